@@ -18,7 +18,7 @@ from surgecast.ensemble.tape.graph import Graph
 from surgecast.ensemble.tape.lanes import Lanes
 from surgecast.jobs import Job, load_job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.sweep.projection import Projection
+from surgecast.jobs.running.projection import Projection
 
 
 def draws_per_run(system: System) -> int:

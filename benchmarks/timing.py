@@ -12,7 +12,7 @@ from pathlib import Path
 
 from surgecast.jobs import Job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.sweep.projection import Projection
+from surgecast.jobs.running.projection import Projection
 
 # A workload does some runs and returns how many.
 Workload = Callable[[], float]

@@ -44,7 +44,7 @@ def least_squares(problem: Problem, start_dates: Sequence[dt.date]) -> LeastSqua
     """The best of the fits that start on each of these dates."""
     from scipy import optimize
 
-    system, starting_values = problem.starting_point()
+    system, starting_values = problem.starting_point
     dynamics, observations = Dynamics(system), problem.observations
     recording = Recording(dynamics, [named_output(system, name) for name in system.model.outputs])
     program, initial = dynamics.program(), problem.on_search_scale(starting_values)
@@ -99,7 +99,7 @@ def plausible_values(
     """
     from scipy.special import bdtr
 
-    system = replace(problem.starting_point()[0], estimated={})
+    system = replace(problem.starting_point[0], estimated={})
     start, first = problem.start.model_copy(update={"date": fit.start_date}), max(system.day(since), 0)
     period = problem.observations.period_days
     outputs = [named_output(system, name) for name in problem.observations.series]

@@ -12,7 +12,6 @@ from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.dynamics import Dynamics
 from surgecast.ensemble.models.outputs import Output, Recording
 from surgecast.ensemble.models.scope import FROM_SCALE
-from surgecast.ensemble.models.seeding import Seeding
 from surgecast.ensemble.tape import functions as fn
 from surgecast.ensemble.tape.graph import Graph, Value
 from surgecast.ensemble.tape.lanes import Lanes, whole_tiles
@@ -49,8 +48,8 @@ class ParticleFilter:
 
     def __init__(self, problem: Problem, *, perturbed: bool = False, outputs: Sequence[Output] = ()) -> None:
         self.problem = problem
-        system, self.starting_values = problem.starting_point()
-        self._seeding, graph = Seeding(system, [problem.start]), Graph()
+        system, self.starting_values = problem.starting_point
+        graph = Graph()
         moving: dict[str, Value] = {}
         for name, estimate in system.estimated.items():
             value: Value = graph.read((0, name), op.ONCE)
@@ -83,7 +82,7 @@ class ParticleFilter:
 
         size, days = whole_tiles(particles), self._program.days
         key, seeds = f"{purpose} {self.problem.base_seed}", np.arange(size)
-        state = self._seeding.drawn(parameters, purpose=key, seeds=seeds, attempts=number)
+        state = self.problem.seeding.drawn(parameters, purpose=key, seeds=seeds, attempts=number)
         lanes = Lanes(self._program, state, purpose=key, seeds=seeds, attempts=number)
         row = list(self._program.variables).index(_WEIGHT)
         uniforms = self.generator(f"{purpose} {number}").random(days).tolist()
@@ -92,7 +91,8 @@ class ParticleFilter:
         result.parents[~self._observed] = seeds
         reached = 0
         for day in np.flatnonzero(self._observed).tolist():
-            lanes.advance(reached, reached := day + 1)
+            lanes.advance(reached, day + 1)
+            reached = day + 1
             mean, result.ess[day] = resample(
                 lanes.tiles, row, uniforms[day], weights, spare, result.parents[day]
             )

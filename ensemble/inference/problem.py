@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from surgecast.ensemble.errors import ModelError, located
 from surgecast.ensemble.inference.likelihood import Observations
 from surgecast.ensemble.models.scope import FROM_SCALE, TO_SCALE, Scope
-from surgecast.ensemble.models.seeding import calibrated
+from surgecast.ensemble.models.seeding import Seeding, calibrated
 from surgecast.ensemble.models.start import Start, Transmission
 from surgecast.ensemble.models.system import System
 
@@ -23,6 +24,15 @@ class Problem:
     transmission: Transmission | None = None
     base_seed: int = 0
 
+    def check(self) -> None:
+        """Refuse estimates that cannot start where they are stated to."""
+        _ = self.starting_point
+
+    @cached_property
+    def seeding(self) -> Seeding:
+        return Seeding(self.starting_point[0], [self.start])
+
+    @cached_property
     def starting_point(self) -> tuple[System, Estimates]:
         """Where the search starts, and the system with those values."""
         system = self.system

@@ -8,11 +8,11 @@ from surgecast.ensemble.reducers.arrays import (
     sum_regions,
 )
 from surgecast.ensemble.reducers.fitted import fit_results, rt_by_day
-from surgecast.ensemble.reducers.layout import IncompleteError
 from surgecast.ensemble.reducers.observed import latest_observed
 from surgecast.ensemble.reducers.outlook import Outlook, outlooks
 from surgecast.ensemble.reducers.policies import PolicyChoice, choose_policy
-from surgecast.ensemble.reducers.tables import NOT_REACHED, paired_differences, summarize
+from surgecast.ensemble.reducers.summaries import NOT_REACHED, paired_differences, summarize
+from surgecast.ensemble.reducers.view import IncompleteError
 
 __all__ = [
     "NOT_REACHED",

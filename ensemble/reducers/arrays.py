@@ -7,9 +7,9 @@ import xarray as xr
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.layout import Layout
 from surgecast.ensemble.reducers.quantities import Crossing, crossings, quantities
 from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels
+from surgecast.ensemble.reducers.view import StoreView
 
 
 def daily_quantiles(
@@ -32,17 +32,17 @@ def daily_quantiles(
         Each variable on (region, scenario, bound, date), where bound is median, lower or upper. The total
         region is NaN for variables that cannot be summed, such as `rt`.
     """
-    layout, levels = Layout(dataset), interval_levels(interval)
-    names = [*layout.outputs("flow"), *layout.outputs("count")] if variables is None else variables
+    view, levels = StoreView(dataset), interval_levels(interval)
+    names = [*view.outputs("flow"), *view.outputs("count")] if variables is None else variables
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
     measures = []
     for name in names:
-        layout.require(name)
+        view.require(name)
         additive = dataset[name].attrs.get("kind") in ("flow", "count")
-        regions = None if additive else set(layout.regions)
-        measures.append(Measure(name, name, lambda paths, _: paths.copy(), len(layout.dates), regions))
-    axes = {"bound": np.array(BOUNDS, dtype=object), "date": layout.dates.values}
-    result = _gather(layout, measures, axes, lambda _, paths: np.quantile(paths, levels, axis=0))
+        regions = None if additive else set(view.regions)
+        measures.append(Measure(name, name, lambda paths, _: paths.copy(), len(view.dates), regions))
+    axes = {"bound": np.array(BOUNDS, dtype=object), "date": view.dates.values}
+    result = _gather(view, measures, axes, lambda _, paths: np.quantile(paths, levels, axis=0))
     for name in names:
         result[name].attrs = dict(dataset[name].attrs)
     return result.assign_attrs(interval=interval)
@@ -56,15 +56,15 @@ def probability_by_date(dataset: xr.Dataset) -> xr.Dataset:
     xarray.Dataset
         One variable for each threshold on (region, scenario, date); NaN for a region without a level.
     """
-    layout = Layout(dataset)
-    dates = layout.dates[layout.window]
-    measures: dict[str, Crossing] = {measure.name: measure for measure in crossings(layout)}
+    view = StoreView(dataset)
+    dates = view.dates[view.window]
+    measures: dict[str, Crossing] = {measure.name: measure for measure in crossings(view)}
 
     def crossed(name: str, first: np.ndarray) -> np.ndarray:
         days = (dates - measures[name].origin).days
         return np.searchsorted(np.sort(first), days, side="right") / len(first)
 
-    return _gather(layout, list(measures.values()), {"date": dates.values}, crossed)
+    return _gather(view, list(measures.values()), {"date": dates.values}, crossed)
 
 
 def run_values(dataset: xr.Dataset) -> xr.Dataset:
@@ -76,9 +76,9 @@ def run_values(dataset: xr.Dataset) -> xr.Dataset:
         One variable for each quantity on (region, scenario, seed); NaN where it does not apply. A threshold
         holds the days from its ``origin`` attribute to the first crossing, and infinity for none.
     """
-    layout = Layout(dataset)
-    measures = quantities(layout)
-    result = _gather(layout, measures, {"seed": layout.dataset["seed"].values}, lambda _, values: values)
+    view = StoreView(dataset)
+    measures = quantities(view)
+    result = _gather(view, measures, {"seed": view.dataset["seed"].values}, lambda _, values: values)
     for measure in measures:
         if isinstance(measure, Crossing):
             result[measure.name].attrs = {"origin": f"{measure.origin:%Y-%m-%d}", "units": "days"}
@@ -104,17 +104,17 @@ def period_totals(
     xarray.DataArray
         On (region, scenario, seed, period), with the total region.
     """
-    layout = Layout(dataset)
-    layout.require(variable)
+    view = StoreView(dataset)
+    view.require(variable)
     if dataset[variable].attrs.get("kind") == "count":
         raise ModelError(f"'{variable}' is a count at midnight, so it cannot be summed over days")
-    spans = [layout.dates.slice_indexer(first, last) for first, last in periods]
+    spans = [view.dates.slice_indexer(first, last) for first, last in periods]
 
     def sums(paths: np.ndarray, _: str) -> np.ndarray:
         return np.stack([paths[:, span].sum(axis=1) for span in spans], axis=1)
 
-    axes = {"seed": layout.dataset["seed"].values, "period": np.arange(len(spans))}
-    return _gather(layout, [Measure(variable, variable, sums, len(spans))], axes, lambda _, sums: sums)[
+    axes = {"seed": view.dataset["seed"].values, "period": np.arange(len(spans))}
+    return _gather(view, [Measure(variable, variable, sums, len(spans))], axes, lambda _, sums: sums)[
         variable
     ]
 
@@ -127,31 +127,31 @@ def sum_regions(dataset: xr.Dataset) -> xr.Dataset:
     xarray.Dataset
         Lazy int64 variables on (scenario, seed, date), -1 wherever a region's value is unwritten.
     """
-    layout = Layout(dataset)
-    layout.report_failures()
-    names = [n for n in layout.trajectories() if dataset[n].attrs.get("kind") in ("flow", "count")]
-    kept = layout.dataset[names]
+    view = StoreView(dataset)
+    view.report_failures()
+    names = [n for n in view.trajectories() if dataset[n].attrs.get("kind") in ("flow", "count")]
+    kept = view.dataset[names]
     kept = (kept if any(kept[name].chunks for name in names) else kept.chunk(region=1)).sel(
-        region=layout.regions
+        region=view.regions
     )
     sums = kept.astype("int64").sum("region", keep_attrs=True).where((kept >= 0).all("region"), -1)
-    sums.attrs = {"regions": layout.regions, "failed_regions": layout.failed}
+    sums.attrs = {"regions": view.regions, "failed_regions": view.failed}
     return sums
 
 
 def _gather(
-    layout: Layout,
+    view: StoreView,
     measures: Sequence[Measure],
     axes: dict[str, np.ndarray],
     finish: Callable[[str, np.ndarray], np.ndarray],
 ) -> xr.Dataset:
     """Each measure, finished for every region and scenario, on (region, scenario, *axes)."""
-    labels = {"region": layout.labels, "scenario": layout.scenarios}
+    labels = {"region": view.labels, "scenario": view.scenarios}
     coords = {axis: np.array(values, dtype=object) for axis, values in labels.items()} | axes
     arrays = {m.name: np.full([len(values) for values in coords.values()], np.nan) for m in measures}
-    for region, scenario, runs in measure_runs(layout, measures):
-        cell = layout.labels.index(region), layout.scenarios.index(scenario)
+    for region, scenario, runs in measure_runs(view, measures):
+        cell = view.labels.index(region), view.scenarios.index(scenario)
         for name, values in runs.items():
             arrays[name][cell] = finish(name, values)
     variables = {name: (tuple(coords), array) for name, array in arrays.items()}
-    return xr.Dataset(variables, coords, {"failed_regions": layout.failed})
+    return xr.Dataset(variables, coords, {"failed_regions": view.failed})

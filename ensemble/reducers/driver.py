@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from surgecast.ensemble.reducers.layout import AXES, IncompleteError, Layout
+from surgecast.ensemble.reducers.view import AXES, IncompleteError, StoreView
 
 # Values read at once, over all variables: 64 MB of int32, and enough to hide the cost of a Dask graph.
 TILE_VALUES = 16_000_000
@@ -37,35 +37,33 @@ class Measure:
 
 
 def measure_runs(
-    layout: Layout, measures: Sequence[Measure], scenarios: Sequence[str] | None = None
+    view: StoreView, measures: Sequence[Measure], scenarios: Sequence[str] | None = None
 ) -> Iterator[tuple[str, str, dict[str, np.ndarray]]]:
     """Yield each region, scenario and its measures by name, seeds first, reading every chunk once."""
-    layout.report_failures()
-    for scenario in layout.scenarios if scenarios is None else scenarios:
+    view.report_failures()
+    for scenario in view.scenarios if scenarios is None else scenarios:
         wanted = [m for m in measures if m.scenarios is None or scenario in m.scenarios]
         if not wanted:
             continue
         parts: dict[str, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
-        for region, seeds, paths in _blocks(layout, wanted, scenario):
+        for region, seeds, paths in _blocks(view, wanted, scenario):
             for measure in wanted:
                 if measure.regions is None or region in measure.regions:
                     parts[region][measure.name].append(measure.of(paths[measure.variable], region))
-            if seeds.stop >= layout.seeds and region in parts:
+            if seeds.stop >= view.seeds and region in parts:
                 yield region, scenario, {name: np.concatenate(p) for name, p in parts.pop(region).items()}
 
 
 def _blocks(
-    layout: Layout, measures: Sequence[Measure], scenario: str
+    view: StoreView, measures: Sequence[Measure], scenario: str
 ) -> Iterator[tuple[str, slice, dict[str, np.ndarray]]]:
     """One scenario's paths, a region and a range of seeds at a time, with the sum after its regions."""
     variables = list(dict.fromkeys(measure.variable for measure in measures))
-    summed = {
-        m.variable for m in measures if layout.total and (m.regions is None or layout.total in m.regions)
-    }
-    data = layout.dataset[variables].reset_coords(drop=True).sel(scenario=scenario)
+    summed = {m.variable for m in measures if view.total and (m.regions is None or view.total in m.regions)}
+    data = view.dataset[variables].reset_coords(drop=True).sel(scenario=scenario)
     needed = [
         region
-        for region in layout.regions
+        for region in view.regions
         if summed or any(m.regions is None or region in m.regions for m in measures)
     ]
     batches, bands = _tiles(data, needed)
@@ -73,7 +71,7 @@ def _blocks(
     # Region by region we hold the running sums of all seeds; band by band, the measures of all regions.
     # Taking the smaller bounds memory whatever the number of regions.
     tiles = list(product(batches, bands))
-    if len(layout.regions) * sum(m.width for m in measures) < len(summed) * len(layout.dates):
+    if len(view.regions) * sum(m.width for m in measures) < len(summed) * len(view.dates):
         tiles.sort(key=lambda tile: tile[1].start)
 
     sums: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
@@ -84,8 +82,8 @@ def _blocks(
             yield region, seeds, {name: array[i] for name, array in arrays.items()}
         for name in summed:
             sums[seeds.start][name] = sums[seeds.start].get(name, 0) + arrays[name].sum(axis=0)
-        if layout.total and summed and regions is batches[-1]:
-            yield layout.total, seeds, sums.pop(seeds.start)
+        if view.total and summed and regions is batches[-1]:
+            yield view.total, seeds, sums.pop(seeds.start)
         del tile, arrays
 
 

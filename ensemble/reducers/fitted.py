@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.reducers.layout import IncompleteError, Layout
 from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels
+from surgecast.ensemble.reducers.view import IncompleteError, StoreView
 
 _VARIABLES = ("rt", "prevalence", "ever_infected")
 _RATES = {"prevalence": ("prevalence-per-1000", 1000), "ever_infected": ("cumulative-incidence-pct", 100)}
@@ -30,13 +30,13 @@ def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -
         Columns region, quantity, median, lower, upper, probability. The total region's Rt is the
         prevalence-weighted mean of the regions', path by path. A least-squares fit has no Rt.
     """
-    layout, levels = Layout(dataset), interval_levels(interval)
+    view, levels = StoreView(dataset), interval_levels(interval)
     rows = []
     if any(name in fit for name in _VARIABLES):
-        population = layout.dataset["population"]
-        people = layout.by_region(population.sum([axis for axis in population.dims if axis != "region"]))
+        population = view.dataset["population"]
+        people = view.by_region(population.sum([axis for axis in population.dims if axis != "region"]))
         last = fit.sel(date=slice(None, dataset.attrs.get("as_of"))).isel(date=[-1])
-        for region, paths in _paths(layout, last[[name for name in _VARIABLES if name in fit]].compute()):
+        for region, paths in _paths(view, last[[name for name in _VARIABLES if name in fit]].compute()):
             if unwritten := [name for name, values in paths.items() if np.isnan(values).any()]:
                 raise IncompleteError(f"the fit has no '{unwritten[0]}' for region {region} on its last day")
             if "rt" in paths:
@@ -59,12 +59,12 @@ def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> 
         `median`, `lower`, `upper` and `declining` (the share of paths under 1) on (region, date);
         NaN on days that a region's fit does not cover.
     """
-    layout, levels = Layout(dataset), interval_levels(interval)
+    view, levels = StoreView(dataset), interval_levels(interval)
     if "rt" not in fit:
         raise ModelError("this fit has no Rt: only the particle filter estimates it")
-    layout.report_failures()
+    view.report_failures()
     found = {}
-    for region, paths in _paths(layout, fit[[name for name in ("rt", "prevalence") if name in fit]]):
+    for region, paths in _paths(view, fit[[name for name in ("rt", "prevalence") if name in fit]]):
         if "rt" in paths:
             bounds = np.quantile(paths["rt"], levels, axis=0)
             found[region] = [*bounds, np.where(np.isnan(bounds[0]), np.nan, (paths["rt"] < 1).mean(axis=0))]
@@ -72,27 +72,27 @@ def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> 
     return xr.Dataset(
         {name: (("region", "date"), values[:, i]) for i, name in enumerate((*BOUNDS, "declining"))},
         coords={"region": np.array(list(found), dtype=object), "date": fit["date"].values},
-        attrs={"interval": interval, "failed_regions": layout.failed},
+        attrs={"interval": interval, "failed_regions": view.failed},
     )
 
 
-def _paths(layout: Layout, fit: xr.Dataset) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+def _paths(view: StoreView, fit: xr.Dataset) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
     """Each region's variables on (path, date), one region in memory at a time, and then the total's."""
     fit = fit if "region" in fit.dims else fit.expand_dims("region")
-    if absent := [region for region in layout.regions if region not in fit.indexes["region"]]:
+    if absent := [region for region in view.regions if region not in fit.indexes["region"]]:
         raise ModelError(f"the fit has no region {absent[0]}; is it the fit of this store?")
     sums: dict[str, np.ndarray] = {}
-    for region in layout.regions:
+    for region in view.regions:
         one = fit.sel(region=region).transpose("path", "date").compute()
         paths = {str(name): array.values.astype(float) for name, array in one.data_vars.items()}
         yield region, paths
         if "rt" in paths and "prevalence" in paths:
             paths = paths | {"weighted": paths["rt"] * paths["prevalence"]}
         sums = {name: sums.get(name, 0) + values for name, values in paths.items()}
-    if layout.total:
+    if view.total:
         rt = sums.pop("rt", None)
         if rt is not None and "weighted" in sums:
             # With nobody infectious anywhere there are no weights, and the plain mean stands in.
-            weights, plain = sums["prevalence"], rt / len(layout.regions)
+            weights, plain = sums["prevalence"], rt / len(view.regions)
             sums["rt"] = np.divide(sums.pop("weighted"), weights, out=plain, where=weights != 0)
-        yield layout.total, sums
+        yield view.total, sums

@@ -8,9 +8,9 @@ import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.layout import Layout
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
 from surgecast.ensemble.reducers.statistics import interval_levels
+from surgecast.ensemble.reducers.view import StoreView
 
 
 @dataclass(frozen=True)
@@ -58,33 +58,33 @@ def outlooks(
     paths : int
         The number of single runs to keep.
     """
-    layout, levels = Layout(dataset), interval_levels(interval)
-    wanted = set(layout.labels if regions is None else regions)
-    scenarios = layout.scenarios if scenarios is None else scenarios
-    for kind, names, known in (("region", wanted, layout.labels), ("scenario", scenarios, layout.scenarios)):
+    view, levels = StoreView(dataset), interval_levels(interval)
+    wanted = set(view.labels if regions is None else regions)
+    scenarios = view.scenarios if scenarios is None else scenarios
+    for kind, names, known in (("region", wanted, view.labels), ("scenario", scenarios, view.scenarios)):
         for name in set(names) - set(known):
-            if kind == "region" and name in layout.failed:
-                raise ModelError(f"region {name} failed: {layout.failed[name]}")
+            if kind == "region" and name in view.failed:
+                raise ModelError(f"region {name} failed: {view.failed[name]}")
             raise ModelError(f"the store has no {kind} '{name}'; {suggestion(name, known)}")
 
     # Quantities may have any name, so the variables go under names that none can have.
     daily = {f"\0{name}": name for name in variables}
     measures = []
     for key, name in daily.items():
-        layout.require(name)
+        view.require(name)
         additive = dataset[name].attrs.get("kind") in ("flow", "count")
-        where = wanted if additive else wanted - {layout.total}
-        measures.append(Measure(key, name, lambda runs, _: runs.copy(), len(layout.dates), where))
+        where = wanted if additive else wanted - {view.total}
+        measures.append(Measure(key, name, lambda runs, _: runs.copy(), len(view.dates), where))
     measures += [
         replace(measure, regions=wanted.intersection(wanted if measure.regions is None else measure.regions))
-        for measure in quantities(layout)
+        for measure in quantities(view)
         if measure.variable in variables
     ]
-    window = layout.dates[layout.window]
+    window = view.dates[view.window]
     days = {m.name: (window - m.origin).days for m in measures if isinstance(m, Crossing)}
 
     found, reference = {}, {}
-    for region, scenario, runs in measure_runs(layout, measures, scenarios):
+    for region, scenario, runs in measure_runs(view, measures, scenarios):
         series = {name: runs.pop(key) for key, name in daily.items() if key in runs}
         first_days = {name: np.sort(runs.pop(name)) for name in days if name in runs}
         if scenario == scenarios[0]:

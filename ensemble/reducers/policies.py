@@ -9,9 +9,9 @@ import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import measure_runs
-from surgecast.ensemble.reducers.layout import Layout
 from surgecast.ensemble.reducers.quantities import crossings, stages
 from surgecast.ensemble.reducers.statistics import mean_error
+from surgecast.ensemble.reducers.view import StoreView
 
 _FIGURES = [
     "restricted_days",
@@ -58,27 +58,27 @@ def choose_policy(dataset: xr.Dataset, *, threshold: str, max_risk: float) -> Po
     max_risk : float
         The highest acceptable probability, as a fraction.
     """
-    layout = Layout(dataset)
+    view = StoreView(dataset)
     if not 0 <= max_risk <= 1:
         raise ModelError(f"max_risk is a fraction from 0 to 1, such as 0.05; got {max_risk:g}")
-    known = {measure.name: measure for measure in crossings(layout)}
+    known = {measure.name: measure for measure in crossings(view)}
     if threshold not in known:
         raise ModelError(f"the store has no threshold '{threshold}'; {suggestion(threshold, known)}")
-    costs = [measure for measure in stages(layout) if measure.name in ("restricted-days", "stage-changes")]
-    scenarios = [s for s in layout.scenarios if any(s in (measure.scenarios or ()) for measure in costs)]
+    costs = [measure for measure in stages(view) if measure.name in ("restricted-days", "stage-changes")]
+    scenarios = [s for s in view.scenarios if any(s in (measure.scenarios or ()) for measure in costs)]
     if not scenarios:
         raise ModelError("no scenario in the store has an alert policy, so there is none to choose")
-    if layout.seeds < 2:
+    if view.seeds < 2:
         raise ModelError("choosing a policy needs at least 2 seeds: half to choose and half to check")
 
-    first, fresh = slice(layout.seeds // 2), slice(layout.seeds // 2, None)
+    first, fresh = slice(view.seeds // 2), slice(view.seeds // 2, None)
     rows: list[list[Any]] = []
-    for region, scenario, runs in measure_runs(layout, [known[threshold], *costs], scenarios):
-        if region != layout.total and threshold in runs:
+    for region, scenario, runs in measure_runs(view, [known[threshold], *costs], scenarios):
+        if region != view.total and threshold in runs:
             days, crossed = runs["restricted-days"], np.isfinite(runs[threshold])
             halves = [values[half].mean() for half in (first, fresh) for values in (days, crossed)]
             rows.append([region, scenario, *halves, mean_error(crossed[fresh]), runs["stage-changes"].mean()])
-    rows.sort(key=lambda row: layout.regions.index(row[0]))
+    rows.sort(key=lambda row: view.regions.index(row[0]))
     table = pd.DataFrame(rows, columns=["region", "scenario", *_FIGURES])
     table["qualifies"] = table["risk"] <= max_risk
     ranked = table[table["qualifies"]].sort_values(

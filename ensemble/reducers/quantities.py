@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.reducers.driver import Measure
-from surgecast.ensemble.reducers.layout import Layout
+from surgecast.ensemble.reducers.trailing import spread_over_days, trailing_mean
+from surgecast.ensemble.reducers.view import StoreView
 
 # The names that the published tables use, in the order of the summary.
 TOTALS = {
@@ -31,12 +32,12 @@ class Crossing(Measure):
     as_date: bool = True
 
 
-def quantities(layout: Layout) -> list[Measure]:
+def quantities(view: StoreView) -> list[Measure]:
     """Totals, peaks, crossings and stages, under distinct names."""
-    last = [*crossings(layout), *stages(layout)]
+    last = [*crossings(view), *stages(view)]
     taken = {*FITTED, *(measure.name for measure in last)}
     found = []
-    for measure in (*totals(layout), *peaks(layout)):
+    for measure in (*totals(view), *peaks(view)):
         # A user's flow may be called `icu` or `rt`.
         while measure.name in taken:
             measure = replace(measure, name=f"{measure.name}-output")
@@ -45,19 +46,19 @@ def quantities(layout: Layout) -> list[Measure]:
     return found + last
 
 
-def totals(layout: Layout) -> list[Measure]:
+def totals(view: StoreView) -> list[Measure]:
     """Each flow, summed over the reporting window."""
     return [
-        Measure(name, variable, lambda paths, _: paths[:, layout.window].sum(axis=1))
-        for variable, name in _named(layout.outputs("flow"), TOTALS, "").items()
+        Measure(name, variable, lambda paths, _: paths[:, view.window].sum(axis=1))
+        for variable, name in _named(view.outputs("flow"), TOTALS, "").items()
     ]
 
 
-def peaks(layout: Layout) -> list[Measure]:
+def peaks(view: StoreView) -> list[Measure]:
     """Each count at its highest in the reporting window."""
     return [
-        Measure(name, variable, lambda paths, _: paths[:, layout.window].max(axis=1))
-        for variable, name in _named(layout.outputs("count"), PEAKS, "peak-").items()
+        Measure(name, variable, lambda paths, _: paths[:, view.window].max(axis=1))
+        for variable, name in _named(view.outputs("count"), PEAKS, "peak-").items()
     ]
 
 
@@ -66,30 +67,30 @@ def _named(variables: list[str], usual: Mapping[str, str], prefix: str) -> dict[
     return first | {v: prefix + v.replace("_", "-") for v in sorted(variables) if v not in usual}
 
 
-def crossings(layout: Layout) -> list[Crossing]:
+def crossings(view: StoreView) -> list[Crossing]:
     """Each threshold whose variable is in the dataset, for the regions that have a level."""
-    dataset = layout.dataset
+    dataset = view.dataset
     if "threshold_level" not in dataset:
         return []
     return [
-        _crossing(layout, threshold)
+        _crossing(view, threshold)
         for threshold in dataset.attrs.get("thresholds") or []
         if threshold["variable"] in dataset and threshold["name"] in dataset["threshold"].values
     ]
 
 
-def _crossing(layout: Layout, threshold: Mapping[str, Any]) -> Crossing:
-    levels = layout.by_region(layout.dataset["threshold_level"].sel(threshold=threshold["name"]))
+def _crossing(view: StoreView, threshold: Mapping[str, Any]) -> Crossing:
+    levels = view.by_region(view.dataset["threshold_level"].sel(threshold=threshold["name"]))
     days = threshold.get("mean_days") or 1
-    before = observed_daily(
-        layout, threshold["variable"], pd.date_range(end=layout.dates[0], periods=days)[:-1]
-    )
-    start = layout.dates[layout.window][0]
+    before = observed_daily(view, threshold["variable"], pd.date_range(end=view.dates[0], periods=days)[:-1])
+    start = view.dates[view.window][0]
     origin = pd.Timestamp(threshold.get("days_from") or start)
 
     def first_day(paths: np.ndarray, region: str) -> np.ndarray:
-        means = _trailing_mean(paths, before[region]) if days > 1 else paths
-        above = means[:, layout.window] > levels[region]
+        means = paths
+        if days > 1:
+            means = trailing_mean(np.hstack([np.tile(before[region], (len(paths), 1)), paths]), days)
+        above = means[:, view.window] > levels[region]
         return np.where(above.any(axis=1), above.argmax(axis=1) + (start - origin).days, np.inf)
 
     return Crossing(
@@ -102,41 +103,24 @@ def _crossing(layout: Layout, threshold: Mapping[str, Any]) -> Crossing:
     )
 
 
-def observed_daily(layout: Layout, variable: str, dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+def observed_daily(view: StoreView, variable: str, dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:
     """Each region's observations on these days, NaN where there is none."""
-    dataset = layout.dataset
+    dataset = view.dataset
     if dates.empty or f"observed_{variable}" not in dataset:
-        return dict.fromkeys(layout.labels, np.full(len(dates), np.nan))
-    observed = dataset[f"observed_{variable}"].compute()
-    period = dataset.attrs.get("observed_period_days") or 1
-    if period == 1 or dataset[variable].attrs.get("kind") != "flow":
-        return layout.by_region(observed.reindex(observed_date=dates))
-    # A period's total stands on its last day, and is shared evenly among its days.
-    totals = observed.dropna("observed_date", how="all")
-    reach = f"{period - 1}D"
-    return layout.by_region(totals.reindex(observed_date=dates, method="bfill", tolerance=reach) / period)
+        return dict.fromkeys(view.labels, np.full(len(dates), np.nan))
+    is_flow = dataset[variable].attrs.get("kind") == "flow"
+    period = (dataset.attrs.get("observed_period_days") or 1) if is_flow else 1
+    # The last days may belong to a period that ends after them.
+    reach = pd.date_range(dates[0], periods=len(dates) + period - 1)
+    reports = view.by_region(dataset[f"observed_{variable}"].compute().reindex(observed_date=reach))
+    return {region: spread_over_days(values, period)[: len(dates)] for region, values in reports.items()}
 
 
-def _trailing_mean(paths: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """The mean of each day and the ``len(before)`` days before it, over those that are known.
-
-    NaN until more than half are known: one noisy day would otherwise pass for a week's mean.
-    """
-    days, length = len(before) + 1, paths.shape[1]
-    sums = paths.cumsum(axis=1, dtype=float)
-    sums[:, days:] -= sums[:, :-days].copy()
-    known = np.minimum(np.arange(1, length + 1), days).astype(float)
-    for day in range(min(days - 1, length)):
-        sums[:, day] += np.nansum(before[day:])
-        known[day] += np.isfinite(before[day:]).sum()
-    return sums / np.where(2 * known > days, known, np.nan)
-
-
-def stages(layout: Layout) -> list[Measure]:
+def stages(view: StoreView) -> list[Measure]:
     """Days in each stage, restricted days and changes of stage, for each scenario with a policy."""
-    if "stage" not in layout.dataset:
+    if "stage" not in view.dataset:
         return []
-    window, regions = layout.window, set(layout.regions)
+    window, regions = view.window, set(view.regions)
 
     def days_in(indices: list[int], paths: np.ndarray, _: str) -> np.ndarray:
         return np.isin(paths[:, window], indices).sum(axis=1)
@@ -145,7 +129,7 @@ def stages(layout: Layout) -> list[Measure]:
         return np.count_nonzero(np.diff(paths, axis=1, prepend=paths[:, :1])[:, window], axis=1)
 
     found = []
-    for scenario, policy in (layout.dataset.attrs.get("policies") or {}).items():
+    for scenario, policy in (view.dataset.attrs.get("policies") or {}).items():
         steps: dict[str, Any] = {
             f"days-in-{name}": partial(days_in, [index]) for index, name in enumerate(policy["stages"])
         }

@@ -4,24 +4,27 @@ import datetime as dt
 import importlib.metadata
 import pickle
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from surgecast.ensemble.forecasting.reporting import TWIN_PREFIX
 from surgecast.ensemble.models.scenario import Scenario
+from surgecast.ensemble.reducers import period_totals, probability_by_date
+from surgecast.ensemble.reducers.view import AXES
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
 from surgecast.jobs.planning.readings import Readings
-from surgecast.jobs.sweep.fitting import Fitter
-from surgecast.jobs.sweep.projection import Projection
+from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.projection import Projection
+from surgecast.jobs.running.store_contents import output_attrs, threshold_dataset
 
 # For each region: `quantiles` by target on [horizon, level], and `thresholds`, a list of records.
 Forecasts = dict[str, dict[str, Any]]
@@ -30,11 +33,10 @@ _BLOCK_SEEDS = 1024
 
 
 @dataclass(frozen=True)
-class Question:
+class Targets:
     """What is forecast at every origin."""
 
-    targets: tuple[str, ...]
-    flows: tuple[str, ...]
+    names: tuple[str, ...]
     days: int
     period_days: int
 
@@ -42,49 +44,18 @@ class Question:
     def horizons(self) -> np.ndarray:
         return np.arange(self.period_days, self.days + 1, self.period_days)
 
-    def as_reported(self, target: str, paths: np.ndarray) -> np.ndarray:
-        """Daily paths on [seed, day] as the data would have them, on [seed, horizon]."""
-        periods = paths.reshape(len(paths), -1, self.period_days)
-        return periods.sum(axis=2) if target in self.flows else periods[:, :, -1]
-
-    def daily(self, data: Data, label: str, name: str, dates: pd.DatetimeIndex) -> np.ndarray:
-        """Observations by day. A period's total is shared evenly among its days."""
-        if self.period_days == 1 or name not in self.flows:
-            return data.on(label, name, dates)
-        later = pd.Series(data.on(label, name, dates)).bfill(limit=self.period_days - 1)
-        return later.to_numpy() / self.period_days
-
-
-def trailing_means(paths: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """On [path, day], the mean of each day and the `len(before)` before it, if most of them are known."""
-    days = len(before) + 1
-    joined = np.hstack([np.broadcast_to(before, (len(paths), days - 1)), paths])
-    windows = np.lib.stride_tricks.sliding_window_view(joined, days, axis=1)
-    known = np.isfinite(windows).sum(axis=2)
-    return np.nansum(windows, axis=2) / np.where(2 * known > days, known, np.nan)
-
-
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """A threshold in one region, with the observations that begin its trailing mean."""
-
-    name: str
-    variable: str
-    level: float
-    before: np.ndarray
-
 
 @dataclass(frozen=True, eq=False)
 class Case:
     """One origin's forecast for regions that run together, made by the steps that `run` takes."""
 
     origin: dt.date
-    question: Question
+    targets: Targets
     fitters: tuple[Fitter, ...]
     projection: Projection
     scenario: Scenario
     seeds: int
-    limits: Mapping[str, Sequence[Limit]]
+    known: xr.Dataset  # the thresholds, and the reports up to the origin
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -95,48 +66,64 @@ class Case:
         """It depends on the data up to the origin alone, so later data leave finished forecasts valid."""
         return digest(importlib.metadata.version("surgecast"), self)
 
-    def _paths(self) -> list[dict[str, np.ndarray]]:
+    def _runs(self) -> xr.Dataset:
+        """The days that are scored, as a store would hold them."""
         fits = [fitter.finish([fitter.search(n) for n in fitter.restarts]) for fitter in self.fitters]
-        simulation = self.projection.simulation(fits)
+        simulation, days = self.projection.simulation(fits), self.targets.days
         run = simulation.run_deterministic if self.projection.deterministic else simulation.run
         first = (self.origin - self.projection.stored).days + 1
-        blocks = [
-            [
-                {name: values[:, first : first + self.question.days].copy() for name, values in place.items()}
-                for place in run(self.scenario, range(self.seeds)[start : start + _BLOCK_SEEDS])
-            ]
-            for start in range(0, self.seeds, _BLOCK_SEEDS)
-        ]
-        return [
-            {name: np.concatenate([block[name] for block in place]) for name in place[0]}
-            for place in zip(*blocks, strict=True)
-        ]
+        watched = {threshold["variable"] for threshold in self.known.attrs["thresholds"]}
+        wanted = {*self.targets.names, *(TWIN_PREFIX + name for name in self.targets.names), *watched}
+        outputs = [output for output in self.projection.outputs if output.name in wanted]
+        shape = len(self.labels), 1, self.seeds, days
+        arrays = {output.name: np.empty(shape, np.int32 if output.whole else float) for output in outputs}
+        for start in range(0, self.seeds, _BLOCK_SEEDS):
+            block = slice(start, start + _BLOCK_SEEDS)
+            for index, paths in enumerate(run(self.scenario, range(self.seeds)[block])):
+                for name, array in arrays.items():
+                    array[index, 0, block] = paths[name][:, first : first + days]
+        return self.known.assign(
+            {output.name: (AXES, arrays[output.name], output_attrs(output)) for output in outputs}
+        ).assign_coords(
+            scenario=[self.scenario.name],
+            seed=np.arange(self.seeds),
+            date=pd.date_range(self.origin + dt.timedelta(1), periods=days),
+        )
+
+    def _as_reported(self, runs: xr.Dataset, name: str) -> np.ndarray:
+        """A target on [region, seed, horizon], in the data's own periods."""
+        period, dates = self.targets.period_days, runs.indexes["date"]
+        name = TWIN_PREFIX + name if TWIN_PREFIX + name in runs else name
+        if period > 1 and runs[name].attrs["kind"] == "flow":
+            periods = list(zip(dates[::period], dates[period - 1 :: period], strict=True))
+            return period_totals(runs, name, periods=periods).values[:, 0]
+        return runs[name].values[:, 0, :, period - 1 :: period]
 
     def forecasts(self) -> Forecasts:
-        result: Forecasts = {}
-        for label, paths in zip(self.labels, self._paths(), strict=True):
-            quantiles = {}
-            for target in self.question.targets:
-                values = self.question.as_reported(target, paths.get(TWIN_PREFIX + target, paths[target]))
-                quantiles[target] = np.quantile(values, HUB_LEVELS, axis=0).T.round(6).tolist()
-            thresholds = []
-            for limit in self.limits[label]:
-                crossed = (trailing_means(paths[limit.variable], limit.before) > limit.level).any(axis=1)
-                facts = {"variable": limit.variable, "mean_days": len(limit.before) + 1, "level": limit.level}
-                thresholds.append({"threshold": limit.name, **facts, "probability": float(crossed.mean())})
-            result[label] = {"quantiles": quantiles, "thresholds": thresholds}
-        return result
-
-
-def _limits(plan: Plan, question: Question, origin: dt.date) -> dict[str, list[Limit]]:
-    limits: dict[str, list[Limit]] = {region.label: [] for region in plan.regions}
-    for label, levels in zip(limits, plan.thresholds.levels.tolist(), strict=True):
-        for threshold, level in zip(plan.thresholds.descriptions, levels, strict=True):
-            if np.isfinite(level):
-                dates = pd.date_range(end=origin, periods=threshold["mean_days"] - 1)
-                before = question.daily(plan.data, label, threshold["variable"], dates)
-                limits[label].append(Limit(threshold["name"], threshold["variable"], level, before))
-    return limits
+        runs = self._runs()
+        quantiles = {
+            name: np.quantile(self._as_reported(runs, name), HUB_LEVELS, axis=1).round(6)
+            for name in self.targets.names
+        }
+        risks = probability_by_date(runs)
+        return {
+            label: {
+                "quantiles": {name: values[:, index].T.tolist() for name, values in quantiles.items()},
+                "thresholds": [
+                    {
+                        "threshold": threshold["name"],
+                        "variable": threshold["variable"],
+                        "is_flow": runs[threshold["variable"]].attrs["kind"] == "flow",
+                        "mean_days": threshold["mean_days"],
+                        "level": float(level),
+                        "probability": float(risks[threshold["name"]].values[index, 0, -1]),
+                    }
+                    for number, threshold in enumerate(runs.attrs["thresholds"])
+                    if np.isfinite(level := runs["threshold_level"].values[index, number])
+                ],
+            }
+            for index, label in enumerate(self.labels)
+        }
 
 
 def packed(readings: Readings) -> bytes:
@@ -145,7 +132,7 @@ def packed(readings: Readings) -> bytes:
 
 
 def plan_origin(
-    job: Job, regions: Sequence[str] | None, readings: bytes, question: Question, origin: dt.date
+    job: Job, regions: Sequence[str] | None, readings: bytes, targets: Targets, origin: dt.date
 ) -> tuple[dt.date, dict[str, Case], dict[str, str] | str]:
     """The origin's cases by key, and the reason for each region that fails or for all of them."""
     try:
@@ -156,14 +143,14 @@ def plan_origin(
         return origin, {}, str(error)
     if plan.timeline.stored > origin + dt.timedelta(1):
         return origin, {}, f"the job starts on {plan.timeline.stored}, after the forecast would"
-    if (plan.timeline.last - origin).days < question.days:
+    if (plan.timeline.last - origin).days < targets.days:
         return origin, {}, f"the job ends on {plan.timeline.last}, before the forecast would"
-    limits, cases = _limits(plan, question, origin), []
+    known, cases = threshold_dataset(plan), []
     for group in plan.groups:
         labels = group.system.labels
         fitters = tuple(Fitter.of(plan.problems[label], job.fit) for label in labels) if job.fit else ()
-        projection, own = Projection.of(plan, group), {label: limits[label] for label in labels}
-        cases.append(Case(origin, question, fitters, projection, plan.scenarios[0], plan.seeds, own))
+        projection, own = Projection.of(plan, group), known.sel(region=list(labels))
+        cases.append(Case(origin, targets, fitters, projection, plan.scenarios[0], plan.seeds, own))
     return origin, {case.key: case for case in cases}, plan.failed
 
 

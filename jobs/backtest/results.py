@@ -10,7 +10,7 @@ import pandas as pd
 
 from surgecast.ensemble import scores
 from surgecast.storage.exports.files import write_file
-from surgecast.storage.exports.tables import format_table, inert
+from surgecast.storage.exports.table_files import format_table, inert
 
 MODEL, BASELINE = "surgecast", "baseline"
 KEYS = ["region", "origin", "target", "horizon", "model"]

@@ -12,10 +12,8 @@ import dask
 from distributed import Client
 
 from surgecast.ensemble.errors import ModelError, require
-from surgecast.ensemble.models.expressions import names_in
-from surgecast.ensemble.models.model import Model
 from surgecast.ensemble.tape.lanes import compile_kernel
-from surgecast.jobs.backtest.cases import Case, Forecasts, Question, forecast_case, packed, plan_origin
+from surgecast.jobs.backtest.cases import Case, Forecasts, Targets, forecast_case, packed, plan_origin
 from surgecast.jobs.backtest.origins import parse_origins
 from surgecast.jobs.backtest.page import page
 from surgecast.jobs.backtest.results import Backtest
@@ -39,13 +37,7 @@ _DAILY_HORIZON, _WEEKLY_HORIZON = 21, 28
 _CASES_AT_ONCE = 4000
 
 
-def _is_flow(model: Model, name: str, depth: int = 0) -> bool:
-    used = names_in(model.outputs[name])
-    inner = used.intersection(model.outputs) if depth < len(model.outputs) else ()
-    return "flow" in used or any(_is_flow(model, other, depth + 1) for other in inner)
-
-
-def _question(job: Job, data: Data, targets: Sequence[str] | None, horizon: int | None) -> Question:
+def _targets(job: Job, data: Data, names: Sequence[str] | None, horizon: int | None) -> Targets:
     period = data.period_days
     days = horizon if horizon is not None else _DAILY_HORIZON if period == 1 else _WEEKLY_HORIZON
     if not period <= days <= MAX_HORIZON:
@@ -55,15 +47,12 @@ def _question(job: Job, data: Data, targets: Sequence[str] | None, horizon: int 
     if not available:
         raise JobError(f"the data have none of the model's outputs: {', '.join(job.model.outputs)}")
     try:
-        for name in targets or ():
+        for name in names or ():
             require(name, available, "output with data")
     except ModelError as error:
         raise JobError(f"targets: {error}") from None
     fitted = [name for name in (job.fit and job.fit.observe) or job.model.observed if name in reported]
-    flows = tuple(name for name in job.model.outputs if _is_flow(job.model, name))
-    return Question(
-        tuple(dict.fromkeys(targets or fitted or available)), flows, days // period * period, period
-    )
+    return Targets(tuple(dict.fromkeys(names or fitted or available)), days // period * period, period)
 
 
 def _usable(origins: Sequence[dt.date], data: Data) -> list[dt.date]:
@@ -105,7 +94,7 @@ class _Folder:
         write_file(self._kept / f"{key}.json", json.dumps(forecasts).encode())
 
 
-class _Sweep:
+class _Forecaster:
     def __init__(self, client: Client, folder: _Folder, labels: Sequence[str]) -> None:
         self._client, self._folder, self._labels = client, folder, labels
         self.forecasts: dict[dt.date, Forecasts] = {}
@@ -190,10 +179,10 @@ def run_backtest(
         data = as_known(read_data(job, chosen, provenance), job)
     except ModelError as error:
         raise job.explain(error) from None
-    question, dates = _question(job, data, targets, horizon), _usable(dates, data)
+    scored_targets, dates = _targets(job, data, targets, horizon), _usable(dates, data)
     # Without a fit, a stated start date is what `days` counts from.
     lead = max((dates[-1] - job.start.date).days + 1, 0) if job.start.date and not job.fit else 0
-    job = load_job(job, days=max(job.days or 0, lead + question.days))
+    job = load_job(job, days=max(job.days or 0, lead + scored_targets.days))
     # One plan here reads the job's other files, which the workers may not see.
     with contextlib.suppress(JobError):
         Plan(job.model_copy(update={"as_of": dates[-1]}), regions, readings)
@@ -202,20 +191,28 @@ def run_backtest(
 
     names = {region.label: region.name for region in chosen}
     log.info(
-        "%s: %d × %d (regions × origins), %d days ahead", job.name, len(names), len(dates), question.days
+        "%s: %d × %d (regions × origins), %d days ahead",
+        job.name,
+        len(names),
+        len(dates),
+        scored_targets.days,
     )
     with contextlib.ExitStack() as stack:
         client = cluster if isinstance(cluster, Client) else stack.enter_context(connect(cluster))
         # `run_tasks` bounds what is in flight, so the files that travel with each origin do no harm.
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}))
-        sweep, step = _Sweep(client, folder, list(names)), max(_CASES_AT_ONCE // len(names), 1)
+        forecaster, step = _Forecaster(client, folder, list(names)), max(_CASES_AT_ONCE // len(names), 1)
         for first in range(0, len(dates), step):
-            sweep.run([(job, regions, files, question, origin) for origin in dates[first : first + step]])
-    if not sweep.forecasts:
-        (origin, label), reason = max(sweep.failures.items())
+            forecaster.run(
+                [(job, regions, files, scored_targets, origin) for origin in dates[first : first + step]]
+            )
+    if not forecaster.forecasts:
+        (origin, label), reason = max(forecaster.failures.items())
         raise JobError(f"no forecast could be made; for {label} on {origin}: {reason}")
 
-    result = scored(job.title or job.name, names, question, data, sweep.forecasts, sweep.failures)
+    result = scored(
+        job.title or job.name, names, scored_targets, data, forecaster.forecasts, forecaster.failures
+    )
     result.write(folder.path)
     write_file(folder.path / "forecasts.html", page(result).encode("utf-8", "replace"))
     return result

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surgecast.ensemble.reducers.trailing import spread_over_days, trailing_mean
 from surgecast.ensemble.scores import HUB_LEVELS, baseline_quantiles
-from surgecast.jobs.backtest.cases import Forecasts, Question, trailing_means
+from surgecast.jobs.backtest.cases import Forecasts, Targets
 from surgecast.jobs.backtest.results import BASELINE, KEYS, MODEL, Backtest
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.planning.data import Data
@@ -16,32 +17,32 @@ from surgecast.jobs.planning.data import Data
 _THRESHOLD_COLUMNS = ["region", "origin", "threshold", "level", "probability", "already_above", "crossed"]
 
 
-def _outcome(question: Question, data: Data, label: str, origin: dt.date, record: dict[str, Any]) -> dict:
+def _outcome(targets: Targets, data: Data, label: str, origin: dt.date, record: dict[str, Any]) -> dict:
     """Whether the threshold was crossed; unknown if it was not seen to be and days are missing."""
     days = record["mean_days"]
-    dates = pd.date_range(origin - dt.timedelta(days - 1), periods=days + question.days)
-    seen = question.daily(data, label, record["variable"], dates)
-    (means,) = trailing_means(seen[None, days - 1 :], seen[: days - 1])
+    dates = pd.date_range(origin - dt.timedelta(days - 1), periods=days + targets.days)
+    reports = data.on(label, record["variable"], dates)
+    means = trailing_mean(spread_over_days(reports, targets.period_days if record["is_flow"] else 1), days)
     crossed = (means[1:] > record["level"]).any()
-    known = crossed or np.isfinite(means[question.horizons]).all()
+    known = crossed or np.isfinite(means[targets.horizons]).all()
     return {"already_above": int(means[0] > record["level"]), "crossed": float(crossed) if known else np.nan}
 
 
 def scored(
     title: str,
     names: Mapping[str, str],
-    question: Question,
+    targets: Targets,
     data: Data,
     forecasts: Mapping[dt.date, Forecasts],
     failures: Mapping[tuple[dt.date, str], str],
 ) -> Backtest:
     """A target is left out at an origin that has no earlier value of it, since it has no baseline there."""
-    period, horizons = question.period_days, question.horizons
-    calendar = pd.date_range(data.first_date, max(forecasts) + dt.timedelta(question.days), freq=f"{period}D")
+    period, horizons = targets.period_days, targets.horizons
+    calendar = pd.date_range(data.first_date, max(forecasts) + dt.timedelta(targets.days), freq=f"{period}D")
     keys, observed, values, thresholds = [], [], [], []
     outcomes: dict[tuple[str, str], pd.Series] = {}
     for label in names:
-        series = {target: data.on(label, target, calendar) for target in question.targets}
+        series = {target: data.on(label, target, calendar) for target in targets.names}
         series = {target: np.where(counts >= 0, counts, np.nan) for target, counts in series.items()}
         outcomes |= {(label, target): pd.Series(counts, calendar) for target, counts in series.items()}
         for origin in sorted(day for day in forecasts if label in forecasts[day]):
@@ -64,13 +65,13 @@ def scored(
                     "region": label,
                     "origin": origin,
                     **record,
-                    **_outcome(question, data, label, origin, record),
+                    **_outcome(targets, data, label, origin, record),
                 }
                 for record in made["thresholds"]
             ]
     if not keys or np.isnan(observed).all():
         raise JobError(
-            f"no forecast can be scored: the data lack {' and '.join(question.targets)} around the origins"
+            f"no forecast can be scored: the data lack {' and '.join(targets.names)} around the origins"
         )
     table = pd.DataFrame(keys, columns=KEYS).astype({"origin": "datetime64[s]"})
     table["date"] = table.origin + pd.to_timedelta(table.horizon, "D")

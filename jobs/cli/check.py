@@ -23,8 +23,8 @@ def _size(size: float) -> str:
 
 def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.planning.plan import Plan
-    from surgecast.jobs.sweep.layout import block_seeds, stored_dates, trajectory_bytes
-    from surgecast.jobs.sweep.projection import count_tasks
+    from surgecast.jobs.running.projection import count_tasks
+    from surgecast.jobs.running.store_contents import block_seeds, stored_dates, trajectory_bytes
 
     plan = Plan(job_from_arguments(args), args.regions)
     job, timeline = plan.job, plan.timeline

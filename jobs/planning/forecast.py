@@ -18,7 +18,7 @@ from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.system import System
 from surgecast.ensemble.tape.graph import plain
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.places import Prepared
+from surgecast.jobs.planning.places import RegionSetup
 from surgecast.jobs.planning.timeline import Timeline
 
 # A few weeks of counts say little about a process's noise, so its estimate stays near the model's.
@@ -84,7 +84,7 @@ class Refiner:
         growth = self._growth[lead]
         return {} if growth is None else {"shared_growth": growth[:, None, None], "sharing": 1.0}
 
-    def prepared(self, each: Prepared) -> Prepared:
+    def prepared(self, each: RegionSetup) -> RegionSetup:
         """A region with the model's forecasting terms switched on, and its noise kept within reason."""
         model, place = self._job.model, each.place
 

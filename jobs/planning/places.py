@@ -34,7 +34,7 @@ _START_SCALE = Estimate(step=0.2, initial=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
+class RegionSetup:
     place: Place
     start: Start
     estimated: dict[str, Estimate]
@@ -57,7 +57,7 @@ def _estimates(job: Job) -> dict[str, Estimate | None]:
     return {**defaults, **job.fit.estimate}
 
 
-class Preparer:
+class RegionBuilder:
     def __init__(
         self, job: Job, start: Start, timeline: Timeline, data: Data, provenance: Provenance
     ) -> None:
@@ -72,9 +72,9 @@ class Preparer:
         for name in start.match:
             require(name, job.model.outputs, "output", "start", "match", name)
 
-    def prepare(
+    def build(
         self, regions: Sequence[Region], drivers: Drivers, own: Mapping[str, Mapping[str, Any]]
-    ) -> list[Prepared]:
+    ) -> list[RegionSetup]:
         job, timeline = self._job, self._timeline
         contacts = contacts_by_region(job, regions, self._provenance)
         opening = opening_by_region(job, regions, timeline.dates, self._provenance)
@@ -96,7 +96,7 @@ class Preparer:
             for r, matrices, days in zip(regions, contacts, opening, strict=True)
         ]
 
-    def _with_data(self, place: Place, stated: Mapping[str, Any]) -> Prepared:
+    def _with_data(self, place: Place, stated: Mapping[str, Any]) -> RegionSetup:
         job, timeline = self._job, self._timeline
         scope = Scope(
             System(job.model, (replace(place, parameters={**place.parameters, **stated}),), timeline.first, 1)
@@ -126,7 +126,7 @@ class Preparer:
         # Only the figures in use, so that other columns of a file do not make this another job.
         used = self._mentioned.union(*map(names_used, match.values()))
         parameters = {name: value for name, value in figures.items() if name in used} | parameters
-        return Prepared(
+        return RegionSetup(
             replace(place, parameters=parameters, history=self._history(place.label, flows)),
             self._start.model_copy(update={"match": match}),
             {name: estimate for name, estimate in estimated.items() if estimate},

@@ -1,7 +1,6 @@
 """Resolves a job into the systems that its tasks run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -12,14 +11,15 @@ from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.outputs import named_output
 from surgecast.ensemble.models.scenario import Change, Scenario
 from surgecast.ensemble.models.scope import Scope
-from surgecast.ensemble.models.start import People, Start
+from surgecast.ensemble.models.start import People
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import as_known, read_data
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.forecast import Refiner
+from surgecast.jobs.planning.group import Group, with_joined_failures
 from surgecast.jobs.planning.parameters import check_names
-from surgecast.jobs.planning.places import Prepared, Preparer
+from surgecast.jobs.planning.places import RegionBuilder, RegionSetup
 from surgecast.jobs.planning.readings import Readings, RememberingProvenance, source_frames
 from surgecast.jobs.planning.regions import (
     at_key,
@@ -39,14 +39,6 @@ from surgecast.regions.readers import check_series
 _LEAST_OBSERVATIONS = 3
 
 _Regional = TypeVar("_Regional", Change, People)
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Regions that run together: one, unless travel joins several. The system covers every simulated day."""
-
-    system: System
-    starts: tuple[Start, ...]
 
 
 class Plan:
@@ -92,17 +84,17 @@ class Plan:
         self.scenarios = tuple(map(self._scenario, job.scenarios))
         self._changes = tuple(self._labelled(change, "changes") for change in job.changes)
         people = tuple(self._labelled(entry, "start", "people") for entry in job.start.people)
-        preparer = Preparer(
+        builder = RegionBuilder(
             job, job.start.model_copy(update={"people": people}), timeline, self.data, provenance
         )
         own = by_label(job.region_parameters, self._everywhere, "region_parameters")
-        prepared = {each.place.label: each for each in preparer.prepare(self.regions, self.drivers, own)}
+        setups = {each.place.label: each for each in builder.build(self.regions, self.drivers, own)}
         self._refiner = None
         if job.fit and (settings := job.fit.refinements):
             frames = source_frames(job, provenance)
             self._refiner = Refiner(job, settings, timeline, frames, self.data.period_days)
-            prepared = {label: self._refiner.prepared(each) for label, each in prepared.items()}
-        systems = {label: self._system([each]) for label, each in prepared.items()}
+            setups = {label: self._refiner.prepared(each) for label, each in setups.items()}
+        systems = {label: self._system([each]) for label, each in setups.items()}
 
         staged = ["stage"] if any(scenario.policy for scenario in job.scenarios) else []
         with located("outputs"):
@@ -110,17 +102,15 @@ class Plan:
             names = dict.fromkeys([*first.model.outputs, *job.outputs, *staged])
             self.outputs = tuple(named_output(first, name) for name in names)
         scopes = [
-            Scope(s.between(0, 1).with_parameters([prepared[label].figures])) for label, s in systems.items()
+            Scope(s.between(0, 1).with_parameters([setups[label].figures])) for label, s in systems.items()
         ]
         whole = [output.name for output in self.outputs if not output.axes]
         self.thresholds = resolve_thresholds(job, self._everywhere, scopes, whole, provenance)
 
-        self.failed = {label: each.failure for label, each in prepared.items() if each.failure}
-        self.problems = self._problems(systems, prepared) if job.fit else {}
+        self.failed = {label: each.failure for label, each in setups.items() if each.failure}
+        self.problems = self._problems(systems, setups) if job.fit else {}
         observations = {label: problem.observations for label, problem in self.problems.items()}
-        self.groups = [
-            Group(self._projected(g.system, observations), g.starts) for g in self._groups(prepared)
-        ]
+        self.groups = [Group(self._projected(g.system, observations), g.starts) for g in self._groups(setups)]
         if not self.groups:
             label, reason = next(iter(self.failed.items()))
             raise ModelError(f"no region can be run; for {label}, {reason}", ("data",))
@@ -140,7 +130,7 @@ class Plan:
             changes.append(self._labelled(change, "scenarios").model_copy(update={"first": first}))
         return scenario.model_copy(update={"changes": tuple(changes)})
 
-    def _system(self, members: Sequence[Prepared], travel: np.ndarray | None = None) -> System:
+    def _system(self, members: Sequence[RegionSetup], travel: np.ndarray | None = None) -> System:
         return System(
             self.job.model,
             tuple(member.place for member in members),
@@ -154,7 +144,7 @@ class Plan:
     def _projected(self, system: System, observations: dict[str, Observations]) -> System:
         return self._refiner.projected(system, observations) if self._refiner else system
 
-    def _problems(self, systems: dict[str, System], prepared: dict[str, Prepared]) -> dict[str, Problem]:
+    def _problems(self, systems: dict[str, System], setups: dict[str, RegionSetup]) -> dict[str, Problem]:
         job, timeline, problems = self.job, self.timeline, {}
         assert job.fit and timeline.as_of
         days, period = timeline.day(timeline.as_of) + 1, self.data.period_days
@@ -177,13 +167,13 @@ class Plan:
                 )
                 problems[label] = Problem(
                     system.between(0, days),
-                    prepared[label].start,
+                    setups[label].start,
                     observations,
                     job.transmission,
                     job.base_seed,
                 )
                 with located("fit"):
-                    Problem(system.between(0, 1), prepared[label].start, observations).starting_point()
+                    Problem(system.between(0, 1), setups[label].start, observations).check()
                 frame = self.data.series[label].reset_index().assign(region=label)
                 found = check_series(
                     frame, as_of=timeline.as_of, roles=series, since=timeline.first, period_days=period
@@ -193,21 +183,18 @@ class Plan:
                         self.provenance.warn(label, finding.message)
         return problems
 
-    def _groups(self, prepared: dict[str, Prepared]) -> list[Group]:
-        alone, groups = dict(prepared), []
+    def _groups(self, setups: dict[str, RegionSetup]) -> list[Group]:
+        alone, groups = dict(setups), []
         for labels, mixing in travel_groups(self.job.travel, self._everywhere, self.provenance):
-            if absent := [label for label in labels if label not in prepared]:
+            if absent := [label for label in labels if label not in setups]:
                 if len(absent) < len(labels):
                     raise ModelError(
                         f"it joins {absent[0]} to the chosen regions, so run that too", ("travel",)
                     )
                 continue
             members = [alone.pop(label) for label in labels]
-            if broken := next((label for label in labels if label in self.failed), None):
-                self.failed = (
-                    dict.fromkeys(labels, f"travel joins it to {broken}, which failed") | self.failed
-                )
-            else:
+            self.failed = with_joined_failures(self.failed, [labels])
+            if labels[0] not in self.failed:
                 groups.append(Group(self._system(members, mixing), tuple(member.start for member in members)))
         singles = (each for label, each in alone.items() if label not in self.failed)
         return groups + [Group(self._system([each]), (each.start,)) for each in singles]

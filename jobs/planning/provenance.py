@@ -47,6 +47,8 @@ def _canonical(value: Any) -> Any:
         return value.shape, hashlib.sha256(value.astype("<f8").tobytes()).hexdigest()
     if isinstance(value, BaseModel):
         return value.model_dump_json(exclude_defaults=True)
+    if hasattr(value, "data_vars"):  # An xarray dataset; workers that only fit do not import xarray.
+        return _canonical(value.to_dict())
     if dataclasses.is_dataclass(value):
         return [_canonical(getattr(value, field.name)) for field in dataclasses.fields(value)]
     if isinstance(value, Mapping):

@@ -8,7 +8,7 @@ from ruamel.yaml import YAML
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.models.expressions import evaluate
-from surgecast.jobs.report.source import Source
+from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary.results import listed
 from surgecast.storage.files import redact
 
@@ -77,11 +77,11 @@ def _policy_words(policy: Mapping[str, Any]) -> str:
     return f"Stages follow {watched}: {'; '.join(stages)}."
 
 
-def threshold_words(source: Source) -> dict[str, str]:
+def threshold_words(data: ChartData) -> dict[str, str]:
     """What it means to go above each threshold, and where its level comes from."""
-    words, stated = {}, (source.attrs.get("job") or {}).get("thresholds") or {}
-    for name, threshold in source.thresholds.items():
-        what, days = source.long_name(threshold["variable"]), threshold.get("mean_days") or 1
+    words, stated = {}, (data.attrs.get("job") or {}).get("thresholds") or {}
+    for name, threshold in data.thresholds.items():
+        what, days = data.long_name(threshold["variable"]), threshold.get("mean_days") or 1
         mean = f", as a mean over {days} days," if days > 1 else ""
         level = (stated.get(name) or {}).get("level")
         if level is None:
@@ -92,7 +92,7 @@ def threshold_words(source: Source) -> dict[str, str]:
                 if isinstance(level, dict)
                 else f"The level is {_figure(level, ',g')}."
             )
-        words[source.title(name)] = f"{what}{mean} above the region's level on any day. {origin}".strip()
+        words[data.title(name)] = f"{what}{mean} above the region's level on any day. {origin}".strip()
     return words
 
 

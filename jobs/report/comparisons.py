@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.jobs.report.chart import BLUE, GREY, INK, RED, Chart, Layer, literal, series_style
-from surgecast.jobs.report.source import Source
+from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.results import ALREADY, percent
 
@@ -126,11 +126,11 @@ def trade_off(policies: pd.DataFrame, title: str, max_risk: float) -> Chart:
     )
 
 
-def population(source: Source, region: str) -> Chart:
+def population(data: ChartData, region: str) -> Chart:
     """People by age, with the risk groups stacked."""
-    people = source.population[region]
-    ages = np.array(_distinct([str(age) for age in source.dataset["age"].values]), object)
-    risks = [str(risk) for risk in source.dataset["risk"].values]
+    people = data.population[region]
+    ages = np.array(_distinct([str(age) for age in data.dataset["age"].values]), object)
+    risks = [str(risk) for risk in data.dataset["risk"].values]
     # The tallest bar is drawn first, so that each group shows only its own part.
     layers = {
         f"risk-{i}": Layer(

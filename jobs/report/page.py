@@ -8,11 +8,11 @@ from typing import Any
 
 import jinja2
 
-from surgecast.jobs.report import assumptions, comparisons, tables, time_charts
+from surgecast.jobs.report import assumptions, comparisons, page_tables, time_charts
+from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.embedding import Panels, bokeh_script
 from surgecast.jobs.report.paths import report_path
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
-from surgecast.jobs.report.source import Source
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.results import count_of
@@ -76,7 +76,7 @@ def write_page(results: Results, path: Path) -> None:
 def _content(results: Results) -> dict[str, Any]:
     shown, job = Selection(results), results.attrs.get("job") or {}
     projected_rt = ["rt"] if "rt" in results.dataset and "rt" not in shown.variables else []
-    source = Source(
+    data = ChartData(
         results.dataset,
         results.fit,
         regions=shown.regions,
@@ -86,7 +86,7 @@ def _content(results: Results) -> dict[str, Any]:
         paths=shown.paths,
     )
     panels = Panels({"region": shown.regions, "scenario": shown.scenarios, "threshold": shown.thresholds})
-    charts = _charts(results, shown, source, panels) if shown.regions else {}
+    charts = _charts(results, shown, data, panels) if shown.regions else {}
     trade_off = results.choice.trade_off if results.choice else None
     return {
         "results": results,
@@ -98,7 +98,7 @@ def _content(results: Results) -> dict[str, Any]:
         "findings": findings(results),
         "outlook": outlook_sentence(results),
         "charts": charts,
-        "effects": tables.effects(results, source, shown.regions[0]) if shown.whole else {},
+        "effects": page_tables.effects(results, data, shown.regions[0]) if shown.whole else {},
         "region_warnings": [
             [
                 warning["message"]
@@ -110,35 +110,37 @@ def _content(results: Results) -> dict[str, Any]:
         "data": panels.json(),
         "small_multiples": min(SMALL_MULTIPLES, len(shown.regions)),
         "region_tables": [
-            tables.regions_table(results, scenario, shown.listed_regions, shown.regions)
+            page_tables.regions_table(results, scenario, shown.listed_regions, shown.regions)
             for scenario in shown.scenarios
         ],
         "scenario_tables": [
-            tables.scenarios_table(results, source, region, shown.listed_scenarios)
+            page_tables.scenarios_table(results, data, region, shown.listed_scenarios)
             for region in shown.regions
         ],
         "policy_tables": [
-            tables.policies_table(trade_off[trade_off["region"] == region].head(len(shown.listed_scenarios)))
+            page_tables.policies_table(
+                trade_off[trade_off["region"] == region].head(len(shown.listed_scenarios))
+            )
             for region in shown.regions
             if trade_off is not None
         ],
-        "estimates": tables.estimates_table(results, shown.listed_regions),
+        "estimates": page_tables.estimates_table(results, shown.listed_regions),
         "scenario_words": assumptions.scenario_words(job),
         "common_changes": [assumptions.change_words(change) for change in job.get("changes") or []],
-        "threshold_words": assumptions.threshold_words(source),
+        "threshold_words": assumptions.threshold_words(data),
         "job_text": assumptions.job_text(job),
     }
 
 
-def _charts(results: Results, shown: Selection, source: Source, panels: Panels) -> dict[str, Any]:
+def _charts(results: Results, shown: Selection, data: ChartData, panels: Panels) -> dict[str, Any]:
     def add(chart: Any, *args: Any, by: str = "", **options: Any) -> Any:
-        return panels.add(partial(chart, source, *args), *by.split(), **options)
+        return panels.add(partial(chart, data, *args), *by.split(), **options)
 
     charts: dict[str, Any] = {
         "fans": [add(time_charts.fan, name, by="region scenario") for name in shown.variables],
         "crossings": [add(time_charts.crossing, name, by="region") for name in shown.thresholds],
     }
-    several, has_rt = len(shown.regions) > 1, source.rt or "rt" in source.variables
+    several, has_rt = len(shown.regions) > 1, data.rt or "rt" in data.variables
     if shown.variables and len(shown.scenarios) > 1:
         charts["medians"] = add(time_charts.scenario_medians, shown.variables[0], by="region")
     if several and shown.thresholds:
@@ -149,7 +151,7 @@ def _charts(results: Results, shown: Selection, source: Source, panels: Panels) 
     if several and shown.variables:
         name = "census" if "census" in shown.variables else shown.variables[0]
         charts["small"] = add(time_charts.small_fan, name, by="region scenario", regions=SMALL_MULTIPLES)
-        charts["small_title"] = f"{source.long_name(name)} ({source.units(name).lower() or 'no unit'})"
+        charts["small_title"] = f"{data.long_name(name)} ({data.units(name).lower() or 'no unit'})"
     if several and has_rt:
         charts["small_rt"] = add(
             time_charts.small_reproduction, by="region scenario", regions=SMALL_MULTIPLES
@@ -160,7 +162,7 @@ def _charts(results: Results, shown: Selection, source: Source, panels: Panels) 
         charts["variant"] = add(time_charts.variant)
     if results.choice:
         table, goal = results.choice.trade_off, results.attrs["choose_policy"]
-        title = source.title(goal["threshold"])
+        title = data.title(goal["threshold"])
         charts["trade_off"] = panels.add(
             lambda region: comparisons.trade_off(table[table["region"] == region], title, goal["max_risk"]),
             "region",

@@ -8,10 +8,10 @@ import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers import choose_policy
-from surgecast.ensemble.reducers.layout import Layout
+from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report import comparisons, time_charts
 from surgecast.jobs.report.chart import Chart, draw
-from surgecast.jobs.report.source import Source
+from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 
 
@@ -47,7 +47,7 @@ def plot_fan(
     holoviews.Overlay
     """
     region, scenario = _region(dataset, region), _scenario(dataset, scenario)
-    source = Source(
+    data = ChartData(
         dataset,
         fit,
         regions=[region],
@@ -56,9 +56,9 @@ def plot_fan(
         interval=interval,
         paths=paths,
     )
-    if variable not in source.outlooks[region, scenario].bands:
+    if variable not in data.outlooks[region, scenario].bands:
         raise ModelError(f"'{variable}' cannot be summed over regions; name one region")
-    return _titled(time_charts.fan(source, variable, region, scenario), source.names[region], scenario)
+    return _titled(time_charts.fan(data, variable, region, scenario), data.names[region], scenario)
 
 
 def plot_scenarios(
@@ -66,30 +66,30 @@ def plot_scenarios(
 ) -> Any:
     """A variable's median by day under each scenario. The parameters are as for `plot_fan`."""
     region = _region(dataset, region)
-    source = Source(dataset, regions=[region], scenarios=scenarios, variables=[variable])
-    if variable not in source.outlooks[region, source.scenarios[0]].bands:
+    data = ChartData(dataset, regions=[region], scenarios=scenarios, variables=[variable])
+    if variable not in data.outlooks[region, data.scenarios[0]].bands:
         raise ModelError(f"'{variable}' cannot be summed over regions; name one region")
-    return _titled(time_charts.scenario_medians(source, variable, region), source.names[region])
+    return _titled(time_charts.scenario_medians(data, variable, region), data.names[region])
 
 
 def plot_crossing(
     dataset: xr.Dataset, threshold: str, *, region: str | None = None, scenarios: Sequence[str] | None = None
 ) -> Any:
     """The chance of having crossed a threshold, such as ``"icu-capacity"``, by each day and scenario."""
-    region, known = _region(dataset, region), Source(dataset).thresholds
+    region, known = _region(dataset, region), ChartData(dataset).thresholds
     variable = known[_one_of(threshold, known, "threshold")]["variable"]
-    source = Source(dataset, regions=[region], scenarios=scenarios, variables=[variable])
-    if threshold not in source.outlooks[region, source.scenarios[0]].crossed:
+    data = ChartData(dataset, regions=[region], scenarios=scenarios, variables=[variable])
+    if threshold not in data.outlooks[region, data.scenarios[0]].crossed:
         raise ModelError(f"region {region} has no level for '{threshold}'")
-    chart = time_charts.crossing(source, threshold, region, always=True)
-    return _titled(chart, source.names[region], *["already above"] * source.is_above(region, threshold))
+    chart = time_charts.crossing(data, threshold, region, always=True)
+    return _titled(chart, data.names[region], *["already above"] * data.is_above(region, threshold))
 
 
 def plot_risk(dataset: xr.Dataset, threshold: str) -> Any:
     """A threshold's chance as a map of regions by scenarios, the regions most at risk first."""
-    known = Source(dataset).thresholds
+    known = ChartData(dataset).thresholds
     variable = known[_one_of(threshold, known, "threshold")]["variable"]
-    results = Results(dataset.drop_vars(set(Layout(dataset).trajectories()) - {variable}))
+    results = Results(dataset.drop_vars(set(StoreView(dataset).trajectories()) - {variable}))
     if threshold not in results.thresholds:
         raise ModelError(f"no region has a level for '{threshold}'")
     return draw(comparisons.risk_map(results, threshold, results.total + results.regions, results.scenarios))
@@ -105,8 +105,8 @@ def plot_rt(
 ) -> Any:
     """Rt through the fitted period, and ahead if the store has `rt`. The parameters are as for `plot_fan`."""
     region, scenario = _region(dataset, region), _scenario(dataset, scenario)
-    source = _rt_source(dataset, fit, [region], scenario, interval)
-    return _titled(time_charts.reproduction(source, region, scenario), source.names[region])
+    data = _rt_source(dataset, fit, [region], scenario, interval)
+    return _titled(time_charts.reproduction(data, region, scenario), data.names[region])
 
 
 def plot_regions(
@@ -121,15 +121,15 @@ def plot_regions(
     """A small chart of a variable, or of ``"rt"``, for every region, as a `holoviews.Layout`."""
     import holoviews as hv
 
-    regions, scenario = Layout(dataset).regions, _scenario(dataset, scenario)
+    regions, scenario = StoreView(dataset).regions, _scenario(dataset, scenario)
     if variable == "rt":
-        source = _rt_source(dataset, fit, regions, scenario, interval)
-        charts = [time_charts.small_reproduction(source, region, scenario) for region in regions]
+        data = _rt_source(dataset, fit, regions, scenario, interval)
+        charts = [time_charts.small_reproduction(data, region, scenario) for region in regions]
     else:
-        source = Source(
+        data = ChartData(
             dataset, fit, regions=regions, scenarios=[scenario], variables=[variable], interval=interval
         )
-        charts = [time_charts.small_fan(source, variable, region, scenario) for region in regions]
+        charts = [time_charts.small_fan(data, variable, region, scenario) for region in regions]
     plots = [draw(chart).opts(responsive=False, width=260, show_legend=False) for chart in charts]
     return hv.Layout(plots).cols(columns).opts(shared_axes=False)
 
@@ -147,34 +147,34 @@ def plot_trade_off(
     max_risk = goal.get("max_risk") if max_risk is None else max_risk
     if threshold is None or max_risk is None:
         raise ModelError("the job has no `choose_policy`, so give both threshold and max_risk")
-    source = Source(dataset)
-    region = _one_of(region, source.layout.regions, "region")
-    table = choose_policy(source.dataset.sel(region=region), threshold=threshold, max_risk=max_risk).trade_off
-    return _titled(comparisons.trade_off(table, source.title(threshold), max_risk), source.names[region])
+    data = ChartData(dataset)
+    region = _one_of(region, data.view.regions, "region")
+    table = choose_policy(data.dataset.sel(region=region), threshold=threshold, max_risk=max_risk).trade_off
+    return _titled(comparisons.trade_off(table, data.title(threshold), max_risk), data.names[region])
 
 
 def plot_population(dataset: xr.Dataset, *, region: str | None = None) -> Any:
     """A region's people by age and risk."""
-    region, source = _region(dataset, region), Source(dataset)
-    return _titled(comparisons.population(source, region), source.names[region])
+    region, data = _region(dataset, region), ChartData(dataset)
+    return _titled(comparisons.population(data, region), data.names[region])
 
 
 def plot_variant(dataset: xr.Dataset) -> Any:
     """The share of infections that the job gives to the variant, by day."""
     if "variant_share" not in dataset:
         raise ModelError("the store has no variant")
-    return draw(time_charts.variant(Source(dataset)))
+    return draw(time_charts.variant(ChartData(dataset)))
 
 
 def _rt_source(
     dataset: xr.Dataset, fit: xr.Dataset | None, regions: list[str], scenario: str, interval: float
-) -> Source:
+) -> ChartData:
     stored = ["rt"] if "rt" in dataset else []
     if not stored and (fit is None or "rt" not in fit):
         raise ModelError(
             "there is no Rt: give the store's particle-filter `fit`, or add rt to the job's outputs"
         )
-    return Source(dataset, fit, regions=regions, scenarios=[scenario], variables=stored, interval=interval)
+    return ChartData(dataset, fit, regions=regions, scenarios=[scenario], variables=stored, interval=interval)
 
 
 def _titled(chart: Chart, *whose: str) -> Any:
@@ -182,15 +182,15 @@ def _titled(chart: Chart, *whose: str) -> Any:
 
 
 def _region(dataset: xr.Dataset, region: str | None) -> str:
-    layout = Layout(dataset)
-    if region in layout.failed:
-        raise ModelError(f"region {region} failed: {layout.failed[region]}")
-    default = layout.total if len(layout.regions) > 1 else None
-    return _one_of(default if region is None else region, layout.labels, "region")
+    view = StoreView(dataset)
+    if region in view.failed:
+        raise ModelError(f"region {region} failed: {view.failed[region]}")
+    default = view.total if len(view.regions) > 1 else None
+    return _one_of(default if region is None else region, view.labels, "region")
 
 
 def _scenario(dataset: xr.Dataset, scenario: str | None) -> str:
-    return _one_of(scenario, Layout(dataset).scenarios, "scenario")
+    return _one_of(scenario, StoreView(dataset).scenarios, "scenario")
 
 
 def _one_of(name: str | None, known: Collection[str], kind: str) -> str:

@@ -1,7 +1,7 @@
 """What of a large store goes on the page, and the sentences that say what was left off."""
 
-from surgecast.ensemble.reducers.layout import Layout
-from surgecast.jobs.report.source import MAX_POINTS
+from surgecast.ensemble.reducers.view import StoreView
+from surgecast.jobs.report.chart_data import MAX_POINTS
 from surgecast.jobs.summary import Results
 
 SMALL_MULTIPLES = 24
@@ -20,17 +20,17 @@ class Selection:
     """
 
     def __init__(self, results: Results) -> None:
-        layout = Layout(results.dataset)
+        view = StoreView(results.dataset)
         self.thresholds = list(results.thresholds)[:_THRESHOLDS]
         watched = [results.thresholds[name]["variable"] for name in self.thresholds]
-        outputs = [*layout.outputs("count"), *layout.outputs("flow")]
+        outputs = [*view.outputs("count"), *view.outputs("flow")]
         usual = [name for name in _USUAL if name in outputs]
         wanted = list(dict.fromkeys([*watched, *usual, *(outputs if len(usual) < 3 else ())]))
         self.variables = wanted[:_VARIABLES]
         self.scenarios = results.leading_scenarios(_SCENARIOS)
 
         everywhere = results.total + results.regions if len(results.regions) > 1 else results.regions
-        points = len(self.scenarios) * min(len(layout.dates), MAX_POINTS)
+        points = len(self.scenarios) * min(len(view.dates), MAX_POINTS)
         room = {
             paths: _VALUES // (points * (len(self.variables) * (3 + paths) + len(self.thresholds) + 3))
             for paths in _PATHS

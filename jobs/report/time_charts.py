@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from surgecast.jobs.report.chart import BLUE, GREY, INK, RED, Chart, Layer, literal, series_style
-from surgecast.jobs.report.source import Source, thinned
+from surgecast.jobs.report.chart_data import ChartData, thinned
 from surgecast.jobs.summary.results import percent
 
 _DATE = {"Date": "@x{%b %e, %Y}"}
@@ -15,67 +15,61 @@ _NUMBER = "{0,0.[00]}"
 _REACH = 3
 
 
-def fan(source: Source, variable: str, region: str, scenario: str) -> Chart:
+def fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
     """Reports, the fitted history, the projection's interval, single runs and limits."""
-    outlook, keep = source.outlooks[region, scenario], thinned(len(source.layout.dates))
-    dates, bands = source.layout.dates.values[keep], outlook.bands[variable][:, keep]
+    outlook, keep = data.outlooks[region, scenario], thinned(len(data.view.dates))
+    dates, bands = data.view.dates.values[keep], outlook.bands[variable][:, keep]
     runs = outlook.paths[variable][:, keep]
-    past = _past(source, variable, region)
+    past = _past(data, variable, region)
     top = _highest(bands, past["observed"].columns["y"], past["fitted-band"].columns["upper"])
-    limits, top, note = _limits(source, variable, region, top)
+    limits, top, note = _limits(data, variable, region, top)
     layers = {
-        **_band("projected", dates, bands, BLUE, "Projection", source.interval),
+        **_band("projected", dates, bands, BLUE, "Projection", data.interval),
         "paths": Layer(
             "line", _strands(dates, runs), {"color": BLUE, "line_width": 0.8, "alpha": 0.55}, "Single runs"
         ),
         **past,
         **limits,
     }
-    return _dated(source, source.long_name(variable), layers, source.units(variable), top, note)
+    return _dated(data, data.long_name(variable), layers, data.units(variable), top, note)
 
 
-def small_fan(source: Source, variable: str, region: str, scenario: str) -> Chart:
-    chart = fan(source, variable, region, scenario)
-    return _small(chart, source.names[region], "paths", "limit-names", "fitted", "fitted-band")
+def small_fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
+    chart = fan(data, variable, region, scenario)
+    return _small(chart, data.names[region], "paths", "limit-names", "fitted", "fitted-band")
 
 
-def scenario_medians(source: Source, variable: str, region: str) -> Chart:
+def scenario_medians(data: ChartData, variable: str, region: str) -> Chart:
     """Every scenario's median, side by side."""
-    keep = thinned(len(source.layout.dates))
-    medians = {s: source.outlooks[region, s].bands[variable][0, keep] for s in source.scenarios}
-    observed = _past(source, variable, region)["observed"]
+    keep = thinned(len(data.view.dates))
+    medians = {s: data.outlooks[region, s].bands[variable][0, keep] for s in data.scenarios}
+    observed = _past(data, variable, region)["observed"]
     top = _highest(*medians.values(), observed.columns["y"])
-    limits, top, note = _limits(source, variable, region, top)
-    layers = _scenario_lines(source.layout.dates.values[keep], medians, f"@y{_NUMBER}")
-    title = f"{source.long_name(variable)}: the median of each scenario"
-    note = (
-        f"On each day, about half of the runs are above the line. {note}" if source.layout.seeds > 1 else note
-    )
-    return _dated(
-        source, title, {**layers, "observed": observed, **limits}, source.units(variable), top, note
-    )
+    limits, top, note = _limits(data, variable, region, top)
+    layers = _scenario_lines(data.view.dates.values[keep], medians, f"@y{_NUMBER}")
+    title = f"{data.long_name(variable)}: the median of each scenario"
+    note = f"On each day, about half of the runs are above the line. {note}" if data.view.seeds > 1 else note
+    return _dated(data, title, {**layers, "observed": observed, **limits}, data.units(variable), top, note)
 
 
-def crossing(source: Source, threshold: str, region: str, *, always: bool = False) -> Chart:
+def crossing(data: ChartData, threshold: str, region: str, *, always: bool = False) -> Chart:
     """The chance of having gone above a threshold by each date; where it already has, only if `always`."""
-    dates = source.layout.dates[source.layout.window].values
-    level, latest = source.levels[threshold][region], source.latest.get((region, threshold))
+    dates = data.view.dates[data.view.window].values
+    level, latest = data.levels[threshold][region], data.latest.get((region, threshold))
     # With no layers to draw, the page shows only the note.
-    keep = thinned(
-        0 if np.isnan(level) or (source.is_above(region, threshold) and not always) else len(dates)
-    )
+    keep = thinned(0 if np.isnan(level) or (data.is_above(region, threshold) and not always) else len(dates))
     curves = {
-        scenario: source.outlooks[region, scenario].crossed.get(threshold, np.empty(0))[keep]
-        for scenario in source.scenarios
+        scenario: data.outlooks[region, scenario].crossed.get(threshold, np.empty(0))[keep]
+        for scenario in data.scenarios
     }
     note = f"The level is {_amount(level)}." if np.isfinite(level) else "No level is known for this region."
     if latest is not None:
-        days = source.thresholds[threshold].get("mean_days") or 1
+        days = data.thresholds[threshold].get("mean_days") or 1
         figure = f"{days}-day mean" if days > 1 else "count"
         seen = f"{figure} was {_amount(latest.value)} on {latest.date:%b} {latest.date.day}"
         note = f"Already above: the {seen}. {note}" if latest.above else f"{note} The {seen}."
     return Chart(
-        f"{source.title(threshold)}: the chance of having gone above it",
+        f"{data.title(threshold)}: the chance of having gone above it",
         _scenario_lines(dates[keep], curves, "@y{0%}"),
         "Share of runs",
         x_range=_span(dates),
@@ -85,24 +79,24 @@ def crossing(source: Source, threshold: str, region: str, *, always: bool = Fals
     )
 
 
-def reproduction(source: Source, region: str, scenario: str) -> Chart:
+def reproduction(data: ChartData, region: str, scenario: str) -> Chart:
     """Rt as fitted, and as projected if the store has it."""
-    fitted = source.rt.get(region, np.empty((4, 0)))
-    dates = source.fit["date"].values if source.fit is not None and fitted.size else source.days[:0]
+    fitted = data.rt.get(region, np.empty((4, 0)))
+    dates = data.fit["date"].values if data.fit is not None and fitted.size else data.days[:0]
     keep = np.flatnonzero(np.isfinite(fitted[0]))
     keep = keep[thinned(len(keep))]
     dates, fitted = dates[keep], fitted[:, keep]
-    ahead, bands = source.days[:0], np.empty((3, 0))
-    if "rt" in source.variables and "rt" in (stored := source.outlooks[region, scenario].bands):
-        keep = thinned(len(source.layout.dates))
-        ahead, bands = source.layout.dates.values[keep], stored["rt"][:, keep]
-    span = _span(np.r_[dates, ahead] if len(dates) + len(ahead) else source.days)
+    ahead, bands = data.days[:0], np.empty((3, 0))
+    if "rt" in data.variables and "rt" in (stored := data.outlooks[region, scenario].bands):
+        keep = thinned(len(data.view.dates))
+        ahead, bands = data.view.dates.values[keep], stored["rt"][:, keep]
+    span = _span(np.r_[dates, ahead] if len(dates) + len(ahead) else data.days)
     layers = {
-        **_band("fitted", dates, fitted[:3], GREY, "Model fit", source.interval),
-        **_band("projected", ahead, bands, BLUE, "Projection", source.interval),
+        **_band("fitted", dates, fitted[:3], GREY, "Model fit", data.interval),
+        **_band("projected", ahead, bands, BLUE, "Projection", data.interval),
         "limits": Layer("line", {"x": np.array(span), "y": np.ones(2)}, _LIMIT_STYLE),
     }
-    note = f"Above 1 the epidemic grows. The band is the {source.interval:g}% interval."
+    note = f"Above 1 the epidemic grows. The band is the {data.interval:g}% interval."
     if fitted.size:
         median, lower, upper, declining = fitted[:, -1]
         note += (
@@ -115,15 +109,15 @@ def reproduction(source: Source, region: str, scenario: str) -> Chart:
     return Chart(title, layers, "Infections per infection", x_range=span, y_range=(0, 1.08 * top), note=note)
 
 
-def small_reproduction(source: Source, region: str, scenario: str) -> Chart:
+def small_reproduction(data: ChartData, region: str, scenario: str) -> Chart:
     """Regions share one scale, unless a median would leave it."""
-    chart = reproduction(source, region, scenario)
+    chart = reproduction(data, region, scenario)
     medians = (chart.layers[name].columns["y"] for name in ("fitted", "projected"))
-    return replace(_small(chart, source.names[region]), y_range=(0, 1.08 * _highest(*medians, [3])))
+    return replace(_small(chart, data.names[region]), y_range=(0, 1.08 * _highest(*medians, [3])))
 
 
-def variant(source: Source) -> Chart:
-    share = source.dataset["variant_share"]
+def variant(data: ChartData) -> Chart:
+    share = data.dataset["variant_share"]
     keep = thinned(share.size)
     columns = {"x": share["variant_date"].values[keep], "y": share.values[keep]}
     return Chart(
@@ -139,8 +133,8 @@ def variant(source: Source) -> Chart:
 _LIMIT_STYLE = {"color": RED, "line_dash": "dashed", "line_width": 1.5}
 
 
-def _dated(source: Source, title: str, layers: dict[str, Layer], units: str, top: float, note: str) -> Chart:
-    return Chart(title, layers, units, x_range=_span(source.days), y_range=(0, 1.12 * top), note=note)
+def _dated(data: ChartData, title: str, layers: dict[str, Layer], units: str, top: float, note: str) -> Chart:
+    return Chart(title, layers, units, x_range=_span(data.days), y_range=(0, 1.12 * top), note=note)
 
 
 def _small(chart: Chart, title: str, *dropped: str) -> Chart:
@@ -165,10 +159,10 @@ def _band(
     }
 
 
-def _past(source: Source, variable: str, region: str) -> dict[str, Layer]:
-    dates, values = source.observed(variable, region)
-    averaged = source.period > 1 and source.dataset[variable].attrs.get("kind") == "flow"
-    label = f"Reported, mean of {source.period} days" if averaged else "Reported"
+def _past(data: ChartData, variable: str, region: str) -> dict[str, Layer]:
+    dates, values = data.observed(variable, region)
+    averaged = data.period > 1 and data.dataset[variable].attrs.get("kind") == "flow"
+    label = f"Reported, mean of {data.period} days" if averaged else "Reported"
     points = Layer(
         "scatter",
         {"x": dates, "y": values},
@@ -177,24 +171,24 @@ def _past(source: Source, variable: str, region: str) -> dict[str, Layer]:
         _DATE | {label: f"@y{_NUMBER}"},
     )
     return {
-        **_band("fitted", *source.fitted(variable, region), GREY, "Model fit", source.interval),
+        **_band("fitted", *data.fitted(variable, region), GREY, "Model fit", data.interval),
         "observed": points,
     }
 
 
-def _limits(source: Source, variable: str, region: str, top: float) -> tuple[dict[str, Layer], float, str]:
+def _limits(data: ChartData, variable: str, region: str, top: float) -> tuple[dict[str, Layer], float, str]:
     """A variable's thresholds as lines and names, the height that holds them, and a note of any beyond."""
     drawn: dict[str, float] = {}
     beyond = []
-    for name, threshold in source.thresholds.items():
-        if threshold["variable"] == variable and np.isfinite(level := source.levels[name][region]):
+    for name, threshold in data.thresholds.items():
+        if threshold["variable"] == variable and np.isfinite(level := data.levels[name][region]):
             days = threshold.get("mean_days") or 1
-            text = f"{source.title(name)}: {_amount(level)}" + (f" ({days}-day mean)" if days > 1 else "")
+            text = f"{data.title(name)}: {_amount(level)}" + (f" ({days}-day mean)" if days > 1 else "")
             if level <= _REACH * top:
                 drawn[literal(text)] = level
             else:
                 beyond.append(f"{text}, far above this chart.")
-    span, levels = np.array(_span(source.days)), np.array(list(drawn.values()))
+    span, levels = np.array(_span(data.days)), np.array(list(drawn.values()))
     names = {"x": span[:1].repeat(len(drawn)), "y": levels, "text": np.array(list(drawn), object)}
     style = {
         "text_color": "#a84600",

@@ -15,10 +15,10 @@ from surgecast.jobs.errors import JobError
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
 from surgecast.jobs.report import write_report
+from surgecast.jobs.running.run import run_plan
 from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, History, Run
 from surgecast.jobs.schedule.risks import crossings, risks_in
 from surgecast.jobs.summary import summary_text
-from surgecast.jobs.sweep.running import run_plan
 from surgecast.storage import StoreError, open_store, verify
 from surgecast.storage.exports import format_table
 

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.reducers import NOT_REACHED, PolicyChoice, choose_policy, latest_observed, summarize
-from surgecast.ensemble.reducers.layout import Layout
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
+from surgecast.ensemble.reducers.view import StoreView
 
 ALREADY = "already above"
 FITTED = {
@@ -207,11 +207,11 @@ def _numbers(names: Sequence[str]) -> dict[str, str]:
 
 def _needed(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset without the trajectories that nothing shown depends on, which are over half of most."""
-    layout = Layout(dataset)
-    measures = quantities(layout)
+    view = StoreView(dataset)
+    measures = quantities(view)
     shown = _numbers([m.name for m in measures if not isinstance(m, Crossing)])
     needed = {m.variable for m in measures if m.name in shown or isinstance(m, Crossing)}
-    return dataset.drop_vars(set(layout.trajectories()) - needed)
+    return dataset.drop_vars(set(view.trajectories()) - needed)
 
 
 def by_gravity(dataset: xr.Dataset) -> list[dict[str, Any]]:

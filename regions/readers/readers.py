@@ -9,10 +9,10 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import kinds
+from surgecast.regions.readers.data_file import DataFile, NotThisKind, open_data_file
 from surgecast.regions.readers.labels import ALL
 from surgecast.regions.readers.options import DEFAULTS, ReadOptions
 from surgecast.regions.readers.records import Reading, read_records
-from surgecast.regions.readers.source import NotThisKind, Source, open_source
 from surgecast.regions.readers.text import PathLike
 from surgecast.regions.readers.wording import setting, shown, some, words
 
@@ -44,49 +44,49 @@ def read_series(path: PathLike, options: ReadOptions = DEFAULTS) -> Series:
     InputError
         If the file is damaged or ambiguous, naming the place and the setting that settles it.
     """
-    return _series(open_source(path, options), options)
+    return _series(open_data_file(path, options), options)
 
 
 def read_capacity(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     """Read bed counts: `region`, `date` if the file has one, `hospital_beds` and `icu_beds`."""
-    return _capacity(open_source(path, options), options)
+    return _capacity(open_data_file(path, options), options)
 
 
 def read_population(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     """Read `region`, `age`, `risk` and `people`. Age and risk are "all" where the file has no such split."""
-    return _population(open_source(path, options), options)
+    return _population(open_data_file(path, options), options)
 
 
 def read_doses(path: PathLike, options: ReadOptions = DEFAULTS) -> Doses:
     """Read `region`, `date`, `age`, `doses`, and any `risk`, `at_least_one_dose`, `fully_vaccinated`."""
-    return _doses(open_source(path, options), options)
+    return _doses(open_data_file(path, options), options)
 
 
 def read_mobility(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     """Read `region`, `date` and a column for each measure of mobility."""
-    return _mobility(open_source(path, options), options)
+    return _mobility(open_data_file(path, options), options)
 
 
 def read_variants(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     """Read `region`, `date`, `sequences` and a column of counts for each variant."""
-    return _variants(open_source(path, options), options)
+    return _variants(open_data_file(path, options), options)
 
 
 def read_contacts(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     """Read `setting`, `age`, `contact_age` and `contacts` a day, from rows or from square matrices."""
-    return _contacts(open_source(path, options), options)
+    return _contacts(open_data_file(path, options), options)
 
 
 def read_calendar(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     """Read `region`, `date` and `day_type`, from a row for each day or for each range of days."""
-    return _calendar(open_source(path, options), options)
+    return _calendar(open_data_file(path, options), options)
 
 
 def read_any(
     path: PathLike, options: ReadOptions = DEFAULTS, *, kind: str | None = None
 ) -> tuple[str, Reading]:
     """Read a file of one of `KINDS`, by default the first that fits it. Returns the kind and the reading."""
-    source = open_source(path, options)
+    source = open_data_file(path, options)
     if kind is not None:
         return kind, _READERS[kind](source, options)
     text = " ".join(words(name) for table in source.tables for name in [*table.headings[:200], *table.titles])
@@ -117,7 +117,7 @@ def _shaped(reading: Reading, keys: dict[str, object], roles: tuple[str, ...] = 
     return replace(reading, frame=frame)
 
 
-def _refuse_where(source: Source, frame: pd.DataFrame, bad: pd.Series, cause: str) -> None:
+def _refuse_where(source: DataFile, frame: pd.DataFrame, bad: pd.Series, cause: str) -> None:
     if bad.any():
         row = frame[bad].iloc[0]
         keys = [shown(row[name]) for name in frame if frame[name].dtype.kind != "f"]
@@ -127,7 +127,7 @@ def _refuse_where(source: Source, frame: pd.DataFrame, bad: pd.Series, cause: st
         )
 
 
-def _series(source: Source, options: ReadOptions) -> Series:
+def _series(source: DataFile, options: ReadOptions) -> Series:
     reading = _shaped(read_records(source, kinds.SERIES, options), {"region": "", "date": None})
     frame = reading.frame
     steps = frame.groupby("region")["date"].diff().dt.days.dropna()
@@ -146,7 +146,7 @@ def _series(source: Source, options: ReadOptions) -> Series:
     return Series(**vars(reading), period_days=7 if weekly else 1)
 
 
-def _capacity(source: Source, options: ReadOptions) -> Reading:
+def _capacity(source: DataFile, options: ReadOptions) -> Reading:
     reading = read_records(source, kinds.CAPACITY, options)
     reading = _shaped(reading, {"region": "", "date": None}, kinds.CAPACITY.roles)
     frame = reading.frame
@@ -154,7 +154,7 @@ def _capacity(source: Source, options: ReadOptions) -> Reading:
     return reading
 
 
-def _population(source: Source, options: ReadOptions) -> Reading:
+def _population(source: DataFile, options: ReadOptions) -> Reading:
     reading = _shaped(
         read_records(source, kinds.POPULATION, options), {"region": "", "age": ALL, "risk": ALL}
     )
@@ -165,7 +165,7 @@ def _population(source: Source, options: ReadOptions) -> Reading:
     return reading
 
 
-def _doses(source: Source, options: ReadOptions) -> Doses:
+def _doses(source: DataFile, options: ReadOptions) -> Doses:
     keys: dict[str, object] = {"region": "", "date": None, "age": ALL, "risk": None}
     reading = _shaped(read_records(source, kinds.DOSES, options), keys, ("doses",))
     cumulative = _is_cumulative(source, reading) if options.cumulative is None else options.cumulative
@@ -173,7 +173,7 @@ def _doses(source: Source, options: ReadOptions) -> Doses:
     return Doses(**vars(reading), cumulative=cumulative)
 
 
-def _is_cumulative(source: Source, reading: Reading) -> bool:
+def _is_cumulative(source: DataFile, reading: Reading) -> bool:
     frame = reading.frame
     headings = words(" ".join(reading.columns.values()))
     if re.search(r"cumul|\bcum\b|to date", headings) or frame["date"].nunique() == 1:
@@ -194,11 +194,11 @@ def _is_cumulative(source: Source, reading: Reading) -> bool:
     )
 
 
-def _mobility(source: Source, options: ReadOptions) -> Reading:
+def _mobility(source: DataFile, options: ReadOptions) -> Reading:
     return _shaped(read_records(source, kinds.MOBILITY, options), {"region": "", "date": None})
 
 
-def _variants(source: Source, options: ReadOptions) -> Reading:
+def _variants(source: DataFile, options: ReadOptions) -> Reading:
     reading = read_records(source, kinds.VARIANTS, options)
     frame = reading.frame
     counts = frame[[role for role in reading.columns if role != "sequences"]]
@@ -221,7 +221,7 @@ def _variants(source: Source, options: ReadOptions) -> Reading:
     return _shaped(reading, {"region": "", "date": None}, ("sequences",))
 
 
-def _contacts(source: Source, options: ReadOptions) -> Reading:
+def _contacts(source: DataFile, options: ReadOptions) -> Reading:
     keys: dict[str, object] = {"setting": ALL, "age": None, "contact_age": None}
     reading = _shaped(read_records(source, kinds.CONTACTS, options), keys)
     frame = reading.frame
@@ -236,7 +236,7 @@ def _contacts(source: Source, options: ReadOptions) -> Reading:
     return reading
 
 
-def _calendar(source: Source, options: ReadOptions) -> Reading:
+def _calendar(source: DataFile, options: ReadOptions) -> Reading:
     reading = read_records(source, kinds.CALENDAR, options)
     frame = reading.frame.drop(columns="")
     frame = frame if "region" in frame else frame.assign(region="")
@@ -252,7 +252,7 @@ def _calendar(source: Source, options: ReadOptions) -> Reading:
     return _shaped(replace(reading, frame=frame, columns={}), {"region": "", "date": None})
 
 
-_READERS: dict[str, Callable[[Source, ReadOptions], Reading]] = {
+_READERS: dict[str, Callable[[DataFile, ReadOptions], Reading]] = {
     "series": _series,
     "doses": _doses,
     "variants": _variants,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.readers.data_file import DataFile, NotThisKind, choose_parts
 from surgecast.regions.readers.duplicates import Piece, merge_pieces
 from surgecast.regions.readers.headings import is_bookkeeping
 from surgecast.regions.readers.keys import read_keys, select_rows
@@ -14,7 +15,6 @@ from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.numbers import decimal_mark, parse_numbers
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.roles import Figures, assign_roles, list_figures
-from surgecast.regions.readers.source import NotThisKind, Source, choose_parts
 from surgecast.regions.readers.tables import Table
 from surgecast.regions.readers.wording import setting, some
 
@@ -44,7 +44,7 @@ class Reading:
     names: dict[str, str] = field(default_factory=dict)
 
 
-def read_records(source: Source, kind: Kind, options: ReadOptions) -> Reading:
+def read_records(source: DataFile, kind: Kind, options: ReadOptions) -> Reading:
     """The keys that the file has, then its roles."""
     notes = list(source.notes)
     keys: dict[int, pd.DataFrame] = {}
@@ -137,7 +137,7 @@ def _piece(parts: Sequence[Figures], keys: dict[int, pd.DataFrame], mark: str | 
     return Piece(frame, values, first.table, first.rows)
 
 
-def _no_roles(source: Source, kind: Kind, figures: list[Figures]) -> NotThisKind:
+def _no_roles(source: DataFile, kind: Kind, figures: list[Figures]) -> NotThisKind:
     if not figures:
         return NotThisKind(
             f"{source.file}: found no column of figures among {some(source.tables[0].headings, 12)}"

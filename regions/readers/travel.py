@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.readers.data_file import open_data_file
 from surgecast.regions.readers.numbers import decimal_mark, parse_numbers
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.records import Reading
-from surgecast.regions.readers.source import open_source
 from surgecast.regions.readers.tables import Table
 from surgecast.regions.readers.text import PathLike
 from surgecast.regions.readers.wording import same, shown, some
@@ -35,7 +35,7 @@ def read_travel(path: PathLike, options: ReadOptions) -> Reading:
 
     An empty cell means no travel.
     """
-    source = open_source(path, options)
+    source = open_data_file(path, options)
     table = source.tables[0]
     if any(same(heading, cell) for heading in table.headings[1:3] for cell in table.cells[:, 0]):
         home, destination, columns = 0, None, list(range(1, len(table.headings)))

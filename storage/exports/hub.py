@@ -18,7 +18,7 @@ from surgecast.storage.exports.files import ExportError, parquet_bytes, write_fi
 from surgecast.storage.exports.hub_checks import OUTPUT_COLUMNS, check_forecast, listed
 from surgecast.storage.exports.hub_tasks import Hub, OutputType, Target, Task
 from surgecast.storage.exports.hub_weeks import weekly_paths
-from surgecast.storage.exports.tables import format_table
+from surgecast.storage.exports.table_files import format_table
 
 log = logging.getLogger("surgecast.export")
 

@@ -4,8 +4,8 @@ import pytest
 
 from surgecast.jobs import JobError, load_job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.sweep.fitting import Fitter
-from surgecast.jobs.sweep.projection import Projection
+from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.projection import Projection
 
 ORIGIN = "2022-05-10"
 

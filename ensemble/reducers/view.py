@@ -18,7 +18,7 @@ class IncompleteError(ModelError):
     """The dataset has trajectories that were never written."""
 
 
-class Layout:
+class StoreView:
     """A finished dataset's labels, reporting window and outputs. Making one reads no trajectory.
 
     Attributes

@@ -1,5 +1,6 @@
 """The store that a plan fills."""
 
+import datetime as dt
 import importlib.metadata
 import math
 from typing import Any
@@ -62,19 +63,24 @@ def block_seeds(plan: Plan) -> int:
     return plan.job.block_seeds or min(max(fitting, 64), _BLOCK_SEEDS)
 
 
-def _observations(plan: Plan) -> dict[str, Any]:
-    timeline = plan.timeline
-    if timeline.as_of is None:
-        return {}
-    earliest = min(
-        pd.Timestamp(timeline.first), pd.Timestamp(timeline.as_of) - pd.Timedelta(days=_OBSERVED_DAYS)
-    )
-    dates, variables = pd.date_range(earliest, timeline.as_of), {}
-    for output in plan.outputs:
-        values = np.array([plan.data.on(region.label, output.name, dates) for region in plan.regions])
-        if np.isfinite(values).any():
-            variables[f"observed_{output.name}"] = ("region", "observed_date"), values
-    return {**variables, "observed_date": dates} if variables else {}
+def threshold_dataset(plan: Plan) -> xr.Dataset:
+    """What the reducers need besides the runs to judge the thresholds: their levels, and the reports."""
+    timeline, thresholds = plan.timeline, plan.thresholds
+    variables: dict[str, Any] = {}
+    if timeline.as_of:
+        earliest = min(timeline.first, timeline.as_of - dt.timedelta(_OBSERVED_DAYS))
+        dates = pd.date_range(earliest, timeline.as_of)
+        for output in plan.outputs:
+            values = np.array([plan.data.on(region.label, output.name, dates) for region in plan.regions])
+            if np.isfinite(values).any():
+                variables[f"observed_{output.name}"] = ("region", "observed_date"), values
+        if variables:
+            variables["observed_date"] = dates
+    if thresholds.descriptions:
+        variables["threshold"] = labels(entry["name"] for entry in thresholds.descriptions)
+        variables["threshold_level"] = ("region", "threshold"), thresholds.levels
+    attrs = {"observed_period_days": plan.data.period_days, "thresholds": thresholds.descriptions}
+    return xr.Dataset(variables, {"region": labels(region.label for region in plan.regions)}, attrs)
 
 
 def _attrs(plan: Plan) -> dict[str, Any]:
@@ -88,10 +94,8 @@ def _attrs(plan: Plan) -> dict[str, Any]:
         "sources": plan.provenance.sources,
         "window": [str(timeline.reported), str(timeline.last)],
         "as_of": timeline.as_of and str(timeline.as_of),
-        "observed_period_days": plan.data.period_days,
         "total_region": plan.total,
         "warnings": plan.provenance.warnings,
-        "thresholds": plan.thresholds.descriptions,
         "policies": {
             scenario.name: {
                 "stages": [stage.name for stage in scenario.policy.stages],
@@ -105,14 +109,13 @@ def _attrs(plan: Plan) -> dict[str, Any]:
 
 
 def _static(plan: Plan) -> xr.Dataset:
-    regions = plan.regions
-    variables = {"population": (("region", "age", "risk"), np.array([r.population for r in regions]))}
-    variables |= _observations(plan)
-    if plan.thresholds.descriptions:
-        variables["threshold"] = labels(entry["name"] for entry in plan.thresholds.descriptions)  # type: ignore[assignment]
-        variables["threshold_level"] = ("region", "threshold"), plan.thresholds.levels  # type: ignore[assignment]
+    regions, known = plan.regions, threshold_dataset(plan)
+    variables: dict[Any, Any] = {
+        "population": (("region", "age", "risk"), np.array([r.population for r in regions]))
+    }
+    variables |= known.drop_vars("region").variables
     if plan.drivers.variant:
-        variables |= {name: ("variant_date", share) for name, share in plan.drivers.variant.items()}  # type: ignore[misc]
+        variables |= {name: ("variant_date", share) for name, share in plan.drivers.variant.items()}
         variables["variant_date"] = plan.timeline.dates
     coordinates = {
         "region": labels(region.label for region in regions),
@@ -123,7 +126,7 @@ def _static(plan: Plan) -> xr.Dataset:
         "age": labels(regions[0].ages),
         "risk": labels(regions[0].risks),
     }
-    return xr.Dataset(variables, coordinates, _attrs(plan))
+    return xr.Dataset(variables, coordinates, _attrs(plan) | known.attrs)
 
 
 def layout_of(plan: Plan, fit_keys: dict[str, str]) -> Layout:

@@ -9,8 +9,8 @@ import numpy as np
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import areas, dates, labels
+from surgecast.regions.readers.key_columns import HEADINGS, SHEETS, find_keys, lengthen
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.layout import HEADINGS, SHEETS, find_keys, lengthen
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.roles import is_role, list_figures, summands
 from surgecast.regions.readers.sheets import Sheet, load_sheets
@@ -24,7 +24,7 @@ class NotThisKind(InputError):
 
 
 @dataclass(frozen=True)
-class Source:
+class DataFile:
     """A file that has been opened and searched for tables."""
 
     file: str
@@ -43,7 +43,7 @@ class Part:
     fixed: dict[str, object]
 
 
-def open_source(path: PathLike, options: ReadOptions) -> Source:
+def open_data_file(path: PathLike, options: ReadOptions) -> DataFile:
     """Find the tables in a file."""
     data, file = read_bytes(path), str(path)
     notes: list[str] = []
@@ -57,10 +57,10 @@ def open_source(path: PathLike, options: ReadOptions) -> Source:
     tables = [table for sheet in chosen if (table := find_table(sheet))]
     if not tables:
         raise InputError(f"{file}: found no table; it needs a row of headings with rows of data beneath")
-    return Source(file, hashlib.sha256(data).hexdigest(), sheets, tables, notes)
+    return DataFile(file, hashlib.sha256(data).hexdigest(), sheets, tables, notes)
 
 
-def choose_parts(source: Source, kind: Kind, options: ReadOptions, notes: list[str]) -> list[Part]:
+def choose_parts(source: DataFile, kind: Kind, options: ReadOptions, notes: list[str]) -> list[Part]:
     """The tables that have this kind's keys; where sheets differ in their keys, the most detailed."""
     tables = [lengthen(table, kind, options, notes) for table in source.tables]
     _check_named(source, tables, kind, options)
@@ -98,7 +98,7 @@ def choose_parts(source: Source, kind: Kind, options: ReadOptions, notes: list[s
     return _named_by_sheet(usable, kind, options, notes)
 
 
-def _check_named(source: Source, tables: list[Table], kind: Kind, options: ReadOptions) -> None:
+def _check_named(source: DataFile, tables: list[Table], kind: Kind, options: ReadOptions) -> None:
     named = [("map", name) for role, name in options.map.items() if role in kind.keys or not is_role(role)]
     named += [("where", name) for name in options.where if not same(name, "disease")]
     for option, name in named:
@@ -131,7 +131,7 @@ def _named_by_sheet(parts: list[Part], kind: Kind, options: ReadOptions, notes: 
     return [part for part in parts if part.fixed.get("region", "") is not None]
 
 
-def _as_of(source: Source) -> str | None:
+def _as_of(source: DataFile) -> str | None:
     """The day of a snapshot, from "as of" near the top of any sheet or else from the file's name."""
     for sheet in source.sheets:
         for row in sheet.cells[:10, :10]:

@@ -1,9 +1,7 @@
-"""One region's fit, and the store's group of them."""
+"""The store's group `fit`."""
 
-import io
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,43 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.sweep.layout import labels, output_attrs
-
-_ARRAYS = ("history", "states")
-
-
-@dataclass
-class RegionFit:
-    key: str  # a digest of everything that determines it
-    estimates: dict[str, float]
-    scores: dict[str, float]  # log_likelihood and log_likelihood_sd, or sum_of_squares
-    history: dict[str, np.ndarray]  # outputs on [path, day], and `ess` on [day]
-    states: dict[str, np.ndarray] = field(default_factory=dict)  # the last day's particles
-    previous: dict[str, float] | None = None  # the estimates that the search started from
-    start_date: str | None = None
-    intervals: dict[str, list[float]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def facts(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _ARRAYS}
-
-    def to_bytes(self) -> bytes:
-        arrays = {
-            f"{part}/{name}": values for part in _ARRAYS for name, values in getattr(self, part).items()
-        }
-        buffer = io.BytesIO()
-        np.savez(buffer, facts=np.array(json.dumps(self.facts)), **arrays)
-        return buffer.getvalue()
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "RegionFit":
-        with np.load(io.BytesIO(data)) as saved:
-            parts: dict[str, Any] = {
-                part: {key.partition("/")[2]: saved[key] for key in saved if key.startswith(f"{part}/")}
-                for part in _ARRAYS
-            }
-            return cls(**json.loads(saved["facts"].item()), **parts)
+from surgecast.jobs.running.region_fit import RegionFit
+from surgecast.jobs.running.store_contents import labels, output_attrs
 
 
 def _stacked(arrays: list[np.ndarray | None], missing: float | None = None) -> np.ndarray:

@@ -10,7 +10,6 @@ import xarray as xr
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
-from surgecast.ensemble.reducers.layout import Layout
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
 from surgecast.ensemble.reducers.statistics import (
     BOUNDS,
@@ -19,6 +18,7 @@ from surgecast.ensemble.reducers.statistics import (
     order_statistics,
     quantile_errors,
 )
+from surgecast.ensemble.reducers.view import StoreView
 
 NOT_REACHED = "NR"
 KEYS = ("region", "scenario", "quantity")
@@ -53,11 +53,11 @@ def summarize(
     IncompleteError
         If the store is unfinished or a trajectory holds the fill value.
     """
-    layout, levels = Layout(dataset), interval_levels(interval)
-    measures = quantities(layout)
+    view, levels = StoreView(dataset), interval_levels(interval)
+    measures = quantities(view)
     crossings = {measure.name: measure for measure in measures if isinstance(measure, Crossing)}
     rows = []
-    for region, scenario, runs in measure_runs(layout, measures):
+    for region, scenario, runs in measure_runs(view, measures):
         for name, values in runs.items():
             row: list[Any] = [region, scenario, name]
             if name in crossings:
@@ -74,8 +74,8 @@ def summarize(
     errors = [f"{column}_se" for column in columns] if standard_errors else []
     if fit is not None:
         for region, *result in fit_results(dataset, fit, interval=interval).to_numpy(object).tolist():
-            rows += [[region, scenario, *result, *[np.nan] * len(errors)] for scenario in layout.scenarios]
-    return _table(layout, rows, columns + errors, interval).astype(
+            rows += [[region, scenario, *result, *[np.nan] * len(errors)] for scenario in view.scenarios]
+    return _table(view, rows, columns + errors, interval).astype(
         dict.fromkeys(["probability", *errors], float)
     )
 
@@ -99,16 +99,16 @@ def paired_differences(dataset: xr.Dataset, *, against: str, interval: float = 8
         probability_lower, the share of seeds with a lower value. A threshold is compared by whether it is
         crossed, so its mean is the change in probability and it has no quantiles.
     """
-    layout, levels = Layout(dataset), interval_levels(interval)
-    if against not in layout.scenarios:
-        raise ModelError(f"the store has no scenario '{against}'; {suggestion(against, layout.scenarios)}")
-    others = [scenario for scenario in layout.scenarios if scenario != against]
+    view, levels = StoreView(dataset), interval_levels(interval)
+    if against not in view.scenarios:
+        raise ModelError(f"the store has no scenario '{against}'; {suggestion(against, view.scenarios)}")
+    others = [scenario for scenario in view.scenarios if scenario != against]
     if not others:
         raise ModelError(f"'{against}' is the only scenario, so there is nothing to compare with it")
-    measures = quantities(layout)
+    measures = quantities(view)
     crossings = {measure.name for measure in measures if isinstance(measure, Crossing)}
     reference, rows = {}, []
-    for region, scenario, runs in measure_runs(layout, measures, [against, *others]):
+    for region, scenario, runs in measure_runs(view, measures, [against, *others]):
         runs |= {name: np.isfinite(runs[name]) for name in crossings & runs.keys()}
         if scenario == against:
             reference[region] = runs
@@ -120,7 +120,7 @@ def paired_differences(dataset: xr.Dataset, *, against: str, interval: float = 8
                 [region, scenario, name, *bounds, change.mean(), mean_error(change), (change < 0).mean()]
             )
     columns = [*BOUNDS, "mean", "mean_se", "probability_lower"]
-    return _table(layout, rows, columns, interval).astype(dict.fromkeys(columns, float))
+    return _table(view, rows, columns, interval).astype(dict.fromkeys(columns, float))
 
 
 def _quantiles(values: np.ndarray, levels: np.ndarray) -> list[float]:
@@ -133,11 +133,11 @@ def _day(day: float, crossing: Crossing) -> str | float:
     return f"{crossing.origin + pd.Timedelta(days=day):%Y-%m-%d}" if crossing.as_date else float(day)
 
 
-def _table(layout: Layout, rows: list[list[Any]], columns: Sequence[str], interval: float) -> pd.DataFrame:
+def _table(view: StoreView, rows: list[list[Any]], columns: Sequence[str], interval: float) -> pd.DataFrame:
     """The rows in the store's order of regions and scenarios."""
-    regions = {label: i for i, label in enumerate(layout.labels)}
-    scenarios = {label: i for i, label in enumerate(layout.scenarios)}
+    regions = {label: i for i, label in enumerate(view.labels)}
+    scenarios = {label: i for i, label in enumerate(view.scenarios)}
     rows.sort(key=lambda row: (regions[row[0]], scenarios[row[1]]))
     table = pd.DataFrame(rows, columns=[*KEYS, *columns])
-    table.attrs = {"interval": interval, "failed_regions": layout.failed}
+    table.attrs = {"interval": interval, "failed_regions": view.failed}
     return table

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from surgecast.jobs.report.source import Source
+from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import LIKELY, POSSIBLE
 from surgecast.jobs.summary.results import ALREADY, percent
@@ -41,11 +41,11 @@ def regions_table(results: Results, scenario: str, regions: Sequence[str], chart
     return Table(["Region", *columns.values()], rows, links)
 
 
-def scenarios_table(results: Results, source: Source, region: str, scenarios: Sequence[str]) -> Table:
+def scenarios_table(results: Results, data: ChartData, region: str, scenarios: Sequence[str]) -> Table:
     """One region under each scenario, with each figure's change from the first scenario."""
     columns, rows = _columns(results), []
     for scenario in scenarios:
-        outlook, cells = source.outlooks.get((region, scenario)), [Cell(scenario)]
+        outlook, cells = data.outlooks.get((region, scenario)), [Cell(scenario)]
         for name in columns:
             cell = _cell(results, region, scenario, name)
             if outlook and name in outlook.changes:
@@ -55,11 +55,11 @@ def scenarios_table(results: Results, source: Source, region: str, scenarios: Se
     return Table(["Scenario", *columns.values()], rows)
 
 
-def effects(results: Results, source: Source, region: str) -> dict[str, str]:
+def effects(results: Results, data: ChartData, region: str) -> dict[str, str]:
     """What each scenario changes in one region, in words, from its totals."""
     words = {}
-    for scenario in source.scenarios[1:]:
-        changes = source.outlooks[region, scenario].changes
+    for scenario in data.scenarios[1:]:
+        changes = data.outlooks[region, scenario].changes
         totals = [name for name in results.numbers if name in changes and not name.startswith("peak-")]
         # Two digits are all that a median of differences is good for.
         rounded = {name: float(f"{changes[name][0]:.2g}") for name in totals[:2]}

@@ -18,8 +18,8 @@ from surgecast.ensemble.inference.smoothing import smooth
 from surgecast.jobs.compute import run_tasks
 from surgecast.jobs.files.fitting import Fit
 from surgecast.jobs.planning.provenance import digest
-from surgecast.jobs.sweep.diagnosis import filter_warnings
-from surgecast.jobs.sweep.fits import RegionFit
+from surgecast.jobs.running.diagnosis import filter_warnings
+from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.storage import Target
 
 

@@ -9,14 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers import Outlook, latest_observed, outlooks, rt_by_day
-from surgecast.ensemble.reducers.layout import Layout
 from surgecast.ensemble.reducers.statistics import interval_levels
+from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.results import by_gravity, region_names
 
 MAX_POINTS = 550  # along a time axis: about one for each pixel
 
 
-class Source:
+class ChartData:
     """Some regions, scenarios and variables of a store. Nothing is read until a chart asks for it."""
 
     def __init__(
@@ -30,13 +30,13 @@ class Source:
         interval: float = 80,
         paths: int = 0,
     ) -> None:
-        self.layout = layout = Layout(dataset)
-        self.dataset, self.attrs = layout.dataset, dataset.attrs
+        self.view = view = StoreView(dataset)
+        self.dataset, self.attrs = view.dataset, dataset.attrs
         self.fit = fit if fit is None or "region" in fit.dims else fit.expand_dims("region")
-        self.regions = list(layout.labels if regions is None else regions)
-        self.scenarios = list(layout.scenarios if scenarios is None else scenarios)
+        self.regions = list(view.labels if regions is None else regions)
+        self.scenarios = list(view.scenarios if scenarios is None else scenarios)
         self.variables, self.interval, self.paths = list(variables), interval, paths
-        self.names = region_names(dataset) | ({layout.total: layout.total} if layout.total else {})
+        self.names = region_names(dataset) | ({view.total: view.total} if view.total else {})
         self.period: int = self.attrs.get("observed_period_days") or 1
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if "threshold_level" in dataset}
         self._history: dict[tuple[str, str], dict[str, Any]] = {}
@@ -55,7 +55,7 @@ class Source:
     @cached_property
     def days(self) -> np.ndarray:
         """The days that a time axis spans: enough history to show the trend, then the projection."""
-        dates = self.layout.dates
+        dates = self.view.dates
         first = dates[0] - pd.Timedelta(days=max(42, 12 * self.period, 3 * len(dates) // 4))
         known = [dates[0]]
         for reports in self.dataset.data_vars.values():
@@ -70,7 +70,7 @@ class Source:
         """Each threshold's level by region; NaN for none."""
         levels = self.dataset["threshold_level"].compute() if self.thresholds else None
         return {
-            name: {r: float(v) for r, v in self.layout.by_region(levels.sel(threshold=name)).items()}
+            name: {r: float(v) for r, v in self.view.by_region(levels.sel(threshold=name)).items()}
             for name in self.thresholds
             if levels is not None
         }
@@ -81,7 +81,7 @@ class Source:
 
     @cached_property
     def population(self) -> dict[str, np.ndarray]:
-        return self.layout.by_region(self.dataset["population"].transpose("region", "age", "risk"))
+        return self.view.by_region(self.dataset["population"].transpose("region", "age", "risk"))
 
     @cached_property
     def rt(self) -> dict[str, np.ndarray]:
@@ -96,7 +96,7 @@ class Source:
         if f"observed_{variable}" not in self.dataset:
             return self.days[:0], np.empty(0)
         if (key := ("observed", variable)) not in self._history:
-            reports = self.layout.by_region(self.dataset[f"observed_{variable}"])
+            reports = self.view.by_region(self.dataset[f"observed_{variable}"])
             dates = self.dataset["observed_date"].values
             if self.period > 1 and self.dataset[variable].attrs.get("kind") == "flow":
                 reports = {region: values / self.period for region, values in reports.items()}
@@ -111,8 +111,8 @@ class Source:
             return self.days[:0], np.empty((3, 0))
         if (key := ("fitted", variable)) not in self._history:
             dates = self.fit["date"].values
-            shown = (dates >= self.days[0]) & (dates < self.layout.dates[0])
-            paths = self.layout.by_region(self.fit[variable].isel(date=shown).transpose(..., "path", "date"))
+            shown = (dates >= self.days[0]) & (dates < self.view.dates[0])
+            paths = self.view.by_region(self.fit[variable].isel(date=shown).transpose(..., "path", "date"))
             self._history[key] = {}
             for label in self.regions:
                 bounds = np.quantile(paths[label], interval_levels(self.interval), axis=0)

@@ -1,12 +1,14 @@
 """Runs the blocks of the projection on Dask. Workers write them to the store and return only a count."""
 
 import datetime as dt
+import functools
 import itertools
 import pickle
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from distributed import Client
 
@@ -18,9 +20,12 @@ from surgecast.ensemble.models.seeding import calibrated
 from surgecast.ensemble.models.start import Transmission
 from surgecast.ensemble.simulation import Simulation
 from surgecast.jobs.compute import run_tasks
-from surgecast.jobs.planning.plan import Group, Plan
-from surgecast.jobs.sweep.fits import RegionFit
+from surgecast.jobs.planning.group import Group
+from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.storage import Block, StoreError, Target
+
+if TYPE_CHECKING:  # Workers do without it, and so without xarray and the readers.
+    from surgecast.jobs.planning.plan import Plan
 
 # A task's scenarios share the days before they differ; the limit keeps a large grid spread over the cores.
 _SCENARIOS_PER_TASK = 6
@@ -41,7 +46,7 @@ class Projection:
     deterministic: bool
 
     @classmethod
-    def of(cls, plan: Plan, group: Group) -> "Projection":
+    def of(cls, plan: "Plan", group: Group) -> "Projection":
         job = plan.job
         frozen = job.fit.freeze if job.fit else ()
         return cls(
@@ -101,49 +106,47 @@ def _project(
     return None
 
 
-def _tasks(
-    plan: Plan,
-    target: Target,
-    blocks: Iterable[Block],
-    fit_keys: Mapping[str, str],
-    failed: Mapping[str, str],
-) -> Iterator[tuple]:
+def _shares(
+    plan: "Plan", blocks: Iterable[Block], failed: Mapping[str, str]
+) -> Iterator[tuple[Group, range, dict[str, list[str]]]]:
+    """Each task's share of the blocks: a group, a range of seeds, and the regions wanted by scenario."""
     groups = {label: group for group in plan.groups for label in group.system.labels if label not in failed}
-    scenarios = {scenario.name: scenario for scenario in plan.scenarios}
     runnable = (block for block in blocks if block.region in groups)
     for group, its_blocks in itertools.groupby(runnable, lambda block: groups[block.region]):
-        keys = [fit_keys[label] for label in group.system.labels if label in fit_keys]
-        packed = pickle.dumps((Projection.of(plan, group), keys))
         by_seeds: dict[range, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for block in its_blocks:
             by_seeds[range(block.first_seed, block.stop_seed)][block.scenario].append(block.region)
         for seeds, wanted in by_seeds.items():
-            names = iter(wanted)
-            while some := list(itertools.islice(names, _SCENARIOS_PER_TASK)):
-                yield (
-                    target,
-                    packed,
-                    [scenarios[name] for name in some],
-                    seeds,
-                    {name: wanted[name] for name in some},
-                )
+            entries = iter(wanted.items())
+            while some := dict(itertools.islice(entries, _SCENARIOS_PER_TASK)):
+                yield group, seeds, some
 
 
-def count_tasks(plan: Plan, blocks_per_scenario: int) -> int:
+def count_tasks(plan: "Plan", blocks_per_scenario: int) -> int:
     return len(plan.groups) * blocks_per_scenario * -(-len(plan.scenarios) // _SCENARIOS_PER_TASK)
 
 
 def project(
     client: Client,
-    plan: Plan,
+    plan: "Plan",
     target: Target,
     missing: Callable[[], Iterable[Block]],
     fit_keys: Mapping[str, str],
     failed: Mapping[str, str],
 ) -> dict[str, str]:
     """Write the missing blocks of the regions that have not failed. Returns each new failure's reason."""
-    total = sum(1 for _ in _tasks(plan, target, missing(), fit_keys, failed))
-    tasks = _tasks(plan, target, missing(), fit_keys, failed)
+    scenarios = {scenario.name: scenario for scenario in plan.scenarios}
+
+    @functools.lru_cache(maxsize=1)
+    def packed(group: Group) -> bytes:
+        keys = [fit_keys[label] for label in group.system.labels if label in fit_keys]
+        return pickle.dumps((Projection.of(plan, group), keys))
+
+    total = sum(1 for _ in _shares(plan, missing(), failed))
+    tasks = (
+        (target, packed(group), [scenarios[name] for name in wanted], seeds, wanted)
+        for group, seeds, wanted in _shares(plan, missing(), failed)
+    )
     failures: dict[str, str] = {}
     for failure in run_tasks(client, _project, tasks, total=total, label="Projecting"):
         if failure:

@@ -15,11 +15,13 @@ from surgecast.ensemble.tape.lanes import compile_kernel
 from surgecast.jobs.compute import ClusterOptions, check_workers, connect, run_tasks, unwinding_on_sigterm
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.loading import JobSource, load_job
+from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.sweep.fits import RegionFit, fit_dataset, stored_facts, stored_fit
-from surgecast.jobs.sweep.fitting import Fitter, fit_regions
-from surgecast.jobs.sweep.layout import layout_of
-from surgecast.jobs.sweep.projection import checkpointed_fit, project
+from surgecast.jobs.running.fit_group import fit_dataset, stored_facts, stored_fit
+from surgecast.jobs.running.fitting import Fitter, fit_regions
+from surgecast.jobs.running.projection import checkpointed_fit, project
+from surgecast.jobs.running.region_fit import RegionFit
+from surgecast.jobs.running.store_contents import layout_of
 from surgecast.storage import StoreWriter, has_group, open_store
 from surgecast.storage.files import redact
 
@@ -95,12 +97,7 @@ def _fit(
     }
     if fits:
         writer.write_group("fit", fit_dataset(plan, fits))
-    for group_ in plan.groups:
-        if broken := next((label for label in group_.system.labels if label in failed), None):
-            failed = (
-                dict.fromkeys(group_.system.labels, f"travel joins it to {broken}, which failed") | failed
-            )
-    return fits, failed
+    return fits, with_joined_failures(failed, (group.system.labels for group in plan.groups))
 
 
 def _announce(plan: Plan) -> None:
