@@ -1,7 +1,7 @@
 """Runs scenarios for a group of places."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -86,6 +86,8 @@ class Simulation:
 
     Every scenario runs the system's own program until its first change, so scenarios are identical until
     they differ, and that stretch is run once when they are asked for in turn with the same seeds.
+    A place whose start is dated later than another's has nobody in it until then. `by_seed` gives more
+    of the first day's state for a range of seeds.
     """
 
     def __init__(
@@ -96,11 +98,16 @@ class Simulation:
         base_seed: int = 0,
         starts: Sequence[Start] = (),
         particles: Sequence[Mapping[str, np.ndarray]] | None = None,
+        by_seed: Callable[[range], State] | None = None,
     ) -> None:
         self._system, self._outputs, self._particles = system, tuple(outputs), particles
+        self._by_seed = by_seed and functools.lru_cache(maxsize=1)(by_seed)
         self._purpose, self._start = f"run {base_seed}", starts[0] if starts else Start()
-        self._first = system.day(self._start.date)
-        self._seeding = None if particles else Seeding(system.between(self._first, system.days), starts)
+        self._start_days = [system.day(start.date) for start in starts]
+        self._first = min(self._start_days, default=0)
+        self._seedings = {
+            day: Seeding(system.between(day, system.days), starts) for day in set(self._start_days)
+        }
         self._courses: dict[tuple[str, tuple[Output, ...]], _Course] = {}
         self._shared: tuple[tuple[range, int, int], _Seeds, State, list[Results]] | None = None
 
@@ -128,6 +135,24 @@ class Simulation:
         first: int,
         stop: int,
     ) -> tuple[State, list[Results]]:
+        """The state after days `first` to `stop`, and their outputs in consecutive pieces."""
+        later = {day for day in self._start_days if day > self._first and first <= day < stop}
+        pieces: list[Results] = []
+        for a, b in pairwise(sorted({first, stop, *later})):
+            state = {**state, **self._started(a, seeds)} if a in later else state
+            state, more = self._run_days(scenario, outputs, state, seeds, a, b)
+            pieces += more
+        return state, pieces
+
+    def _run_days(
+        self,
+        scenario: Scenario | None,
+        outputs: tuple[Output, ...],
+        state: State,
+        seeds: _Seeds | None,
+        first: int,
+        stop: int,
+    ) -> tuple[State, list[Results]]:
         parting = min(max(self._parting_day(scenario), first), stop)
         pieces: list[Results] = []
         if first < parting:
@@ -141,17 +166,24 @@ class Simulation:
         return state, pieces
 
     def _initial(self, seeds: _Seeds | None) -> State:
-        if self._seeding is None:
-            assert self._particles and seeds
+        if self._particles:
+            assert seeds
             places = enumerate(self._particles)
             return {
                 (i, name): values[seeds.seeds % len(values)]
                 for i, place in places
                 for name, values in place.items()
             }
+        return self._started(self._first, seeds)
+
+    def _started(self, day: int, seeds: _Seeds | None) -> State:
+        """The first state of the places that start on this day."""
+        seeding = self._seedings[day]
         if seeds is None:
-            return self._seeding.central({})
-        return self._seeding.drawn({}, purpose=seeds.purpose, seeds=seeds.seeds, attempts=seeds.attempts)
+            state = seeding.central({})
+        else:
+            state = seeding.drawn({}, purpose=seeds.purpose, seeds=seeds.seeds, attempts=seeds.attempts)
+        return {name: values for name, values in state.items() if self._start_days[name[0]] == day}
 
     def _handover(self, scenario: Scenario) -> tuple[int, State | None, list[Results]]:
         """The first stochastic day, with the deterministic state and outputs that lead up to it."""
@@ -170,10 +202,11 @@ class Simulation:
 
     def _stochastic_start(self, seeds: _Seeds, day: int, deterministic: State | None) -> State:
         state = self._initial(seeds)
-        if deterministic is None or self._seeding is None or day == self._system.days:
+        if deterministic is None or day == self._system.days:
             return state
         rounding = rounded(self._system.between(day, self._system.days), deterministic)
-        return seeds.lanes(rounding, {**deterministic, **self._seeding.parameters_of(state)}).advance().state
+        drawn = self._seedings[self._first].parameters_of(state)
+        return seeds.lanes(rounding, {**deterministic, **drawn}).advance().state
 
     def _kept_seeds(self, seeds: range, day: int, deterministic: State | None) -> _Seeds:
         """Each seed with its first attempt that meets `start.keep_if`."""
@@ -209,6 +242,7 @@ class Simulation:
         if self._shared is None or self._shared[0] != (seeds, day, parting) or parting == day:
             kept = self._kept_seeds(seeds, day, deterministic)
             state = self._stochastic_start(kept, day, deterministic)
+            state = {**state, **self._by_seed(seeds)} if self._by_seed else state
             shared = (
                 (seeds, day, parting),
                 kept,

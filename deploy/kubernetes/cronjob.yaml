@@ -31,7 +31,7 @@ spec:
             seccompProfile: {type: RuntimeDefault}
           containers:
             - name: sweep
-              image: surgecast:0.1.0
+              image: surgecast:0.2.0
               args:
                 - surgecast
                 - sweep

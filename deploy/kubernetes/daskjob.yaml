@@ -21,7 +21,7 @@ spec:
       containers:
         - name: job
           <<: &container
-            image: surgecast:0.1.0
+            image: surgecast:0.2.0
             securityContext:
               allowPrivilegeEscalation: false
               readOnlyRootFilesystem: true

@@ -1,1 +1,11 @@
-"""The refinements that turn a fitted model's projection into a forecast of what will be reported."""
+"""Turns a model and the reports known at an origin into a forecast of what will be reported.
+
+In the order in which it happens:
+
+1. `reports` holds the counts, and `reporting` measures how each series is reported.
+2. `terms` and `series` add to the model what a forecast needs, and the particle filter fits the result.
+3. Each method gives a distribution for the coming weeks: the filter's runs, and `trend`.
+4. `blend` combines them, and `trajectories` rescales each run to follow the blend.
+
+`forecaster` does the planning for all of it.
+"""

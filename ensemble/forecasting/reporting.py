@@ -1,25 +1,20 @@
 """How a series is reported: its weekly rhythm and its noise, measured from the series alone."""
 
 import datetime as dt
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from surgecast.ensemble.models.model import Process
-from surgecast.ensemble.models.scope import Scope
-from surgecast.ensemble.models.system import System
-
-TWIN_PREFIX = "reported_"
-
 _LEAST_FACTOR = 0.02
+_RHYTHM_DAYS = 56
 # With few reports or small counts, the measured noise leans towards this share of the count.
 _USUAL_NOISE, _USUAL_WEIGHT = 0.08, 3.0
 _LEAST_NOISE = 0.015
 # Squared errors count up to this many times their mean, so that one spike does not set the noise.
 _CAP = 8.0
-_DRIFT_FADING = 0.15  # at each report
+# The model's own draws explain a flow's Poisson scatter, and this much of a head count's from day to day.
+_COUNT_SCATTER = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,14 @@ def weekday_factors(values: np.ndarray, first: dt.date) -> tuple[float, ...]:
     return tuple((factors / factors.mean()).round(4).tolist())
 
 
+def pooled_weekdays(counts: np.ndarray, last: dt.date) -> np.ndarray:
+    """Each day's factor in the recent weekly rhythm of daily counts on [day, region], taken together."""
+    recent = counts[-_RHYTHM_DAYS:]
+    steady = recent[:, np.isfinite(recent).mean(axis=0) > 0.9]
+    factors = weekday_factors(steady.sum(axis=1), last - dt.timedelta(len(recent) - 1))
+    return Reporting(factors).factors(last - dt.timedelta(len(counts) - 1), len(counts))
+
+
 def measured_noise(values: np.ndarray, factors: np.ndarray | float = 1.0, *, poisson: float) -> float:
     """The sd of a report as a share of its size, from how far each lies from its neighbours' geometric mean.
 
@@ -71,31 +74,10 @@ def measured_noise(values: np.ndarray, factors: np.ndarray | float = 1.0, *, poi
     return round(max(float(np.sqrt(variance)), _LEAST_NOISE), 4)
 
 
-def with_twins(
-    system: System, reporting: Mapping[str, list[Reporting]], period_starts: np.ndarray, drift: float
-) -> System:
-    """The system with an output `reported_<name>` for each name, given each place's way of reporting it.
-
-    The noise is lognormal, and is drawn on the days on which `period_starts` is 1. Besides its passing part
-    it has a lasting one, `drift` times as large, as when a hospital drops out of the reports for a while.
-    """
-    model, scope = system.model, Scope(system)
-    outputs, processes = dict(model.outputs), dict(model.processes)
-    parameters: list[dict[str, object]] = [
-        {"report_starts": period_starts[:, None, None]} for _ in system.places
-    ]
-    for name, places in reporting.items():
-        twin = TWIN_PREFIX + name
-        if twin in outputs or twin in scope.parameters:
-            continue
-        outputs[twin] = f"{name} * ({twin}_weekday * exp({twin}_error + {twin}_drift - {twin}_sd ^ 2 / 2))"
-        processes[f"{twin}_error"] = Process(sd=f"{twin}_sd * report_starts", persistence="1 - report_starts")
-        processes[f"{twin}_drift"] = Process(
-            sd=f"{drift} * {twin}_sd * report_starts", persistence=f"1 - {_DRIFT_FADING} * report_starts"
-        )
-        for values, place in zip(parameters, places, strict=True):
-            values[f"{twin}_weekday"] = place.factors(system.first_date, system.days)[:, None, None]
-            variance = f"1 / ({model.observed[name]})" if place.noise is None else f"{place.noise} ^ 2"
-            values[f"{twin}_sd"] = f"sqrt(log(1 + {variance}))"
-    model = model.model_copy(update={"outputs": outputs, "processes": processes})
-    return replace(system, model=model).with_parameters(list(parameters))
+def measured_reporting(
+    values: np.ndarray, first: dt.date, period_days: int, *, flow: bool, weekdays: bool
+) -> Reporting:
+    """How a series is reported, given its value on each day from `first`."""
+    rhythm = Reporting(weekday_factors(values, first)) if weekdays and period_days == 1 else Reporting()
+    poisson = 1.0 if flow or period_days > 1 else _COUNT_SCATTER
+    return replace(rhythm, noise=measured_noise(values, rhythm.factors(first, len(values)), poisson=poisson))

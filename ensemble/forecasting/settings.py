@@ -1,4 +1,4 @@
-"""Which refinements a forecast uses."""
+"""What a job may change about its forecast."""
 
 from typing import Annotated
 
@@ -6,13 +6,12 @@ from pydantic import Field, PositiveFloat
 
 from surgecast.ensemble.models.fields import Section
 
-SWITCH = "forecasting"
-"""A parameter that is 1 in a forecast, for models with terms that belong only there."""
-
 
 class Forecast(Section):
-    """Refinements of a particle filter's fit and projection."""
+    """How a particle filter's fit and projection become a forecast."""
 
+    trend_weight: Annotated[float, Field(ge=0, le=1)] = 0.7
+    """The damped trend's weight in the blend. The particle filter has the rest."""
     weekdays: bool = True
     """Allow for each weekday's usual share of a daily series."""
     outliers: Annotated[float, Field(ge=0, le=0.5)] = 0.02
@@ -20,11 +19,11 @@ class Forecast(Section):
     reporting_drift: Annotated[float, Field(ge=0, le=2)] = 0.55
     """Each report's lasting change in the level of reporting, as a share of its passing noise."""
     anchor: bool = True
-    """Start the projection from the last reported census, rather than the fitted one."""
+    """Start each head count from its last reports, rather than from the fitted value."""
     lasting_protection: Annotated[float, Field(ge=0, le=1)] = 0.6
     """Of the people whom doses protected before the fit starts, the share who are still protected."""
     share: bool = True
-    """Give the model the smoothed growth of all the data's regions together, as `shared_growth`."""
+    """Let each region follow the growth of all the data's regions together."""
     smoothing_days: PositiveFloat = 5.0
     """The time scale on which that growth is measured."""
     damping_days: PositiveFloat = 35.0

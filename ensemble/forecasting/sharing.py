@@ -7,11 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from surgecast.ensemble.forecasting.reporting import Reporting, weekday_factors
-from surgecast.ensemble.forecasting.settings import SWITCH, Forecast
-from surgecast.ensemble.models.distributions import Distribution
-from surgecast.ensemble.models.scope import Scope
-from surgecast.ensemble.models.system import System
-from surgecast.ensemble.tape.graph import is_number
+from surgecast.ensemble.forecasting.settings import Forecast
 
 _YEAR = 364  # whole weeks, so that weekly data line up
 _WEIGHING_DAYS = 56
@@ -99,17 +95,9 @@ def shared_growth(
     return np.round(rates, 4) + 0.0
 
 
-def with_shared_errors(
-    system: System, particles: list[dict[str, np.ndarray]], base_seed: int
-) -> tuple[System, list[dict[str, np.ndarray]]]:
-    """Make a forecast's `shared_error` differ by run, as Student's t, and be the same in every region.
+def shared_errors(base_seed: int) -> np.ndarray:
+    """A heavy-tailed error in future transmission for each seed, which is the same in every region.
 
     Without it the regions' errors would cancel, and the intervals of their sum be far too narrow.
     """
-    parameters = Scope(system).parameters
-    if "shared_error" not in parameters or not is_number(parameters.get(SWITCH, 0), 1):
-        return system, particles
-    errors = np.random.default_rng(base_seed).standard_t(_FREEDOM, _ERRORS).clip(-6, 6).astype(np.float32)
-    # A distribution makes it a state variable; the particles then give its values.
-    drawn = {"shared_error": Distribution(distribution="normal", mean=0, sd=1)}
-    return system.with_parameters([drawn] * len(particles)), [p | {"shared_error": errors} for p in particles]
+    return np.random.default_rng(base_seed).standard_t(_FREEDOM, _ERRORS).clip(-6, 6).astype(np.float32)

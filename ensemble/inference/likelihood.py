@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from surgecast.ensemble.forecasting.reporting import Reporting
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.dynamics import Dynamics
 from surgecast.ensemble.tape import functions as fn
@@ -17,8 +16,6 @@ _LEAST_MEAN = 0.1
 # Single precision cannot hold log Γ of more, and the distribution is Poisson by then for any real series.
 _LARGEST_DISPERSION = 1e4
 _FAULTY_DISPERSION = 1.0
-# Errors of consecutive reports are alike, so each says less than its measured noise suggests.
-_NOISE_INFLATION = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +23,11 @@ class Observations:
     """Outputs on each of a system's days, NaN where missing.
 
     With `period_days` above 1, a flow's value is its sum over the period that ends that day, and the last
-    day ends a period. The other fields are a forecast's: each series' way of reporting, the share of
-    reports that are faulty, and whether the projection starts from the reported census.
+    day ends a period.
     """
 
     series: Mapping[str, np.ndarray]
     period_days: int = 1
-    reporting: Mapping[str, Reporting] = field(default_factory=dict)
-    outliers: float = 0.0
-    anchor: bool = False
 
 
 def negative_binomial(observed: Value, mean: Value, dispersion: Value) -> Value:
@@ -54,7 +47,7 @@ def with_outliers(observed: Value, mean: Value, dispersion: Value, outliers: flo
 
 
 def _over_period(dynamics: Dynamics, name: str, period: int) -> Value:
-    today, graph = dynamics.output(0, name), dynamics.graph
+    today, graph = dynamics.unrounded(0, name), dynamics.graph
     if period == 1 or not dynamics.is_flow(name):
         return today
     variable = 0, f"{name} this period"
@@ -65,16 +58,14 @@ def _over_period(dynamics: Dynamics, name: str, period: int) -> Value:
     return so_far
 
 
-def log_likelihood(dynamics: Dynamics, observations: Observations) -> Value:
+def log_likelihood(dynamics: Dynamics, observations: Observations, outliers: float = 0.0) -> Value:
+    """The day's term. `outliers` is the share of observations that are taken to be faulty."""
     total: Value = 0.0
     for name, values in observations.series.items():
         dispersion = dynamics.scopes[0].value(dynamics.model.observed[name], 0, "model", "observed", name)
         mean, counts = _over_period(dynamics, name, observations.period_days), np.nan_to_num(values)
-        if reporting := observations.reporting.get(name):
-            mean = mean * reporting.factors(dynamics.system.first_date, len(values))
-            dispersion = 1 / (_NOISE_INFLATION * reporting.noise**2) if reporting.noise else dispersion
-        if observations.outliers:
-            term = with_outliers(counts, mean, dispersion, observations.outliers)
+        if outliers:
+            term = with_outliers(counts, mean, dispersion, outliers)
         else:
             term = negative_binomial(counts, mean, dispersion)
         total = total + term * np.isfinite(values).astype(float)

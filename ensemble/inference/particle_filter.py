@@ -30,12 +30,11 @@ class Pass:
     parents: np.ndarray  # [day, particle]: the lane that each particle was in before that day's resampling
     lanes: Lanes
 
-    def lineages(self, particles: np.ndarray, days: int = 0) -> np.ndarray:
-        """The lanes of these final particles' ancestors on [particle, day], for the last `days` or all."""
-        parents = self.parents[-days:]
-        lanes = np.empty((len(particles), len(parents)), np.intp)
-        for day in reversed(range(len(parents))):
-            lanes[:, day] = particles = parents[day, particles]
+    def lineages(self, particles: np.ndarray) -> np.ndarray:
+        """The lanes of these final particles' ancestors on [particle, day]."""
+        lanes = np.empty((len(particles), len(self.parents)), np.intp)
+        for day in reversed(range(len(self.parents))):
+            lanes[:, day] = particles = self.parents[day, particles]
         return lanes
 
 
@@ -64,12 +63,14 @@ class ParticleFilter:
         priors = (
             e.prior.log_density(moving[name]) for name, e in system.estimated.items() if e.prior and perturbed
         )
+        self._observed = np.isfinite(list(problem.observations.series.values())).any(axis=0)
+        # Weights are read only on days with data, so those days share the priors between them.
+        prior = fn.total(priors) / max(int(self._observed.sum()), 1)
         graph.assign(
-            _WEIGHT, log_likelihood(dynamics, problem.observations) + fn.total(priors) / system.days, op.DUSK
+            _WEIGHT, log_likelihood(dynamics, problem.observations, problem.outliers) + prior, op.DUSK
         )
         self.recording = Recording(dynamics, outputs)
         self._program = dynamics.program()
-        self._observed = np.isfinite(list(problem.observations.series.values())).any(axis=0)
 
     def generator(self, purpose: str) -> np.random.Generator:
         """Random numbers for the few choices that are made outside the kernel."""

@@ -23,6 +23,7 @@ class Problem:
     observations: Observations
     transmission: Transmission | None = None
     base_seed: int = 0
+    outliers: float = 0.0  # the share of observations that are taken to be faulty
 
     def check(self) -> None:
         """Refuse estimates that cannot start where they are stated to."""

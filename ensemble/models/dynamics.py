@@ -1,6 +1,7 @@
 """Builds a system's day, from dawn to dusk, and the outputs that are read from it."""
 
 import datetime as dt
+import functools
 from collections.abc import Callable, Mapping, Sequence
 
 from surgecast.ensemble.errors import ModelError, require
@@ -10,7 +11,7 @@ from surgecast.ensemble.models.policy import Alert
 from surgecast.ensemble.models.reproduction import reproduction_number
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.step import Step, count_name
-from surgecast.ensemble.models.system import System
+from surgecast.ensemble.models.system import System, Yesterday
 from surgecast.ensemble.tape import functions as fn
 from surgecast.ensemble.tape.assembler import assemble
 from surgecast.ensemble.tape.graph import Graph, Lane, Value
@@ -44,6 +45,7 @@ class Dynamics:
             [Alert(graph, index, place, policy) for index, place in enumerate(places)] if policy else []
         )
         self._outputs: dict[tuple[int, str, tuple[int, ...]], Value] = {}
+        self._unrounded: dict[tuple[int, str], Value] = {}
         self._steps: list[list[Step]] = []
 
         during = [scope.at(counts_at(graph, scope.index, op.STEP)) for scope in self.scopes]
@@ -53,10 +55,16 @@ class Dynamics:
             forces = [mixing.force(s, shares) if self.model.infectiousness else 0.0 for s in strata]
             moment = scope.at(counts_at(graph, scope.index, op.STEP), forces.__getitem__)
             self._steps.append([Step(graph, moment, s, mixing.restriction(s, shares)) for s in strata])
+        self._in_step = [scope.at(flows=functools.partial(self._moved, scope.index)) for scope in self.scopes]
+        self._at_midnight = [scope.at(self._midnight(scope.index)) for scope in self.scopes]
         for index, alert in enumerate(self.alerts):
             assert policy
             require(policy.watch, [*self.model.outputs, *self.model.compartments], "output")
             alert.remember(self.output(index, policy.watch))
+        for index, scope in enumerate(self.scopes):
+            for name, definition in scope.parameters.items():
+                if isinstance(definition, Yesterday):
+                    graph.assign((index, name), self.unrounded(index, definition.expression), op.DUSK)
 
     def _mixing(self, scope: Scope, *, weekly: bool) -> Mixing:
         return Mixing(scope, self.alerts[scope.index].kept if self.alerts else None, weekly=weekly)
@@ -71,18 +79,31 @@ class Dynamics:
         """A day's count of an output or of any expression, summed over some strata or all of them."""
         key = index, expression, tuple(self.system.places[index].strata if strata is None else strata)
         if key not in self._outputs:
-            scope = self.scopes[index]
-            if self.is_flow(expression):
-                scope = scope.at(
-                    flows=lambda source, target, stratum: self._moved(index, source, target, stratum)
-                )
-            else:
-                scope = scope.at(self._midnight(index))
-            value = fn.total(scope.value(expression, stratum) for stratum in key[2])
+            value = self._summed(*key)
             self._outputs[key] = (
                 self._over_day(key, value) if self.is_flow(expression) else self.graph.count(value)
             )
         return self._outputs[key]
+
+    def unrounded(self, index: int, expression: str) -> Value:
+        """`output` with its fraction, which a share of a flow or of a compartment has."""
+        key, graph = (index, expression), self.graph
+        if key not in self._unrounded:
+            value = self._summed(index, expression, self.system.places[index].strata)
+            if isinstance(value, Lane) and value.whole:
+                value = self.output(index, expression)
+            elif self.is_flow(expression):
+                name = index, f"{expression} today"
+                graph.assign(name, graph.read(name, op.STEP) + value, op.STEP)
+                value = graph.read(name, op.DUSK)
+                graph.assign(name, 0.0, op.DUSK)
+            self._unrounded[key] = value
+        return self._unrounded[key]
+
+    def _summed(self, index: int, expression: str, strata: Sequence[int]) -> Value:
+        """Over these strata: a flow's amount in one step, or a count at midnight."""
+        scope = (self._in_step if self.is_flow(expression) else self._at_midnight)[index]
+        return fn.total(scope.value(expression, stratum) for stratum in strata)
 
     def _moved(self, index: int, source: str, target: str, stratum: int) -> Value:
         moved = self._steps[index][stratum].moved

@@ -12,6 +12,7 @@ from surgecast.ensemble.models.fields import Expression, Identifier, Names, Sect
 
 BUILT_IN = ("t", "day_of_year", "N", "pi", "force", "flow")
 MAX_COMPARTMENTS = 200
+ADDED = "_forecast_"  # starts every name that a forecast adds to a model
 _STORE_NAMES = {
     *("region", "region_name", "scenario", "seed", "date", "age", "risk", "population", "rt", "stage"),
     *("threshold", "threshold_level", "fit", "path", "parameter", "particle", "estimate", "ess"),
@@ -90,6 +91,31 @@ class Estimate(Section):
     prior: Distribution | None = None
 
 
+class ForecastTerms(Section):
+    """What a forecast may be told about a model. It adds its own terms, and needs none of this."""
+
+    transmission: str | None = None
+    """The process that moves log transmission. By default the forecast adds one."""
+    stay: str | None = None
+    """The process that moves the log rate of leaving hospital. By default the forecast adds one."""
+    transmission_sd: Expression | None = None
+    """The daily step of transmission's random walk, or where the search for it starts."""
+    stay_sd: Expression | None = None
+    """The same for the length of stay."""
+    passing_sd: Expression | None = None
+    """The daily size of swings in log transmission that last a few days."""
+    shared_sd: Expression | None = None
+    """The daily size of the error in future log transmission that all regions have in common."""
+    caution: Expression = 0.0
+    """Log transmission falls by this times the share of people in hospital."""
+    imported: Expression = "min(0.000005, 5 / total(N))"
+    """Infections a day for each susceptible person, so that an outbreak can flare up again."""
+    generation_days: Expression | None = None
+    """The time between infections in a chain. By default it is worked out from the flows."""
+    lead_days: Expression | None = None
+    """The days by which infections lead the reports; by default, a day more than a generation."""
+
+
 class Model(Section):
     """Compartments, the flows between them and what to report."""
 
@@ -118,6 +144,7 @@ class Model(Section):
     """The outputs that a fit compares with data, each with its negative binomial dispersion."""
     estimate: dict[str, Estimate] = {}
     """What a fit estimates unless the job says otherwise."""
+    forecast: ForecastTerms = ForecastTerms()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -142,6 +169,9 @@ class Model(Section):
             require(name, self.outputs, "output", "observed", name)
         for name in self.estimate:
             require(name, self.parameters, "parameter", "estimate", name)
+        for key in ("transmission", "stay"):
+            if process := getattr(self.forecast, key):
+                require(process, self.processes, "process", "forecast", key)
         if self.infectiousness and "beta" not in self.parameters:
             raise ModelError(
                 "a model with infectiousness needs `beta`, the rate of infection per contact", ("parameters",)
@@ -151,6 +181,11 @@ class Model(Section):
                 f"a model may have {MAX_COMPARTMENTS} compartments, stages included", ("compartments",)
             )
         return self
+
+    @property
+    def public_outputs(self) -> list[str]:
+        """The outputs that are stored, which leaves out the steps towards them that a forecast adds."""
+        return [name for name in self.outputs if not name.startswith(ADDED)]
 
     @cached_property
     def boxes(self) -> dict[str, tuple[str, ...]]:

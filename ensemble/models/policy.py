@@ -1,5 +1,7 @@
 """A staged alert policy, as arithmetic that every seed does on its own counts."""
 
+import numpy as np
+
 from surgecast.ensemble.errors import require
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.scenario import Policy
@@ -16,7 +18,11 @@ def _past(index: int, policy: Policy) -> list[Name]:
 def policy_start(index: int, place: Place, policy: Policy) -> dict[Name, float]:
     """What the policy knows on the first day: the place's history, as far as it goes."""
     history = place.history.get(policy.watch)
-    return {} if history is None else dict(zip(_past(index, policy), history[::-1].tolist(), strict=False))
+    return (
+        {}
+        if history is None
+        else dict(zip(_past(index, policy), np.nan_to_num(history)[::-1].tolist(), strict=False))
+    )
 
 
 class Alert:

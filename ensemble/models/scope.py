@@ -15,7 +15,7 @@ from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.expressions import evaluate, names_in, walk
 from surgecast.ensemble.models.model import BUILT_IN
 from surgecast.ensemble.models.scenario import Change
-from surgecast.ensemble.models.system import System
+from surgecast.ensemble.models.system import Regionwide, System, Yesterday
 from surgecast.ensemble.tape import functions as fn
 from surgecast.ensemble.tape.graph import Graph, Shared, Value, is_number
 
@@ -98,6 +98,8 @@ class Scope:
         return days
 
     def name(self, name: str, stratum: int) -> Value:
+        if isinstance(self.parameters.get(name), Regionwide):
+            stratum = 0
         key = name, stratum
         for known in (self._lasting, self._momentary):
             if key in known:
@@ -168,6 +170,8 @@ class Scope:
         age, risk = divmod(stratum, len(place.risks))
         if isinstance(definition, Distribution):
             return self.graph.read((self.index, name), op.ONCE) if self.graph else definition.central
+        if isinstance(definition, Yesterday):
+            return self.graph.read((self.index, name), op.DAWN) if self.graph else 0.0
         if isinstance(definition, np.ndarray):
             return _daily(
                 np.broadcast_to(definition, (len(definition), *place.population.shape))[:, age, risk] + 0.0

@@ -12,6 +12,17 @@ from surgecast.ensemble.models.model import Estimate, Model
 from surgecast.ensemble.models.scenario import Change, Policy
 
 
+class Regionwide(str):
+    """An expression that has the same value in every stratum, and so is worked out only for the first."""
+
+
+@dataclass(frozen=True)
+class Yesterday:
+    """A parameter that holds yesterday's value of an expression, summed over strata; 0 on the first day."""
+
+    expression: str
+
+
 @dataclass(frozen=True, eq=False)
 class Place:
     """One region. A stratum is an age and a risk group, numbered with risk innermost."""
@@ -24,7 +35,7 @@ class Place:
     # By setting: the share of its contacts that take place on each day, and in an ordinary week. 1 if absent.
     opening: Mapping[str, np.ndarray] = field(default_factory=dict)
     ordinary_opening: Mapping[str, float] = field(default_factory=dict)
-    # Values that replace the model's; besides its forms, arrays that broadcast to [day, age, risk].
+    # Values that replace the model's; besides its forms, `Yesterday` and arrays on [day, age, risk].
     parameters: Mapping[str, Any] = field(default_factory=dict)
     # Outputs on the days before the first, latest last.
     history: Mapping[str, np.ndarray] = field(default_factory=dict)

@@ -34,7 +34,8 @@ def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -
     rows = []
     if any(name in fit for name in _VARIABLES):
         population = view.dataset["population"]
-        people = view.by_region(population.sum([axis for axis in population.dims if axis != "region"]))
+        sizes = population.sum([axis for axis in population.dims if axis != "region"])
+        people = view.by_region(sizes.where(sizes > 0))  # 0 stands for a size that is not known
         last = fit.sel(date=slice(None, dataset.attrs.get("as_of"))).isel(date=[-1])
         for region, paths in _paths(view, last[[name for name in _VARIABLES if name in fit]].compute()):
             if unwritten := [name for name, values in paths.items() if np.isnan(values).any()]:
@@ -42,7 +43,7 @@ def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -
             if "rt" in paths:
                 rows.append([region, "rt", *np.quantile(paths["rt"], levels), np.nan])
             for name, (quantity, per) in _RATES.items():
-                if name in paths:
+                if name in paths and np.isfinite(people[region]):
                     rates = np.quantile(paths[name], levels) * per / people[region]
                     rows.append([region, quantity, *rates, np.nan])
             if "rt" in paths:

@@ -46,8 +46,9 @@ def choose_policy(dataset: xr.Dataset, *, threshold: str, max_risk: float) -> Po
     """For each region, the policy with the fewest restricted days that keeps a risk within a limit.
 
     The best of many policies has partly been lucky, so the choice is made on the first half of the seeds
-    and its risk is measured again on the second. A failed re-check is reported and no other policy is
-    tried, since that would spend the fresh seeds on choosing.
+    and its risk is measured again on the second. In a fitted job the halves come from different filters, so
+    that they share no particle. A failed re-check is reported and no other policy is tried, since that
+    would spend the fresh seeds on choosing.
 
     Parameters
     ----------
@@ -71,13 +72,15 @@ def choose_policy(dataset: xr.Dataset, *, threshold: str, max_risk: float) -> Po
     if view.seeds < 2:
         raise ModelError("choosing a policy needs at least 2 seeds: half to choose and half to check")
 
-    first, fresh = slice(view.seeds // 2), slice(view.seeds // 2, None)
     rows: list[list[Any]] = []
     for region, scenario, runs in measure_runs(view, [known[threshold], *costs], scenarios):
         if region != view.total and threshold in runs:
             days, crossed = runs["restricted-days"], np.isfinite(runs[threshold])
-            halves = [values[half].mean() for half in (first, fresh) for values in (days, crossed)]
-            rows.append([region, scenario, *halves, mean_error(crossed[fresh]), runs["stage-changes"].mean()])
+            filters = view.filters(region)
+            fresh = _fresh_seeds(view.seeds, filters)
+            halves = [values[half].mean() for half in (~fresh, fresh) for values in (days, crossed)]
+            error = mean_error(crossed[fresh], None if filters is None else filters[fresh])
+            rows.append([region, scenario, *halves, error, runs["stage-changes"].mean()])
     rows.sort(key=lambda row: view.regions.index(row[0]))
     table = pd.DataFrame(rows, columns=["region", "scenario", *_FIGURES])
     table["qualifies"] = table["risk"] <= max_risk
@@ -93,6 +96,13 @@ def choose_policy(dataset: xr.Dataset, *, threshold: str, max_risk: float) -> Po
     ]
     columns = ["region", "scenario", *_FIGURES, "confirmed", "verdict"]
     return PolicyChoice(table, pd.DataFrame(verdicts, columns=columns))
+
+
+def _fresh_seeds(seeds: int, filters: np.ndarray | None) -> np.ndarray:
+    """The second half of the seeds or, after a particle filter, those of every second filter."""
+    if filters is not None and len(np.unique(filters % 2)) == 2:
+        return filters % 2 == 1
+    return np.arange(seeds) >= seeds // 2
 
 
 def _verdict(region: str, policies: pd.DataFrame, threshold: str, max_risk: float) -> dict[str, Any]:

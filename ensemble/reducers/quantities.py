@@ -83,6 +83,8 @@ def _crossing(view: StoreView, threshold: Mapping[str, Any]) -> Crossing:
     levels = view.by_region(view.dataset["threshold_level"].sel(threshold=threshold["name"]))
     days = threshold.get("mean_days") or 1
     before = observed_daily(view, threshold["variable"], pd.date_range(end=view.dates[0], periods=days)[:-1])
+    for region, fitted in _fitted_before(view, threshold["variable"], days - 1).items():
+        before[region] = np.where(np.isnan(before[region]), fitted, before[region])
     start = view.dates[view.window][0]
     origin = pd.Timestamp(threshold.get("days_from") or start)
 
@@ -101,6 +103,19 @@ def _crossing(view: StoreView, threshold: Mapping[str, Any]) -> Crossing:
         origin=origin,
         as_date=not threshold.get("days_from"),
     )
+
+
+def _fitted_before(view: StoreView, variable: str, days: int) -> dict[str, np.ndarray]:
+    """Each region's fitted values on the days before the dataset's, which stand in for missing reports."""
+    recent = view.dataset.attrs.get("fitted_recent") or {}
+    if variable not in recent.get("values", ()):
+        return {}
+    dates, found = pd.date_range(end=view.dates[0], periods=days + 1)[:-1], {}
+    for region in view.regions:
+        values = recent["values"][variable].get(region, [])
+        fitted = pd.Series(values, pd.date_range(end=recent["last"], periods=len(values)), dtype=float)
+        found[region] = fitted.reindex(dates).to_numpy()
+    return found | {view.total: np.sum(list(found.values()), axis=0)} if view.total else found
 
 
 def observed_daily(view: StoreView, variable: str, dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:

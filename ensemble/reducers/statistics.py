@@ -23,17 +23,35 @@ def order_statistics(values: np.ndarray, levels: ArrayLike) -> np.ndarray:
     return np.sort(values)[np.clip(ranks - 1, 0, len(values) - 1)]
 
 
-def quantile_errors(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def quantile_errors(values: np.ndarray, levels: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
     """Standard errors of quantiles, from the order statistics that bound each with 95% confidence.
 
-    NaN where the sample is too small to hold both bounds, or one of them is infinite.
+    NaN where the sample is too small to hold both bounds, or one of them is infinite. See `mean_error` for
+    `groups`.
     """
-    reach = _Z95 * np.sqrt(levels * (1 - levels) / len(values))
+    errors = np.sqrt(levels * (1 - levels) / len(values))
+    if groups is not None:
+        errors = np.fmax(
+            errors, [_between(values <= value, groups) for value in order_statistics(values, levels)]
+        )
+    reach = _Z95 * errors
     low, high = order_statistics(values, np.array([levels - reach, levels + reach]))
     known = np.isfinite(high) & (levels - reach > 0) & (levels + reach < 1)
     return (np.where(known, high, np.nan) - low) / (2 * _Z95)
 
 
-def mean_error(values: np.ndarray) -> float:
-    """The standard error of a mean, or of a probability when the values are booleans."""
-    return float(np.std(values, ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
+def mean_error(values: np.ndarray, groups: np.ndarray | None = None) -> float:
+    """The standard error of a mean, or of a probability when the values are booleans.
+
+    Values with the same number in `groups` may err together. The spread between the groups then gives the
+    error, unless that is less than independent values would have.
+    """
+    if len(values) < 2:
+        return np.nan
+    error = float(np.std(values, ddof=1) / np.sqrt(len(values)))
+    return error if groups is None else max(error, _between(values, groups))
+
+
+def _between(values: np.ndarray, groups: np.ndarray) -> float:
+    count, excess = len(np.unique(groups)), np.bincount(groups, values - values.mean())
+    return float(np.sqrt((excess**2).sum() * count / (count - 1)) / len(values)) if count > 1 else 0.0

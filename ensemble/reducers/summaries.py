@@ -39,7 +39,8 @@ def summarize(
         The width in percent of the prediction interval; 100 gives the minimum and maximum.
     standard_errors : bool
         Add Monte Carlo standard errors as median_se, lower_se, upper_se (days, for a date) and
-        probability_se. Fitted paths share ancestors, so their rows get none.
+        probability_se. They include the noise of a particle filter's fit. Fitted paths share ancestors, so
+        their rows get none.
 
     Returns
     -------
@@ -66,8 +67,10 @@ def summarize(
             else:
                 row += [*_quantiles(values, levels), np.nan]
             if standard_errors:
-                row += quantile_errors(values, levels).tolist()
-                row.append(mean_error(np.isfinite(values)) if name in crossings else np.nan)
+                row += quantile_errors(values, levels, view.filters(region)).tolist()
+                row.append(
+                    mean_error(np.isfinite(values), view.filters(region)) if name in crossings else np.nan
+                )
             rows.append(row)
 
     columns = [*BOUNDS, "probability"]
@@ -116,9 +119,8 @@ def paired_differences(dataset: xr.Dataset, *, against: str, interval: float = 8
         for name in (name for name in runs if name in reference.get(region, ())):
             change = runs[name].astype(float) - reference[region][name]
             bounds = [np.nan] * 3 if name in crossings else _quantiles(change, levels)
-            rows.append(
-                [region, scenario, name, *bounds, change.mean(), mean_error(change), (change < 0).mean()]
-            )
+            error = mean_error(change, view.filters(region))
+            rows.append([region, scenario, name, *bounds, change.mean(), error, (change < 0).mean()])
     columns = [*BOUNDS, "mean", "mean_se", "probability_lower"]
     return _table(view, rows, columns, interval).astype(dict.fromkeys(columns, float))
 

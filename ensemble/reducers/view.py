@@ -2,6 +2,7 @@
 
 import logging
 import re
+import statistics
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,15 @@ class StoreView:
     def labels(self) -> list[str]:
         """The regions that results have: those that did not fail, then their sum."""
         return [*self.regions, self.total] if self.total else self.regions
+
+    def filters(self, region: str) -> np.ndarray | None:
+        """The particle filter that each seed of a region continues, or None if there was no filter.
+
+        Seeds of one filter share its luck, so only seeds of different filters are independent.
+        """
+        described = self.dataset.attrs.get("fit_filters") or {}
+        counts = [n for label, n in described.get("regions", {}).items() if region in (label, self.total)]
+        return self.dataset["seed"].values % described["states"] % statistics.mode(counts) if counts else None
 
     def trajectories(self) -> list[str]:
         """The names of the variables that have a value for every run and day."""

@@ -1,7 +1,6 @@
 """The workers' part of a backtest: planning an origin, and forecasting one group of regions from it."""
 
 import datetime as dt
-import importlib.metadata
 import pickle
 import zlib
 from collections.abc import Sequence
@@ -12,7 +11,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.forecasting.reporting import TWIN_PREFIX
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.reducers import period_totals, probability_by_date
 from surgecast.ensemble.reducers.view import AXES
@@ -20,10 +18,11 @@ from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import digest
+from surgecast.jobs.planning.provenance import code_digest, digest
 from surgecast.jobs.planning.readings import Readings
 from surgecast.jobs.running.fitting import Fitter
 from surgecast.jobs.running.projection import Projection
+from surgecast.jobs.running.region_fit import fit_attrs
 from surgecast.jobs.running.store_contents import output_attrs, threshold_dataset
 
 # For each region: `quantiles` by target on [horizon, level], and `thresholds`, a list of records.
@@ -63,8 +62,8 @@ class Case:
 
     @property
     def key(self) -> str:
-        """It depends on the data up to the origin alone, so later data leave finished forecasts valid."""
-        return digest(importlib.metadata.version("surgecast"), self)
+        """It depends on the code and the data up to the origin, so later data leave forecasts valid."""
+        return digest(code_digest(), self)
 
     def _runs(self) -> xr.Dataset:
         """The days that are scored, as a store would hold them."""
@@ -73,7 +72,7 @@ class Case:
         run = simulation.run_deterministic if self.projection.deterministic else simulation.run
         first = (self.origin - self.projection.stored).days + 1
         watched = {threshold["variable"] for threshold in self.known.attrs["thresholds"]}
-        wanted = {*self.targets.names, *(TWIN_PREFIX + name for name in self.targets.names), *watched}
+        wanted = {*self.targets.names, *watched}
         outputs = [output for output in self.projection.outputs if output.name in wanted]
         shape = len(self.labels), 1, self.seeds, days
         arrays = {output.name: np.empty(shape, np.int32 if output.whole else float) for output in outputs}
@@ -82,18 +81,22 @@ class Case:
             for index, paths in enumerate(run(self.scenario, range(self.seeds)[block])):
                 for name, array in arrays.items():
                     array[index, 0, block] = paths[name][:, first : first + days]
-        return self.known.assign(
-            {output.name: (AXES, arrays[output.name], output_attrs(output)) for output in outputs}
-        ).assign_coords(
-            scenario=[self.scenario.name],
-            seed=np.arange(self.seeds),
-            date=pd.date_range(self.origin + dt.timedelta(1), periods=days),
+        attrs = fit_attrs(
+            dict(zip(self.labels, fits, strict=False)), self.known.attrs["thresholds"], self.origin
+        )
+        return (
+            self.known.assign_attrs(attrs)
+            .assign({output.name: (AXES, arrays[output.name], output_attrs(output)) for output in outputs})
+            .assign_coords(
+                scenario=[self.scenario.name],
+                seed=np.arange(self.seeds),
+                date=pd.date_range(self.origin + dt.timedelta(1), periods=days),
+            )
         )
 
     def _as_reported(self, runs: xr.Dataset, name: str) -> np.ndarray:
         """A target on [region, seed, horizon], in the data's own periods."""
         period, dates = self.targets.period_days, runs.indexes["date"]
-        name = TWIN_PREFIX + name if TWIN_PREFIX + name in runs else name
         if period > 1 and runs[name].attrs["kind"] == "flow":
             periods = list(zip(dates[::period], dates[period - 1 :: period], strict=True))
             return period_totals(runs, name, periods=periods).values[:, 0]

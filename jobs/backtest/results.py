@@ -68,7 +68,11 @@ class Backtest:
         return table.reset_index()
 
     def brier_scores(self) -> pd.DataFrame:
-        """By threshold. `no_change` scores a forecast that a region stays on the side that it is on."""
+        """By threshold, with two comparators.
+
+        `no_change` scores a forecast that a region stays on the side that it is on. `base_rate` scores the
+        best constant chance, which is the share of forecasts that were crossed and is known only afterwards.
+        """
         rows = [
             (
                 name,
@@ -76,10 +80,13 @@ class Backtest:
                 int(known.crossed.sum()),
                 scores.brier_score(known.crossed, known.probability),
                 scores.brier_score(known.crossed, known.already_above),
+                scores.brier_score(known.crossed, np.full(len(known), known.crossed.mean())),
             )
             for name, known in self.thresholds.dropna(subset="crossed").groupby("threshold", sort=False)
         ]
-        return pd.DataFrame(rows, columns=["threshold", "forecasts", "crossed", "brier", "no_change"])
+        return pd.DataFrame(
+            rows, columns=["threshold", "forecasts", "crossed", "brier", "no_change", "base_rate"]
+        )
 
     def reliability(self, *, bins: int = 5) -> pd.DataFrame:
         """How often thresholds were crossed, by the probability given, over all thresholds."""

@@ -174,12 +174,21 @@ def run_backtest(
     readings: Readings = {}
     try:
         provenance = RememberingProvenance(readings=readings)
-        own = job_regions(job, provenance)
+        own = job_regions(job, regions, provenance)
         chosen = chosen_regions(regions, own) if regions else own
         data = as_known(read_data(job, chosen, provenance), job)
     except ModelError as error:
         raise job.explain(error) from None
     scored_targets, dates = _targets(job, data, targets, horizon), _usable(dates, data)
+    if (
+        (variant := job.variant)
+        and variant.midpoint
+        and not variant.known_from
+        and dates[0] < variant.midpoint
+    ):
+        log.warning(
+            "Warning: every origin is told the variant's curve. If it was found later, give its `known_from`"
+        )
     # Without a fit, a stated start date is what `days` counts from.
     lead = max((dates[-1] - job.start.date).days + 1, 0) if job.start.date and not job.fit else 0
     job = load_job(job, days=max(job.days or 0, lead + scored_targets.days))

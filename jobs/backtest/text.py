@@ -57,10 +57,11 @@ def score_tables(backtest: Backtest) -> list[Table]:
                 f"{row.crossed:,}",
                 f"{row.brier:.3f}",
                 f"{row.no_change:.3f}",
+                f"{row.base_rate:.3f}",
             ]
             for row in brier.itertuples()
         ]
-        header = ["threshold", "forecasts", "crossed", "Brier score", "if no change"]
+        header = ["threshold", "forecasts", "crossed", "Brier score", "if no change", "at the base rate"]
         tables.append(
             Table(f"Thresholds crossed within {backtest.forecasts.horizon.max()} days", header, rows)
         )

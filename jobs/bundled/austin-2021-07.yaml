@@ -13,7 +13,7 @@ calendar:
 data: {bundled: austin}
 as_of: 2021-07-13
 vaccines: {bundled: austin, lag_days: 14, high_risk_first: 0.9, projected_per_day: 840}
-variant: {midpoint: 2021-06-21, growth_rate: 0.076}  # Delta
+variant: {midpoint: 2021-06-21, growth_rate: 0.076, known_from: 2021-07-13}  # Delta, from the Austin report
 
 start:
   date: 2020-02-17

@@ -10,7 +10,7 @@ data: {bundled: texas-2021}  # --data FILE replaces it
 mask: [[2020-07-22, 2020-07-27]]  # many Texas hospitals are missing from these days
 as_of: 2021-07-27  # --as-of DATE replaces it
 vaccines: {bundled: texas-2021}
-variant: {midpoint: 2021-06-21, growth_rate: 0.076}  # Delta
+variant: {midpoint: 2021-06-21, growth_rate: 0.076, known_from: 2021-07-13}  # Delta, from the Austin report
 contacts: us-average
 
 parameters:

@@ -29,7 +29,7 @@ def main(args: argparse.Namespace) -> int:
     plan = Plan(job_from_arguments(args), args.regions)
     job, timeline = plan.job, plan.timeline
     cells, blocks = len(plan.regions) * len(plan.scenarios), -(-plan.seeds // block_seeds(plan))
-    fitting = len(plan.problems) * (job.fit.effort.restarts * job.filtered + 1) if job.fit else 0
+    fitting = len(plan.problems) * (job.fit.work.restarts * job.filtered + 1) if job.fit else 0
     rows = {
         "Regions": _some([region.label for region in plan.regions]),
         "Scenarios": _some([scenario.name for scenario in plan.scenarios]),

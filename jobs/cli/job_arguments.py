@@ -2,6 +2,7 @@
 
 import argparse
 import datetime as dt
+import re
 from typing import TYPE_CHECKING, Any
 
 from surgecast.jobs.cli.data import add_read_arguments, read_settings
@@ -34,6 +35,22 @@ def _names(text: str) -> list[str]:
     return names
 
 
+def _amount(text: str) -> tuple[str, float]:
+    """A number, or REGION=NUMBER."""
+    region, _, number = text.rpartition("=")
+    if not re.fullmatch(r"(\d{1,3}(,\d{3})+|\d+)(\.\d+)?(e\d+)?", number.strip()):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number such as 250000, or REGION=NUMBER")
+    return region.strip(), float(number.replace(",", ""))
+
+
+def _by_region(flag: str, amounts: list[tuple[str, float]]) -> float | dict[str, float]:
+    if len(amounts) == 1 and not amounts[0][0]:
+        return amounts[0][1]
+    if not all(region for region, _ in amounts):
+        raise JobError(f"{flag} takes one number, or REGION=NUMBER for each region")
+    return dict(amounts)
+
+
 def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, data: bool = True) -> None:
     parser.add_argument("job", metavar="JOB", help="a YAML file, or a name that `surgecast jobs` lists")
     group = parser.add_argument_group("changing the job")
@@ -43,6 +60,10 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, da
         "--regions", type=_names, metavar="A,B", help="only these regions, or other built-in ones"
     )
     group.add_argument("--effort", choices=("quick", "default", "published"), help="how hard the fit works")
+    amounts: dict[str, Any] = {"action": "extend", "nargs": "+", "type": _amount, "metavar": "[REGION=]N"}
+    group.add_argument("--population", help="the people in regions that are taken from the data", **amounts)
+    group.add_argument("--beds", help="the hospital beds that the outbreak's patients can have", **amounts)
+    group.add_argument("--icu-beds", help="the same for intensive care", **amounts)
     if data:
         group.add_argument(
             "--data", action="append", metavar="FILE", help="hospital counts in place of the job's"
@@ -62,6 +83,14 @@ def job_from_arguments(args: argparse.Namespace, **more: Any) -> "Job":
         changes["as_of"] = None if as_of == "latest" else as_of
     if files := getattr(args, "data", None):
         changes["data"] = [{"file": file} for file in files]
+    if args.population:
+        changes["population"] = _by_region("--population", args.population)
+    for flag, threshold, beds in (
+        ("--beds", "hospital-capacity", args.beds),
+        ("--icu-beds", "icu-capacity", args.icu_beds),
+    ):
+        if beds:
+            changes.setdefault("thresholds", {})[threshold] = {"level": _by_region(flag, beds)}
     job = load_job(args.job, **changes | more)
     if settings := read_settings(args):
         if not any(source.file for source in job.data):

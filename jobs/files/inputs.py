@@ -147,6 +147,8 @@ class Variant(Table):
     """The daily rise in the log odds."""
     since: dt.date | None = None
     """With a file, the first date to fit."""
+    known_from: dt.date | None = None
+    """When a stated curve became known. A run as of an earlier date has no variant."""
 
     @model_validator(mode="after")
     def _stated_or_fitted(self) -> Self:

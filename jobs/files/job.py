@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, PrivateAttr, Tag, model_validator
 
 from surgecast.ensemble.errors import ModelError, Path
 from surgecast.ensemble.models.fields import Expression, Identifier, Names, Section, listed
@@ -83,7 +83,16 @@ class Job(Section):
         tuple[Annotated[RegionEntry, shorthand("name", RegionEntry)], ...],
         _one_or_more(RegionEntry, "name"),
         Field(min_length=1),
-    ]
+    ] = ()
+    """By default, every region in the data."""
+    population: (
+        Annotated[
+            Annotated[PositiveFloat, Tag("<one>")] | Annotated[dict[str, PositiveFloat], Tag("<by region>")],
+            Discriminator(lambda people: "<by region>" if isinstance(people, dict) else "<one>"),
+        ]
+        | None
+    ) = None
+    """Without `regions`: the people in the data's one region, or in each."""
     region_kind: Literal["tsa", "metro", "county", "state"] | None = None
     """The kind of region meant where a name fits several."""
     region_parameters: dict[str, dict[Identifier, Parameter]] = {}
@@ -146,6 +155,13 @@ class Job(Section):
         for name, count in Counter(scenario.name for scenario in self.scenarios).items():
             if count > 1:
                 raise ModelError(f"{count} scenarios are named '{name}'", ("scenarios",))
+        if not (self.regions or self.data or self.fit):
+            raise ModelError("`regions` is missing; give it, or `data` to take them from", ())
+        if self.regions and self.population is not None:
+            raise ModelError(
+                "it is for regions taken from the data; state it in `regions`, or leave that out",
+                ("population",),
+            )
         if self.fit and not self.data:
             raise ModelError("a fit needs data: add `data: FILE` to the job, or give --data FILE", ("fit",))
         if self.deterministic and (self.filtered or self.start.deterministic_until or self.start.keep_if):

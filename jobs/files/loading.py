@@ -21,6 +21,7 @@ _BUNDLED = {
     "job": files("surgecast.jobs") / "bundled",
     "model": files("surgecast.ensemble.models") / "bundled",
 }
+_OLD_NAMES = Path(__file__).with_name("old_names.yaml")
 # These hold alternatives, so a job that extends another replaces them whole.
 _REPLACED = {"data", "regions", "contacts", "transmission", "variant", "travel", "capacity", "mobility"}
 _MERGED_LEVELS = {"parameters": 1, "flows": 1}
@@ -41,7 +42,10 @@ def _read(reference: str, kind: str, folder: Path) -> tuple[Document, Path]:
     """A bundled job or model, or a file, and the folder that its paths start from."""
     known, path = bundled(kind), folder / os.path.expanduser(reference)
     if reference in known and not path.is_file():
-        return read_document(known[reference], reference), folder
+        document = read_document(known[reference], reference)
+        if kind == "model" and (old_names := read_document(_OLD_NAMES).values.get(reference)):
+            document = Document(document.name, _merged(document.values, old_names), document.tree)
+        return document, folder
     if not path.exists() and not path.suffix:
         raise ModelError(
             f"'{reference}' is neither a file nor a bundled {kind}; {suggestion(reference, known)}"

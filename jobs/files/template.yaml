@@ -18,9 +18,9 @@ start:
 transmission: {rt: 1.3}  # or r0, or doubling_days
 days: 120
 
-# To start from your own counts instead, remove start's date and match, and add:
+# To forecast from your own counts instead, remove `start` and `transmission`, and add:
 # data: hospital.csv  # `surgecast data hospital.csv` shows how it is read
-# fit: {days: 120}
+# fit:
 
 seeds: 500
 scenarios:

@@ -19,7 +19,9 @@ from surgecast.regions.series import bundled_series
 log = logging.getLogger("surgecast.jobs")
 
 FIGURE_PREFIXES = ("first_", "last_", "recent_")
-_FIRST_DAYS, _RECENT_DAYS, _STALE_DAYS = 7, 14, 28
+STALE_DAYS = 28  # counts older than this are no start for a run
+_FIRST_DAYS, _RECENT_DAYS, _LATE_DAYS = 7, 14, 7
+_UNDATED = pd.Timestamp("1900-01-01")
 
 
 def _names_counties(labels: Sequence[str], regions: Sequence[Region]) -> bool:
@@ -75,6 +77,7 @@ class Data:
     as_of: dt.date | None = None
     period_days: int = 1
     first_date: dt.date = dt.date.max
+    last_date: dt.date | None = None  # in any region of the files, even if it is after `as_of`
 
     def on(self, label: str, role: str, dates: pd.DatetimeIndex) -> np.ndarray:
         frame = self.series.get(label)
@@ -92,6 +95,23 @@ class Data:
             for prefix, values in _windows(known[str(first) :], known[: str(last) if last else None]).items():
                 figures[f"{prefix}{role}"] = float(values.mean())
         return dict(sorted(figures.items()))
+
+    def outdated(self, label: str, last: dt.date | None) -> dict[str, tuple[dt.date, int]]:
+        """The roles that a region stopped reporting well before the data end, or before `last`.
+
+        Each has the date of its last report and the days since. Undated capacity is never outdated.
+        """
+        if self.last_date is None:
+            return {}
+        end = min(day for day in (last, self.as_of, self.last_date) if day)
+        found = {}
+        for role, column in self.series.get(label, pd.DataFrame()).items():
+            known = column.dropna()[: str(end)].index
+            if len(known) and known[-1] > _UNDATED:
+                days = (end - known[-1].date()).days
+                if days >= max(_LATE_DAYS, 2 * self.period_days):
+                    found[str(role)] = known[-1].date(), days
+        return found
 
 
 def _windows(later: pd.Series, earlier: pd.Series) -> dict[str, pd.Series]:
@@ -136,7 +156,7 @@ def read_data(job: Job, regions: Sequence[Region], provenance: Provenance) -> Da
     if job.capacity:
         with at_key("capacity"):
             frame = labelled_rows(provenance.read(read_capacity, job.capacity, "Capacity"), regions)
-            frame = frame if "date" in frame else frame.assign(date=pd.Timestamp("1900-01-01"))
+            frame = frame if "date" in frame else frame.assign(date=_UNDATED)
             _add(data.series, rows_by_region(frame, regions))
     return data
 
@@ -145,7 +165,7 @@ def _check_gap(job: Job, last: dt.date, as_of: dt.date, period_days: int) -> Non
     """A fit carries on through days without data, and warns. Any other job would take old counts for new."""
     gap = (as_of - last).days
     message = f"the data end on {last}, {gap:,} days before {as_of}; --as-of latest starts from their end"
-    if gap > ((job.fit.days or gap) if job.fit else _STALE_DAYS):
+    if gap > ((job.fit.days or gap) if job.fit else STALE_DAYS):
         raise ModelError(message, ("as_of",))
     if not job.fit and gap >= period_days:
         log.warning("Warning: %s", message)
@@ -168,4 +188,4 @@ def as_known(data: Data, job: Job) -> Data:
         raise ModelError(
             f"the data start on {data.first_date}, and none is usable as of {as_of}; set --as-of", ("as_of",)
         )
-    return Data(series, as_of, data.period_days, data.first_date)
+    return Data(series, as_of, data.period_days, data.first_date, data.as_of)

@@ -81,6 +81,11 @@ class Drivers:
             ).astype(float)
 
     def _variant(self, variant: Variant) -> None:
+        if variant.known_from and self._as_of and self._as_of < variant.known_from:
+            self._provenance.credit(
+                f"The variant is left out: its curve was not known until {variant.known_from}."
+            )
+            return
         if variant.file and variant.name:
             frame = self._provenance.read(read_variants, variant, "Variant counts").frame
             counts = frame.drop(columns="region").groupby("date", as_index=False).sum(min_count=1)

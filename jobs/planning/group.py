@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import System
 
@@ -13,6 +14,7 @@ class Group:
 
     system: System
     starts: tuple[Start, ...]
+    blendings: tuple[Blending, ...] = ()  # in a forecast
 
 
 def with_joined_failures(failed: Mapping[str, str], groups: Iterable[Sequence[str]]) -> dict[str, str]:

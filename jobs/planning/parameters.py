@@ -74,6 +74,12 @@ def check_names(job: Job) -> None:
         for name in job.fit.freeze:
             require(name, model.processes, "process", "fit", "freeze")
         for name in job.fit.observe:
-            require(name, model.observed, "observed output", "fit", "observe")
+            require(
+                name,
+                model.outputs if job.fit.refinements else model.observed,
+                "observed output",
+                "fit",
+                "observe",
+            )
         if job.fit.interval:
             require(job.fit.interval.parameter, known, "parameter", "fit", "interval", "parameter")

@@ -1,5 +1,6 @@
 """Each region as the ensemble sees it: its contacts, parameters, recent history and start."""
 
+import datetime as dt
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.errors import require
+from surgecast.ensemble.forecasting.roles import comparable, leading
 from surgecast.ensemble.models.model import Estimate
 from surgecast.ensemble.models.reproduction import infected_compartments
 from surgecast.ensemble.models.scope import Scope
@@ -16,7 +18,7 @@ from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import Place, System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.contacts import contacts_by_region, opening_by_region, ordinary_opening
-from surgecast.jobs.planning.data import Data
+from surgecast.jobs.planning.data import STALE_DAYS, Data
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.parameters import lacking, names_used, on_ages
 from surgecast.jobs.planning.provenance import Provenance
@@ -25,6 +27,14 @@ from surgecast.jobs.planning.timeline import Timeline
 from surgecast.regions.places import Region
 
 _HISTORY_DAYS = 120
+_CAPACITY_ROLES = (
+    "beds_available",
+    "icu_beds_available",
+    "hospital_beds",
+    "icu_beds",
+    "hospital_capacity",
+    "icu_capacity",
+)
 _MOBILITY_ESTIMATES = {
     "mobility_effect_1": Estimate(scale="linear", step=0.05, initial=True),
     "mobility_effect_2": Estimate(scale="linear", step=0.05, initial=True),
@@ -39,6 +49,7 @@ class RegionSetup:
     start: Start
     estimated: dict[str, Estimate]
     figures: dict[str, float]  # every `first_`, `last_` and `recent_` value that its data give
+    starts_from_data: bool  # whether the job leaves the start to the first or last counts
     failure: str | None
 
 
@@ -119,22 +130,45 @@ class RegionBuilder:
         from_data = bool(job.data and not wanted and not seeded)
         match = {name: value for name, value in wanted.items() if not lacking(value, known)}
         if from_data:
-            match = self._default_match(flows, figures)
+            match = self._default_match(scope, flows, figures)
             scales = [f"start_{name}" for name in match if job.fit]
             parameters = dict.fromkeys(scales, 1.0) | parameters
             estimated = dict.fromkeys(scales, _START_SCALE) | estimated
         # Only the figures in use, so that other columns of a file do not make this another job.
         used = self._mentioned.union(*map(names_used, match.values()))
         parameters = {name: value for name, value in figures.items() if name in used} | parameters
+        stale = self._check_outdated(place.label, match, used)
         return RegionSetup(
             replace(place, parameters=parameters, history=self._history(place.label, flows)),
             self._start.model_copy(update={"match": match}),
             {name: estimate for name, estimate in estimated.items() if estimate},
             figures,
-            "it has no counts to start from" if (wanted or from_data) and not match else None,
+            from_data,
+            "it has no counts to start from" if (wanted or from_data) and not match else stale,
         )
 
-    def _default_match(self, flows: Sequence[str], figures: Mapping[str, float]) -> dict[str, float | str]:
+    def _check_outdated(self, label: str, match: Mapping[str, float | str], used: set[str]) -> str | None:
+        """Warn of old figures that are taken for today's. Returns a reason if the start is too old."""
+        outdated = self._data.outdated(label, self._job.capacity_date)
+        starting = set().union(*map(names_used, match.values()))
+        late: dict[tuple[dt.date, int], list[str]] = {}
+        for role, (date, days) in outdated.items():
+            figures = {f"last_{role}", f"recent_{role}"}
+            if days > STALE_DAYS and figures & starting:
+                return f"its {role} ends on {date}, {days:,} days before the other data, so it has no start"
+            if figures & used or role in _CAPACITY_ROLES:
+                late.setdefault((date, days), []).append(role)
+        for (date, days), roles in late.items():
+            self._provenance.warn(
+                label,
+                f"Its last figures for {', '.join(roles)} are from {date}, {days:,} days before the other "
+                "data end. They are used as if they were current.",
+            )
+        return None
+
+    def _default_match(
+        self, scope: Scope, flows: Sequence[str], figures: Mapping[str, float]
+    ) -> dict[str, float | str]:
         """Start from the first observed flow and the first observed count that the data have."""
         job = self._job
         prefix = (
@@ -146,18 +180,22 @@ class RegionBuilder:
         chosen = [name for name in names if name in flows][:1] + [
             name for name in names if name not in flows
         ][:1]
+        if job.fit and job.fit.refinements:
+            chosen = leading(
+                scope, [n for n in job.fit.observe or comparable(scope) if prefix + n in figures]
+            )
         if not job.fit:
             return {name: prefix + name for name in chosen[-1:]}
         # A start of exactly nobody could never be scaled up.
         return {name: f"max({prefix}{name}, 0.2) * start_{name}" for name in chosen}
 
     def _history(self, label: str, flows: Sequence[str]) -> dict[str, np.ndarray]:
-        """What the policies watch, on the days before the stored ones, with gaps filled."""
+        """What the policies watch, on the days before the stored ones. Gaps are filled."""
         period, history = self._data.period_days, {}
         dates = pd.date_range(end=self._timeline.stored, periods=_HISTORY_DAYS + 1)[:-1]
         for name in dict.fromkeys(
             scenario.policy.watch for scenario in self._job.scenarios if scenario.policy
         ):
             values = pd.Series(self._data.on(label, name, dates) / (period if name in flows else 1))
-            history[name] = values.interpolate(limit_direction="both").fillna(0).to_numpy()
+            history[name] = values.interpolate(limit_direction="both").to_numpy()
         return history

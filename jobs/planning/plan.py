@@ -1,22 +1,25 @@
 """Resolves a job into the systems that its tasks run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError, located
+from surgecast.ensemble.forecasting.roles import comparable
 from surgecast.ensemble.inference.likelihood import Observations
 from surgecast.ensemble.inference.problem import Problem
-from surgecast.ensemble.models.outputs import named_output
+from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.scenario import Change, Scenario
 from surgecast.ensemble.models.scope import Scope
-from surgecast.ensemble.models.start import People
+from surgecast.ensemble.models.start import People, Start
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import as_known, read_data
+from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.drivers import Drivers
-from surgecast.jobs.planning.forecast import Refiner
+from surgecast.jobs.planning.forecast import region_forecasts
 from surgecast.jobs.planning.group import Group, with_joined_failures
 from surgecast.jobs.planning.parameters import check_names
 from surgecast.jobs.planning.places import RegionBuilder, RegionSetup
@@ -37,6 +40,10 @@ from surgecast.jobs.planning.travel import travel_groups
 from surgecast.regions.readers import check_series
 
 _LEAST_OBSERVATIONS = 3
+_NO_SIZE = (
+    "Its population is not known, so there are no figures per head and no Stage 4 level. "
+    "Give --population, or a population column."
+)
 
 _Regional = TypeVar("_Regional", Change, People)
 
@@ -65,7 +72,7 @@ class Plan:
         self.seeds = 1 if job.deterministic else job.seeds
         try:
             check_names(job)
-            self._own = job_regions(job, self.provenance)
+            self._own = job_regions(job, regions, self.provenance)
             chosen = chosen_regions(regions, self._own) if regions else self._own
             self._everywhere = list({region.label: region for region in [*self._own, *chosen]}.values())
             self.total = total_label(job, self._own, chosen)
@@ -80,6 +87,8 @@ class Plan:
         job, timeline, provenance = self.job, self.timeline, self.provenance
         for region in self.regions:
             provenance.credit(region.source)
+            if region.kind == UNSIZED:
+                provenance.warn(region.label, _NO_SIZE)
         self.drivers = Drivers(job, self.regions, timeline.dates, timeline.as_of, provenance)
         self.scenarios = tuple(map(self._scenario, job.scenarios))
         self._changes = tuple(self._labelled(change, "changes") for change in job.changes)
@@ -89,32 +98,52 @@ class Plan:
         )
         own = by_label(job.region_parameters, self._everywhere, "region_parameters")
         setups = {each.place.label: each for each in builder.build(self.regions, self.drivers, own)}
-        self._refiner = None
-        if job.fit and (settings := job.fit.refinements):
-            frames = source_frames(job, provenance)
-            self._refiner = Refiner(job, settings, timeline, frames, self.data.period_days)
-            setups = {label: self._refiner.prepared(each) for label, each in setups.items()}
-        systems = {label: self._system([each]) for label, each in setups.items()}
+        systems = {label: self._system(each) for label, each in setups.items()}
+        starts = {label: each.start for label, each in setups.items()}
+        self.failed = {label: each.failure for label, each in setups.items() if each.failure}
 
-        staged = ["stage"] if any(scenario.policy for scenario in job.scenarios) else []
-        with located("outputs"):
-            first = self._projected(systems[self.regions[0].label], {})
-            names = dict.fromkeys([*first.model.outputs, *job.outputs, *staged])
-            self.outputs = tuple(named_output(first, name) for name in names)
+        self.outputs = self._outputs(systems[self.regions[0].label])
         scopes = [
             Scope(s.between(0, 1).with_parameters([setups[label].figures])) for label, s in systems.items()
         ]
         whole = [output.name for output in self.outputs if not output.axes]
         self.thresholds = resolve_thresholds(job, self._everywhere, scopes, whole, provenance)
-
-        self.failed = {label: each.failure for label, each in setups.items() if each.failure}
-        self.problems = self._problems(systems, setups) if job.fit else {}
-        observations = {label: problem.observations for label, problem in self.problems.items()}
-        self.groups = [Group(self._projected(g.system, observations), g.starts) for g in self._groups(setups)]
-        if not self.groups:
+        observations = self._observations(systems) if job.fit else {}
+        joined = self._joined(list(systems))
+        if not joined:
             label, reason = next(iter(self.failed.items()))
             raise ModelError(f"no region can be run; for {label}, {reason}", ("data",))
-        rehearse([(g.system, g.starts) for g in self.groups], self.scenarios, self.outputs)
+        runnable = [label for labels, _ in joined for label in labels]
+        rehearse([(systems[label], [starts[label]]) for label in runnable], self.scenarios, self.outputs)
+
+        blendings = {}
+        if job.fit and job.fit.refinements:
+            assert timeline.as_of
+            frames, wanted = source_frames(job, provenance), {label: systems[label] for label in runnable}
+            for label, each in region_forecasts(
+                job, self.data, frames, timeline.as_of, wanted, setups
+            ).items():
+                systems[label], starts[label], blendings[label] = each.system, each.start, each.blending
+            self.outputs = self._outputs(systems[runnable[0]])
+        self.problems = {
+            label: self._problem(systems[label], starts[label], observations[label])
+            for label in observations
+            if label not in self.failed
+        }
+        self.groups = [
+            Group(
+                _together([systems[label] for label in labels], travel),
+                tuple(starts[label] for label in labels),
+                tuple(blendings[label] for label in labels if blendings),
+            )
+            for labels, travel in joined
+        ]
+
+    def _outputs(self, system: System) -> tuple[Output, ...]:
+        staged = ["stage"] if any(scenario.policy for scenario in self.job.scenarios) else []
+        with located("outputs"):
+            names = dict.fromkeys([*system.model.public_outputs, *self.job.outputs, *staged])
+            return tuple(named_output(system, name) for name in names)
 
     def _labelled(self, entry: _Regional, *path: str) -> _Regional:
         with at_key(*path):
@@ -130,27 +159,27 @@ class Plan:
             changes.append(self._labelled(change, "scenarios").model_copy(update={"first": first}))
         return scenario.model_copy(update={"changes": tuple(changes)})
 
-    def _system(self, members: Sequence[RegionSetup], travel: np.ndarray | None = None) -> System:
+    def _system(self, setup: RegionSetup) -> System:
+        timeline = self.timeline
         return System(
             self.job.model,
-            tuple(member.place for member in members),
-            self.timeline.first,
-            len(self.timeline.dates),
+            (setup.place,),
+            timeline.first,
+            len(timeline.dates),
             changes=self._changes,
-            travel=travel,
-            estimated={name: estimate for member in members for name, estimate in member.estimated.items()},
+            estimated=setup.estimated,
         )
 
-    def _projected(self, system: System, observations: dict[str, Observations]) -> System:
-        return self._refiner.projected(system, observations) if self._refiner else system
-
-    def _problems(self, systems: dict[str, System], setups: dict[str, RegionSetup]) -> dict[str, Problem]:
-        job, timeline, problems = self.job, self.timeline, {}
+    def _observations(self, systems: Mapping[str, System]) -> dict[str, Observations]:
+        """What each region is fitted to. One that has too little is noted as failed."""
+        job, timeline, found = self.job, self.timeline, {}
         assert job.fit and timeline.as_of
         days, period = timeline.day(timeline.as_of) + 1, self.data.period_days
-        if not (roles := job.fit.observe or tuple(job.model.observed)):
+        if not (roles := list(job.fit.observe or job.model.observed)):
             raise ModelError("a fit needs the model to list its `observed` outputs", ("model",))
-        for label, system in systems.items():
+        if job.fit.refinements and not job.fit.observe:
+            roles = comparable(Scope(next(iter(systems.values()))))
+        for label in systems:
             series = {role: self.data.on(label, role, timeline.dates[:days]).copy() for role in roles}
             for values in series.values():
                 values[(values < 0) | (np.arange(days) < period - 1)] = np.nan
@@ -160,41 +189,43 @@ class Plan:
                     f"it has too few data on {' or '.join(roles)} from {timeline.first} to {timeline.as_of}"
                 )
             elif label not in self.failed:
-                observations = (
-                    self._refiner.observations(system, series)
-                    if self._refiner
-                    else Observations(series, period)
-                )
-                problems[label] = Problem(
-                    system.between(0, days),
-                    setups[label].start,
-                    observations,
-                    job.transmission,
-                    job.base_seed,
-                )
-                with located("fit"):
-                    Problem(system.between(0, 1), setups[label].start, observations).check()
+                found[label] = Observations(series, period)
                 frame = self.data.series[label].reset_index().assign(region=label)
-                found = check_series(
+                for finding in check_series(
                     frame, as_of=timeline.as_of, roles=series, since=timeline.first, period_days=period
-                )
-                for finding in found:
+                ):
                     if not any(first <= finding.date <= last for first, last in job.mask):
                         self.provenance.warn(label, finding.message)
-        return problems
+        return found
 
-    def _groups(self, setups: dict[str, RegionSetup]) -> list[Group]:
-        alone, groups = dict(setups), []
+    def _problem(self, system: System, start: Start, observations: Observations) -> Problem:
+        job = self.job
+        assert job.fit
+        with located("fit"):
+            Problem(system.between(0, 1), start, observations).check()
+        fitted = system.between(0, system.day(self.timeline.as_of) + 1)
+        outliers = job.fit.refinements.outliers if job.fit.refinements else 0.0
+        return Problem(fitted, start, observations, job.transmission, job.base_seed, outliers)
+
+    def _joined(self, chosen: Sequence[str]) -> list[tuple[list[str], np.ndarray | None]]:
+        """The regions that can be run, in the groups that travel joins, each with its mixing."""
+        groups: list[tuple[list[str], np.ndarray | None]] = []
         for labels, mixing in travel_groups(self.job.travel, self._everywhere, self.provenance):
-            if absent := [label for label in labels if label not in setups]:
-                if len(absent) < len(labels):
-                    raise ModelError(
-                        f"it joins {absent[0]} to the chosen regions, so run that too", ("travel",)
-                    )
-                continue
-            members = [alone.pop(label) for label in labels]
-            self.failed = with_joined_failures(self.failed, [labels])
-            if labels[0] not in self.failed:
-                groups.append(Group(self._system(members, mixing), tuple(member.start for member in members)))
-        singles = (each for label, each in alone.items() if label not in self.failed)
-        return groups + [Group(self._system([each]), (each.start,)) for each in singles]
+            absent = [label for label in labels if label not in chosen]
+            if not absent:
+                groups.append((list(labels), mixing))
+            elif len(absent) < len(labels):
+                raise ModelError(f"it joins {absent[0]} to the chosen regions, so run that too", ("travel",))
+        self.failed = with_joined_failures(self.failed, (labels for labels, _ in groups))
+        travelling = {label for labels, _ in groups for label in labels}
+        groups += [([label], None) for label in chosen if label not in travelling]
+        return [(labels, mixing) for labels, mixing in groups if labels[0] not in self.failed]
+
+
+def _together(systems: Sequence[System], travel: np.ndarray | None) -> System:
+    return replace(
+        systems[0],
+        places=tuple(system.places[0] for system in systems),
+        travel=travel,
+        estimated={name: estimate for system in systems for name, estimate in system.estimated.items()},
+    )

@@ -1,8 +1,11 @@
 """What a store says about where its inputs came from, and digests that tell jobs apart."""
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Callable, Mapping
+from importlib.resources import files
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,3 +64,16 @@ def _canonical(value: Any) -> Any:
 def digest(*values: Any) -> str:
     """A name for these values that is the same in every process."""
     return hashlib.sha256(repr(_canonical(values)).encode()).hexdigest()[:32]
+
+
+@functools.cache
+def code_digest() -> str:
+    """A name for the source that makes forecasts. A version number stays the same while that is edited."""
+    folders = [Path(str(files(f"surgecast.{package}"))) for package in ("ensemble", "jobs")]
+    return digest(
+        [
+            hashlib.sha256(path.read_bytes()).hexdigest()
+            for folder in folders
+            for path in sorted(folder.rglob("*.py"))
+        ]
+    )

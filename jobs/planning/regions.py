@@ -11,6 +11,7 @@ import pandas as pd
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.inputs import RegionEntry
 from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.data_regions import regions_in_data
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import (
@@ -106,7 +107,10 @@ def _on_strata(region: Region, ages: tuple[str, ...], risks: tuple[str, ...]) ->
     )
 
 
-def job_regions(job: Job, provenance: Provenance) -> list[Region]:
+def job_regions(job: Job, chosen: Sequence[str] | None, provenance: Provenance) -> list[Region]:
+    if not job.regions:
+        with at_key("data"):
+            return regions_in_data(job, chosen, provenance)
     regions: dict[str, Region] = {}
     for position, entry in enumerate(job.regions):
         with at_key("regions", position):

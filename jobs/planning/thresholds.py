@@ -9,6 +9,7 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.models.scope import Scope
 from surgecast.jobs.files.job import Job, Threshold
+from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.parameters import lacking
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.regions import by_label
@@ -24,11 +25,11 @@ _STANDARD = {
     ),
     "icu-capacity": (
         Threshold(output="icu_census", title="ICU capacity"),
-        ["last_icu_beds", "last_icu_census + last_icu_beds_available"],
+        ["last_icu_beds", "last_icu_census + last_icu_beds_available", "last_icu_capacity"],
     ),
     "hospital-capacity": (
         Threshold(output="census", title="Hospital capacity"),
-        ["last_hospital_beds", "last_census + last_beds_available"],
+        ["last_hospital_beds", "last_census + last_beds_available", "last_hospital_capacity"],
     ),
 }
 
@@ -47,6 +48,7 @@ def resolve_thresholds(
     provenance: Provenance,
 ) -> Thresholds:
     descriptions, columns = [], []
+    unsized = {region.label for region in everywhere if region.kind == UNSIZED}
     for name in dict.fromkeys([*_STANDARD, *job.thresholds]):
         standard, defaults = _STANDARD.get(name, (Threshold(), []))
         stated, path = job.thresholds.get(name, standard), ("thresholds", name)
@@ -61,6 +63,8 @@ def resolve_thresholds(
             level = own.get(scope.place.label) if isinstance(stated.level, dict) else stated.level
             usable = (x for x in (defaults if level is None else [level]) if not lacking(x, scope.parameters))
             chosen = next(usable, None)
+            if chosen and scope.place.label in unsized and "N" in scope.needs(chosen):
+                chosen = None
             column.append(np.nan if chosen is None else scope.value(chosen, 0, *path, "level"))
         if np.isnan(column).all() and name not in job.thresholds:  # type: ignore[arg-type]
             continue

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting import weeks
 from surgecast.jobs.files.job import MAX_DAYS, Job
 from surgecast.jobs.planning.data import Data
 
 _DAY = dt.timedelta(1)
 # Older data add nothing to a forecast, and years of waves would use up a model's susceptible people.
-_FORECAST_FIT_DAYS = 182
+_FORECAST_FIT_DAYS = {"daily": 56, "weekly": 84}
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,11 @@ class Timeline:
     reported: dt.date
     last: dt.date
     as_of: dt.date | None
+    simulated: dt.date  # the last simulated day: a short forecast still needs the weeks that it blends
 
     @property
     def dates(self) -> pd.DatetimeIndex:
-        return pd.date_range(self.first, self.last)
+        return pd.date_range(self.first, self.simulated)
 
     def day(self, date: dt.date) -> int:
         return (date - self.first).days
@@ -38,7 +40,9 @@ def _first_fitted(job: Job, data: Data, as_of: dt.date) -> dt.date:
     if job.start.date:
         return job.start.date
     first = data.first_date - (data.period_days - 1) * _DAY
-    days = job.fit.days or (job.fit.refinements and _FORECAST_FIT_DAYS)
+    days = job.fit.days or (
+        job.fit.refinements and _FORECAST_FIT_DAYS["daily" if data.period_days == 1 else "weekly"]
+    )
     return max(first, as_of - (min(days, MAX_DAYS) - 1) * _DAY) if days else first
 
 
@@ -67,4 +71,5 @@ def timeline_of(job: Job, data: Data) -> Timeline:
         raise ModelError(f"it must be between {stored} and {last}", ("report_from",))
     if (condition := job.start.keep_if) and not first <= condition.date <= last:
         raise ModelError(f"it must be between {first} and {last}", ("start", "keep_if", "date"))
-    return Timeline(first, stored, projected, reported, last, as_of)
+    blended = projected + (weeks.DAYS - 1) * _DAY if job.fit and job.fit.refinements else last
+    return Timeline(first, stored, projected, reported, last, as_of, max(last, blended))

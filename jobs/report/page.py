@@ -156,7 +156,7 @@ def _charts(results: Results, shown: Selection, data: ChartData, panels: Panels)
         charts["small_rt"] = add(
             time_charts.small_reproduction, by="region scenario", regions=SMALL_MULTIPLES
         )
-    if {"age", "risk"} <= set(results.dataset["population"].dims):
+    if {"age", "risk"} <= set(results.dataset["population"].dims) and all(results.people.values()):
         charts["population"] = add(comparisons.population, by="region")
     if "variant_share" in results.dataset and results.dataset["variant_share"].ndim == 1:
         charts["variant"] = add(time_charts.variant)

@@ -7,6 +7,7 @@ import numpy as np
 
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.inference.smoothing import Smoothed
+from surgecast.ensemble.models.scope import Scope
 
 _SPREAD_LIMIT = 2.0
 _COLLAPSE = 0.01  # of the particles
@@ -16,18 +17,19 @@ _MISFIT = 0.25
 
 def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
     """Compare the last week's totals, allowing for Poisson noise."""
-    period, warnings = problem.observations.period_days, []
+    scope, warnings = Scope(problem.system), []
     for name, observed in problem.observations.series.items():
         recent = np.flatnonzero(np.isfinite(observed))
         recent = recent[recent >= len(observed) - _RECENT_DAYS]
-        if period == 1 and len(recent):
-            seen, fitted = observed[recent].sum(), history[name][:, recent].sum(axis=1).mean()
-            if abs(fitted - seen) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1), len(recent) * 2):
-                warnings.append(
-                    f"The fit misses the last week's {name}: {fitted / len(recent):,.0f} a day against "
-                    f"{seen / len(recent):,.0f} reported. "
-                    f"The projection starts too {'high' if fitted > seen else 'low'}."
-                )
+        span = problem.observations.period_days if "flow" in scope.needs(name) else 1
+        days = (recent[:, None] - np.arange(span)).ravel()
+        seen, fitted = observed[recent].sum(), history[name][:, days].sum(axis=1).mean()
+        if abs(fitted - seen) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1), len(days) * 2):
+            warnings.append(
+                f"The fit misses the last week's {name}: {fitted / len(days):,.0f} a day against "
+                f"{seen / len(days):,.0f} reported. "
+                f"The projection may start too {'high' if fitted > seen else 'low'}."
+            )
     return warnings
 
 

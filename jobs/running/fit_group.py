@@ -70,7 +70,11 @@ def fit_dataset(plan: Plan, fits: Mapping[str, RegionFit]) -> xr.Dataset:
         region.label: json.dumps(fit.facts) for region, fit in zip(plan.regions, each, strict=True) if fit
     }
     method = {"method": plan.job.fit.method, "fits": facts}
-    particles = {"particles": plan.job.fit.work.filter_particles} if plan.job.filtered else {}
+    particles = (
+        {"particles": plan.job.fit.work.filter_particles, "infected_since": str(plan.timeline.first)}
+        if plan.job.filtered
+        else {}
+    )
     return xr.Dataset(variables, coordinates, method | particles)
 
 

@@ -93,6 +93,7 @@ class Fitter:
             scores,
             result.history | {"ess": result.ess},
             result.states,
+            filters=result.filters,
             warnings=warnings,
         )
 

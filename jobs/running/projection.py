@@ -10,14 +10,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
 from distributed import Client
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.forecasting.sharing import with_shared_errors
+from surgecast.ensemble.forecasting.trajectories import blended_simulation
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.seeding import calibrated
 from surgecast.ensemble.models.start import Transmission
+from surgecast.ensemble.models.system import System
 from surgecast.ensemble.simulation import Simulation
 from surgecast.jobs.compute import run_tasks
 from surgecast.jobs.planning.group import Group
@@ -40,6 +42,7 @@ class Projection:
     group: Group
     outputs: tuple[Output, ...]
     stored: dt.date
+    last: dt.date
     transmission: Transmission | None
     frozen: tuple[str, ...]
     base_seed: int
@@ -53,6 +56,7 @@ class Projection:
             group,
             plan.outputs,
             plan.timeline.stored,
+            plan.timeline.last,
             job.transmission,
             frozen,
             job.base_seed,
@@ -64,15 +68,34 @@ class Projection:
         if fits and fits[0].states:
             if "beta" not in system.estimated:
                 system = calibrated(system, starts, self.transmission)
-            future = system.between(system.day(self.stored), system.days)
-            future, particles = with_shared_errors(future, [fit.states for fit in fits], self.base_seed)
-            return Simulation(future, self.outputs, base_seed=self.base_seed, particles=particles)
+            future = _with_fitted_history(system.between(system.day(self.stored), system.days), fits)
+            particles, seed = [fit.states for fit in fits], self.base_seed
+            if self.group.blendings:
+                blendings, days = self.group.blendings, (self.last - self.stored).days + 1
+                return blended_simulation(
+                    future, self.outputs, particles, blendings, days=days, base_seed=seed
+                )
+            return Simulation(future, self.outputs, base_seed=seed, particles=particles)
         system = calibrated(replace(system, estimated={}), starts, self.transmission)
         if fits:
-            date = min(dt.date.fromisoformat(fit.start_date or "") for fit in fits)
             system = system.with_parameters([fit.estimates for fit in fits])
-            starts = tuple(start.model_copy(update={"date": date}) for start in starts)
+            starts = tuple(
+                start.model_copy(update={"date": dt.date.fromisoformat(fit.start_date or "")})
+                for start, fit in zip(starts, fits, strict=True)
+            )
         return Simulation(system, self.outputs, base_seed=self.base_seed, starts=starts)
+
+
+def _with_fitted_history(system: System, fits: Sequence[RegionFit]) -> System:
+    """A policy that watches an output which the data lack starts from its fitted values."""
+    places = []
+    for place, fit in zip(system.places, fits, strict=True):
+        unreported = [
+            name for name, days in place.history.items() if np.isnan(days).all() and name in fit.history
+        ]
+        fitted = {name: fit.recent(name, len(place.history[name])) for name in unreported}
+        places.append(replace(place, history={**place.history, **fitted}))
+    return replace(system, places=tuple(places))
 
 
 def checkpointed_fit(target: Target, key: str) -> RegionFit:

@@ -1,11 +1,15 @@
 """One region's fit, as workers hand it to each other."""
 
+import datetime as dt
 import io
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from surgecast.ensemble.inference.smoothing import KEPT_STATES
 
 _ARRAYS = ("history", "states")
 
@@ -17,6 +21,7 @@ class RegionFit:
     scores: dict[str, float]  # log_likelihood and log_likelihood_sd, or sum_of_squares
     history: dict[str, np.ndarray]  # outputs on [path, day], and `ess` on [day]
     states: dict[str, np.ndarray] = field(default_factory=dict)  # the last day's particles
+    filters: int = 0  # state i comes from filter i modulo this
     previous: dict[str, float] | None = None  # the estimates that the search started from
     start_date: str | None = None
     intervals: dict[str, list[float]] = field(default_factory=dict)
@@ -42,3 +47,31 @@ class RegionFit:
                 for part in _ARRAYS
             }
             return cls(**json.loads(saved["facts"].item()), **parts)
+
+    def recent(self, output: str, days: int) -> np.ndarray:
+        """The median of an output on the fit's last days."""
+        return np.median(self.history[output][:, -days:], axis=0)
+
+
+def fit_attrs(
+    fits: Mapping[str, RegionFit], thresholds: Sequence[Mapping[str, Any]], as_of: dt.date | None
+) -> dict[str, Any]:
+    """What the reducers need to know of particle filters' fits, as attributes of the store."""
+    fits = {label: fit for label, fit in fits.items() if fit.filters}
+    if not fits:
+        return {}
+    reach: dict[str, int] = {}
+    for threshold in thresholds:
+        reach[threshold["variable"]] = max(reach.get(threshold["variable"], 0), threshold["mean_days"] - 1)
+    recent = {
+        name: {label: fit.recent(name, days).tolist() for label, fit in fits.items() if name in fit.history}
+        for name, days in reach.items()
+        if days
+    }
+    return {
+        "fit_filters": {
+            "states": KEPT_STATES,
+            "regions": {label: fit.filters for label, fit in fits.items()},
+        },
+        "fitted_recent": {"last": str(as_of), "values": recent},
+    }

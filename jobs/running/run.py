@@ -20,7 +20,7 @@ from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.fit_group import fit_dataset, stored_facts, stored_fit
 from surgecast.jobs.running.fitting import Fitter, fit_regions
 from surgecast.jobs.running.projection import checkpointed_fit, project
-from surgecast.jobs.running.region_fit import RegionFit
+from surgecast.jobs.running.region_fit import RegionFit, fit_attrs
 from surgecast.jobs.running.store_contents import layout_of
 from surgecast.storage import StoreWriter, has_group, open_store
 from surgecast.storage.files import redact
@@ -200,9 +200,10 @@ def run_plan(
         if len(failed) == len(plan.regions):
             label, reason = next(iter(failed.items()))
             raise plan.job.explain(ModelError(f"no region could be run; for {label}, {reason}"))
-        fitted = ((r.label, fits[r.label]) for r in plan.regions if r.label in fits)
+        fitted = {r.label: fits[r.label] for r in plan.regions if r.label in fits}
         warnings = [
-            {"region": label, "message": message} for label, fit in fitted for message in fit.warnings
+            {"region": label, "message": message} for label, fit in fitted.items() for message in fit.warnings
         ]
-        writer.finish({"warnings": warnings + plan.provenance.warnings}, failed)
+        attrs = fit_attrs(fitted, plan.thresholds.descriptions, plan.timeline.as_of)
+        writer.finish(attrs | {"warnings": warnings + plan.provenance.warnings}, failed)
     return open_store(out, storage_options=storage_options)

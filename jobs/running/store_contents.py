@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.forecasting.reporting import TWIN_PREFIX
+from surgecast.ensemble.forecasting.names import TWIN_PREFIX
 from surgecast.ensemble.models.outputs import Output
+from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
 from surgecast.storage import Layout, Variable
@@ -39,7 +40,7 @@ _UNITS = {"flow": "people a day", "count": "people", "value": "1"}
 def output_attrs(output: Output) -> dict[str, str]:
     name = _LONG_NAMES.get(output.expression, output.expression)
     if (plain := output.expression.removeprefix(TWIN_PREFIX)) != output.expression:
-        name = f"{_LONG_NAMES.get(plain, plain)}, with reporting noise"
+        name = f"{_LONG_NAMES.get(plain, plain)}, as reported"
     by = f", by {' and '.join(output.axes)}" if output.axes else ""
     return {"kind": output.kind, "long_name": name + by, "units": _UNITS[output.kind]}
 
@@ -111,12 +112,18 @@ def _attrs(plan: Plan) -> dict[str, Any]:
 def _static(plan: Plan) -> xr.Dataset:
     regions, known = plan.regions, threshold_dataset(plan)
     variables: dict[Any, Any] = {
-        "population": (("region", "age", "risk"), np.array([r.population for r in regions]))
+        "population": (
+            ("region", "age", "risk"),
+            np.array([r.population * (r.kind != UNSIZED) for r in regions]),
+        )
     }
     variables |= known.drop_vars("region").variables
     if plan.drivers.variant:
-        variables |= {name: ("variant_date", share) for name, share in plan.drivers.variant.items()}
-        variables["variant_date"] = plan.timeline.dates
+        dates = pd.date_range(plan.timeline.first, plan.timeline.last)
+        variables |= {
+            name: ("variant_date", share[: len(dates)]) for name, share in plan.drivers.variant.items()
+        }
+        variables["variant_date"] = dates
     coordinates = {
         "region": labels(region.label for region in regions),
         "region_name": ("region", labels(region.name for region in regions)),

@@ -124,6 +124,12 @@ def _fit_results(results: Results, interval: float) -> list[str]:
     rows = [
         [results.short_name(r), *(results.cell(r, results.scenarios[0], q) for q in columns)] for r in regions
     ]
+    if (
+        "cumulative-incidence-pct" in columns
+        and results.fit is not None
+        and (since := results.fit.attrs.get("infected_since"))
+    ):
+        columns["cumulative-incidence-pct"] = f"Infected since {since}, %"
     day = results.attrs.get("as_of") or "the last day of data"
     title = f"The epidemic on {day}: median ({interval:g}% interval)"
     return [title, *joined(grid(["Region", *columns.values()], rows, keys=1)), *notes]

@@ -152,9 +152,12 @@ SERIES = Kind(
         *("icu_admissions", "discharges", "deaths", "cases", "infections", "suspected_census"),
         *("suspected_admissions_general", "suspected_admissions_icu", "alternate_care_site"),
         *("beds_available", "beds_occupied", "icu_beds_available", "icu_beds_occupied"),
-        *("ventilators_available", "hospital_capacity", "icu_capacity", "reporting_transition"),
+        *("ventilators_available", "hospital_capacity", "icu_capacity", "reporting_transition", "population"),
     ),
-    rules=_HOSPITAL_RULES,
+    rules=(
+        Rule("population", (r"^(total |catchment )?(population|pop|inhabitants)( served| size)?$",)),
+        *_HOSPITAL_RULES,
+    ),
     vital=("census", "icu_census", "admissions"),
     sums={
         "census": (

@@ -35,6 +35,8 @@ class Reading:
         The heading or sheet that each role came from.
     names
         Each region's label as the file writes it.
+    region_heading
+        The heading of the column that names the regions, if there is one.
     """
 
     frame: pd.DataFrame
@@ -42,6 +44,7 @@ class Reading:
     sha256: str
     columns: dict[str, str] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
+    region_heading: str = field(default="", kw_only=True)
 
 
 def read_records(source: DataFile, kind: Kind, options: ReadOptions) -> Reading:
@@ -49,8 +52,11 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions) -> Reading:
     notes = list(source.notes)
     keys: dict[int, pd.DataFrame] = {}
     figures: list[Figures] = []
+    region_heading = ""
     for part in choose_parts(source, kind, options, notes):
         table, frame = read_keys(select_rows(part.table, options), part.columns, kind, options, notes)
+        if "region" in part.columns:
+            region_heading = table.headings[part.columns["region"]]
         keys[id(table)] = frame.assign(**part.fixed)
         figures += list_figures(table, part.columns, kind) if kind.rules else [_presence(table)]
     if not any(map(len, keys.values())):
@@ -102,8 +108,9 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions) -> Reading:
         if "name" in k
         for r, n in k[["region", "name"]].drop_duplicates().to_numpy()
     }
+    columns = {role: origins[role] for role in order}
     return Reading(
-        frame, list(dict.fromkeys(notes)), source.sha256, {role: origins[role] for role in order}, names
+        frame, list(dict.fromkeys(notes)), source.sha256, columns, names, region_heading=region_heading
     )
 
 

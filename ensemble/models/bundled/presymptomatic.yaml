@@ -46,25 +46,7 @@ parameters:
   mobility_effect_2: 0
   dispersion: 15
 
-  # Terms that act only in a forecast (docs/forecasts.md). A fit sets the first seven.
-  forecasting: 0
-  settling: 0  # 1 on the fit's first day, whose transmission and length of stay are not known
-  starting_census: 0
-  starting_admissions: 0
-  sharing: 0  # 1 if shared_growth is set
-  shared_growth: 0
-  shared_error: 0
-  shared_lead_days: 7  # by which infections lead the hospital counts
-  shared_weight: 6  # turns a daily growth rate into log Rt: the generation time
-  shared_sd: 0.012
-  caution: 300  # log transmission falls by this times the share of people in hospital
-  passing_sd: 0.08
-  imported: 0.000005  # infections for each susceptible person a day, so that small regions can flare up again
-  usual_census: starting_census + (starting_census <= 0) * days_to_discharge * starting_admissions
-
-  transmission: >-
-    exp(Z + b1 * mobility_1 + b2 * mobility_2
-    + forecasting * (Z_passing + Z_shared + Z_shared_error - caution * total(H) / total(N)))
+  transmission: exp(Z + b1 * mobility_1 + b2 * mobility_2)
   admitted_now: admitted * (1 + (variant_severity - 1) * variant_share)
   symptomatic_days: age_mean(admitted) * days_to_admission + (1 - age_mean(admitted)) * recovery_days
   presymptomatic_weight: >-
@@ -73,15 +55,9 @@ parameters:
     / ((symptomatic + (1 - symptomatic) * asymptomatic_weight) * presymptomatic_days)
 
 processes:
-  Z:
-    persistence: 0.97 + 0.03 * forecasting
-    sd: transmission_sd + 0.15 * settling
-    drift: settling * caution * usual_census / total(N)  # so that caution leaves the first day's Rt as stated
-  Z_discharge: {persistence: 0.99 + 0.01 * forecasting, sd: discharge_sd + 0.4 * settling}
+  Z: {persistence: 0.97, sd: transmission_sd}
+  Z_discharge: {persistence: 0.99, sd: discharge_sd}
   Z_death: {persistence: death_persistence, sd: death_sd}
-  Z_passing: {persistence: 0.7, sd: forecasting * passing_sd}
-  Z_shared: {persistence: 0, drift: shared_weight * shared_growth}
-  Z_shared_error: {persistence: 0.9, drift: shared_sd * shared_error}
   # These stop when the mobility data do; otherwise stale mobility turns into noise.
   b1: {initial: mobility_effect_1, sd: mobility_sd * mobility_known}
   b2: {initial: mobility_effect_2, sd: mobility_sd * mobility_known}
@@ -89,7 +65,7 @@ processes:
 infectiousness: presymptomatic_weight * (PY + asymptomatic_weight * PA) + IY + asymptomatic_weight * IA
 
 flows:
-  infection: {from: S, to: E, rate: (force + forecasting * imported) * transmission * (1 + (variant_transmission - 1) * variant_share)}
+  infection: {from: S, to: E, rate: force * transmission * (1 + (variant_transmission - 1) * variant_share)}
   incubation: {from: E, to: {PY: symptomatic, PA: rest}, rate: 1 / exposed_days}
   silent_onset: {from: PA, to: IA, rate: 1 / presymptomatic_days}
   onset: {from: PY, to: IY, rate: 1 / presymptomatic_days}
@@ -122,6 +98,14 @@ outputs:
 observed: {admissions: dispersion, census: dispersion, discharges: dispersion, deaths: dispersion}
 estimate:
   beta: {step: 0.02}
-  transmission_sd: {start: 0.05 - 0.035 * forecasting + 0.01 * (forecasting - sharing), step: 0.03}
-  discharge_sd: {start: 0.03 + 0.02 * forecasting, step: 0.03}
+  transmission_sd: {start: 0.05, step: 0.03}
+  discharge_sd: {start: 0.03, step: 0.03}
   dispersion: {step: 0.03, prior: {distribution: exponential, mean: 1}}
+
+forecast:  # see docs/models.md
+  transmission: Z
+  stay: Z_discharge
+  transmission_sd: 0.015
+  stay_sd: 0.05
+  generation_days: 6
+  caution: 300

@@ -16,23 +16,13 @@ parameters:
   transmission_sd: 0.01
   passing_sd: 0.04
   dispersion: 100
-
-  # A fit sets these four (docs/forecasts.md).
-  forecasting: 0
-  settling: 0  # 1 on the fit's first day, whose transmission is not known
-  shared_growth: 0
-  shared_error: 0
-  shared_lead_days: 4  # by which infections lead admissions
-  shared_weight: latent_days + infectious_days  # turns a daily growth rate into log Rt
   shared_sd: 0.008
 
-  transmission: exp(Z + Z_passing + Z_shared + Z_shared_error)
+  transmission: exp(Z + Z_passing)
 
 processes:
-  Z: {sd: transmission_sd + 0.08 * settling}
+  Z: {sd: transmission_sd}
   Z_passing: {persistence: 0.8, sd: passing_sd}
-  Z_shared: {persistence: 0, drift: shared_weight * shared_growth}
-  Z_shared_error: {persistence: 0.9, drift: shared_sd * shared_error}
 
 infectiousness: I
 
@@ -51,3 +41,11 @@ observed: {admissions: dispersion}
 estimate:
   transmission_sd: {step: 0.02}
   dispersion: {step: 0.03}
+
+forecast:  # see docs/models.md
+  transmission: Z
+  generation_days: latent_days + infectious_days
+  lead_days: 4
+  shared_sd: shared_sd
+  passing_sd: 0  # the model has its own swings and imported infections
+  imported: 0

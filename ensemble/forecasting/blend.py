@@ -1,0 +1,43 @@
+"""Combines the methods' distributions, and says how far each run must move to follow the result."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+LEVELS = np.array([0.002, 0.005, *np.arange(1, 100) / 100, 0.995, 0.998])
+"""Every method gives these quantiles of log(weekly mean + 1), on [level, week]."""
+
+
+@dataclass(frozen=True, eq=False)
+class Opinion:
+    """One method's quantiles for one region, by series, and its weight. The filter has the rest."""
+
+    weight: float
+    quantiles: Mapping[str, np.ndarray]
+
+
+class Blend:
+    """One series in one region: the weighted mean of the methods' quantiles.
+
+    `runs` has the weekly means of many of the filter's runs, on [run, week].
+    """
+
+    def __init__(self, name: str, runs: np.ndarray, opinions: Sequence[Opinion]) -> None:
+        self._means = np.quantile(runs, LEVELS, axis=0)
+        own = np.vectorize(math.log1p)(self._means)  # NumPy's own last bits depend on the CPU
+        self._shifts = np.zeros_like(own)
+        for opinion in opinions:
+            if name in opinion.quantiles:
+                self._shifts += opinion.weight * (opinion.quantiles[name] - own)
+
+    def log_factors(self, runs: np.ndarray) -> np.ndarray:
+        """The factors that take runs from their place in the filter's distribution to that in the blend's."""
+        factors = np.empty(runs.shape)
+        for week in range(runs.shape[1]):
+            # Small counts tie at several levels, and take the mean of those levels' shifts.
+            means, ties = np.unique(self._means[:, week], return_inverse=True)
+            shifts = np.bincount(ties, self._shifts[:, week]) / np.bincount(ties)
+            factors[:, week] = np.interp(runs[:, week], means, shifts)
+        return factors

@@ -1,0 +1,183 @@
+"""Plans a forecast: one model for all of a job's regions, and each region's values for it."""
+
+import itertools
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surgecast.ensemble.forecasting import old_models, terms
+from surgecast.ensemble.forecasting.blend import Opinion
+from surgecast.ensemble.forecasting.immunity import with_earlier_doses
+from surgecast.ensemble.forecasting.names import own
+from surgecast.ensemble.forecasting.reporting import measured_reporting
+from surgecast.ensemble.forecasting.reports import Reports
+from surgecast.ensemble.forecasting.roles import guide, is_flow, leading
+from surgecast.ensemble.forecasting.series import Series, calendar_parameters, with_reported_series
+from surgecast.ensemble.forecasting.settings import Forecast
+from surgecast.ensemble.forecasting.sharing import shared_growth
+from surgecast.ensemble.forecasting.trajectories import Blending
+from surgecast.ensemble.forecasting.trend import DampedTrend
+from surgecast.ensemble.models.expressions import names_in
+from surgecast.ensemble.models.model import Estimate
+from surgecast.ensemble.models.scope import Scope
+from surgecast.ensemble.models.start import Start
+from surgecast.ensemble.models.system import System
+from surgecast.ensemble.tape.graph import plain
+
+_FIRST_DAYS = 7
+_DISPERSION = 15.0  # of a series for which the model states none
+
+
+@dataclass(frozen=True, eq=False)
+class RegionForecast:
+    """One region, ready to be fitted and projected."""
+
+    system: System
+    start: Start
+    blending: Blending
+
+
+class Forecaster:
+    """
+    Parameters
+    ----------
+    system
+        Any one of the job's regions, with the model as it was stated.
+    reports
+        Every region in the data and not just those chosen, so that the choice changes no result.
+    stated
+        The parameters that the job sets or estimates. The forecast leaves those as they are.
+    """
+
+    def __init__(self, system: System, reports: Reports, settings: Forecast, stated: Collection[str]) -> None:
+        self._reports, self._settings, self._stated = reports, settings, stated
+        self._scope = scope = Scope(system.between(0, 1))
+        self._fitted_days = system.day(reports.last) + 1
+        self._leaders = leading(scope, list(reports.series))
+        self._ceilings = self._nested_counts()
+        self._old_model = old_models.has_own_terms(scope)
+        self._growth: dict[float, np.ndarray | None] = {}
+        self._flows = [name for name in reports.series if is_flow(scope, name)]
+        self._trend = DampedTrend(reports, self._flows, self._leaders) if settings.share else None
+        terms.check_section(scope)
+        self._head_count = terms.head_count(scope, list(reports.series))
+        model = system.model if self._old_model else terms.with_terms(scope, self._head_count)
+        self.model = with_reported_series(
+            model, scope, list(reports.series), self._ceilings, settings.reporting_drift
+        )
+
+    def _nested_counts(self) -> dict[str, str]:
+        """For each reported head count, the next larger one, as the census is for intensive care."""
+        counts = {n: values for n, values in self._reports.series.items() if not is_flow(self._scope, n)}
+        ordered = sorted(counts, key=lambda name: np.nanmean(counts[name]))
+        return dict(itertools.pairwise(ordered))
+
+    def _shared_growth(self, system: System, generation: float) -> np.ndarray | None:
+        """The pooled growth that infections have on each day, which the reports show some days later."""
+        stated = old_models.old_lead_days(self._scope) if self._old_model else system.model.forecast.lead_days
+        lead = generation + 1 if stated is None else plain(Scope(system.between(0, 1)).value(stated, 0))
+        if self._settings.share and lead not in self._growth:
+            self._growth[lead] = shared_growth(
+                [self._reports.series[name] for name in self._leaders],
+                last=self._reports.last,
+                period_days=self._reports.period_days,
+                offsets=np.arange(system.days) - system.day(self._reports.last) + lead,
+                settings=self._settings,
+            )
+        return self._growth.get(lead)
+
+    def _measures(self, name: str) -> bool:
+        """Whether a series' noise is measured from its reports, rather than stated in the job."""
+        return names_in(self._scope.model.observed.get(name, 0.0)).isdisjoint(self._stated)
+
+    def _estimates(self, system: System, *, sharing: bool) -> dict[str, Estimate]:
+        observed = system.model.observed
+        measured = {dispersion for name, dispersion in observed.items() if self._measures(name)}
+        estimated = terms.steadied(system, self._stated, sharing=sharing)
+        return {name: estimate for name, estimate in estimated.items() if name not in measured}
+
+    def _learns_the_disease(self, system: System) -> bool:
+        """Whether the fit estimates more than transmission, noise and the start, as of a fatality ratio.
+
+        The observed series must then be compared as they are stated: a free share would hide that parameter.
+        """
+        model = system.model
+        noises = [*model.observed.values(), *(process.sd for process in model.processes.values())]
+        usual = {"beta"}.union(*map(names_in, noises))
+        return any(name not in usual and not e.initial for name, e in system.estimated.items())
+
+    def _series(self, system: System, daily: Mapping[str, np.ndarray]) -> list[Series]:
+        model, period, settings = system.model, self._reports.period_days, self._settings
+        known = [name for name, values in daily.items() if np.isfinite(values).any()]
+        as_stated = {
+            *leading(self._scope, known),
+            *(model.observed if self._learns_the_disease(system) else ()),
+        }
+        found = []
+        for name, values in daily.items():
+            flow, ceiling = is_flow(self._scope, name), self._ceilings.get(name)
+            reporting = measured_reporting(
+                values, system.first_date, period, flow=flow, weekdays=settings.weekdays
+            )
+            found.append(
+                Series(
+                    name,
+                    values,
+                    period,
+                    flow=flow,
+                    follows=name in known and name not in as_stated,
+                    anchored=settings.anchor,
+                    capped=ceiling in known and not (values > daily[ceiling]).any(),
+                    weekdays=reporting.factors(system.first_date, system.days),
+                    noise=reporting.noise if self._measures(name) else None,
+                    dispersion=model.observed.get(name, _DISPERSION),
+                )
+            )
+        return found
+
+    def _first_counts(self, daily: Mapping[str, np.ndarray]) -> dict[str, float]:
+        """Each series' daily mean in its first week of reports."""
+        means = {}
+        for name, values in daily.items():
+            if len(known := np.flatnonzero(np.isfinite(values))):
+                period = self._reports.period_days if is_flow(self._scope, name) else 1
+                means[name] = float(np.nanmean(values[known[0] : known[0] + _FIRST_DAYS])) / period
+        return means
+
+    def _blending(self, reports: Reports) -> Blending:
+        """The other methods' forecasts. A series that they lack is rescaled like one that they have."""
+        trend = self._trend or DampedTrend(reports, self._flows, self._leaders)
+        opinions = [Opinion(self._settings.trend_weight, trend.quantiles(reports))]
+        known = [name for name in reports.series if any(o.weight and name in o.quantiles for o in opinions)]
+        sources = {
+            name: name if name in known else guide(self._scope, name, known) for name in reports.series
+        }
+        return Blending(
+            tuple(opinions), {n: source for n, source in sources.items() if source}, reports.period_days
+        )
+
+    def region(self, system: System, start: Start, reports: Reports, *, level: bool) -> RegionForecast:
+        """One region's forecast, given its own `reports`. With `level`, its search starts from an Rt of 1."""
+        place, start = with_earlier_doses(system, start, self._settings.lasting_protection)
+        system, period = replace(system, places=(place,)), reports.period_days
+        daily = {name: reports.on_last_days(name, self._fitted_days) for name in reports.series}
+        generation, first_counts = terms.generation_days(system), self._first_counts(daily)
+        growth = self._shared_growth(system, generation)
+        parameters = terms.term_parameters(
+            self._head_count,
+            first_counts,
+            generation=generation,
+            level=terms.level_start(system, start) if level else 0.0,
+            growth=growth,
+        )
+        parameters |= calendar_parameters(system.days, self._fitted_days, period)
+        parameters |= old_models.old_inputs(self._scope, self._stated, first_counts, growth)
+        for series in self._series(system, daily):
+            parameters |= series.parameters()
+        estimated = self._estimates(system.with_parameters([parameters]), sharing=growth is not None)
+        return RegionForecast(
+            replace(system, model=self.model, estimated=estimated).with_parameters([parameters]),
+            start.model_copy(update={"match": {own(name): size for name, size in start.match.items()}}),
+            self._blending(reports),
+        )

@@ -1,0 +1,65 @@
+"""The part that each reported series plays in a forecast."""
+
+import ast
+from collections.abc import Sequence
+
+from surgecast.ensemble.models.expressions import parse
+from surgecast.ensemble.models.reproduction import infected_compartments
+from surgecast.ensemble.models.scope import Scope
+
+
+def is_flow(scope: Scope, output: str) -> bool:
+    return "flow" in scope.needs(output)
+
+
+def comparable(scope: Scope) -> list[str]:
+    """The outputs that a forecast fits if they are reported: the observed ones, then every head count."""
+    counts = [name for name in scope.model.outputs if not is_flow(scope, name)]
+    return list(dict.fromkeys([*scope.model.observed, *counts]))
+
+
+def counted(scope: Scope, output: str) -> set[str]:
+    """The compartments that a head count is made of."""
+    return set(scope.model.compartments) & scope.needs(output)
+
+
+def flow_ends(scope: Scope, output: str) -> list[tuple[str, str]]:
+    """The source and the target of each flow in an output."""
+    definitions = {**scope.parameters, **scope.model.outputs}
+    texts = [text for name in sorted(scope.needs(output)) if isinstance(text := definitions.get(name), str)]
+    return [
+        (ast.unparse(node.args[0]), ast.unparse(node.args[1]))
+        for text in texts
+        for node in ast.walk(parse(text)[0])
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "flow"
+    ]
+
+
+def leading(scope: Scope, reported: Sequence[str]) -> list[str]:
+    """The series that set the epidemic's size: the first head count, and before it the flow that fills it.
+
+    A model can match those two, since its length of stay is free to move. Any other series would disagree
+    with them wherever one of the model's shares is wrong, so it follows them at a share of its own.
+    """
+    flows = [name for name in reported if is_flow(scope, name)]
+    counts = [name for name in reported if name not in flows][:1]
+    if counts:
+        beds = counted(scope, counts[0])
+        flows = [name for name in flows if any(target in beds for _, target in flow_ends(scope, name))]
+    return flows[:1] + counts
+
+
+def guide(scope: Scope, output: str, reported: Sequence[str]) -> str | None:
+    """The reported series whose corrections an unreported output takes, if it counts infected people.
+
+    That is the series whose parameters it shares, as ICU admissions share `icu_share` with the ICU census,
+    and otherwise the leading series of its own kind.
+    """
+    compartments = counted(scope, output) | {end for ends in flow_ends(scope, output) for end in ends}
+    if not reported or compartments.isdisjoint(infected_compartments(scope)):
+        return None
+    shares = {name: scope.needs(name) & scope.parameters.keys() for name in [*reported, output]}
+    if akin := [name for name in reported if shares[name] and shares[name] <= shares[output]]:
+        return max(akin, key=lambda name: len(shares[name]))
+    leaders = leading(scope, reported)
+    return leaders[0] if is_flow(scope, output) else leaders[-1]

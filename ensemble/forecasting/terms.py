@@ -1,0 +1,185 @@
+"""The terms that a forecast adds to a model's transmission and length of stay.
+
+A model's constant rates cannot follow behaviour, variants or practice in hospitals. So a forecast lets both
+wander, and moves transmission with the growth that the data's regions share.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.names import FIRST_DAY, added, own
+from surgecast.ensemble.forecasting.roles import counted, is_flow
+from surgecast.ensemble.models.distributions import Distribution
+from surgecast.ensemble.models.expressions import names_in
+from surgecast.ensemble.models.growth import SteadyGrowth, central_rt, nobody_immune
+from surgecast.ensemble.models.model import Estimate, Flow, Model, Process
+from surgecast.ensemble.models.reproduction import infection_flows
+from surgecast.ensemble.models.scope import Scope
+from surgecast.ensemble.models.seeding import stated_counts
+from surgecast.ensemble.models.start import Start
+from surgecast.ensemble.models.system import System, Yesterday
+from surgecast.ensemble.tape.graph import plain
+
+SHARED_GROWTH, SHARED_ERROR = added("shared_growth"), added("shared_error")
+_GENERATION, _LEVEL, _CROWDING = added("generation_days"), added("first_level"), added("crowding")
+
+# Sizes on the scale of log transmission are for a generation of this many days, and scale with it.
+_USUAL_GENERATION = 6.0
+_SIZES = {"transmission_sd": 0.015, "passing_sd": 0.08, "shared_sd": 0.012, "first_sd": 0.15}
+_STAY_SD, _FIRST_STAY_SD = 0.05, 0.4
+# A few weeks of counts say little about a process's noise, so its estimate stays near where it starts.
+_NOISE_PRIOR_LOG_SD = 0.25
+# Transmission has more to follow by itself when no growth is shared.
+_UNSHARED = 5 / 3
+
+
+def _size(model: Model, key: str) -> str:
+    stated = getattr(model.forecast, key, None)
+    return f"{_SIZES[key]} * {_GENERATION} / {_USUAL_GENERATION}" if stated is None else f"({stated})"
+
+
+def _random_walk(declared: Process | None, sd: str, first_sd: str, initial: str = "0") -> Process:
+    """A walk with a wide first step, since its first value is not known. A declared one keeps its sd."""
+    process = declared or Process(sd=sd)
+    return Process(
+        sd=f"({process.sd}) + {first_sd} * {FIRST_DAY}",
+        drift=process.drift,
+        initial=f"({process.initial}) + {initial}",
+    )
+
+
+def _spreading_flows(scope: Scope) -> dict[str, Flow]:
+    """The flows that use `force` or, in a model with none, those out of the first compartment."""
+    model = scope.model
+    return infection_flows(scope) or {
+        name: flow for name, flow in model.flows.items() if flow.source == model.compartments[0] and flow.rate
+    }
+
+
+def head_count(scope: Scope, reported: Sequence[str]) -> str | None:
+    """The output that counts the people in hospital: the first head count that is reported or observed."""
+    return next((name for name in [*reported, *scope.model.observed] if not is_flow(scope, name)), None)
+
+
+def with_terms(scope: Scope, head_count: str | None) -> Model:
+    """The model with the forecast's terms."""
+    model, section = scope.model, scope.model.forecast
+    walk, stay = section.transmission or added("transmission"), section.stay or added("stay")
+    passing, shared, error = added("passing"), added("shared"), added("error")
+    processes = {
+        walk: _random_walk(
+            model.processes.get(walk), _size(model, "transmission_sd"), _size(model, "first_sd"), _LEVEL
+        ),
+        passing: Process(persistence=0.7, sd=_size(model, "passing_sd")),
+        shared: Process(persistence=0, drift=f"{_GENERATION} * {SHARED_GROWTH}"),
+        error: Process(persistence=0.9, drift=f"{_size(model, 'shared_sd')} * {SHARED_ERROR}"),
+    }
+    walks = [passing, shared, error] + ([] if section.transmission else [walk])
+    factor = f"exp({' + '.join(walks)} - ({section.caution}) * {_CROWDING})"
+    rates = {}
+    for name, flow in _spreading_flows(scope).items():
+        imported = section.imported if flow.source == model.compartments[0] else 0
+        rates[name] = f"(({flow.rate}) + ({imported})) * {added('transmission_factor')}"
+    if head_count or section.stay:
+        stay_sd = _STAY_SD if section.stay_sd is None else section.stay_sd
+        processes[stay] = _random_walk(model.processes.get(stay), str(stay_sd), str(_FIRST_STAY_SD))
+    if head_count and not section.stay:
+        for name, flow in model.flows.items():
+            if flow.source in counted(scope, head_count) and flow.rate:
+                rates[name] = f"({rates.get(name, flow.rate)}) * exp({stay})"
+    return model.model_copy(
+        update={
+            "parameters": model.parameters | {added("transmission_factor"): factor},
+            "processes": model.processes | processes,
+            "flows": model.flows
+            | {n: model.flows[n].model_copy(update={"rate": r}) for n, r in rates.items()},
+        }
+    )
+
+
+def check_section(scope: Scope) -> None:
+    """Refuse a size in the model's `forecast` section that cannot be worked out, or is below 0."""
+    for key, expression in scope.model.forecast:
+        if expression is not None and key not in ("transmission", "stay"):
+            path = "model", "forecast", key
+            if np.min(scope.value(expression, 0, *path)) < 0:  # type: ignore[arg-type]
+                raise ModelError("it cannot be below 0", path)
+
+
+def generation_days(system: System) -> float:
+    """The model's generation time, as log Rt over the growth rate when Rt is a little above 1."""
+    day, stated = system.typical_day(0, ordinary=True), system.model.forecast.generation_days
+    if stated is not None:
+        return plain(Scope(day).value(stated, 0))
+    if not system.model.infectiousness:
+        return _USUAL_GENERATION
+    day, rt = day.with_parameters([{"beta": 1.0}]), 1.1
+    per_beta = central_rt(day, nobody_immune(day))
+    rate = SteadyGrowth(day, nobody_immune(day)).at(rt / per_beta).rate if per_beta > 0 else 0.0
+    return round(math.log(rt) / rate, 1) if rate > 0 else _USUAL_GENERATION
+
+
+def level_start(system: System, start: Start) -> float:
+    """The shift in log transmission that makes Rt 1 on the first day, whatever the model's `beta`."""
+    if not system.model.infectiousness:
+        return 0.0
+    stated = {name: e.start for name, e in system.estimated.items() if e.start is not None}
+    system = system.with_parameters([stated])
+    rt = central_rt(system.typical_day(0, ordinary=False), stated_counts(system, 0, start))
+    return round(-math.log(rt), 4) if rt > 0 else 0.0
+
+
+def term_parameters(
+    head_count: str | None,
+    first_counts: Mapping[str, float],
+    *,
+    generation: float,
+    level: float,
+    growth: np.ndarray | None,
+) -> dict[str, Any]:
+    """One region's values for `with_terms`. `first_counts` has each series' mean in the first week."""
+    parameters: dict[str, Any] = {
+        _GENERATION: generation,
+        _LEVEL: level,
+        SHARED_GROWTH: 0.0 if growth is None else growth[:, None, None],
+        SHARED_ERROR: 0.0,
+        _CROWDING: 0.0,
+    }
+    if head_count:
+        # Crowding counts from the first week's level, so that caution leaves the first day's Rt as it is.
+        before, first = added("in_hospital"), added("first_in_hospital")
+        parameters[before] = Yesterday(own(head_count))
+        parameters[first] = first_counts.get(head_count, 0.0)
+        parameters[_CROWDING] = f"(1 - {FIRST_DAY}) * ({before} - {first}) / total(N)"
+    return parameters
+
+
+def steadied(system: System, stated: Collection[str], *, sharing: bool) -> dict[str, Estimate]:
+    """The system's estimates, with each process's noise held near a forecast's size unless it is `stated`."""
+    model, section = system.model, system.model.forecast
+    scope = Scope(replace(system.between(0, 1), estimated={}))
+    starts: dict[str, float | str | None] = {
+        name: None for process in model.processes.values() for name in names_in(process.sd)
+    }
+    for process, size, factor in (
+        (section.transmission, section.transmission_sd, 1 if sharing else _UNSHARED),
+        (section.stay, section.stay_sd, 1),
+    ):
+        if process and size is not None:
+            starts |= dict.fromkeys(names_in(model.processes[process].sd), f"({size}) * {factor}")
+    estimated = dict(system.estimated)
+    for name, estimate in system.estimated.items():
+        if name not in starts or estimate.scale != "log" or estimate.prior:
+            continue
+        if starts[name] and estimate == model.estimate.get(name):
+            estimate = estimated[name] = estimate.model_copy(update={"start": starts[name]})
+        start = plain(scope.value(name if estimate.start is None else estimate.start, 0))
+        if name not in stated and start > 0:
+            prior = Distribution(distribution="lognormal", median=start, log_sd=_NOISE_PRIOR_LOG_SD)
+            estimated[name] = estimate.model_copy(update={"prior": prior})
+    return estimated

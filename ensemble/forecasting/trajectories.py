@@ -1,0 +1,100 @@
+"""Continues the filter's particles as runs that follow the blend.
+
+Each seed is first run with no new measures. Its place among such runs gives it a factor for each series and
+week, and the kernel applies those factors in every scenario. So scenarios stay paired and keep their effects,
+and policies react to the counts that are stored.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surgecast.ensemble.forecasting import weeks
+from surgecast.ensemble.forecasting.blend import Blend, Opinion
+from surgecast.ensemble.forecasting.series import blend_factor
+from surgecast.ensemble.forecasting.sharing import shared_errors
+from surgecast.ensemble.forecasting.terms import SHARED_ERROR
+from surgecast.ensemble.inference.smoothing import KEPT_STATES
+from surgecast.ensemble.models.distributions import Distribution
+from surgecast.ensemble.models.outputs import Output, named_output
+from surgecast.ensemble.models.scenario import Scenario
+from surgecast.ensemble.models.system import System
+from surgecast.ensemble.simulation import Simulation
+from surgecast.ensemble.tape.program import State
+
+# A distribution makes a parameter a state variable, which each seed can then be given.
+_BY_SEED = Distribution(distribution="normal", mean=0, sd=1)
+_NO_CHANGE = Scenario(name="no change")
+
+
+@dataclass(frozen=True, eq=False)
+class Blending:
+    """What one region's runs are blended with."""
+
+    opinions: tuple[Opinion, ...]
+    sources: Mapping[str, str]  # for each series that is rescaled, the one whose factors it takes
+    period_days: int
+
+
+class FilterRuns:
+    """The particle filter as a method: its runs over the coming weeks, if nothing changes.
+
+    The other methods know nothing of the measures that a job plans, so the filter is blended without them.
+    """
+
+    def __init__(
+        self, system: System, particles: Sequence[Mapping[str, np.ndarray]], period_days: int, base_seed: int
+    ) -> None:
+        begun = tuple(change for change in system.changes if not change.first or system.day(change.first) < 0)
+        self._outputs = [named_output(system, name) for name in system.model.observed]
+        system, self._period = replace(system.between(0, weeks.DAYS), changes=begun), period_days
+        self._simulation = Simulation(system, self._outputs, base_seed=base_seed, particles=particles)
+
+    def weekly_means(self, seeds: range) -> list[dict[str, np.ndarray]]:
+        """Each place's series on [seed, week]."""
+        return [
+            {
+                o.name: weeks.weekly_means(place[o.name], self._period, flow=o.kind == "flow")
+                for o in self._outputs
+            }
+            for place in self._simulation.run(_NO_CHANGE, seeds)
+        ]
+
+
+def blended_simulation(
+    system: System,
+    outputs: Sequence[Output],
+    particles: Sequence[Mapping[str, np.ndarray]],
+    blendings: Sequence[Blending],
+    *,
+    days: int,
+    base_seed: int,
+) -> Simulation:
+    """Runs of `days` days. The system starts after the origin, and covers the blended weeks too."""
+    system = system.with_parameters([{SHARED_ERROR: _BY_SEED}] * len(particles))
+    particles = [{**states, SHARED_ERROR: shared_errors(base_seed)} for states in particles]
+    if not any(blending.sources for blending in blendings):
+        return Simulation(system.between(0, days), outputs, base_seed=base_seed, particles=particles)
+
+    filter_runs = FilterRuns(system, particles, blendings[0].period_days, base_seed)
+    blends = [
+        {name: Blend(name, runs[name], blending.opinions) for name in blending.sources.values()}
+        for runs, blending in zip(filter_runs.weekly_means(range(KEPT_STATES)), blendings, strict=True)
+    ]
+
+    def factors(seeds: range) -> State:
+        state = {}
+        for index, runs in enumerate(filter_runs.weekly_means(seeds)):
+            for name, source in blendings[index].sources.items():
+                for week, values in enumerate(blends[index][source].log_factors(runs[source]).T):
+                    state[index, blend_factor(name, week)] = values
+        return state
+
+    rescaled = system.between(0, days).with_parameters(
+        [
+            {blend_factor(name, week): _BY_SEED for name in blending.sources for week in range(weeks.WEEKS)}
+            for blending in blendings
+        ]
+    )
+    return Simulation(rescaled, outputs, base_seed=base_seed, particles=particles, by_seed=factors)

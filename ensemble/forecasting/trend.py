@@ -1,0 +1,105 @@
+"""The damped trend: a forecast from the reports alone, with the spread of its own earlier errors."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from surgecast.ensemble.forecasting.blend import LEVELS
+from surgecast.ensemble.forecasting.reports import Reports
+from surgecast.ensemble.forecasting.signs import Levels, earlier, levels_of, pooled_signs, signs
+from surgecast.ensemble.forecasting.weeks import WEEKS
+
+# The change in log(count + 1) for each unit of each of `signs.SIGNS`, on [week, sign].
+# benchmarks/trend_weights.py fits them; docs/forecasts.md says to what.
+WEIGHTS = {
+    "flow": np.array(
+        [
+            [-0.15, 0.34, 0.33, -0.26, 0.45, -0.08, 0.0, -0.4],
+            [-0.15, 0.62, 0.6, -0.53, 0.63, -0.04, 0.0, -0.86],
+            [-0.19, 0.77, 0.83, -0.78, 0.76, 0.1, 0.0, -1.08],
+            [-0.19, 0.78, 1.05, -0.83, 0.75, 0.24, 0.0, -1.24],
+        ]
+    ),
+    "count": np.array(
+        [
+            [0.13, 0.15, 0.12, -0.02, 0.12, -0.15, 0.14, -0.22],
+            [0.27, 0.39, 0.32, -0.16, 0.41, -0.3, 0.46, -0.79],
+            [0.34, 0.55, 0.5, -0.33, 0.72, -0.43, 0.8, -1.42],
+            [0.37, 0.52, 0.67, -0.51, 1.06, -0.49, 1.14, -1.88],
+        ]
+    ),
+}
+# Each week's usual error is the root of the first figure squared plus the second over the daily count.
+_USUAL_ERRORS = {
+    "flow": (np.array([0.14, 0.25, 0.36, 0.47]), np.array([0.3, 0.3, 0.3, 0.3])),
+    "count": (np.array([0.08, 0.2, 0.32, 0.42]), np.array([0.35, 0.7, 0.9, 1.0])),
+}
+_USUAL_WEEKS = 4.0  # the usual errors count as much as this many weeks of the data's own
+_USUAL_SIZE = 0.8  # their mean size, in standard deviations
+_MEMORY_DAYS = 60.0  # the time scale on which earlier errors are forgotten
+_LARGEST_ERROR = 4.0  # times the usual one, so that one fault does not set the spread
+_FREEDOM, _MEAN_SIZE = 5, 0.949  # of Student's t, which errors follow, and its mean absolute value
+
+
+def changes(levels: Levels) -> np.ndarray:
+    """What a forecast from each report should have said, on [report, region, week]."""
+    later = np.stack([earlier(levels.week, -levels.steps * (week + 1)) for week in range(WEEKS)], axis=-1)
+    return np.log1p(later) - np.log1p(levels.latest)[..., None]
+
+
+def usual_errors(levels: Levels, kind: str) -> np.ndarray:
+    """The usual size of an error in `changes`, which is larger where counts are small."""
+    lasting, by_chance = _USUAL_ERRORS[kind]
+    return np.sqrt(lasting**2 + by_chance / (levels.week[..., None] + 1))
+
+
+class DampedTrend:
+    """Carries on the recent growth of a region and of all regions, less and less, and least near a record.
+
+    Parameters
+    ----------
+    reports
+        The regions that are pooled, and whose earlier errors give the spread.
+    flows, leaders
+        Which of the series are flows, and which lead the others.
+    """
+
+    def __init__(self, reports: Reports, flows: Collection[str], leaders: Sequence[str]) -> None:
+        self._flows, self._leaders, self._period = flows, leaders, reports.period_days
+        everywhere = levels_of(reports, flows)
+        self._pooled = {name: pooled_signs(name, everywhere, leaders) for name in everywhere}
+        self._error_factors = {name: self._error_factor(name, everywhere) for name in everywhere}
+
+    def _kind(self, name: str) -> str:
+        return "flow" if name in self._flows else "count"
+
+    def _expected(self, name: str, here: dict[str, Levels]) -> np.ndarray:
+        return signs(name, here, self._pooled[name], self._leaders) @ WEIGHTS[self._kind(name)].T
+
+    def _error_factor(self, name: str, everywhere: dict[str, Levels]) -> np.ndarray:
+        """For each week ahead, the size of the errors from earlier origins, over the usual size."""
+        levels = everywhere[name]
+        errors = np.abs(changes(levels) - self._expected(name, everywhere)) / usual_errors(
+            levels, self._kind(name)
+        )
+        reports, regions, _ = errors.shape
+        days_ago = np.arange(reports)[::-1, None, None] * self._period - 7 * np.arange(1, WEEKS + 1)
+        # A week of reports is about one error, and regions err together, so many count as their root.
+        weights = np.isfinite(errors) * np.exp(-days_ago / _MEMORY_DAYS) / levels.steps / np.sqrt(regions)
+        total = np.nansum(weights * np.minimum(errors, _LARGEST_ERROR), axis=(0, 1))
+        return (total + _USUAL_WEEKS * _USUAL_SIZE) / (weights.sum(axis=(0, 1)) + _USUAL_WEEKS)
+
+    def quantiles(self, reports: Reports) -> dict[str, np.ndarray]:
+        """One region's log(weekly mean + 1) on [level, week], for each series that it reported lately."""
+        from scipy.special import stdtrit
+
+        here, found = levels_of(reports, self._flows), {}
+        for name, levels in here.items():
+            centre = np.log1p(levels.latest[-1, 0]) + self._expected(name, here)[-1, 0]
+            spread = usual_errors(levels, self._kind(name))[-1, 0] * self._error_factors[name] / _MEAN_SIZE
+            if np.isfinite(centre + spread).all():
+                # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
+                found[name] = np.maximum(
+                    centre.round(4) + spread.round(4) * stdtrit(_FREEDOM, LEVELS)[:, None].round(4), 0
+                )
+        return found

@@ -1,0 +1,28 @@
+"""The weeks after the origin, on which the methods are blended."""
+
+import numpy as np
+
+WEEKS = 4
+DAYS = 7 * WEEKS
+
+
+def weekly_means(daily: np.ndarray, period_days: int, *, flow: bool) -> np.ndarray:
+    """Runs on [run, day] as each week's mean of what would be reported, on [run, week].
+
+    A head count that is reported once a week is its value on the week's last day.
+    """
+    weeks = daily[:, :DAYS].reshape(len(daily), WEEKS, 7)
+    return weeks.mean(axis=2) if flow or period_days == 1 else weeks[:, :, -1] * 1.0
+
+
+def week_weights(ahead: np.ndarray, period_days: int, *, flow: bool) -> np.ndarray:
+    """How much each week's factor counts on [week, day]. `ahead` is 1 on the day after the origin.
+
+    Factors run in a straight line from one week's middle to the next, and stay level after the last. A head
+    count is known at the origin, so its factor starts from 1 there.
+    """
+    middles = 7 * np.arange(WEEKS) + (4 if flow or period_days == 1 else 7)
+    weights = np.empty((WEEKS, len(ahead)))
+    for week, unit in enumerate(np.eye(WEEKS)):
+        weights[week] = np.interp(ahead, [0, *middles], [unit[0] * flow, *unit])
+    return (weights * (ahead > 0)).round(6)
