@@ -100,6 +100,9 @@ class Simulation:
         particles: Sequence[Mapping[str, np.ndarray]] | None = None,
         by_seed: Callable[[range], State] | None = None,
     ) -> None:
+        if particles:
+            moved = (name for name in system.model.processes if any(np.any(p.get(name)) for p in particles))
+            system = replace(system, under_way=tuple(moved))
         self._system, self._outputs, self._particles = system, tuple(outputs), particles
         self._by_seed = by_seed and functools.lru_cache(maxsize=1)(by_seed)
         self._purpose, self._start = f"run {base_seed}", starts[0] if starts else Start()

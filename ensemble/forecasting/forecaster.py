@@ -60,7 +60,6 @@ class Forecaster:
         self._growth: dict[float, np.ndarray | None] = {}
         self._flows = [name for name in reports.series if is_flow(scope, name)]
         self._trend = DampedTrend(reports, self._flows, self._leaders) if settings.share else None
-        terms.check_section(scope)
         self._head_count = terms.head_count(scope, list(reports.series))
         model = system.model if self._old_model else terms.with_terms(scope, self._head_count)
         self.model = with_reported_series(
@@ -91,10 +90,10 @@ class Forecaster:
         """Whether a series' noise is measured from its reports, rather than stated in the job."""
         return names_in(self._scope.model.observed.get(name, 0.0)).isdisjoint(self._stated)
 
-    def _estimates(self, system: System, *, sharing: bool) -> dict[str, Estimate]:
+    def _estimates(self, system: System, *, sharing: bool, from_data: bool) -> dict[str, Estimate]:
         observed = system.model.observed
         measured = {dispersion for name, dispersion in observed.items() if self._measures(name)}
-        estimated = terms.steadied(system, self._stated, sharing=sharing)
+        estimated = terms.steadied(system, self._stated, sharing=sharing, from_data=from_data)
         return {name: estimate for name, estimate in estimated.items() if name not in measured}
 
     def _learns_the_disease(self, system: System) -> bool:
@@ -157,8 +156,13 @@ class Forecaster:
             tuple(opinions), {n: source for n, source in sources.items() if source}, reports.period_days
         )
 
-    def region(self, system: System, start: Start, reports: Reports, *, level: bool) -> RegionForecast:
-        """One region's forecast, given its own `reports`. With `level`, its search starts from an Rt of 1."""
+    def region(
+        self, system: System, start: Start, reports: Reports, *, from_data: bool, level: bool
+    ) -> RegionForecast:
+        """One region's forecast, given its own `reports`.
+
+        `from_data` says that its start is matched to the first counts, and `level` that Rt is then 1.
+        """
         place, start = with_earlier_doses(system, start, self._settings.lasting_protection)
         system, period = replace(system, places=(place,)), reports.period_days
         daily = {name: reports.on_last_days(name, self._fitted_days) for name in reports.series}
@@ -167,6 +171,8 @@ class Forecaster:
         parameters = terms.term_parameters(
             self._head_count,
             first_counts,
+            sees_stay=len(leading(self._scope, list(first_counts))) == 2,
+            highest=float(np.nanmax(reports.series.get(self._head_count or "", 0), initial=0)),
             generation=generation,
             level=terms.level_start(system, start) if level else 0.0,
             growth=growth,
@@ -175,7 +181,9 @@ class Forecaster:
         parameters |= old_models.old_inputs(self._scope, self._stated, first_counts, growth)
         for series in self._series(system, daily):
             parameters |= series.parameters()
-        estimated = self._estimates(system.with_parameters([parameters]), sharing=growth is not None)
+        estimated = self._estimates(
+            system.with_parameters([parameters]), sharing=growth is not None, from_data=from_data
+        )
         return RegionForecast(
             replace(system, model=self.model, estimated=estimated).with_parameters([parameters]),
             start.model_copy(update={"match": {own(name): size for name, size in start.match.items()}}),

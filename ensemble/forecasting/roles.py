@@ -3,7 +3,8 @@
 import ast
 from collections.abc import Sequence
 
-from surgecast.ensemble.models.expressions import parse
+from surgecast.ensemble.models.expressions import names_in, parse
+from surgecast.ensemble.models.model import Model
 from surgecast.ensemble.models.reproduction import infected_compartments
 from surgecast.ensemble.models.scope import Scope
 
@@ -12,10 +13,13 @@ def is_flow(scope: Scope, output: str) -> bool:
     return "flow" in scope.needs(output)
 
 
-def comparable(scope: Scope) -> list[str]:
+def comparable(model: Model) -> list[str]:
     """The outputs that a forecast fits if they are reported: the observed ones, then every head count."""
-    counts = [name for name in scope.model.outputs if not is_flow(scope, name)]
-    return list(dict.fromkeys([*scope.model.observed, *counts]))
+
+    flows = {"flow"}
+    for _ in model.outputs:  # Outputs may be defined by one another.
+        flows |= {name for name, expression in model.outputs.items() if names_in(expression) & flows}
+    return list(dict.fromkeys([*model.observed, *(name for name in model.outputs if name not in flows)]))
 
 
 def counted(scope: Scope, output: str) -> set[str]:

@@ -22,6 +22,7 @@ SIGNS = (
 )
 
 _FEW = 2.0  # added to both sides of a ratio, so that a handful of patients shows no growth
+_POOLED_FEW = 15.0  # the same for the sum over regions, whose signs weigh more
 _LARGEST_SIGN = 1.0
 _CARRIED_DAYS = 3
 # A highest level says little until the reports go back this far.
@@ -36,15 +37,15 @@ def earlier(values: np.ndarray, steps: int) -> np.ndarray:
     return np.concatenate([padding, values])[: len(values)]
 
 
-def _growth(now: np.ndarray, before: np.ndarray) -> np.ndarray:
-    return np.log((now + _FEW) / (before + _FEW))
+def _growth(now: np.ndarray, before: np.ndarray, few: float = _FEW) -> np.ndarray:
+    return np.log((now + few) / (before + few))
 
 
 def _pooled_growth(now: np.ndarray, before: np.ndarray) -> np.ndarray:
     """The growth of the sum over the regions that have both values, on [report, 1]."""
     both = np.isfinite(now + before)
-    sums = (np.where(both, values, 0).sum(axis=1, keepdims=True) for values in (now, before))
-    return np.where(both.any(axis=1, keepdims=True), _growth(*sums), np.nan)
+    now_sum, before_sum = (np.where(both, values, 0).sum(axis=1, keepdims=True) for values in (now, before))
+    return np.where(both.any(axis=1, keepdims=True), _growth(now_sum, before_sum, _POOLED_FEW), np.nan)
 
 
 def _or_else(values: np.ndarray, others: np.ndarray) -> np.ndarray:

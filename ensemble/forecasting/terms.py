@@ -22,18 +22,23 @@ from surgecast.ensemble.models.reproduction import infection_flows
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.seeding import stated_counts
 from surgecast.ensemble.models.start import Start
-from surgecast.ensemble.models.system import System, Yesterday
+from surgecast.ensemble.models.system import Regionwide, System, Yesterday
 from surgecast.ensemble.tape.graph import plain
 
 SHARED_GROWTH, SHARED_ERROR = added("shared_growth"), added("shared_error")
 _GENERATION, _LEVEL, _CROWDING = added("generation_days"), added("first_level"), added("crowding")
+_HIGHEST, _STAY_SCALE, _FACTOR = added("most_in_hospital"), added("stay_scale"), added("transmission_factor")
 
 # Sizes on the scale of log transmission are for a generation of this many days, and scale with it.
 _USUAL_GENERATION = 6.0
 _SIZES = {"transmission_sd": 0.015, "passing_sd": 0.08, "shared_sd": 0.012, "first_sd": 0.15}
 _STAY_SD, _FIRST_STAY_SD = 0.05, 0.4
-# A few weeks of counts say little about a process's noise, so its estimate stays near where it starts.
-_NOISE_PRIOR_LOG_SD = 0.25
+# One leading series alone cannot tell a longer stay from more admissions, so the stay then moves less.
+_UNSEEN_STAY = 0.3
+_NOISE_PRIOR_LOG_SD, _NOISE_STEP, _START_STEP = 0.1, 0.005, 0.02
+# Unless the model says otherwise, people in hospital lower log transmission by this much for each share of
+# the population, or by less where that would come to over `_MOST_CAUTION` at the highest count so far.
+_CAUTION, _MOST_CAUTION = 300.0, 0.5
 # Transmission has more to follow by itself when no growth is shared.
 _UNSHARED = 5 / 3
 
@@ -43,11 +48,13 @@ def _size(model: Model, key: str) -> str:
     return f"{_SIZES[key]} * {_GENERATION} / {_USUAL_GENERATION}" if stated is None else f"({stated})"
 
 
-def _random_walk(declared: Process | None, sd: str, first_sd: str, initial: str = "0") -> Process:
+def _random_walk(
+    declared: Process | None, sd: str, first_sd: str, *, initial: str = "0", scale: str = "1"
+) -> Process:
     """A walk with a wide first step, since its first value is not known. A declared one keeps its sd."""
     process = declared or Process(sd=sd)
     return Process(
-        sd=f"({process.sd}) + {first_sd} * {FIRST_DAY}",
+        sd=f"(({process.sd}) + {first_sd} * {FIRST_DAY}) * {scale}",
         drift=process.drift,
         initial=f"({process.initial}) + {initial}",
     )
@@ -69,35 +76,42 @@ def head_count(scope: Scope, reported: Sequence[str]) -> str | None:
 def with_terms(scope: Scope, head_count: str | None) -> Model:
     """The model with the forecast's terms."""
     model, section = scope.model, scope.model.forecast
-    walk, stay = section.transmission or added("transmission"), section.stay or added("stay")
+    in_rates = frozenset().union(*(scope.needs(flow.rate or 0.0) for flow in model.flows.values()))
+    processes, rates = {}, {}
+
     passing, shared, error = added("passing"), added("shared"), added("error")
-    processes = {
-        walk: _random_walk(
-            model.processes.get(walk), _size(model, "transmission_sd"), _size(model, "first_sd"), _LEVEL
-        ),
-        passing: Process(persistence=0.7, sd=_size(model, "passing_sd")),
-        shared: Process(persistence=0, drift=f"{_GENERATION} * {SHARED_GROWTH}"),
-        error: Process(persistence=0.9, drift=f"{_size(model, 'shared_sd')} * {SHARED_ERROR}"),
-    }
-    walks = [passing, shared, error] + ([] if section.transmission else [walk])
-    factor = f"exp({' + '.join(walks)} - ({section.caution}) * {_CROWDING})"
-    rates = {}
+    processes[passing] = Process(persistence=0.7, sd=_size(model, "passing_sd"))
+    processes[shared] = Process(persistence=0, drift=f"{_GENERATION} * {SHARED_GROWTH}")
+    processes[error] = Process(persistence=0.9, drift=f"{_size(model, 'shared_sd')} * {SHARED_ERROR}")
+    # A model that extends another may have stopped using the process that its parent declares.
+    walk = section.transmission if section.transmission in in_rates else added("transmission")
+    processes[walk] = _random_walk(
+        model.processes.get(walk), _size(model, "transmission_sd"), _size(model, "first_sd"), initial=_LEVEL
+    )
+    usual_caution = f"min({_CAUTION}, {_MOST_CAUTION} * total(N) / ({_HIGHEST} + 1))"
+    caution = usual_caution if section.caution is None else section.caution
+    moving = " + ".join(name for name in processes if name not in in_rates)
+    parameters = {_FACTOR: Regionwide(f"exp({moving} - ({caution}) * {_CROWDING})")}
     for name, flow in _spreading_flows(scope).items():
         imported = section.imported if flow.source == model.compartments[0] else 0
-        rates[name] = f"(({flow.rate}) + ({imported})) * {added('transmission_factor')}"
-    if head_count or section.stay:
-        stay_sd = _STAY_SD if section.stay_sd is None else section.stay_sd
-        processes[stay] = _random_walk(model.processes.get(stay), str(stay_sd), str(_FIRST_STAY_SD))
-    if head_count and not section.stay:
+        rates[name] = f"(({flow.rate}) + ({imported})) * {_FACTOR}"
+
+    stay = section.stay if section.stay in in_rates else added("stay")
+    stay_sd = _STAY_SD if section.stay_sd is None else section.stay_sd
+    processes[stay] = _random_walk(
+        model.processes.get(stay), str(stay_sd), str(_FIRST_STAY_SD), scale=_STAY_SCALE
+    )
+    if head_count and stay not in in_rates:
         for name, flow in model.flows.items():
             if flow.source in counted(scope, head_count) and flow.rate:
                 rates[name] = f"({rates.get(name, flow.rate)}) * exp({stay})"
+
+    flows = {name: model.flows[name].model_copy(update={"rate": rate}) for name, rate in rates.items()}
     return model.model_copy(
         update={
-            "parameters": model.parameters | {added("transmission_factor"): factor},
+            "parameters": model.parameters | parameters,
             "processes": model.processes | processes,
-            "flows": model.flows
-            | {n: model.flows[n].model_copy(update={"rate": r}) for n, r in rates.items()},
+            "flows": model.flows | flows,
         }
     )
 
@@ -107,7 +121,10 @@ def check_section(scope: Scope) -> None:
     for key, expression in scope.model.forecast:
         if expression is not None and key not in ("transmission", "stay"):
             path = "model", "forecast", key
-            if np.min(scope.value(expression, 0, *path)) < 0:  # type: ignore[arg-type]
+            least = np.min(scope.value(expression, 0, *path))  # type: ignore[arg-type]
+            if key == "generation_days" and least <= 0:
+                raise ModelError("it must be above 0", path)
+            if least < 0:
                 raise ModelError("it cannot be below 0", path)
 
 
@@ -138,14 +155,22 @@ def term_parameters(
     head_count: str | None,
     first_counts: Mapping[str, float],
     *,
+    sees_stay: bool,
+    highest: float,
     generation: float,
     level: float,
     growth: np.ndarray | None,
 ) -> dict[str, Any]:
-    """One region's values for `with_terms`. `first_counts` has each series' mean in the first week."""
+    """One region's values for `with_terms`.
+
+    `first_counts` has each series' mean in the fit's first week, and `highest` is its highest head count.
+    `sees_stay` says that both a head count and the flow into it are reported.
+    """
     parameters: dict[str, Any] = {
         _GENERATION: generation,
         _LEVEL: level,
+        _HIGHEST: highest,
+        _STAY_SCALE: 1.0 if sees_stay else _UNSEEN_STAY,
         SHARED_GROWTH: 0.0 if growth is None else growth[:, None, None],
         SHARED_ERROR: 0.0,
         _CROWDING: 0.0,
@@ -159,27 +184,38 @@ def term_parameters(
     return parameters
 
 
-def steadied(system: System, stated: Collection[str], *, sharing: bool) -> dict[str, Estimate]:
-    """The system's estimates, with each process's noise held near a forecast's size unless it is `stated`."""
+def steadied(
+    system: System, stated: Collection[str], *, sharing: bool, from_data: bool
+) -> dict[str, Estimate]:
+    """The system's estimates, with a cautious search for those that a few weeks of counts hardly determine.
+
+    Those are the processes' noise and, in a run that starts from the data, `beta` and the size of the start.
+    A free search makes forecasts worse, and differs from one base seed to the next. What the job has `stated`
+    is left as it is.
+    """
     model, section = system.model, system.model.forecast
     scope = Scope(replace(system.between(0, 1), estimated={}))
-    starts: dict[str, float | str | None] = {
-        name: None for process in model.processes.values() for name in names_in(process.sd)
-    }
+    noises = {name for process in model.processes.values() for name in names_in(process.sd)}
+    sizes: dict[str, str] = {}
     for process, size, factor in (
         (section.transmission, section.transmission_sd, 1 if sharing else _UNSHARED),
         (section.stay, section.stay_sd, 1),
     ):
         if process and size is not None:
-            starts |= dict.fromkeys(names_in(model.processes[process].sd), f"({size}) * {factor}")
-    estimated = dict(system.estimated)
+            sizes |= dict.fromkeys(names_in(model.processes[process].sd), f"({size}) * {factor}")
+    estimated = {}
     for name, estimate in system.estimated.items():
-        if name not in starts or estimate.scale != "log" or estimate.prior:
-            continue
-        if starts[name] and estimate == model.estimate.get(name):
-            estimate = estimated[name] = estimate.model_copy(update={"start": starts[name]})
-        start = plain(scope.value(name if estimate.start is None else estimate.start, 0))
-        if name not in stated and start > 0:
-            prior = Distribution(distribution="lognormal", median=start, log_sd=_NOISE_PRIOR_LOG_SD)
-            estimated[name] = estimate.model_copy(update={"prior": prior})
+        if name in sizes and estimate == model.estimate.get(name):
+            estimate = estimate.model_copy(update={"start": sizes[name]})
+        changes: dict[str, Any] = {}
+        if name in noises and estimate.scale == "log":
+            start = plain(scope.value(name if estimate.start is None else estimate.start, 0))
+            if start > 0:
+                prior = Distribution(distribution="lognormal", median=start, log_sd=_NOISE_PRIOR_LOG_SD)
+                changes = {"prior": prior, "step": _NOISE_STEP}
+        elif from_data and (name == "beta" or name.removeprefix("start_") in model.outputs):
+            changes = {"initial": True, "step": _START_STEP}
+        estimated[name] = (
+            estimate if name in stated or estimate.prior else estimate.model_copy(update=changes)
+        )
     return estimated

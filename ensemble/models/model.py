@@ -106,7 +106,7 @@ class ForecastTerms(Section):
     """The daily size of swings in log transmission that last a few days."""
     shared_sd: Expression | None = None
     """The daily size of the error in future log transmission that all regions have in common."""
-    caution: Expression = 0.0
+    caution: Expression | None = None
     """Log transmission falls by this times the share of people in hospital."""
     imported: Expression = "min(0.000005, 5 / total(N))"
     """Infections a day for each susceptible person, so that an outbreak can flare up again."""

@@ -211,7 +211,8 @@ class Scope:
         if graph is None:
             return setting("initial")
         sd, drift = setting("sd"), setting("drift")
-        if all(is_number(value, 0) for value in (sd, drift, setting("initial"))):
+        still = all(is_number(value, 0) for value in (sd, drift, setting("initial")))
+        if still and name not in self.system.under_way:
             value: Value = 0.0
         elif name in self.system.frozen:
             value = graph.read(variable, op.ONCE)

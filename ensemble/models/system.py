@@ -94,6 +94,7 @@ class System:
         default_factory=dict
     )  # held in the state, on their search scales
     frozen: tuple[str, ...] = ()  # processes that keep their value
+    under_way: tuple[str, ...] = ()  # processes that start from a fitted value, and not from `initial`
 
     @property
     def labels(self) -> tuple[str, ...]:

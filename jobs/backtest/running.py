@@ -51,7 +51,7 @@ def _targets(job: Job, data: Data, names: Sequence[str] | None, horizon: int | N
             require(name, available, "output with data")
     except ModelError as error:
         raise JobError(f"targets: {error}") from None
-    fitted = [name for name in (job.fit and job.fit.observe) or job.model.observed if name in reported]
+    fitted = [name for name in job.fitted_outputs if name in reported]
     return Targets(tuple(dict.fromkeys(names or fitted or available)), days // period * period, period)
 
 

@@ -20,8 +20,7 @@ parameters:
 
 transmission: {rt: 1}  # where the search starts
 fit:
-  days: 84
-  forecast: {smoothing_days: 3.5, damping_days: 20, seasonal: 0.7, reporting_drift: 0.4}
+  # The filter weighs more than usual, since it knows the season and the trend does not.
+  forecast: {trend_weight: 0.4, smoothing_days: 3.5, damping_days: 20, seasonal: 0.7, reporting_drift: 0.4}
 days: 35
-seeds: 2000
 thresholds: {stage-4: null}

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, PrivateAttr, Tag, model_validator
 
 from surgecast.ensemble.errors import ModelError, Path
+from surgecast.ensemble.forecasting.roles import comparable
 from surgecast.ensemble.models.fields import Expression, Identifier, Names, Section, listed
 from surgecast.ensemble.models.model import Model, Parameter
 from surgecast.ensemble.models.scenario import Change, Scenario
@@ -32,6 +33,7 @@ from surgecast.jobs.files.inputs import (
 MAX_DAYS = 36_600
 MAX_SEEDS = 10_000_000
 MAX_SCENARIOS = 10_000
+_FORECAST_SEEDS = 2000  # with 500, chance alone would move a risk by 0.02
 
 
 def _one_or_more(kind: Any, key: str) -> Any:
@@ -133,6 +135,7 @@ class Job(Section):
     """Changes in every scenario."""
     scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1)] = (Scenario(name="baseline"),)
     seeds: Annotated[int, Field(ge=1, le=MAX_SEEDS)] = 500
+    """Runs for each region and scenario. A forecast that does not say has 2,000."""
     base_seed: Annotated[int, Field(ge=0)] = 0
     deterministic: bool = False
     """Use the deterministic solver, for one run."""
@@ -181,6 +184,20 @@ class Job(Section):
     @property
     def name(self) -> str:
         return self._name
+
+    @property
+    def runs(self) -> int:
+        """The number of seeds that are run."""
+        if self.fit and self.fit.refinements and "seeds" not in self.model_fields_set:
+            return _FORECAST_SEEDS
+        return 1 if self.deterministic else self.seeds
+
+    @property
+    def fitted_outputs(self) -> list[str]:
+        """The outputs that a fit compares with the data, where the data have them."""
+        if self.fit and self.fit.observe:
+            return list(self.fit.observe)
+        return comparable(self.model) if self.fit and self.fit.refinements else list(self.model.observed)
 
     @property
     def filtered(self) -> bool:

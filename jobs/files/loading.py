@@ -1,6 +1,7 @@
 """Finds a job, follows what it extends, and checks it."""
 
 import os
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -93,12 +94,24 @@ def _inherited(values: dict[str, Any], kind: str, folder: Path, depth: int = 0) 
 
 
 def _without_nulls(model: dict[str, Any]) -> dict[str, Any]:
-    """In a model that extends another, null removes a flow, an output or the like."""
-    return {
-        key: {name: entry for name, entry in value.items() if entry is not None}
-        if isinstance(value, dict)
-        else value
-        for key, value in model.items()
+    """In a model that extends another, null removes a flow, an output or the like.
+
+    An entry of the `forecast` section goes with any parameter or process that it names.
+    """
+    sections = {key: value for key, value in model.items() if isinstance(value, dict)}
+    removed = {
+        name
+        for key in ("parameters", "processes")
+        for name, entry in sections.get(key, {}).items()
+        if entry is None
+    }
+
+    def stays(key: str, entry: Any) -> bool:
+        return entry is not None and (key != "forecast" or removed.isdisjoint(re.findall(r"\w+", str(entry))))
+
+    return model | {
+        key: {name: entry for name, entry in section.items() if stays(key, entry)}
+        for key, section in sections.items()
     }
 
 

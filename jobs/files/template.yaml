@@ -22,7 +22,6 @@ days: 120
 # data: hospital.csv  # `surgecast data hospital.csv` shows how it is read
 # fit:
 
-seeds: 500
 scenarios:
   - name: no-change
   - name: schools-closed

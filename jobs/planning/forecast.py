@@ -8,8 +8,6 @@ import pandas as pd
 
 from surgecast.ensemble.forecasting.forecaster import Forecaster, RegionForecast
 from surgecast.ensemble.forecasting.reports import Reports
-from surgecast.ensemble.forecasting.roles import comparable
-from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import Data
@@ -42,9 +40,7 @@ def region_forecasts(
     assert job.fit and job.fit.refinements
     period, first = data.period_days, next(iter(systems.values()))
     dates = pd.date_range(end=as_of, periods=(as_of - data.first_date).days // period + 1, freq=f"{period}D")
-    roles = [
-        role for role in job.fit.observe or comparable(Scope(first)) if any(role in frame for frame in frames)
-    ]
+    roles = [role for role in job.fitted_outputs if any(role in frame for frame in frames)]
     tables = {role: table for role in roles if (table := _all_regions(job, frames, role, dates)).size}
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
     forecaster = Forecaster(first, Reports(tables, as_of, period), job.fit.refinements, stated)
@@ -53,6 +49,7 @@ def region_forecasts(
             system,
             setups[label].start,
             Reports({role: _counts(data.on(label, role, dates))[:, None] for role in tables}, as_of, period),
+            from_data=setups[label].starts_from_data,
             level=setups[label].starts_from_data and job.transmission is None,
         )
         for label, system in systems.items()

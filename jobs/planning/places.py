@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.errors import require
-from surgecast.ensemble.forecasting.roles import comparable, leading
+from surgecast.ensemble.forecasting.roles import leading
 from surgecast.ensemble.models.model import Estimate
 from surgecast.ensemble.models.reproduction import infected_compartments
 from surgecast.ensemble.models.scope import Scope
@@ -181,9 +181,7 @@ class RegionBuilder:
             name for name in names if name not in flows
         ][:1]
         if job.fit and job.fit.refinements:
-            chosen = leading(
-                scope, [n for n in job.fit.observe or comparable(scope) if prefix + n in figures]
-            )
+            chosen = leading(scope, [n for n in job.fitted_outputs if prefix + n in figures])
         if not job.fit:
             return {name: prefix + name for name in chosen[-1:]}
         # A start of exactly nobody could never be scaled up.

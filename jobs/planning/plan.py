@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError, located
-from surgecast.ensemble.forecasting.roles import comparable
 from surgecast.ensemble.inference.likelihood import Observations
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.outputs import Output, named_output
@@ -69,7 +68,7 @@ class Plan:
     ) -> None:
         self.job = job
         self.provenance = RememberingProvenance(readings={} if readings is None else readings)
-        self.seeds = 1 if job.deterministic else job.seeds
+        self.seeds = job.runs
         try:
             check_names(job)
             self._own = job_regions(job, regions, self.provenance)
@@ -175,10 +174,9 @@ class Plan:
         job, timeline, found = self.job, self.timeline, {}
         assert job.fit and timeline.as_of
         days, period = timeline.day(timeline.as_of) + 1, self.data.period_days
-        if not (roles := list(job.fit.observe or job.model.observed)):
+        if not (job.fit.observe or job.model.observed):
             raise ModelError("a fit needs the model to list its `observed` outputs", ("model",))
-        if job.fit.refinements and not job.fit.observe:
-            roles = comparable(Scope(next(iter(systems.values()))))
+        roles = job.fitted_outputs
         for label in systems:
             series = {role: self.data.on(label, role, timeline.dates[:days]).copy() for role in roles}
             for values in series.values():

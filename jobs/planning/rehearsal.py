@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError, located, require
+from surgecast.ensemble.forecasting.terms import check_section
 from surgecast.ensemble.models.dynamics import Dynamics
 from surgecast.ensemble.models.exits import exits
 from surgecast.ensemble.models.mixing import Mixing
@@ -85,6 +86,7 @@ def rehearse(
     system = replace(whole, places=whole.places[:1], travel=None)
     _check_changes(system, system.changes, "changes")
     _check_central(system)
+    check_section(Scope(system))
     Recording(Dynamics(system), outputs)
     _check_outputs(system)
     for number, scenario in enumerate(scenarios):

@@ -68,8 +68,8 @@ def _fitters(plan: Plan, warm: xr.Dataset | None, reused: xr.Dataset | None) -> 
     for label, facts in stored_facts(reused).items() if reused is not None else ():
         if label in fitters and facts["key"] != fitters[label].key:
             raise JobError(
-                f"the stored fit of {label} was made with other data, another model or other settings; "
-                "only the scenarios, seeds, outputs, thresholds and last day may differ"
+                f"the stored fit of {label} was made with other data, another model, other settings or "
+                "another release; only the scenarios, seeds, outputs, thresholds and last day may differ"
             )
     return fitters
 

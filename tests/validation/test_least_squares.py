@@ -60,3 +60,21 @@ def test_an_interval_needs_data_after_its_first_day(client, tmp_path):
     job = load_job(JOB | {"data": _data(tmp_path, 1)}, fit={"interval": interval})
     with pytest.raises(JobError, match="no level to compare"):
         run_job(job, tmp_path / "fit.zarr", cluster=client)
+
+
+def test_regions_that_travel_joins_each_start_on_their_own_fitted_date(client, tmp_path):
+    early = pd.read_csv(_data(tmp_path, 1), parse_dates=["date"]).assign(region="Town")
+    late = early.assign(region="Village", admissions=early.admissions.shift(10, fill_value=0))
+    pd.concat([early, late]).to_csv(tmp_path / "both.csv", index=False)
+    job = load_job(
+        JOB | {"data": tmp_path / "both.csv", "parameters": {"seeded": SEEDED}},
+        regions=[{"name": name, "population": PEOPLE} for name in ("Town", "Village")],
+        travel={"mixing": {"Town": {"Village": 1e-6}, "Village": {"Town": 1e-6}}},
+        fit={"start_dates": ["2024-01-05", "2024-01-19"], "estimate": {"seeded": None}},
+        seeds=64,
+    )
+    runs = run_job(job, tmp_path / "both.zarr", cluster=client).admissions.isel(scenario=0).mean("seed")
+    for rows, first in ((early, "2024-01-07"), (late, "2024-01-17")):
+        mean = runs.sel(region=rows.region[0]).to_series()
+        assert mean[mean > 0].index[0] == pd.Timestamp(first)
+        assert mean[DATES[20:30]].sum() == pytest.approx(rows.admissions[20:30].sum(), rel=0.1)

@@ -17,9 +17,8 @@ from surgecast.jobs.planning.plan import Plan
 
 def problem_of(job, series, tmp_path, **fit):
     frame = pd.DataFrame(series)
-    frame.assign(date=pd.date_range(job.start.date, periods=len(frame))).to_csv(
-        tmp_path / "data.csv", index=False
-    )
+    frame = frame.assign(date=pd.date_range(job.start.date, periods=len(frame)))
+    frame.dropna(how="all", subset=list(series)).to_csv(tmp_path / "data.csv", index=False)
     data = {"file": tmp_path / "data.csv", "map": {name: name for name in series}}
     (problem,) = Plan(load_job(job, data=data, fit={"forecast": False, **fit})).problems.values()
     return problem
@@ -108,3 +107,38 @@ def test_smoothed_paths_recover_a_moving_rt(tmp_path):
     # Each path is one particle's own history, so its flows and counts balance.
     balance = history["admissions"] - history["discharges"] - history["deaths"]
     np.testing.assert_array_equal(np.diff(history["census"]), balance[:, 1:])
+
+
+def test_the_likelihood_of_a_share_of_a_flow_is_pomps(shared):
+    (problem,) = Plan(load_job(shared / "published/pomp/consett.yaml")).problems.values()
+    particle_filter = ParticleFilter(problem)
+    estimates = [
+        particle_filter.run({}, particles=20_000, purpose="test", number=n).log_likelihood for n in range(10)
+    ]
+    assert special.logsumexp(estimates, b=0.1) == pytest.approx(-104.35, abs=0.15)
+
+
+@pytest.mark.parametrize("period", [1, 7])
+def test_a_prior_has_its_whole_weight_however_often_there_are_data(period, tmp_path):
+    """A parameter that nothing uses, and that stays still, changes the likelihood by its prior's density."""
+    series = {"infections": np.where(np.arange(28) % period == period - 1, 30.0 * period, np.nan)}
+    job = sir_job(model={"parameters": {"unused": 2}, "observed": {"infections": 5}})
+
+    def log_likelihood(prior):
+        problem = problem_of(job, series, tmp_path, estimate={"unused": {"initial": True, "prior": prior}})
+        particle_filter = ParticleFilter(problem, perturbed=True)
+        return particle_filter.run(
+            {(0, "unused"): np.log(2)}, particles=64, purpose="test", number=0
+        ).log_likelihood
+
+    near, far = (log_likelihood({"distribution": "normal", "mean": mean, "sd": 1}) for mean in (2, 5))
+    assert near - far == pytest.approx(stats.norm.logpdf(0) - stats.norm.logpdf(3), abs=0.01)
+
+
+@pytest.mark.parametrize("counts_at", ["start", "end"])
+def test_immunity_that_the_job_assumes_is_not_counted_as_infection(counts_at, tmp_path):
+    people = [{"compartment": "I", "count": 100}, {"compartment": "R", "share": 0.3}]
+    job = sir_job(model={"observed": {"infections": 5}, "counts_at": counts_at}, start={"people": people})
+    problem = problem_of(job, {"infections": [35] * 10}, tmp_path)
+    history = smooth(problem, [{}], particles=64, filters=2, paths=10).history
+    np.testing.assert_array_equal(history["ever_infected"], 100 + history["infections"].cumsum(axis=1))

@@ -62,3 +62,12 @@ def test_bad_requests_are_refused():
     ]:
         with pytest.raises(ModelError, match=message):
             choose_policy(data, threshold=threshold, max_risk=risk)
+
+
+def test_fresh_seeds_come_from_other_filters():
+    dataset = policies({"only": (1, 0, 0)})
+    # Seed 4 shares a particle with seed 0, and the even seeds share filters. Those all cross.
+    dataset.attrs["fit_filters"] = {"states": 4, "regions": {"A": 2}}
+    dataset["icu_census"] = dataset.icu_census * 0 + 10**6 * (dataset.seed % 2 == 0)
+    (row,) = choose_policy(dataset, threshold="icu-capacity", max_risk=1).chosen.itertuples()
+    assert (row.risk, row.fresh_risk) == (1, 0)

@@ -182,3 +182,28 @@ def test_paired_differences_cancel_what_the_scenarios_share():
     assert table.loc["limit", ["mean", "probability_lower"]].tolist() == pytest.approx([-0.03, 0.03])
     with pytest.raises(ModelError, match="did you mean 'none'"):
         paired_differences(dataset, against="non")
+
+
+def test_standard_errors_include_the_noise_that_a_filters_seeds_share():
+    rng, risks, medians = np.random.default_rng(0), [], []
+    for _ in range(100):
+        census = 100 + np.tile(rng.normal(0, 5, 10), 100) + rng.normal(0, 10, 1000)
+        dataset = ensemble(
+            {"census": census.reshape(1, 1, -1, 1)},
+            thresholds=[("beds", "census", 1, 100)],
+            fit_filters={"states": 2000, "regions": {"A": 10}},
+        )
+        table = summarize(dataset, standard_errors=True).set_index("quantity")
+        risks.append(table.loc["beds", ["probability", "probability_se"]])
+        medians.append(table.loc["peak-census", ["median", "median_se"]])
+    for values, errors in (np.array(found, float).T for found in (risks, medians)):
+        assert errors.mean() == pytest.approx(values.std(), rel=0.25)
+
+
+def test_fitted_days_stand_in_for_missing_reports_in_a_trailing_mean():
+    dataset = ensemble({"admissions": np.full((2, 1, 1, 9), 10)}, thresholds=[("stage", "admissions", 7, 15)])
+    dataset.attrs["fitted_recent"] = {
+        "last": "2021-07-13",
+        "values": {"admissions": {"A": [30] * 6, "B": [12] * 6}},
+    }
+    assert summarize(dataset).query("quantity == 'stage'")["median"].tolist() == ["2021-07-14", "NR"]

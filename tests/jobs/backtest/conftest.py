@@ -1,11 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from forecast_runs import LIGHT
 
 from surgecast.jobs import load_job
 from surgecast.jobs.backtest import run_backtest
-
-LIGHT = {"particles": 64, "iterations": 1, "restarts": 1, "filters": 2, "filter_particles": 512, "paths": 20}
 
 
 @pytest.fixture(scope="package")

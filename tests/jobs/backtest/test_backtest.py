@@ -1,3 +1,6 @@
+import dataclasses
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +10,10 @@ from surgecast.ensemble.reducers import probability_by_date
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs import JobError, load_job, run_job
 from surgecast.jobs.backtest import backtest_text, run_backtest
+from surgecast.jobs.backtest.cases import Targets, packed, plan_origin
 from surgecast.jobs.backtest.page import page
 from surgecast.jobs.cli import main
+from surgecast.jobs.planning import provenance
 
 LEVELS, ORIGIN = list(HUB_LEVELS), "2022-04-26"
 
@@ -50,7 +55,7 @@ def test_what_is_scored_is_what_a_run_forecasts(finished, client, tmp_path):
     again = load_job(job, as_of=ORIGIN, block_seeds=128)
     store = run_job(again, tmp_path / "run.zarr", regions=["O"], cluster=client).isel(scenario=[0])
     for target in ("admissions", "census"):
-        paths = store[f"reported_{target}"].values[0, 0]
+        paths = store[target].values[0, 0]
         expected = np.quantile(paths, LEVELS, axis=0).T
         assert made(result, target=target, model="surgecast") == pytest.approx(expected, abs=1e-6)
     risks = probability_by_date(store).sel(region="O").isel(scenario=0, date=-1)
@@ -159,3 +164,29 @@ def test_bad_options_are_refused_before_any_work(finished, tmp_path, options, me
     with pytest.raises(JobError, match=message):
         run_backtest(finished[0], tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_kept_forecasts_do_not_outlive_the_code_that_made_them(finished, monkeypatch, tmp_path):
+    def keys():
+        provenance.code_digest.cache_clear()
+        targets = Targets(("census",), 21, 1)
+        return set(plan_origin(finished[0], ["O"], packed({}), targets, dt.date.fromisoformat(ORIGIN))[1])
+
+    source = tmp_path / "trend.py"
+    source.write_text("weight = 1")
+    with monkeypatch.context() as patched:
+        patched.setattr(provenance, "files", lambda _: tmp_path)
+        before, again = keys(), keys()
+        source.write_text("weight = 2")
+        assert before == again != keys()
+    provenance.code_digest.cache_clear()
+
+
+def test_brier_scores_stand_beside_the_best_constant_chance(finished):
+    rows = pd.DataFrame(
+        {"threshold": "beds", "crossed": [1.0, 0, 0, 0], "probability": 0.5, "already_above": 0}
+    )
+    result = dataclasses.replace(finished[2], thresholds=rows)
+    (row,) = result.brier_scores().itertuples()
+    assert (row.brier, row.no_change, row.base_rate) == (0.25, 0.25, 0.1875)
+    assert "at the base rate" in backtest_text(result)

@@ -189,3 +189,22 @@ def test_old_counts_are_not_taken_for_new(caplog):
     for name in ("texas-what-if", "texas"):
         with pytest.raises(JobError, match=r"the data end on 2021-07-31.*--as-of latest"):
             Plan(load_job(name, as_of="2022-07-31"), ["O"])
+
+
+@pytest.mark.parametrize("last", ["2021-05-20", "2021-07-10"])
+def test_a_region_whose_data_stopped_is_not_started_from_them_in_silence(counts, last, tmp_path):
+    counts[(counts.region != "K") | (counts.date <= last)].to_csv(tmp_path / "counts.csv", index=False)
+    plan = Plan(load_job("texas-what-if", data=tmp_path / "counts.csv"), ["K", "O"])
+    warnings = [warning["message"] for warning in plan.provenance.warnings if last in warning["message"]]
+    if last < "2021-06":
+        assert list(plan.failed) == ["K"] and f"ends on {last}, 61 days before" in plan.failed["K"]
+    else:
+        assert not plan.failed and len(warnings) == 1
+        assert "census" in warnings[0] and "icu_beds_available" in warnings[0]
+
+
+def test_old_free_beds_are_pointed_out_in_a_forecast(counts, tmp_path):
+    counts = counts.assign(icu_beds_available=counts.icu_beds_available.where(counts.date <= "2021-05-20"))
+    counts.to_csv(tmp_path / "counts.csv", index=False)
+    warnings = Plan(load_job("texas", data=tmp_path / "counts.csv"), ["O"]).provenance.warnings
+    assert any("icu_beds_available are from 2021-05-20" in warning["message"] for warning in warnings)

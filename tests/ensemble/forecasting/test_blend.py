@@ -1,0 +1,89 @@
+"""The blend, and the runs that follow it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from forecast_runs import SIX_COMPARTMENTS, Forecast, hospital_counts, job_on_counts
+from scipy import stats
+
+from surgecast.ensemble.forecasting.blend import LEVELS, Blend, Opinion
+from surgecast.ensemble.forecasting.weeks import weekly_means
+from surgecast.jobs import load_job
+
+HALVED = {"multiply": {"beta": 0.5}}
+
+
+def test_two_normal_distributions_blend_into_the_weighted_one():
+    runs = np.exp(np.random.default_rng(0).normal(8, 0.1, (20_000, 1)))
+    other = Opinion(0.75, {"census": stats.norm.ppf(LEVELS, 9, 0.5)[:, None]})
+    blended = np.log(runs) + Blend("census", runs, [other]).log_factors(runs)
+    assert (blended.mean(), blended.std()) == pytest.approx((8.75, 0.4), abs=0.01)
+    assert not Blend("admissions", runs, [other]).log_factors(runs).any()
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    scenarios = [{"name": "open"}, {"name": "closed", "changes": [{"from": "2022-06-06", **HALVED}]}]
+    counts, folder = hospital_counts(growth=0.02), tmp_path_factory.mktemp("blend")
+    return job_on_counts(
+        counts, folder, SIX_COMPARTMENTS, scenarios=scenarios, days=60, outputs="census_by_age"
+    )
+
+
+@pytest.fixture(scope="module")
+def blended(job):
+    return Forecast(job)
+
+
+@pytest.fixture(scope="module")
+def alone(job):
+    return Forecast(load_job(job, fit={"forecast": {"trend_weight": 0}}))
+
+
+@pytest.mark.parametrize("name", ["admissions", "census", "icu_census"])
+def test_the_stored_runs_have_the_blends_quantiles(blended, alone, name):
+    def quantiles(forecast):
+        means = weekly_means(forecast.runs(seeds=range(2000))[name], 1, flow=name == "admissions")
+        return np.log1p(np.quantile(means, LEVELS[10:-10], axis=0))
+
+    (trend,) = blended.plan.groups[0].blendings[0].opinions
+    expected = 0.7 * trend.quantiles[name][10:-10] + 0.3 * quantiles(alone)
+    assert quantiles(blended) == pytest.approx(expected, abs=0.05)
+    assert quantiles(alone) != pytest.approx(expected, abs=0.05)
+
+
+def test_scenarios_stay_paired_and_keep_their_effect(blended, alone):
+    free, closed = blended.runs(0), blended.runs(1)
+    assert all(np.array_equal(free[name][:, :7], closed[name][:, :7]) for name in free)
+    effects = [f.runs(1)["census"][:, 27] / f.runs(0)["census"][:, 27] for f in (blended, alone)]
+    assert effects[0] == pytest.approx(effects[1], abs=0.02) and np.median(effects[0]) < 0.6
+
+
+def test_a_measure_in_every_scenario_is_not_blended_away(job, blended):
+    everywhere = Forecast(load_job(job, changes=[{"from": "2022-06-06", **HALVED}]))
+    assert everywhere.runs(0)["census"].mean() == pytest.approx(blended.runs(1)["census"].mean(), rel=0.01)
+
+
+def test_after_the_blended_weeks_the_runs_go_on_as_the_model_does(blended, alone):
+    ratio = blended.runs()["census"] / alone.runs()["census"]
+    assert np.median(np.abs(ratio[:, 59] / ratio[:, 25] - 1)) < 0.005
+    assert np.abs(np.diff(np.median(np.log(ratio), axis=0))).max() < 0.03
+
+
+def test_a_run_depends_on_neither_its_block_nor_the_last_day(job, blended):
+    whole, some = blended.runs(), blended.runs(seeds=range(130, 140))
+    assert all(np.array_equal(whole[name][130:140], values) for name, values in some.items())
+    short = Forecast(load_job(job, days=10, scenarios=[{"name": "open"}])).runs()
+    assert all(np.array_equal(whole[name][:, :10], values) for name, values in short.items())
+
+
+def test_counts_by_age_add_up_to_the_blended_count(tmp_path):
+    runs = Forecast(job_on_counts(hospital_counts(growth=0.02), tmp_path, outputs="census_by_age")).runs()
+    assert np.abs(runs["census_by_age"].sum(axis=2) - runs["census"]).max() <= 2
+
+
+def test_regions_err_together(tmp_path):
+    frames = [hospital_counts(size, seed=size).assign(tsa=label) for label, size in (("O", 30), ("K", 3))]
+    job = job_on_counts(pd.concat(frames), tmp_path, regions=["O", "K"])
+    small, large = (np.log1p(Forecast(job, label).runs(seeds=range(4000))["census"][:, -1]) for label in "KO")
+    assert np.corrcoef(small, large)[0, 1] > 3 / np.sqrt(4000)

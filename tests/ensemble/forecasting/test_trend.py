@@ -1,0 +1,89 @@
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from surgecast.ensemble.forecasting.blend import LEVELS
+from surgecast.ensemble.forecasting.reports import Reports, known_median, without_faults, without_spikes
+from surgecast.ensemble.forecasting.signs import levels_of, pooled_signs, signs
+from surgecast.ensemble.forecasting.trend import DampedTrend
+
+LAST, LEADERS = dt.date(2021, 7, 31), ["admissions", "census"]
+MEDIAN, LOW, HIGH = (np.flatnonzero(np.isclose(LEVELS, level))[0] for level in (0.5, 0.05, 0.95))
+
+
+def forecast(admissions, period=1):
+    """Quantiles of the daily counts in the first of the regions on [day, region]."""
+    series = {"admissions": admissions[::period] * period, "census": admissions[::period] * 6}
+    first = Reports({name: values[:, :1] for name, values in series.items()}, LAST, period)
+    trend = DampedTrend(Reports(series, LAST, period), ["admissions"], LEADERS)
+    return {name: np.expm1(values) for name, values in trend.quantiles(first).items()}
+
+
+def wandering(rng, sd, days=400, regions=6):
+    return rng.poisson(500 * np.exp(rng.normal(0, sd, (days, regions)).cumsum(axis=0))) * 1.0
+
+
+@pytest.mark.parametrize("period", [1, 7])
+def test_a_level_series_stays_level(period):
+    found = forecast(np.full((141, 3), 50.0), period)
+    assert found["admissions"][MEDIAN] == pytest.approx([50] * 4, rel=1e-3)
+    assert found["census"][MEDIAN] == pytest.approx([300] * 4, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", LEADERS)
+def test_growth_is_carried_on_but_damped_and_most_near_a_record(name):
+    rising = 200 * np.exp(0.03 * np.arange(-150, 1.0))[:, None]
+    after_a_larger_wave = np.concatenate([np.full((30, 1), 4000.0), rising])
+    at_record, below = (forecast(counts)[name][MEDIAN] for counts in (rising, after_a_larger_wave))
+    undamped = 200 * np.exp(0.03 * (7 * np.arange(4) + 4)) * (6 if name == "census" else 1)
+    assert (at_record < below).all() and (below[1:] < undamped[1:]).all()
+    assert (np.diff(below) > 0).all() and (np.diff(np.log(at_record)) > -0.01).all()
+
+
+def test_a_level_region_follows_the_others():
+    others = 500 * np.exp(-0.03 * np.arange(100.0))
+    assert forecast(np.column_stack([np.full(100, 20.0), others]))["admissions"][MEDIAN, 2] < 18
+
+
+@pytest.mark.parametrize("sd", [0.02, 0.09])
+def test_the_spread_is_that_of_the_files_own_errors(sd):
+    rng, inside = np.random.default_rng(0), []
+    for _ in range(150):
+        counts = wandering(rng, sd, days=214)
+        low, high = forecast(counts[:200])["admissions"][[LOW, HIGH], 1]
+        inside.append(low < counts[207:, 0].mean() < high)
+    assert 0.84 < np.mean(inside) <= 0.99
+
+
+def test_it_steps_aside_for_a_region_without_recent_reports():
+    counts = np.full((60, 2), 50.0)
+    counts[-8:, 0] = np.nan
+    assert forecast(counts) == {} and forecast(counts[:5]) == {}
+
+
+def test_no_sign_depends_on_a_later_day():
+    counts = wandering(np.random.default_rng(1), 0.05)
+
+    def signs_up_to(day):
+        levels = levels_of(Reports({"admissions": counts[:day]}, LAST), ["admissions"])
+        return signs("admissions", levels, pooled_signs("admissions", levels, ["admissions"]), ["admissions"])
+
+    np.testing.assert_allclose(signs_up_to(400)[:250], signs_up_to(250))
+
+
+def test_faults_are_left_out_and_fast_growth_and_lasting_steps_are_not():
+    counts = 100 * np.exp(0.12 * np.arange(30.0))
+    assert np.isfinite(without_faults(counts)).all() and np.isfinite(without_spikes(counts)).all()
+    counts[20] = 0
+    for kept in (without_faults(counts), without_spikes(counts)):
+        assert np.flatnonzero(np.isnan(kept)).tolist() == [20]
+    step = np.repeat([100.0, 200.0], 10)
+    assert np.flatnonzero(np.isnan(without_faults(step))).tolist() == [10, 11]
+
+
+def test_the_median_of_known_values_is_numpys():
+    rng = np.random.default_rng(2)
+    values = np.where(rng.random((50, 6)) < 0.3, np.nan, rng.normal(size=(50, 6)))
+    values[:, 0] = 1
+    np.testing.assert_allclose(known_median(values), np.nanmedian(values, axis=1))
