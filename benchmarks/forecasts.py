@@ -1,33 +1,59 @@
 """The backtests behind docs/forecasts.md.
 
-    python benchmarks/forecasts.py DATA --out FOLDER [--only texas flu covid] [--plot FILE.svg]
+    python benchmarks/forecasts.py DATA --out FOLDER [--only texas belgium ...] [--plot FILE.svg]
 
-DATA is a folder with tsa_hospital.csv (Texas DSHS counts by Trauma Service Area) and
-nhsn_weekly_admissions.csv (CDC NHSN admissions by state and disease). An interrupted run resumes.
+DATA is the folder that benchmarks/development.py describes. An interrupted run resumes.
 """
 
 import argparse
 import logging
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from development import TEXAS_GAP, development_files, find
 
-from surgecast.jobs import ClusterOptions, load_job
+from surgecast.jobs import ClusterOptions, Job, load_job
 from surgecast.jobs.backtest import Backtest, backtest_text, run_backtest
 from surgecast.jobs.backtest.page import chart
 from surgecast.jobs.compute import connect
 
-_DAILY, _WEEKLY = "tsa_hospital.csv", "nhsn_weekly_admissions.csv"
 # The last week of data before each round of the months in which FluSight runs.
-_FLU_SEASONS = (("2023-10-07", "2024-04-27"), ("2024-11-16", "2025-05-24"), ("2025-11-15", "2026-05-23"))
+_FLU_SEASONS = (("2023-10-07", "2024-04-27"), ("2024-11-16", "2025-05-24"))
+_NAMES = ("texas", "texas-early", "austin", "belgium", "own-model", "flu", "covid")
 
-# Each job's file, regions and origins.
-BACKTESTS = {
-    "texas": (_DAILY, None, "2021-07-01:2022-12-31:14"),
-    "flu": (_WEEKLY, ["TX"], [day for span in _FLU_SEASONS for day in pd.date_range(*span, freq="7D")]),
-    "covid": (_WEEKLY, ["TX"], "2024-11-23:2026-07-18:7"),
-}
+
+@dataclass(frozen=True)
+class Trial:
+    job: Job
+    origins: str | list[pd.Timestamp]
+    regions: list[str] | None = None
+
+
+def trials(data: Path, out: Path) -> dict[str, Trial]:
+    out.mkdir(parents=True, exist_ok=True)
+    for name, frame in development_files(data).items():
+        frame.rename(columns={"region": "tsa"} if name == "texas" else {}).to_csv(
+            out / f"{name}.csv", index=False
+        )
+
+    def own_file(name: str, **changes: object) -> Job:
+        return load_job("forecast", data=out / f"{name}.csv", **changes)
+
+    weekly, belgian_origins = find(data, "nhsn_weekly_admissions.csv"), "2020-05-01:2023-01-25:21"
+    flu_origins = [day for span in _FLU_SEASONS for day in pd.date_range(*span, freq="7D")]
+    return {
+        "texas": Trial(load_job("texas", data=find(data, "tsa_hospital.csv")), "2021-07-01:2022-12-31:14"),
+        "texas-early": Trial(own_file("texas", mask=[TEXAS_GAP]), "2020-06-10:2021-06-09:21"),
+        "austin": Trial(own_file("austin"), "2020-05-15:2021-12-22:7"),
+        "belgium": Trial(own_file("belgium"), belgian_origins),
+        "own-model": Trial(
+            own_file("belgium", model=str(Path(__file__).with_name("own-model.yaml"))), belgian_origins
+        ),
+        "flu": Trial(load_job("flu", data=weekly), flu_origins, ["TX"]),
+        "covid": Trial(load_job("covid", data=weekly), "2024-11-23:2025-08-23:7", ["TX"]),
+    }
 
 
 def details(backtest: Backtest) -> str:
@@ -47,18 +73,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--only", nargs="+", choices=BACKTESTS, default=list(BACKTESTS))
-    parser.add_argument("--plot", type=Path, help="write the plot of Austin's census here")
+    parser.add_argument("--only", nargs="+", choices=_NAMES, default=_NAMES)
+    parser.add_argument("--plot", type=Path, help="write the plot of Austin's census in `texas` here")
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
     logging.basicConfig(format="%(message)s")
     logging.getLogger("surgecast").setLevel(logging.INFO)
+    known = trials(args.data, args.out)
     with connect(ClusterOptions(workers=args.workers)) as client:
         for name in args.only:
-            file, regions, origins = BACKTESTS[name]
-            job = load_job(name, data=str(args.data / file))
-            result = run_backtest(job, args.out / name, origins=origins, regions=regions, cluster=client)
-            print(backtest_text(result), details(result), "", sep="\n\n", flush=True)
+            trial = known[name]
+            result = run_backtest(
+                trial.job, args.out / name, origins=trial.origins, regions=trial.regions, cluster=client
+            )
+            print(name, backtest_text(result), details(result), "", sep="\n\n", flush=True)
             if args.plot and name == "texas":
                 args.plot.write_text(chart(result, "O", "census"), "utf-8")
 

@@ -9,6 +9,8 @@ import numpy as np
 LEVELS = np.array([0.002, 0.005, *np.arange(1, 100) / 100, 0.995, 0.998])
 """Every method gives these quantiles of log(weekly mean + 1), on [level, week]."""
 
+_LOST = 3.0  # standard deviations
+
 
 @dataclass(frozen=True, eq=False)
 class Opinion:
@@ -16,6 +18,17 @@ class Opinion:
 
     weight: float
     quantiles: Mapping[str, np.ndarray]
+
+
+def _trust(own: np.ndarray, theirs: np.ndarray) -> float:
+    """The share of its weight that the filter keeps, given quantiles for the first week.
+
+    That week is close to the last reports, so a filter that is far from the others there has lost the data,
+    as when a region has more patients than its stated population could produce.
+    """
+    low, middle, high = np.interp([0.16, 0.5, 0.84], LEVELS, theirs)
+    distance, allowed = abs(np.interp(0.5, LEVELS, own) - middle), _LOST * (high - low) / 2
+    return 1.0 if distance <= allowed else float((allowed / distance) ** 2)
 
 
 class Blend:
@@ -27,10 +40,11 @@ class Blend:
     def __init__(self, name: str, runs: np.ndarray, opinions: Sequence[Opinion]) -> None:
         self._means = np.quantile(runs, LEVELS, axis=0)
         own = np.vectorize(math.log1p)(self._means)  # NumPy's own last bits depend on the CPU
+        others = [(o.weight, o.quantiles[name]) for o in opinions if o.weight and name in o.quantiles]
         self._shifts = np.zeros_like(own)
-        for opinion in opinions:
-            if name in opinion.quantiles:
-                self._shifts += opinion.weight * (opinion.quantiles[name] - own)
+        if weight := sum(each for each, _ in others):
+            theirs = np.sum([each / weight * quantiles for each, quantiles in others], axis=0)
+            self._shifts = (1 - (1 - weight) * _trust(own[:, 0], theirs[:, 0])) * (theirs - own)
 
     def log_factors(self, runs: np.ndarray) -> np.ndarray:
         """The factors that take runs from their place in the filter's distribution to that in the blend's."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from surgecast.ensemble.forecasting import old_models, terms
 from surgecast.ensemble.forecasting.blend import Opinion
+from surgecast.ensemble.forecasting.estimates import cautious_estimates, learns_the_disease, noise_is_measured
 from surgecast.ensemble.forecasting.immunity import with_earlier_doses
 from surgecast.ensemble.forecasting.names import own
 from surgecast.ensemble.forecasting.reporting import measured_reporting
@@ -18,8 +19,6 @@ from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth
 from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.ensemble.forecasting.trend import DampedTrend
-from surgecast.ensemble.models.expressions import names_in
-from surgecast.ensemble.models.model import Estimate
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import System
@@ -39,7 +38,8 @@ class RegionForecast:
 
 
 class Forecaster:
-    """
+    """Gives each of a job's regions its model, start and blend.
+
     Parameters
     ----------
     system
@@ -62,7 +62,7 @@ class Forecaster:
         self._trend = DampedTrend(reports, self._flows, self._leaders) if settings.share else None
         self._head_count = terms.head_count(scope, list(reports.series))
         model = system.model if self._old_model else terms.with_terms(scope, self._head_count)
-        self.model = with_reported_series(
+        self._model = with_reported_series(
             model, scope, list(reports.series), self._ceilings, settings.reporting_drift
         )
 
@@ -86,32 +86,12 @@ class Forecaster:
             )
         return self._growth.get(lead)
 
-    def _measures(self, name: str) -> bool:
-        """Whether a series' noise is measured from its reports, rather than stated in the job."""
-        return names_in(self._scope.model.observed.get(name, 0.0)).isdisjoint(self._stated)
-
-    def _estimates(self, system: System, *, sharing: bool, from_data: bool) -> dict[str, Estimate]:
-        observed = system.model.observed
-        measured = {dispersion for name, dispersion in observed.items() if self._measures(name)}
-        estimated = terms.steadied(system, self._stated, sharing=sharing, from_data=from_data)
-        return {name: estimate for name, estimate in estimated.items() if name not in measured}
-
-    def _learns_the_disease(self, system: System) -> bool:
-        """Whether the fit estimates more than transmission, noise and the start, as of a fatality ratio.
-
-        The observed series must then be compared as they are stated: a free share would hide that parameter.
-        """
-        model = system.model
-        noises = [*model.observed.values(), *(process.sd for process in model.processes.values())]
-        usual = {"beta"}.union(*map(names_in, noises))
-        return any(name not in usual and not e.initial for name, e in system.estimated.items())
-
     def _series(self, system: System, daily: Mapping[str, np.ndarray]) -> list[Series]:
         model, period, settings = system.model, self._reports.period_days, self._settings
         known = [name for name, values in daily.items() if np.isfinite(values).any()]
         as_stated = {
             *leading(self._scope, known),
-            *(model.observed if self._learns_the_disease(system) else ()),
+            *(model.observed if learns_the_disease(system) else ()),
         }
         found = []
         for name, values in daily.items():
@@ -129,7 +109,7 @@ class Forecaster:
                     anchored=settings.anchor,
                     capped=ceiling in known and not (values > daily[ceiling]).any(),
                     weekdays=reporting.factors(system.first_date, system.days),
-                    noise=reporting.noise if self._measures(name) else None,
+                    noise=reporting.noise if noise_is_measured(model, name, self._stated) else None,
                     dispersion=model.observed.get(name, _DISPERSION),
                 )
             )
@@ -168,11 +148,12 @@ class Forecaster:
         daily = {name: reports.on_last_days(name, self._fitted_days) for name in reports.series}
         generation, first_counts = terms.generation_days(system), self._first_counts(daily)
         growth = self._shared_growth(system, generation)
+        head_counts = reports.series.get(self._head_count, 0) if self._head_count else 0
         parameters = terms.term_parameters(
             self._head_count,
             first_counts,
             sees_stay=len(leading(self._scope, list(first_counts))) == 2,
-            highest=float(np.nanmax(reports.series.get(self._head_count or "", 0), initial=0)),
+            highest=float(np.nanmax(head_counts, initial=0)),
             generation=generation,
             level=terms.level_start(system, start) if level else 0.0,
             growth=growth,
@@ -181,11 +162,14 @@ class Forecaster:
         parameters |= old_models.old_inputs(self._scope, self._stated, first_counts, growth)
         for series in self._series(system, daily):
             parameters |= series.parameters()
-        estimated = self._estimates(
-            system.with_parameters([parameters]), sharing=growth is not None, from_data=from_data
+        estimated = cautious_estimates(
+            system.with_parameters([parameters]),
+            self._stated,
+            sharing=growth is not None,
+            from_data=from_data,
         )
         return RegionForecast(
-            replace(system, model=self.model, estimated=estimated).with_parameters([parameters]),
+            replace(system, model=self._model, estimated=estimated).with_parameters([parameters]),
             start.model_copy(update={"match": {own(name): size for name, size in start.match.items()}}),
             self._blending(reports),
         )

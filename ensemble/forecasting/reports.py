@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,6 +22,10 @@ class Reports:
     series: Mapping[str, np.ndarray]
     last: dt.date
     period_days: int = 1
+
+    def since(self, days: int) -> "Reports":
+        """The reports of the last so many days."""
+        return replace(self, series={name: v[-days // self.period_days :] for name, v in self.series.items()})
 
     def on_last_days(self, name: str, days: int) -> np.ndarray:
         """The first region's reports on each of the last so many days, with NaN between them."""

@@ -7,6 +7,9 @@ A reported series is the model's own output with these corrections, all worked o
 - a **gap**, for a head count: what the last reports exceeded it by, which fades as patients leave;
 - the **blend**'s factor, which `trajectories` sets for each seed;
 - the **weekday**'s factor and, after the origin, reporting **noise**.
+
+Every region has the same equations. `Series.parameters` gives a region's reports to them, a day late: a day's
+count is predicted from the days before, and only then compared with its own report.
 """
 
 import re
@@ -83,19 +86,16 @@ def _definitions(name: str, ceiling: str | None, *, flow: bool) -> dict[str, str
         f" - {AHEAD} * {of('noise_sd')} ^ 2 / 2)",
     }
     if flow:
-        return steps | {
-            of("share"): of("last_share"),
-            of("factor"): f"{of('share')} * {of('course')} * {of('reporting')}",
-        }
+        return steps | {of("factor"): f"{of('last_share')} * {of('course')} * {of('reporting')}"}
     first_share = f"({of('first_report')} + {_FEW}) / ({of('lagged')} + {_FEW})"
     level = f"max({of('share')} * {of('lagged')} + {of('anchored')} * {of('gap')}, 0)"
     reported = f"{level} * {of('course')} * {of('reporting')}"
+    if ceiling:
+        reported = f"min({reported}, {added(ceiling, 'total')} + {of('headroom')})"
     return steps | {
         of("lagged"): f"{of('lag')} * {of('before')} + (1 - {of('lag')}) * total({own(name)})",
         of("share"): f"{of('unseen')} * {first_share} + (1 - {of('unseen')}) * {of('last_share')}",
-        of("total"): f"min({reported}, {added(ceiling, 'total')} + {of('headroom')})"
-        if ceiling
-        else reported,
+        of("total"): reported,
         of("factor"): f"{of('total')} / total({own(name)} + {_TRACE})",
     }
 

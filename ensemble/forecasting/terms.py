@@ -5,8 +5,7 @@ wander, and moves transmission with the growth that the data's regions share.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,8 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.names import FIRST_DAY, added, own
 from surgecast.ensemble.forecasting.roles import counted, is_flow
-from surgecast.ensemble.models.distributions import Distribution
-from surgecast.ensemble.models.expressions import names_in
 from surgecast.ensemble.models.growth import SteadyGrowth, central_rt, nobody_immune
-from surgecast.ensemble.models.model import Estimate, Flow, Model, Process
+from surgecast.ensemble.models.model import Flow, Model, Process
 from surgecast.ensemble.models.reproduction import infection_flows
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.seeding import stated_counts
@@ -35,12 +32,9 @@ _SIZES = {"transmission_sd": 0.015, "passing_sd": 0.08, "shared_sd": 0.012, "fir
 _STAY_SD, _FIRST_STAY_SD = 0.05, 0.4
 # One leading series alone cannot tell a longer stay from more admissions, so the stay then moves less.
 _UNSEEN_STAY = 0.3
-_NOISE_PRIOR_LOG_SD, _NOISE_STEP, _START_STEP = 0.1, 0.005, 0.02
 # Unless the model says otherwise, people in hospital lower log transmission by this much for each share of
 # the population, or by less where that would come to over `_MOST_CAUTION` at the highest count so far.
 _CAUTION, _MOST_CAUTION = 300.0, 0.5
-# Transmission has more to follow by itself when no growth is shared.
-_UNSHARED = 5 / 3
 
 
 def _size(model: Model, key: str) -> str:
@@ -182,40 +176,3 @@ def term_parameters(
         parameters[first] = first_counts.get(head_count, 0.0)
         parameters[_CROWDING] = f"(1 - {FIRST_DAY}) * ({before} - {first}) / total(N)"
     return parameters
-
-
-def steadied(
-    system: System, stated: Collection[str], *, sharing: bool, from_data: bool
-) -> dict[str, Estimate]:
-    """The system's estimates, with a cautious search for those that a few weeks of counts hardly determine.
-
-    Those are the processes' noise and, in a run that starts from the data, `beta` and the size of the start.
-    A free search makes forecasts worse, and differs from one base seed to the next. What the job has `stated`
-    is left as it is.
-    """
-    model, section = system.model, system.model.forecast
-    scope = Scope(replace(system.between(0, 1), estimated={}))
-    noises = {name for process in model.processes.values() for name in names_in(process.sd)}
-    sizes: dict[str, str] = {}
-    for process, size, factor in (
-        (section.transmission, section.transmission_sd, 1 if sharing else _UNSHARED),
-        (section.stay, section.stay_sd, 1),
-    ):
-        if process and size is not None:
-            sizes |= dict.fromkeys(names_in(model.processes[process].sd), f"({size}) * {factor}")
-    estimated = {}
-    for name, estimate in system.estimated.items():
-        if name in sizes and estimate == model.estimate.get(name):
-            estimate = estimate.model_copy(update={"start": sizes[name]})
-        changes: dict[str, Any] = {}
-        if name in noises and estimate.scale == "log":
-            start = plain(scope.value(name if estimate.start is None else estimate.start, 0))
-            if start > 0:
-                prior = Distribution(distribution="lognormal", median=start, log_sd=_NOISE_PRIOR_LOG_SD)
-                changes = {"prior": prior, "step": _NOISE_STEP}
-        elif from_data and (name == "beta" or name.removeprefix("start_") in model.outputs):
-            changes = {"initial": True, "step": _START_STEP}
-        estimated[name] = (
-            estimate if name in stated or estimate.prior else estimate.model_copy(update=changes)
-        )
-    return estimated

@@ -36,6 +36,7 @@ _USUAL_ERRORS = {
 }
 _USUAL_WEEKS = 4.0  # the usual errors count as much as this many weeks of the data's own
 _USUAL_SIZE = 0.8  # their mean size, in standard deviations
+_HISTORY_DAYS = 728  # older reports have no weight left
 _MEMORY_DAYS = 60.0  # the time scale on which earlier errors are forgotten
 _LARGEST_ERROR = 4.0  # times the usual one, so that one fault does not set the spread
 _FREEDOM, _MEAN_SIZE = 5, 0.949  # of Student's t, which errors follow, and its mean absolute value
@@ -66,7 +67,7 @@ class DampedTrend:
 
     def __init__(self, reports: Reports, flows: Collection[str], leaders: Sequence[str]) -> None:
         self._flows, self._leaders, self._period = flows, leaders, reports.period_days
-        everywhere = levels_of(reports, flows)
+        everywhere = levels_of(reports.since(_HISTORY_DAYS), flows)
         self._pooled = {name: pooled_signs(name, everywhere, leaders) for name in everywhere}
         self._error_factors = {name: self._error_factor(name, everywhere) for name in everywhere}
 
@@ -93,7 +94,7 @@ class DampedTrend:
         """One region's log(weekly mean + 1) on [level, week], for each series that it reported lately."""
         from scipy.special import stdtrit
 
-        here, found = levels_of(reports, self._flows), {}
+        here, found = levels_of(reports.since(_HISTORY_DAYS), self._flows), {}
         for name, levels in here.items():
             centre = np.log1p(levels.latest[-1, 0]) + self._expected(name, here)[-1, 0]
             spread = usual_errors(levels, self._kind(name))[-1, 0] * self._error_factors[name] / _MEAN_SIZE

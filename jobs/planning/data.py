@@ -142,6 +142,8 @@ def read_data(job: Job, regions: Sequence[Region], provenance: Provenance) -> Da
             else:
                 reading = provenance.read(read_series, source, "Counts")
                 frame, period = labelled_rows(reading, regions), reading.period_days
+            # A size is often filled in on days that have no counts yet.
+            frame = frame.drop(columns="population", errors="ignore")
             periods.add(period)
             if len(periods) > 1:
                 raise ModelError("daily and weekly sources cannot be combined")

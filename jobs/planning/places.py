@@ -124,9 +124,8 @@ class RegionBuilder:
                 parameters[name] = value
 
         estimated, wanted = _estimates(job), self._start.match
-        seeded = {people.compartment for people in self._start.people}.intersection(
-            infected_compartments(scope)
-        )
+        infected = infected_compartments(scope) or job.model.compartments
+        seeded = any(people.compartment in infected for people in self._start.people)
         from_data = bool(job.data and not wanted and not seeded)
         match = {name: value for name, value in wanted.items() if not lacking(value, known)}
         if from_data:

@@ -1,6 +1,6 @@
 """Resolves a job into the systems that its tasks run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -20,6 +20,7 @@ from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.forecast import region_forecasts
 from surgecast.jobs.planning.group import Group, with_joined_failures
+from surgecast.jobs.planning.observations import observations_of, warn_of_faults, warn_of_unreported
 from surgecast.jobs.planning.parameters import check_names
 from surgecast.jobs.planning.places import RegionBuilder, RegionSetup
 from surgecast.jobs.planning.readings import Readings, RememberingProvenance, source_frames
@@ -36,9 +37,7 @@ from surgecast.jobs.planning.rehearsal import rehearse
 from surgecast.jobs.planning.thresholds import resolve_thresholds
 from surgecast.jobs.planning.timeline import timeline_of
 from surgecast.jobs.planning.travel import travel_groups
-from surgecast.regions.readers import check_series
 
-_LEAST_OBSERVATIONS = 3
 _NO_SIZE = (
     "Its population is not known, so there are no figures per head and no Stage 4 level. "
     "Give --population, or a population column."
@@ -107,7 +106,7 @@ class Plan:
         ]
         whole = [output.name for output in self.outputs if not output.axes]
         self.thresholds = resolve_thresholds(job, self._everywhere, scopes, whole, provenance)
-        observations = self._observations(systems) if job.fit else {}
+        observations = self._observations(list(systems)) if job.fit else {}
         joined = self._joined(list(systems))
         if not joined:
             label, reason = next(iter(self.failed.items()))
@@ -119,9 +118,8 @@ class Plan:
         if job.fit and job.fit.refinements:
             assert timeline.as_of
             frames, wanted = source_frames(job, provenance), {label: systems[label] for label in runnable}
-            for label, each in region_forecasts(
-                job, self.data, frames, timeline.as_of, wanted, setups
-            ).items():
+            forecasts = region_forecasts(job, self.data, frames, timeline.as_of, wanted, setups)
+            for label, each in forecasts.items():
                 systems[label], starts[label], blendings[label] = each.system, each.start, each.blending
             self.outputs = self._outputs(systems[runnable[0]])
         self.problems = {
@@ -169,31 +167,23 @@ class Plan:
             estimated=setup.estimated,
         )
 
-    def _observations(self, systems: Mapping[str, System]) -> dict[str, Observations]:
+    def _observations(self, labels: Sequence[str]) -> dict[str, Observations]:
         """What each region is fitted to. One that has too little is noted as failed."""
         job, timeline, found = self.job, self.timeline, {}
         assert job.fit and timeline.as_of
-        days, period = timeline.day(timeline.as_of) + 1, self.data.period_days
         if not (job.fit.observe or job.model.observed):
             raise ModelError("a fit needs the model to list its `observed` outputs", ("model",))
-        roles = job.fitted_outputs
-        for label in systems:
-            series = {role: self.data.on(label, role, timeline.dates[:days]).copy() for role in roles}
-            for values in series.values():
-                values[(values < 0) | (np.arange(days) < period - 1)] = np.nan
-            series = {role: values for role, values in series.items() if np.isfinite(values).any()}
-            if sum(np.isfinite(values).sum() for values in series.values()) < _LEAST_OBSERVATIONS:
+        for row, label in enumerate(labels):
+            if (observations := observations_of(label, job, self.data, timeline)) is None:
+                roles = " or ".join(job.fit.observe or job.model.observed)
                 self.failed[label] = (
-                    f"it has too few data on {' or '.join(roles)} from {timeline.first} to {timeline.as_of}"
+                    f"it has too few data on {roles} from {timeline.first} to {timeline.as_of}"
                 )
             elif label not in self.failed:
-                found[label] = Observations(series, period)
-                frame = self.data.series[label].reset_index().assign(region=label)
-                for finding in check_series(
-                    frame, as_of=timeline.as_of, roles=series, since=timeline.first, period_days=period
-                ):
-                    if not any(first <= finding.date <= last for first, last in job.mask):
-                        self.provenance.warn(label, finding.message)
+                found[label] = observations
+                warn_of_faults(label, observations, job, self.data, timeline, self.provenance)
+                if job.fit.refinements:
+                    warn_of_unreported(label, observations, self.thresholds, row, self.provenance)
         return found
 
     def _problem(self, system: System, start: Start, observations: Observations) -> Problem:

@@ -98,6 +98,12 @@ def rehearse(
                 require(policy.watch, [*system.model.outputs, *system.model.compartments], "output")
                 for setting in (name for stage in policy.stages for name in stage.reduce_contacts):
                     require(setting, system.places[0].contacts, "setting")
+    if start.match and not infected_compartments(Scope(system)):
+        cause = (
+            "to start from counts, it needs `infectiousness` and a flow that uses `force`, as in "
+            "`infectiousness: I` and `rate: force` for beta * I / N; or give `people` in `start`"
+        )
+        raise ModelError(cause, ("model",))
     with located("start"):
         for name in (
             start.keep_if and start.keep_if.output,

@@ -40,6 +40,8 @@ class Kind:
         For a role with no column, the sets of other roles that add up to it, best first.
     plain_role
         The role of figures that nothing names.
+    incidental
+        Roles that are read if their column holds numbers, and that alone do not make a file of this kind.
     open_ended
         Whether every other column of numbers is a role under its own name.
     counts
@@ -55,6 +57,7 @@ class Kind:
     vital: tuple[str, ...] = ()
     sums: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)
     plain_role: str | None = None
+    incidental: tuple[str, ...] = ()
     open_ended: bool = False
     counts: bool = True
 
@@ -159,6 +162,7 @@ SERIES = Kind(
         *_HOSPITAL_RULES,
     ),
     vital=("census", "icu_census", "admissions"),
+    incidental=("population",),
     sums={
         "census": (
             ("adult_census", "pediatric_census"),

@@ -73,7 +73,7 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions) -> Reading:
         for role in roles
         if role in kind.roles or role in options.map or kind.open_ended or not kind.rules
     ]
-    if not (figures and (kept or sums)):
+    if not (figures and (set(kept) - set(kind.incidental) or sums)):
         raise _no_roles(source, kind, figures)
     roles = {role: sources for role, sources in roles.items() if role in kept or role in needed}
 

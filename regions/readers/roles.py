@@ -53,7 +53,8 @@ def list_figures(table: Table, keys: dict[str, int], kind: Kind) -> list[Figures
             continue
         sample = table.sample(column)
         rule = kind.rule(heading)
-        if sample and not any(map(is_number, sample)) and not (rule and rule.rank == 0):
+        named = rule and rule.rank == 0 and rule.role not in kind.incidental
+        if sample and not any(map(is_number, sample)) and not named:
             continue
         if rule is None and kind.open_ended and "measure" not in keys and not is_bookkeeping(heading):
             rule = _own_name(heading)

@@ -154,3 +154,17 @@ def test_the_template_with_data_makes_the_same_forecast_as_five_lines(tmp_path):
     )
     levels = [0.1, 0.5, 0.9]
     assert np.quantile(ours, levels, axis=0) == pytest.approx(np.quantile(usual, levels, axis=0), rel=0.12)
+
+
+def test_a_population_column_that_is_no_size_or_runs_past_the_counts_does_no_harm(tmp_path):
+    assert planned(tmp_path, ["East"], population="adults").regions[0].kind == "unsized"
+    rows = hospital_counts(days=30).set_index("date").reindex(pd.date_range("2022-03-01", periods=40))
+    rows.assign(population=90_000).to_csv(tmp_path / "ward.csv", index_label="date")
+    plan = Plan(load_job("forecast", data=tmp_path / "ward.csv"))
+    assert str(plan.timeline.as_of) == "2022-03-30" and plan.regions[0].population.sum() == 90_000
+
+
+def test_a_risk_that_rests_on_the_model_alone_is_pointed_out():
+    assert not Plan(load_job(CASES / "icu_share.yaml")).provenance.warnings
+    (warning,) = Plan(load_job(CASES / "census_only.yaml")).provenance.warnings
+    assert "admissions" in warning["message"] and "Stage 4" in warning["message"]

@@ -87,3 +87,10 @@ def test_regions_err_together(tmp_path):
     job = job_on_counts(pd.concat(frames), tmp_path, regions=["O", "K"])
     small, large = (np.log1p(Forecast(job, label).runs(seeds=range(4000))["census"][:, -1]) for label in "KO")
     assert np.corrcoef(small, large)[0, 1] > 3 / np.sqrt(4000)
+
+
+def test_a_filter_that_has_lost_the_data_loses_its_weight(tmp_path):
+    counts = hospital_counts(size=3000)  # far too many for Austin's people
+    forecast = Forecast(job_on_counts(counts, tmp_path))
+    assert any("misses" in warning for warning in forecast.fit.warnings)
+    assert np.median(forecast.runs()["admissions"][:, :7].mean(axis=1)) == pytest.approx(3000, rel=0.1)

@@ -115,3 +115,13 @@ def test_the_files_of_the_first_release_still_forecast(shared, tmp_path):
         last_week = forecast.problem.observations.series["admissions"][-7:].mean()
         # These are the weeks in which the Delta wave rose.
         assert 1.1 < np.median(forecast.runs()["admissions"][:, :7].mean(axis=1)) / last_week < 2
+
+
+def test_a_model_without_force_is_told_how_to_start_and_then_follows_the_data(tmp_path):
+    flows = SIX_COMPARTMENTS["flows"] | {"infection": {"from": "S", "to": "E", "rate": "0.2 * I / N"}}
+    job = job_on_counts(hospital_counts(), tmp_path, SIX_COMPARTMENTS | {"infectiousness": 0, "flows": flows})
+    with pytest.raises(JobError, match="rate: force"):
+        Plan(job)
+    people = [{"compartment": name, "count": count} for name, count in (("E", 4000), ("I", 6500), ("H", 200))]
+    runs = Forecast(load_job(job, start={"people": people}, fit=FILTER_ALONE)).runs()
+    assert np.median(runs["admissions"][:, :7].mean(axis=1)) == pytest.approx(40, rel=0.2)
