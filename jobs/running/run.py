@@ -103,9 +103,11 @@ def _fit(
 def _announce(plan: Plan) -> None:
     runs = len(plan.regions) * len(plan.scenarios) * plan.seeds
     log.info("%s: %s runs, to %s", plan.job.name, f"{runs:,}", plan.timeline.last)
-    warnings = plan.provenance.warnings
-    for warning in warnings[:_WARNINGS_SHOWN]:
-        log.warning("Warning, %s: %s", warning["region"], warning["message"])
+    warnings: dict[str, list[str]] = {}
+    for warning in plan.provenance.warnings:
+        warnings.setdefault(warning["message"], []).append(warning["region"])
+    for message, (region, *others) in list(warnings.items())[:_WARNINGS_SHOWN]:
+        log.warning("Warning, %s%s: %s", region, f" and {len(others):,} more" if others else "", message)
     if len(warnings) > _WARNINGS_SHOWN:
         log.warning(
             "There are %d more warnings; `surgecast check` lists them all", len(warnings) - _WARNINGS_SHOWN
