@@ -1,3 +1,4 @@
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,15 @@ def shared():
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not (folder / "data").is_dir():
         pytest.skip("the reference data (../shared) is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def first_release(shared, tmp_path_factory):
+    """The jobs, models and stores that release 0.1.0 wrote."""
+    folder = tmp_path_factory.mktemp("release")
+    with tarfile.open(shared / "releases/0.1.0.tar.gz") as archive:
+        archive.extractall(folder, filter="data")
     return folder
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib.metadata
 import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -40,6 +41,16 @@ def _fit_group(store: Location, options: Mapping[str, Any] | None) -> xr.Dataset
     return open_store(store, group="fit", storage_options=options).load()
 
 
+def _reusable_fit(store: Location, options: Mapping[str, Any] | None) -> xr.Dataset | None:
+    """A store's fit, unless another release made it: its particles may lack what this one needs."""
+    group = _fit_group(store, options)
+    made_by = open_store(store, storage_options=options).attrs["versions"]["surgecast"]
+    if made_by == (ours := importlib.metadata.version("surgecast")):
+        return group
+    log.warning("The stored fit was made by Surgecast %s and this is %s, so it is made again", made_by, ours)
+    return None
+
+
 def _starting_points(plan: Plan, warm: xr.Dataset) -> dict[str, Any]:
     """Each region's stored estimates of the parameters that this job estimates too."""
     stored = {label: facts["estimates"] for label, facts in stored_facts(warm).items()}
@@ -68,8 +79,8 @@ def _fitters(plan: Plan, warm: xr.Dataset | None, reused: xr.Dataset | None) -> 
     for label, facts in stored_facts(reused).items() if reused is not None else ():
         if label in fitters and facts["key"] != fitters[label].key:
             raise JobError(
-                f"the stored fit of {label} was made with other data, another model, other settings or "
-                "another release; only the scenarios, seeds, outputs, thresholds and last day may differ"
+                f"the stored fit of {label} was made with other data, another model or other settings; "
+                "only the scenarios, seeds, outputs, thresholds and last day may differ"
             )
     return fitters
 
@@ -175,9 +186,8 @@ def run_plan(
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """`run_job` for a job whose files have been read."""
-    warm, reused = (
-        None if store is None else _fit_group(store, storage_options) for store in (warm_start, reuse_fit)
-    )
+    warm = None if warm_start is None else _fit_group(warm_start, storage_options)
+    reused = None if reuse_fit is None else _reusable_fit(reuse_fit, storage_options)
     fitters = _fitters(plan, warm, reused)
     keys = {label: fitter.key for label, fitter in fitters.items()}
     _announce(plan)

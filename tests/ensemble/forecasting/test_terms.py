@@ -1,7 +1,5 @@
 """What a forecast adds to a model, whether it is the user's own, ours, or one from release 0.1.0."""
 
-import tarfile
-
 import numpy as np
 import pytest
 from forecast_runs import SIX_COMPARTMENTS, Forecast, hospital_counts, job_on_counts
@@ -96,18 +94,14 @@ def test_a_model_may_remove_what_its_parents_section_names(tmp_path):
     assert np.median(runs["census"][:, 7]) == pytest.approx(200, rel=0.15)
 
 
-def test_the_files_of_the_first_release_still_forecast(shared, tmp_path):
-    with tarfile.open(shared / "releases/0.1.0.tar.gz") as archive:
-        for member in archive:
-            if member.isfile() and member.name.removeprefix("./").count("/") == 0:
-                (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
-    mine = load_job(tmp_path / "mine.yaml")
-    old_respiratory = {"model": str(tmp_path / "my-respiratory.yaml"), "regions": "O", "days": 14}
+def test_the_files_of_the_first_release_still_forecast(first_release):
+    mine = load_job(first_release / "mine.yaml")
+    old_respiratory = {"model": str(first_release / "my-respiratory.yaml"), "regions": "O", "days": 14}
     jobs = [
         mine,
-        load_job(tmp_path / "bundled.yaml"),
+        load_job(first_release / "bundled.yaml"),
         load_job(
-            old_respiratory, data=tmp_path / "all.csv", as_of=mine.as_of, transmission={"rt": 1}, fit={}
+            old_respiratory, data=first_release / "all.csv", as_of=mine.as_of, transmission={"rt": 1}, fit={}
         ),
     ]
     for job in jobs:
