@@ -38,6 +38,16 @@ class Pass:
         return lanes
 
 
+def _prior_shares(observed: np.ndarray, period_days: int) -> np.ndarray:
+    """Each day's share of the priors. Days before the first report's period have none.
+
+    Weights are read only on days with data, so each of those takes the share of the days since the last.
+    """
+    days, spans = np.flatnonzero(observed), np.zeros(len(observed))
+    spans[days] = np.diff(days, prepend=max(days[0] - period_days, -1))
+    return spans * (1 / len(observed))
+
+
 class ParticleFilter:
     """A problem, compiled.
 
@@ -63,9 +73,8 @@ class ParticleFilter:
         priors = (
             e.prior.log_density(moving[name]) for name, e in system.estimated.items() if e.prior and perturbed
         )
-        self._observed = np.isfinite(list(problem.observations.series.values())).any(axis=0)
-        # Weights are read only on days with data, so those days share the priors between them.
-        prior = fn.total(priors) / max(int(self._observed.sum()), 1)
+        self._observed = np.asarray(np.isfinite(list(problem.observations.series.values())).any(axis=0))
+        prior = fn.total(priors) * _prior_shares(self._observed, problem.observations.period_days)
         graph.assign(
             _WEIGHT, log_likelihood(dynamics, problem.observations, problem.outliers) + prior, op.DUSK
         )

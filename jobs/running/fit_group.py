@@ -51,12 +51,14 @@ def fit_dataset(plan: Plan, fits: Mapping[str, RegionFit]) -> xr.Dataset:
             variables[name] = by_parameter(
                 [{k: v[end] for k, v in fit.intervals.items()} if fit else {} for fit in each]
             )
-    for kind, part in (("i", "count"), ("f", "real")):
-        if names := sorted(
-            {name for fit in known for name, values in fit.states.items() if values.dtype.kind == kind}
-        ):
+    # A flow's running sum is a count in one region and real in another, if only that one rescales it.
+    reals = {name for fit in known for name, values in fit.states.items() if values.dtype.kind == "f"}
+    counts = {name for fit in known for name in fit.states} - reals
+    for part, names, dtype in (("count", sorted(counts), np.int32), ("real", sorted(reals), np.float32)):
+        if names:
             columns = [_stacked([fit and fit.states.get(name) for fit in each], 0) for name in names]  # type: ignore[misc]
-            variables[f"particle_{part}s"] = ("region", f"{part}_name", "particle"), np.stack(columns, axis=1)
+            particles = np.stack(columns, axis=1).astype(dtype)
+            variables[f"particle_{part}s"] = ("region", f"{part}_name", "particle"), particles
             variables[f"{part}_name"] = labels(names)
     paths, days = next(values.shape for values in known[0].history.values() if values.ndim == 2)
     coordinates = {
@@ -70,12 +72,12 @@ def fit_dataset(plan: Plan, fits: Mapping[str, RegionFit]) -> xr.Dataset:
         region.label: json.dumps(fit.facts) for region, fit in zip(plan.regions, each, strict=True) if fit
     }
     method = {"method": plan.job.fit.method, "fits": facts}
-    particles = (
+    filtered = (
         {"particles": plan.job.fit.work.filter_particles, "infected_since": str(plan.timeline.first)}
         if plan.job.filtered
         else {}
     )
-    return xr.Dataset(variables, coordinates, method | particles)
+    return xr.Dataset(variables, coordinates, method | filtered)
 
 
 def stored_facts(group: xr.Dataset) -> dict[str, dict[str, Any]]:

@@ -36,9 +36,13 @@ def test_the_chosen_policy_is_the_cheapest_safe_one(staged, trade_off):
     (chosen,) = trade_off[trade_off["chosen"]].itertuples()
     runs = staged.isel(region=0).sel(scenario=chosen.scenario)
     crossed, days = (runs["icu_census"] > 200).any("date").values, (runs["stage"] == 2).sum("date").values
-    assert (chosen.risk, chosen.restricted_days) == pytest.approx((crossed[:1000].mean(), days[:1000].mean()))
+    # The seeds take the fit's filters in turn, and every second filter is kept for the check.
+    fresh = np.arange(2000) % staged.attrs["fit_filters"]["regions"]["Austin"] % 2 == 1
+    assert (chosen.risk, chosen.restricted_days) == pytest.approx(
+        (crossed[~fresh].mean(), days[~fresh].mean())
+    )
     assert chosen.risk <= 0.1
-    assert chosen.fresh_risk == pytest.approx(crossed[1000:].mean())
+    assert chosen.fresh_risk == pytest.approx(crossed[fresh].mean())
     assert chosen.fresh_risk < 0.1 + 3 * chosen.fresh_risk_se
     cheaper = trade_off[trade_off["restricted_days"] < chosen.restricted_days]
     assert len(cheaper) and (cheaper["risk"] > 0.1).all()
