@@ -13,7 +13,7 @@ from surgecast.ensemble.forecasting.immunity import with_earlier_doses
 from surgecast.ensemble.forecasting.names import own
 from surgecast.ensemble.forecasting.reporting import measured_reporting
 from surgecast.ensemble.forecasting.reports import Reports
-from surgecast.ensemble.forecasting.roles import guide, is_flow, leading
+from surgecast.ensemble.forecasting.roles import guide, leading
 from surgecast.ensemble.forecasting.series import Series, calendar_parameters, with_reported_series
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth
@@ -58,7 +58,7 @@ class Forecaster:
         self._ceilings = self._nested_counts()
         self._old_model = old_models.has_own_terms(scope)
         self._growth: dict[float, np.ndarray | None] = {}
-        self._flows = [name for name in reports.series if is_flow(scope, name)]
+        self._flows = [name for name in reports.series if scope.is_flow(name)]
         self._trend = DampedTrend(reports, self._flows, self._leaders) if settings.share else None
         self._head_count = terms.head_count(scope, list(reports.series))
         model = system.model if self._old_model else terms.with_terms(scope, self._head_count)
@@ -68,7 +68,7 @@ class Forecaster:
 
     def _nested_counts(self) -> dict[str, str]:
         """For each reported head count, the next larger one, as the census is for intensive care."""
-        counts = {n: values for n, values in self._reports.series.items() if not is_flow(self._scope, n)}
+        counts = {n: values for n, values in self._reports.series.items() if not self._scope.is_flow(n)}
         ordered = sorted(counts, key=lambda name: np.nanmean(counts[name]))
         return dict(itertools.pairwise(ordered))
 
@@ -95,7 +95,7 @@ class Forecaster:
         }
         found = []
         for name, values in daily.items():
-            flow, ceiling = is_flow(self._scope, name), self._ceilings.get(name)
+            flow, ceiling = self._scope.is_flow(name), self._ceilings.get(name)
             reporting = measured_reporting(
                 values, system.first_date, period, flow=flow, weekdays=settings.weekdays
             )
@@ -120,7 +120,7 @@ class Forecaster:
         means = {}
         for name, values in daily.items():
             if len(known := np.flatnonzero(np.isfinite(values))):
-                period = self._reports.period_days if is_flow(self._scope, name) else 1
+                period = self._reports.period_days if self._scope.is_flow(name) else 1
                 means[name] = float(np.nanmean(values[known[0] : known[0] + _FIRST_DAYS])) / period
         return means
 

@@ -15,7 +15,7 @@ from surgecast.ensemble.models.scope import Scope
 
 def has_own_terms(scope: Scope) -> bool:
     """Whether some rate depends on `shared_growth`, directly or through a process."""
-    needed = frozenset().union(*(scope.needs(flow.rate or 0.0) for flow in scope.model.flows.values()))
+    needed = scope.rates_need()
     for name, process in scope.model.processes.items():
         if name in needed:
             needed |= scope.needs(process.drift)

@@ -9,13 +9,8 @@ from surgecast.ensemble.models.reproduction import infected_compartments
 from surgecast.ensemble.models.scope import Scope
 
 
-def is_flow(scope: Scope, output: str) -> bool:
-    return "flow" in scope.needs(output)
-
-
 def comparable(model: Model) -> list[str]:
     """The outputs that a forecast fits if they are reported: the observed ones, then every head count."""
-
     flows = {"flow"}
     for _ in model.outputs:  # Outputs may be defined by one another.
         flows |= {name for name, expression in model.outputs.items() if names_in(expression) & flows}
@@ -45,7 +40,7 @@ def leading(scope: Scope, reported: Sequence[str]) -> list[str]:
     A model can match those two, since its length of stay is free to move. Any other series would disagree
     with them wherever one of the model's shares is wrong, so it follows them at a share of its own.
     """
-    flows = [name for name in reported if is_flow(scope, name)]
+    flows = [name for name in reported if scope.is_flow(name)]
     counts = [name for name in reported if name not in flows][:1]
     if counts:
         beds = counted(scope, counts[0])
@@ -66,4 +61,4 @@ def guide(scope: Scope, output: str, reported: Sequence[str]) -> str | None:
     if akin := [name for name in reported if shares[name] and shares[name] <= shares[output]]:
         return max(akin, key=lambda name: len(shares[name]))
     leaders = leading(scope, reported)
-    return leaders[0] if is_flow(scope, output) else leaders[-1]
+    return leaders[0] if scope.is_flow(output) else leaders[-1]

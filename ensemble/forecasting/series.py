@@ -21,7 +21,7 @@ import numpy as np
 
 from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, TWIN_PREFIX, added, own
 from surgecast.ensemble.forecasting.reports import without_faults
-from surgecast.ensemble.forecasting.roles import counted, guide, is_flow
+from surgecast.ensemble.forecasting.roles import counted, guide
 from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights
 from surgecast.ensemble.models.model import Model, Process
 from surgecast.ensemble.models.scope import Scope
@@ -109,16 +109,16 @@ def with_reported_series(
     """
     outputs, parameters, processes = {}, dict(model.parameters), dict(model.processes)
     for name in names:
-        steps = _definitions(name, ceilings.get(name), flow=is_flow(scope, name))
+        steps = _definitions(name, ceilings.get(name), flow=scope.is_flow(name))
         parameters |= {step: Regionwide(expression) for step, expression in steps.items()}
-        processes |= _processes(name, drift, flow=is_flow(scope, name))
+        processes |= _processes(name, drift, flow=scope.is_flow(name))
     for name in model.outputs:
         if name in names:
-            amount = own(name) if is_flow(scope, name) else f"({own(name)} + {_TRACE})"
+            amount = own(name) if scope.is_flow(name) else f"({own(name)} + {_TRACE})"
             outputs[name] = f"{amount} * {added(name, 'factor')}"
         elif (leader := guide(scope, name, names)) is None:
             outputs[name] = own(name)
-        elif not is_flow(scope, name) and counted(scope, name) <= counted(scope, leader):
+        elif not scope.is_flow(name) and counted(scope, name) <= counted(scope, leader):
             outputs[name] = f"{own(name)} * {added(leader, 'factor')}"
         else:
             outputs[name] = f"{own(name)} * ({added(leader, 'last_share')} * {added(leader, 'course')})"
@@ -167,14 +167,15 @@ class Series:
         """The region's values for `with_reported_series`."""
         variance = f"1 / ({self.dispersion})" if self.noise is None else f"{self.noise} ^ 2"
         lagged = f"{added(self.name, 'lagged')} * N / total(N)"
+        reports = self._a_day_late()
         found: dict[str, Any] = {
             "before": Yesterday(own(self.name) if self.flow else lagged),
             "follows": float(self.follows),
             "weekday": self.weekdays,
             "noise_sd": f"sqrt(log(1 + {variance}))",
             "dispersion": self.dispersion if self.noise is None else 1 / (_NOISE_INFLATION * self.noise**2),
-            **self._share(),
-            **({} if self.flow else self._gap()),
+            **self._share(reports),
+            **({} if self.flow else self._gap(reports)),
         }
         shaped = {
             added(self.name, part): value[:, None, None] * 1.0 if isinstance(value, np.ndarray) else value
@@ -194,8 +195,7 @@ class Series:
         late[1 : len(values) + 1] = values
         return late
 
-    def _share(self) -> dict[str, Any]:
-        reports = self._a_day_late()
+    def _share(self, reports: np.ndarray) -> dict[str, Any]:
         counts = np.isfinite(reports) & self.follows
         memory = np.where(counts, _SHARE_MEMORY ** (1 if self.flow else self.period_days), 1.0)
         sums, running = np.zeros(len(reports)), 0.0
@@ -203,8 +203,7 @@ class Series:
             sums[day] = running = memory[day] * running + (reports[day] if counts[day] else 0.0)
         return {"counts": counts, "memory": memory, "reported_sum": sums}
 
-    def _gap(self) -> dict[str, Any]:
-        reports = self._a_day_late()
+    def _gap(self, reports: np.ndarray) -> dict[str, Any]:
         known, days = np.isfinite(reports), np.arange(len(reports))
         return {
             "lag": (days > 0) * (self.follows * _LAG_DAYS / (1 + _LAG_DAYS)),

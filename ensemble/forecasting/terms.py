@@ -12,7 +12,7 @@ import numpy as np
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.names import FIRST_DAY, added, own
-from surgecast.ensemble.forecasting.roles import counted, is_flow
+from surgecast.ensemble.forecasting.roles import counted
 from surgecast.ensemble.models.growth import SteadyGrowth, central_rt, nobody_immune
 from surgecast.ensemble.models.model import Flow, Model, Process
 from surgecast.ensemble.models.reproduction import infection_flows
@@ -64,13 +64,13 @@ def _spreading_flows(scope: Scope) -> dict[str, Flow]:
 
 def head_count(scope: Scope, reported: Sequence[str]) -> str | None:
     """The output that counts the people in hospital: the first head count that is reported or observed."""
-    return next((name for name in [*reported, *scope.model.observed] if not is_flow(scope, name)), None)
+    return next((name for name in [*reported, *scope.model.observed] if not scope.is_flow(name)), None)
 
 
 def with_terms(scope: Scope, head_count: str | None) -> Model:
     """The model with the forecast's terms."""
     model, section = scope.model, scope.model.forecast
-    in_rates = frozenset().union(*(scope.needs(flow.rate or 0.0) for flow in model.flows.values()))
+    in_rates = scope.rates_need()
     processes, rates = {}, {}
 
     passing, shared, error = added("passing"), added("shared"), added("error")

@@ -73,7 +73,7 @@ class Dynamics:
         return counts_at(self.graph, index, op.DAWN if self.model.counts_at == "start" else op.DUSK)
 
     def is_flow(self, expression: str) -> bool:
-        return "flow" in self.scopes[0].needs(expression)
+        return self.scopes[0].is_flow(expression)
 
     def output(self, index: int, expression: str, strata: Sequence[int] | None = None) -> Value:
         """A day's count of an output or of any expression, summed over some strata or all of them."""

@@ -37,7 +37,7 @@ def named_output(system: System, name: str) -> Output:
     for suffix, axes in _AXES.items():
         base = name.removesuffix(suffix)
         if name.endswith(suffix) and base in known:
-            return Output(name, base, "flow" if "flow" in Scope(system).needs(base) else "count", axes)
+            return Output(name, base, "flow" if Scope(system).is_flow(base) else "count", axes)
     require(name, ["rt", "stage", *(base + suffix for suffix in reversed(_AXES) for base in known)], "output")
     return Output(name, name, "value")
 

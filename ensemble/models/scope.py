@@ -75,6 +75,14 @@ class Scope:
         """Every name that an expression uses, directly or through parameters and outputs."""
         return frozenset().union(*map(self._needs_of, names_in(expression)))
 
+    def is_flow(self, expression: str) -> bool:
+        """Whether an output counts events in a day, as against people at midnight."""
+        return "flow" in self.needs(expression)
+
+    def rates_need(self) -> frozenset[str]:
+        """Every name that the flows' rates use."""
+        return frozenset().union(*(self.needs(flow.rate or 0.0) for flow in self.model.flows.values()))
+
     def _needs_of(self, name: str) -> frozenset[str]:
         if name not in self._needs:
             self._needs[name] = frozenset([name])

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, PrivateAttr, Tag, model_validator
 
@@ -35,6 +35,12 @@ MAX_SEEDS = 10_000_000
 MAX_SCENARIOS = 10_000
 _FORECAST_SEEDS = 2000  # with 500, chance alone would move a risk by 0.02
 
+_Value = TypeVar("_Value")
+_OneOrByRegion = Annotated[
+    Annotated[_Value, Tag("<one>")] | Annotated[dict[str, _Value], Tag("<by region>")],
+    Discriminator(lambda value: "<by region>" if isinstance(value, dict) else "<one>"),
+]
+
 
 def _one_or_more(kind: Any, key: str) -> Any:
     entry = Annotated[kind, shorthand(key, kind, str | int)]
@@ -51,13 +57,7 @@ def as_written(path: Path, origins: Sequence[int]) -> Path:
 class Threshold(Section):
     """Crossed on the first day that an output's trailing mean is above a level."""
 
-    level: (
-        Annotated[
-            Annotated[Expression, Tag("<one>")] | Annotated[dict[str, Expression], Tag("<by region>")],
-            Discriminator(lambda level: "<by region>" if isinstance(level, dict) else "<one>"),
-        ]
-        | None
-    ) = None
+    level: _OneOrByRegion[Expression] | None = None
     """A number or arithmetic, or one for each region. The three standard thresholds have defaults."""
     output: str | None = None
     mean_days: Annotated[int, Field(ge=1, le=366)] | None = None
@@ -87,13 +87,7 @@ class Job(Section):
         Field(min_length=1),
     ] = ()
     """By default, every region in the data."""
-    population: (
-        Annotated[
-            Annotated[PositiveFloat, Tag("<one>")] | Annotated[dict[str, PositiveFloat], Tag("<by region>")],
-            Discriminator(lambda people: "<by region>" if isinstance(people, dict) else "<one>"),
-        ]
-        | None
-    ) = None
+    population: _OneOrByRegion[PositiveFloat] | None = None
     """Without `regions`: the people in the data's one region, or in each."""
     region_kind: Literal["tsa", "metro", "county", "state"] | None = None
     """The kind of region meant where a name fits several."""

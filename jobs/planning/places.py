@@ -112,7 +112,7 @@ class RegionBuilder:
         scope = Scope(
             System(job.model, (replace(place, parameters={**place.parameters, **stated}),), timeline.first, 1)
         )
-        flows = [name for name in job.model.outputs if "flow" in scope.needs(name)]
+        flows = [name for name in job.model.outputs if scope.is_flow(name)]
         figures = self._data.figures(place.label, timeline.first, job.capacity_date, flows)
         parameters, known = dict(place.parameters), {**place.parameters, **figures, **stated}
         for name, value in stated.items():
@@ -129,7 +129,7 @@ class RegionBuilder:
         from_data = bool(job.data and not wanted and not seeded)
         match = {name: value for name, value in wanted.items() if not lacking(value, known)}
         if from_data:
-            match = self._default_match(scope, flows, figures)
+            match = self._default_match(scope, figures)
             scales = [f"start_{name}" for name in match if job.fit]
             parameters = dict.fromkeys(scales, 1.0) | parameters
             estimated = dict.fromkeys(scales, _START_SCALE) | estimated
@@ -165,9 +165,7 @@ class RegionBuilder:
             )
         return None
 
-    def _default_match(
-        self, scope: Scope, flows: Sequence[str], figures: Mapping[str, float]
-    ) -> dict[str, float | str]:
+    def _default_match(self, scope: Scope, figures: Mapping[str, float]) -> dict[str, float | str]:
         """Start from the first observed flow and the first observed count that the data have."""
         job = self._job
         prefix = (
@@ -175,12 +173,12 @@ class RegionBuilder:
             if job.fit or self._timeline.first <= (self._timeline.as_of or self._timeline.last)
             else "last_"
         )
-        names = [name for name in job.model.observed or job.model.outputs if prefix + name in figures]
-        chosen = [name for name in names if name in flows][:1] + [
-            name for name in names if name not in flows
-        ][:1]
         if job.fit and job.fit.refinements:
-            chosen = leading(scope, [n for n in job.fitted_outputs if prefix + n in figures])
+            chosen = leading(scope, [name for name in job.fitted_outputs if prefix + name in figures])
+        else:
+            names = [name for name in job.model.observed or job.model.outputs if prefix + name in figures]
+            chosen = [name for name in names if scope.is_flow(name)][:1]
+            chosen += [name for name in names if not scope.is_flow(name)][:1]
         if not job.fit:
             return {name: prefix + name for name in chosen[-1:]}
         # A start of exactly nobody could never be scaled up.
