@@ -86,7 +86,9 @@ class Forecaster:
             )
         return self._growth.get(lead)
 
-    def _series(self, system: System, daily: Mapping[str, np.ndarray]) -> list[Series]:
+    def _series(
+        self, system: System, daily: Mapping[str, np.ndarray], spans: Mapping[str, np.ndarray]
+    ) -> list[Series]:
         model, period, settings = system.model, self._reports.period_days, self._settings
         known = [name for name, values in daily.items() if np.isfinite(values).any()]
         as_stated = {
@@ -97,7 +99,12 @@ class Forecaster:
         for name, values in daily.items():
             flow, ceiling = self._scope.is_flow(name), self._ceilings.get(name)
             reporting = measured_reporting(
-                values, system.first_date, period, flow=flow, weekdays=settings.weekdays
+                values,
+                system.first_date,
+                period,
+                flow=flow,
+                weekdays=settings.weekdays,
+                spans=spans.get(name),
             )
             found.append(
                 Series(
@@ -145,7 +152,9 @@ class Forecaster:
         """
         place, start = with_earlier_doses(system, start, self._settings.lasting_protection)
         system, period = replace(system, places=(place,)), reports.period_days
-        daily = {name: reports.on_last_days(name, self._fitted_days) for name in reports.series}
+        daily = {
+            name: reports.on_last_days(values, self._fitted_days) for name, values in reports.series.items()
+        }
         generation, first_counts = terms.generation_days(system), self._first_counts(daily)
         growth = self._shared_growth(system, generation)
         head_counts = reports.series.get(self._head_count, 0) if self._head_count else 0
@@ -160,7 +169,8 @@ class Forecaster:
         )
         parameters |= calendar_parameters(system.days, self._fitted_days, period)
         parameters |= old_models.old_inputs(self._scope, self._stated, first_counts, growth)
-        for series in self._series(system, daily):
+        spans = {name: reports.on_last_days(days, self._fitted_days) for name, days in reports.spans.items()}
+        for series in self._series(system, daily, spans):
             parameters |= series.parameters()
         estimated = cautious_estimates(
             system.with_parameters([parameters]),

@@ -75,9 +75,19 @@ def measured_noise(values: np.ndarray, factors: np.ndarray | float = 1.0, *, poi
 
 
 def measured_reporting(
-    values: np.ndarray, first: dt.date, period_days: int, *, flow: bool, weekdays: bool
+    values: np.ndarray,
+    first: dt.date,
+    period_days: int,
+    *,
+    flow: bool,
+    weekdays: bool,
+    spans: np.ndarray | None = None,
 ) -> Reporting:
-    """How a series is reported, given its value on each day from `first`."""
+    """How a series is reported, given its value on each day from `first`, and any `Reports.spans`."""
     rhythm = Reporting(weekday_factors(values, first)) if weekdays and period_days == 1 else Reporting()
     poisson = 1.0 if flow or period_days > 1 else _COUNT_SCATTER
+    if spans is not None and np.isfinite(spans).any():
+        # Days that share a total are alike, so the noise is that of the commonest kind of report.
+        usual = np.bincount(spans[np.isfinite(spans)].astype(int)).argmax()
+        values = np.where(spans == usual, values * usual, np.nan)
     return replace(rhythm, noise=measured_noise(values, rhythm.factors(first, len(values)), poisson=poisson))

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,21 +16,24 @@ _LEAST_NOISE = 0.04
 class Reports:
     """Each series on [report, region], evenly spaced and ending on `last`; NaN where missing.
 
-    With `period_days` above 1, a flow's report is its sum over the period that ends on that day.
+    With `period_days` above 1, a flow's report is its sum over the period that ends on that day. In daily
+    data, a total over several days is shared evenly among them. One region's `spans` then give each total's
+    length on its last day, and NaN on the others.
     """
 
     series: Mapping[str, np.ndarray]
     last: dt.date
     period_days: int = 1
+    spans: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def since(self, days: int) -> "Reports":
         """The reports of the last so many days."""
         return replace(self, series={name: v[-days // self.period_days :] for name, v in self.series.items()})
 
-    def on_last_days(self, name: str, days: int) -> np.ndarray:
-        """The first region's reports on each of the last so many days, with NaN between them."""
+    def on_last_days(self, values: np.ndarray, days: int) -> np.ndarray:
+        """The first region's series or spans on each of the last so many days, with NaN between them."""
         daily = np.full(days, np.nan)
-        known = self.series[name][::-1, 0][: -(-days // self.period_days)]
+        known = values[::-1, 0][: -(-days // self.period_days)]
         daily[:: -self.period_days][: len(known)] = known
         return daily
 

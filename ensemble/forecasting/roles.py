@@ -9,11 +9,17 @@ from surgecast.ensemble.models.reproduction import infected_compartments
 from surgecast.ensemble.models.scope import Scope
 
 
-def comparable(model: Model) -> list[str]:
-    """The outputs that a forecast fits if they are reported: the observed ones, then every head count."""
+def flow_outputs(model: Model) -> list[str]:
+    """The outputs that count events in a day, as against people at midnight."""
     flows = {"flow"}
     for _ in model.outputs:  # Outputs may be defined by one another.
         flows |= {name for name, expression in model.outputs.items() if names_in(expression) & flows}
+    return [name for name in model.outputs if name in flows]
+
+
+def comparable(model: Model) -> list[str]:
+    """The outputs that a forecast fits if they are reported: the observed ones, then every head count."""
+    flows = flow_outputs(model)
     return list(dict.fromkeys([*model.observed, *(name for name in model.outputs if name not in flows)]))
 
 

@@ -54,6 +54,12 @@ def usual_errors(levels: Levels, kind: str) -> np.ndarray:
     return np.sqrt(lasting**2 + by_chance / (levels.week[..., None] + 1))
 
 
+def _later(by_week: np.ndarray, weeks: float) -> np.ndarray:
+    """Weekly values as they are up to a week later. The last goes on as it was going."""
+    steps = np.diff(by_week)
+    return by_week + weeks * np.append(steps, steps[-1])
+
+
 class DampedTrend:
     """Carries on the recent growth of a region and of all regions, less and less, and least near a record.
 
@@ -90,14 +96,22 @@ class DampedTrend:
         total = np.nansum(weights * np.minimum(errors, _LARGEST_ERROR), axis=(0, 1))
         return (total + _USUAL_WEEKS * _USUAL_SIZE) / (weights.sum(axis=(0, 1)) + _USUAL_WEEKS)
 
+    def _from_last_report(
+        self, name: str, levels: Levels, expected: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each week's centre and spread. If the last days are missing, an earlier forecast is carried on."""
+        centres = np.log1p(levels.latest) + expected
+        late = int(np.isfinite(centres[::-1][: levels.steps + 1]).all(axis=1).argmax())
+        spread = usual_errors(levels, self._kind(name))[-1 - late, 0] * self._error_factors[name] / _MEAN_SIZE
+        return _later(centres[-1 - late], late / levels.steps), _later(spread, late / levels.steps)
+
     def quantiles(self, reports: Reports) -> dict[str, np.ndarray]:
         """One region's log(weekly mean + 1) on [level, week], for each series that it reported lately."""
         from scipy.special import stdtrit
 
         here, found = levels_of(reports.since(_HISTORY_DAYS), self._flows), {}
         for name, levels in here.items():
-            centre = np.log1p(levels.latest[-1, 0]) + self._expected(name, here)[-1, 0]
-            spread = usual_errors(levels, self._kind(name))[-1, 0] * self._error_factors[name] / _MEAN_SIZE
+            centre, spread = self._from_last_report(name, levels, self._expected(name, here)[:, 0])
             if np.isfinite(centre + spread).all():
                 # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
                 found[name] = np.maximum(

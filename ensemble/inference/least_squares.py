@@ -35,9 +35,9 @@ def _before(values: np.ndarray, days: int, fill: float) -> np.ndarray:
     return np.concatenate([padding, values], axis=-1)[..., : values.shape[-1]]
 
 
-def _as_reported(values: np.ndarray, *, flow: bool, period_days: int) -> np.ndarray:
-    """A flow is reported as its sum over the period that ends on each day."""
-    return np.sum([_before(values, days, 0) for days in range(period_days if flow else 1)], axis=0)
+def _as_reported(values: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Each day's sum over the span of days that ends then, along the last axis."""
+    return np.sum([_before(values, days, 0) * (days < spans) for days in range(max(spans.max(), 1))], axis=0)
 
 
 def least_squares(problem: Problem, start_dates: Sequence[dt.date]) -> LeastSquares:
@@ -59,9 +59,11 @@ def least_squares(problem: Problem, start_dates: Sequence[dt.date]) -> LeastSqua
             return recording.read(program.solve(state, first)[1].T.__getitem__)[0]
 
         def residuals(x: np.ndarray) -> np.ndarray:
-            model, period, parts = solution(x), observations.period_days, []
+            model, parts = solution(x), []
             for name, data in observations.series.items():
-                expected = _as_reported(model[name], flow=dynamics.is_flow(name), period_days=period)
+                expected = _as_reported(
+                    model[name], observations.days_covered(name, flow=dynamics.is_flow(name))
+                )
                 parts.append((expected - data)[np.isfinite(data)])
             return np.concatenate(parts)
 
@@ -118,7 +120,8 @@ def plausible_values(
         simulation = Simulation(tried, outputs, base_seed=problem.base_seed, starts=[start])
         (paths,), inside = simulation.run(Scenario(name="fit"), range(runs)), 0
         for output in outputs:
-            reported = _as_reported(paths[output.name], flow=output.kind == "flow", period_days=period)
+            spans = problem.observations.days_covered(output.name, flow=output.kind == "flow")
+            reported = _as_reported(paths[output.name], spans)
             use = known[output.name]
             low, high = np.quantile(measured(reported)[:, use], _BAND, axis=0)
             seen = data[output.name][use]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,12 +22,18 @@ _FAULTY_DISPERSION = 1.0
 class Observations:
     """Outputs on each of a system's days, NaN where missing.
 
-    With `period_days` above 1, a flow's value is its sum over the period that ends that day, and the last
-    day ends a period.
+    A flow's value is its sum over a span of days that ends that day, and no two spans overlap. `spans` gives
+    their lengths on each day, for the flows where they are not all `period_days`.
     """
 
     series: Mapping[str, np.ndarray]
     period_days: int = 1
+    spans: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def days_covered(self, name: str, *, flow: bool) -> np.ndarray:
+        """The span of the report on each day, and 0 where there is none."""
+        spans = self.spans.get(name, self.period_days) if flow else 1
+        return np.where(np.isfinite(self.series[name]), spans, 0).astype(int)
 
 
 def negative_binomial(observed: Value, mean: Value, dispersion: Value) -> Value:
@@ -46,15 +52,18 @@ def with_outliers(observed: Value, mean: Value, dispersion: Value, outliers: flo
     return larger + fn.log(1.0 + fn.exp(fn.minimum(sound, faulty) - larger))
 
 
-def _over_period(dynamics: Dynamics, name: str, period: int) -> Value:
+def _over_span(dynamics: Dynamics, observations: Observations, name: str) -> Value:
+    """An output as it is reported: for a flow, the sum over the days of the report so far."""
     today, graph = dynamics.unrounded(0, name), dynamics.graph
-    if period == 1 or not dynamics.is_flow(name):
+    spans = observations.days_covered(name, flow=dynamics.is_flow(name))
+    carried = np.zeros(dynamics.system.days)
+    for last in np.flatnonzero(spans > 1):
+        carried[max(last + 1 - spans[last], 0) : last] = 1
+    if not carried.any():
         return today
     variable = 0, f"{name} this period"
     so_far = graph.real(graph.read(variable, op.DUSK) + today)
-    graph.assign(
-        variable, so_far * (np.arange(dynamics.system.days)[::-1] % period > 0).astype(float), op.DUSK
-    )
+    graph.assign(variable, so_far * carried, op.DUSK)
     return so_far
 
 
@@ -63,7 +72,7 @@ def log_likelihood(dynamics: Dynamics, observations: Observations, outliers: flo
     total: Value = 0.0
     for name, values in observations.series.items():
         dispersion = dynamics.scopes[0].value(dynamics.model.observed[name], 0, "model", "observed", name)
-        mean, counts = _over_period(dynamics, name, observations.period_days), np.nan_to_num(values)
+        mean, counts = _over_span(dynamics, observations, name), np.nan_to_num(values)
         if outliers:
             term = with_outliers(counts, mean, dispersion, outliers)
         else:

@@ -4,6 +4,7 @@ import ast
 import functools
 import math
 import operator
+import re
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -75,6 +76,10 @@ def _check(node: ast.expr, text: str) -> set[str]:
                 if not all(isinstance(part, ast.Name) for part in parts):
                     raise ModelError(f"flow() takes two compartments, as in flow(S, E), in '{text}'")
                 return {"flow"}
+        case ast.Tuple():
+            raise ModelError(
+                f"'{text}' has a comma; write a number without one, as in 1200 or 0.5, and a list in [...]"
+            )
         case _:
             raise ModelError(
                 f"'{ast.unparse(node)}' is not arithmetic; use numbers, names, + - * / ^, < > and functions"
@@ -92,6 +97,8 @@ def parse(text: str) -> tuple[ast.expr, frozenset[str]]:
         return tree, frozenset(_check(tree, text))
     except (SyntaxError, RecursionError, MemoryError):
         hint = "; write a percentage as a fraction" if "%" in text else ""
+        if re.fullmatch(r"[\d. ]+(,[\d. ]+)+", text):
+            hint = "; write a number without a comma, as in 1200 or 0.5"
         if text.count("(") > text.count(")"):
             hint = "; a bracket is open. Inside {...} or [...], quote an expression that has a comma"
         raise ModelError(f"cannot read '{text}' as a number or as arithmetic{hint}") from None

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.reducers.quantities import crossings, observed_daily
+from surgecast.ensemble.reducers.quantities import crossings
+from surgecast.ensemble.reducers.reported_days import observed_daily
 from surgecast.ensemble.reducers.trailing import trailing_mean
 from surgecast.ensemble.reducers.view import StoreView
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.reducers.driver import Measure
-from surgecast.ensemble.reducers.trailing import spread_over_days, trailing_mean
+from surgecast.ensemble.reducers.reported_days import observed_daily
+from surgecast.ensemble.reducers.trailing import trailing_mean
 from surgecast.ensemble.reducers.view import StoreView
 
 # The names that the published tables use, in the order of the summary.
@@ -116,19 +117,6 @@ def _fitted_before(view: StoreView, variable: str, days: int) -> dict[str, np.nd
         fitted = pd.Series(values, pd.date_range(end=recent["last"], periods=len(values)), dtype=float)
         found[region] = fitted.reindex(dates).to_numpy()
     return found | {view.total: np.sum(list(found.values()), axis=0)} if view.total else found
-
-
-def observed_daily(view: StoreView, variable: str, dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:
-    """Each region's observations on these days, NaN where there is none."""
-    dataset = view.dataset
-    if dates.empty or f"observed_{variable}" not in dataset:
-        return dict.fromkeys(view.labels, np.full(len(dates), np.nan))
-    is_flow = dataset[variable].attrs.get("kind") == "flow"
-    period = (dataset.attrs.get("observed_period_days") or 1) if is_flow else 1
-    # The last days may belong to a period that ends after them.
-    reach = pd.date_range(dates[0], periods=len(dates) + period - 1)
-    reports = view.by_region(dataset[f"observed_{variable}"].compute().reindex(observed_date=reach))
-    return {region: spread_over_days(values, period)[: len(dates)] for region, values in reports.items()}
 
 
 def stages(view: StoreView) -> list[Measure]:

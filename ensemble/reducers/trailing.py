@@ -24,10 +24,18 @@ def trailing_mean(values: np.ndarray, days: int) -> np.ndarray:
     return window_sums(np.nan_to_num(values)) / np.where(2 * known > days, known, np.nan)
 
 
-def spread_over_days(totals: np.ndarray, period_days: int) -> np.ndarray:
-    """Daily values from totals that stand on the last day of their periods, along the last axis."""
-    daily = totals.astype(float)
-    for earlier in range(1, period_days):
+def spread_over_days(totals: np.ndarray, days: np.ndarray | int) -> np.ndarray:
+    """Daily values from totals that each stand on the last of their `days`, along the last axis.
+
+    Examples
+    --------
+    >>> spread_over_days(np.array([4, np.nan, np.nan, 9]), np.array([1, np.nan, np.nan, 3])).tolist()
+    [4.0, 3.0, 3.0, 3.0]
+    """
+    days = np.broadcast_to(days, totals.shape)
+    means = totals / days
+    daily = means.copy()
+    for earlier in range(1, int(np.nanmax(days, initial=1))):
         gaps = daily[..., :-earlier]
-        np.copyto(gaps, totals[..., earlier:], where=np.isnan(gaps))
-    return daily / period_days
+        np.copyto(gaps, means[..., earlier:], where=np.isnan(gaps) & (days[..., earlier:] > earlier))
+    return daily

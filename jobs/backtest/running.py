@@ -26,6 +26,7 @@ from surgecast.jobs.planning.data import Data, as_known, read_data
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.readings import Readings, RememberingProvenance
 from surgecast.jobs.planning.regions import chosen_regions, job_regions
+from surgecast.jobs.running.announcements import announce_readings
 from surgecast.storage.exports.files import write_file
 
 log = logging.getLogger("surgecast.backtest")
@@ -176,7 +177,7 @@ def run_backtest(
         provenance = RememberingProvenance(readings=readings)
         own = job_regions(job, regions, provenance)
         chosen = chosen_regions(regions, own) if regions else own
-        data = as_known(read_data(job, chosen, provenance), job)
+        data = as_known(read_data(job, chosen, provenance, last_origin=max(dates)), job)
     except ModelError as error:
         raise job.explain(error) from None
     scored_targets, dates = _targets(job, data, targets, horizon), _usable(dates, data)
@@ -198,6 +199,7 @@ def run_backtest(
     files = packed(readings)
     folder.open()
 
+    announce_readings(data.accounts())
     names = {region.label: region.name for region in chosen}
     log.info(
         "%s: %d × %d (regions × origins), %d days ahead",

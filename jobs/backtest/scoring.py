@@ -42,15 +42,18 @@ def scored(
     keys, observed, values, thresholds = [], [], [], []
     outcomes: dict[tuple[str, str], pd.Series] = {}
     for label in names:
-        series = {target: data.on(label, target, calendar) for target in targets.names}
-        series = {target: np.where(counts >= 0, counts, np.nan) for target, counts in series.items()}
+        reports = {target: data.reports(label, target, calendar) for target in targets.names}
+        # A total over a weekend is not the outcome of any one day's forecast.
+        series = {
+            target: np.where(days == period, counts, np.nan) for target, (counts, days) in reports.items()
+        }
         outcomes |= {(label, target): pd.Series(counts, calendar) for target, counts in series.items()}
         for origin in sorted(day for day in forecasts if label in forecasts[day]):
             made, known = forecasts[origin][label], (origin - data.first_date).days // period + 1
             for target, counts in series.items():
                 # The hubs add up weekly changes. Adding up daily ones would compound the reporting noise.
                 baseline = baseline_quantiles(
-                    counts[:known],
+                    data.on(label, target, calendar[:known]),
                     horizons=horizons // period,
                     spread="direct" if period == 1 else "random-walk",
                 )

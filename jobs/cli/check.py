@@ -23,6 +23,7 @@ def _size(size: float) -> str:
 
 def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.planning.plan import Plan
+    from surgecast.jobs.running.announcements import reading_lines, warning_line
     from surgecast.jobs.running.projection import count_tasks
     from surgecast.jobs.running.store_contents import block_seeds, stored_dates, trajectory_bytes
 
@@ -47,8 +48,10 @@ def main(args: argparse.Namespace) -> int:
     for name, value in rows.items():
         if value:
             print(f"  {name:<12}{value}")
+    for line in reading_lines(plan.data.accounts()):
+        print(line)
     for region, reason in plan.failed.items():
         print(f"{region} cannot be run: {reason}")
     for warning in plan.provenance.warnings:
-        print(f"Warning, {warning['region']}: {warning['message']}")
+        print(warning_line(warning["message"], [warning["region"]]))
     return 0

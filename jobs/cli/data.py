@@ -8,10 +8,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from surgecast.jobs.errors import JobError
+
 if TYPE_CHECKING:
     import pandas as pd
 
-    from surgecast.regions.readers import Reading
+    from surgecast.regions.readers import Reading, Series
+    from surgecast.regions.readers.counts import Counts
 
 log = logging.getLogger("surgecast.data")
 
@@ -28,6 +31,9 @@ _SETTINGS = (
     "duplicates",
     "shift_days",
     "cumulative",
+    "reported",
+    "weeks",
+    "incomplete_days",
 )
 _LISTED = 30
 _WARNINGS = 10
@@ -73,13 +79,42 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
     group.add_argument(
         "--shift-days", type=int, metavar="N", help="add N days to every date; -1 for publication dates"
     )
+    group.add_argument(
+        "--reported",
+        metavar="ROLE=HOW",
+        help="what each report of a flow covers: daily, weekly, batched or cumulative",
+        **pairs,
+    )
+    group.add_argument("--weeks", choices=("iso", "mmwr"), help="how week numbers are counted")
+    group.add_argument(
+        "--incomplete-days",
+        metavar="[ROLE=]N",
+        help="leave out the last N days, which are still filling in",
+        action="extend",
+        nargs="+",
+        type=_days,
+    )
     return group
 
 
 def read_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The fields of `ReadOptions` that the user gave on the command line."""
     given = {name: value for name in _SETTINGS if (value := getattr(args, name, None)) is not None}
-    return {name: dict(value) if name in ("map", "where") else value for name, value in given.items()}
+    given = {name: dict(value) if isinstance(value, list) else value for name, value in given.items()}
+    if "" in (late := given.get("incomplete_days", {})):
+        if len(late) > 1:
+            raise JobError("--incomplete-days takes one number, or ROLE=NUMBER for each role")
+        given["incomplete_days"] = late[""]
+    return given
+
+
+def _days(text: str) -> tuple[str, int]:
+    role, _, days = text.rpartition("=")
+    if not days.strip().isdecimal():
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number of days, or ROLE=NUMBER (files and jobs go before this flag)"
+        )
+    return role.strip(), int(days)
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -98,17 +133,21 @@ def main(args: argparse.Namespace) -> int:
             log.info("%s", note)
         _write_csv(reading.frame)
         return 0
-    period = reading.period_days if isinstance(reading, Series) else None
-    lines = [f"{args.file}: {kind}, {len(reading.frame):,} rows", *_overview(reading, period)]
-    lines += _section("Notes", reading.notes)
-    if period:
-        findings = sorted(check_series(reading.frame, period_days=period), key=lambda finding: finding.date)
+    series = reading if isinstance(reading, Series) else None
+    counts = series.history.known() if series else None
+    lines = [f"{args.file}: {kind}, {len(reading.frame):,} rows", *_overview(reading)]
+    lines += _roles(reading, series, counts) + _section("Notes", reading.notes)
+    if series and counts:
+        findings = check_series(counts.on_one_scale(series.period_days), period_days=series.period_days)
+        findings = sorted(
+            (f for f in findings if not counts.accounts_for(f)), key=lambda finding: finding.date
+        )
         listed = findings if args.all_warnings else findings[-_WARNINGS:]
-        counts = ", ".join(f"{kind} {count}" for kind, count in Counter(f.kind for f in findings).items())
+        kinds = ", ".join(f"{kind} {count}" for kind, count in Counter(f.kind for f in findings).items())
         more = (
             f"; the latest {len(listed)} follow, and --all-warnings lists all" if listed != findings else ""
         )
-        lines += _section(f"Warnings ({counts}{more})", [finding.message for finding in listed])
+        lines += _section(f"Warnings ({kinds}{more})", [finding.message for finding in listed])
     print("\n".join(lines))
     return 0
 
@@ -117,41 +156,48 @@ def _section(title: str, lines: Sequence[str]) -> list[str]:
     return ["", title, *(f"  {line}" for line in lines)] if lines else []
 
 
-def _overview(reading: "Reading", period: int | None) -> Iterator[str]:
+def _overview(reading: "Reading") -> Iterator[str]:
     frame = reading.frame
     for key in (name for name in frame if frame[name].dtype.kind not in "fM"):
         labels = [label or "(none named)" for label in frame[key].unique()]
         more = f" and {len(labels) - _LISTED:,} more" if len(labels) > _LISTED else ""
         yield f"{key} ({len(labels):,}): {', '.join(labels[:_LISTED])}{more}"
     if "date" in frame:
-        spacing = {1: ", daily", 7: ", weekly", None: ""}[period]
+        spacing = {1: ", daily", 7: ", weekly", None: ""}[getattr(reading, "period_days", None)]
         yield f"date: {frame['date'].min():%Y-%m-%d} to {frame['date'].max():%Y-%m-%d}{spacing}"
-    rows = [("role", "from", "values", "span", "gaps")]
+
+
+def _roles(reading: "Reading", series: "Series | None", counts: "Counts | None") -> list[str]:
+    """A table with a row for each role, after a blank line."""
+    rows, frame = [("role", "from", "read as", "values", "span", "gaps")], reading.frame
     for role, origin in reading.columns.items():
-        known = frame[frame[role].notna()]
-        span = (
-            f"{known['date'].min():%Y-%m-%d} to {known['date'].max():%Y-%m-%d}"
-            if "date" in frame and len(known)
-            else ""
-        )
-        rows.append((role, origin, f"{len(known):,}", span, _gaps(known, period) if period else ""))
+        known, span, meaning, gaps = frame[frame[role].notna()], "", "", ""
+        if "date" in frame and len(known):
+            span = f"{known['date'].min():%Y-%m-%d} to {known['date'].max():%Y-%m-%d}"
+        if series and counts:
+            meaning, gaps = series.meaning(role, counts), _gaps(counts, role, series.period_days)
+        rows.append((role, origin, meaning, f"{len(known):,}", span, gaps))
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
-    yield from [""] if columns else []
-    for row in zip(*columns, strict=True):
-        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+    lines = [
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in zip(*columns, strict=True)
+    ]
+    return ["", *lines] if lines else []
 
 
-def _gaps(known: "pd.DataFrame", period: int) -> str:
+def _gaps(counts: "Counts", role: str, period: int) -> str:
     """How many values are missing between each region's first and last, and where the first is."""
     import pandas as pd
 
-    missing = known.groupby("region")["date"].diff(-1).dt.days.abs() // period - 1
-    before = known[missing > 0]
-    if before.empty:
+    known = counts.totals.assign(covered=counts.days.get(role, period)).dropna(subset=role)
+    previous = known.groupby("region")["date"].shift()
+    missing = ((known["date"] - previous).dt.days - known["covered"]) // period
+    if not (missing > 0).any():
         return "none"
-    region, date = before.loc[before["date"].idxmin(), ["region", "date"]]
-    first = f"{date + pd.Timedelta(days=period):%Y-%m-%d}{f' in {region}' if region else ''}"
+    row = previous[missing > 0].idxmin()
+    region = known["region"][row]
+    first = f"{previous[row] + pd.Timedelta(days=period):%Y-%m-%d}{f' in {region}' if region else ''}"
     return f"{missing[missing > 0].sum():,.0f} missing, first {first}"
 
 

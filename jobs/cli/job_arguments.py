@@ -75,6 +75,12 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, da
     add_read_arguments(parser)
 
 
+def _with_flags(source: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """A flag replaces the job's setting, but a job about one disease stays about that one."""
+    disease = {name: value for name, value in source.get("where", {}).items() if name == "disease"}
+    return source | flags | ({"where": disease | flags["where"]} if "where" in flags else {})
+
+
 def job_from_arguments(args: argparse.Namespace, **more: Any) -> "Job":
     from surgecast.jobs.files.loading import load_job
 
@@ -95,10 +101,8 @@ def job_from_arguments(args: argparse.Namespace, **more: Any) -> "Job":
     if settings := read_settings(args):
         if not any(source.file for source in job.data):
             raise JobError("the flags for reading a data file need one; give --data FILE")
-        sources = [
-            source.model_dump(exclude_unset=True) | (settings if source.file else {}) for source in job.data
-        ]
-        job = load_job(job, data=sources)
+        sources = [source.model_dump(exclude_unset=True) for source in job.data]
+        job = load_job(job, data=[_with_flags(s, settings) if s.get("file") else s for s in sources])
     if args.effort:
         if not job.filtered:
             raise JobError(f"--effort is for jobs with a particle filter, and {job.name} has none")

@@ -1,6 +1,8 @@
 """YAML files whose faults are reported by line."""
 
+import dataclasses
 import datetime as dt
+import json
 import os
 import re
 import typing
@@ -11,16 +13,20 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.constructor import RoundTripConstructor
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from ruamel.yaml.scalarbool import ScalarBoolean
 
 from surgecast.ensemble.errors import ModelError, Path, suggestion
 from surgecast.jobs.errors import JobError
-from surgecast.regions.readers import read_text
+from surgecast.regions.readers import ReadOptions, read_text
 
 MAX_BYTES = 250_000
 MAX_VALUES = 200_000
 _MAX_DEPTH = 30
 _SHOWN = 5
+_NAME_KEYS = ("name", "title", "description", "sheet", "scenarios", "regions")
+_NAME_TABLES = ("map", "where")
+_READING_KEYS = [field.name for field in dataclasses.fields(ReadOptions)]
 
 _RULES = {
     "missing": "is required",
@@ -33,7 +39,32 @@ _RULES = {
 
 
 class _Constructor(RoundTripConstructor):
-    """Leaves dates as text, so that an impossible one is reported at its key."""
+    """Leaves dates as text, so that an impossible one is reported at its key, and names too."""
+
+    def construct_document(self, node: Node) -> Any:
+        pending, seen = [(node, False)], set()
+        while pending:
+            inner, is_name = pending.pop()
+            if isinstance(inner, ScalarNode):
+                if is_name and str(inner.tag).endswith((":int", ":float")):
+                    inner.tag = "tag:yaml.org,2002:str"
+            elif id(inner) not in seen:
+                seen.add(id(inner))
+                pending += _children(inner, is_name)
+        return super().construct_document(node)
+
+
+def _children(node: Node, is_name: bool) -> list[tuple[Node, bool]]:
+    """The values in a list or a mapping, and whether each is a name, so that 0.50 and 010 stay as written."""
+    if not isinstance(node, MappingNode):
+        return [(child, is_name) for child in node.value]
+    found = []
+    for key, child in node.value:
+        if key.value in _NAME_TABLES and isinstance(child, MappingNode):
+            found += [(name, True) for _, name in child.value]
+        elif key.value != "grid":
+            found.append((child, key.value in _NAME_KEYS))
+    return found
 
 
 _Constructor.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
@@ -98,8 +129,12 @@ def read_document(path: str | os.PathLike[str], name: str | None = None) -> Docu
     except (YAMLError, ValueError, TypeError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or getattr(error, "reason", "it is nested too deeply")
-        if mark and "\t" in "".join(text.split("\n")[mark.line : mark.line + 1]):
+        line = "".join(text.split("\n")[mark.line : mark.line + 1]) if mark else ""
+        if "\t" in line:
             cause = "it has a tab; indent with spaces"
+        elif "mapping values" in cause and (pair := re.fullmatch(r"[ -]*(\w+): +(.*:(?: .*)?)", line)):
+            quoted = json.dumps(pair[2], ensure_ascii=False)
+            cause = f"the {pair[1]} has a colon, so quote it, as in {pair[1]}: {quoted}"
         elif "escape" in cause:
             cause += "; write a Windows path without double quotes"
         raise JobError(
@@ -136,6 +171,8 @@ def problems_in(error: ValidationError, root: type[BaseModel]) -> list[tuple[Pat
         kind, given, cause = problem["type"], problem["input"], problem.get("ctx", {}).get("error")
         if isinstance(cause, ModelError):
             problems.append(((*path, *cause.path), cause.cause))
+        elif kind == "extra_forbidden" and len(path) == 1 and path[0] in _READING_KEYS:
+            problems.append((path, f"it goes under `data`, as in data: {{file: FILE, {path[0]}: ...}}"))
         elif kind == "extra_forbidden":
             problems.append((path, f"unknown key; {suggestion(str(path[-1]), _keys_beside(root, path))}"))
         elif kind.startswith("date_"):

@@ -2,24 +2,33 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    Discriminator,
     Field,
     NonNegativeFloat,
     PlainSerializer,
     PositiveFloat,
+    Tag,
     model_validator,
 )
 
 from surgecast.ensemble.models.fields import Names, Section
 from surgecast.regions.readers import ReadOptions
+from surgecast.regions.readers.options import MAX_INCOMPLETE_DAYS
 
 # A store records a file's name and checksum. Its folder would make stores differ between machines.
 File = Annotated[Path, PlainSerializer(lambda path: path.name, when_used="json")]
 DayType = Literal["school_day", "school_break", "weekend", "holiday"]
+
+_Value = TypeVar("_Value")
+OneOrByName = Annotated[
+    Annotated[_Value, Tag("<one>")] | Annotated[dict[str, _Value], Tag("<by name>")],
+    Discriminator(lambda value: "<by name>" if isinstance(value, dict) else "<one>"),
+]
 
 
 def _in_order(span: tuple[dt.date, dt.date]) -> tuple[dt.date, dt.date]:
@@ -63,6 +72,12 @@ class Table(Section):
     shift_days: Annotated[int, Field(ge=-366, le=366)] = 0
     """Added to every date; -1 turns publication dates into data dates."""
     cumulative: bool | None = None
+    reported: dict[str, Literal["daily", "weekly", "batched", "cumulative"]] = {}
+    """What a flow's reports cover: a day, the 7 days to it, the days since the last, or all so far."""
+    weeks: Literal["iso", "mmwr"] | None = None
+    """How weeks are numbered."""
+    incomplete_days: OneOrByName[Annotated[int, Field(ge=0, le=MAX_INCOMPLETE_DAYS)]] = 0
+    """The last days that are still filling in and are left out: of every count, or by role."""
 
     @property
     def options(self) -> ReadOptions:

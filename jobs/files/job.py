@@ -1,11 +1,13 @@
 """The keys of a job file."""
 
 import datetime as dt
+import os
 from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self, TypeVar
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, PrivateAttr, Tag, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_validator
 
 from surgecast.ensemble.errors import ModelError, Path
 from surgecast.ensemble.forecasting.roles import comparable
@@ -20,6 +22,7 @@ from surgecast.jobs.files.inputs import (
     Calendar,
     Contacts,
     Mobility,
+    OneOrByName,
     RegionEntry,
     RequiredTable,
     Source,
@@ -34,12 +37,6 @@ MAX_DAYS = 36_600
 MAX_SEEDS = 10_000_000
 MAX_SCENARIOS = 10_000
 _FORECAST_SEEDS = 2000  # with 500, chance alone would move a risk by 0.02
-
-_Value = TypeVar("_Value")
-_OneOrByRegion = Annotated[
-    Annotated[_Value, Tag("<one>")] | Annotated[dict[str, _Value], Tag("<by region>")],
-    Discriminator(lambda value: "<by region>" if isinstance(value, dict) else "<one>"),
-]
 
 
 def _one_or_more(kind: Any, key: str) -> Any:
@@ -57,7 +54,7 @@ def as_written(path: Path, origins: Sequence[int]) -> Path:
 class Threshold(Section):
     """Crossed on the first day that an output's trailing mean is above a level."""
 
-    level: _OneOrByRegion[Expression] | None = None
+    level: OneOrByName[Expression] | None = None
     """A number or arithmetic, or one for each region. The three standard thresholds have defaults."""
     output: str | None = None
     mean_days: Annotated[int, Field(ge=1, le=366)] | None = None
@@ -87,7 +84,7 @@ class Job(Section):
         Field(min_length=1),
     ] = ()
     """By default, every region in the data."""
-    population: _OneOrByRegion[PositiveFloat] | None = None
+    population: OneOrByName[PositiveFloat] | None = None
     """Without `regions`: the people in the data's one region, or in each."""
     region_kind: Literal["tsa", "metro", "county", "state"] | None = None
     """The kind of region meant where a name fits several."""
@@ -196,6 +193,11 @@ class Job(Section):
     @property
     def filtered(self) -> bool:
         return self.fit is not None and self.fit.method == "particle-filter"
+
+    def remark(self, path: Path, cause: str) -> str:
+        """A warning with its place in the job's file. A store keeps it, so the file's folder is left out."""
+        document = replace(self._document, name=os.path.basename(self._document.name))
+        return document.describe(as_written(path, self._origins), cause)
 
     def explain(self, error: ModelError) -> JobError:
         """The error with its place in the job's file."""

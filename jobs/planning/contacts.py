@@ -76,8 +76,9 @@ def opening_by_region(
     calendar, own = job.calendar, {}
     with at_key("calendar"):
         if calendar.file:
+            reading = provenance.read(read_calendar, calendar, "Calendar")
             own = rows_by_region(
-                labelled_rows(provenance.read(read_calendar, calendar, "Calendar"), regions),
+                labelled_rows(reading.frame, reading.names, regions),
                 regions,
                 additive=False,
             )

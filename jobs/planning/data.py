@@ -2,8 +2,9 @@
 
 import datetime as dt
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,19 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.regions import at_key
+from surgecast.jobs.planning.sources import KnownSource, check_recognised, read_source
+from surgecast.jobs.planning.spacing import (
+    as_reported,
+    ends_of,
+    evenly_spaced,
+    last_weekday,
+    roles_in,
+    scored_weekday,
+)
 from surgecast.regions.places import Region, containing_region, find_regions, match_region
-from surgecast.regions.readers import Reading, read_capacity, read_series
-from surgecast.regions.series import bundled_series
+from surgecast.regions.readers import read_capacity
+from surgecast.regions.readers.areas import hhs_regions
+from surgecast.regions.readers.wording import in_yaml
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -30,16 +41,16 @@ def _names_counties(labels: Sequence[str], regions: Sequence[Region]) -> bool:
     return sum(containing_region(label, states) is not None for label in labels) > max(0.8 * len(labels), 1)
 
 
-def labelled_rows(reading: Reading, regions: Sequence[Region]) -> pd.DataFrame:
-    """The rows, under the file's own names where those fit the job's regions and its labels do not."""
+def labelled_rows(frame: pd.DataFrame, written: Mapping[str, str], regions: Sequence[Region]) -> pd.DataFrame:
+    """The rows, under the names `written` in the file where those fit the regions and its labels do not."""
     names = {
         label: text
-        for label, text in reading.names.items()
+        for label, text in written.items()
         if text != label and not match_region(label, regions) and match_region(text, regions)
     }
-    if not names or _names_counties(list(reading.frame.region.unique()), regions):
-        return reading.frame
-    return reading.frame.assign(region=reading.frame.region.replace(names))
+    if not names or _names_counties(list(frame.region.unique()), regions):
+        return frame
+    return frame.assign(region=frame.region.replace(names))
 
 
 def rows_by_region(
@@ -67,31 +78,52 @@ def rows_by_region(
         result[str(label)] = values
     if not result:
         shown = ", ".join(labels[:5]) + ", ..." * (len(labels) > 5)
-        raise ModelError(f"none of its regions ({shown}) is one of the job's")
+        raise ModelError(
+            f"none of its regions ({shown}) is one of the job's. For a place that is not built in, leave out "
+            f"`regions`, or describe it, as in regions: [{{name: {in_yaml(labels[0])}, population: 250000}}]"
+        )
     return result
 
 
 @dataclass
 class Data:
+    """Counts for each `period_days`: daily ones in the form that `spacing` describes, or weekly totals."""
+
     series: dict[str, pd.DataFrame]  # by region, with a column for each role and dates as the index
     as_of: dt.date | None = None
     period_days: int = 1
     first_date: dt.date = dt.date.max
     last_date: dt.date | None = None  # in any region of the files, even if it is after `as_of`
+    everywhere: list[pd.DataFrame] = field(default_factory=list)  # each source, with all its regions
+    sources: list[KnownSource] = field(default_factory=list)
+
+    def accounts(self) -> list[dict[str, Any]]:
+        """How each of the user's files was read."""
+        return [source.account() for source in self.sources if source.series]
 
     def on(self, label: str, role: str, dates: pd.DatetimeIndex) -> np.ndarray:
+        """A role's figure for the period that ends on each date. A negative correction is no count."""
         frame = self.series.get(label)
         if frame is None or role not in frame:
             return np.full(len(dates), np.nan)
-        return frame[role].reindex(dates).to_numpy(float)
+        values = frame[role].reindex(dates).to_numpy(float)
+        return np.where(values >= 0, values, np.nan)
+
+    def reports(self, label: str, role: str, dates: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+        """Each report as it was made, on its last day, and the days that it covers; NaN between reports."""
+        if ends_of(role) in self.series.get(label, ()) and len(self.series[label]):
+            totals, days = as_reported(self.series[label], role)
+            return np.array(totals.reindex(dates), float), np.array(days.reindex(dates), float)
+        values = self.on(label, role, dates)
+        return values, np.where(np.isfinite(values), self.period_days, np.nan)
 
     def figures(
         self, label: str, first: dt.date, last: dt.date | None, flows: Sequence[str]
     ) -> dict[str, float]:
         """`first_`, `last_` and `recent_` values of each role that a region has. Flows are per day."""
         figures = {}
-        for role, column in self.series.get(label, pd.DataFrame()).items():
-            known = column.dropna() / (self.period_days if role in flows else 1)
+        for role, column in self._columns(label):
+            known = column[column >= 0] / (self.period_days if role in flows else 1)
             for prefix, values in _windows(known[str(first) :], known[: str(last) if last else None]).items():
                 figures[f"{prefix}{role}"] = float(values.mean())
         return dict(sorted(figures.items()))
@@ -105,13 +137,17 @@ class Data:
             return {}
         end = min(day for day in (last, self.as_of, self.last_date) if day)
         found = {}
-        for role, column in self.series.get(label, pd.DataFrame()).items():
+        for role, column in self._columns(label):
             known = column.dropna()[: str(end)].index
             if len(known) and known[-1] > _UNDATED:
                 days = (end - known[-1].date()).days
                 if days >= max(_LATE_DAYS, 2 * self.period_days):
-                    found[str(role)] = known[-1].date(), days
+                    found[role] = known[-1].date(), days
         return found
+
+    def _columns(self, label: str) -> list[tuple[str, pd.Series]]:
+        frame = self.series.get(label, pd.DataFrame())
+        return [(role, frame[role]) for role in roles_in(frame)]
 
 
 def _windows(later: pd.Series, earlier: pd.Series) -> dict[str, pd.Series]:
@@ -127,37 +163,47 @@ def _windows(later: pd.Series, earlier: pd.Series) -> dict[str, pd.Series]:
 def _add(series: dict[str, pd.DataFrame], more: dict[str, pd.DataFrame]) -> None:
     for label, rows in more.items():
         rows = rows.set_index("date").sort_index()
+        for role in roles_in(rows):
+            if ends_of(role) in series.get(label, ()) and ends_of(role) not in rows:
+                rows[ends_of(role)] = np.where(rows[role].notna(), 1.0, np.nan)
         series[label] = rows.combine_first(series[label]) if label in series else rows
 
 
-def read_data(job: Job, regions: Sequence[Region], provenance: Provenance) -> Data:
-    """Everything in the job's `data` and `capacity`, whatever its date."""
-    data, periods = Data({}), set()
-    for position, source in enumerate(job.data):
-        with at_key("data", *([position] if len(job.data) > 1 else [])):
-            if source.bundled:
-                table = bundled_series(source.bundled)
-                provenance.record(f"{source.bundled} (bundled counts)", table.sha256, table.source)
-                frame, period = table.frame, 1
-            else:
-                reading = provenance.read(read_series, source, "Counts")
-                frame, period = labelled_rows(reading, regions), reading.period_days
-            # A size is often filled in on days that have no counts yet.
-            frame = frame.drop(columns="population", errors="ignore")
-            periods.add(period)
-            if len(periods) > 1:
-                raise ModelError("daily and weekly sources cannot be combined")
-            _add(data.series, rows_by_region(frame, regions))
-            # The whole file's dates, so that a region's results do not depend on which others are run.
-            dates = frame.date[frame.drop(columns=["region", "date"]).notna().any(axis=1)].dt.date
-            data.first_date, data.as_of = (
-                min([data.first_date, *dates]),
-                max([data.as_of or dt.date.min, *dates]),
-            )
-    data.period_days = max(periods, default=1)
+def read_data(
+    job: Job, regions: Sequence[Region], provenance: Provenance, *, last_origin: dt.date | None = None
+) -> Data:
+    """The job's `data` as they stood on its as-of date, and its `capacity`.
+
+    With a backtest's `last_origin`, they are weekly if any flow was then, as it has no single days to score.
+    """
+    paths = [("data", position) if len(job.data) > 1 else ("data",) for position in range(len(job.data))]
+    data = Data({})
+    for path, entry in zip(paths, job.data, strict=True):
+        with at_key(*path):
+            data.sources.append(read_source(job, entry, provenance))
+    check_recognised(job, data.sources)
+    counts, outputs = [source.counts for source in data.sources], job.model.outputs
+    weekday = (
+        scored_weekday(counts, outputs, last_origin)
+        if last_origin
+        else last_weekday(counts, outputs, job.as_of)
+    )
+    for path, source in zip(paths, data.sources, strict=True):
+        frame = evenly_spaced(source.counts, weekday).drop(columns="population", errors="ignore")
+        data.everywhere.append(frame[~frame.region.isin(hhs_regions(frame.region.unique()))])
+        with at_key(*path):
+            rows = labelled_rows(frame, source.written_names, regions)
+            _add(data.series, rows_by_region(rows, regions) if len(rows) else {})
+        # The whole file's dates, so that a region's results do not depend on which others are run.
+        data.first_date = min(data.first_date, source.first_date)
+        data.as_of = max(data.as_of or dt.date.min, source.last_date)
+    if weekday is not None:
+        data.period_days = 7
+        data.first_date += dt.timedelta((weekday - data.first_date.weekday()) % 7)
     if job.capacity:
         with at_key("capacity"):
-            frame = labelled_rows(provenance.read(read_capacity, job.capacity, "Capacity"), regions)
+            capacity = provenance.read(read_capacity, job.capacity, "Capacity")
+            frame = labelled_rows(capacity.frame, capacity.names, regions)
             frame = frame if "date" in frame else frame.assign(date=_UNDATED)
             _add(data.series, rows_by_region(frame, regions))
     return data
@@ -190,4 +236,4 @@ def as_known(data: Data, job: Job) -> Data:
         raise ModelError(
             f"the data start on {data.first_date}, and none is usable as of {as_of}; set --as-of", ("as_of",)
         )
-    return Data(series, as_of, data.period_days, data.first_date, data.as_of)
+    return replace(data, series=series, as_of=as_of, last_date=data.as_of)

@@ -4,18 +4,19 @@ import logging
 import shlex
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance
+from surgecast.jobs.planning.sources import KnownSource, read_source
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region, custom_region, find_regions
-from surgecast.regions.readers import read_series
-from surgecast.regions.readers.areas import region_family
-from surgecast.regions.series import bundled_series
+from surgecast.regions.readers.areas import hhs_regions, region_family
+from surgecast.regions.readers.wording import same
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -37,6 +38,7 @@ def _built_in(labels: Sequence[str], family: str | None, prefer: str | None) -> 
     A letter or a number is taken for a place's code only under a heading that promises one.
     """
     found = {}
+    labels = sorted(set(labels) - hhs_regions(labels))
     for label in labels:
         if family or not (len(label) == 1 or label.isdigit()):
             try:
@@ -49,11 +51,10 @@ def _built_in(labels: Sequence[str], family: str | None, prefer: str | None) -> 
     return found if max(kinds.values(), default=0) >= _BUILT_IN_SHARE * len(labels) else {}
 
 
-def _assumed_size(rows: pd.DataFrame, job: Job, period_days: int) -> float:
+def _assumed_size(rows: pd.DataFrame, job: Job) -> float:
+    """From a region's reports so far, with flows by the day."""
     sizes = [
-        rows[name].max()
-        * _PEOPLE_PER_COUNT.get(name, _PEOPLE_PER_OTHER_COUNT)
-        / (period_days if name == "admissions" else 1)
+        rows[name].max() * _PEOPLE_PER_COUNT.get(name, _PEOPLE_PER_OTHER_COUNT)
         for name in job.model.outputs
         if name in rows and rows[name].notna().any()
     ]
@@ -80,31 +81,16 @@ def _custom(label: str, people: float, source: str) -> Region:
     return custom_region(label, ages=["all"], risks=["all"], population=[people], source=source)
 
 
-@dataclass
-class _Sources:
-    """What a job's data say about their regions."""
-
-    rows: list[pd.DataFrame] = field(default_factory=list)
-    names: dict[str, str] = field(default_factory=dict)  # each label as the files write it
-    family: str | None = None  # the kind of place that a heading promises
-    period_days: int = 1
-    file_name: str = ""
+def _labels(source: KnownSource, chosen: Sequence[str] | None) -> set[str]:
+    """A source's regions on any date. Groups of its other regions are left out, unless they are `chosen`."""
+    labels = set((source.series.frame if source.series else source.counts.totals).region.unique())
+    groups = {label for label in hhs_regions(labels) if not any(same(label, name) for name in chosen or ())}
+    return labels - groups - {""}
 
 
-def _read_sources(job: Job, provenance: Provenance) -> _Sources:
-    found = _Sources()
-    for source in job.data:
-        if source.bundled:
-            found.rows.append(bundled_series(source.bundled).frame)
-            found.family = found.family or "code"
-        else:
-            reading = provenance.read(read_series, source, "Counts")
-            assert source.file
-            found.rows.append(reading.frame)
-            found.names |= reading.names
-            found.family = found.family or region_family(reading.region_heading)
-            found.period_days, found.file_name = reading.period_days, found.file_name or source.file.stem
-    return found
+def _family(source: KnownSource) -> str | None:
+    """The kind of place that a source's heading promises."""
+    return region_family(source.series.key_headings.get("region", "")) if source.series else "code"
 
 
 def regions_in_data(job: Job, chosen: Sequence[str] | None, provenance: Provenance) -> list[Region]:
@@ -113,16 +99,17 @@ def regions_in_data(job: Job, chosen: Sequence[str] | None, provenance: Provenan
     Its size is the job's `population`, or else the data's own column, or else that of a built-in place.
     Data that name no region take the one `chosen` name, or else their file's.
     """
-    sources = _read_sources(job, provenance)
-    frame = pd.concat(sources.rows).sort_values("date", kind="stable")
-    if labels := sorted(set(frame.region) - {""}):
-        built_in = _built_in(labels, sources.family, job.region_kind)
+    sources = [read_source(job, entry, provenance) for entry in job.data]
+    frame = pd.concat(source.counts.on_one_scale(1) for source in sources).sort_values("date", kind="stable")
+    if labels := sorted(set().union(*(_labels(source, chosen) for source in sources))):
+        built_in = _built_in(labels, next(filter(None, map(_family, sources)), None), job.region_kind)
     else:
-        labels = [chosen[0] if chosen and len(chosen) == 1 else sources.file_name]
+        labels = [chosen[0] if chosen and len(chosen) == 1 else Path(sources[0].file_name).stem]
         frame = frame.assign(region=labels[0])
         built_in = _built_in(labels, "code", job.region_kind) if chosen else {}
     known = frame[frame.date <= pd.Timestamp(job.as_of)] if job.as_of else frame
-    stated, by_label = _stated_sizes(job, labels, sources.names), dict(list(known.groupby("region")))
+    names = {label: name for source in sources for label, name in source.written_names.items()}
+    stated, by_label = _stated_sizes(job, labels, names), dict(list(known.groupby("region")))
 
     regions: dict[str, Region] = {}
     for label in labels:
@@ -135,7 +122,7 @@ def regions_in_data(job: Job, chosen: Sequence[str] | None, provenance: Provenan
         elif label in built_in:
             region = built_in[label]
         else:
-            people = _assumed_size(rows, job, sources.period_days)
+            people = _assumed_size(rows, job)
             region = replace(_custom(label, people, _NOT_KNOWN), kind=UNSIZED)
         regions.setdefault(region.label, region)
     if taken := [region for region in regions.values() if region.code]:

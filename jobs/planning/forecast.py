@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,6 @@ from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.places import RegionSetup
 
 
-def _counts(values: np.ndarray) -> np.ndarray:
-    return np.where(values >= 0, values, np.nan)
-
-
 def _all_regions(job: Job, frames: Sequence[pd.DataFrame], role: str, dates: pd.DatetimeIndex) -> np.ndarray:
     """One role on [date, region], without the masked days and the regions that have not reported it yet."""
     rows = pd.concat(frame[["date", "region", role]].dropna() for frame in frames if role in frame)
@@ -25,30 +22,37 @@ def _all_regions(job: Job, frames: Sequence[pd.DataFrame], role: str, dates: pd.
     table = rows.pivot(index="date", columns="region", values=role).astype(float).reindex(dates)
     for first, last in job.mask:
         table.loc[str(first) : str(last)] = np.nan
-    return _counts(table.loc[:, (table >= 0).any()].to_numpy())
+    return table.where(table >= 0).dropna(axis=1, how="all").to_numpy()
+
+
+def _own_reports(data: Data, label: str, everywhere: Reports, dates: pd.DatetimeIndex) -> Reports:
+    series = {role: data.on(label, role, dates)[:, None] for role in everywhere.series}
+    spans = {role: data.reports(label, role, dates)[1][:, None] for role in series}
+    longer = {role: days for role, days in spans.items() if (days > data.period_days).any()}
+    return replace(everywhere, series=series, spans=longer)
 
 
 def region_forecasts(
     job: Job,
     data: Data,
-    frames: Sequence[pd.DataFrame],
     as_of: dt.date,
     systems: Mapping[str, System],
     setups: Mapping[str, RegionSetup],
 ) -> dict[str, RegionForecast]:
-    """Each region's forecast. `frames` are the job's data sources, with all their regions."""
+    """Each region's forecast."""
     assert job.fit and job.fit.refinements
-    period, first = data.period_days, next(iter(systems.values()))
+    period, frames, first = data.period_days, data.everywhere, next(iter(systems.values()))
     dates = pd.date_range(end=as_of, periods=(as_of - data.first_date).days // period + 1, freq=f"{period}D")
     roles = [role for role in job.fitted_outputs if any(role in frame for frame in frames)]
     tables = {role: table for role in roles if (table := _all_regions(job, frames, role, dates)).size}
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
-    forecaster = Forecaster(first, Reports(tables, as_of, period), job.fit.refinements, stated)
+    everywhere = Reports(tables, as_of, period)
+    forecaster = Forecaster(first, everywhere, job.fit.refinements, stated)
     return {
         label: forecaster.region(
             system,
             setups[label].start,
-            Reports({role: _counts(data.on(label, role, dates))[:, None] for role in tables}, as_of, period),
+            _own_reports(data, label, everywhere, dates),
             from_data=setups[label].starts_from_data,
             level=setups[label].starts_from_data and job.transmission is None,
         )

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.inference.likelihood import Observations
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.provenance import Provenance
+from surgecast.jobs.planning.spacing import ends_of
 from surgecast.jobs.planning.thresholds import Thresholds
 from surgecast.jobs.planning.timeline import Timeline
 from surgecast.regions.readers import check_series
@@ -13,16 +15,38 @@ from surgecast.regions.readers import check_series
 _LEAST_OBSERVATIONS = 3
 
 
-def observations_of(label: str, job: Job, data: Data, timeline: Timeline) -> Observations | None:
-    """A region's usable reports on the days of the fit, or None if it has too few."""
+def observations_of(label: str, job: Job, data: Data, timeline: Timeline) -> Observations:
+    """A region's usable reports on the days of the fit. If it has too few, a `ModelError` says why."""
     assert timeline.as_of
-    days, period = timeline.day(timeline.as_of) + 1, data.period_days
-    series = {role: data.on(label, role, timeline.dates[:days]).copy() for role in job.fitted_outputs}
-    for values in series.values():
-        values[(values < 0) | (np.arange(days) < period - 1)] = np.nan
-    series = {role: values for role, values in series.items() if np.isfinite(values).any()}
-    enough = sum(np.isfinite(values).sum() for values in series.values()) >= _LEAST_OBSERVATIONS
-    return Observations(series, period) if enough else None
+    days, series, spans = timeline.day(timeline.as_of) + 1, {}, dict[str, np.ndarray]()
+    for role in job.fitted_outputs:
+        values, covered = data.reports(label, role, timeline.dates[:days])
+        values[np.arange(days) < covered - 1] = np.nan
+        if np.isfinite(values).any():
+            series[role] = values
+            spans |= {role: covered} if (covered > data.period_days).any() else {}
+    if (count := sum(np.isfinite(values).sum() for values in series.values())) < _LEAST_OBSERVATIONS:
+        raise ModelError(_too_few(label, int(count), job, data, timeline))
+    return Observations(series, data.period_days, spans)
+
+
+def _too_few(label: str, count: int, job: Job, data: Data, timeline: Timeline) -> str:
+    if label not in data.series:
+        return f"the data have no rows for it up to {timeline.as_of}"
+    frame = data.series[label]
+    roles = [role for role in job.fitted_outputs if role in frame]
+    names, reported = " or ".join(roles or job.fitted_outputs), frame[roles].dropna(how="all").index
+    if reported.empty:
+        causes = ["blank", "zeros that mean not collected", *["masked"] * bool(job.mask)]
+        return f"it has no reports of {names} up to {timeline.as_of}: all are {', or '.join(causes)}"
+    if reported[-1].date() < timeline.first:
+        return (
+            f"its reports of {names} end on {reported[-1].date()}, before the fit starts on {timeline.first}"
+        )
+    return (
+        f"it has too few data on {names} from {timeline.first} to {timeline.as_of}: {count} report(s)"
+        f"{' outside the mask' * bool(job.mask)}, and a fit needs {_LEAST_OBSERVATIONS}"
+    )
 
 
 def warn_of_unreported(
@@ -41,8 +65,10 @@ def warn_of_unreported(
 def warn_of_faults(
     label: str, observations: Observations, job: Job, data: Data, timeline: Timeline, provenance: Provenance
 ) -> None:
-    """Point out breaks, spikes and the like in the fitted series, unless the job masks them."""
+    """Point out breaks, spikes and the like in the fitted series, unless the job leaves them out."""
     frame = data.series[label].reset_index().assign(region=label)
+    for role in observations.spans:
+        frame[role] = frame[role].where(frame[ends_of(role)] != 0)
     findings = check_series(
         frame,
         as_of=timeline.as_of,
@@ -51,5 +77,6 @@ def warn_of_faults(
         period_days=data.period_days,
     )
     for finding in findings:
-        if not any(first <= finding.date <= last for first, last in job.mask):
+        masked = any(first <= finding.date <= last for first, last in job.mask)
+        if not (masked or any(source.counts.accounts_for(finding) for source in data.sources)):
             provenance.warn(label, finding.message)

@@ -20,10 +20,11 @@ from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.forecast import region_forecasts
 from surgecast.jobs.planning.group import Group, with_joined_failures
+from surgecast.jobs.planning.idle import idle_parts
 from surgecast.jobs.planning.observations import observations_of, warn_of_faults, warn_of_unreported
 from surgecast.jobs.planning.parameters import check_names
 from surgecast.jobs.planning.places import RegionBuilder, RegionSetup
-from surgecast.jobs.planning.readings import Readings, RememberingProvenance, source_frames
+from surgecast.jobs.planning.readings import Readings, RememberingProvenance
 from surgecast.jobs.planning.regions import (
     at_key,
     by_label,
@@ -83,6 +84,8 @@ class Plan:
 
     def _resolve(self) -> None:
         job, timeline, provenance = self.job, self.timeline, self.provenance
+        for path, cause in idle_parts(job, timeline):
+            provenance.warn("", job.remark(path, cause))
         for region in self.regions:
             provenance.credit(region.source)
             if region.kind == UNSIZED:
@@ -117,8 +120,8 @@ class Plan:
         blendings = {}
         if job.fit and job.fit.refinements:
             assert timeline.as_of
-            frames, wanted = source_frames(job, provenance), {label: systems[label] for label in runnable}
-            forecasts = region_forecasts(job, self.data, frames, timeline.as_of, wanted, setups)
+            wanted = {label: systems[label] for label in runnable}
+            forecasts = region_forecasts(job, self.data, timeline.as_of, wanted, setups)
             for label, each in forecasts.items():
                 systems[label], starts[label], blendings[label] = each.system, each.start, each.blending
             self.outputs = self._outputs(systems[runnable[0]])
@@ -174,12 +177,12 @@ class Plan:
         if not (job.fit.observe or job.model.observed):
             raise ModelError("a fit needs the model to list its `observed` outputs", ("model",))
         for row, label in enumerate(labels):
-            if (observations := observations_of(label, job, self.data, timeline)) is None:
-                roles = " or ".join(job.fit.observe or job.model.observed)
-                self.failed[label] = (
-                    f"it has too few data on {roles} from {timeline.first} to {timeline.as_of}"
-                )
-            elif label not in self.failed:
+            try:
+                observations = observations_of(label, job, self.data, timeline)
+            except ModelError as error:
+                self.failed[label] = error.cause
+                continue
+            if label not in self.failed:
                 found[label] = observations
                 warn_of_faults(label, observations, job, self.data, timeline, self.provenance)
                 if job.fit.refinements:

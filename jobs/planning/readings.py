@@ -4,13 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-import pandas as pd
-
 from surgecast.jobs.files.inputs import Table
-from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance
-from surgecast.regions.readers import Reading, ReadOptions, read_series
-from surgecast.regions.series import bundled_series
+from surgecast.regions.readers import Reading, ReadOptions
 
 _Reading = TypeVar("_Reading", bound=Reading)
 
@@ -29,13 +25,3 @@ class RememberingProvenance(Provenance):
             return self.readings[key]
 
         return super().read(once, table, what)
-
-
-def source_frames(job: Job, provenance: Provenance) -> list[pd.DataFrame]:
-    """Each of the job's sources of counts, with all its regions and dates."""
-    return [
-        bundled_series(source.bundled).frame
-        if source.bundled
-        else provenance.read(read_series, source, "Counts").frame
-        for source in job.data
-    ]

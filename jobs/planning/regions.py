@@ -57,6 +57,19 @@ def _from_rows(label: str, rows: pd.DataFrame, state: str | None, source: str) -
     )
 
 
+def _check_age_groups(groups: Sequence[tuple[str, pd.DataFrame]], file: str) -> None:
+    """A region that has only some of another's age groups has lost rows. Other bands altogether are fine."""
+    fullest, rows = max(groups, key=lambda group: group[1].age.nunique())
+    ages = list(rows.age.unique())
+    for label, own in groups:
+        if set(own.age) < set(ages):
+            lacking = ", ".join(age for age in ages if age not in set(own.age))
+            raise InputError(
+                f"{file}: {label} has no rows for age {lacking}, which {fullest} has; "
+                "add them, with 0 for nobody"
+            )
+
+
 def _entry_regions(entry: RegionEntry, kind: str | None, provenance: Provenance) -> list[Region]:
     if entry.file:
         frame = provenance.read(read_population, entry, "Population").frame
@@ -73,6 +86,7 @@ def _entry_regions(entry: RegionEntry, kind: str | None, provenance: Provenance)
                     f"{entry.file.name} has no '{entry.name}'; {suggestion(entry.name, dict(groups))}"
                 )
             groups = [(entry.name, dict(groups)[entry.name])]
+        _check_age_groups(groups, entry.file.name)
         return [_from_rows(label, rows, entry.state, source) for label, rows in groups]
     assert entry.name
     if entry.counties:

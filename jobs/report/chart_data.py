@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers import Outlook, latest_observed, outlooks, rt_by_day
+from surgecast.ensemble.reducers.reported_days import observed_daily, observed_spans
 from surgecast.ensemble.reducers.statistics import interval_levels
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.results import by_gravity, region_names
@@ -40,6 +41,7 @@ class ChartData:
         self.period: int = self.attrs.get("observed_period_days") or 1
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if "threshold_level" in dataset}
         self._history: dict[tuple[str, str], dict[str, Any]] = {}
+        self._spans: dict[str, list[int]] = {}
 
     @cached_property
     def outlooks(self) -> dict[tuple[str, str], Outlook]:
@@ -91,18 +93,31 @@ class ChartData:
         rt = rt_by_day(self.dataset, self.fit, interval=self.interval).to_dataarray()
         return dict(zip(rt["region"].values, rt.transpose("region", ...).values, strict=True))
 
+    def spans(self, variable: str) -> list[int]:
+        """The lengths in days of a variable's reports, shortest first."""
+        if f"observed_{variable}" not in self.dataset:
+            return []
+        if variable not in self._spans:
+            days = observed_spans(self.dataset, variable).values
+            self._spans[variable] = np.unique(days[np.isfinite(days)]).astype(int).tolist()
+        return self._spans[variable]
+
     def observed(self, variable: str, region: str) -> tuple[np.ndarray, np.ndarray]:
-        """The dates and values of the reports. A week's total becomes its daily mean, at midweek."""
+        """The dates and values of the reports. A total of several days is their mean, at the middle one."""
         if f"observed_{variable}" not in self.dataset:
             return self.days[:0], np.empty(0)
         if (key := ("observed", variable)) not in self._history:
-            reports = self.view.by_region(self.dataset[f"observed_{variable}"])
-            dates = self.dataset["observed_date"].values
-            if self.period > 1 and self.dataset[variable].attrs.get("kind") == "flow":
-                reports = {region: values / self.period for region, values in reports.items()}
-                dates = dates - np.timedelta64(self.period // 2, "D")
-            kept = {r: np.isfinite(values) & (dates >= self.days[0]) for r, values in reports.items()}
-            self._history[key] = {r: (dates[kept[r]], reports[r][kept[r]]) for r in self.regions}
+            spans = observed_spans(self.dataset, variable).sel(region=self.view.regions)
+            ends = spans.indexes["observed_date"]
+            means, days = observed_daily(self.view, variable, ends), self.view.by_region(spans)
+            if self.view.total:
+                # The sum is drawn wherever any of its regions reports.
+                days[self.view.total] = spans.reduce(np.fmin.reduce, "region").values
+            self._history[key] = {}
+            for label in self.regions:
+                dates = ends.values - (np.nan_to_num(days[label]) // 2).astype("timedelta64[D]")
+                kept = np.isfinite(means[label] + days[label]) & (dates >= self.days[0])
+                self._history[key][label] = dates[kept], means[label][kept]
         return self._history[key][region]
 
     def fitted(self, variable: str, region: str) -> tuple[np.ndarray, np.ndarray]:

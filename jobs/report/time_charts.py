@@ -161,8 +161,9 @@ def _band(
 
 def _past(data: ChartData, variable: str, region: str) -> dict[str, Layer]:
     dates, values = data.observed(variable, region)
-    averaged = data.period > 1 and data.dataset[variable].attrs.get("kind") == "flow"
-    label = f"Reported, mean of {data.period} days" if averaged else "Reported"
+    label, spans = "Reported", data.spans(variable)
+    if spans and spans[-1] > 1:
+        label = f"Reported, mean of {'up to ' * (len(spans) > 1)}{spans[-1]} days"
     points = Layer(
         "scatter",
         {"x": dates, "y": values},

@@ -21,8 +21,8 @@ def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
     for name, observed in problem.observations.series.items():
         recent = np.flatnonzero(np.isfinite(observed))
         recent = recent[recent >= len(observed) - _RECENT_DAYS]
-        span = problem.observations.period_days if scope.is_flow(name) else 1
-        days = (recent[:, None] - np.arange(span)).ravel()
+        spans = problem.observations.days_covered(name, flow=scope.is_flow(name))
+        days = [last - earlier for last in recent for earlier in range(spans[last])]
         seen, fitted = observed[recent].sum(), history[name][:, days].sum(axis=1).mean()
         if abs(fitted - seen) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1), len(days) * 2):
             warnings.append(

@@ -18,6 +18,7 @@ from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.running.announcements import announce
 from surgecast.jobs.running.fit_group import fit_dataset, stored_facts, stored_fit
 from surgecast.jobs.running.fitting import Fitter, fit_regions
 from surgecast.jobs.running.projection import checkpointed_fit, project
@@ -29,8 +30,6 @@ from surgecast.storage.files import redact
 log = logging.getLogger("surgecast.jobs")
 
 Location = str | os.PathLike[str]
-
-_WARNINGS_SHOWN = 8
 
 
 def _fit_group(store: Location, options: Mapping[str, Any] | None) -> xr.Dataset:
@@ -111,20 +110,6 @@ def _fit(
     return fits, with_joined_failures(failed, (group.system.labels for group in plan.groups))
 
 
-def _announce(plan: Plan) -> None:
-    runs = len(plan.regions) * len(plan.scenarios) * plan.seeds
-    log.info("%s: %s runs, to %s", plan.job.name, f"{runs:,}", plan.timeline.last)
-    warnings: dict[str, list[str]] = {}
-    for warning in plan.provenance.warnings:
-        warnings.setdefault(warning["message"], []).append(warning["region"])
-    for message, (region, *others) in list(warnings.items())[:_WARNINGS_SHOWN]:
-        log.warning("Warning, %s%s: %s", region, f" and {len(others):,} more" if others else "", message)
-    if len(warnings) > _WARNINGS_SHOWN:
-        log.warning(
-            "There are %d more warnings; `surgecast check` lists them all", len(warnings) - _WARNINGS_SHOWN
-        )
-
-
 def run_job(
     job: JobSource,
     out: Location,
@@ -190,7 +175,7 @@ def run_plan(
     reused = None if reuse_fit is None else _reusable_fit(reuse_fit, storage_options)
     fitters = _fitters(plan, warm, reused)
     keys = {label: fitter.key for label, fitter in fitters.items()}
-    _announce(plan)
+    announce(plan)
     with contextlib.ExitStack() as stack:
         layout = layout_of(plan, keys)
         writer = stack.enter_context(

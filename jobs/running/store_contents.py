@@ -11,6 +11,7 @@ import xarray as xr
 
 from surgecast.ensemble.forecasting.names import TWIN_PREFIX
 from surgecast.ensemble.models.outputs import Output
+from surgecast.ensemble.reducers.reported_days import spans_name
 from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
@@ -72,9 +73,12 @@ def threshold_dataset(plan: Plan) -> xr.Dataset:
         earliest = min(timeline.first, timeline.as_of - dt.timedelta(_OBSERVED_DAYS))
         dates = pd.date_range(earliest, timeline.as_of)
         for output in plan.outputs:
-            values = np.array([plan.data.on(region.label, output.name, dates) for region in plan.regions])
+            reports = [plan.data.reports(region.label, output.name, dates) for region in plan.regions]
+            values, spans = np.stack(reports, axis=1)
             if np.isfinite(values).any():
                 variables[f"observed_{output.name}"] = ("region", "observed_date"), values
+            if (spans > plan.data.period_days).any():
+                variables[spans_name(output.name)] = ("region", "observed_date"), spans
         if variables:
             variables["observed_date"] = dates
     if thresholds.descriptions:
@@ -93,6 +97,7 @@ def _attrs(plan: Plan) -> dict[str, Any]:
         "inputs": plan.provenance.inputs,
         "versions": {package: importlib.metadata.version(package) for package in _PACKAGES},
         "sources": plan.provenance.sources,
+        "readings": plan.data.accounts(),
         "window": [str(timeline.reported), str(timeline.last)],
         "as_of": timeline.as_of and str(timeline.as_of),
         "total_region": plan.total,

@@ -5,7 +5,6 @@ from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.readers import (
     KINDS,
     Doses,
-    Series,
     read_any,
     read_calendar,
     read_capacity,
@@ -17,6 +16,7 @@ from surgecast.regions.readers.readers import (
     read_variants,
 )
 from surgecast.regions.readers.records import Reading
+from surgecast.regions.readers.series import Series
 from surgecast.regions.readers.text import read_text
 from surgecast.regions.readers.travel import read_travel
 

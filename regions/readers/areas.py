@@ -26,7 +26,8 @@ _HEADINGS = (
     (rf"(region|location|area|geography|geo value|place|district|province|zone|territory|zip){_TAIL}", ""),
     (
         r".*\b(region|district|area name|board|trust)( name| code)?"
-        r"|name|country|(hospital|facility|site)( name)?",
+        r"|name|entity|dep|departement|canton|municipality|prefecture|country( name)?"
+        r"|(hospital|facility|site)( name)?",
         "",
     ),
 )
@@ -139,6 +140,12 @@ def _known(name: str, family: str) -> str | None:
     if family in ("tsa", "county", "state"):
         return label_in(family, name)
     return label_in("tsa", name) if re.fullmatch(r"[a-v]|tsa ?[a-v]\b.*", words(name)) else None
+
+
+def hhs_regions(labels: Collection[str]) -> set[str]:
+    """The labels that are HHS regions, in a file that also has the states that they are made of."""
+    found = {label for label in labels if re.fullmatch(r"(hhs )?region \d\d?", words(label))}
+    return found if found and are_regions(set(labels) - found) else set()
 
 
 def with_state(county: Any, state: Any) -> str:

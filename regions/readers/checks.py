@@ -8,17 +8,24 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from surgecast.regions.readers.wording import setting
+
 Day = datetime.date | str
 
 _COUNTS = ("census", "icu_census", "ventilated")
 _FLOWS = ("admissions", "discharges", "deaths", "cases")
 # A jump is this many times the size of the usual step in the four weeks around it.
 _STEPS = 6
+_USUAL_WEEKS = 8
+_COMPLETE = 0.9
 _CHANGED = "reporting may have changed"
 
 
 class Finding(NamedTuple):
-    """One warning. `kind` is break, spike, gap, stale, cumulative or negative; `message` stands alone."""
+    """One warning. `message` stands alone.
+
+    `kind` is break, spike, gap, stale, incomplete, cumulative or negative.
+    """
 
     region: str
     date: datetime.date
@@ -65,7 +72,8 @@ def check_series(
     for region, rows in frame.groupby("region"):
         for role in checked:
             values = rows.set_index("date")[role].dropna().sort_index()
-            for date, kind, text in _faults(values, role, end, period_days) if len(values) else ():
+            faults = _faults(values, role, end, period_days, alone=len(checked) == 1) if len(values) else ()
+            for date, kind, text in faults:
                 if date >= start or kind in ("stale", "cumulative"):
                     where = f" in {region}" if region else ""
                     findings.append(Finding(str(region), date.date(), role, kind, f"{role}{where} {text}"))
@@ -90,7 +98,8 @@ def _with_common_breaks(findings: list[Finding], regions: int) -> list[Finding]:
 Fault = tuple[pd.Timestamp, str, str]
 
 
-def _faults(values: pd.Series, role: str, end: pd.Timestamp, period: int) -> Iterator[Fault]:
+def _faults(values: pd.Series, role: str, end: pd.Timestamp, period: int, *, alone: bool) -> Iterator[Fault]:
+    """`alone` says that no other role is checked, so that advice need not name this one."""
     days, counts = values.index, values.to_numpy()
     if (late := (end - days[-1]).days) >= max(4, 2 * period):
         yield days[-1], "stale", f"ends on {days[-1]:%Y-%m-%d}, {late} days before {end:%Y-%m-%d}"
@@ -102,11 +111,44 @@ def _faults(values: pd.Series, role: str, end: pd.Timestamp, period: int) -> Ite
         day = days[index] + pd.Timedelta(days=period)
         yield day, "gap", f"is missing from {day:%Y-%m-%d} until it resumes on {days[index + 1]:%Y-%m-%d}"
     for day, count in values[counts < 0].items():
-        yield day, "negative", f"is {count:,.0f} on {day:%Y-%m-%d}"
+        yield day, "negative", f"is {count:,.0f} on {day:%Y-%m-%d}, as if a correction; a job leaves it out"
     steps = np.diff(counts)
     if role in _FLOWS and (steps > 0).sum() >= 20 and (steps < 0).sum() <= 0.02 * (steps > 0).sum():
         yield days[0], "cumulative", "almost never falls, so it looks like a running total and not new counts"
-    yield from _jumps(values.clip(lower=0), role in _COUNTS and period == 1, period)
+    values = values[counts >= 0]
+    if role in _FLOWS and (end - days[-1]).days < period and (short := _filling_in(values, period)):
+        first, late = values.index[-short], str((end - values.index[-short]).days + period)
+        advice = setting("incomplete_days", late, None if alone else role)
+        figures = ", ".join(f"{count:,.0f}" for count in values.iloc[-short:])
+        when = f"from {first:%Y-%m-%d} to {days[-1]:%Y-%m-%d}" if short > 1 else f"on {first:%Y-%m-%d}"
+        yield (
+            first,
+            "incomplete",
+            f"is far lower {when} ({figures}) than just before, as if still filling in. "
+            f"If so, leave that out with {advice}",
+        )
+        values = values.iloc[:-short]
+    yield from _jumps(values, role in _COUNTS and period == 1, period)
+
+
+def _filling_in(values: pd.Series, period: int) -> int:
+    """How many of a flow's last reports fall short of the weeks before, by more than it has ever varied."""
+    steps = 7 // period
+    recent = values.iloc[-_USUAL_WEEKS * steps :].asfreq(f"{period}D") if len(values) else values
+    # The same weekday of the two weeks before, so that a quiet Sunday is not taken for a shortfall.
+    usual = pd.concat([recent.shift(steps), recent.shift(2 * steps)], axis=1).mean(axis=1)
+    if period > 1:
+        usual = recent.shift()
+    shares = ((recent + 0.5) / (usual + 0.5)).dropna()
+    earlier, last = shares.iloc[:-steps], shares.iloc[-steps:]
+    if len(earlier) < max(steps, 3) or last.index[-1] != values.index[-1]:
+        return 0
+    # A wave that was already falling goes on falling.
+    trend = min(earlier.iloc[-steps:].median(), 1)
+    shortfall = trend * usual.iloc[-1] - recent.iloc[-1]
+    if last.iloc[-1] > min(trend / 2, 0.8 * earlier.min()) or shortfall < 4 * np.sqrt(usual.iloc[-1] + 1):
+        return 0
+    return int((last < _COMPLETE * trend)[::-1].cummin().sum())
 
 
 def _jumps(values: pd.Series, steady: bool, period: int) -> Iterator[Fault]:

@@ -1,5 +1,6 @@
 """Cells to dates: any usual spelling, Excel serials, and one damaged date in a run of good ones."""
 
+import calendar
 import datetime
 import re
 import unicodedata
@@ -33,6 +34,7 @@ _SPELLINGS = [
         rf"(?P<y>\d{{4}})[-/ ]{_MONTH}[-/ ]{_DAY}",
     )
 ]
+_ISO_WEEK = re.compile(r"(\d{4})[-_ ]?w(\d\d?)", re.IGNORECASE)
 _YEARLESS = re.compile(rf"\D*?(\d\d?[-/]\d\d?|{_MONTH}[- ]\d\d?|\d\d?[- ](?:{'|'.join(MONTHS)})\w*)\**")
 
 _INTRODUCTION = re.compile(r"""['="x ]*|((mon|tue|wed|thu|fri|sat|sun)\w*|(week|w/e)( of| end\w*)?)[.,: ]*""")
@@ -54,9 +56,24 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
     return date if 1900 <= date.year < 2100 else None
 
 
+def week_end(year: int, week: int, weeks: str) -> datetime.date | None:
+    """The last day of an ISO week (a Sunday) or an MMWR week (a Saturday); None if the year lacks that week.
+
+    In both, a week belongs to the year that has four or more of its days.
+    """
+    if not (1900 <= year < 2100 and 1 <= week <= 53):
+        return None
+    fourth = datetime.date(year, 1, 4)
+    last_weekday = calendar.SUNDAY if weeks == "iso" else calendar.SATURDAY
+    end = fourth + datetime.timedelta((last_weekday - fourth.weekday()) % 7 + 7 * (week - 1))
+    return end if (end - datetime.timedelta(3)).year == year else None
+
+
 @lru_cache(maxsize=20_000, typed=True)
 def readings(cell: Any, *, serials: bool = True) -> Readings:
-    """A cell's date if the month comes first, and if the day does."""
+    """A cell's date if the month comes first, and if the day does. 2020-W47 is that ISO week's last day."""
+    if week := _ISO_WEEK.fullmatch(shown(cell)):
+        return (week_end(int(week[1]), int(week[2]), "iso"),) * 2
     if serials and (serial := re.fullmatch(r"(\d{5})([.,]\d+)?", shown(cell))):
         date = _EXCEL_EPOCH + datetime.timedelta(int(serial[1])) if int(serial[1]) in _SERIALS else None
         return date, date

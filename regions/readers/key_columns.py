@@ -21,6 +21,7 @@ from surgecast.regions.readers.numbers import is_number
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.sheets import check_size
 from surgecast.regions.readers.tables import Table, each
+from surgecast.regions.readers.weeks import with_dated_weeks
 from surgecast.regions.readers.wording import setting, shown, some, words
 
 # In `map`, where the regions' names are if no column holds them.
@@ -29,7 +30,8 @@ HEADINGS, SHEETS = "headings", "sheets"
 
 def lengthen(table: Table, kind: Kind, options: ReadOptions, notes: list[str]) -> Table:
     """A table with dates, regions, ages or risks across its columns, as rows; any other as it is."""
-    table = _with_date_from_parts(table) if "date" in kind.keys else table
+    if "date" in kind.keys:
+        table = with_dated_weeks(_with_date_from_parts(table), options, notes)
     # Where there are age groups, 5-17 is one of them.
     table = _with_years(table, notes) if "date" in kind.across and "age" not in kind.keys else table
     # Mapping a role to one of the columns says that they are not a key's values.

@@ -41,10 +41,15 @@ def _matches(name: str, values: Sequence[Any], cell: Any) -> bool:
     )
 
 
+def asks_for_latest(table: Table, column: int, wanted: object) -> bool:
+    """Whether an entry of `where` stands for the newest of a column's dates."""
+    return same(str(wanted), "latest") and all(map(dates.could_be_date, table.sample(column)))
+
+
 def select_rows(table: Table, options: ReadOptions) -> Table:
     """The rows that `where` asks for. A table that lacks one of its columns is not filtered by it."""
     for name, wanted in options.where.items():
-        if (column := table.find(name)) is None:
+        if (column := table.find(name)) is None or asks_for_latest(table, column, wanted):
             continue
 
         values = wanted if isinstance(wanted, list | tuple) else [wanted]

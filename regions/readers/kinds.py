@@ -13,11 +13,15 @@ from surgecast.regions.readers.wording import words
 
 
 class Rule(NamedTuple):
-    """A heading that matches every pattern has this role, or none. Of two columns, the lower rank wins."""
+    """A heading that matches every pattern has this role, or none. Of two columns, the lower rank wins.
+
+    `otherwise` is a second role that the heading could mean. The column's numbers choose between the two.
+    """
 
     role: str | None
     patterns: tuple[str, ...]
     rank: int = 4
+    otherwise: str | None = None
 
 
 @dataclass(frozen=True)
@@ -76,23 +80,29 @@ DISEASES = {
 }
 
 _ILL = "|".join([*DISEASES.values(), "confirmed|positive|suspect"])
-_DERIVED = (
-    r"%|percent|\bpct|\bperc\b|\bprop(ortion)?\b|\bshare\b|\brates?\b|ratio\b|\bper (?!day|week)|per ?100"
-    r"|average|\bavg\b|\bmean\b|\bma\b|\b\d+ ?d?ma\b|moving|rolling|smoothed|coverage|utili[sz]ation|change"
+# NHSN's API cuts long names short, so that `totalconfc19newadmadultp` is a percentage.
+_RATE = (
+    r"%|percent|\bpct|pctchg|\bperc\b|perch|(pats|adm|ped|adult)p(er|erc)?( \d)?$"
+    r"|\bprop(ortion)?\b|\bshare\b|\brates?\b|ratio\b|\bper (?!day|week)|per ?100"
+    r"|average|\bavg\b|\bmean\b|\bma\b|\b\d+ ?d?ma\b|smoothed|coverage|utili[sz]ation|change"
 )
+_DERIVED = rf"{_RATE}|moving|rolling"
 _NOT_A_SERIES = (
     rf"{_DERIVED}|cumul|\bcum\b|to date|\bever\b|reporting|hosprep|admunk"
     r"|^(?!.*admi.* sum$).*\b(7|14|seven) ?(day|d)\b"
     r"|number hospitals|onset|shortage|overflow|\bed\b|emergency|visits|\bnon\b|vaccinated|length|\blos\b"
+    r"|\b(code|id|key|pk|type|flag)$"
     r"|after admi|\blower\b|\bupper\b|\bstaff\b|unknown|\bages?\b|\byears?\b|\d(to\d|plus)"
     r"|(?<!covid)(?<!day) \d\d?( \d\d?\b| ?(\+|to\b|plus))(?! ?(hours?|hrs?))"
 )
-_ICU = r"(?<![np])icu|intensive|critical care"
-_CHILD = r"p(a)?ediatric|\bpeds?\b|child|ped$|\bpicu"
+_ICU = r"(?<![np])icu|intensive|critical care|\b(rea|reanimation|uci)\b"
+_CHILD = r"pa?edi?a?tric|\bpeds?\b|child|ped$|\bpicu"
 _ADMITTED = (
     r"admi[st]|newadm|\badm\b|\b(new|newly|inc|incident)\b.*\b(hosp|(in)?patients)|hospitali[sz]ed increase"
 )
 _IN_HOSPITAL = r"census|hospitali[sz]|patients?\b|hosppats|\bin hosp|\bhosp$|hospital cases|\bcurr(ent)? hosp"
+_AT_ONE_TIME = r"census|patients?\b|pats|\bin (hosp|icu|intensive)|\bcurr|\bnow\b|occup|beds?\b|midnight"
+_ARRIVING = r"admiss|admits?\b|newadm|\badm\b|\b(new|newly|inc|incident|increase|daily)\b|24|previous"
 _BEDS = r"beds?\b|beds(occ|adult|ped)"
 _FREE = r"avail|\bfree\b|\bopen\b|vacant|empty|unoccupied"
 _USED = r"occup|\bused\b|in use|bedsocc|filled"
@@ -101,7 +111,18 @@ _DIED = r"death|\bdied\b|deceased|expired|fatalit"
 _NEW = r"\bnew\b|daily|increase"
 _WARD = r"\bgen(eral)?\b|\bwards?\b|med surg|acute care"
 
+WEEKLY_TOTAL = r"weekly|per week|\b(past|last|previous) week|\b(7|seven) ?(days?|d)\b"
+_PLAIN_TOTAL = rf"^(?!.*({_RATE}|{_ICU}|{_CHILD}|adult|suspect|cumul|\d\d( \d\d|\+| plus)))"
+
+
+def _head_count(role: str, *patterns: str) -> tuple[Rule, Rule]:
+    """Words such as "hospitalized" are used of those who are there, and also of those who have just come."""
+    flow = role.replace("census", "admissions")
+    return Rule(role, (*patterns, _AT_ONE_TIME)), Rule(role, patterns, otherwise=flow)
+
+
 _HOSPITAL_RULES = (
+    Rule("admissions", (_ADMITTED, WEEKLY_TOTAL, _PLAIN_TOTAL, "weekly|sum|total"), 6),
     Rule("general_census", (r"\bnon icu\b", rf"^(?!.*({_DERIVED}|{_BEDS}|{_ADMITTED}))")),
     Rule(None, (_NOT_A_SERIES,)),
     Rule(None, (DISEASES["covid"], DISEASES["flu"])),
@@ -109,7 +130,7 @@ _HOSPITAL_RULES = (
     Rule(None, ("suspect", "confirmed", _CHILD)),
     Rule("icu_census", ("suspect", "confirmed", _ICU), 8),
     Rule("suspected_or_confirmed_admissions", ("suspect", "confirmed", _ADMITTED)),
-    Rule("suspected_or_confirmed_census", ("suspect", "confirmed", _IN_HOSPITAL)),
+    *_head_count("suspected_or_confirmed_census", "suspect", "confirmed", _IN_HOSPITAL),
     Rule("suspected_admissions_icu", ("suspect", _ADMITTED, _ICU)),
     Rule("suspected_admissions_general", ("suspect", _ADMITTED, _WARD)),
     Rule(None, ("suspect", f"{_ADMITTED}|{_ICU}|{_CHILD}|{_WARD}|cases")),
@@ -120,16 +141,18 @@ _HOSPITAL_RULES = (
     Rule("icu_admissions", (_ADMITTED, _ICU)),
     Rule("pediatric_admissions", (_ADMITTED, _CHILD, "^(?!.*adult)")),
     Rule("adult_admissions", (_ADMITTED, "adult", f"^(?!.*({_CHILD}))")),
-    Rule("admissions", (_ADMITTED,)),
+    Rule("census", ("admitted", r"\bcurrently\b|\bnow\b")),
+    Rule("admissions", (_ADMITTED, _ARRIVING)),
+    Rule("admissions", (_ADMITTED,), otherwise="census"),
     Rule("ventilators_available", (_VENTILATOR, _FREE)),
     Rule(None, (_VENTILATOR, "capacity|^total ventilators$")),
     Rule("ventilated", (_VENTILATOR,)),
     Rule(None, (_CHILD, f"{_ICU}|{_BEDS}", "^(?!.*adult)")),
     Rule("icu_beds_available", (_ICU, _FREE)),
-    Rule("icu_census", (_ICU, _ILL)),
+    *_head_count("icu_census", _ICU, _ILL),
     Rule("icu_beds_occupied", (_ICU, _USED, _BEDS)),
     Rule("icu_capacity", (_ICU, f"capacity|{_BEDS}")),
-    Rule("icu_census", (_ICU,)),
+    *_head_count("icu_census", _ICU),
     Rule("beds_available", (_BEDS, _FREE)),
     Rule("general_census", (_WARD, f"{_ILL}|{_IN_HOSPITAL}|^({_WARD})$")),
     Rule("census", (r"^combined( beds)?$",), 8),
@@ -137,12 +160,23 @@ _HOSPITAL_RULES = (
     Rule("beds_occupied", (_BEDS, _USED)),
     Rule("hospital_capacity", ("capacity",), 2),
     Rule("hospital_capacity", (f"{_BEDS}|staffed inpatient",)),
-    Rule("pediatric_census", (_CHILD, f"{_ILL}|{_IN_HOSPITAL}", "^(?!.*(adult|cases))")),
-    Rule("adult_census", (_IN_HOSPITAL, "adult", f"^(?!.*({_CHILD}))")),
-    Rule("census", (_IN_HOSPITAL,)),
+    *_head_count("pediatric_census", _CHILD, f"{_ILL}|{_IN_HOSPITAL}", "^(?!.*(adult|cases))"),
+    *_head_count("adult_census", _IN_HOSPITAL, "adult", f"^(?!.*({_CHILD}))"),
+    *_head_count("census", _IN_HOSPITAL),
+    Rule("census", (r"hospital occupancy",), 6),
     Rule("infections", ("infections",)),
     Rule("cases", (r"\bcases?\b|positive", _NEW), 2),
     Rule("cases", (r"\bcases\b",)),
+)
+
+HEAD_COUNTS = ("census", "icu_census", "general_census", "pediatric_census", "ventilated", "suspected_census")
+FLOWS = (
+    *("admissions", "icu_admissions", "discharges", "deaths", "cases", "infections"),
+    *("suspected_admissions_general", "suspected_admissions_icu"),
+)
+BEDS = (
+    *("beds_available", "beds_occupied", "icu_beds_available", "icu_beds_occupied"),
+    *("ventilators_available", "hospital_capacity", "icu_capacity"),
 )
 
 SERIES = Kind(
@@ -154,8 +188,7 @@ SERIES = Kind(
         *("census", "icu_census", "general_census", "pediatric_census", "ventilated", "admissions"),
         *("icu_admissions", "discharges", "deaths", "cases", "infections", "suspected_census"),
         *("suspected_admissions_general", "suspected_admissions_icu", "alternate_care_site"),
-        *("beds_available", "beds_occupied", "icu_beds_available", "icu_beds_occupied"),
-        *("ventilators_available", "hospital_capacity", "icu_capacity", "reporting_transition", "population"),
+        *(*BEDS, "reporting_transition", "population"),
     ),
     rules=(
         Rule("population", (r"^(total |catchment )?(population|pop|inhabitants)( served| size)?$",)),

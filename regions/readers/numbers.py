@@ -1,5 +1,6 @@
 """Cells to numbers: missing marks, thousands separators and decimal commas."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -20,6 +21,7 @@ _MISSING = re.compile(
     r"|(<|≤|<=) ?\d+|-9{3,}(\.0+)?|-999,999",
     re.IGNORECASE,
 )
+_SUPPRESSED = re.compile(r"suppressed|\*+|(<|≤|<=) ?\d+|-999,?999(\.0+)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?", re.IGNORECASE)
 _SPELLING = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?%?")
@@ -30,6 +32,11 @@ _SPELLING = {
 def is_missing(cell: Any) -> bool:
     """Whether a cell is empty, suppressed or marked as not reported."""
     return _MISSING.fullmatch(shown(cell)) is not None
+
+
+def is_suppressed(cell: Any) -> bool:
+    """Whether a cell stands for a small count that was withheld."""
+    return _SUPPRESSED.fullmatch(shown(cell)) is not None
 
 
 @lru_cache(maxsize=20_000, typed=True)
@@ -93,6 +100,17 @@ def parse_numbers(
             raise InputError(
                 f"{place(int(np.argmax(codes == index)))}: {shown(cell)[:60]!r} {error}"
             ) from None
+    return values[codes]
+
+
+def rough_numbers(cells: np.ndarray, delimiter: str | None) -> np.ndarray:
+    """Floats with NaN for anything else, to judge a column by before it is read in earnest."""
+    mark = decimal_mark([cells], delimiter=delimiter, counts=True) or ("." if delimiter == ";" else ",")
+    codes, distinct = pd.factorize(cells)
+    values = np.full(len(distinct), np.nan)
+    for index, cell in enumerate(distinct):
+        with contextlib.suppress(ValueError):
+            values[index] = _number(cell, mark, counts=True)
     return values[codes]
 
 

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from surgecast.regions.errors import InputError
 
 DUPLICATES = ("first", "last", "sum", "mean", "max")
+REPORTED = ("daily", "weekly", "batched", "cumulative")
+WEEKS = ("iso", "mmwr")
+MAX_INCOMPLETE_DAYS = 60
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +37,13 @@ class ReadOptions:
         Column to value: only the rows that match are read.
     cumulative
         Whether vaccine doses are running totals.
+    reported
+        Role to what each of its new counts covers: "daily", the 7 days to its date ("weekly"), the days since
+        the report before ("batched"), or all days so far ("cumulative").
+    weeks
+        Whether week numbers are "iso" (Monday to Sunday) or "mmwr" (Sunday to Saturday).
+    incomplete_days
+        How many of the last days are still filling in and are left out: of every count, or by role.
     """
 
     map: Mapping[str, str] = field(default_factory=dict)
@@ -45,6 +55,9 @@ class ReadOptions:
     shift_days: int = 0
     where: Mapping[str, object] = field(default_factory=dict)
     cumulative: bool | None = None
+    reported: Mapping[str, str] = field(default_factory=dict)
+    weeks: str | None = None
+    incomplete_days: int | Mapping[str, int] = 0
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -53,6 +66,15 @@ class ReadOptions:
             raise InputError(f"duplicates must be one of {', '.join(DUPLICATES)}, not {self.duplicates!r}")
         if abs(self.shift_days) > 366:
             raise InputError(f"shift_days must be between -366 and 366, not {self.shift_days}")
+        for role, how in self.reported.items():
+            if how not in REPORTED:
+                raise InputError(f"reported: {role} must be one of {', '.join(REPORTED)}, not {how!r}")
+        if self.weeks not in (None, *WEEKS):
+            raise InputError(f"weeks must be iso or mmwr, not {self.weeks!r}")
+        late = self.incomplete_days
+        for days in late.values() if isinstance(late, Mapping) else [late]:
+            if not 0 <= days <= MAX_INCOMPLETE_DAYS:
+                raise InputError(f"incomplete_days must be between 0 and {MAX_INCOMPLETE_DAYS}, not {days}")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:

@@ -12,16 +12,11 @@ from surgecast.regions.readers import kinds
 from surgecast.regions.readers.data_file import DataFile, NotThisKind, open_data_file
 from surgecast.regions.readers.labels import ALL
 from surgecast.regions.readers.options import DEFAULTS, ReadOptions
+from surgecast.regions.readers.parts import RELEASE
 from surgecast.regions.readers.records import Reading, read_records
+from surgecast.regions.readers.series import Series, series_of
 from surgecast.regions.readers.text import PathLike
 from surgecast.regions.readers.wording import setting, shown, some, words
-
-
-@dataclass(frozen=True, eq=False)
-class Series(Reading):
-    """Hospital counts by region and date. `period_days` is 7 for weekly rows, and otherwise 1."""
-
-    period_days: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,22 +123,8 @@ def _refuse_where(source: DataFile, frame: pd.DataFrame, bad: pd.Series, cause: 
 
 
 def _series(source: DataFile, options: ReadOptions) -> Series:
-    reading = _shaped(read_records(source, kinds.SERIES, options), {"region": "", "date": None})
-    frame = reading.frame
-    steps = frame.groupby("region")["date"].diff().dt.days.dropna()
-    weekly = len(steps) > 0 and steps.mode()[0] == 7 and (steps % 7 == 0).mean() > 0.9
-    heading = reading.columns.get("census", "")
-    vague = re.search(r"hospitali[sz]ations", words(heading)) and "current" not in words(heading)
-    if weekly and vague and "admissions" not in frame and "census" not in options.map:
-        raise InputError(
-            f"{source.file}: in weekly rows, {heading!r} could be admissions or the census; choose with "
-            + setting("map", heading, "admissions")
-        )
-    if len(steps) and not weekly and steps.median() > 4:
-        reading.notes.append(
-            f"Rows are about {steps.median():g} days apart; each is read as one day's figure."
-        )
-    return Series(**vars(reading), period_days=7 if weekly else 1)
+    keys: dict[str, object] = {"region": "", "date": None, RELEASE: None}
+    return series_of(_shaped(read_records(source, kinds.SERIES, options), keys), source.file, options)
 
 
 def _capacity(source: DataFile, options: ReadOptions) -> Reading:

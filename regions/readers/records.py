@@ -1,22 +1,31 @@
 """From a file to one frame with a row for each key and a column for each role, whatever the kind."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers.data_file import DataFile, NotThisKind, choose_parts
+from surgecast.regions.readers.data_file import DataFile, NotThisKind, Part, choose_parts
 from surgecast.regions.readers.duplicates import Piece, merge_pieces
 from surgecast.regions.readers.headings import is_bookkeeping
 from surgecast.regions.readers.keys import read_keys, select_rows
-from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.numbers import decimal_mark, parse_numbers
+from surgecast.regions.readers.kinds import SERIES, Kind
+from surgecast.regions.readers.meaning import suggested_map, weighed
+from surgecast.regions.readers.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.roles import Figures, assign_roles, list_figures
-from surgecast.regions.readers.tables import Table
-from surgecast.regions.readers.wording import setting, some
+from surgecast.regions.readers.parts import RELEASE, KeyedRows, finer_region, with_releases, without_parts
+from surgecast.regions.readers.roles import (
+    Figures,
+    Sources,
+    found_roles,
+    list_figures,
+    of_one_disease,
+    stated_roles,
+)
+from surgecast.regions.readers.tables import Table, each
+from surgecast.regions.readers.wording import setting, settings, some
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +44,12 @@ class Reading:
         The heading or sheet that each role came from.
     names
         Each region's label as the file writes it.
-    region_heading
-        The heading of the column that names the regions, if there is one.
+    key_headings
+        The heading of the column for each key, such as `region` and `date`, that the file has a column for.
+    unused
+        The headings of the columns of figures that were given no role.
+    suggested
+        An entry of `map` for each unused column that looks like a role that is lacking.
     """
 
     frame: pd.DataFrame
@@ -44,28 +57,25 @@ class Reading:
     sha256: str
     columns: dict[str, str] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
-    region_heading: str = field(default="", kw_only=True)
+    key_headings: dict[str, str] = field(default_factory=dict, kw_only=True)
+    unused: list[str] = field(default_factory=list, kw_only=True)
+    suggested: dict[str, str] = field(default_factory=dict, kw_only=True)
 
 
 def read_records(source: DataFile, kind: Kind, options: ReadOptions) -> Reading:
-    """The keys that the file has, then its roles."""
+    """The keys that the file has, then its roles. A series may have the further key `RELEASE`."""
     notes = list(source.notes)
-    keys: dict[int, pd.DataFrame] = {}
-    figures: list[Figures] = []
-    region_heading = ""
-    for part in choose_parts(source, kind, options, notes):
-        table, frame = read_keys(select_rows(part.table, options), part.columns, kind, options, notes)
-        if "region" in part.columns:
-            region_heading = table.headings[part.columns["region"]]
-        keys[id(table)] = frame.assign(**part.fixed)
-        figures += list_figures(table, part.columns, kind) if kind.rules else [_presence(table)]
-    if not any(map(len, keys.values())):
+    parts = choose_parts(source, kind, options, notes)
+    keyed = [_keyed(part, kind, options, notes, alone=len(parts) == 1) for part in parts]
+    if not any(len(rows.keys) for rows in keyed):
         raise InputError(f"{source.file}: no row has both its keys and data")
-    roles = (
-        assign_roles(figures, kind, options, notes)
-        if kind.rules and figures
-        else {"": [[f] for f in figures]}
-    )
+    tables = {id(rows.table): rows for rows in keyed}
+    if kind.rules:
+        figures = [f for rows in keyed for f in list_figures(rows.table, rows.columns, kind)]
+        roles, free = _roles(figures, tables, kind, options, notes) if figures else ({}, [])
+    else:
+        figures, free = [_presence(rows.table) for rows in keyed], []
+        roles = {"": [[f] for f in figures]}
     sums = _sums(roles, kind, options)
     needed = {part for parts in sums.values() for part in parts}
     kept = [
@@ -73,44 +83,130 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions) -> Reading:
         for role in roles
         if role in kind.roles or role in options.map or kind.open_ended or not kind.rules
     ]
-    if not (figures and (set(kept) - set(kind.incidental) or sums)):
-        raise _no_roles(source, kind, figures)
     roles = {role: sources for role, sources in roles.items() if role in kept or role in needed}
-
     used = [f for sources in roles.values() for parts in sources for f in parts]
-    cells = [f.cells for f in used if kind.rules]
-    mark = options.decimal or decimal_mark(
-        cells, delimiter=source.tables[0].sheet.delimiter, counts=kind.counts
+    read = {(id(f.table), f.column, f.label) for f in used}
+    unused = [f for f in free if (id(f.table), f.column, f.label) not in read and not is_bookkeeping(f.label)]
+    suggested = suggested_map(unused, roles, tables) if kind is SERIES else {}
+    if not (set(kept) - set(kind.incidental) or sums):
+        raise _no_roles(source, kind, figures, suggested)
+
+    frame = _merged(roles, tables, kind, options, notes)
+    origins = {role: " + ".join(f.label for f in sources[0]) for role, sources in roles.items()}
+    for role, added in sums.items():
+        frame[role] = frame[list(added)].sum(axis=1, skipna=False)
+        origins[role] = " + ".join(origins[part] for part in added)
+    notes += _suppressed(roles, sums) if kind.rules else []
+    order = [role for role in kind.roles if role in frame] + [role for role in kept if role not in kind.roles]
+    frame = frame[order].reset_index(drop=frame.index.names == ["whole"])
+    for key in {"date", "end"} & set(frame):
+        frame[key] = (frame[key] + pd.Timedelta(days=options.shift_days)).astype("datetime64[ns]")
+    if options.shift_days and "date" in frame:
+        notes.append(f"Moved every date by {options.shift_days:+} day(s).")
+    if unused:
+        notes.append(f"Not used: {some(f.label for f in unused)}. {how_to_use(suggested)}.")
+    first = keyed[0]
+    return Reading(
+        frame,
+        list(dict.fromkeys(notes)),
+        source.sha256,
+        {role: origins[role] for role in order},
+        _region_names(keyed),
+        key_headings={key: first.table.headings[column] for key, column in first.columns.items()},
+        unused=list(dict.fromkeys(f.label for f in unused)),
+        suggested=suggested,
     )
-    present = [key for key in kind.keys if key in next(iter(keys.values()))]
+
+
+def _keyed(part: Part, kind: Kind, options: ReadOptions, notes: list[str], *, alone: bool) -> KeyedRows:
+    """A table's wanted rows with their keys. `alone` says that no other table is joined to it."""
+    own_notes: list[str] = []
+    table, keys = read_keys(select_rows(part.table, options), part.columns, kind, options, own_notes)
+    rows = KeyedRows(table, part.columns, keys.assign(**part.fixed))
+    if len(keys) and kind.rules:
+        rows = with_releases(rows, options, own_notes, keep_all=alone and kind is SERIES)
+        if kind is SERIES and (column := finer_region(rows, kind, options)) is not None:
+            notes.append(
+                f"Each {rows.heading(column)!r} is a region of its own. To add them up for each "
+                f"{rows.heading(part.columns['region'])!r}, give {setting('duplicates', 'sum')}."
+            )
+            finer = replace(part, columns=part.columns | {"region": column})
+            return _keyed(finer, kind, options, notes, alone=alone)
+        rows = without_parts(rows, kind, options, own_notes)
+    notes += own_notes
+    return rows
+
+
+def _roles(
+    figures: list[Figures],
+    tables: Mapping[int, KeyedRows],
+    kind: Kind,
+    options: ReadOptions,
+    notes: list[str],
+) -> tuple[dict[str, Sources], list[Figures]]:
+    """Each role's sources, and the columns about the same disease that `map` has left free."""
+    stated = stated_roles(figures, kind, options, notes)
+    taken = {f for sources in stated.values() for parts in sources for f in parts}
+    free = of_one_disease([f for f in figures if f not in taken], kind, options)
+    found = found_roles(
+        weighed(free, stated, tables, notes) if kind is SERIES else free, figures, kind, stated, notes
+    )
+    return {role: sources for role, sources in stated.items() if sources} | found, free
+
+
+def _merged(
+    roles: Mapping[str, Sources],
+    tables: Mapping[int, KeyedRows],
+    kind: Kind,
+    options: ReadOptions,
+    notes: list[str],
+) -> pd.DataFrame:
+    """A column for each role, with the keys as the index."""
+    first = next(iter(tables.values()))
+    cells = [f.cells for sources in roles.values() for parts in sources for f in parts if kind.rules]
+    mark = options.decimal or decimal_mark(cells, delimiter=first.table.sheet.delimiter, counts=kind.counts)
+    keys = [key for key in (*kind.keys, RELEASE) if key in first.keys]
     merged = {
         role: merge_pieces(
-            [_piece(parts, keys, mark, kind) for parts in sources], role, present, options, notes
+            [_piece(parts, tables, mark, kind) for parts in sources], role, keys, options, notes
         )
         for role, sources in roles.items()
     }
-    frame = pd.concat(merged, axis=1).sort_index()
-    origins = {role: " + ".join(f.label for f in sources[0]) for role, sources in roles.items()}
-    for role, parts in sums.items():
-        frame[role] = frame[list(parts)].sum(axis=1, skipna=False)
-        origins[role] = " + ".join(origins[part] for part in parts)
-    order = [role for role in kind.roles if role in frame] + [role for role in kept if role not in kind.roles]
-    frame = frame[order].reset_index(drop=not present)
-    for key in {"date", "end"} & set(present):
-        frame[key] = (frame[key] + pd.Timedelta(days=options.shift_days)).astype("datetime64[ns]")
-    if options.shift_days and "date" in present:
-        notes.append(f"Moved every date by {options.shift_days:+} day(s).")
-    if unused := [f.label for f in figures if f not in used and not is_bookkeeping(f.label)]:
-        notes.append(f"Not used: {some(unused)}. To use one, give --map ROLE=COLUMN.")
-    names = {
-        r: n
-        for k in keys.values()
-        if "name" in k
-        for r, n in k[["region", "name"]].drop_duplicates().to_numpy()
-    }
-    columns = {role: origins[role] for role in order}
-    return Reading(
-        frame, list(dict.fromkeys(notes)), source.sha256, columns, names, region_heading=region_heading
+    return pd.concat(merged, axis=1).sort_index()
+
+
+def _suppressed(roles: Mapping[str, Sources], sums: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
+    """A note for each role that has cells withheld."""
+    for role, sources in roles.items():
+        figures = [f for parts in sources for f in parts]
+        counts = [np.count_nonzero(each(f.cells, is_suppressed, bool)) for f in figures]
+        if not any(counts):
+            continue
+        whole = next((name for name, added in sums.items() if role in added), role)
+        labels = some(f.label for f, count in zip(figures, counts, strict=True) if count)
+        text = (
+            f"{sum(counts):,} of the {sum(len(f.rows) for f in figures):,} cells of {labels} are "
+            f"suppressed, so {whole} is missing there."
+        )
+        if role == f"pediatric_{whole}":
+            adults = roles[f"adult_{whole}"][0][0].label
+            yield f"{text} For adults alone, give {setting('map', adults, whole)}."
+        else:
+            yield f"{text} Such counts are small, so a fit without them may be too high."
+
+
+def _region_names(keyed: Sequence[KeyedRows]) -> dict[str, str]:
+    named = [rows.keys[["region", "name"]].drop_duplicates() for rows in keyed if "name" in rows.keys]
+    return {label: name for pairs in named for label, name in pairs.to_numpy()}
+
+
+def how_to_use(suggested: Mapping[str, str]) -> str:
+    """What to tell a user about columns that have no role."""
+    if not suggested:
+        return "To use one, give --map ROLE=COLUMN"
+    looks = " and ".join(f"{label!r} like {role}" for role, label in suggested.items())
+    return (
+        f"By its numbers, {looks.replace(' like', ' looks like', 1)}; if so, give {settings(map=suggested)}"
     )
 
 
@@ -119,9 +215,7 @@ def _presence(table: Table) -> Figures:
     return Figures("", None, table, 0, np.arange(len(table.cells)))
 
 
-def _sums(
-    roles: dict[str, list[list[Figures]]], kind: Kind, options: ReadOptions
-) -> dict[str, tuple[str, ...]]:
+def _sums(roles: Mapping[str, Sources], kind: Kind, options: ReadOptions) -> dict[str, tuple[str, ...]]:
     found = {role: next((p for p in ways if set(p) <= set(roles)), ()) for role, ways in kind.sums.items()}
     return {
         role: parts
@@ -130,27 +224,25 @@ def _sums(
     }
 
 
-def _piece(parts: Sequence[Figures], keys: dict[int, pd.DataFrame], mark: str | None, kind: Kind) -> Piece:
-    first = parts[0]
-    frame = keys[id(first.table)].iloc[first.rows].reset_index(drop=True)
-    values = np.zeros(len(frame))
+def _piece(parts: Sequence[Figures], tables: Mapping[int, KeyedRows], mark: str | None, kind: Kind) -> Piece:
+    first, source = parts[0], tables[id(parts[0].table)]
+    values = np.zeros(len(first.rows))
     for f in parts if kind.rules else ():
-        if not keys[id(f.table)].iloc[f.rows].reset_index(drop=True).equals(frame):
+        if f is not first and not np.array_equal(source.keys.iloc[f.rows], source.keys.iloc[first.rows]):
             raise InputError(
                 f"{f.table.sheet.place()}: map: {first.label!r} and {f.label!r} must have the same rows "
                 "to be added"
             )
         values += parse_numbers(f.cells, mark, f.place, counts=kind.counts)
-    return Piece(frame, values, first.table, first.rows)
+    return Piece(values, source, first.rows)
 
 
-def _no_roles(source: DataFile, kind: Kind, figures: list[Figures]) -> NotThisKind:
+def _no_roles(source: DataFile, kind: Kind, figures: list[Figures], suggested: dict[str, str]) -> NotThisKind:
     if not figures:
         return NotThisKind(
             f"{source.file}: found no column of figures among {some(source.tables[0].headings, 12)}"
         )
-    example = setting("map", figures[0].label, kind.roles[0] if kind.roles else "NAME")
     return NotThisKind(
-        f"{source.file}: cannot tell what the figures under {some((f.label for f in figures), 12)} count; "
-        f"say with {example}. Known roles: {', '.join(kind.roles[:11])}"
+        f"{source.file}: cannot tell what the figures under {some((f.label for f in figures), 12)} count. "
+        f"{how_to_use(suggested)}. Known roles: {', '.join(kind.roles[:11]) or 'any name'}"
     )

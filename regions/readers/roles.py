@@ -3,7 +3,9 @@
 import difflib
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.readers.headings import VALUE, is_bookkeeping
 from surgecast.regions.readers.keys import disease_in
 from surgecast.regions.readers.kinds import Kind, Rule
-from surgecast.regions.readers.numbers import is_number
+from surgecast.regions.readers.numbers import is_number, rough_numbers
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.tables import Table, each
 from surgecast.regions.readers.wording import same, setting, shown, some, words
@@ -36,12 +38,20 @@ class Figures:
     def cells(self) -> np.ndarray:
         return self.table.cells[self.rows, self.column]
 
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        return rough_numbers(self.cells, self.table.sheet.delimiter)
+
     def place(self, index: int) -> str:
         return self.table.placer(self.column)(self.rows[index])
 
     def is_called(self, name: str) -> bool:
         heading = self.table.headings[self.column]
         return same(name, self.label) or same(name, heading) or name == f"#{self.column + 1}"
+
+
+Sources = list[list[Figures]]
+"""Where a role is in each table that has it: one column, or several to be added."""
 
 
 def list_figures(table: Table, keys: dict[str, int], kind: Kind) -> list[Figures]:
@@ -109,17 +119,22 @@ def _is_hub_target(table: Table) -> bool:
     return bool(codes) and all(re.fullmatch(r"\d\d?|US", shown(code)) for code in codes)
 
 
-def assign_roles(
+def stated_roles(
     figures: list[Figures], kind: Kind, options: ReadOptions, notes: list[str]
-) -> dict[str, list[list[Figures]]]:
-    """For each role, its source in each table: one column, or several to be added."""
+) -> dict[str, Sources]:
+    """The roles that `map` gives. One that it leaves out has no sources."""
     stated = {role: name for role, name in options.map.items() if role not in kind.keys and is_role(role)}
-    chosen = {role: _called(name, role, figures) for role, name in stated.items() if name}
     for role in stated.keys() - set(kind.roles):
         for near in difflib.get_close_matches(role.lower(), [*kind.roles, *kind.keys], n=1, cutoff=0.8):
             notes.append(f"map: {role!r} is read as a role of your own; did you mean {near!r}?")
-    taken = {part for sources in chosen.values() for parts in sources for part in parts}
-    free = _of_one_disease([f for f in figures if f not in taken and f.rule and f.rule.role], kind, options)
+    return {role: _called(name, role, figures) if name else [] for role, name in stated.items()}
+
+
+def found_roles(
+    free: list[Figures], figures: list[Figures], kind: Kind, stated: Collection[str], notes: list[str]
+) -> dict[str, Sources]:
+    """The best of the `free` columns for each role that was not stated."""
+    chosen = {}
     context = " ".join(words(f.label) for f in figures)
     rivals: dict[str, list[tuple[int, Figures]]] = defaultdict(list)
     for f in free:
@@ -130,8 +145,9 @@ def assign_roles(
     for role, ranked in rivals.items():
         best = [f for rank, f in ranked if rank == min(rank for rank, _ in ranked)]
         if clash := _clash(best):
-            first = clash[0]
-            name = f"#{first.column + 1}" if same(first.label, clash[1].label) else first.label
+            # Of a whole and its parts, the whole is the one to offer.
+            first = max(clash, key=lambda f: np.nansum(f.numbers))
+            name = f"#{first.column + 1}" if same(clash[0].label, clash[1].label) else first.label
             message = (
                 f"{first.table.sheet.place()}: {some(f.label for f in clash)} could each be {role}; "
                 f"choose with {setting('map', name, role)}"
@@ -166,7 +182,7 @@ def _clash(figures: list[Figures]) -> list[Figures]:
     return []
 
 
-def _called(name: str, role: str, figures: list[Figures]) -> list[list[Figures]]:
+def _called(name: str, role: str, figures: list[Figures]) -> Sources:
     whole = any(f.is_called(name) for f in figures)
     parts = [name] if whole else summands(name)
     sources = []
@@ -189,9 +205,10 @@ def _called(name: str, role: str, figures: list[Figures]) -> list[list[Figures]]
     return [[source[table] for source in sources] for table in tables]
 
 
-def _of_one_disease(figures: list[Figures], kind: Kind, options: ReadOptions) -> list[Figures]:
+def of_one_disease(figures: list[Figures], kind: Kind, options: ReadOptions) -> list[Figures]:
+    """The columns that are about the disease that was asked for, or about none."""
     diseases = {f: disease_in(f.label) if "admissions" in kind.roles else None for f in figures}
-    named = sorted(set(filter(None, diseases.values())))
+    named = sorted({name for f, name in diseases.items() if name and f.rule and f.rule.role})
     asked = next((value for name, value in options.where.items() if same(name, "disease")), None)
     mapped = {disease_in(name) for name in options.map.values()} - {None}
     if asked is None and len(named) < 2:

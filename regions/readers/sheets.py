@@ -1,6 +1,7 @@
 """A CSV, TSV, Excel or Parquet file as grids of cells, judged by its content and not its name."""
 
 import csv
+import html
 import io
 import re
 import sys
@@ -25,6 +26,7 @@ MAX_CELLS = 30_000_000
 MAX_COLUMNS = 20_000
 MAX_UNPACKED_BYTES = 1_000_000_000
 
+_CELL = re.compile(rb"<(?:\w+:)?c\b(?P<attributes>[^>/]*)>(?P<content>.*?)</(?:\w+:)?c>", re.DOTALL)
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -140,7 +142,7 @@ def _workbook(data: bytes, file: str) -> list[Sheet]:
     sheets = []
     try:
         if data.startswith(b"PK"):
-            _check_archive(data, file)
+            data = _measured_archive(data, file)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         for entry in book.sheets_metadata:
             if entry.typ != python_calamine.SheetTypeEnum.WorkSheet:
@@ -164,18 +166,49 @@ def _workbook(data: bytes, file: str) -> list[Sheet]:
     return sheets
 
 
-def _check_archive(data: bytes, file: str) -> None:
-    """Measure the sheets first: calamine allocates each one's whole rectangle, and aborts if it cannot."""
+def _measured_archive(data: bytes, file: str) -> bytes:
+    """A workbook that is safe to load: calamine allocates each sheet's rectangle, or else aborts."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"{file}: unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB")
+        cleaned = {}
         for name in archive.namelist():
             if re.search(r"worksheets/[^/]+\.xml$", name):
-                # The declared size is often wrong, so go by the cells that hold something.
-                used = re.findall(rb' r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', archive.read(name))
-                letters = max({column for column, _ in used}, key=lambda c: (len(c), c), default=b"")
-                columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-                check_size(file, int(used[-1][1]) if used else 0, columns)
+                rows, columns = _extent(sheet := archive.read(name))
+                if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+                    cleaned[name] = _without_blank_cells(sheet, archive)
+                    check_size(file, *_extent(cleaned[name]))
+        if not cleaned:
+            return data
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
+            for name in archive.namelist():
+                copy.writestr(name, cleaned.get(name) or archive.read(name))
+        return buffer.getvalue()
+
+
+def _extent(sheet: bytes) -> tuple[int, int]:
+    """The rows and columns up to the last cells that hold something. The declared size is often wrong."""
+    used = re.findall(rb' r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', sheet)
+    letters = max({column for column, _ in used}, key=lambda c: (len(c), c), default=b"")
+    columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+    return int(used[-1][1]) if used else 0, columns
+
+
+def _without_blank_cells(sheet: bytes, archive: zipfile.ZipFile) -> bytes:
+    def is_blank(xml: bytes) -> bool:
+        return not html.unescape(re.sub(rb"<[^>]*>", b"", xml).decode(errors="replace")).strip()
+
+    shared = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("sharedStrings.xml"))
+    texts = re.split(rb"<(?:\w+:)?si\b[^>]*>", shared)[1:]
+    blank_texts = {b"%d" % index for index, text in enumerate(texts) if is_blank(text)}
+
+    def kept(cell: re.Match[bytes]) -> bytes:
+        content = cell["content"]
+        if b't="s"' in cell["attributes"]:
+            return b"" if re.sub(rb"<[^>]*>", b"", content) in blank_texts else cell[0]
+        return b"" if is_blank(content) else cell[0]
+
+    return _CELL.sub(kept, sheet)
 
 
 def _parquet(data: bytes, file: str) -> Sheet:

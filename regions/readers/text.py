@@ -24,6 +24,12 @@ _MARKS = (
 )
 # What Excel's three kinds of CSV use in the Americas and western Europe, likeliest first.
 _WESTERN = ("cp1252", "mac_roman", "cp850")
+_WINDOWS_TWINS = {
+    "mac_cyrillic": "cp1251",
+    "mac_greek": "cp1253",
+    "mac_latin2": "cp1250",
+    "mac_turkish": "cp1254",
+}
 _USUAL_LETTERS = "áàâäãåçéèêëíìîïñóòôöõøúùûüß"
 _USUAL_SIGNS = "–—‘’“”…°±µ€£§©®\xa0"
 
@@ -125,7 +131,10 @@ def _code_page(data: bytes) -> str:
         from charset_normalizer import from_bytes
 
         if best := from_bytes(data[:1_000_000]).best():
-            return best.encoding
+            # A Mac page shares most letters with its Windows twin, which is far commoner and wins a tie.
+            pages = [_WINDOWS_TWINS.get(best.encoding, best.encoding), best.encoding]
+            high = b"".join(run[0] for run in runs)
+            return max(pages, key=lambda page: sum(map(str.isalpha, high.decode(page, errors="replace"))))
     return min(_WESTERN, key=lambda page: sum(_oddness(s.decode(page, errors="replace")) for s in samples))
 
 

@@ -1,10 +1,11 @@
 """How cells are compared as words, and how messages name things."""
 
 import datetime
+import json
 import re
 import shlex
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -40,8 +41,34 @@ def some(items: Iterable[Any], limit: int = 6) -> str:
     return listed + (f" and {len(names) - limit} more" if len(names) > limit else "")
 
 
+def in_yaml(text: str) -> str:
+    """Text as a job file must have it, to be read back the same."""
+    plain = re.fullmatch(r"\w([\w +./()=-]*[\w)])?", text) and words(text) not in ("true", "false", "null")
+    # YAML would drop the zeros of 01 and 1.50.
+    numeric = re.fullmatch(r"[\d_.eE+-]+|0[xo]\w+", text) and not re.fullmatch(r"0|[1-9]\d*", text)
+    return text if plain and not numeric else json.dumps(text, ensure_ascii=False)
+
+
+def settings(**given: str | Mapping[str, str]) -> str:
+    """Settings that go together, as they are written on the command line and in a job.
+
+    Examples
+    --------
+    >>> settings(map={"census": "In beds"}, weeks="iso")
+    "--map 'census=In beds' --weeks iso (in a job, map: {census: In beds}, weeks: iso)"
+    """
+    flags, keys = [], []
+    for name, value in given.items():
+        if isinstance(value, str):
+            arguments, written = [value], in_yaml(value)
+        else:
+            arguments = [f"{key}={text}" for key, text in value.items()]
+            written = f"{{{', '.join(f'{in_yaml(key)}: {in_yaml(text)}' for key, text in value.items())}}}"
+        flags.append(f"--{name.replace('_', '-')} {shlex.join(arguments)}")
+        keys.append(f"{name}: {written}")
+    return f"{' '.join(flags)} (in a job, {', '.join(keys)})"
+
+
 def setting(name: str, value: str, key: str | None = None) -> str:
-    """A setting as it is written on the command line and in a job."""
-    if key is None:
-        return f"--{name} {shlex.quote(value)} (in a job, {name}: {value})"
-    return f"--{name} {shlex.quote(f'{key}={value}')} (in a job, {name}: {{{key}: {value}}})"
+    """One setting, or one entry of it."""
+    return settings(**{name: value if key is None else {key: value}})

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers import period_totals
+from surgecast.ensemble.reducers.reported_days import observed_by_day
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
 
@@ -73,8 +74,10 @@ def _completed(
 ) -> np.ndarray:
     """The totals on (region, seed, week), with observations for the days before the store's first."""
     first, last = dataset.indexes["date"][[0, -1]]
-    observed = dataset.get(f"observed_{variable}")
     period = dataset.attrs.get("observed_period_days") or 1
+    observed = dataset.get(f"observed_{variable}")
+    if observed is not None and period == 1:
+        observed = observed_by_day(dataset, variable)
     weeks = simulated.copy()
     for i, saturday in enumerate(saturdays):
         before = pd.date_range(saturday - 6 * _DAY, min(saturday, first - _DAY))

@@ -1,0 +1,68 @@
+"""Parts of a job that are valid but do nothing: a mistyped year makes a measure look useless."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+from surgecast.ensemble.errors import Path
+from surgecast.ensemble.models.scenario import Change
+from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.provenance import digest
+from surgecast.jobs.planning.timeline import Timeline
+
+Remark = tuple[Path, str]
+
+
+def _dates_of(change: Change, first: dt.date, last: dt.date, path: Path) -> Iterator[Remark]:
+    if change.first and change.first > last:
+        yield (*path, "from"), f"{change.first} is after the run ends on {last}, so the change has no effect"
+    elif change.until and change.until < first:
+        yield (
+            (*path, "until"),
+            f"{change.until} is before the run starts on {first}, so the change has no effect",
+        )
+    elif change.first and change.first < first:
+        yield (*path, "from"), f"{change.first} is before the run starts, so the change holds from {first}"
+
+
+def _effect(change: Change, timeline: Timeline) -> Change | None:
+    """What a scenario's change does within the run; None if that is nothing."""
+    first = max(change.first or timeline.projected, timeline.stored)
+    until = min(change.until or timeline.last, timeline.last)
+    effects = {
+        "reduce_contacts": change.reduce_contacts or None,
+        "multiply": {name: factor for name, factor in change.multiply.items() if factor != 1},
+    }
+    if until < first or not (any(effects.values()) or change.set or change.close or change.rt):
+        return None
+    return change.model_copy(update={**effects, "first": first, "until": until})
+
+
+def _alike_scenarios(job: Job, timeline: Timeline) -> Iterator[Remark]:
+    seen: dict[str, str] = {}
+    for position, scenario in enumerate(job.scenarios):
+        effects = [effect for change in scenario.changes if (effect := _effect(change, timeline))]
+        earlier = seen.setdefault(digest(effects, scenario.policy), scenario.name)
+        if earlier != scenario.name:
+            yield (
+                ("scenarios", position),
+                f"'{scenario.name}' cannot differ from '{earlier}': "
+                "their changes within the run are the same",
+            )
+
+
+def idle_parts(job: Job, timeline: Timeline) -> Iterator[Remark]:
+    """Dates outside the run, and scenarios that cannot differ, each with its place in the job."""
+    for index, change in enumerate(job.changes):
+        yield from _dates_of(change, timeline.first, timeline.last, ("changes", index))
+    for position, scenario in enumerate(job.scenarios):
+        for index, change in enumerate(scenario.changes):
+            yield from _dates_of(
+                change, timeline.stored, timeline.last, ("scenarios", position, "changes", index)
+            )
+    for name, threshold in job.thresholds.items():
+        if threshold and threshold.days_from and not timeline.first <= threshold.days_from <= timeline.last:
+            yield (
+                ("thresholds", name, "days_from"),
+                f"{threshold.days_from} is outside the run, from {timeline.first} to {timeline.last}",
+            )
+    yield from _alike_scenarios(job, timeline)

@@ -1,0 +1,98 @@
+"""A job's sources of counts as they stood on its as-of date, and an account of how each was read."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.roles import flow_outputs
+from surgecast.jobs.files.inputs import Source
+from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.provenance import Provenance
+from surgecast.regions.errors import InputError
+from surgecast.regions.readers import Series, read_series
+from surgecast.regions.readers.counts import Counts
+from surgecast.regions.readers.records import how_to_use
+from surgecast.regions.readers.wording import some
+from surgecast.regions.series import bundled_series
+
+
+@dataclass(frozen=True, eq=False)
+class KnownSource:
+    """One entry of a job's `data`. Its first and last dates are the whole file's, whatever the as-of date."""
+
+    counts: Counts
+    first_date: dt.date
+    last_date: dt.date
+    series: Series | None = None  # None for a bundled table
+    file_name: str = ""
+    notes: Sequence[str] = ()
+
+    @property
+    def written_names(self) -> dict[str, str]:
+        return self.series.names if self.series else {}
+
+    def account(self) -> dict[str, Any]:
+        """What a user must see to spot a misreading: a line for each role, and the notes."""
+        assert self.series
+        roles = [
+            f"{role}: {heading!r}, {self.series.meaning(role, self.counts)}; {self._latest(role)}"
+            for role, heading in self.series.columns.items()
+        ]
+        return {"file": self.file_name, "roles": roles, "notes": list(self.notes)}
+
+    def _latest(self, role: str) -> str:
+        rows = self.counts.totals[self.counts.totals[role].notna()]
+        if rows.empty:
+            return "no reports"
+        last = rows[rows.date == rows.date.max()]
+        largest = last.loc[last[role].idxmax()]
+        place = f" in {largest.region}" if rows.region.nunique() > 1 else ""
+        return f"last {largest[role]:,.0f}{place} on {largest.date:%Y-%m-%d}"
+
+
+def _bundled(name: str, provenance: Provenance) -> KnownSource:
+    table = bundled_series(name)
+    provenance.record(f"{name} (bundled counts)", table.sha256, table.source)
+    frame = table.frame
+    dates = frame.date[frame.drop(columns=["region", "date"]).notna().any(axis=1)]
+    return KnownSource(Counts(frame, frame[[]]), dates.min().date(), dates.max().date())
+
+
+def _from_file(job: Job, source: Source, provenance: Provenance) -> KnownSource:
+    series = provenance.read(read_series, source, "Counts")
+    assert source.file
+    if (dates := series.history.dates()).empty:
+        raise InputError(f"{source.file}: every cell of {some(series.columns.values())} is empty")
+    try:
+        counts = series.history.known(job.as_of, flow_outputs(job.model))
+    except InputError as error:
+        raise InputError(f"{source.file}: {error}") from None
+    # A store records a file's name. Its folder would make stores differ between machines.
+    notes = [note.replace(str(source.file), source.file.name) for note in series.column_notes + counts.notes]
+    return KnownSource(counts, dates.min().date(), dates.max().date(), series, source.file.name, notes)
+
+
+def read_source(job: Job, source: Source, provenance: Provenance) -> KnownSource:
+    return _bundled(source.bundled, provenance) if source.bundled else _from_file(job, source, provenance)
+
+
+def check_recognised(job: Job, sources: Sequence[KnownSource]) -> None:
+    """Refuse a fit to files in which the series that it needs were not recognised."""
+    found = {role for source in sources for role in source.counts.totals}
+    observed = list(job.fit.observe or job.model.observed) if job.fit else []
+    if not observed or found & set(observed):
+        return
+    for source in sources:
+        if not (series := source.series):
+            continue
+        # A forecast can do with the ICU census alone, but not when the file seems to have better.
+        if found.isdisjoint(job.fitted_outputs) or series.suggested.keys() & set(observed):
+            unused = f", and did not use {some(series.unused, 12)}" if series.unused else ""
+            raise ModelError(
+                f"{source.file_name}: no column was recognised as {' or '.join(observed)}, "
+                f"which the fit needs. Read {', '.join(series.columns)}{unused}. "
+                f"{how_to_use(series.suggested)}",
+                ("data",),
+            )

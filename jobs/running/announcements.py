@@ -1,0 +1,45 @@
+"""What a user is told before any work starts."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from surgecast.jobs.planning.plan import Plan
+
+log = logging.getLogger("surgecast.jobs")
+
+_WARNINGS_SHOWN = 8
+
+
+def reading_lines(accounts: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """How each file was read: a line for each role, then the notes."""
+    for account in accounts:
+        yield f"Read {account['file']} as:"
+        yield from (f"  {line}" for line in account["roles"])
+        yield from (f"  Note: {note}" for note in account["notes"])
+
+
+def warning_line(message: str, regions: Sequence[str]) -> str:
+    """A warning about the job as a whole has "" for its region."""
+    more = f" and {len(regions) - 1:,} more" if len(regions) > 1 else ""
+    return f"Warning, {regions[0]}{more}: {message}" if regions[0] else f"Warning: {message}"
+
+
+def announce_readings(accounts: Sequence[Mapping[str, Any]]) -> None:
+    for line in reading_lines(accounts):
+        log.info("%s", line)
+
+
+def announce(plan: Plan) -> None:
+    announce_readings(plan.data.accounts())
+    runs = len(plan.regions) * len(plan.scenarios) * plan.seeds
+    log.info("%s: %s runs, to %s", plan.job.name, f"{runs:,}", plan.timeline.last)
+    warnings: dict[str, list[str]] = {}
+    for warning in plan.provenance.warnings:
+        warnings.setdefault(warning["message"], []).append(warning["region"])
+    for message, regions in list(warnings.items())[:_WARNINGS_SHOWN]:
+        log.warning("%s", warning_line(message, regions))
+    if len(warnings) > _WARNINGS_SHOWN:
+        log.warning(
+            "There are %d more warnings; `surgecast check` lists them all", len(warnings) - _WARNINGS_SHOWN
+        )

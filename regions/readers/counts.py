@@ -1,0 +1,180 @@
+"""A file's reports as they stood on a day, each a count over a span of days."""
+
+import datetime
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from surgecast.regions.errors import InputError
+from surgecast.regions.readers import spans
+from surgecast.regions.readers.checks import Finding
+from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS
+from surgecast.regions.readers.parts import RELEASE
+from surgecast.regions.readers.wording import setting, some
+from surgecast.regions.readers.zeros import false_zeros
+
+KEYS = ["region", "date"]
+
+# Hubs publish a week's counts on the Wednesday after it, and sometimes later.
+_RELEASE_DAYS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Reports by region and date.
+
+    Attributes
+    ----------
+    totals
+        `region`, `date` and a column for each role. A date is the last day that its report covers.
+    days
+        On the same rows, a column for each flow: the days that each report covers.
+    notes
+        Sentences on what was inferred or left out.
+    cut_short
+        The roles whose last days were left out.
+    """
+
+    totals: pd.DataFrame
+    days: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    cut_short: Collection[str] = ()
+
+    def accounts_for(self, finding: Finding) -> bool:
+        """Whether a warning only says that a series ends early, where the user has asked for that."""
+        return finding.role in self.cut_short and " ends on " in finding.message
+
+    def on_one_scale(self, period_days: int) -> pd.DataFrame:
+        """The reports, with each flow's scaled to so many days. Corrections stay as they are."""
+        flows = self.totals[list(self.days)]
+        return self.totals.assign(**flows.mask(flows > 0, flows / self.days * period_days))
+
+
+@dataclass(frozen=True, eq=False)
+class CountHistory:
+    """All that a file holds, and how to take it.
+
+    Attributes
+    ----------
+    rows
+        As the file has them, sorted by region, date and any `RELEASE`.
+    reported
+        What each report covers, for the flows where that is stated or plain from the column as a whole.
+    mapped
+        The roles that `map` names. Their zeros stand.
+    period_days
+        7 for weekly rows, and otherwise 1.
+    days_to_end
+        From a row's date to the last day that it covers.
+    incomplete_days
+        By role, how many of the last days are left out.
+    release_heading
+        The heading of the column that dates the releases.
+    """
+
+    rows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reported: Mapping[str, str] = field(default_factory=dict)
+    mapped: Collection[str] = ()
+    period_days: int = 1
+    days_to_end: int = 0
+    incomplete_days: Mapping[str, int] = field(default_factory=dict)
+    release_heading: str = ""
+
+    @property
+    def roles(self) -> list[str]:
+        return [name for name in self.rows if name not in (*KEYS, RELEASE)]
+
+    def dates(self) -> pd.Series:
+        """The last day of each row that counts anything, in any release."""
+        # A size is often filled in on days that have no counts yet.
+        counts = self.rows[[role for role in self.roles if role != "population"]]
+        return self.rows["date"][counts.notna().any(axis=1)] + pd.Timedelta(days=self.days_to_end)
+
+    def as_released(self, as_of: datetime.date | None = None) -> pd.DataFrame:
+        """One row for each region and date, with the newest figures that had been published for `as_of`."""
+        if RELEASE not in self.rows:
+            return self.rows
+        rows = self.rows
+        if as_of is not None:
+            rows = rows[rows[RELEASE] <= pd.Timestamp(as_of) + pd.Timedelta(days=_RELEASE_DAYS)]
+        if rows.empty:
+            raise InputError(
+                f"its first release is of {self.rows[RELEASE].min():%Y-%m-%d}, so nothing was known as of "
+                f"{as_of}; to use the newest figures all the same, give "
+                + setting("where", "latest", self.release_heading)
+            )
+        return rows.drop(columns=RELEASE).groupby(KEYS, as_index=False).last()
+
+    def known(self, as_of: datetime.date | None = None, flows: Collection[str] = ()) -> Counts:
+        """The reports up to a day, judged with nothing later. `flows` are a model's own flows."""
+        totals = self.as_released(as_of)
+        totals = totals.assign(date=totals["date"] + pd.Timedelta(days=self.days_to_end))
+        end = min(pd.Timestamp(as_of or datetime.date(2200, 1, 1)), self.dates().max())
+        totals = totals[totals["date"] <= pd.Timestamp(as_of)].copy() if as_of else totals
+        days, notes = pd.DataFrame(index=totals.index), list[str]()
+        running_totals = [role for role, how in self.reported.items() if how == "cumulative"]
+        for role in running_totals:
+            days[role] = spans.gaps(totals[totals[role].notna()])
+            totals[role] = totals[role].dropna().groupby(totals["region"]).diff()
+        notes += self._without_false_zeros(totals)
+        for role in self.roles:
+            if role in (*FLOWS, *flows, *self.reported) and role not in days:
+                reports, how = totals[[*KEYS, role]].dropna(), self.reported.get(role)
+                if how == "weekly":
+                    reports = reports[~spans.overlapping(reports)]
+                    totals[role] = reports[role]
+                days[role] = spans.days_covered(reports, role, how, self.period_days)
+                notes += [] if how else _span_notes(reports, days[role].dropna(), role)
+        for role, late in self.incomplete_days.items():
+            first = end - pd.Timedelta(days=late - 1)
+            totals[role] = totals[role].mask(totals["date"] >= first)
+            notes.append(f"Left out {role} from {first:%Y-%m-%d} on, as still filling in.")
+        return Counts(totals, days.where(totals[list(days)].notna()), notes, list(self.incomplete_days))
+
+    def _without_false_zeros(self, totals: pd.DataFrame) -> list[str]:
+        """Blank them in place, and give the notes."""
+        judged = [role for role in self.roles if role in (*HEAD_COUNTS, *FLOWS, *BEDS)]
+        notes = []
+        for role, false in {role: false_zeros(totals, role) for role in judged}.items():
+            if not false.any():
+                continue
+            zeros = totals[false]
+            text = f"{role} is 0 in {len(zeros):,} reports{_place(zeros)}, which the other counts rule out"
+            if role in self.mapped:
+                notes.append(
+                    f"{text}. They stand, since `map` names the column; if it was not collected, blank them."
+                )
+            else:
+                notes.append(
+                    f"{text}, so it is taken as not reported there. To keep the zeros, name it in `map`."
+                )
+                totals[role] = totals[role].mask(false)
+        return notes
+
+
+def _place(rows: pd.DataFrame) -> str:
+    first, last = (f"{date:%Y-%m-%d}" for date in (rows["date"].min(), rows["date"].max()))
+    regions = [label for label in rows["region"].unique() if label]
+    return (f" in {some(regions, 3)}" if regions else "") + (
+        f" on {first}" if first == last else f" from {first} to {last}"
+    )
+
+
+def _span_notes(reports: pd.DataFrame, days: pd.Series, role: str) -> Iterator[str]:
+    longer = days[days > 1]
+    if len(longer) and not (days == 7).all():
+        length = " to ".join(f"{span:.0f}" for span in np.unique([longer.min(), longer.max()]))
+        yield (
+            f"{len(longer):,} report(s) of {role}{_place(reports[days > 1])} follow days with none, and are "
+            f"taken as totals over {length} days. If each is one day's, give "
+            f"{setting('reported', 'daily', role)}."
+        )
+    elif (
+        len(days) > 1 and longer.empty and (usual := spans.gaps(reports).dropna()).size and usual.median() > 1
+    ):
+        yield (
+            f"Reports of {role} are about {usual.median():g} days apart, and each is taken as one day's. If "
+            f"each is the total since the one before, give {setting('reported', 'batched', role)}."
+        )

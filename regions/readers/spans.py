@@ -1,0 +1,87 @@
+"""How many days each report of new counts covers.
+
+A report that follows days with none is either their total or just its own day's count. Two neighbouring
+reports say which: totals are in proportion to their days, and single days are alike.
+"""
+
+import numpy as np
+import pandas as pd
+
+LONGEST_DAYS = 10  # after a longer silence, a report is not taken for all of it
+_WEEK_OR_SO = 6
+_DECISIVE = 3.0  # in log likelihood
+_NEIGHBOURS = 9  # reports of one routine that are judged together
+
+
+def gaps(reports: pd.DataFrame) -> pd.Series:
+    """The days since each report's region last reported; NaN for its first. The rows are sorted."""
+    return reports["date"].diff().dt.days.where(reports["region"] == reports["region"].shift())
+
+
+def _support_for_totals(counts: pd.Series, gap: pd.Series) -> pd.Series:
+    """The log likelihood that each report and its neighbours are totals, against their being single days."""
+    before, days_before = counts.shift(), gap.shift()
+    share = gap / (gap + days_before)
+    support = counts * np.log(2 * share) + before * np.log(2 * (1 - share))
+    # Spans of nearly one length are told apart by less than an epidemic's growth.
+    support = support.where((share - 0.5).abs() > 0.099).fillna(0)
+    return support + support.shift(-1, fill_value=0)
+
+
+def _are_totals(reports: pd.DataFrame, counts: pd.Series, gap: pd.Series) -> pd.Series:
+    """For each report after a gap. Small counts borrow evidence from their region, and then from the file."""
+    late = reports[["region"]].assign(
+        support=_support_for_totals(counts, gap),
+        gap=gap,
+        weekday=reports["date"].dt.day_of_week,
+        weekly=gap >= _WEEK_OR_SO,
+    )[gap > 1]
+    routines = late.groupby(["region", "gap", "weekday"])["support"]
+    nearby = routines.rolling(_NEIGHBOURS, center=True, min_periods=1).sum().droplevel([0, 1, 2])
+    verdict = late["weekly"]
+    for support in (
+        late.groupby("weekly")["support"].transform("sum"),
+        late.groupby(["region", "weekly"])["support"].transform("sum"),
+        nearby.reindex(late.index),
+    ):
+        verdict = verdict.mask(support.abs() > _DECISIVE, support > 0)
+    return verdict.reindex(reports.index, fill_value=False)
+
+
+def _with_first_reports(reports: pd.DataFrame, counts: pd.Series, days: pd.Series) -> pd.Series:
+    """A report with none shortly before it is like the one a week later, or like weekly ones around it."""
+    keys = pd.MultiIndex.from_frame(reports[["region", "date"]])
+    first = reports[days.isna()]
+    week_on = pd.MultiIndex.from_arrays([first["region"], first["date"] + pd.Timedelta(days=7)])
+    later_days, later_count = (
+        pd.Series(values.set_axis(keys).reindex(week_on).to_numpy(), first.index) for values in (days, counts)
+    )
+    alike = later_days.where(counts[first.index] > later_count / np.sqrt(later_days))
+    by_region = days.groupby(reports["region"])
+    around = by_region.bfill().fillna(by_region.ffill()).fillna(days.median() if days.count() else 1)
+    return days.fillna(around.where(around == 7)).fillna(alike).fillna(1)
+
+
+def days_covered(reports: pd.DataFrame, role: str, how: str | None, period_days: int) -> pd.Series:
+    """The span of each of a role's reports, which are sorted and all known.
+
+    `how` is the setting `reported`; without it the counts decide, or failing them `period_days`.
+    """
+    gap, counts = gaps(reports), reports[role].where(reports[role] >= 0)
+    if how == "weekly" or (how is None and period_days == 7 and not (gap <= LONGEST_DAYS).any()):
+        return pd.Series(7.0, reports.index)
+    if how == "daily" or not (gap > 1).any():
+        return pd.Series(1.0, reports.index)
+    if how is not None:
+        days = gap.fillna(gap.shift(-1).where(gap.shift(-1) > LONGEST_DAYS))
+    else:
+        gap = gap.where(gap <= LONGEST_DAYS)
+        days = gap.where(_are_totals(reports, counts, gap), gap.clip(upper=1))
+    return _with_first_reports(reports, counts, days)
+
+
+def overlapping(reports: pd.DataFrame) -> pd.Series:
+    """Which 7-day sums share days with others, once every seventh back from the last is kept."""
+    gap = gaps(reports)
+    crowded = (gap < 7) | (gap.shift(-1) < 7)
+    return crowded & ((reports["date"].max() - reports["date"]).dt.days % 7 > 0)
