@@ -17,7 +17,7 @@ _FLOWS = ("admissions", "discharges", "deaths", "cases")
 # A jump is this many times the size of the usual step in the four weeks around it.
 _STEPS = 6
 _USUAL_WEEKS = 8
-_COMPLETE = 0.9
+_FAR_SHORT, _COMPLETE = 0.6, 0.9  # shares of the usual count
 _CHANGED = "reporting may have changed"
 
 
@@ -114,7 +114,12 @@ def _faults(values: pd.Series, role: str, end: pd.Timestamp, period: int, *, alo
         yield day, "negative", f"is {count:,.0f} on {day:%Y-%m-%d}, as if a correction; a job leaves it out"
     steps = np.diff(counts)
     if role in _FLOWS and (steps > 0).sum() >= 20 and (steps < 0).sum() <= 0.02 * (steps > 0).sum():
-        yield days[0], "cumulative", "almost never falls, so it looks like a running total and not new counts"
+        advice = setting("reported", "cumulative", role)
+        yield (
+            days[0],
+            "cumulative",
+            f"almost never falls, like a running total. If it is one, give {advice}",
+        )
     values = values[counts >= 0]
     if role in _FLOWS and (end - days[-1]).days < period and (short := _filling_in(values, period)):
         first, late = values.index[-short], str((end - values.index[-short]).days + period)
@@ -146,7 +151,9 @@ def _filling_in(values: pd.Series, period: int) -> int:
     # A wave that was already falling goes on falling.
     trend = min(earlier.iloc[-steps:].median(), 1)
     shortfall = trend * usual.iloc[-1] - recent.iloc[-1]
-    if last.iloc[-1] > min(trend / 2, 0.8 * earlier.min()) or shortfall < 4 * np.sqrt(usual.iloc[-1] + 1):
+    if last.iloc[-1] > min(_FAR_SHORT * trend, 0.8 * earlier.min()) or shortfall < 4 * np.sqrt(
+        usual.iloc[-1] + 1
+    ):
         return 0
     return int((last < _COMPLETE * trend)[::-1].cummin().sum())
 

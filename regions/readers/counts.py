@@ -148,7 +148,7 @@ class CountHistory:
                 )
             else:
                 notes.append(
-                    f"{text}, so it is taken as not reported there. To keep the zeros, name it in `map`."
+                    f"{text}, so a job takes it as not reported there. To keep the zeros, map its column."
                 )
                 totals[role] = totals[role].mask(false)
         return notes

@@ -38,7 +38,8 @@ def merge_pieces(
     if how:
         notes.append(f"Rows with the same {' and '.join(keys)} were merged by '{how}'.")
     elif not (conflict := groups.transform("max") > groups.transform("min")).any():
-        notes.append(f"Rows that repeat the same {' and '.join(keys)} agree on {role}, and were read once.")
+        about = f" on {role}" if pieces[0].source.add_up else ""
+        notes.append(f"Rows that repeat the same {' and '.join(keys)} agree{about}, and were read once.")
         return groups.first()
     elif all(p.source.add_up for p in pieces) and frame.groupby(keys)["piece"].nunique().max() == 1:
         how = "sum"

@@ -63,10 +63,10 @@ def is_whole(counts: pd.DataFrame) -> bool:
     return bool(2 * np.count_nonzero(values % 1) <= len(values))
 
 
-def _roughness(counts: pd.DataFrame, noise: float = 0.0) -> np.ndarray:
+def _roughness(counts: pd.DataFrame, noise: float = 0.0, *, least: float = _LEAST_COUNT) -> np.ndarray:
     """How far each report is from the line between its neighbours. Chance gives new counts a mean near 1."""
     level = counts.rolling(3).mean()
-    level = level.where(level >= _LEAST_COUNT)
+    level = level.where(level >= least)
     squares = counts.diff().diff() ** 2 / (6 * (level + (noise * level) ** 2))
     return _known(squares).clip(max=4)
 
@@ -131,6 +131,5 @@ def is_running_total(counts: pd.DataFrame) -> bool:
     if rises < _LEAST_RISES or falls > 0.04 * rises:
         return False
     # An epidemic that grows steadily never falls either, but its steps are large, or else even.
-    bends, step = _known(steps.diff().diff()), known.mean()
-    uneven = len(bends) > 0 and np.mean(bends**2) / 6 > 0.3 * step
-    return bool(uneven and counts.max().sum() >= 14 * steps.mean().sum())
+    uneven = _roughness(steps.clip(lower=0), _REPORTING_NOISE, least=0.1)
+    return bool(len(uneven) and uneven.mean() > 0.3 and counts.max().sum() >= 14 * steps.mean().sum())

@@ -79,8 +79,9 @@ def _by_role(columns: list[_Column], stated: Mapping[str, Sources]) -> dict[str,
     """The likeliest column for each role that is not in doubt."""
     firm = sorted((c for c in columns if c.rule.role and not c.rule.otherwise), key=lambda c: -c.rule.rank)
     found = {str(column.rule.role): column for column in firm}
-    if "adult_admissions" in found:
-        found.setdefault("admissions", found["adult_admissions"])
+    for role in ("census", "admissions"):
+        if f"adult_{role}" in found:
+            found.setdefault(role, found[f"adult_{role}"])
     for role, sources in stated.items() if columns else ():
         if sources:
             found[role] = _Column([parts[0] for parts in sources], columns[0].tables)
@@ -217,11 +218,19 @@ def weighed(
     def order(index: int) -> tuple[bool, bool, bool]:
         """Each column that is settled helps to settle the rest, so the plainest go first."""
         column = columns[index]
-        return column.rule.role == "icu_census", in_doubt(column), column.movement is None
+        return (
+            column.rule.role in ("icu_census", "pediatric_census"),
+            in_doubt(column),
+            column.movement is None,
+        )
 
     for index in sorted((i for i, column in enumerate(columns) if column.rule.otherwise), key=order):
         column, known = columns[index], _by_role(columns, stated)
-        if not in_doubt(column):
+        if column.rule.role == "pediatric_census":
+            # Children are too few to judge by, and are counted as the adults beside them are.
+            like_adults = "adult_admissions" in known and "census" not in known
+            columns[index] = column.with_role(column.rule.otherwise if like_adults else column.rule.role)
+        elif not in_doubt(column):
             columns[index] = _settled_otherwise(column, known, notes)
         elif stated.get(str(column.rule.role)) == []:
             columns[index] = column.with_role(None)

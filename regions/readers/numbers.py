@@ -126,7 +126,7 @@ def _number(cell: Any, mark: str | None, counts: bool) -> float:
         if not marks:
             raise ValueError("is not a number; correct it, or leave the cell empty if it was not reported")
         if counts and text.endswith("%"):
-            raise ValueError(f"is a percentage, not a count; choose with {setting('map', 'COLUMN', 'ROLE')}")
+            raise ValueError("is a percentage, not a count; choose another column with --map ROLE=COLUMN")
         if mark is None and re.search("[.,]", text):
             raise ValueError(
                 f"could have a decimal mark or a thousands separator; give the decimal mark with "

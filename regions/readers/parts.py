@@ -22,7 +22,7 @@ RELEASE = "release"
 
 _RELEASE_HEADING = r"as ?of|vintage|issue|version|release|publi|snapshot|download|report(ed)? date"
 _SEX_HEADING = r"\b(sex[eo]?|gender|geschlecht)\b"
-_SEXES = r"m|f|w|u|(fe)?males?|(wo)?men|other|unknown|unk|missing|"
+_SEXES = r"m|f|w|u|(fe)?males?|(wo)?men|other|unknown|unk|missing"
 _WHOLE = r"t|tous|toutes|todos|(in)?(s)?gesamt|persons|both \w+|all \w+( \w+)?"
 
 

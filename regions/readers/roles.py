@@ -217,6 +217,6 @@ def of_one_disease(figures: list[Figures], kind: Kind, options: ReadOptions) -> 
     if named and wanted not in named:
         raise InputError(
             f"{figures[0].table.sheet.file}: the columns are about {some(named)}; choose with "
-            f"{setting('where', named[0], 'disease')}"
+            + " or ".join(setting("where", name, "disease") for name in named)
         )
     return [f for f in figures if diseases[f] in (None, wanted)]

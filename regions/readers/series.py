@@ -69,16 +69,19 @@ def series_of(reading: Reading, file: str, options: ReadOptions) -> Series:
         release_heading=reading.key_headings.get(RELEASE, ""),
     )
     counts = history.known()
-    # A column that `map` names is given as the file has it, unless a setting says more.
-    as_read = {role: rows[role] for role in reading.columns if role in options.map}
-    as_read = {
-        role: values
-        for role, values in as_read.items()
-        if role not in (*options.reported, *history.incomplete_days)
+    restated = {
+        role: counts.totals[role] for role in reading.columns if _is_restated(role, counts, history, options)
     }
-    frame = counts.totals.assign(date=rows["date"], **as_read)
+    frame = rows.assign(**restated)
     fields: dict[str, Any] = vars(reading) | {"frame": frame, "notes": notes + counts.notes}
     return Series(**fields, period_days=history.period_days, history=history, column_notes=notes)
+
+
+def _is_restated(role: str, counts: Counts, history: CountHistory, options: ReadOptions) -> bool:
+    """Whether the frame departs from the file's own figures, so that it reads right if it is saved."""
+    if role in options.reported or role in history.incomplete_days:
+        return True
+    return role not in options.map and (role in history.reported or counts.totals[role].isna().all())
 
 
 def _check_roles(file: str, name: str, roles: Iterable[str], found: Collection[str]) -> None:

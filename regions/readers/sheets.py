@@ -20,7 +20,6 @@ import python_calamine
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.text import decode
-from surgecast.regions.readers.wording import setting
 
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 20_000
@@ -58,7 +57,7 @@ def load_sheets(data: bytes, file: str, options: ReadOptions, notes: list[str]) 
     text, code_page = decode(data, file, encoding=options.encoding)
     if code_page:
         notes.append(
-            f"Not UTF-8: read as {code_page}. If names look wrong, use {setting('encoding', 'NAME')}."
+            f"Not UTF-8: read as {code_page}. If names look wrong, name the code page with --encoding."
         )
     if not text.strip():
         raise InputError(f"{file}: the file is empty")

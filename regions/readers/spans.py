@@ -9,7 +9,7 @@ import pandas as pd
 
 LONGEST_DAYS = 10  # after a longer silence, a report is not taken for all of it
 _WEEK_OR_SO = 6
-_DECISIVE = 3.0  # in log likelihood
+_TELLING, _DECISIVE = 2.0, 6.0  # in log likelihood
 _NEIGHBOURS = 9  # reports of one routine that are judged together
 
 
@@ -23,8 +23,8 @@ def _support_for_totals(counts: pd.Series, gap: pd.Series) -> pd.Series:
     before, days_before = counts.shift(), gap.shift()
     share = gap / (gap + days_before)
     support = counts * np.log(2 * share) + before * np.log(2 * (1 - share))
-    # Spans of nearly one length are told apart by less than an epidemic's growth.
-    support = support.where((share - 0.5).abs() > 0.099).fillna(0)
+    # Weeks of six and eight days differ by less than an epidemic's growth.
+    support = support.mask((gap >= _WEEK_OR_SO) & (days_before >= _WEEK_OR_SO)).fillna(0)
     return support + support.shift(-1, fill_value=0)
 
 
@@ -39,12 +39,12 @@ def _are_totals(reports: pd.DataFrame, counts: pd.Series, gap: pd.Series) -> pd.
     routines = late.groupby(["region", "gap", "weekday"])["support"]
     nearby = routines.rolling(_NEIGHBOURS, center=True, min_periods=1).sum().droplevel([0, 1, 2])
     verdict = late["weekly"]
-    for support in (
-        late.groupby("weekly")["support"].transform("sum"),
-        late.groupby(["region", "weekly"])["support"].transform("sum"),
-        nearby.reindex(late.index),
+    for support, needed in (
+        (late.groupby("weekly")["support"].transform("sum"), _TELLING),
+        (late.groupby(["region", "weekly"])["support"].transform("sum"), _TELLING),
+        (nearby.reindex(late.index), _DECISIVE),
     ):
-        verdict = verdict.mask(support.abs() > _DECISIVE, support > 0)
+        verdict = verdict.mask(support.abs() > needed, support > 0)
     return verdict.reindex(reports.index, fill_value=False)
 
 

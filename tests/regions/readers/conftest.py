@@ -1,6 +1,8 @@
 import openpyxl
 import pytest
 
+from surgecast.regions.readers import ReadOptions, read_series
+
 
 @pytest.fixture
 def write(tmp_path):
@@ -35,3 +37,13 @@ def rows():
         return frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
 
     return rows
+
+
+@pytest.fixture
+def read(write):
+    """Read a frame as a user's file, with these settings."""
+
+    def read(frame, options=None, **settings):
+        return read_series(write(frame.to_csv(index=False)), options or ReadOptions(**settings))
+
+    return read
