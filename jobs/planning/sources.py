@@ -13,7 +13,7 @@ from surgecast.jobs.planning.provenance import Provenance
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Series, read_series
 from surgecast.regions.readers.counts import Counts
-from surgecast.regions.readers.records import how_to_use
+from surgecast.regions.readers.suggestions import how_to_use
 from surgecast.regions.readers.wording import some
 from surgecast.regions.series import bundled_series
 

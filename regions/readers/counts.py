@@ -11,7 +11,7 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.readers import spans
 from surgecast.regions.readers.checks import Finding
 from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS
-from surgecast.regions.readers.parts import RELEASE
+from surgecast.regions.readers.releases import RELEASE
 from surgecast.regions.readers.wording import setting, some
 from surgecast.regions.readers.zeros import false_zeros
 

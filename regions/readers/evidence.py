@@ -10,6 +10,9 @@ import pandas as pd
 
 Movement = Literal["slow", "fresh"]
 
+# The days for which patients stay, and so the size of a census against a day's admissions.
+SHORTEST_STAY, _LONGEST_STAY = 2.0, 30.0
+
 _REGIONS = 30  # the largest say the most
 _LEAST_COUNT = 2
 _LEAST_DAYS = 14
@@ -45,6 +48,11 @@ def ratio(counts: pd.DataFrame, others: pd.DataFrame) -> float:
     """The usual size of one column against another, where both have a figure; NaN if that is nowhere."""
     ratios = _known((counts + 0.5) / (others + 0.5))
     return float(np.median(ratios)) if len(ratios) else np.nan
+
+
+def is_a_stay(days: float) -> bool:
+    """Whether a census could be this many times a day's admissions."""
+    return SHORTEST_STAY <= days <= _LONGEST_STAY
 
 
 def exceeds(part: pd.DataFrame, whole: pd.DataFrame) -> bool:

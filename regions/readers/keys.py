@@ -10,9 +10,10 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import areas, dates, labels
-from surgecast.regions.readers.kinds import DISEASES, Kind
+from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.numbers import is_missing, is_number
 from surgecast.regions.readers.options import ReadOptions
+from surgecast.regions.readers.rules import DISEASES
 from surgecast.regions.readers.tables import Table, each
 from surgecast.regions.readers.wording import same, shown, some, words
 

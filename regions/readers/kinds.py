@@ -1,27 +1,11 @@
-"""Each kind of file, as data: what identifies a row, and the words by which a column's role is known.
-
-Patterns are searched for in a heading's `words`. They also match inside a word where agencies run words
-together, as in NHSN's `totalconfc19newadm`.
-"""
+"""Each kind of file, as data: what identifies a row, and the words by which a column's role is known."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
+from surgecast.regions.readers.rules import DERIVED, HOSPITAL_RULES, Rule
 from surgecast.regions.readers.wording import words
-
-
-class Rule(NamedTuple):
-    """A heading that matches every pattern has this role, or none. Of two columns, the lower rank wins.
-
-    `otherwise` is a second role that the heading could mean. The column's numbers choose between the two.
-    """
-
-    role: str | None
-    patterns: tuple[str, ...]
-    rank: int = 4
-    otherwise: str | None = None
 
 
 @dataclass(frozen=True)
@@ -73,102 +57,6 @@ class Kind:
         return next((r for r in self.rules if all(re.search(pattern, text) for pattern in r.patterns)), None)
 
 
-DISEASES = {
-    "covid": r"covid|c19|sars ?cov|coronavirus",
-    "flu": r"influenza|\bflu|confflu",
-    "rsv": r"rsv",
-}
-
-_ILL = "|".join([*DISEASES.values(), "confirmed|positive|suspect"])
-# NHSN's API cuts long names short, so that `totalconfc19newadmadultp` is a percentage.
-_RATE = (
-    r"%|percent|\bpct|pctchg|\bperc\b|perch|(pats|adm|ped|adult)p(er|erc)?( \d)?$"
-    r"|\bprop(ortion)?\b|\bshare\b|\brates?\b|ratio\b|\bper (?!day|week)|per ?100"
-    r"|average|\bavg\b|\bmean\b|\bma\b|\b\d+ ?d?ma\b|smoothed|coverage|utili[sz]ation|change"
-)
-_DERIVED = rf"{_RATE}|moving|rolling"
-_NOT_A_SERIES = (
-    rf"{_DERIVED}|cumul|\bcum\b|to date|\bever\b|reporting|hosprep|admunk"
-    r"|^(?!.*admi.* sum$).*\b(7|14|seven) ?(day|d)\b"
-    r"|number hospitals|onset|shortage|overflow|\bed\b|emergency|visits|\bnon\b|vaccinated|length|\blos\b"
-    r"|\b(code|id|key|pk|type|flag)$"
-    r"|after admi|\blower\b|\bupper\b|\bstaff\b|unknown|\bages?\b|\byears?\b|\d(to\d|plus)"
-    r"|(?<!covid)(?<!day) \d\d?( \d\d?\b| ?(\+|to\b|plus))(?! ?(hours?|hrs?))"
-)
-_ICU = r"(?<![np])icu|intensive|critical care|\b(rea|reanimation|uci)\b"
-_CHILD = r"pa?edi?a?tric|\bpeds?\b|child|ped$|\bpicu"
-_ADMITTED = (
-    r"admi[st]|newadm|\badm\b|\b(new|newly|inc|incident)\b.*\b(hosp|(in)?patients)|hospitali[sz]ed increase"
-)
-_IN_HOSPITAL = r"census|hospitali[sz]|patients?\b|hosppats|\bin hosp|\bhosp$|hospital cases|\bcurr(ent)? hosp"
-_AT_ONE_TIME = r"census|patients?\b|pats|\bin (hosp|icu|intensive)|\bcurr|\bnow\b|occup|beds?\b|midnight"
-_ARRIVING = r"admiss|admits?\b|newadm|\badm\b|\b(new|newly|inc|incident|increase|daily)\b|24|previous"
-_BEDS = r"beds?\b|beds(occ|adult|ped)"
-_FREE = r"avail|\bfree\b|\bopen\b|vacant|empty|unoccupied"
-_USED = r"occup|\bused\b|in use|bedsocc|filled"
-_VENTILATOR = r"\bvent(s|ed|ilat\w*)?\b|intubated"
-_DIED = r"death|\bdied\b|deceased|expired|fatalit"
-_NEW = r"\bnew\b|daily|increase"
-_WARD = r"\bgen(eral)?\b|\bwards?\b|med surg|acute care"
-
-WEEKLY_TOTAL = r"weekly|per week|\b(past|last|previous) week|\b(7|seven) ?(days?|d)\b"
-_PLAIN_TOTAL = rf"^(?!.*({_RATE}|{_ICU}|{_CHILD}|adult|suspect|cumul|\d\d( \d\d|\+| plus)))"
-
-
-def _head_count(role: str, *patterns: str) -> tuple[Rule, Rule]:
-    """Words such as "hospitalized" are used of those who are there, and also of those who have just come."""
-    flow = role.replace("census", "admissions")
-    return Rule(role, (*patterns, _AT_ONE_TIME)), Rule(role, patterns, otherwise=flow)
-
-
-_HOSPITAL_RULES = (
-    Rule("admissions", (_ADMITTED, WEEKLY_TOTAL, _PLAIN_TOTAL, "weekly|sum|total"), 6),
-    Rule("general_census", (r"\bnon icu\b", rf"^(?!.*({_DERIVED}|{_BEDS}|{_ADMITTED}))")),
-    Rule(None, (_NOT_A_SERIES,)),
-    Rule(None, (DISEASES["covid"], DISEASES["flu"])),
-    Rule("alternate_care_site", (r"\bacs\b|alternate care",)),
-    Rule(None, ("suspect", "confirmed", _CHILD)),
-    Rule("icu_census", ("suspect", "confirmed", _ICU), 8),
-    Rule("suspected_or_confirmed_admissions", ("suspect", "confirmed", _ADMITTED)),
-    *_head_count("suspected_or_confirmed_census", "suspect", "confirmed", _IN_HOSPITAL),
-    Rule("suspected_admissions_icu", ("suspect", _ADMITTED, _ICU)),
-    Rule("suspected_admissions_general", ("suspect", _ADMITTED, _WARD)),
-    Rule(None, ("suspect", f"{_ADMITTED}|{_ICU}|{_CHILD}|{_WARD}|cases")),
-    Rule("suspected_census", ("suspect",)),
-    Rule("deaths", (_DIED, _NEW), 2),
-    Rule("deaths", (_DIED,)),
-    Rule("discharges", (r"discharg",)),
-    Rule("icu_admissions", (_ADMITTED, _ICU)),
-    Rule("pediatric_admissions", (_ADMITTED, _CHILD, "^(?!.*adult)")),
-    Rule("adult_admissions", (_ADMITTED, "adult", f"^(?!.*({_CHILD}))")),
-    Rule("census", ("admitted", r"\bcurrently\b|\bnow\b")),
-    Rule("admissions", (_ADMITTED, _ARRIVING)),
-    Rule("admissions", (_ADMITTED,), otherwise="census"),
-    Rule("ventilators_available", (_VENTILATOR, _FREE)),
-    Rule(None, (_VENTILATOR, "capacity|^total ventilators$")),
-    Rule("ventilated", (_VENTILATOR,)),
-    Rule(None, (_CHILD, f"{_ICU}|{_BEDS}", "^(?!.*adult)")),
-    Rule("icu_beds_available", (_ICU, _FREE)),
-    *_head_count("icu_census", _ICU, _ILL),
-    Rule("icu_beds_occupied", (_ICU, _USED, _BEDS)),
-    Rule("icu_capacity", (_ICU, f"capacity|{_BEDS}")),
-    *_head_count("icu_census", _ICU),
-    Rule("beds_available", (_BEDS, _FREE)),
-    Rule("general_census", (_WARD, f"{_ILL}|{_IN_HOSPITAL}|^({_WARD})$")),
-    Rule("census", (r"^combined( beds)?$",), 8),
-    Rule("beds_with_disease", (_BEDS, _ILL)),
-    Rule("beds_occupied", (_BEDS, _USED)),
-    Rule("hospital_capacity", ("capacity",), 2),
-    Rule("hospital_capacity", (f"{_BEDS}|staffed inpatient",)),
-    *_head_count("pediatric_census", _CHILD, f"{_ILL}|{_IN_HOSPITAL}", "^(?!.*(adult|cases))"),
-    *_head_count("adult_census", _IN_HOSPITAL, "adult", f"^(?!.*({_CHILD}))"),
-    *_head_count("census", _IN_HOSPITAL),
-    Rule("census", (r"hospital occupancy",), 6),
-    Rule("infections", ("infections",)),
-    Rule("cases", (r"\bcases?\b|positive", _NEW), 2),
-    Rule("cases", (r"\bcases\b",)),
-)
-
 HEAD_COUNTS = ("census", "icu_census", "general_census", "pediatric_census", "ventilated", "suspected_census")
 FLOWS = (
     *("admissions", "icu_admissions", "discharges", "deaths", "cases", "infections"),
@@ -192,7 +80,7 @@ SERIES = Kind(
     ),
     rules=(
         Rule("population", (r"^(total |catchment )?(population|pop|inhabitants)( served| size)?$",)),
-        *_HOSPITAL_RULES,
+        *HOSPITAL_RULES,
     ),
     vital=("census", "icu_census", "admissions"),
     incidental=("population",),
@@ -221,7 +109,7 @@ CAPACITY = Kind(
     rules=(
         Rule("icu_capacity", (r"^(total |staffed )?(icus?|intensive care)$",)),
         Rule("hospital_capacity", (r"^(total |staffed )?(hospital|inpatient)$",)),
-        *_HOSPITAL_RULES,
+        *HOSPITAL_RULES,
     ),
     vital=("hospital_beds", "icu_beds", "hospital_capacity", "icu_capacity"),
     sums={
@@ -237,7 +125,7 @@ POPULATION = Kind(
     across=("age", "risk", "region"),
     roles=("people",),
     rules=(
-        Rule(None, (rf"{_DERIVED}|risk|male|density|vaccinated|covered",)),
+        Rule(None, (rf"{DERIVED}|risk|male|density|vaccinated|covered",)),
         Rule("people", (r"^(total )?(population|pop)$",), 2),
         Rule("people", (r"\bpop|people|persons|residents|inhabitants|^(estimate|size)$",)),
     ),
@@ -254,7 +142,7 @@ DOSES = Kind(
     rules=(
         Rule(
             None,
-            (rf"{_DERIVED}|allocat|distribut|deliver|shipped|boost|additional|third|\bpop|\d\d ?(plus|\+)",),
+            (rf"{DERIVED}|allocat|distribut|deliver|shipped|boost|additional|third|\bpop|\d\d ?(plus|\+)",),
         ),
         Rule(
             "at_least_one_dose", (r"at least|(first|1st|one|1) dose|dose ?1\b|^people vaccinated$|initiat",)
@@ -290,7 +178,7 @@ VARIANTS = Kind(
     across=("date",),
     roles=("sequences",),
     rules=(
-        Rule(None, (_DERIVED,)),
+        Rule(None, (DERIVED,)),
         Rule(
             "sequences",
             (r"^((total|all|n|num|number of) )?(sequence[sd]|samples|specimens|genomes|total|n)$",),

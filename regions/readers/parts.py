@@ -1,78 +1,28 @@
-"""Rows that share a region and a date because another column divides them: by release, sex, age or place."""
+"""Rows that share a region and a date because another column divides them: by sex, age or place."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from surgecast.regions.places import age_bounds
-from surgecast.regions.readers import areas, dates, labels
-from surgecast.regions.readers.keys import asks_for_latest
+from surgecast.regions.readers import areas, labels
+from surgecast.regions.readers.keyed_rows import KeyedRows, repeats, values_in_each
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.numbers import is_number
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.roles import Figures, list_figures, summands
-from surgecast.regions.readers.tables import Table, each
-from surgecast.regions.readers.wording import setting, shown, some, words
+from surgecast.regions.readers.wording import setting, some, words
 
-RELEASE = "release"
-
-_RELEASE_HEADING = r"as ?of|vintage|issue|version|release|publi|snapshot|download|report(ed)? date"
 _SEX_HEADING = r"\b(sex[eo]?|gender|geschlecht)\b"
 _SEXES = r"m|f|w|u|(fe)?males?|(wo)?men|other|unknown|unk|missing"
-_WHOLE = r"t|tous|toutes|todos|(in)?(s)?gesamt|persons|both \w+|all \w+( \w+)?"
-
-
-@dataclass(frozen=True, eq=False)
-class KeyedRows:
-    """A long table with the keys of its rows.
-
-    Attributes
-    ----------
-    columns
-        The column of each key.
-    add_up
-        Whether rows with the same keys count different people.
-    advice
-        What to do about rows with the same keys, if they turn out to differ.
-    """
-
-    table: Table
-    columns: dict[str, int]
-    keys: pd.DataFrame
-    add_up: bool = False
-    advice: str = ""
-
-    def only(self, keep: np.ndarray, column: int) -> "KeyedRows":
-        """Some of the rows, chosen by a column that is then no longer taken for figures."""
-        keys, columns = self.keys[keep].reset_index(drop=True), self.columns | {f"part {column}": column}
-        return replace(self, table=self.table.rows(keep), columns=columns, keys=keys)
-
-    def groups(self) -> np.ndarray:
-        """A number for each row, the same where the keys and the measure are."""
-        keys = self.keys.drop(columns="name", errors="ignore").assign(measure=0)
-        if "measure" in self.columns:
-            keys["measure"] = each(self.table.cells[:, self.columns["measure"]], words)
-        return keys.groupby(list(keys), sort=False).ngroup().to_numpy()
-
-    def heading(self, column: int) -> str:
-        return self.table.headings[column] or f"#{column + 1}"
-
-    def texts(self, column: int) -> np.ndarray:
-        return each(self.table.cells[:, column], shown)
-
-
-def _repeats(groups: np.ndarray) -> bool:
-    return len(groups) > groups.max(initial=0) + 1
-
-
-def _values_in_each(groups: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """How many different cells each group of rows has."""
-    codes, distinct = pd.factorize(cells)
-    return np.bincount(np.unique(groups * len(distinct) + codes) // len(distinct))
+_WHOLE = (
+    r"t|tous|toutes|todos|(in)?(s)?gesamt|persons|both \w+|all (sexes|genders|persons|people|patients|groups)"
+)
 
 
 def _counted(rows: KeyedRows, kind: Kind, options: ReadOptions) -> list[Figures]:
@@ -82,45 +32,13 @@ def _counted(rows: KeyedRows, kind: Kind, options: ReadOptions) -> list[Figures]
     return [f for f in figures if (f.rule and f.rule.role) or any(map(f.is_called, named))]
 
 
-def with_releases(rows: KeyedRows, options: ReadOptions, notes: list[str], *, keep_all: bool) -> KeyedRows:
-    """Where a column dates releases of the data: the newest rows, or with `keep_all` the key `RELEASE`."""
-    table = rows.table
-    latest = [
-        column
-        for name, wanted in options.where.items()
-        if (column := table.find(name)) is not None and asks_for_latest(table, column, wanted)
-    ]
-    headed = [c for c, heading in enumerate(table.headings) if re.search(_RELEASE_HEADING, words(heading))]
-    for column in latest or ([] if options.duplicates not in (None, "sum") else headed):
-        if column in rows.columns.values() or not all(map(dates.could_be_date, table.sample(column))):
-            continue
-        groups = rows.groups()
-        if _values_in_each(groups, table.cells[:, column]).max(initial=0) < 2:
-            continue
-        released = pd.Series(
-            dates.parse_dates(table.cells[:, column], options.day_first, table.placer(column))
-        )
-        # A row with no release date is as new as any.
-        released = released.fillna(released.max()).astype("datetime64[ns]")
-        text = f"{rows.heading(column)!r} dates {released.nunique():,} releases of the data"
-        text += f"; read the newest, of {released.max():%Y-%m-%d}."
-        if latest or not keep_all:
-            notes.append(text)
-            return rows.only((released == released.groupby(groups).transform("max")).to_numpy(), column)
-        notes.append(f"{text} A run as of an earlier date reads the release of its time.")
-        return replace(
-            rows, columns=rows.columns | {RELEASE: column}, keys=rows.keys.assign(**{RELEASE: released})
-        )
-    return rows
-
-
 def _differing(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, bool]]:
     """The columns of labels that differ among rows with the same keys, and whether each divides them all."""
     groups, table = rows.groups(), rows.table
-    if not _repeats(groups):
+    if not repeats(groups):
         return
     for column in set(range(len(table.headings))) - {*rows.columns.values(), *(f.column for f in counted)}:
-        found = _values_in_each(groups, table.cells[:, column])
+        found = values_in_each(groups, table.cells[:, column])
         distinct = len(pd.unique(table.cells[:, column]))
         throughout = bool(distinct <= 1.5 * found.max() and (found > 1).mean() > 0.5)
         if all(map(is_number, table.sample(column))):
@@ -133,8 +51,8 @@ def _differing(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, b
 
 def _disagree(rows: KeyedRows, counted: list[Figures]) -> bool:
     groups = rows.groups()
-    return _repeats(groups) and (
-        not counted or any(_values_in_each(groups[f.rows], f.cells).max(initial=0) > 1 for f in counted)
+    return repeats(groups) and (
+        not counted or any(values_in_each(groups[f.rows], f.cells).max(initial=0) > 1 for f in counted)
     )
 
 
@@ -157,28 +75,59 @@ def _separate_groups(names: set[str]) -> set[str] | None:
     return names - inner if all(one[1] <= other[0] for one, other in pairwise(ordered)) else set()
 
 
-def _total_by_name(names: set[str]) -> str | None:
-    wholes = [
-        name
-        for name in sorted(names)
-        if areas.is_total(name) or labels.age(name) == labels.ALL or re.fullmatch(_WHOLE, words(name))
-    ]
-    return min(wholes, key=len, default=None)
-
-
-def _total_by_numbers(rows: KeyedRows, column: int, figures: list[Figures]) -> str | None:
-    """The label whose rows hold the sum of the others, or a little more: some people are in no part."""
+def _named_total(rows: KeyedRows, column: int) -> str | None:
+    """A label such as "All" that most groups of rows have."""
     groups, texts = rows.groups(), rows.texts(column)
-    for f in figures:
-        sums = pd.Series(f.numbers).groupby([groups[f.rows], texts[f.rows]]).sum(min_count=1).unstack()
-        if sums.shape[1] < 3:
-            continue
-        name = sums.sum().idxmax()
-        sums = sums[sums[name] > 0]
-        total, rest = sums[name], sums.drop(columns=name).sum(axis=1)
-        if len(sums) > 1 and (total >= rest).mean() > 0.95 and (total <= 1.05 * rest + 1).mean() > 0.8:
+    for name in sorted(set(texts), key=lambda name: (len(name), name)):
+        whole = areas.is_total(name) or labels.age(name) == labels.ALL or re.fullmatch(_WHOLE, words(name))
+        if whole and 2 * len(np.unique(groups[texts == name])) > groups.max():
             return str(name)
     return None
+
+
+def _largest_against_rest(
+    rows: KeyedRows, column: int, figures: list[Figures]
+) -> tuple[str, pd.Series, pd.Series]:
+    """The label with the largest figures, those figures, and the sum of two or more others in each group."""
+    groups, texts = rows.groups(), rows.texts(column)
+    for f in (f for f in figures if f.column != column):
+        sums = pd.Series(f.numbers).groupby([groups[f.rows], texts[f.rows]]).sum(min_count=1).unstack()
+        if sums.shape[1] > 2 and (sums.max(axis=1) > 0).sum() > 1:
+            name = sums.sum().idxmax()
+            sums = sums[sums[name] > 0]
+            return str(name), sums[name], sums.drop(columns=name).sum(axis=1)
+    return "", pd.Series(dtype=float), pd.Series(dtype=float)
+
+
+class _Division(NamedTuple):
+    """What a column's labels are to one another."""
+
+    total: str | None = None
+    separate: Collection[str] = ()  # labels that count everyone once
+    likeliest: str | None = None  # if unsettled: a label that is about the total
+    might_add: bool = False
+
+
+def _division(
+    rows: KeyedRows, column: int, kind: Kind, options: ReadOptions, *, throughout: bool
+) -> _Division:
+    names = set(rows.texts(column))
+    if not kind.counts:
+        return _Division()
+    if (total := _named_total(rows, column)) is not None:
+        return _Division(total=total)
+    if separate := _separate_groups(names):
+        return _Division(separate=separate)
+    figures = _counted(rows, kind, options) or list_figures(rows.table, rows.columns, kind)
+    name, largest, rest = _largest_against_rest(rows, column, figures if throughout else [])
+    # A total may be a little more than its parts, since some people are in none.
+    if (largest >= rest).mean() > 0.95 and (largest <= 1.05 * rest + 1).mean() > 0.8:
+        return _Division(total=name)
+    if len(rest) and 0.9 * rest.sum() < largest.sum() < 1.3 * rest.sum():
+        return _Division(likeliest=name)
+    if len(names) == 2 and re.search(_SEX_HEADING, words(rows.heading(column))):
+        return _Division(separate=names)
+    return _Division(might_add=separate is None)
 
 
 def without_parts(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: list[str]) -> KeyedRows:
@@ -187,55 +136,53 @@ def without_parts(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: list
     if options.duplicates not in (None, "sum") or not _disagree(rows, counted):
         return rows
     added: list[int] = []
-    unsettled: list[tuple[int, bool]] = []
+    unsettled: dict[int, _Division] = {}
     for column, throughout in sorted(_differing(rows, counted)):
         texts, heading = rows.texts(column), rows.heading(column)
-        names = set(texts)
-        if _values_in_each(rows.groups(), texts).max() < 2:
+        if values_in_each(rows.groups(), texts).max() < 2:
             continue
-        if not kind.counts:
-            unsettled.append((column, False))
-            continue
-        total = _total_by_name(names)
-        separate = None if total else _separate_groups(names)
-        if not (total or separate) and throughout:
-            figures = [f for f in list_figures(rows.table, rows.columns, kind) if f.column != column]
-            total = _total_by_numbers(rows, column, _counted(rows, kind, options) or figures)
-        if total is not None:
+        division = _division(rows, column, kind, options, throughout=throughout)
+        if (total := division.total) is not None:
             notes.append(
                 f"{heading!r} divides the rows, and {total!r} is the total of "
-                f"{some(sorted(names - {total}))}; read only those rows, as with "
+                f"{some(sorted(set(texts) - {total}))}; read only those rows, as with "
                 f"{setting('where', total, heading)}."
             )
             rows = rows.only(texts == total, column)
-        elif separate or (separate is None and re.search(_SEX_HEADING, words(heading)) and len(names) == 2):
-            kept = separate or names
-            inner = f" Left out {some(sorted(names - kept))}, as part of another." if names - kept else ""
-            notes.append(f"Added up the rows for each {heading!r}: {some(sorted(kept))}.{inner}")
-            rows, added = rows.only(np.isin(texts, list(kept)), column), [*added, column]
+        elif kept := sorted(division.separate):
+            inner = sorted(set(texts) - set(kept))
+            left_out = f" Left out {some(inner)}, as part of another." if inner else ""
+            notes.append(f"Added up the rows for each {heading!r}: {some(kept)}.{left_out}")
+            rows = rows.only(np.isin(texts, kept), column)
+            added.append(column)
         else:
-            unsettled.append((column, separate is None))
-    return _settled(rows, added, unsettled, kind)
-
-
-def _settled(rows: KeyedRows, added: list[int], unsettled: list[tuple[int, bool]], kind: Kind) -> KeyedRows:
-    """Parts are added only if nothing else divides the rows. `unsettled` says which others might be."""
-    within = rows.keys.assign(**{f"part {column}": rows.texts(column) for column in added})
-    groups = replace(rows, keys=within).groups()
-    if not _repeats(groups):
+            unsettled[column] = division
+    # Parts are added only if nothing else divides the rows.
+    groups = replace(rows, keys=rows.keys.assign(**{f"#{c}": rows.texts(c) for c in added})).groups()
+    if not repeats(groups):
         return replace(rows, add_up=bool(added))
-    for column, might_add in unsettled:
-        texts, heading = rows.texts(column), rows.heading(column)
-        if _values_in_each(groups, texts).max() > 1:
-            choices = [f"choose one with {setting('where', texts[0], heading)}"]
-            if might_add and "region" in kind.keys and "region" not in rows.columns:
-                choices.append(f"if they are places, give {setting('map', heading, 'region')}")
-            if might_add:
-                choices.append(
-                    f"if no one is counted under two, add them with {setting('duplicates', 'sum')}"
-                )
-            return replace(rows, advice=f"column {heading!r} has {some(texts, 4)}: {'; or '.join(choices)}")
+    for column, division in unsettled.items():
+        if values_in_each(groups, rows.texts(column)).max() > 1:
+            return replace(rows, advice=_advice(rows, column, division, kind))
     return rows
+
+
+def _advice(rows: KeyedRows, column: int, division: _Division, kind: Kind) -> str:
+    texts, heading = rows.texts(column), rows.heading(column)
+    choices = []
+    if division.likeliest is not None:
+        whole = setting("where", division.likeliest, heading)
+        choices.append(
+            f"{division.likeliest!r} is about the sum of the rest; if it is their total, give {whole}"
+        )
+    places = division.might_add or division.likeliest is not None
+    if places and "region" in kind.keys and "region" not in rows.columns:
+        choices.append(f"if they are places, give {setting('map', heading, 'region')}")
+    if division.likeliest is None:
+        choices.append(f"choose one with {setting('where', texts[0], heading)}")
+    if division.might_add:
+        choices.append(f"if no one is counted under two, add them with {setting('duplicates', 'sum')}")
+    return f"column {heading!r} has {some(texts, 4)}: {'; or '.join(choices)}"
 
 
 def finer_region(rows: KeyedRows, kind: Kind, options: ReadOptions) -> int | None:
@@ -245,7 +192,7 @@ def finer_region(rows: KeyedRows, kind: Kind, options: ReadOptions) -> int | Non
         return None
     groups, table = rows.groups(), rows.table
     for column, heading in enumerate(table.headings):
-        if areas.region_rank(heading) is not None and _values_in_each(groups, rows.texts(column)).max() > 1:
+        if areas.region_rank(heading) is not None and values_in_each(groups, rows.texts(column)).max() > 1:
             places = rows.keys["region"].groupby(rows.texts(column)).nunique()
             # One name in two regions would be two places.
             if (places == 1).all():

@@ -12,8 +12,8 @@ from surgecast.regions.readers import kinds
 from surgecast.regions.readers.data_file import DataFile, NotThisKind, open_data_file
 from surgecast.regions.readers.labels import ALL
 from surgecast.regions.readers.options import DEFAULTS, ReadOptions
-from surgecast.regions.readers.parts import RELEASE
 from surgecast.regions.readers.records import Reading, read_records
+from surgecast.regions.readers.releases import RELEASE
 from surgecast.regions.readers.series import Series, series_of
 from surgecast.regions.readers.text import PathLike
 from surgecast.regions.readers.wording import setting, shown, some, words

@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.readers.columns import Tables
 from surgecast.regions.readers.data_file import DataFile, NotThisKind, Part, choose_parts
 from surgecast.regions.readers.duplicates import Piece, merge_pieces
 from surgecast.regions.readers.headings import is_bookkeeping
+from surgecast.regions.readers.keyed_rows import KeyedRows
 from surgecast.regions.readers.keys import read_keys, select_rows
 from surgecast.regions.readers.kinds import SERIES, Kind
-from surgecast.regions.readers.meaning import suggested_map, weighed
+from surgecast.regions.readers.meaning import weighed
 from surgecast.regions.readers.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.parts import RELEASE, KeyedRows, finer_region, with_releases, without_parts
+from surgecast.regions.readers.parts import finer_region, without_parts
+from surgecast.regions.readers.releases import RELEASE, with_releases
 from surgecast.regions.readers.roles import (
     Figures,
     Sources,
@@ -24,8 +27,9 @@ from surgecast.regions.readers.roles import (
     of_one_disease,
     stated_roles,
 )
+from surgecast.regions.readers.suggestions import how_to_use, suggested_map
 from surgecast.regions.readers.tables import Table, each
-from surgecast.regions.readers.wording import setting, settings, some
+from surgecast.regions.readers.wording import setting, some
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +143,7 @@ def _keyed(part: Part, kind: Kind, options: ReadOptions, notes: list[str], *, al
 
 def _roles(
     figures: list[Figures],
-    tables: Mapping[int, KeyedRows],
+    tables: Tables,
     kind: Kind,
     options: ReadOptions,
     notes: list[str],
@@ -156,7 +160,7 @@ def _roles(
 
 def _merged(
     roles: Mapping[str, Sources],
-    tables: Mapping[int, KeyedRows],
+    tables: Tables,
     kind: Kind,
     options: ReadOptions,
     notes: list[str],
@@ -200,16 +204,6 @@ def _region_names(keyed: Sequence[KeyedRows]) -> dict[str, str]:
     return {label: name for pairs in named for label, name in pairs.to_numpy()}
 
 
-def how_to_use(suggested: Mapping[str, str]) -> str:
-    """What to tell a user about columns that have no role."""
-    if not suggested:
-        return "To use one, give --map ROLE=COLUMN"
-    looks = " and ".join(f"{label!r} like {role}" for role, label in suggested.items())
-    return (
-        f"By its numbers, {looks.replace(' like', ' looks like', 1)}; if so, give {settings(map=suggested)}"
-    )
-
-
 def _presence(table: Table) -> Figures:
     """Stands in for figures in a kind of file that has only keys."""
     return Figures("", None, table, 0, np.arange(len(table.cells)))
@@ -224,7 +218,7 @@ def _sums(roles: Mapping[str, Sources], kind: Kind, options: ReadOptions) -> dic
     }
 
 
-def _piece(parts: Sequence[Figures], tables: Mapping[int, KeyedRows], mark: str | None, kind: Kind) -> Piece:
+def _piece(parts: Sequence[Figures], tables: Tables, mark: str | None, kind: Kind) -> Piece:
     first, source = parts[0], tables[id(parts[0].table)]
     values = np.zeros(len(first.rows))
     for f in parts if kind.rules else ():

@@ -13,14 +13,16 @@ import numpy as np
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.headings import VALUE, is_bookkeeping
 from surgecast.regions.readers.keys import disease_in
-from surgecast.regions.readers.kinds import Kind, Rule
+from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.numbers import is_number, rough_numbers
 from surgecast.regions.readers.options import ReadOptions
+from surgecast.regions.readers.rules import Rule
 from surgecast.regions.readers.tables import Table, each
 from surgecast.regions.readers.wording import same, setting, shown, some, words
 
 # A heading that has the first word is preferred, in a file where another heading has the second.
 _CONTRASTS = (("confirmed", "suspect"), ("current", "cumul"))
+_EMPTY_RANK = 20  # a column with nothing in it comes after every other
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +143,8 @@ def found_roles(
         if f.rule and f.rule.role and f.rule.role not in stated:
             bonus = any(good in words(f.label) and other in context for good, other in _CONTRASTS)
             partial = "adult" in words(f.label) and not re.search("ped|child", words(f.label))
-            rivals[f.rule.role].append((f.rule.rank - bonus + partial, f))
+            empty = not f.table.sample(f.column)
+            rivals[f.rule.role].append((f.rule.rank - bonus + partial + _EMPTY_RANK * empty, f))
     for role, ranked in rivals.items():
         best = [f for rank, f in ranked if rank == min(rank for rank, _ in ranked)]
         if clash := _clash(best):

@@ -10,14 +10,13 @@ import pandas as pd
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import areas, evidence, spans
 from surgecast.regions.readers.counts import CountHistory, Counts
-from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS, WEEKLY_TOTAL
+from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS
 from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.parts import RELEASE
 from surgecast.regions.readers.records import Reading
+from surgecast.regions.readers.releases import RELEASE
+from surgecast.regions.readers.rules import WEEKLY_TOTAL
 from surgecast.regions.readers.weeks import days_to_end
 from surgecast.regions.readers.wording import setting, some, words
-
-_SHORTEST_STAY = 2.0  # days; a census under this many times the admissions is set against a week's
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,4 +124,4 @@ def _how_reported(
 def _is_a_week_beside_the_census(rows: pd.DataFrame, admissions: pd.DataFrame) -> bool:
     if "census" not in rows or evidence.movement(admissions) != "slow":
         return False
-    return evidence.ratio(evidence.by_date(rows, "census"), admissions) < _SHORTEST_STAY
+    return evidence.ratio(evidence.by_date(rows, "census"), admissions) < evidence.SHORTEST_STAY

@@ -1,6 +1,7 @@
 """The particle filter against an exact likelihood, and fits against known truth."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -116,6 +117,42 @@ def test_the_likelihood_of_a_share_of_a_flow_is_pomps(shared):
         particle_filter.run({}, particles=20_000, purpose="test", number=n).log_likelihood for n in range(10)
     ]
     assert special.logsumexp(estimates, b=0.1) == pytest.approx(-104.35, abs=0.15)
+
+
+def test_each_report_is_compared_with_the_sum_over_its_own_span(tmp_path):
+    """Everyone moves on a stage each day, so the flow is known: 10 × 2^day."""
+    stages = [f"E{day}" for day in range(8)]
+    model = {
+        "compartments": ["S", "I", *stages],
+        "ages": "all",
+        "risks": "all",
+        "steps_per_day": 1,
+        "exit_probability": "linear",
+        "parameters": {"beta": 0},
+        "infectiousness": "I",
+        "flows": {
+            "infection": {"from": "S", "to": "I", "rate": "force"},
+            **{
+                f"on_{a}": {"from": a, "to": b, "rate": 1}
+                for a, b in zip(stages, ["I", *stages], strict=False)
+            },
+        },
+        "outputs": {"arrivals": "flow(E0, I)"},
+        "observed": {"arrivals": 5},
+    }
+    people = [{"compartment": stage, "count": 10 * 2**day} for day, stage in enumerate(stages)]
+    people.append({"compartment": "I", "count": 1})
+    job = load_job(
+        {"model": model, "regions": "Austin", "start": {"date": "2022-01-01", "people": people}, "days": 1}
+    )
+    seen = np.array([12, np.nan, np.nan, 150, np.nan, 300, np.nan, 2000])
+    problem = problem_of(job, {"arrivals": seen}, tmp_path)
+    spans = {"arrivals": np.array([1, np.nan, np.nan, 3, np.nan, 1, np.nan, 2])}
+    problem = replace(problem, observations=replace(problem.observations, spans=spans))
+    means = np.array([10, 20 + 40 + 80, 320, 640 + 1280])
+    expected = stats.nbinom.logpmf(seen[np.isfinite(seen)], 5, 5 / (5 + means)).sum()
+    found = ParticleFilter(problem).run({}, particles=64, purpose="test", number=0).log_likelihood
+    assert found == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("period", [1, 7])

@@ -57,6 +57,26 @@ def test_children_are_counted_as_the_adults_are(read):
     assert read(rows).frame.census.tolist() == (COUNTS.census + COUNTS.ventilated).tolist()
 
 
+def test_a_rolling_sum_is_not_taken_for_the_census_that_it_resembles(read):
+    rows = headed(COUNTS.assign(sums=COUNTS.admissions.rolling(7).sum()), sums="Hospitalisierungen")
+    with pytest.raises(InputError, match="a 7-day sum") as error:
+        read(rows)
+    assert read(rows, options_in(error.value)[0]).frame.admissions.sum() == COUNTS.admissions.sum()
+
+
+def test_intensive_care_is_a_flow_beside_flows_if_it_is_small(read):
+    rows = COUNTS.assign(critical=np.random.default_rng(0).binomial(COUNTS.admissions, 0.1))
+    assert "icu_admissions" in read(headed(rows, admissions="admissions", critical="ICU")).columns
+    assert "icu_census" in read(headed(rows, admissions="admissions", icu_census="ICU")).columns
+
+
+def test_a_plain_heading_that_its_numbers_deny_is_pointed_out(read):
+    rough = COUNTS.assign(admissions=(COUNTS.admissions * np.resize([1, 1.5, 0.6], 70)).round())
+    rows = headed(rough, admissions="Patients", census="Admissions")
+    (options,) = options_in(read(rows).notes[0])
+    assert read(rows, options).columns == {"census": "Admissions", "admissions": "Patients"}
+
+
 def test_a_map_is_never_overruled(read):
     rows = COUNTS.assign(total=COUNTS.admissions.cumsum(), sums=COUNTS.admissions.rolling(7).sum(), zeros=0)
     for column in ("census", "total", "sums", "zeros"):
@@ -75,7 +95,8 @@ def test_a_running_total_is_never_a_days_count(read):
     series = read(headed(rows, total="Hospitalized"), options_in(error.value)[0])
     np.testing.assert_array_equal(series.frame.admissions, new)
     beside = read(headed(rows, total="hospitalized", census="hospitalizedCurrently"))
-    assert beside.columns == {"census": "hospitalizedCurrently"}
+    assert beside.columns["census"] == "hospitalizedCurrently"
+    np.testing.assert_array_equal(beside.frame.admissions, new)
     (note,) = read(headed(rows, total="n"), map={"admissions": "n"}).notes
     assert options_in(note) == [ReadOptions(reported={"admissions": "cumulative"})]
 

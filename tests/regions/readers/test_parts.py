@@ -62,18 +62,25 @@ def test_groups_that_overlap_are_never_offered_as_a_sum(read):
     assert read(rows, options_in(error.value)[0]).frame.census.tolist() == (A + B).tolist()
 
 
+def test_a_label_that_is_nearly_the_total_is_offered_in_place_of_a_sum(read):
+    rows = divided("grp", {"x": A + B, "y": C - 20, "z": WHOLE}).assign(region="North")
+    with pytest.raises(InputError, match="'z' is about the sum") as error:
+        read(rows)
+    assert [read(rows, options).frame.census.tolist() for options in options_in(error.value)] == [list(WHOLE)]
+
+
 def test_an_unknown_division_is_named_with_each_way_to_read_it(read):
     rows = divided("kommune", {"Aarhus": A, "Odense": B})
     with pytest.raises(InputError, match="column 'kommune'") as error:
         read(rows)
-    one, places, added = (read(rows, options).frame.census.tolist() for options in options_in(error.value))
+    places, one, added = (read(rows, options).frame.census.tolist() for options in options_in(error.value))
     assert (one, places, added) == (list(A), [*A, *B], list(A + B))
 
 
 def test_hospitals_in_one_county_are_regions_or_are_added(read):
-    rows = divided("hospital_name", {"North": A, "South": B}).assign(fips=48453)
+    rows = divided("hospital_name", {"All Saints": A, "South": B}).assign(fips=48453)
     series = read(rows)
-    assert list(series.frame.region.unique()) == ["North", "South"]
+    assert list(series.frame.region.unique()) == ["All Saints", "South"]
     assert read(rows, options_in(series.notes[0])[0]).frame.census.tolist() == list(A + B)
 
 

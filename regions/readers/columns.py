@@ -1,0 +1,74 @@
+"""A column of a hospital series with its numbers by date, for judging what it counts."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from surgecast.regions.readers import evidence
+from surgecast.regions.readers.keyed_rows import KeyedRows
+from surgecast.regions.readers.roles import Figures, Sources
+from surgecast.regions.readers.rules import Rule
+
+Tables = Mapping[int, KeyedRows]
+"""Each table's keyed rows, by the table's `id`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The figures under one heading, on however many sheets."""
+
+    figures: list[Figures]
+    tables: Tables
+
+    @property
+    def label(self) -> str:
+        return self.figures[0].label
+
+    @property
+    def rule(self) -> Rule:
+        return self.figures[0].rule or Rule(None, ())
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        pieces = []
+        for f in self.figures:
+            rows = self.tables[id(f.table)]
+            piece = rows.keys.iloc[f.rows].assign(value=f.numbers)
+            piece = piece if "region" in piece else piece.assign(region="")
+            if rows.add_up:
+                piece = piece.groupby([key for key in piece if key != "value"], as_index=False).sum(
+                    min_count=1
+                )
+            pieces.append(piece)
+        return evidence.by_date(pd.concat(pieces), "value")
+
+    @cached_property
+    def movement(self) -> evidence.Movement | None:
+        return evidence.movement(self.counts)
+
+    def against(self, other: "Column") -> float:
+        """How many times the other's size it usually is."""
+        return evidence.ratio(self.counts, other.counts)
+
+    def with_role(self, role: str | None) -> "Column":
+        rule = self.rule._replace(role=role, otherwise=None)
+        # A heading that names the role outright is preferred to one that was only found to have it.
+        rule = rule if role == self.rule.role else rule._replace(rank=rule.rank + 3)
+        return replace(self, figures=[replace(f, rule=rule) for f in self.figures])
+
+
+def columns_of(figures: list[Figures], tables: Tables) -> list[Column]:
+    alike = defaultdict(list)
+    for f in figures:
+        alike[f.rule, "" if f.label == f.table.sheet.name else f.label].append(f)
+    return [Column(group, tables) for group in alike.values()]
+
+
+def columns_by_role(roles: Mapping[str, Sources], tables: Tables) -> dict[str, Column]:
+    """Of columns that are added, the first stands for the sum."""
+    return {
+        role: Column([parts[0] for parts in sources], tables) for role, sources in roles.items() if sources
+    }

@@ -1,0 +1,59 @@
+"""A long table with the keys of its rows, and the groups of rows that share them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from surgecast.regions.readers.tables import Table, each
+from surgecast.regions.readers.wording import shown, words
+
+
+@dataclass(frozen=True, eq=False)
+class KeyedRows:
+    """A long table with the keys of its rows.
+
+    Attributes
+    ----------
+    columns
+        The column of each key.
+    add_up
+        Whether rows with the same keys count different people.
+    advice
+        What to do about rows with the same keys, if they turn out to differ.
+    """
+
+    table: Table
+    columns: dict[str, int]
+    keys: pd.DataFrame
+    add_up: bool = False
+    advice: str = ""
+
+    def only(self, keep: np.ndarray, column: int) -> "KeyedRows":
+        """Some of the rows, chosen by a column that is then no longer taken for figures."""
+        keys, columns = self.keys[keep].reset_index(drop=True), self.columns | {f"part {column}": column}
+        return replace(self, table=self.table.rows(keep), columns=columns, keys=keys)
+
+    def groups(self) -> np.ndarray:
+        """A number for each row, the same where the keys and the measure are."""
+        keys = self.keys.drop(columns="name", errors="ignore").assign(measure=0)
+        if "measure" in self.columns:
+            keys["measure"] = each(self.table.cells[:, self.columns["measure"]], words)
+        return keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+
+    def heading(self, column: int) -> str:
+        return self.table.headings[column] or f"#{column + 1}"
+
+    def texts(self, column: int) -> np.ndarray:
+        return each(self.table.cells[:, column], shown)
+
+
+def repeats(groups: np.ndarray) -> bool:
+    """Whether any group has more than one row."""
+    return len(groups) > groups.max(initial=0) + 1
+
+
+def values_in_each(groups: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """How many different cells each group of rows has."""
+    codes, distinct = pd.factorize(cells)
+    return np.bincount(np.unique(groups * len(distinct) + codes) // len(distinct))
