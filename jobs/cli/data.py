@@ -175,7 +175,7 @@ def _roles(reading: "Reading", series: "Series | None", counts: "Counts | None")
         if "date" in frame and len(known):
             span = f"{known['date'].min():%Y-%m-%d} to {known['date'].max():%Y-%m-%d}"
         if series and counts:
-            meaning, gaps = series.meaning(role, counts), _gaps(counts, role, series.period_days)
+            meaning, gaps = counts.meaning(role), _gaps(counts, role, series.period_days)
         rows.append((role, origin, meaning, f"{len(known):,}", span, gaps))
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]

@@ -37,7 +37,7 @@ class KnownSource:
         """What a user must see to spot a misreading: a line for each role, and the notes."""
         assert self.series
         roles = [
-            f"{role}: {heading!r}, {self.series.meaning(role, self.counts)}; {self._latest(role)}"
+            f"{role}: {heading!r}, {self.counts.meaning(role)}; {self._latest(role)}"
             for role, heading in self.series.columns.items()
         ]
         return {"file": self.file_name, "roles": roles, "notes": list(self.notes)}

@@ -12,6 +12,7 @@ from surgecast.regions.readers import spans
 from surgecast.regions.readers.checks import Finding
 from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS
 from surgecast.regions.readers.releases import RELEASE
+from surgecast.regions.readers.sums import how_summed
 from surgecast.regions.readers.wording import setting, some
 from surgecast.regions.readers.zeros import false_zeros
 
@@ -33,6 +34,8 @@ class Counts:
         On the same rows, a column for each flow: the days that each report covers.
     notes
         Sentences on what was inferred or left out.
+    reported
+        The setting `reported` for each flow that has it, stated or found.
     cut_short
         The roles whose last days were left out.
     """
@@ -40,11 +43,24 @@ class Counts:
     totals: pd.DataFrame
     days: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    reported: Mapping[str, str] = field(default_factory=dict)
     cut_short: Collection[str] = ()
 
     def accounts_for(self, finding: Finding) -> bool:
         """Whether a warning only says that a series ends early, where the user has asked for that."""
         return finding.role in self.cut_short and " ends on " in finding.message
+
+    def meaning(self, role: str) -> str:
+        """What a role's figures were taken to count."""
+        if role not in self.days:
+            if role in HEAD_COUNTS:
+                return "patients at one time"
+            return "for all patients" if role in BEDS else "as it stands on each date"
+        days = self.days[role].dropna()
+        source = ", from a running total" if self.reported.get(role) == "cumulative" else ""
+        if days.nunique() > 1:
+            return f"new over {days.min():.0f} to {days.max():.0f} days{source}"
+        return {1: "new each day", 7: "new each week"}.get(days.max(), "new") + source
 
     def on_one_scale(self, period_days: int) -> pd.DataFrame:
         """The reports, with each flow's scaled to so many days. Corrections stay as they are."""
@@ -60,10 +76,12 @@ class CountHistory:
     ----------
     rows
         As the file has them, sorted by region, date and any `RELEASE`.
+    headings
+        The heading that each role came from.
     reported
-        What each report covers, for the flows where that is stated or plain from the column as a whole.
+        The setting of that name.
     mapped
-        The roles that `map` names. Their zeros stand.
+        The roles that `map` names. Their figures stand.
     period_days
         7 for weekly rows, and otherwise 1.
     days_to_end
@@ -75,6 +93,7 @@ class CountHistory:
     """
 
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    headings: Mapping[str, str] = field(default_factory=dict)
     reported: Mapping[str, str] = field(default_factory=dict)
     mapped: Collection[str] = ()
     period_days: int = 1
@@ -111,27 +130,40 @@ class CountHistory:
         """The reports up to a day, judged with nothing later. `flows` are a model's own flows."""
         totals = self.as_released(as_of)
         totals = totals.assign(date=totals["date"] + pd.Timedelta(days=self.days_to_end))
-        end = min(pd.Timestamp(as_of or datetime.date(2200, 1, 1)), self.dates().max())
         totals = totals[totals["date"] <= pd.Timestamp(as_of)].copy() if as_of else totals
         days, notes = pd.DataFrame(index=totals.index), list[str]()
-        running_totals = [role for role, how in self.reported.items() if how == "cumulative"]
-        for role in running_totals:
+        reported = self._how_reported(totals, notes)
+        for role in [role for role, how in reported.items() if how == "cumulative"]:
             days[role] = spans.gaps(totals[totals[role].notna()])
             totals[role] = totals[role].dropna().groupby(totals["region"]).diff()
         notes += self._without_false_zeros(totals)
         for role in self.roles:
-            if role in (*FLOWS, *flows, *self.reported) and role not in days:
-                reports, how = totals[[*KEYS, role]].dropna(), self.reported.get(role)
+            if role in (*FLOWS, *flows, *reported) and role not in days:
+                reports, how = totals[[*KEYS, role]].dropna(), reported.get(role)
                 if how == "weekly":
                     reports = reports[~spans.overlapping(reports)]
                     totals[role] = reports[role]
                 days[role] = spans.days_covered(reports, role, how, self.period_days)
                 notes += [] if how else _span_notes(reports, days[role].dropna(), role)
         for role, late in self.incomplete_days.items():
-            first = end - pd.Timedelta(days=late - 1)
+            first = self._last_day(as_of) - pd.Timedelta(days=late - 1)
             totals[role] = totals[role].mask(totals["date"] >= first)
             notes.append(f"Left out {role} from {first:%Y-%m-%d} on, as still filling in.")
-        return Counts(totals, days.where(totals[list(days)].notna()), notes, list(self.incomplete_days))
+        return Counts(
+            totals, days.where(totals[list(days)].notna()), notes, reported, list(self.incomplete_days)
+        )
+
+    def _last_day(self, as_of: datetime.date | None) -> pd.Timestamp:
+        last = self.dates().max()
+        return min(pd.Timestamp(as_of), last) if as_of else last
+
+    def _how_reported(self, totals: pd.DataFrame, notes: list[str]) -> dict[str, str]:
+        found = {
+            role: how_summed(totals, role, heading, notes, mapped=role in self.mapped)
+            for role, heading in self.headings.items()
+            if role in FLOWS and role not in self.reported
+        }
+        return {**{role: how for role, how in found.items() if how}, **self.reported}
 
     def _without_false_zeros(self, totals: pd.DataFrame) -> list[str]:
         """Blank them in place, and give the notes."""
@@ -157,13 +189,12 @@ class CountHistory:
 def _place(rows: pd.DataFrame) -> str:
     first, last = (f"{date:%Y-%m-%d}" for date in (rows["date"].min(), rows["date"].max()))
     regions = [label for label in rows["region"].unique() if label]
-    return (f" in {some(regions, 3)}" if regions else "") + (
-        f" on {first}" if first == last else f" from {first} to {last}"
-    )
+    where = f" in {some(regions, 3)}" if regions else ""
+    return f"{where} on {first}" if first == last else f"{where} from {first} to {last}"
 
 
 def _span_notes(reports: pd.DataFrame, days: pd.Series, role: str) -> Iterator[str]:
-    longer = days[days > 1]
+    longer, apart = days[days > 1], spans.gaps(reports).dropna()
     if len(longer) and not (days == 7).all():
         length = " to ".join(f"{span:.0f}" for span in np.unique([longer.min(), longer.max()]))
         yield (
@@ -171,10 +202,8 @@ def _span_notes(reports: pd.DataFrame, days: pd.Series, role: str) -> Iterator[s
             f"taken as totals over {length} days. If each is one day's, give "
             f"{setting('reported', 'daily', role)}."
         )
-    elif (
-        len(days) > 1 and longer.empty and (usual := spans.gaps(reports).dropna()).size and usual.median() > 1
-    ):
+    elif longer.empty and len(apart) and apart.median() > 1:
         yield (
-            f"Reports of {role} are about {usual.median():g} days apart, and each is taken as one day's. If "
+            f"Reports of {role} are about {apart.median():g} days apart, and each is taken as one day's. If "
             f"each is the total since the one before, give {setting('reported', 'batched', role)}."
         )

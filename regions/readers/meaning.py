@@ -181,15 +181,21 @@ def _checked(column: Column, known: Known, notes: list[str]) -> Column:
     ):
         cause = "has fractions, as a percentage does"
     else:
-        if column is census and column.movement == "fresh":
-            notes += _rough_census(census, known.get("admissions"))
+        notes += _doubts(census, known.get("admissions")) if column is census else []
         return column
     notes.append(f"Left out {label!r}: it {cause}. To read it even so, give {setting('map', label, role)}.")
     return column.with_role(None)
 
 
-def _rough_census(census: Column, admissions: Column | None) -> list[str]:
-    text = f"{census.label!r} is read as the census, but it {_MOVES['fresh']}"
+def _doubts(census: Column, admissions: Column | None) -> list[str]:
+    """A note if the column that is read as the census does not move like one."""
+    text = f"{census.label!r} is read as the census, but it"
+    if admissions is None and evidence.is_running_total(census.counts):
+        advice = settings(map={"admissions": _name(census)}, reported={"admissions": "cumulative"})
+        return [f"{text} never falls. If it is a running total, give {advice}."]
+    if census.movement != "fresh":
+        return []
+    text = f"{text} {_MOVES['fresh']}"
     if admissions is None:
         return [f"{text}. If it is admissions, give {setting('map', _name(census), 'admissions')}."]
     if census.against(admissions) < 1:

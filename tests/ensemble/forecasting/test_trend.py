@@ -58,8 +58,16 @@ def test_the_spread_is_that_of_the_files_own_errors(sd):
 
 def test_it_steps_aside_for_a_region_without_recent_reports():
     counts = np.full((60, 2), 50.0)
-    counts[-8:, 0] = np.nan
+    counts[-12:, 0] = np.nan
     assert forecast(counts) == {} and forecast(counts[:5]) == {}
+
+
+def test_after_a_week_with_no_report_each_week_is_the_next_of_the_earlier_forecast():
+    counts = 200 * np.exp(0.01 * np.arange(141.0))[:, None]
+    late = np.concatenate([counts, np.full((7, 1), np.nan)])
+    earlier, carried = (forecast(values, 7)["admissions"] for values in (counts, late))
+    assert carried[MEDIAN, :3] == pytest.approx(earlier[MEDIAN, 1:], rel=1e-3)
+    assert carried[HIGH, 0] / carried[LOW, 0] > earlier[HIGH, 0] / earlier[LOW, 0]
 
 
 def test_no_sign_depends_on_a_later_day():

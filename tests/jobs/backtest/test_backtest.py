@@ -105,7 +105,7 @@ def test_regions_and_origins_that_fail_leave_the_others(finished, client, tmp_pa
     failed = {(row.region, str(row.origin)) for row in result.failures.itertuples()}
     assert failed == {("A", "2022-03-01"), ("O", "2022-03-01"), ("A", ORIGIN)}
     assert np.array_equal(made(result), made(finished[2]))
-    assert "A on 2022-04-26: it has too few data" in backtest_text(result)
+    assert "A on 2022-04-26: the data have no rows for it" in backtest_text(result)
 
 
 def test_a_job_without_a_fit_is_scored_and_names_stay_text(counts, client, tmp_path):

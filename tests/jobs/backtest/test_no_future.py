@@ -67,6 +67,17 @@ def test_later_rows_change_nothing_and_the_origins_own_do(inputs, key, tmp_path)
     assert keys_of(inputs | {key: doubled(frame, frame.date > "2022-04-01")}, tmp_path) != usual
 
 
+def test_later_rows_do_not_decide_how_a_series_was_reported(inputs, tmp_path):
+    data = inputs["data"]
+    flat = pd.date_range(ORIGIN, periods=300)[1:]
+    later = pd.concat(
+        pd.DataFrame({"date": flat, "region": name, "admissions": 50, "census": 50})
+        for name in ("Upper", "Lower")
+    )
+    changed = pd.concat([data[data.date <= str(ORIGIN)], later])
+    assert keys_of(inputs | {"data": changed}, tmp_path) == keys_of(inputs, tmp_path)
+
+
 def test_a_series_that_starts_later_changes_nothing(inputs, tmp_path):
     data = inputs["data"]
     more = data.assign(ventilated=(data.census // 9).where(data.date > str(ORIGIN)))

@@ -97,6 +97,10 @@ def test_a_running_total_is_never_a_days_count(read):
     beside = read(headed(rows, total="hospitalized", census="hospitalizedCurrently"))
     assert beside.columns["census"] == "hospitalizedCurrently"
     np.testing.assert_array_equal(beside.frame.admissions, new)
+    (note,) = read(headed(rows, total="Total patients")).notes
+    assert read(headed(rows, total="Total patients"), options_in(note)[0]).frame.admissions.sum() == sum(
+        new[1:]
+    )
     (note,) = read(headed(rows, total="n"), map={"admissions": "n"}).notes
     assert options_in(note) == [ReadOptions(reported={"admissions": "cumulative"})]
 
