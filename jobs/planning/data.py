@@ -99,7 +99,7 @@ class Data:
 
     def accounts(self) -> list[dict[str, Any]]:
         """How each of the user's files was read."""
-        return [source.account() for source in self.sources if source.series]
+        return [source.account(list(self.series)) for source in self.sources if source.series]
 
     def on(self, label: str, role: str, dates: pd.DatetimeIndex) -> np.ndarray:
         """A role's figure for the period that ends on each date. A negative correction is no count."""

@@ -1,7 +1,7 @@
 """A job's sources of counts as they stood on its as-of date, and an account of how each was read."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,20 +33,25 @@ class KnownSource:
     def written_names(self) -> dict[str, str]:
         return self.series.names if self.series else {}
 
-    def account(self) -> dict[str, Any]:
-        """What a user must see to spot a misreading: a line for each role, and the notes."""
+    def account(self, labels: Collection[str]) -> dict[str, Any]:
+        """What a user must see to spot a misreading: a line for each role, and the notes.
+
+        Each line gives the last figure of the largest region, among `labels` if the file has those.
+        """
         assert self.series
         roles = [
-            f"{role}: {heading!r}, {self.counts.meaning(role)}; {self._latest(role)}"
+            f"{role}: {heading!r}, {self.counts.meaning(role)}; {self._latest(role, labels)}"
             for role, heading in self.series.columns.items()
         ]
         return {"file": self.file_name, "roles": roles, "notes": list(self.notes)}
 
-    def _latest(self, role: str) -> str:
+    def _latest(self, role: str, labels: Collection[str]) -> str:
         rows = self.counts.totals[self.counts.totals[role].notna()]
         if rows.empty:
             return "no reports"
-        last = rows[rows.date == rows.date.max()]
+        chosen = rows[rows.region.isin(labels)]
+        last = chosen if len(chosen) else rows
+        last = last[last.date == last.date.max()]
         largest = last.loc[last[role].idxmax()]
         place = f" in {largest.region}" if rows.region.nunique() > 1 else ""
         return f"last {largest[role]:,.0f}{place} on {largest.date:%Y-%m-%d}"

@@ -25,11 +25,21 @@ _STANDARD = {
     ),
     "icu-capacity": (
         Threshold(output="icu_census", title="ICU capacity"),
-        ["last_icu_beds", "last_icu_census + last_icu_beds_available", "last_icu_capacity"],
+        [
+            "last_icu_beds",
+            "last_icu_census + last_icu_beds_available",
+            "last_icu_census + max(last_icu_capacity - last_icu_beds_occupied, 0)",
+            "last_icu_capacity",
+        ],
     ),
     "hospital-capacity": (
         Threshold(output="census", title="Hospital capacity"),
-        ["last_hospital_beds", "last_census + last_beds_available", "last_hospital_capacity"],
+        [
+            "last_hospital_beds",
+            "last_census + last_beds_available",
+            "last_census + max(last_hospital_capacity - last_beds_occupied, 0)",
+            "last_hospital_capacity",
+        ],
     ),
 }
 

@@ -138,11 +138,23 @@ def test_too_few_data_names_its_cause(tmp_path, rows, cause):
 
 def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(shared):
     data = {"file": shared / "data/raw/nhsn_hrd_to_2025-09-27.csv", "where": {"disease": "flu"}}
-    job = load_job("forecast", data=data, fit={"effort": LIGHT})
+    job = load_job("forecast", data=data, as_of="2025-02-08", fit={"effort": LIGHT})
     plan = Plan(job, ["TX", "Region 6"])
     assert [(region.label, region.kind) for region in plan.regions] == [
         ("TX", "state"),
         ("Region 6", "unsized"),
     ]
     assert not plan.data.everywhere[0].region.str.startswith("Region").any()
+    assert "last 4,019 in TX on 2025-02-08" in " ".join(Plan(job, ["TX"]).data.accounts()[0]["roles"])
+    # The virus's own patients, and the beds that nobody fills.
+    row = (
+        pd.read_csv(data["file"])
+        .set_index(["Geographic aggregation", "Week Ending Date"])
+        .loc["TX", "2025-02-08"]
+    )
+    free = [
+        row[f"Number of {kind} Beds"] - row[f"Number of {kind} Beds Occupied"]
+        for kind in ("ICU", "Inpatient")
+    ]
+    assert plan.thresholds.levels[0, 1:].tolist() == [571 + free[0], 3002 + free[1]]
     assert len(job_regions(job, None, plan.provenance)) == 57
