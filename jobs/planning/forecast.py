@@ -15,14 +15,21 @@ from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.places import RegionSetup
 
 
-def _all_regions(job: Job, frames: Sequence[pd.DataFrame], role: str, dates: pd.DatetimeIndex) -> np.ndarray:
-    """One role on [date, region], without the masked days and the regions that have not reported it yet."""
-    rows = pd.concat(frame[["date", "region", role]].dropna() for frame in frames if role in frame)
-    rows = rows.drop_duplicates(["date", "region"], keep="last")
-    table = rows.pivot(index="date", columns="region", values=role).astype(float).reindex(dates)
-    for first, last in job.mask:
-        table.loc[str(first) : str(last)] = np.nan
-    return table.where(table >= 0).dropna(axis=1, how="all").to_numpy()
+def _all_regions(job: Job, frames: Sequence[pd.DataFrame], dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """The fitted roles that have reports, on [date, region], with the same regions in each.
+
+    Masked days are left out, and so are regions that have reported nothing yet.
+    """
+    tables = {}
+    for role in (role for role in job.fitted_outputs if any(role in frame for frame in frames)):
+        rows = pd.concat(frame[["date", "region", role]].dropna() for frame in frames if role in frame)
+        rows = rows.drop_duplicates(["date", "region"], keep="last")
+        table = rows.pivot(index="date", columns="region", values=role).astype(float).reindex(dates)
+        for first, last in job.mask:
+            table.loc[str(first) : str(last)] = np.nan
+        tables[role] = table.where(table >= 0).dropna(axis=1, how="all")
+    regions = sorted({region for table in tables.values() for region in table})
+    return {role: table.reindex(columns=regions).to_numpy() for role, table in tables.items() if table.size}
 
 
 def _own_reports(data: Data, label: str, everywhere: Reports, dates: pd.DatetimeIndex) -> Reports:
@@ -41,12 +48,10 @@ def region_forecasts(
 ) -> dict[str, RegionForecast]:
     """Each region's forecast."""
     assert job.fit and job.fit.refinements
-    period, frames, first = data.period_days, data.everywhere, next(iter(systems.values()))
+    period, first = data.period_days, next(iter(systems.values()))
     dates = pd.date_range(end=as_of, periods=(as_of - data.first_date).days // period + 1, freq=f"{period}D")
-    roles = [role for role in job.fitted_outputs if any(role in frame for frame in frames)]
-    tables = {role: table for role in roles if (table := _all_regions(job, frames, role, dates)).size}
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
-    everywhere = Reports(tables, as_of, period)
+    everywhere = Reports(_all_regions(job, data.everywhere, dates), as_of, period)
     forecaster = Forecaster(first, everywhere, job.fit.refinements, stated)
     return {
         label: forecaster.region(

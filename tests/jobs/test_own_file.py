@@ -53,6 +53,16 @@ def test_a_risk_hardly_depends_on_the_base_seed(tmp_path):
     assert np.std((peaks > np.median(peaks)).mean(axis=1), ddof=1) < 0.02
 
 
+def test_regions_need_not_report_the_same_series(tmp_path):
+    lacking = {"Austin": [], "Waco": ["admissions"], "Tyler": ["census", "icu_census", "ventilated"]}
+    rows = pd.concat(
+        hospital_counts().drop(columns=roles).assign(metro=name) for name, roles in lacking.items()
+    )
+    job = job_on_counts(rows, tmp_path, regions=list(lacking), region_kind="metro")
+    assert np.median(Forecast(job, "Waco").runs()["census"][:, 6]) == pytest.approx(200, rel=0.15)
+    assert np.median(Forecast(job, "Tyler").runs()["admissions"][:, 6]) == pytest.approx(40, rel=0.15)
+
+
 def test_a_weekly_fit_that_misses_its_last_report_says_so(tmp_path):
     rows = weekly(hospital_counts())[["date", "admissions"]]
     rigid = {"fit": {"forecast": False}, "transmission": {"rt": 1}}
