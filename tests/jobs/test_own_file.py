@@ -55,12 +55,12 @@ def test_a_risk_hardly_depends_on_the_base_seed(tmp_path):
 
 def test_regions_need_not_report_the_same_series(tmp_path):
     lacking = {"Austin": [], "Waco": ["admissions"], "Tyler": ["census", "icu_census", "ventilated"]}
-    rows = pd.concat(
-        hospital_counts().drop(columns=roles).assign(metro=name) for name, roles in lacking.items()
-    )
+    counts = {"Austin": hospital_counts(160), "Waco": hospital_counts(80), "Tyler": hospital_counts(40)}
+    rows = pd.concat(counts[name].drop(columns=roles).assign(metro=name) for name, roles in lacking.items())
     job = job_on_counts(rows, tmp_path, regions=list(lacking), region_kind="metro")
-    assert np.median(Forecast(job, "Waco").runs()["census"][:, 6]) == pytest.approx(200, rel=0.15)
-    assert np.median(Forecast(job, "Tyler").runs()["admissions"][:, 6]) == pytest.approx(40, rel=0.15)
+    for region, role in ("Waco", "census"), ("Tyler", "admissions"):
+        next_week = Forecast(job, region).runs()[role][:, :7].mean()
+        assert next_week == pytest.approx(counts[region][role][-7:].mean(), rel=0.15)
 
 
 def test_a_weekly_fit_that_misses_its_last_report_says_so(tmp_path):
