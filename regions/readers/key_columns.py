@@ -170,7 +170,8 @@ def find_keys(table: Table, kind: Kind, options: ReadOptions) -> dict[str, int]:
         keys["date"] = _best_date(table, dated)
     take("age", holding(labels.age) if lacks("age") else [])
     take("day_type", holding(labels.day_type) if lacks("day_type") else [])
-    take("measure", holding(kind.rule) if VALUE in keys else [])
+    if VALUE in keys:
+        take("measure", holding(lambda cell: kind.rule(cell) and not dates.is_date(cell)))
     take("region", _best_region(table, free()) if lacks("region") else [])
     if kind.open_ended and table.origins is not None:
         take("measure", holding(bool))

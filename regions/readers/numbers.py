@@ -23,8 +23,9 @@ _MISSING = re.compile(
 )
 _SUPPRESSED = re.compile(r"suppressed|\*+|(<|≤|<=) ?\d+|-999,?999(\.0+)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?%?", re.IGNORECASE)
+# Thousands are never grouped before an exponent, so 2.960E+02 has a decimal point.
 _SPELLING = {
-    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?%?")
+    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+(?![eE]))(\{mark}\d*)?([eE][-+]?\d+)?%?")
     for mark, group in (".,", ",.")
 }
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.dates import could_be_date, date_run, is_date
-from surgecast.regions.readers.headings import is_key
+from surgecast.regions.readers.headings import is_key, names_dates
 from surgecast.regions.readers.numbers import is_missing, is_number
 from surgecast.regions.readers.sheets import Sheet
 from surgecast.regions.readers.wording import same, shown, some
@@ -132,7 +132,7 @@ def _heading_row(cells: np.ndarray) -> int | None:
         elif _is_preamble(row) and not _has_data(cells[index + 1]):
             continue
         else:
-            keys = sum(is_key(cell) for cell in filled[:50]) + 2 * _has_data(row)
+            keys = sum(is_key(cell) + names_dates(cell) for cell in filled[:50]) + 2 * _has_data(row)
             # A matrix or an indexed frame leaves its corner empty.
             merit = (len(filled) + (row[0] == "" and len(filled) == len(row) - 1), keys)
         # A note with commas in it can be as wide as the table, but names no key.

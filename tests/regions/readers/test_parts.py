@@ -107,6 +107,12 @@ def test_the_newest_release_is_the_default(read, settings):
     assert list(series.frame) == ["region", "date", "admissions"] and "2024-12-04" in series.notes[0]
 
 
+def test_dates_of_release_are_not_names_of_measures(read):
+    series = read(RELEASES.rename(columns={"admissions": "value"}), map={"admissions": "value"})
+    assert series.frame.admissions.tolist() == [103, 203, 303, 403]
+    assert "dates 4 releases" in series.notes[0]
+
+
 def test_an_earlier_date_sees_the_release_of_its_time(read):
     def known(day, **settings):
         return read(RELEASES, **settings).history.known(dt.date.fromisoformat(day)).totals.admissions.tolist()

@@ -57,6 +57,7 @@ FAULTS = {
     "thousands points": long("tsa;date;census", sep=";", number=lambda n: f"{n:,}".replace(",", ".")),
     "thousands commas": long(number='"{:,}"'.format),
     "thousands spaces": long(number=lambda n: f"{n:,}".replace(",", "\u202f")),
+    "exponents": long(number="{:.3E}".format),
     "footnote marks": long(number="{}*".format),
     **{f"missing {mark}": long(missing=mark) for mark in ("--", "NA", "n/a", "#N/A", "-999999", "<5", ".")},
     **{
@@ -130,6 +131,10 @@ def test_merged_cells_and_two_rows_of_headings(write, rows):
     series = read_series(path)
     assert list(series.frame)[2:] == ["census", "icu_census"]
     assert rows(series) == [["North", DAYS[0], 9, 2], ["North", DAYS[1], 8, 3], ["South", DAYS[0], 7, 1]]
+
+
+def test_a_row_of_labels_above_the_headings_is_passed_over(write, rows):
+    assert rows(read_series(write(f"Details,Values\ndate,census\n{DAYS[0]},9\n"))) == [["", DAYS[0], 9]]
 
 
 def test_a_mended_date_is_reported_and_a_misplaced_row_is_not_mended(write):
