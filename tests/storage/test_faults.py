@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from toy_store import layout, run, snapshot, write
 
-from surgecast.storage import StoreError, StoreWriter, lease, verify
+from surgecast.storage import StoreError, StoreWriter, lease, target, verify
 
 HOLD = """
 import sys, toy_store
@@ -76,6 +76,7 @@ def test_a_run_on_another_machine_holds_the_store_while_it_renews(tmp_path, shor
 def test_a_silent_run_is_replaced_and_can_no_longer_write(tmp_path, short_lease, monkeypatch, undisturbed):
     monkeypatch.setattr(lease, "is_running", lambda _: None)
     monkeypatch.setattr(lease.Lease, "_keep_renewing", lambda _: None)
+    monkeypatch.setattr(target, "_opened", {})  # A full cache would forget that the stalled run was open.
     with StoreWriter(tmp_path, layout(identity="stalled")) as stalled:
         block = write(stalled.target, next(stalled.missing())).block
         run(tmp_path, overwrite=True)
