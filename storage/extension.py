@@ -1,23 +1,16 @@
-"""Carry finished blocks over to a job with more seeds, scenarios or regions.
+"""Carry finished work over to a job with more seeds, scenarios or regions."""
 
-Chunks are named by position, so a new region ahead of old ones moves them. Displaced blocks are first set
-aside under the names of their records, then the manifest is replaced, and then they are put where that
-manifest says. After a crash at any point, `settle` with whichever manifest is stored loses nothing.
-"""
-
-from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from surgecast.storage.files import Files
 from surgecast.storage.layout import Block
-from surgecast.storage.manifest import LEDGER, MANIFEST, RECORDS, Manifest
-from surgecast.storage.records import block_files, read_recorded
+from surgecast.storage.manifest import CHECKPOINTS, Manifest
+from surgecast.storage.ownership import listed_keys
+from surgecast.storage.parts import GROUP_RECORDS
+from surgecast.storage.records import block_files, read_recorded, unrecorded_blocks
 from surgecast.storage.target import write_block
-
-_ASIDE = f"{LEDGER}/moving"
-_ORIGIN = f"{_ASIDE}/manifest.json"
 
 
 def conflict(old: Manifest, new: Manifest, failed_regions: Collection[str]) -> str | None:
@@ -40,65 +33,51 @@ def conflict(old: Manifest, new: Manifest, failed_regions: Collection[str]) -> s
     return None
 
 
-def _aside_keys(manifest: Manifest, block: Block) -> dict[str, str]:
-    record = manifest.record_name(block)
-    return {name: f"{_ASIDE}/{record}.{name}" for name in manifest.variables}
+def carry_over(source: Files, old: Manifest, files: Files, new: Manifest, guard: str) -> None:
+    """Give `files` the blocks, groups and checkpoints of `source` that they lack. `source` is only read."""
+    exists = source.existence_test()
+    chunks, records = {}, {}
+    for block in unrecorded_blocks(files, new):
+        record, keys = block_files(new, block)
+        if exists(record):
+            # Chunks are named by position, which a new region or scenario ahead of them changes.
+            chunks |= {key: keys[name] for name, key in old.chunk_keys(block).items()}
+            records[record] = record
+            continue
+        same_inputs = old.fingerprint(*block[:2]) == new.fingerprint(*block[:2])
+        if same_inputs and (arrays := _recut(source, old, exists, block)) is not None:
+            write_block(files, guard, new, block, arrays)
+    files.copy(source, chunks, guard=guard)
+    files.copy(source, records, guard=guard)
+    for record in _lacking(source, files, GROUP_RECORDS):
+        files.copy(source, {key: key for key in listed_keys(source, record)}, guard=guard)
+        files.copy(source, {record: record}, guard=guard)
+    files.copy(source, {key: key for key in _lacking(source, files, CHECKPOINTS)}, guard=guard)
 
 
-def extend(files: Files, guard: str, old: Manifest, new: Manifest) -> None:
-    """Replace the stored manifest by one that does not conflict with it."""
-
-    def set_aside(block: Block) -> None:
-        if block not in new or block_files(old, block) != block_files(new, block):
-            aside = _aside_keys(old, block)
-            for name, key in old.chunk_keys(block).items():
-                files.move(key, aside[name])
-
-    files.put({_ORIGIN: old.to_bytes()}, guard=guard, durable=True)
-    deque(files.each(set_aside, old), maxlen=0)
-    files.put({MANIFEST: new.to_bytes()}, guard=guard, durable=True)
-    settle(files, guard, new)
+def _lacking(source: Files, files: Files, folder: str) -> list[str]:
+    return [f"{folder}/{name}" for name in set(source.names(folder)) - set(files.names(folder))]
 
 
-def settle(files: Files, guard: str, manifest: Manifest) -> None:
-    """Put whatever is set aside in its place under the stored `manifest`."""
-    origin = Manifest.read(files, _ORIGIN)
-    if origin is not None:
-        aside = {name.partition(".")[0] for name in files.names(_ASIDE)}
-
-        def place(block: Block) -> None:
-            if manifest.record_name(block) in aside:
-                keys = manifest.chunk_keys(block)
-                for name, key in _aside_keys(manifest, block).items():
-                    files.move(key, keys[name])
-            elif (arrays := _recut(files, origin, aside, block)) is not None:
-                write_block(files, guard, manifest, block, arrays)
-
-        same = (b for b in manifest if origin.fingerprint(*b[:2]) == manifest.fingerprint(*b[:2]))
-        deque(files.each(place, same), maxlen=0)
-        for name in set(files.names(RECORDS)) - set(map(manifest.record_name, manifest)):
-            files.remove(f"{RECORDS}/{name}")
-        files.remove(_ORIGIN)
-    files.remove_folder(_ASIDE)
-
-
-def _recut(files: Files, origin: Manifest, aside: set[str], block: Block) -> dict[str, np.ndarray] | None:
+def _recut(
+    source: Files, old: Manifest, exists: Callable[[str], bool], block: Block
+) -> dict[str, np.ndarray] | None:
     """A block's values from blocks of another size, if those hold all its seeds."""
-    if block.stop_seed > origin.seeds:
+    if block.stop_seed > old.seeds:
         return None
-    pieces: dict[str, list[np.ndarray]] = {name: [] for name in origin.variables}
+    pieces: dict[str, list[np.ndarray]] = {name: [] for name in old.variables}
     seed = block.first_seed
     while seed < block.stop_seed:
-        source = origin.block_of(block.region, block.scenario, seed)
-        record = origin.record_name(source)
-        if record not in aside:
+        piece = old.block_of(block.region, block.scenario, seed)
+        record, keys = block_files(old, piece)
+        if not exists(record):
             return None
-        contents, problems = read_recorded(files, f"{RECORDS}/{record}", _aside_keys(origin, source))
+        contents, problems = read_recorded(source, record, keys)
         if problems:
             return None
-        stop = min(source.stop_seed, block.stop_seed)
+        stop = min(piece.stop_seed, block.stop_seed)
         for name, data in contents.items():
-            values = origin.formats[name].decode(data)
-            pieces[name].append(values[seed - source.first_seed : stop - source.first_seed])
+            values = old.formats[name].decode(data)
+            pieces[name].append(values[seed - piece.first_seed : stop - piece.first_seed])
         seed = stop
     return {name: np.concatenate(values) for name, values in pieces.items()}

@@ -44,7 +44,7 @@ class Lease:
                     self._renewer.start()
                     return
                 # Two runs announced themselves at once. Both step back, and chance picks the first to return.
-                self._files.remove_folder(self.guard)
+                self._files.remove_guard(self.guard)
                 time.sleep(random.SystemRandom().uniform(0.05, 0.5))
             raise self._busy()
         except BaseException:
@@ -56,12 +56,15 @@ class Lease:
         if self._renewer.is_alive():
             self._renewer.join()
         with contextlib.suppress(StoreError):  # The next run clears a lease that could not be removed.
-            self._files.remove_folder(self.guard)
+            self._files.remove_guard(self.guard)
 
     def check(self) -> None:
         """Raise if another run has taken over. Unlike a write, a deletion does not find that out itself."""
-        if not self._files.has_guard(self.guard):
-            raise self._files.lost_guard()
+        self._files.check_guard(self.guard)
+
+    def ignores_case(self) -> bool:
+        """Whether the file system takes LEASE for lease, as those of Windows and macOS usually do."""
+        return self._files.get(f"{self.guard}/LEASE") is not None
 
     def _others(self) -> list[str]:
         runs = (f"{self._folder}/{n}" for n in self._files.names(self._folder) if n.startswith("run-"))
@@ -86,7 +89,7 @@ class Lease:
             alive = self._files.has_guard(other)
         if alive:
             raise self._busy()
-        self._files.remove_folder(other)
+        self._files.remove_guard(other)
 
     def _busy(self) -> BusyError:
         return BusyError(f"another run is writing to {self._files.name}; wait for it, or write elsewhere")

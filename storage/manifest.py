@@ -18,6 +18,7 @@ from surgecast.storage.layout import DIMS, Block, Layout
 LEDGER = "_surgecast"
 MANIFEST = f"{LEDGER}/manifest.json"
 RECORDS = f"{LEDGER}/blocks"
+CHECKPOINTS = f"{LEDGER}/checkpoints"
 
 
 def check_name(name: str, what: str) -> None:
@@ -78,18 +79,21 @@ class Manifest:
         )
 
     @classmethod
-    def read(cls, files: Files, key: str = MANIFEST) -> Self | None:
+    def read(cls, files: Files) -> Self | None:
         """The stored manifest, or None if it is absent or damaged."""
         try:
-            stored = json.loads(files.get(key) or b"")
+            stored = json.loads(files.get(MANIFEST) or b"")
             manifest = cls(**stored["manifest"])
             return manifest if stored["digest"] == _digest(stored["manifest"]) else None
         except (ValueError, TypeError, KeyError):
             return None
 
     def to_bytes(self) -> bytes:
-        content = asdict(self)
-        return json.dumps({"digest": _digest(content), "manifest": content}).encode()
+        return json.dumps({"digest": self.digest, "manifest": asdict(self)}).encode()
+
+    @property
+    def digest(self) -> str:
+        return _digest(asdict(self))
 
     @cached_property
     def formats(self) -> dict[str, ChunkFormat]:

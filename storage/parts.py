@@ -17,7 +17,7 @@ from surgecast.storage.chunks import COMPRESSORS
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files
 from surgecast.storage.layout import DIMS, Layout
-from surgecast.storage.manifest import LEDGER, Manifest
+from surgecast.storage.manifest import LEDGER, MANIFEST, Manifest
 
 ROOT = "zarr.json"
 ROOT_RECORD = f"{LEDGER}/root.json"
@@ -56,11 +56,17 @@ def root_attrs(files: Files) -> dict[str, Any]:
     return attrs if isinstance(attrs, dict) and "surgecast_format" in attrs else {}
 
 
-def is_group(files: Files, name: str) -> bool:
+def has_ledger(files: Files) -> bool:
+    """Whether the store has records of its files, which a copy saved by xarray lacks."""
+    return any(files.get(key) is not None for key in (f"{LEDGER}/{ROOT}", MANIFEST))
+
+
+def node_type(files: Files, name: str) -> str | None:
+    """Whether an entry of the root is an "array" or a "group"; None if it is neither."""
     try:
-        return json.loads(files.get(f"{name}/{ROOT}") or b"")["node_type"] == "group"
+        return json.loads(files.get(f"{name}/{ROOT}") or b"")["node_type"]
     except (ValueError, KeyError, TypeError):
-        return False
+        return None
 
 
 def consolidated_groups(files: Files) -> list[str]:

@@ -9,34 +9,34 @@ import numpy as np
 import xarray as xr
 from dask.array.core import map_blocks, normalize_chunks
 from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
 
-from surgecast.storage import parts, versions
+from surgecast.storage import parts, successors, versions
 from surgecast.storage.errors import StoreError
-from surgecast.storage.files import Files, LocalFiles, Location, Options, files_at
+from surgecast.storage.files import Files, Location, Options, files_at
 from surgecast.storage.layout import DIMS
 from surgecast.storage.manifest import LEDGER, MANIFEST, Manifest
 from surgecast.storage.records import damaged_blocks, read_recorded, unrecorded_blocks
 from surgecast.storage.strict import BlockReader, StrictStore, damaged
+from surgecast.storage.zarr_store import ReadOnlyStore
 
 # Seeds times days, so that variables with more axes are cut at the same seeds.
 _DASK_CHUNK_VALUES = 1 << 20
 
 
-def _find_ledger(files: Files, attrs: dict[str, Any]) -> bool:
-    """Whether the store has a ledger, which a copy made by xarray lacks. Raises if there is no store."""
-    entries = files.names()
-    if not attrs and LEDGER not in entries:
+def _find(url: Location, options: Options) -> tuple[Files, dict[str, Any], int]:
+    """A store's files, root attributes and format. Raises if there is none that this release can read."""
+    files = successors.readable(files_at(url, options))
+    attrs = parts.root_attrs(files)
+    if not attrs and LEDGER not in (entries := files.names()):
         raise StoreError(
             f"{files.name} is not a Surgecast store" if entries else f"there is no store at {files.name}"
         )
-    return LEDGER in entries
+    version = versions.check_readable(attrs.get("surgecast_format", versions.FORMAT_VERSION), files.name)
+    return files, attrs, version
 
 
-def _zarr_store(files: Files) -> Store:
-    if isinstance(files, LocalFiles):
-        return LocalStore(files.url, read_only=True)
-    return FsspecStore.from_url(files.url, storage_options=files.options, read_only=True)
+def _has_group(files: Files, name: str) -> bool:
+    return name in parts.consolidated_groups(files) or parts.node_type(files, name) == "group"
 
 
 def _in_tasks(trajectories: xr.Variable, reader: Callable[[int], BlockReader] | None) -> xr.Variable:
@@ -76,15 +76,17 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
         If the store is absent, unfinished or of a newer format; and later, when a lost or damaged chunk is
         computed.
     """
-    files = files_at(url, storage_options)
-    attrs = parts.root_attrs(files)
-    has_ledger = _find_ledger(files, attrs)
-    version = versions.check_readable(attrs.get("surgecast_format", versions.FORMAT_VERSION), files.name)
+    files, attrs, version = _find(url, storage_options)
     if not attrs.get("complete"):
         raise StoreError(f"{files.name} is unfinished; run the same job again to complete it")
-    if group is not None and not has_group(url, group, storage_options=storage_options):
+    if group is not None and not _has_group(files, group):
         raise StoreError(f"{files.name} has no group '{group}'")
-    store, manifest, failed = _zarr_store(files), Manifest.read(files), attrs.get("failed_regions", ())
+    store: Store = ReadOnlyStore(files)
+    manifest, has_ledger, failed = (
+        Manifest.read(files),
+        parts.has_ledger(files),
+        attrs.get("failed_regions", ()),
+    )
     if manifest is not None:
         store = StrictStore(store, files.name, manifest, failed)
     elif has_ledger:
@@ -109,8 +111,7 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
 
 def has_group(url: Location, name: str, *, storage_options: Options = None) -> bool:
     """Whether the store has a group of this name, such as ``"fit"``."""
-    files = files_at(url, storage_options)
-    return name in parts.consolidated_groups(files) or parts.is_group(files, name)
+    return _has_group(successors.readable(files_at(url, storage_options)), name)
 
 
 def verify(url: Location, *, storage_options: Options = None) -> list[str]:
@@ -126,10 +127,7 @@ def verify(url: Location, *, storage_options: Options = None) -> list[str]:
     StoreError
         If there is no store, or its format is newer than this release's.
     """
-    files = files_at(url, storage_options)
-    attrs = parts.root_attrs(files)
-    _find_ledger(files, attrs)
-    versions.check_readable(attrs.get("surgecast_format", versions.FORMAT_VERSION), files.name)
+    files, attrs, _ = _find(url, storage_options)
     return list(_problems(files, attrs))
 
 

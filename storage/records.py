@@ -38,7 +38,7 @@ def read_recorded(
     if record is None:
         return {}, [f"{record_key} is missing or damaged"]
     contents, problems = {}, []
-    for name, key in (keys or {name: name for name in record}).items():
+    for name, key in ({name: name for name in record} if keys is None else keys).items():
         data = files.get(key)
         if data is None:
             problems.append(f"{key} is missing")
@@ -49,22 +49,30 @@ def read_recorded(
     return contents, problems
 
 
+def _record_of(manifest: Manifest, block: Block) -> str:
+    return f"{RECORDS}/{manifest.record_name(block)}"
+
+
 def block_files(manifest: Manifest, block: Block) -> tuple[str, dict[str, str]]:
     """A block's record key and chunk keys."""
-    return f"{RECORDS}/{manifest.record_name(block)}", manifest.chunk_keys(block)
+    return _record_of(manifest, block), manifest.chunk_keys(block)
 
 
 def unrecorded_blocks(files: Files, manifest: Manifest) -> Iterator[Block]:
-    done = set(files.names(RECORDS))
-    return (block for block in manifest if manifest.record_name(block) not in done)
+    done = files.existence_test()
+    return (block for block in manifest if not done(_record_of(manifest, block)))
 
 
 def damaged_blocks(files: Files, manifest: Manifest) -> Iterator[tuple[Block, list[str]]]:
     """The blocks that are recorded as done but whose files say otherwise. Reads all of them."""
+    exists = files.existence_test()
 
     def check(block: Block) -> tuple[Block, list[str]]:
-        return block, read_recorded(files, *block_files(manifest, block))[1]
+        record, keys = block_files(manifest, block)
+        # A lost file is not asked for: NFS would go on saying "not found" after a worker had replaced it.
+        present = {name: key for name, key in keys.items() if exists(key)}
+        lost = [f"{key} is missing" for name, key in keys.items() if name not in present]
+        return block, lost + read_recorded(files, record, present)[1]
 
-    done = set(files.names(RECORDS))
-    recorded = (block for block in manifest if manifest.record_name(block) in done)
+    recorded = (block for block in manifest if exists(_record_of(manifest, block)))
     return ((block, problems) for block, problems in files.each(check, recorded) if problems)

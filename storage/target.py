@@ -10,10 +10,11 @@ from surgecast.storage.chunks import seal, unseal
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files, files_at, redact
 from surgecast.storage.layout import Block
-from surgecast.storage.manifest import LEDGER, Manifest, check_name
+from surgecast.storage.manifest import CHECKPOINTS, Manifest, check_name
 from surgecast.storage.records import block_files, make_record
 
-CHECKPOINTS = f"{LEDGER}/checkpoints"
+# A file in the run's guard. It names the folder that the run writes: none, or a successor's.
+DESTINATION = "destination"
 
 # A worker reads the manifest once a run. Sending it with every task would cost more than the task.
 _opened: dict[tuple[str, str], tuple[Files, Manifest]] = {}
@@ -47,8 +48,8 @@ def write_block(
             values = whole
         encoded[name] = chunk.encode(values)
     record, keys = block_files(manifest, block)
-    files.put({keys[name]: data for name, data in encoded.items()}, guard=guard)
-    files.put({record: make_record(encoded)}, guard=guard)
+    files.put({keys[name]: data for name, data in encoded.items()}, guard=guard, from_worker=True)
+    files.put({record: make_record(encoded)}, guard=guard, from_worker=True)
     return Receipt(block, sum(map(len, encoded.values())))
 
 
@@ -89,7 +90,8 @@ class Target:
     def put_checkpoint(self, key: str, data: bytes) -> None:
         """Keep `data` under a digest until the store is finished."""
         check_name(key, "checkpoint")
-        self._open()[0].put({f"{CHECKPOINTS}/{key}": seal(bytes(data))}, guard=self.guard)
+        files, _ = self._open()
+        files.put({f"{CHECKPOINTS}/{key}": seal(bytes(data))}, guard=self.guard, from_worker=True)
 
     def get_checkpoint(self, key: str) -> bytes | None:
         """What this run or an earlier one kept under `key`; None if that is absent or damaged."""
@@ -100,8 +102,9 @@ class Target:
         if opened := _opened.get((self.url, self.guard)):
             return opened
         files = files_at(self.url, self.storage_options)
-        manifest = Manifest.read(files)
-        if manifest is None or not files.has_guard(self.guard):
+        destination = files.get(f"{self.guard}/{DESTINATION}")
+        files = files.within((destination or b"").decode())
+        if destination is None or (manifest := Manifest.read(files)) is None:
             raise StoreError(
                 f"{files.name} is not open for this run: the run has ended, or this process sees other files",
                 1,

@@ -1,41 +1,38 @@
 """Create, resume, extend and finish a store."""
 
+import contextlib
 import logging
-from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import xarray as xr
 
-from surgecast.storage import extension, parts
+from surgecast.storage import admission, extension, ownership, parts, successors
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Location, Options, files_at
 from surgecast.storage.layout import Block, Layout
 from surgecast.storage.lease import Lease
-from surgecast.storage.manifest import LEDGER, MANIFEST, RECORDS, Manifest, check_name
+from surgecast.storage.manifest import CHECKPOINTS, LEDGER, MANIFEST, RECORDS, Manifest, check_name
 from surgecast.storage.parts import GROUP_RECORDS, ROOT, ROOT_RECORD, STATIC_RECORD
 from surgecast.storage.records import (
     block_files,
     damaged_blocks,
     make_record,
-    parse_record,
     read_recorded,
     unrecorded_blocks,
 )
-from surgecast.storage.target import CHECKPOINTS, Target
+from surgecast.storage.target import DESTINATION, Target
 from surgecast.storage.versions import FORMAT_VERSION
 
 log = logging.getLogger("surgecast.storage")
-
-# What file systems and desktops put in a folder that their users call empty.
-_CLUTTER = {"lost+found", ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 class StoreWriter:
     """The one process that organises a store, as a context manager.
 
     Entering takes the store's lock, creates the store or carries over what it holds of this job, and checks
-    every finished block against its record. A complete store that needs nothing stays readable throughout.
+    every finished block against its record. A store that is to be extended or replaced stays as it is
+    until `finish`.
 
     Parameters
     ----------
@@ -61,32 +58,34 @@ class StoreWriter:
         self._manifest = Manifest.of(layout)
         self._attrs, self._static = parts.render_layout(layout, self._manifest)
         self._overwrite = overwrite
-        self._files = files_at(url, storage_options)
-        self._lease = Lease(self._files)
-        self.target = Target(self._files.url, self._lease.guard, self._files.options)
+        self._store = files_at(url, storage_options)
+        self._successor = ""  # the folder in which this job is written, if not the store's own
+        self._files = self._store
+        self._lease = Lease(self._store)
+        self.target = Target(self._store.url, self._lease.guard, self._store.options)
 
     def __enter__(self) -> Self:
-        entries = set(self._files.names()) - _CLUTTER
-        if entries and LEDGER not in entries:
-            if not parts.root_attrs(self._files):
-                raise StoreError(
-                    f"{self._files.name} is not empty and is not a Surgecast store; choose another name"
-                )
-            self._refuse_unless_overwriting("it is a copy that has no record of its blocks")
+        admission.check_is_store(self._store)
+        if parts.root_attrs(self._store) and not self._store.names(LEDGER):
+            self._admit()  # A copy is refused before the lock leaves a trace in it.
         self._lease.acquire()
         try:
-            self._adopt()
-            self._write_part(STATIC_RECORD, self._static)
-            self._forget_damaged_blocks()
-            if self.count_missing():
-                self._mark_unfinished()
+            self._end_earlier_runs()
+            self._choose_destination()
+            self._prepare()
         except BaseException:
-            self._lease.release()
+            self.__exit__()
             raise
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._lease.release()
+        try:
+            with contextlib.suppress(StoreError):  # The next run clears it.
+                if self._successor and not (self._files.names(RECORDS) or self._files.names(CHECKPOINTS)):
+                    self._lease.check()
+                    self._store.remove_folder(self._successor)
+        finally:
+            self._lease.release()
 
     def missing(self) -> Iterator[Block]:
         """The blocks still to be written, by region, then scenario, then seed."""
@@ -115,7 +114,7 @@ class StoreWriter:
     def finish(
         self, attrs: Mapping[str, Any] | None = None, failed_regions: Mapping[str, str] | None = None
     ) -> None:
-        """Mark the store complete, consolidate its metadata and remove the checkpoints.
+        """Mark the store complete, remove the checkpoints, and put it in the place of any that it replaces.
 
         Parameters
         ----------
@@ -136,56 +135,67 @@ class StoreWriter:
             members |= contents
         self._lease.check()
         unwanted = (block for block in self._manifest if block.region in failed)
-        deque(self._files.each(self._remove_block, unwanted), maxlen=0)
+        self._files.for_each(self._remove_block, unwanted)
         final = {**self._attrs, **(attrs or {}), "failed_regions": failed}
         root = {ROOT: parts.group_metadata(final | self._status(complete=True), members)}
         self._put({ROOT_RECORD: make_record(root), **root})
+        ownership.remove_drafts(self._files)
         self._files.remove_folder(CHECKPOINTS)
+        if self._successor:
+            successors.promote(self._store, self._successor, self._lease.guard)
+            self._successor, self._files = "", self._store
+        for folder in successors.folders_in(self._store):
+            self._store.remove_folder(folder)
 
-    def _adopt(self) -> None:
-        """Make the stored manifest this job's, keeping every block that still belongs."""
-        files, new = self._files, self._manifest
-        old, attrs = Manifest.read(files), parts.root_attrs(files)
-        reason: str | None
-        if attrs.get("surgecast_format", FORMAT_VERSION) != FORMAT_VERSION:
-            reason = f"it has store format {attrs['surgecast_format']}, not {FORMAT_VERSION}"
-        elif old is not None:
-            reason = extension.conflict(old, new, attrs.get("failed_regions") or ())
-        else:
-            # Records are named by their content, so they identify the job when its manifest is lost.
-            records = set(files.names(RECORDS))
-            ours = records <= set(map(new.record_name, new)) if records else not attrs
-            reason = None if ours else "its manifest is missing or damaged"
-        if reason:
-            self._refuse_unless_overwriting(reason)
-            self._clear()
-        if reason or old is None:
-            self._put({MANIFEST: new.to_bytes()})
-            return
-        extension.settle(files, self._lease.guard, old)
-        if old != new:
+    def _end_earlier_runs(self) -> None:
+        """Stop any of their workers that are still alive, and complete a replacement that was cut short."""
+        for folder in ("", *successors.folders_in(self._store)):
+            ownership.remove_drafts(self._store.within(folder))
+        if folder_in_progress := successors.being_promoted(self._store):
+            successors.promote(self._store, folder_in_progress, self._lease.guard)
+
+    def _admit(self) -> bool:
+        """Whether the store holds another job, which this one is allowed to replace."""
+        reason = admission.difference(self._store, self._manifest)
+        if reason and not self._overwrite:
+            raise admission.refusal(self._store, reason, self._attrs)
+        return reason is not None
+
+    def _choose_destination(self) -> None:
+        """Write in place to an empty store or this very job's, and to a successor otherwise."""
+        replacing = self._admit()
+        names = {key.partition("/")[0] for key in self._static} - {LEDGER}
+        admission.check_names(self._store, names, ignores_case=self._lease.ignores_case())
+        if replacing or Manifest.read(self._store) not in (None, self._manifest):
+            self._successor = successors.folder_for(self._manifest)
+            self._files = self._store.within(self._successor)
+        guard = self._lease.guard
+        self._store.put({f"{guard}/{DESTINATION}": self._successor.encode()}, guard=guard)
+
+    def _prepare(self) -> None:
+        if Manifest.read(self._files) != self._manifest:
+            self._put({MANIFEST: self._manifest.to_bytes()})
+        self._write_part(STATIC_RECORD, self._static)
+        if self._successor:
+            self._inherit()
+        self._forget_damaged_blocks()
+        attrs = parts.root_attrs(self._files)
+        failed = attrs.get("failed_regions", ()) if attrs.get("complete") else ()
+        if any(block.region not in failed for block in self.missing()):
             self._mark_unfinished()
-            extension.extend(files, self._lease.guard, old, new)
+            # Workers could make them, but on NFS this machine would go on finding them absent.
+            self._files.make_folder(RECORDS)
+            self._files.make_folder(CHECKPOINTS)
 
-    def _refuse_unless_overwriting(self, reason: str) -> None:
-        if not self._overwrite:
-            raise StoreError(
-                f"{self._files.name} holds another job: {reason}. Choose another store, or replace this one "
-                "with --overwrite"
-            )
-
-    def _clear(self) -> None:
-        """Remove another job's arrays, groups and ledger, but no file that a user keeps beside them."""
-        files = self._files
-        recorded = {key.partition("/")[0] for key in parse_record(files.get(STATIC_RECORD)) or ()}
-        recorded.update(files.names(GROUP_RECORDS))
-        self._put({ROOT: parts.group_metadata(self._status(complete=False))})
-        for name in files.names():
-            if name != LEDGER and (name in recorded or files.get(f"{name}/{ROOT}") is not None):
-                files.remove_folder(name)
-        for name in files.names(LEDGER):
-            if not name.startswith("run-") and not name.endswith(".json"):
-                files.remove_folder(f"{LEDGER}/{name}")
+    def _inherit(self) -> None:
+        """Take what belongs to this job from the store and from other jobs' successors, and drop those."""
+        others = [folder for folder in successors.folders_in(self._store) if folder != self._successor]
+        for folder in (*others, ""):
+            source = self._store.within(folder)
+            if (old := Manifest.read(source)) and not admission.difference(source, self._manifest):
+                extension.carry_over(source, old, self._files, self._manifest, self._lease.guard)
+        for folder in others:
+            self._store.remove_folder(folder)
 
     def _write_part(self, record_key: str, contents: dict[str, bytes]) -> None:
         """Bring a set of files up to date. The record goes first, so that it lists what a crash leaves."""
@@ -193,15 +203,7 @@ class StoreWriter:
         if self._files.get(record_key) == record and not read_recorded(self._files, record_key)[1]:
             return
         self._mark_unfinished()
-        kept = {key.rpartition("/")[0] for key in contents}
-        for key in (parse_record(self._files.get(record_key)) or {}).keys() - contents.keys():
-            folder = key.rpartition("/")[0]
-            if not all(part not in ("", ".", "..") for part in key.split("/")) or not folder:
-                continue  # A damaged record must not point outside the store.
-            if folder in kept:
-                self._files.remove(key)
-            else:
-                self._files.remove_folder(folder)
+        ownership.remove_keys(self._files, ownership.listed_keys(self._files, record_key) - contents.keys())
         self._put({record_key: record})
         self._files.put(contents, guard=self._lease.guard)
 

@@ -57,4 +57,6 @@ def run(url, job=None, **options):
 def snapshot(folder):
     """Every file's bytes and every folder, by relative path."""
     paths = Path(folder).rglob("*")
-    return {str(path.relative_to(folder)): path.read_bytes() if path.is_file() else None for path in paths}
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() if path.is_file() else None for path in paths
+    }

@@ -16,6 +16,7 @@ from surgecast.storage import StoreError
 from surgecast.storage.files import Location, files_at
 from surgecast.storage.lease import Lease
 from surgecast.storage.manifest import LEDGER
+from surgecast.storage.ownership import remove_store
 from surgecast.storage.parts import ROOT
 
 log = logging.getLogger("surgecast.sweep")
@@ -151,16 +152,15 @@ class History:
         self._files.put({key: data}, guard=self._lease.guard, durable=True)
 
     def _remove(self, run: Run) -> None:
-        """Whatever a user added to the run's folder stays, as does what was moved and linked to."""
+        """Whatever a user added to the run's folder or store stays, as does what was moved and linked to."""
         self._lease.check()
         files = self._files
         if not files.is_link(run.name):
             for name in _FILES:
                 files.remove(f"{run.name}/{name}")
             if not files.is_link(store := f"{run.name}/{STORE}"):
-                files.remove_folder(store)
-            if not files.names(run.name):
-                files.remove_folder(run.name)
+                remove_store(files.within(store))
+            files.remove_if_empty(run.name)
         self._ledger.runs.remove(run)
         self._save()
 

@@ -7,6 +7,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from surgecast.storage.files.patience import patiently
+
 
 class ExportError(ValueError):
     """Results cannot be exported as asked."""
@@ -20,7 +22,7 @@ def write_file(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(content)
-        draft.replace(path)
+        patiently(os.replace, str(draft), path)
     except FileExistsError as error:
         raise ExportError(f"{path}: cannot write it: {error.filename} is a file, not a folder") from error
     except OSError as error:

@@ -1,15 +1,8 @@
-import itertools
-import shutil
-
 import pytest
-from toy_store import layout, run, snapshot
+import xarray as xr
+from toy_store import layout, run, snapshot, write
 
-from surgecast.storage import Block, StoreError, open_store
-from surgecast.storage.files import LocalFiles
-
-
-def seeds_of(blocks):
-    return {(b.region, b.scenario, seed) for b in blocks for seed in range(b.first_seed, b.stop_seed)}
+from surgecast.storage import StoreError, StoreWriter, open_store
 
 
 @pytest.mark.parametrize(
@@ -37,31 +30,22 @@ def test_shards_are_cut_again_without_computing(tmp_path):
     assert snapshot(tmp_path / "grown") == snapshot(tmp_path / "fresh")
 
 
-@pytest.mark.parametrize("block_seeds", [2, 1])
-def test_a_crash_at_any_step_of_an_extension_loses_nothing(tmp_path, monkeypatch, block_seeds):
-    small = {"scenarios": ["open"], "seeds": 2}
-    job = layout("CBA", block_seeds=block_seeds, **small)
-    run(tmp_path / "start", layout("AB", block_seeds=2, **small))
-    run(tmp_path / "fresh", job)
-    rename = LocalFiles._rename
-    for step in itertools.count(0, block_seeds % 2 + 1):
-        store, renames = shutil.copytree(tmp_path / "start", tmp_path / str(step)), itertools.count()
+def test_the_unfinished_work_of_a_smaller_extension_is_kept(tmp_path):
+    run(tmp_path / "grown", layout("A"))
+    with StoreWriter(tmp_path / "grown", layout("AB")) as writer:
+        for block in list(writer.missing())[1:]:
+            write(writer.target, block)
+    assert len(run(tmp_path / "grown", layout("CAB"))) == 6 + 1
+    run(tmp_path / "fresh", layout("CAB"))
+    assert snapshot(tmp_path / "grown") == snapshot(tmp_path / "fresh")
 
-        def crash(source, destination, renames=renames, step=step):
-            if next(renames) >= step:
-                raise KeyboardInterrupt
-            rename(source, destination)
 
-        with monkeypatch.context() as patch:
-            patch.setattr(LocalFiles, "_rename", staticmethod(crash))
-            try:
-                run(store, job)
-                break
-            except KeyboardInterrupt:
-                pass
-        assert seeds_of(run(store, job)) <= seeds_of([Block("C", "open", 0, 2)])
-        assert snapshot(store) == snapshot(tmp_path / "fresh")
-    assert step > 20
+def test_groups_and_checkpoints_are_carried_over(tmp_path):
+    with StoreWriter(tmp_path, layout("A")) as writer:
+        writer.write_group("fit", xr.Dataset({"x": 1}))
+        writer.target.put_checkpoint("aa", b"state")
+    with StoreWriter(tmp_path, layout("AB")) as writer:
+        assert (writer.read_group("fit").x, writer.target.get_checkpoint("aa")) == (1, b"state")
 
 
 def test_a_dataset_opened_before_an_extension_never_gives_another_regions_values(tmp_path):

@@ -1,24 +1,27 @@
-import fsspec
 import pytest
 import xarray as xr
+from file_servers import PASSWORD, sftp, web  # noqa: F401
 from s3_server import SECRET, s3  # noqa: F401
 from toy_store import layout, run, snapshot, write
 
-from surgecast.storage import StoreError, StoreWriter, open_store, verify
+from surgecast.storage import StoreError, StoreWriter, lease, open_store, verify
 from surgecast.storage.files import redact
+from surgecast.storage.files.remote import RemoteFiles, filesystem_at
 
 SMALL = {"scenarios": ["open"], "seeds": 6}
 
 
-@pytest.fixture(params=["s3", "memory"])
+@pytest.fixture(params=["s3", "memory", "sftp"])
 def place(request):
     """A URL and its options."""
+    if request.param == "sftp":
+        return f"{request.getfixturevalue('sftp')}/runs", {"look_for_keys": False, "allow_agent": False}
     options = request.getfixturevalue("s3") if request.param == "s3" else {}
     return f"{request.param}://runs/{request.node.originalname}", options
 
 
 def objects(url, options):
-    fs, root = fsspec.core.url_to_fs(url, use_listings_cache=False, **options)
+    fs, root = filesystem_at(url, options)
     return {path.removeprefix(f"{root}/"): fs.cat_file(path) for path in fs.find(root)}
 
 
@@ -37,7 +40,7 @@ def test_a_remote_store_is_locked_resumed_extended_and_repaired_like_a_local_one
         write(writer.target, block)
     job = layout("AB", **SMALL)
     assert len(run(url, job, storage_options=options)) == 3
-    fs, root = fsspec.core.url_to_fs(url, **options)
+    fs, root = filesystem_at(url, options)
     fs.rm_file(f"{root}/rt/c.1.0.1.0")
     assert len(verify(url, storage_options=options)) == 1
     with pytest.raises(StoreError, match="is missing"):
@@ -51,16 +54,67 @@ def test_a_remote_store_is_locked_resumed_extended_and_repaired_like_a_local_one
 
 def test_overwriting_spares_other_objects(place):
     url, options = place
-    fs, root = fsspec.core.url_to_fs(url, **options)
+    fs, root = filesystem_at(url, options)
+    if not fs.async_impl:
+        fs.makedirs(root, exist_ok=True)
     fs.pipe_file(f"{root}/out.zarr.txt", b"mine")
     for name in (url, f"{url}/out.zarr.txt"):
         with pytest.raises(StoreError, match=r"not a Surgecast store|is a file"):
             run(name, overwrite=True, storage_options=options)
     run(f"{url}/out.zarr", layout("AB", **SMALL), storage_options=options)
-    run(f"{url}/out.zarr", layout("C", **SMALL), overwrite=True, storage_options=options)
+    fs.pipe_file(f"{root}/out.zarr/census/notes.txt", b"mine")
+    with StoreWriter(f"{url}/out.zarr", layout("C", **SMALL), overwrite=True, storage_options=options) as new:
+        for block in new.missing():
+            write(new.target, block)
+        assert open_store(f"{url}/out.zarr", storage_options=options).census.sel(region="B").min() >= 0
+        new.finish()
+    assert verify(f"{url}/out.zarr", storage_options=options) == []
     left = objects(url, options)
-    assert left["out.zarr.txt"] == b"mine"
+    assert left["out.zarr.txt"] == left["out.zarr/census/notes.txt"] == b"mine"
     assert sum(key.startswith("out.zarr/census/c.") for key in left) == 2
+
+
+def test_a_worker_that_is_evicted_after_its_check_writes_nothing(place, monkeypatch):
+    url, options = place
+    monkeypatch.setattr(lease, "is_running", lambda _: False)
+    monkeypatch.setattr(lease.Lease, "_keep_renewing", lambda _: None)
+    check, after_eviction = RemoteFiles.check_guard, []
+
+    def stall(files, guard):
+        check(files, guard)
+        monkeypatch.setattr(RemoteFiles, "check_guard", check)
+        run(url, layout("B", identity="other", **SMALL), overwrite=True, storage_options=options)
+        after_eviction.append(objects(url, options))
+
+    with StoreWriter(url, layout("A", **SMALL), storage_options=options) as stalled:
+        block = next(stalled.missing())
+        monkeypatch.setattr(RemoteFiles, "check_guard", stall)
+        with pytest.raises(StoreError, match="no longer holds"):
+            write(stalled.target, block)
+    assert [objects(url, options)] == after_eviction
+
+
+def test_a_wrong_password_is_reported_and_not_repeated(sftp):  # noqa: F811
+    options = {"look_for_keys": False, "allow_agent": False}
+    with pytest.raises(StoreError, match=r"cannot reach sftp://127.*Authentication failed") as failure:
+        run(f"{sftp.replace(PASSWORD, 'mistyped')}/out", storage_options=options)
+    assert "mistyped" not in str(failure.value)
+
+
+@pytest.mark.parametrize("chunk_days", [None, 4])
+def test_a_web_server_that_lists_no_folder_serves_a_store(web, tmp_path, chunk_days):  # noqa: F811
+    run(store := tmp_path / "out.zarr", layout(chunk_days=chunk_days))
+    url = f"{web}/out.zarr"
+    xr.testing.assert_identical(open_store(url), open_store(store))
+    assert open_store(url).census[0, 0, 0, 5] == open_store(store).census[0, 0, 0, 5]
+    assert verify(url) == []
+    (store / "rt/c.1.0.1.0").unlink()
+    assert verify(url) == verify(store) != []
+    with pytest.raises(StoreError, match="there is no store at"):
+        open_store(f"{web}/absent.zarr")
+    with pytest.raises(StoreError, match="can only be read") as refusal:
+        run(f"{web}/new.zarr")
+    assert refusal.value.exit_status == 2
 
 
 def test_a_missing_bucket_is_reported(s3):  # noqa: F811

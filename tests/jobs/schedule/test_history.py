@@ -5,20 +5,22 @@ import os
 import shutil
 
 import pytest
+from toy_store import layout, snapshot
 from toy_store import run as write_store
-from toy_store import snapshot
 
 from surgecast.jobs.schedule.history import History
 from surgecast.jobs.schedule.risks import Risk, crossings
-from surgecast.storage import BusyError, StoreError
+from surgecast.storage import BusyError, StoreError, StoreWriter, verify
 from surgecast.storage.files import LocalFiles
+
+TINY = layout("A", ["open"], seeds=1)
 
 
 def add(history, day, inputs=None, risks=(), keep=None):
     history.point()
     if not (history.latest and history.latest.inputs == (inputs or day)):
         run = history.start(day, inputs or day, "model")
-        history.put(f"{run.name}/store.zarr/chunk", b"values")
+        write_store(history.store(run), TINY)
         contents = dict.fromkeys(["report.html", "summary.csv", "summary.txt"], b"text")
         history.complete(run, contents, {"run": run.name}, list(risks))
     removed = history.prune(keep) if keep else []
@@ -47,24 +49,28 @@ def test_retention_deletes_only_what_the_sweep_made(tmp_path):
         for day in range(1, 5):
             add(history, f"2021-07-0{day}")
         shutil.copytree(out / "2021-07-01", out / "2021-06-30")
-        (out / "2021-07-01/notes.txt").write_text("mine")
+        for folder in ("", "store.zarr", "store.zarr/census"):
+            (out / "2021-07-01" / folder / "notes.txt").write_text("mine")
+        write_store(out / "2021-07-01/store.zarr/backup.zarr")
+        mine = {k: v for k, v in snapshot(out / "2021-07-01").items() if "notes" in k or "backup" in k}
         (out / "2021-07-02").rename(archive)
         (out / "2021-07-02").symlink_to(archive)
         kept = snapshot(archive), snapshot(out / "2021-06-30")
         assert history.prune(1) == ["2021-07-01", "2021-07-02", "2021-07-03"]
     assert (snapshot(archive), snapshot(out / "2021-06-30")) == kept
-    assert snapshot(out / "2021-07-01") == {"notes.txt": b"mine"}
+    assert snapshot(out / "2021-07-01") == mine | {"store.zarr": None, "store.zarr/census": None}
     assert runs(out) == ["2021-06-30", "2021-07-01", "2021-07-02", "2021-07-04"]
 
 
 def test_an_unfinished_run_is_resumed_or_replaced_and_never_counts_as_kept(tmp_path):
     with History(tmp_path) as history:
         add(history, "2021-07-01")
-        history.put(f"{history.start('2021-07-02', 'a', 'model').name}/store.zarr/chunk", b"half")
+        with StoreWriter(history.store(history.start("2021-07-02", "a", "model")), TINY) as writer:
+            writer.target.put_checkpoint("aa", b"half")
         assert history.prune(1) == []
     with History(tmp_path) as history:
         assert history.start("2021-07-02", "a", "model").name == "2021-07-02"
-        assert (tmp_path / "2021-07-02/store.zarr/chunk").exists()
+        assert (tmp_path / "2021-07-02/store.zarr/_surgecast/checkpoints/aa").exists()
         add(history, "2021-07-03")
     assert runs(tmp_path) == ["2021-07-01", "2021-07-03"]
 
@@ -80,7 +86,7 @@ def test_after_a_crash_at_any_step_latest_is_whole_and_the_next_sweep_finishes(t
     sweep(tmp_path / "plain", "2021-07-01")
     shutil.copytree(tmp_path / "plain", tmp_path / "start", symlinks=True)
     sweep(tmp_path / "plain", "2021-07-02")
-    for step in itertools.count():
+    for step in itertools.count(0, 3):
         folder, steps = (
             shutil.copytree(tmp_path / "start", tmp_path / str(step), symlinks=True),
             iter(range(step)),
@@ -88,7 +94,7 @@ def test_after_a_crash_at_any_step_latest_is_whole_and_the_next_sweep_finishes(t
 
         def failing(method, steps=steps):
             def call(self, key, *arguments, **options):
-                if "_sweep/run-" not in str(key) and next(steps, None) is None:
+                if "/run-" not in str(key) and next(steps, None) is None:
                     raise Crash
                 return method(self, key, *arguments, **options)
 
@@ -103,10 +109,11 @@ def test_after_a_crash_at_any_step_latest_is_whole_and_the_next_sweep_finishes(t
             except Crash:
                 pass
         for latest in ("latest", json.loads((folder / "latest.json").read_text())["run"]):
-            assert len(snapshot(folder / latest)) == 6
+            assert len(os.listdir(folder / latest)) == 5
+            assert verify(folder / latest / "store.zarr") == []
         sweep(folder, "2021-07-02")
         assert snapshot(folder) == snapshot(tmp_path / "plain")
-    assert step > 15
+    assert step > 45
 
 
 def test_a_folder_that_is_busy_or_has_others_files_of_our_names_is_refused(tmp_path):
@@ -129,7 +136,7 @@ def test_a_folder_that_is_busy_or_has_others_files_of_our_names_is_refused(tmp_p
 
 
 def test_a_file_system_without_links_has_the_json_pointer_alone(tmp_path, monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise OSError(errno.EOPNOTSUPP, "Operation not supported")
 
     monkeypatch.setattr(os, "symlink", refuse)

@@ -1,0 +1,32 @@
+"""Whole-file operations below one folder or URL. Every failure becomes a `StoreError`."""
+
+import os
+
+import fsspec
+
+from surgecast.storage.errors import StoreError
+from surgecast.storage.files.base import Files, Location, Options, redact
+from surgecast.storage.files.local import LocalFiles
+from surgecast.storage.files.remote import RemoteFiles, WebFiles
+
+__all__ = ["Files", "LocalFiles", "Location", "Options", "files_at", "local_path", "redact"]
+
+
+def local_path(url: Location) -> str | None:
+    """The absolute path that a location stands for, or None if it is not on this machine."""
+    text = os.fspath(url)
+    if text.startswith("file://"):
+        text = fsspec.core.strip_protocol(text)
+    return None if "://" in text else os.path.abspath(os.path.expanduser(text))
+
+
+def files_at(url: Location, options: Options = None) -> Files:
+    """The files of the store at a path or an fsspec URL."""
+    text = os.fspath(url)
+    if text in ("", "file://"):
+        raise StoreError("the store's name is empty")
+    if path := local_path(text):
+        return LocalFiles(path)
+    if text.startswith(("http://", "https://")):
+        return WebFiles(text, options)
+    return RemoteFiles(text, options)

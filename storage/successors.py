@@ -1,0 +1,57 @@
+"""Replace a store without ever being without one.
+
+Another job, or a larger one, is written as a *successor*: a whole store in a folder of the old one's ledger.
+Once that is finished, one write points the root at it. The old files are then removed and the successor's
+are linked or copied into their places, while `open_store` reads the successor itself.
+"""
+
+import re
+
+from surgecast.storage import ownership, parts
+from surgecast.storage.files import Files
+from surgecast.storage.manifest import LEDGER, MANIFEST, RECORDS, Manifest
+from surgecast.storage.parts import GROUP_RECORDS, ROOT, ROOT_RECORD, STATIC_RECORD
+from surgecast.storage.versions import FORMAT_VERSION
+
+_FOLDER = re.compile(rf"{LEDGER}/next-[0-9a-f]{{12}}")
+
+
+def folder_for(manifest: Manifest) -> str:
+    """Named by its job, so that a rerun finds it and no other job's worker can write to it."""
+    return f"{LEDGER}/next-{manifest.digest[:12]}"
+
+
+def folders_in(store: Files) -> list[str]:
+    return [folder for name in store.names(LEDGER) if _FOLDER.fullmatch(folder := f"{LEDGER}/{name}")]
+
+
+def being_promoted(store: Files) -> str | None:
+    """The folder of the finished successor that the root points at, if there is one."""
+    folder = str(parts.root_attrs(store).get("successor"))
+    if _FOLDER.fullmatch(folder) and parts.root_attrs(store.within(folder)).get("complete"):
+        return folder
+    return None
+
+
+def readable(store: Files) -> Files:
+    """Where a reader finds the store's files."""
+    return store.within(being_promoted(store) or "")
+
+
+def promote(store: Files, folder: str, guard: str) -> None:
+    """Put a finished successor in the place of the store. After a crash it can be repeated."""
+    successor = store.within(folder)
+    root = successor.get(ROOT)
+    assert root
+    successor.sync()
+    # With no members, so that plain xarray finds an empty dataset and not a mixture of two.
+    pointer = {"surgecast_format": FORMAT_VERSION, "complete": False, "successor": folder}
+    store.put({ROOT: parts.group_metadata(pointer, members={})}, guard=guard, durable=True)
+    ownership.remove_data(store)
+    # The records go first, so that they list whatever a crash leaves.
+    ledger = [MANIFEST, STATIC_RECORD, ROOT_RECORD, f"{LEDGER}/{ROOT}"]
+    ledger += [f"{kind}/{name}" for kind in (GROUP_RECORDS, RECORDS) for name in successor.names(kind)]
+    for keys in (ledger, sorted(ownership.data_keys(successor))):
+        store.copy(successor, {key: key for key in keys}, guard=guard)
+    store.put({ROOT: root}, guard=guard, durable=True)
+    store.remove_folder(folder)
