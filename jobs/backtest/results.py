@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble import scores
-from surgecast.storage.exports.files import write_file
-from surgecast.storage.exports.table_files import format_table, inert
+from surgecast.storage.exports import write_table
 
 MODEL, BASELINE = "surgecast", "baseline"
 KEYS = ["region", "origin", "target", "horizon", "model"]
 INTERVALS = (50, 80, 95)
+TABLE_FILES = ("scores.csv", "quantiles.csv", "thresholds.csv", "failures.csv")
 
 _LEVELS = list(scores.HUB_LEVELS)
 
@@ -98,12 +98,11 @@ class Backtest:
         quantiles = rows.loc[rows.index.repeat(len(_LEVELS))].assign(
             quantile=np.tile(_LEVELS, len(rows)), value=self.forecasts[_LEVELS].to_numpy().ravel()
         )
-        safe = {label: inert(label) for label in self.names}
-        for name, table in (
-            ("scores", self.scores),
-            ("quantiles", quantiles[[*KEYS, "date", "quantile", "value", "observed"]]),
-            ("thresholds", self.thresholds.astype({"crossed": "Int64"})),
-        ):
-            text = table.assign(region=table.region.map(safe)).to_csv(index=False, lineterminator="\n")
-            write_file(folder / f"{name}.csv", text.encode())
-        write_file(folder / "failures.csv", format_table(self.failures).encode())
+        tables = (
+            self.scores,
+            quantiles[[*KEYS, "date", "quantile", "value", "observed"]],
+            self.thresholds.astype({"crossed": "Int64"}),
+            self.failures,
+        )
+        for name, table in zip(TABLE_FILES, tables, strict=True):
+            write_table(table, Path(folder, name))

@@ -5,7 +5,7 @@ import datetime as dt
 import json
 import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import dask
@@ -16,7 +16,7 @@ from surgecast.ensemble.tape.lanes import compile_kernel
 from surgecast.jobs.backtest.cases import Case, Forecasts, Targets, forecast_case, packed, plan_origin
 from surgecast.jobs.backtest.origins import parse_origins
 from surgecast.jobs.backtest.page import page
-from surgecast.jobs.backtest.results import Backtest
+from surgecast.jobs.backtest.results import TABLE_FILES, Backtest
 from surgecast.jobs.backtest.scoring import scored
 from surgecast.jobs.compute import ClusterOptions, connect, run_tasks
 from surgecast.jobs.errors import JobError
@@ -27,13 +27,14 @@ from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.readings import Readings, RememberingProvenance
 from surgecast.jobs.planning.regions import chosen_regions, job_regions
 from surgecast.jobs.running.announcements import announce_readings
-from surgecast.storage.exports.files import write_file
+from surgecast.storage.exports.files import check_not_an_input, write_file
 
 log = logging.getLogger("surgecast.backtest")
 
 MAX_HORIZON = 366
 
 _DAILY_HORIZON, _WEEKLY_HORIZON = 21, 28
+_PAGE = "forecasts.html"
 # Cases wait in this process's memory between planning and forecasting.
 _CASES_AT_ONCE = 4000
 
@@ -79,10 +80,12 @@ class _Folder:
     def __init__(self, out: str | os.PathLike[str]) -> None:
         if "://" in os.fspath(out):
             raise JobError("a backtest writes to a local folder, not a URL")
-        self.path = Path(out)
+        self.path = Path(out).expanduser()
         self._kept = self.path / ".forecasts"
 
-    def open(self) -> None:
+    def open(self, input_checksums: Collection[str]) -> None:
+        for name in (*TABLE_FILES, _PAGE):
+            check_not_an_input(self.path / name, input_checksums)
         write_file(self._kept / ".gitignore", b"*\n")
 
     def get(self, key: str) -> Forecasts | None:
@@ -197,7 +200,7 @@ def run_backtest(
     with contextlib.suppress(JobError):
         Plan(job.model_copy(update={"as_of": dates[-1]}), regions, readings)
     files = packed(readings)
-    folder.open()
+    folder.open({reading.sha256 for reading in readings.values()})
 
     announce_readings(data.accounts())
     names = {region.label: region.name for region in chosen}
@@ -225,5 +228,5 @@ def run_backtest(
         job.title or job.name, names, scored_targets, data, forecaster.forecasts, forecaster.failures
     )
     result.write(folder.path)
-    write_file(folder.path / "forecasts.html", page(result).encode("utf-8", "replace"))
+    write_file(folder.path / _PAGE, page(result).encode("utf-8", "replace"))
     return result

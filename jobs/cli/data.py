@@ -1,9 +1,7 @@
 """Show what Surgecast understands of a data file."""
 
 import argparse
-import csv
 import logging
-import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 from surgecast.jobs.errors import JobError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from surgecast.regions.readers import Reading, Series
     from surgecast.regions.readers.counts import Counts
 
@@ -129,9 +125,11 @@ def main(args: argparse.Namespace) -> int:
 
     kind, reading = read_any(args.file, ReadOptions(**read_settings(args)), kind=args.kind)
     if args.format == "csv":
+        from surgecast.storage.exports import format_table
+
         for note in reading.notes:
             log.info("%s", note)
-        _write_csv(reading.frame)
+        print(format_table(reading.frame), end="")
         return 0
     series = reading if isinstance(reading, Series) else None
     counts = series.history.known() if series else None
@@ -199,24 +197,3 @@ def _gaps(counts: "Counts", role: str, period: int) -> str:
     region = known["region"][row]
     first = f"{previous[row] + pd.Timedelta(days=period):%Y-%m-%d}{f' in {region}' if region else ''}"
     return f"{missing[missing > 0].sum():,.0f} missing, first {first}"
-
-
-def _write_csv(frame: "pd.DataFrame") -> None:
-    columns = []
-    for _, column in frame.items():
-        if column.dtype.kind == "M":
-            columns.append(column.dt.strftime("%Y-%m-%d").tolist())
-        elif column.dtype.kind == "f":
-            columns.append(
-                ["" if value != value else repr(value + 0).removesuffix(".0") for value in column.tolist()]
-            )
-        else:
-            columns.append([_as_text(label) for label in column.tolist()])
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(_as_text, frame.columns))
-    writer.writerows(zip(*columns, strict=True))
-
-
-def _as_text(label: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running a label as a formula."""
-    return f"'{label}" if label.startswith(("=", "+", "-", "@")) else label

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -59,9 +60,26 @@ def main(args: argparse.Namespace) -> int:
     elif args.out is None:
         print(format_table(table, format=args.format), end="")
     else:
+        _check_destination(Path(args.out), dataset, table)
         write_table(table, args.out)
         log.info("Wrote %s rows to %s", f"{len(table):,}", args.out)
     return 0
+
+
+def _check_destination(path: Path, dataset: xr.Dataset, table: pd.DataFrame) -> None:
+    """Refuse to replace one of the job's files, even if it has been edited since the run."""
+    from surgecast.storage.exports import ExportError, format_table, table_format
+    from surgecast.storage.exports.files import check_not_an_input
+
+    inputs, format = dataset.attrs.get("inputs", {}), table_format(path)
+    check_not_an_input(path, inputs.values())
+    names = {*inputs, f"{dataset.attrs.get('job_name')}.json"}
+    if path.name in names and path.is_file() and format != "parquet":
+        # A store records no folders, so this may instead be an earlier export that has the same name.
+        heading = format_table(table[:0], format=format).splitlines()[0]
+        with path.open("rb") as file:
+            if file.readline().rstrip() != heading.encode():
+                raise ExportError(f"{path} has the name of one of the job's own inputs; choose another")
 
 
 def _table(

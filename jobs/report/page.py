@@ -17,7 +17,7 @@ from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.results import count_of
 from surgecast.storage import has_group, open_store
-from surgecast.storage.exports.files import write_file
+from surgecast.storage.exports.files import check_not_an_input, write_file
 from surgecast.storage.files import Location, Options
 
 _MAX_ITEMS = 200  # of a list of warnings or failures
@@ -54,6 +54,7 @@ def write_report(
 
 def write_page(results: Results, path: Path) -> None:
     """Write the report of a summary that has already been made."""
+    check_not_an_input(path, results.attrs.get("inputs", {}).values())
     folder = files(__package__) / "templates"
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text("utf-8")),

@@ -1,7 +1,9 @@
 """Writing a file whole or not at all."""
 
 import contextlib
+import hashlib
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 import pyarrow as pa
@@ -30,6 +32,13 @@ def write_file(path: Path, content: bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def check_not_an_input(path: Path, checksums: Collection[str]) -> None:
+    """Refuse to replace a file that the job read. Its SHA-256 tells it under any name or link."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if hashlib.file_digest(file, "sha256").hexdigest() in checksums:
+            raise ExportError(f"{path} is one of the job's own inputs; write the results elsewhere")
 
 
 def parquet_bytes(table: pa.Table) -> bytes:

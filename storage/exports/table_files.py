@@ -1,4 +1,4 @@
-"""The reducers' tables as CSV, JSON and Parquet."""
+"""The one writer of tables, as CSV, JSON and Parquet."""
 
 import csv
 import io
@@ -6,11 +6,12 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -42,14 +43,15 @@ def format_table(table: pd.DataFrame, *, format: str = "csv") -> str:
     """
     names = [str(name) for name in table.columns]
     if format == "json":
-        records = (json.dumps(dict(zip(names, row, strict=True)), allow_nan=False) for row in _rows(table))
+        rows = _rows(table, _plain)
+        records = (json.dumps(dict(zip(names, row, strict=True)), allow_nan=False) for row in rows)
         return "[\n" + ",\n".join(records) + "\n]\n"
     if format != "csv":
         raise ExportError(f"format is 'csv' or 'json'; got '{format}'")
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(inert, names))
-    writer.writerows(map(inert, row) for row in _rows(table))
+    writer.writerow(map(_inert, names))
+    writer.writerows(_rows(table, lambda value: _inert(_plain(value))))
     return text.getvalue()
 
 
@@ -66,8 +68,13 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     write_file(Path(path), content)
 
 
-def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
-    return ([_plain(value) for value in row] for row in table.itertuples(index=False, name=None))
+def _rows(table: pd.DataFrame, written: Callable[[Any], Any]) -> Iterator[tuple[Any, ...]]:
+    """Each distinct value of a column is converted once, since a backtest has millions of rows."""
+    columns = []
+    for _, column in table.items():
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        columns.append(np.array([written(value) for value in distinct], object)[codes])
+    return zip(*columns, strict=True)
 
 
 def _plain(value: Any) -> Any:
@@ -84,7 +91,7 @@ def _plain(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else value
 
 
-def inert(value: Any) -> Any:
+def _inert(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     # The csv module quotes a carriage return only when lines end with one.
