@@ -36,7 +36,8 @@ def conflict(old: Manifest, new: Manifest, failed_regions: Collection[str]) -> s
 def carry_over(source: Files, old: Manifest, files: Files, new: Manifest, guard: str) -> None:
     """Give `files` the blocks, groups and checkpoints of `source` that they lack. `source` is only read."""
     exists = source.existence_test()
-    chunks, records = {}, {}
+    chunks: dict[str, str] = {}
+    records: dict[str, str] = {}
     for block in unrecorded_blocks(files, new):
         record, keys = block_files(new, block)
         if exists(record):

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import shlex
 
 from surgecast.jobs.cli.job_arguments import add_job_arguments, job_from_arguments
 from surgecast.jobs.compute import add_cluster_arguments, options_from_arguments
@@ -12,7 +11,11 @@ log = logging.getLogger("surgecast.report")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="STORE", help="a folder or an fsspec URL")
-    parser.add_argument("--overwrite", action="store_true", help="replace a store that holds another job")
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace a store that holds another job, once this one is finished",
+    )
     stored = parser.add_mutually_exclusive_group()
     stored.add_argument("--reuse-fit", metavar="STORE", help="project this store's fit without fitting again")
     stored.add_argument("--warm-start", metavar="STORE", help="start the fit from this store's estimates")
@@ -34,6 +37,7 @@ def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.report.page import write_page
     from surgecast.jobs.report.paths import path_beside, report_path
     from surgecast.jobs.summary import Results, brief_text
+    from surgecast.regions.readers.wording import in_shell
     from surgecast.storage import open_store
     from surgecast.storage.files import redact
 
@@ -48,7 +52,7 @@ def main(args: argparse.Namespace) -> int:
         warm_start=args.warm_start,
     )
     results = Results(store, open_store(args.out, group="fit") if job.fit else None)
-    name = shlex.quote(redact(args.out))
+    name = in_shell(redact(args.out))
     print(f"{brief_text(results)}\n\nThe full tables: surgecast summary {name}", flush=True)
     if args.no_report:
         return 0

@@ -40,7 +40,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--keep", type=_count, metavar="N", help="delete all but the last N runs (default: keep all)")
     add("--cold-start", action="store_true", help="do not start the fit from the last run's estimates")
-    add("--force", action="store_true", help="run even if the data are unchanged, or end on a suspect date")
+    add(
+        "--force",
+        action="store_true",
+        help="run even if the data are unchanged, or look cut short or misdated",
+    )
     add(
         "--allow-failed", type=_count, default=0, metavar="N", help="regions that a run may lack (default: 0)"
     )

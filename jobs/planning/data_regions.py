@@ -1,7 +1,6 @@
 """The regions of a job that names none: those that its data hold."""
 
 import logging
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +15,7 @@ from surgecast.jobs.planning.sources import KnownSource, read_source
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region, custom_region, find_regions
 from surgecast.regions.readers.areas import hhs_regions, region_family
-from surgecast.regions.readers.wording import same
+from surgecast.regions.readers.wording import in_shell, same
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -66,7 +65,7 @@ def _stated_sizes(job: Job, labels: Sequence[str], names: dict[str, str]) -> dic
         return {}
     if not isinstance(job.population, dict):
         if len(labels) > 1:
-            example = shlex.quote(f"{labels[0]}=250000")
+            example = in_shell(f"{labels[0]}=250000")
             cause = f"the data have {len(labels)} regions; give each one's, as in --population {example}"
             raise ModelError(cause, ("population",))
         return dict.fromkeys(labels, job.population)

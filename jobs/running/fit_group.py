@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.jobs.running.store_contents import labels, output_attrs
@@ -71,7 +72,7 @@ def fit_dataset(plan: Plan, fits: Mapping[str, RegionFit]) -> xr.Dataset:
     facts = {
         region.label: json.dumps(fit.facts) for region, fit in zip(plan.regions, each, strict=True) if fit
     }
-    method = {"method": plan.job.fit.method, "fits": facts}
+    method = {"method": plan.job.fit.method, "made_by": installed_version(), "fits": facts}
     filtered = (
         {"particles": plan.job.fit.work.filter_particles, "infected_since": str(plan.timeline.first)}
         if plan.job.filtered

@@ -2,9 +2,6 @@
 
 import contextlib
 import functools
-import importlib.metadata
-import logging
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +11,6 @@ from distributed import Client
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.tape.lanes import compile_kernel
 from surgecast.jobs.compute import ClusterOptions, check_workers, connect, run_tasks, unwinding_on_sigterm
-from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
@@ -24,64 +20,9 @@ from surgecast.jobs.running.fitting import Fitter, fit_regions
 from surgecast.jobs.running.projection import checkpointed_fit, project
 from surgecast.jobs.running.region_fit import RegionFit, fit_attrs
 from surgecast.jobs.running.store_contents import layout_of
-from surgecast.storage import StoreWriter, has_group, open_store
-from surgecast.storage.files import redact
-
-log = logging.getLogger("surgecast.jobs")
-
-Location = str | os.PathLike[str]
-
-
-def _fit_group(store: Location, options: Mapping[str, Any] | None) -> xr.Dataset:
-    open_store(store, storage_options=options)  # An absent or unfinished store is reported as that.
-    if not has_group(store, "fit", storage_options=options):
-        raise JobError(f"{redact(os.fspath(store))} holds no fit")
-    # In memory, since the run may be about to replace this very store.
-    return open_store(store, group="fit", storage_options=options).load()
-
-
-def _reusable_fit(store: Location, options: Mapping[str, Any] | None) -> xr.Dataset | None:
-    """A store's fit, unless another release made it: its particles may lack what this one needs."""
-    group = _fit_group(store, options)
-    made_by = open_store(store, storage_options=options).attrs["versions"]["surgecast"]
-    if made_by == (ours := importlib.metadata.version("surgecast")):
-        return group
-    log.warning("The stored fit was made by Surgecast %s and this is %s, so it is made again", made_by, ours)
-    return None
-
-
-def _starting_points(plan: Plan, warm: xr.Dataset) -> dict[str, Any]:
-    """Each region's stored estimates of the parameters that this job estimates too."""
-    stored = {label: facts["estimates"] for label, facts in stored_facts(warm).items()}
-    points = {
-        label: {name: value for name, value in stored[label].items() if name in problem.system.estimated}
-        for label, problem in plan.problems.items()
-        if label in stored
-    }
-    if cold := [label for label in plan.problems if not points.get(label)]:
-        log.warning("%d region(s), such as %s, have no stored estimates to start from", len(cold), cold[0])
-    return {label: point for label, point in points.items() if point}
-
-
-def _fitters(plan: Plan, warm: xr.Dataset | None, reused: xr.Dataset | None) -> dict[str, Fitter]:
-    if plan.job.fit is None:
-        if warm is not None or reused is not None:
-            raise JobError(f"{plan.job.name} has no `fit` section, so it cannot use a stored fit")
-        return {}
-    previous = _starting_points(plan, warm) if warm is not None else {}
-    if reused is not None:
-        previous = {label: facts["previous"] for label, facts in stored_facts(reused).items()}
-    fitters = {
-        label: Fitter.of(problem, plan.job.fit, previous.get(label))
-        for label, problem in plan.problems.items()
-    }
-    for label, facts in stored_facts(reused).items() if reused is not None else ():
-        if label in fitters and facts["key"] != fitters[label].key:
-            raise JobError(
-                f"the stored fit of {label} was made with other data, another model or other settings; "
-                "only the scenarios, seeds, outputs, thresholds and last day may differ"
-            )
-    return fitters
+from surgecast.jobs.running.stored_fits import StoredFits, fitters_for
+from surgecast.storage import StoreWriter, open_store
+from surgecast.storage.files import Location
 
 
 def _fit(
@@ -134,7 +75,7 @@ def run_job(
     cluster
         Where to run, or a Dask client to use. By default, every core of this machine.
     overwrite
-        Replace a store that holds another job.
+        Replace a store that holds another job, once this one is finished.
     reuse_fit
         A store whose fit this job projects, without fitting again.
     warm_start
@@ -171,9 +112,8 @@ def run_plan(
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """`run_job` for a job whose files have been read."""
-    warm = None if warm_start is None else _fit_group(warm_start, storage_options)
-    reused = None if reuse_fit is None else _reusable_fit(reuse_fit, storage_options)
-    fitters = _fitters(plan, warm, reused)
+    stored = StoredFits.read(warm_start, reuse_fit, storage_options)
+    fitters = fitters_for(plan, stored)
     keys = {label: fitter.key for label, fitter in fitters.items()}
     announce(plan)
     with contextlib.ExitStack() as stack:
@@ -190,7 +130,7 @@ def run_plan(
             list(run_tasks(connected, compile_kernel, [()], total=0, label="Compiling"))
             return connected
 
-        fits, failed = _fit(plan, writer, fitters, reused, client) if fitters else ({}, {})
+        fits, failed = _fit(plan, writer, fitters, stored.reused, client) if fitters else ({}, {})
         failed = plan.failed | failed
         if any(block.region not in failed for block in writer.missing()):
             failed |= project(client(), plan, writer.target, writer.missing, keys, failed)
@@ -202,5 +142,5 @@ def run_plan(
             {"region": label, "message": message} for label, fit in fitted.items() for message in fit.warnings
         ]
         attrs = fit_attrs(fitted, plan.thresholds.descriptions, plan.timeline.as_of)
-        writer.finish(attrs | {"warnings": warnings + plan.provenance.warnings}, failed)
+        writer.finish(attrs | stored.attrs | {"warnings": warnings + plan.provenance.warnings}, failed)
     return open_store(out, storage_options=storage_options)

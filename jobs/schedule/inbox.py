@@ -5,12 +5,15 @@ import os
 import re
 from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import fsspec
 
 from surgecast.jobs.errors import JobError
+from surgecast.jobs.schedule.arrival import wait_until_written
 from surgecast.storage import StoreError
-from surgecast.storage.files import Location, redact
+from surgecast.storage.files import Location, local_path, redact
+from surgecast.storage.files.remote import filesystem_at
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq")
 # Hidden files, Excel's locks, and what browsers and file transfers have not finished.
@@ -19,16 +22,13 @@ _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)")
 
 
 def newest_file(source: Location, scratch: Path) -> Path:
-    """The newest file of a folder or pattern. One at a URL is copied into the new folder `scratch`.
+    """The newest file of a folder or pattern, once it is written. One at a URL is copied to `scratch`.
 
     If every name holds a date, year first, that decides, because copying files resets their times.
     """
-    text = os.fspath(source).removeprefix("file://")
+    text, local = os.fspath(source), local_path(source)
+    fs, path = (fsspec.filesystem("file"), local) if local else filesystem_at(text)
     try:
-        if "://" in text:
-            fs, path = fsspec.core.url_to_fs(text, use_listings_cache=False)
-        else:
-            fs, path = fsspec.filesystem("file"), os.path.abspath(os.path.expanduser(text))
         found = _candidates(fs, path)
         if not found:
             raise JobError(f"there is no data file at {redact(text)}")
@@ -37,28 +37,42 @@ def newest_file(source: Location, scratch: Path) -> Path:
             last = max(filter(None, dates.values()))
             found = [name for name in found if dates[name] == last]
         newest = max(found, key=lambda name: (fs.modified(name), name)) if len(found) > 1 else found[0]
-        if "://" not in text:
+        wait_until_written(fs, newest)
+        if local:
             return Path(newest)
         scratch.mkdir()
-        fs.get_file(newest, str(copy := scratch / PurePosixPath(newest).name))
+        fs.get_file(newest, str(copy := scratch / _file_name(newest)))
         return copy
-    except JobError:
+    except (JobError, StoreError):
         raise
+    except NotImplementedError:
+        raise JobError(
+            f"{redact(text)} has several files and does not tell their ages; name one, or put dates in "
+            "their names"
+        ) from None
     except Exception as error:  # Object stores' clients raise many types that are not OSError.
-        status = 2 if isinstance(error, ImportError | ValueError) else 1
-        raise StoreError(redact(f"cannot read {text}: {error}"), status) from error
+        raise StoreError(redact(f"cannot read {text}: {error}"), 1) from error
+
+
+def _is_on_web(path: str) -> bool:
+    return path.startswith(("http://", "https://"))
+
+
+def _file_name(path: str) -> str:
+    """Without a web address's query, which may hold a key."""
+    return PurePosixPath(unquote(urlsplit(path).path) if _is_on_web(path) else path).name or "data"
 
 
 def _candidates(fs: Any, path: str) -> list[str]:
-    # A real name comes before a pattern, since it may have brackets in it.
-    if fs.isfile(path):
+    # A real name comes before a pattern, since it may have brackets in it. A web folder is also a page.
+    if not (_is_on_web(path) and path.endswith("/")) and fs.isfile(path):
         return [path]
     if fs.isdir(path):
         entries = [entry for entry in fs.ls(path, detail=True) if entry["name"].lower().endswith(_TABLES)]
     else:
         entries = fs.glob(path, detail=True).values()
     names = (entry["name"] for entry in entries if entry["type"] == "file" or fs.isfile(entry["name"]))
-    return [name for name in names if not _TEMPORARY.search(PurePosixPath(name).name)]
+    return [name for name in names if not _TEMPORARY.search(_file_name(name))]
 
 
 def _date_in(path: str) -> dt.date | None:

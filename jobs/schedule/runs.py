@@ -1,7 +1,5 @@
-"""One dated run: whether it is needed, whether its data will do, and its files."""
+"""One dated run: whether it is needed, and its files."""
 
-import datetime as dt
-import importlib.metadata
 import logging
 import tempfile
 from collections.abc import Mapping
@@ -11,25 +9,51 @@ from distributed import Client
 
 from surgecast.ensemble.reducers import summarize
 from surgecast.jobs.compute import ClusterOptions
-from surgecast.jobs.errors import JobError
+from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
 from surgecast.jobs.report import write_report
 from surgecast.jobs.running.run import run_plan
 from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, History, Run
 from surgecast.jobs.schedule.risks import crossings, risks_in
+from surgecast.jobs.schedule.vetting import check_failures, data_names
 from surgecast.jobs.summary import summary_text
 from surgecast.storage import StoreError, open_store, verify
 from surgecast.storage.exports import format_table
 
 log = logging.getLogger("surgecast.sweep")
 
+FIRST_RUN, NEW_DATA = "there was no earlier run", "the data changed"
+
 
 def inputs_digest(plan: Plan) -> str:
+    return _digest_with(plan, installed_version(), plan.provenance.inputs)
+
+
+def _digest_with(plan: Plan, version: str, checksums: Mapping[str, str]) -> str:
     """The data files' names are left out: a download under today's name may be yesterday's file."""
     job = plan.job.model_dump_json(exclude={"data": {"__all__": {"file"}}})
-    regions = [region.label for region in plan.regions]
-    return digest(importlib.metadata.version("surgecast"), job, regions, [*plan.provenance.inputs.values()])
+    return digest(version, job, [region.label for region in plan.regions], [*checksums.values()])
+
+
+def reasons_to_run(plan: Plan, history: History, *, force: bool) -> list[str]:
+    """Why the latest run will not do; nothing if it will."""
+    latest, record = history.latest, history.record
+    if latest is None or record is None:
+        return [FIRST_RUN]
+    reasons = []
+    if [*record["inputs"].values()] != [*plan.provenance.inputs.values()]:
+        reasons.append(NEW_DATA)
+    version = record.get("version", "0.1.0")  # That release recorded none.
+    if version != installed_version():  # Then a job may resolve differently without having been edited.
+        reasons.append(f"Surgecast changed from {version} to {installed_version()}")
+    elif latest.inputs != _digest_with(plan, version, record["inputs"]):
+        reasons.append("the job or its regions changed")
+    if not history.is_whole(latest):
+        reasons.append(f"files of run {latest.name} are missing")
+    if force:
+        reasons.append("--force was given")
+    return reasons
 
 
 def _estimator_digest(plan: Plan) -> str:
@@ -37,37 +61,12 @@ def _estimator_digest(plan: Plan) -> str:
     return digest(plan.job.model, fit and (fit.method, fit.estimate))
 
 
-def _data_names(plan: Plan) -> list[str]:
-    return [source.file.name if source.file else str(source.bundled) for source in plan.job.data]
-
-
-def check_dates(plan: Plan, latest: Run | None) -> None:
-    """Refuse data that would put an older run in front, or that no later file could follow."""
-    as_of, names = str(plan.timeline.as_of), ", ".join(_data_names(plan))
-    if latest and as_of < latest.as_of:
-        problem = f"before the latest run's {latest.as_of}; the file may be old or cut short"
-    elif as_of > str(dt.date.today() + dt.timedelta(plan.data.period_days)):
-        problem = "which is in the future; a date may be mistyped"
-    else:
-        return
-    raise JobError(f"{names}: the data end on {as_of}, {problem} (--force runs it all the same)")
-
-
-def check_failures(plan: Plan, failed: Mapping[str, str], allowed: int) -> None:
-    if len(failed) > allowed:
-        label, reason = next(iter(failed.items()))
-        raise JobError(
-            f"{', '.join(_data_names(plan))}: {len(failed)} of {len(plan.regions)} regions cannot be run "
-            f"(--allow-failed is {allowed}); for {label}, {reason}"
-        )
-
-
 def _warm_source(plan: Plan, history: History) -> Run | None:
     previous = history.latest
     if previous is None or not plan.job.filtered:
         return None
     if previous.estimator != _estimator_digest(plan):
-        log.info("The model has changed since run %s, so the fit starts afresh", previous.name)
+        log.info("The model is not that of run %s, so the fit starts afresh", previous.name)
         return None
     try:
         problems = verify(history.store(previous))
@@ -81,6 +80,7 @@ def _warm_source(plan: Plan, history: History) -> Run | None:
 def make_run(
     plan: Plan,
     history: History,
+    reasons: list[str],
     *,
     cluster: ClusterOptions | Client | None,
     cold_start: bool,
@@ -106,7 +106,9 @@ def make_run(
         "run": run.name,
         "as_of": run.as_of,
         "job": plan.job.name,
-        "data": _data_names(plan),
+        "version": installed_version(),
+        "reasons": reasons,
+        "data": data_names(plan),
         "inputs": store.attrs["inputs"],
         "previous": previous and previous.name,
         "warm_start": warm and warm.name,

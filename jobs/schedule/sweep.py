@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import fsspec
 from distributed import Client
 
 from surgecast.jobs.compute import ClusterOptions, unwinding_on_sigterm
@@ -16,9 +17,11 @@ from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.schedule.arrival import TRY_LATER, wait_until_written
 from surgecast.jobs.schedule.history import STATUS, History, as_json
 from surgecast.jobs.schedule.inbox import newest_file
-from surgecast.jobs.schedule.runs import check_dates, check_failures, inputs_digest, make_run
+from surgecast.jobs.schedule.runs import FIRST_RUN, NEW_DATA, make_run, reasons_to_run
+from surgecast.jobs.schedule.vetting import check_data, check_failures
 from surgecast.storage import StoreError
 from surgecast.storage.files import Location, redact
 
@@ -45,7 +48,9 @@ class Status:
         The runs that this invocation deleted.
     """
 
-    outcome: Literal["running", "updated", "unchanged", "bad-input", "failed", "interrupted"] = "running"
+    outcome: Literal["running", "updated", "unchanged", "waiting", "bad-input", "failed", "interrupted"] = (
+        "running"
+    )
     exit_status: int | None = None
     message: str = ""
     started: str = dataclasses.field(default_factory=_now)
@@ -63,7 +68,10 @@ class Status:
             self.exit_status = code if isinstance(code, int) else 130
             return
         self.exit_status = getattr(error, "exit_status", 1)
-        self.outcome = "bad-input" if self.exit_status == 2 else "failed"
+        if self.exit_status == TRY_LATER:
+            self.outcome = "waiting"
+        else:
+            self.outcome = "bad-input" if self.exit_status == 2 else "failed"
         self.message = redact(str(error) if hasattr(error, "exit_status") else repr(error))
 
     def _measure(self, history: History, stale_after: int | None) -> None:
@@ -86,6 +94,8 @@ def _plan(
         loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
         if not loaded.data:
             raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
+        for own in () if files else filter(None, (source.file for source in loaded.data)):
+            wait_until_written(fsspec.filesystem("file"), own.as_posix())
         return Plan(loaded, regions)
 
 
@@ -130,7 +140,7 @@ def run_sweep(
     cold_start
         Do not start the fit from the last run's estimates.
     force
-        Run even if the inputs are unchanged, or the data end before the last run's or in the future.
+        Run even if the inputs are unchanged, or the data hold less than the last run's or end in the future.
 
     Raises
     ------
@@ -147,16 +157,17 @@ def run_sweep(
         try:
             history.point()
             plan = _plan(job, sources, [regions] if isinstance(regions, str) else regions)
-            latest = history.latest
-            if force or not (latest and latest.inputs == inputs_digest(plan) and history.is_whole(latest)):
+            if reasons := reasons_to_run(plan, history, force=force):
                 if not force:
-                    check_dates(plan, latest)
+                    from_data = not (regions or plan.job.regions)
+                    check_data(plan, history, allowed_losses=allow_failed, regions_from_data=from_data)
                 check_failures(plan, plan.failed, allow_failed)
                 status._measure(history, stale_after)
                 status._write(history)
                 make_run(
                     plan,
                     history,
+                    reasons,
                     cluster=cluster,
                     cold_start=cold_start,
                     allow_failed=allow_failed,
@@ -179,6 +190,8 @@ def _conclude(status: Status, history: History, keep: int | None, fail_on_alert:
     if run.state == "complete":
         status.outcome, status.crossings = "updated", record["crossings"]
         status.message = f"Run {run.name} is the latest, from {', '.join(record['data'])}"
+        if unusual := [reason for reason in record.get("reasons", ()) if reason not in (FIRST_RUN, NEW_DATA)]:
+            status.message += f"; {' and '.join(unusual)}"
     else:
         status.outcome, status.message = "unchanged", f"Nothing has changed since run {run.name}"
     if status.stale:

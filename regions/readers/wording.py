@@ -4,6 +4,7 @@ import datetime
 import json
 import re
 import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -49,6 +50,13 @@ def in_yaml(text: str) -> str:
     return text if plain and not numeric else json.dumps(text, ensure_ascii=False)
 
 
+def in_shell(word: str) -> str:
+    """A word as it is typed on this system's command line. Windows's own takes only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.=:/\\-]+", word) else '"' + word.replace('"', '""') + '"'
+
+
 def settings(**given: str | Mapping[str, str]) -> str:
     """Settings that go together, as they are written on the command line and in a job.
 
@@ -64,7 +72,7 @@ def settings(**given: str | Mapping[str, str]) -> str:
         else:
             arguments = [f"{key}={text}" for key, text in value.items()]
             written = f"{{{', '.join(f'{in_yaml(key)}: {in_yaml(text)}' for key, text in value.items())}}}"
-        flags.append(f"--{name.replace('_', '-')} {shlex.join(arguments)}")
+        flags.append(f"--{name.replace('_', '-')} {' '.join(map(in_shell, arguments))}")
         keys.append(f"{name}: {written}")
     return f"{' '.join(flags)} (in a job, {', '.join(keys)})"
 

@@ -207,6 +207,29 @@ def test_a_reused_fit_gives_the_same_store_without_fitting(job, store, surgecast
     assert differences(store, undisturbed) == []
 
 
+def test_a_store_outlives_a_mistyped_flag_and_a_kill_and_its_warm_replacement_resumes(
+    command, job, store, tmp_path, watcher, surgecast, undisturbed
+):
+    shutil.copytree(undisturbed, store)
+    (job.parent / "counts.csv").write_text(counts("2021-07-21"))
+    replace = ["--overwrite", "--warm-start", store]
+    tls = ["--tls-ca-file", "absent", "--tls-cert", "absent", "--tls-key", "absent"]
+    mistyped = in_process("run", job, "--out", store, *replace, "--scheduler", "tls://127.0.0.1:1", *tls)
+    assert "cannot read the TLS file" in mistyped.err
+    assert differences(store, undisturbed) == []
+
+    with started(*command, *replace, env=watcher.env("_surgecast/blocks/:6")) as client:
+        worker = watcher.held(client)
+        client.kill()
+        wait_for(lambda: is_gone(worker))
+    xr.testing.assert_identical(xr.open_zarr(store), xr.open_zarr(undisturbed))
+    assert in_process("verify", store).status == 0
+
+    assert "Fitting" not in surgecast("run", job, "--out", store, *replace).err
+    assert surgecast("run", job, "--out", tmp_path / "plain", "--warm-start", undisturbed).status == 0
+    assert differences(store, tmp_path / "plain") == []
+
+
 def test_a_warm_start_begins_at_the_stored_estimates(job, store, tmp_path, surgecast, undisturbed):
     (job.parent / "counts.csv").write_text(counts("2021-07-21"))
     job.write_text(JOB.replace("iterations: 2, restarts: 2", "iterations: 0, restarts: 1"))

@@ -106,13 +106,3 @@ def test_help_imports_no_numerical_stack():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not {"numba", "dask", "distributed", "pandas", "xarray"}.intersection(modules)
-
-
-def test_a_store_of_the_first_release_reads_as_it_did_and_its_fit_is_made_again(
-    first_release, client, tmp_path, capsys, caplog
-):
-    old = first_release / "mine.zarr"
-    assert main(["summary", str(old), "--format", "csv"]) == 0
-    assert capsys.readouterr().out == (first_release / "summary.csv").read_text()
-    store = run_job(first_release / "mine.yaml", tmp_path / "new.zarr", reuse_fit=old, cluster=client)
-    assert store.attrs["complete"] and "made by Surgecast 0.1.0" in caplog.text

@@ -2,6 +2,7 @@ import os
 
 import fsspec
 import pytest
+from file_servers import sftp, web  # noqa: F401
 
 from surgecast.jobs import JobError
 from surgecast.jobs.schedule.inbox import newest_file
@@ -44,6 +45,26 @@ def test_finding_nothing_is_bad_input(tmp_path):
     for source in (tmp_path, tmp_path / "absent", tmp_path / "*.csv"):
         with pytest.raises(JobError, match="there is no data file at"):
             newest_file(source, tmp_path / "scratch")
-    with pytest.raises(StoreError, match="cannot read nonesuch://host/x: ") as refusal:
+    with pytest.raises(StoreError, match="cannot use nonesuch://host/x: ") as refusal:
         newest_file("nonesuch://me:password@host/x", tmp_path / "scratch")
     assert refusal.value.exit_status == 2
+
+
+def test_the_newest_file_on_an_sftp_server(sftp, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.setitem(fsspec.config.conf, "sftp", {"look_for_keys": False, "allow_agent": False})
+    fs, _ = fsspec.core.url_to_fs(sftp)
+    fs.mkdir("/inbox")
+    for second, name in enumerate(["b.csv", "a.csv", "c.csv.part"]):
+        fs.pipe_file(f"/inbox/{name}", name.encode())
+        fs.ftp.utime(f"/inbox/{name}", (second, second))
+    assert newest_file(f"{sftp}/inbox", tmp_path / "one").read_text() == "a.csv"
+    assert newest_file(f"{sftp}/inbox/b*", tmp_path / "two").read_text() == "b.csv"
+
+
+def test_a_web_address_is_fetched_whole_or_not_at_all(web, tmp_path):  # noqa: F811
+    arrive(tmp_path, "my rows.csv", "cut.csv")
+    copy = newest_file(f"{web}/my%20rows.csv?key=secret", tmp_path / "one")
+    assert (copy.name, copy.read_text()) == ("my rows.csv", "my rows.csv")
+    with pytest.raises(StoreError, match=r"cannot read http://\S*cut.csv") as failure:
+        newest_file(f"{web}/cut.csv?key=secret", tmp_path / "two")
+    assert failure.value.exit_status == 1 and "secret" not in str(failure.value)

@@ -1,6 +1,7 @@
 # ruff: noqa: F811
 
 import datetime as dt
+import io
 import json
 import os
 import shutil
@@ -24,7 +25,7 @@ from real_runs import (  # noqa: F401
 from s3_server import SECRET, s3  # noqa: F401
 from toy_store import snapshot
 
-from surgecast.jobs.schedule import run_sweep, runs
+from surgecast.jobs.schedule import arrival, run_sweep, runs
 from surgecast.storage import open_store
 
 REPLAYED = """\
@@ -132,9 +133,50 @@ def test_only_a_change_of_data_or_job_makes_a_run(agency, no_charts):
 
     agency.sweep("--seeds", 9)
     assert agency.latest == "2021-07-10.2"
+    assert agency.status["latest"]["reasons"] == ["the job or its regions changed"]
     shutil.rmtree(agency.out / "2021-07-10.2")
     assert agency.sweep("--seeds", 9, "--keep", 1).status == 0
     assert (agency.latest, agency.status["removed"]) == ("2021-07-10.3", ["2021-07-10", "2021-07-10.2"])
+    assert agency.status["message"].endswith("; files of run 2021-07-10.2 are missing")
+
+
+def test_a_download_that_was_cut_short_never_replaces_the_good_run(agency, no_charts):
+    agency.job.write_text(UNFITTED.replace("[O, Q]", "null"))
+    agency.receive("2021-07-10")
+    assert agency.sweep().status == 0
+    heading, *rows = counts("2021-07-11").splitlines(keepends=True)
+    by_region = sorted(rows)
+    newest_first = sorted(rows, key=lambda row: row.split(",")[1], reverse=True)
+    without_icu = pd.read_csv(io.StringIO(counts("2021-07-11"))).assign(icu_census=None).to_csv(index=False)
+    for text, message in [
+        (
+            heading + "".join(by_region[:-3]),
+            "Q ends on 2021-07-08, and in the latest run ended on 2021-07-10",
+        ),
+        (counts("2021-07-11", regions="OP"), "1 of the latest run's regions, such as Q, are no longer"),
+        (heading + "".join(newest_first[:45]), "recent reports, and in the latest run had"),
+        (without_icu, "icu_census has no reports"),
+    ]:
+        agency.receive("2021-07-11", text)
+        assert agency.sweep("--keep", 1).status == 2
+        assert message in agency.status["message"]
+        assert (agency.latest, agency.status["removed"]) == ("2021-07-10", [])
+
+    # A region that is merely late is no loss.
+    agency.receive("2021-07-11", heading + "".join(by_region[:-1]))
+    assert agency.sweep("--keep", 1).status == 0
+    assert (agency.latest, agency.status["latest"]["reasons"]) == ("2021-07-11", ["the data changed"])
+
+
+@pytest.mark.parametrize("own_file", [False, True])
+def test_a_file_that_is_being_written_is_left_for_later(agency, monkeypatch, own_file):
+    monkeypatch.setattr(arrival, "_is_open_for_writing", lambda _: True)
+    monkeypatch.setattr(arrival, "GIVE_UP_SECONDS", 0)
+    agency.receive("2021-07-10")
+    if own_file:
+        del agency.words[2:4]
+    assert (agency.sweep().status, agency.status["outcome"]) == (75, "waiting")
+    assert not list(agency.out.glob("20*"))
 
 
 def test_suspect_files_and_failures_leave_latest_where_it_was(agency, no_charts, monkeypatch):

@@ -1,0 +1,92 @@
+"""Reusing another store's fit, or starting from its estimates."""
+
+import logging
+import os
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import xarray as xr
+
+from surgecast.jobs.compute.checks import installed_version
+from surgecast.jobs.errors import JobError
+from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.running.fit_group import stored_facts
+from surgecast.jobs.running.fitting import Fitter
+from surgecast.storage import has_group, open_store
+from surgecast.storage.files import Location, Options, redact
+
+log = logging.getLogger("surgecast.jobs")
+
+
+@dataclass(eq=False)
+class StoredFits:
+    """The `fit` groups that a run was given, and what its store is to record of them."""
+
+    warm: xr.Dataset | None = None
+    reused: xr.Dataset | None = None
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, warm_start: Location | None, reuse_fit: Location | None, options: Options) -> Self:
+        fits, ours = cls(), installed_version()
+        if warm_start is not None:
+            fits.warm, version = _fit_group(warm_start, options)
+            if version != ours:
+                fits.attrs["earlier_fit"] = {"made_by": version, "use": "starting values"}
+        if reuse_fit is not None:
+            group, version = _fit_group(reuse_fit, options)
+            if version == ours:
+                fits.reused = group
+            else:  # Its particles may lack what this release needs.
+                log.warning(
+                    "The stored fit was made by Surgecast %s and this is %s, so it is made again",
+                    version,
+                    ours,
+                )
+                fits.attrs["earlier_fit"] = {"made_by": version, "use": "none: fitted again"}
+        return fits
+
+
+def _fit_group(store: Location, options: Options) -> tuple[xr.Dataset, str]:
+    """A store's fit, and the version of Surgecast that made it."""
+    version = open_store(store, storage_options=options).attrs["versions"]["surgecast"]
+    if not has_group(store, "fit", storage_options=options):
+        raise JobError(f"{redact(os.fspath(store))} holds no fit")
+    # In memory, since the run may be about to replace this very store.
+    return open_store(store, group="fit", storage_options=options).load(), version
+
+
+def _starting_points(plan: Plan, warm: xr.Dataset) -> dict[str, Any]:
+    """Each region's stored estimates of the parameters that this job estimates too."""
+    stored = {label: facts["estimates"] for label, facts in stored_facts(warm).items()}
+    points = {
+        label: {name: value for name, value in stored[label].items() if name in problem.system.estimated}
+        for label, problem in plan.problems.items()
+        if label in stored
+    }
+    if cold := [label for label in plan.problems if not points.get(label)]:
+        log.warning("%d region(s), such as %s, have no stored estimates to start from", len(cold), cold[0])
+    return {label: point for label, point in points.items() if point}
+
+
+def fitters_for(plan: Plan, stored: StoredFits) -> dict[str, Fitter]:
+    """Each region's fitter. Refuses a reused fit that is not the one that this job would make."""
+    warm, reused = stored.warm, stored.reused
+    if plan.job.fit is None:
+        if warm is not None or reused is not None:
+            raise JobError(f"{plan.job.name} has no `fit` section, so it cannot use a stored fit")
+        return {}
+    previous = _starting_points(plan, warm) if warm is not None else {}
+    if reused is not None:
+        previous = {label: facts["previous"] for label, facts in stored_facts(reused).items()}
+    fitters = {
+        label: Fitter.of(problem, plan.job.fit, previous.get(label))
+        for label, problem in plan.problems.items()
+    }
+    for label, facts in stored_facts(reused).items() if reused is not None else ():
+        if label in fitters and facts["key"] != fitters[label].key:
+            raise JobError(
+                f"the stored fit of {label} was made with other data, another model or other settings; "
+                "only the scenarios, seeds, outputs, thresholds and last day may differ"
+            )
+    return fitters

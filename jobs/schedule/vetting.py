@@ -1,0 +1,91 @@
+"""Whether new data will do. A download that was cut short reads as well as a whole one."""
+
+import datetime as dt
+from collections.abc import Mapping
+
+import pandas as pd
+import xarray as xr
+
+from surgecast.jobs.errors import JobError
+from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.running.store_contents import threshold_dataset
+from surgecast.jobs.schedule.history import History
+from surgecast.storage import StoreError, open_store
+
+
+def data_names(plan: Plan) -> list[str]:
+    return [source.file.name if source.file else str(source.bundled) for source in plan.job.data]
+
+
+def check_data(plan: Plan, history: History, *, allowed_losses: int, regions_from_data: bool) -> None:
+    """Refuse data that hold less than the latest run's did, or that no later file could follow."""
+    as_of, latest = str(plan.timeline.as_of), history.latest
+    if latest and as_of < latest.as_of:
+        problem = f"the data end on {as_of}, before the latest run's {latest.as_of}"
+        problem += "; the file may be old or cut short"
+    elif as_of > str(dt.date.today() + dt.timedelta(plan.data.period_days)):
+        problem = f"the data end on {as_of}, which is in the future; a date may be mistyped"
+    elif loss := _loss(plan, _earlier_reports(plan, history), allowed_losses, regions_from_data):
+        problem = f"{loss}; the file may be cut short"
+    else:
+        return
+    raise JobError(f"{', '.join(data_names(plan))}: {problem} (--force runs it all the same)")
+
+
+def check_failures(plan: Plan, failed: Mapping[str, str], allowed: int) -> None:
+    if len(failed) > allowed:
+        label, reason = next(iter(failed.items()))
+        raise JobError(
+            f"{', '.join(data_names(plan))}: {len(failed)} of {len(plan.regions)} regions cannot be run "
+            f"(--allow-failed is {allowed}); for {label}, {reason}"
+        )
+
+
+def _reports(dataset: xr.Dataset, plan: Plan) -> pd.DataFrame:
+    """A store's reports of the plan's outputs, as rows of `series`, `region`, `date` and `count`."""
+    series = {f"observed_{output.name}": output.name for output in plan.outputs}
+    if not (names := [name for name in series if name in dataset]):
+        return pd.DataFrame(columns=["series", "region", "date", "count"])
+    counts = dataset[names].rename({name: series[name] for name in names}).rename(observed_date="date")
+    return counts.to_dataarray("series").to_series().dropna().rename("count").reset_index()
+
+
+def _earlier_reports(plan: Plan, history: History) -> pd.DataFrame | None:
+    """What the latest run knew; None if its store is lost, or its files were the very same."""
+    if history.latest is None:
+        return None
+    try:
+        store = open_store(history.store(history.latest))
+        reports = _reports(store, plan)
+    except StoreError:
+        return None
+    if set(store.attrs["inputs"].values()) == set(plan.provenance.inputs.values()):
+        return None
+    # Without the zeros, since later reports may show that those stood for "not reported".
+    return reports[reports["count"] > 0]
+
+
+def _loss(plan: Plan, earlier: pd.DataFrame | None, allowed: int, regions_from_data: bool) -> str | None:
+    """The first thing that the earlier reports had and the plan's lack."""
+    if earlier is None:
+        return None
+    labels = [region.label for region in plan.regions]
+    gone = sorted(set(earlier["region"]) - set(labels)) if regions_from_data else []
+    if gone and len(gone) + len(plan.failed) > allowed:
+        return f"{len(gone)} of the latest run's regions, such as {gone[0]}, are no longer in the data"
+    # Regions that cannot be run at all are for --allow-failed to judge.
+    earlier = earlier[earlier["region"].isin(set(labels) - set(plan.failed))]
+    now = _reports(threshold_dataset(plan), plan)
+    for key in ("region", "series"):
+        ends = now.groupby(key)["date"].max()
+        for name, last in earlier.groupby(key)["date"].max().items():
+            if name not in ends:
+                return f"{name} has no reports, and in the latest run had them up to {last:%Y-%m-%d}"
+            if ends[name] < last:
+                return f"{name} ends on {ends[name]:%Y-%m-%d}, and in the latest run ended on {last:%Y-%m-%d}"
+    # A file with its newest rows first loses its oldest ones.
+    counts = now.groupby("region").size()
+    for name, count in earlier.groupby("region").size().items():
+        if counts[name] < count / 2:
+            return f"{name} has {counts[name]:,} recent reports, and in the latest run had {count:,}"
+    return None
