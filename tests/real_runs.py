@@ -113,7 +113,7 @@ def in_process(*words):
 @contextlib.contextmanager
 def started(*words, env=None, cwd=None):
     """A process that is killed on the way out, if it is still running."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(list(map(str, words)), env=os.environ | (env or {}), cwd=cwd, **pipes) as process:
         try:
             yield process

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import getpass
 import importlib.util
-import ipaddress
 import os
 import shutil
 import socket
@@ -86,35 +85,31 @@ def _give_up(reason):
 
 @functools.cache
 def on_loopback():
-    """The words to put before a command so that the machine's name means loopback to it; None if none will.
+    """The words to put before a command so that the machine's name is localhost to it; None if none will.
 
-    With NoInAddrAny, SLURM listens on the address of that name. A private name needs root.
+    With any other name, SLURM or Dask's scheduler would listen beyond loopback. A private name needs root.
     """
     renamed = ("unshare", "--uts", "sh", "-c", 'hostname localhost && exec "$@"', "sh")
     if shutil.which("unshare") and subprocess.run([*renamed, "true"], capture_output=True).returncode == 0:
         return renamed
-    with contextlib.suppress(OSError):
-        if ipaddress.ip_address(socket.gethostbyname(socket.gethostname())).is_loopback:
-            return ()
-    return None
+    return () if socket.gethostname() == "localhost" else None
 
 
-def _host():
+def _check_installed():
     for name in ("munged", "slurmctld", "slurmd", "sbatch"):
         if not shutil.which(name, path=_PATH):
             _give_up(f"SLURM is not installed (no {name}); it needs the packages slurm-wlm and munge")
     if not importlib.util.find_spec("dask_jobqueue"):
         _give_up("dask-jobqueue is not installed")
     if on_loopback() is None:
-        _give_up("SLURM would listen beyond loopback: this machine's name is not that, and cannot be masked")
-    return "localhost" if on_loopback() else socket.gethostname()
+        _give_up("SLURM would listen beyond loopback: this machine's name cannot be masked")
 
 
 @pytest.fixture(scope="module")
 def slurm_node():
     """Start munge and SLURM, point this process and its children at them, and give their folder."""
-    name = _host()
-    host, address, user = name.partition(".")[0], socket.gethostbyname(name), getpass.getuser()
+    _check_installed()
+    host, user = "localhost", getpass.getuser()
     with contextlib.ExitStack() as stack:
         # Not pytest's folder: munge's socket needs a short path that everyone may traverse.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
@@ -124,7 +119,7 @@ def slurm_node():
         for name in ("state", "spool"):
             (folder / name).mkdir()
         config = _CONFIG.format(host=host, user=user, folder=folder, ports=_free_ports(), partition=PARTITION)
-        (folder / "slurm.conf").write_text(config.replace("127.0.0.1", address))
+        (folder / "slurm.conf").write_text(config)
         stack.enter_context(pytest.MonkeyPatch.context()).setenv("SLURM_CONF", str(folder / "slurm.conf"))
 
         def require(condition):

@@ -26,7 +26,7 @@ spec:
           securityContext:
             runAsNonRoot: true
             runAsUser: 10001
-            fsGroup: 10001
+            fsGroup: 10001  # Not applied to most shared volumes: see prepare-volumes.yaml.
             fsGroupChangePolicy: OnRootMismatch
             seccompProfile: {type: RuntimeDefault}
           containers:

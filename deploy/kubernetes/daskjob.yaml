@@ -13,7 +13,7 @@ spec:
         securityContext:
           runAsNonRoot: true
           runAsUser: 10001
-          fsGroup: 10001
+          fsGroup: 10001  # Not applied to most shared volumes: see prepare-volumes.yaml.
           fsGroupChangePolicy: OnRootMismatch
           seccompProfile: {type: RuntimeDefault}
       # Delete the DaskJob and create it again after a failure: the run resumes.
@@ -92,6 +92,8 @@ spec:
           selector: {dask.org/cluster-name: surgecast, dask.org/component: scheduler}
           ports:
             - {name: tcp-comm, port: 8786, targetPort: tcp-comm, protocol: TCP}
+            # The operator looks for a port of this name, to ask the scheduler about its workers.
+            - {name: http-dashboard, port: 8787, targetPort: http-dashboard, protocol: TCP}
 
       worker:
         replicas: 8  # Fixed, because the autoscaler can remove workers that are busy.

@@ -29,7 +29,10 @@ metadata:
   name: surgecast-object-store
 data: {
 END
-for name in AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY AWS_DEFAULT_REGION FSSPEC_S3_ENDPOINT_URL; do
+# Amazon's command reads either name for the region, and its Python library only the second.
+if [ -n "${AWS_REGION:-}" ]; then export AWS_DEFAULT_REGION="$AWS_REGION"; fi
+for name in AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY AWS_SESSION_TOKEN AWS_REGION AWS_DEFAULT_REGION \
+    AWS_ENDPOINT_URL AWS_ENDPOINT_URL_S3 FSSPEC_S3_ENDPOINT_URL; do
     if value=$(printenv "$name"); then
         echo "  $name: \"$(printf %s "$value" | openssl base64 -A)\","
     fi

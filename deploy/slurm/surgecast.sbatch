@@ -41,7 +41,18 @@ if [[ -n ${SURGECAST_INTERFACE:-} ]]; then
     common+=(--interface "$SURGECAST_INTERFACE")
     host=()
 else
-    host=(--host "$(hostname)")
+    name=$(hostname)
+    # Debian and Ubuntu map the name to 127.0.1.1, which would send every worker to its own node.
+    if [[ $name != localhost && $(getent ahostsv4 "$name" || echo 127.) == 127.* ]]; then
+        name=127.0.0.1
+        for own in $(hostname -I); do
+            if [[ $own == *.* && $own != 169.254.* ]]; then
+                name=$own
+                break
+            fi
+        done
+    fi
+    host=(--host "$name")
 fi
 
 dask scheduler "${common[@]}" ${host[@]+"${host[@]}"} --port 0 --scheduler-file "$keys/scheduler.json" &

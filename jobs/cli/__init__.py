@@ -42,15 +42,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _prepare_output() -> None:
+    """No region's name may stop the command, or be mangled in a table that goes to a file or a pipe."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Left alone, a redirection has the ANSI code page on Windows, and often ASCII under cron and SLURM.
+        as_it_is = sys.stdout.isatty() or "PYTHONIOENCODING" in os.environ
+        sys.stdout.reconfigure(encoding=None if as_it_is else "utf-8", errors="backslashreplace")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0 on success, 2 for bad input, 130 for Ctrl-C and 1 otherwise."""
     args = _parser().parse_args(argv)
     log = logging.getLogger("surgecast")
     log.addHandler(handler := logging.StreamHandler(sys.stderr))
     log.setLevel(logging.INFO)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # cron and SLURM often run in an ASCII locale, where a region's name must not stop the command.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _prepare_output()
     try:
         return args.main(args)
     except KeyboardInterrupt:

@@ -4,7 +4,6 @@ import contextlib
 import importlib.util
 import logging
 import os
-import socket
 import ssl
 import time
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, Security, SpecCluster
 
+from surgecast.jobs.compute.address import reachable_host
 from surgecast.jobs.compute.errors import ClusterError, OptionError
 from surgecast.jobs.compute.fleet import Fleet, Watch, watches
 from surgecast.jobs.compute.local import LocalFleet
@@ -164,9 +164,7 @@ def _start_on_slurm(
     from surgecast.jobs.compute.slurm import SlurmFleet
 
     security = _security(options.tls) if options.tls else Security.temporary() if temporary_keys else None
-    network = (
-        {"interface": slurm.interface} if slurm.interface else {"host": slurm.host or socket.gethostname()}
-    )
+    network = {"interface": slurm.interface} if slurm.interface else {"host": slurm.host or reachable_host()}
     with contextlib.ExitStack() as starting:
         fleet = starting.enter_context(SlurmFleet(slurm, options.workers))
         client = _start_scheduler(stack, options, security, **network)

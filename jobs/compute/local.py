@@ -75,17 +75,19 @@ class LocalFleet(Fleet):
     def _launch(threads: int) -> subprocess.Popen[bytes]:
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "surgecast.jobs.compute.worker", str(threads)],
+            [sys.executable, "-P", "-m", "surgecast.jobs.compute.worker", str(threads), str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             bufsize=0,
             env=os.environ | ONE_THREAD | {"PYTHONPATH": search_path},
-            start_new_session=True,  # Ctrl-C is for the client, which then stops the workers.
+            # Ctrl-C is for the client, which then stops the workers. Windows reads only the second of these.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def _send_address(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(OSError):  # It has ended already, and will be replaced.
             process.stdin.write(f"{self._address}\n".encode())
 
     @staticmethod

@@ -6,6 +6,9 @@ import threading
 from collections.abc import Iterator
 from typing import NoReturn
 
+# Windows delivers no SIGTERM. Its Ctrl-Break is the nearest thing.
+_STOP_REQUESTS = [getattr(signal, name) for name in ("SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+
 
 def _exit(*_: object) -> NoReturn:
     raise SystemExit(128 + signal.SIGTERM)
@@ -16,8 +19,9 @@ def unwinding_on_sigterm() -> Iterator[None]:
     """Let SIGTERM release the store and cancel batch jobs, as Ctrl-C does. A caller's own handler stays."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     with contextlib.ExitStack() as stack:
-        if in_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _exit))
+        for request in _STOP_REQUESTS:
+            if in_main_thread and signal.getsignal(request) == signal.SIG_DFL:
+                stack.callback(signal.signal, request, signal.signal(request, _exit))
         yield
 
 

@@ -1,28 +1,28 @@
 """Workers in SLURM batch jobs, through dask-jobqueue.
 
-Its jobs are used without its cluster class, which neither replaces a job that ends nor reports one that
-``sbatch`` refuses.
+It only writes the batch scripts. Its cluster class neither replaces a job that ends nor reports one that
+``sbatch`` refuses, and it forgets which cluster took a job.
 """
 
 import contextlib
-import getpass
 import itertools
 import logging
 import os
 import shlex
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 from distributed import Client, Security
 
+from surgecast.jobs.compute import slurm_commands
 from surgecast.jobs.compute.errors import ClusterError, OptionError
 from surgecast.jobs.compute.fleet import Fleet
 from surgecast.jobs.compute.local import ONE_THREAD, share_cores
 from surgecast.jobs.compute.options import SlurmOptions
 from surgecast.jobs.compute.signals import keeping_ctrl_c
+from surgecast.jobs.compute.slurm_commands import BatchJob
 from surgecast.storage.processes import is_running, signature
 
 # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if the run had succeeded.
@@ -34,6 +34,7 @@ log = logging.getLogger("surgecast.compute")
 _JOB_CORES = 8
 _FRUITLESS_ROUNDS = 3
 _PREFIX = ".surgecast-"
+_CLUSTERS = "clusters"  # a file that tells the next run where a killed one submitted its jobs
 
 
 def share_jobs(cores: int | None, job_cores: int | None) -> list[int]:
@@ -61,7 +62,9 @@ def _clear_dead_runs(directory: Path) -> None:
     for folder in directory.glob(f"{_PREFIX}*"):
         with contextlib.suppress(OSError, ClusterError):
             if folder.lstat().st_uid == os.getuid() and is_running((folder / "owner").read_bytes()) is False:
-                _command("scancel", f"--user={getpass.getuser()}", f"--name={_job_name(folder)}")
+                used = folder / _CLUSTERS
+                for cluster in {"", *(used.read_text().split() if used.exists() else ())}:
+                    slurm_commands.cancel_by_name(_job_name(folder), cluster)
                 shutil.rmtree(folder)
 
 
@@ -74,11 +77,11 @@ class SlurmFleet(Fleet):
             raise OptionError("SLURM's sbatch command is not on the PATH; run this on a login node")
         self._options = options
         self._cores = share_jobs(cores, options.cores)
-        self._ids: list[str | None] = [None] * len(self._cores)
+        self._jobs: list[BatchJob | None] = [None] * len(self._cores)
         self._names = (f"surgecast-{n}" for n in itertools.count())
         self._arguments: list[str] = []
         self._fruitless = 0
-        self._last_ended: str | None = None
+        self._last_ended: BatchJob | None = None
         try:
             if options.log_directory:
                 Path(options.log_directory).mkdir(parents=True, exist_ok=True)
@@ -102,7 +105,7 @@ class SlurmFleet(Fleet):
         log.info("Submitted %d SLURM job(s) for %d core(s)", len(self._cores), sum(self._cores))
 
     def job(self, address: str, cores: int) -> SLURMJob:
-        """One batch job. Users' text is quoted in its script, or reaches ``sbatch`` as an argument."""
+        """One batch job. Users' text is quoted in its script; the rest reaches ``sbatch`` as arguments."""
         options = self._options
         retire, stagger = lifetime(options.walltime_seconds)
         # dask-worker gives all its processes the same number of threads.
@@ -110,7 +113,7 @@ class SlurmFleet(Fleet):
         arguments = [*self._arguments, "--lifetime", f"{retire:g}s", "--lifetime-stagger", f"{stagger:g}s"]
         arguments += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--memory-limit", "0"]
         arguments += ["--interface", options.interface] if options.interface else []
-        job = SLURMJob(
+        return SLURMJob(
             shlex.quote(address),
             name=next(self._names),
             job_name=_job_name(self._folder),
@@ -123,42 +126,42 @@ class SlurmFleet(Fleet):
             worker_extra_args=[shlex.quote(argument) for argument in arguments],
             job_script_prologue=[*(f"export {k}={v}" for k, v in ONE_THREAD.items()), *options.setup],
         )
+
+    def _sbatch_flags(self) -> list[str]:
         named = {
-            "partition": options.partition,
-            "account": options.account,
-            "mem": options.sbatch_memory,
+            "partition": self._options.partition,
+            "account": self._options.account,
+            "mem": self._options.sbatch_memory,
             "output": f"{str(self._logs).replace('%', '%%')}/surgecast-%j.log",
         }
         flags = [f"--{name}={value}" for name, value in named.items() if value]
-        job.submit_command = shlex.join(["sbatch", "--parsable", "--nodes=1", *flags, *options.sbatch])
-        return job
+        return ["--nodes=1", *flags, *self._options.sbatch]
 
     def replenish(self) -> None:
-        queued = self._queue() if any(self._ids) else {}
-        for i, job_id in enumerate(self._ids):
-            if job_id is not None and job_id not in queued:
-                self._ids[i], self._last_ended = None, job_id
-                self._fruitless = 0 if "Registered to" in self._log(job_id) else self._fruitless + 1
-                log.info("SLURM job %s has ended", job_id)
+        queued = slurm_commands.states(self._submitted())
+        for i, job in enumerate(self._jobs):
+            if job is not None and job not in queued:
+                self._jobs[i], self._last_ended = None, job
+                self._fruitless = 0 if "Registered to" in self._log(job) else self._fruitless + 1
+                log.info("SLURM job %s has ended", job)
         if self._fruitless and self._client.nthreads():
             self._fruitless = 0
-        if self._fruitless >= _FRUITLESS_ROUNDS * len(self._ids):
+        if self._fruitless >= _FRUITLESS_ROUNDS * len(self._jobs):
             self.failure = f"SLURM's jobs end without starting a worker. {self.explain()}"
             return
         for i, cores in enumerate(self._cores):
-            if self._ids[i] is None and not self._stopping.is_set():
-                job = self.job(self._client.scheduler.address, cores)
-                try:
-                    self._client.sync(job.start)
-                except RuntimeError as error:
-                    reason = str(error).rpartition("stderr:")[2].strip()
-                    raise OptionError(f"SLURM refused the workers' job: {reason}") from None
-                self._ids[i] = job.job_id
+            if self._jobs[i] is None and not self._stopping.is_set():
+                with self.job(self._client.scheduler.address, cores).job_file() as script:
+                    self._jobs[i] = submitted = slurm_commands.submit(script, self._sbatch_flags())
+                with open(self._folder / _CLUSTERS, "a") as clusters:
+                    print(submitted.cluster, file=clusters)
+
+    def _submitted(self) -> list[BatchJob]:
+        return [job for job in self._jobs if job]
 
     def stop(self) -> None:
         try:
-            if ids := [job_id for job_id in self._ids if job_id]:
-                _command("scancel", *ids)
+            slurm_commands.cancel(self._submitted())
         except ClusterError as error:
             log.warning("%s", error)
         finally:
@@ -166,34 +169,19 @@ class SlurmFleet(Fleet):
 
     def explain(self) -> str:
         try:
-            states = {job_id: state for job_id, state in self._queue().items() if job_id in self._ids}
+            states = slurm_commands.states(self._submitted())
         except ClusterError as error:
             return f"{error}."
-        lines = [f"SLURM job {job_id} is {state}." for job_id, state in list(states.items())[:3]]
-        if running := [job_id for job_id, state in states.items() if state.startswith("RUNNING")]:
+        lines = [f"SLURM job {job} is {state}." for job, state in list(states.items())[:3]]
+        if running := [job for job, state in states.items() if state.startswith("RUNNING")]:
             address = self._client.scheduler.address
             lines.append(f"If the nodes cannot reach {address}, set slurm.interface in a cluster file.")
-        if (job_id := self._last_ended or next(iter(running), None)) and (text := self._log(job_id)):
-            lines.append(f"The log of job {job_id} ends:\n" + "\n".join(text.splitlines()[-8:]))
+        if (job := self._last_ended or next(iter(running), None)) and (text := self._log(job)):
+            lines.append(f"The log of job {job} ends:\n" + "\n".join(text.splitlines()[-8:]))
         return " ".join(lines)
 
-    @staticmethod
-    def _queue() -> dict[str, str]:
-        """The state and its reason for each of this user's jobs that has not ended."""
-        rows = _command("squeue", "--me", "--all", "--noheader", "--format=%A %T (%r)").splitlines()
-        return {row.partition(" ")[0]: row.partition(" ")[2].removesuffix(" (None)") for row in rows}
-
-    def _log(self, job_id: str) -> str:
+    def _log(self, job: BatchJob) -> str:
         try:
-            return (self._logs / f"surgecast-{job_id}.log").read_text(errors="replace")
+            return (self._logs / f"surgecast-{job.number}.log").read_text(errors="replace")
         except OSError:
             return ""
-
-
-def _command(*words: str) -> str:
-    try:
-        return subprocess.run(words, capture_output=True, text=True, timeout=60, check=True).stdout
-    except (OSError, subprocess.SubprocessError) as error:
-        raise ClusterError(
-            f"{words[0]} failed: {str(getattr(error, 'stderr', '') or error).strip()}"
-        ) from None

@@ -1,11 +1,17 @@
-"""A local worker process. It reads the scheduler's address from standard input, and ends when that closes."""
+"""A local worker process. It reads the scheduler's address from standard input, and ends with its client."""
 
 import asyncio
+import contextlib
 import gc
 import logging
 import os
 import sys
 import threading
+import time
+
+import psutil
+
+_WATCH_SECONDS = 0.5
 
 # The profiler and the tick watchdog wake a hundred times a second, and each time take the GIL from a task.
 LEAN_CONFIG = {
@@ -15,10 +21,11 @@ LEAN_CONFIG = {
 }
 
 
-def _exit_with_client() -> None:
-    # The pipe closes however the client ends, SIGKILL included.
-    while os.read(sys.stdin.fileno(), 1):
-        pass
+def _exit_with(client: psutil.Process) -> None:
+    # Not by reading a pipe: on Windows, a thread that waits on one hangs the loading of SciPy's libraries.
+    with contextlib.suppress(psutil.NoSuchProcess):
+        while client.is_running() and client.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
     os._exit(0)
 
 
@@ -30,7 +37,6 @@ async def _serve(threads: int) -> None:
     dask.config.set(LEAN_CONFIG | {"distributed.worker.http.routes": []})
     if not (address := sys.stdin.readline().strip()):
         return
-    threading.Thread(target=_exit_with_client, daemon=True).start()
     async with Worker(
         address,
         nthreads=threads,
@@ -42,6 +48,20 @@ async def _serve(threads: int) -> None:
         await worker.finished()
 
 
-if __name__ == "__main__":
+def _main(threads: int, client_pid: int) -> None:
     gc.set_threshold(50_000)  # At the default, imports set off hundreds of fruitless collections.
-    asyncio.run(_serve(int(sys.argv[1])))
+    try:
+        client = psutil.Process(client_pid)
+    except psutil.NoSuchProcess:
+        return
+    threading.Thread(target=_exit_with, args=[client], daemon=True).start()
+
+    from distributed.config import get_loop_factory
+
+    # Dask's choice of loop, since the default one on Windows lacks what it needs.
+    with asyncio.Runner(loop_factory=get_loop_factory()) as runner:
+        runner.run(_serve(threads))
+
+
+if __name__ == "__main__":
+    _main(*map(int, sys.argv[1:]))

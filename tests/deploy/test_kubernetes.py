@@ -42,11 +42,17 @@ PODS = {
     "worker": CLUSTER["worker"]["spec"],
     "sweep": CRONJOB["spec"]["jobTemplate"]["spec"]["template"]["spec"],
 }
+CREDENTIALS = {
+    "AWS_SECRET_ACCESS_KEY": "a: $dummy\\n'",
+    "AWS_SESSION_TOKEN": "dummy" * 200,
+    "AWS_REGION": "us-east-2",
+    "AWS_ENDPOINT_URL": "http://127.0.0.1:9000",
+}
 
 
 @pytest.fixture(scope="module")
 def secrets():
-    outcome = in_subprocess(FOLDER / "make-secrets.sh", env={"AWS_SECRET_ACCESS_KEY": "a: $dummy\\n'"})
+    outcome = in_subprocess(FOLDER / "make-secrets.sh", env=CREDENTIALS)
     assert outcome.status == 0, outcome.err
     return {secret["metadata"]["name"]: secret for secret in yaml.safe_load_all(outcome.out)}
 
@@ -110,8 +116,32 @@ def test_the_image_copies_every_package_and_secrets_keep_their_text(secrets):
     needed = {*project["tool"]["setuptools"]["package-dir"].values(), *project["project"]["license-files"]}
     lines = re.findall(r"(?m)^COPY (?!--)(.*) \S+$", (ROOT / "deploy/Dockerfile").read_text())
     assert set(" ".join(lines).split()) == needed | {"pyproject.toml", project["project"]["readme"]}
-    stored = secrets["surgecast-object-store"]["data"]["AWS_SECRET_ACCESS_KEY"]
-    assert base64.b64decode(stored) == b"a: $dummy\\n'"
+    stored = secrets["surgecast-object-store"]["data"]
+    for name, value in (CREDENTIALS | {"AWS_DEFAULT_REGION": "us-east-2"}).items():
+        assert base64.b64decode(stored[name]).decode() == value
+
+
+def test_the_operator_finds_the_ports_that_it_asks_for_and_may_reach_the_one_for_http():
+    operator = importlib.metadata.distribution("dask-kubernetes").locate_file("dask_kubernetes/operator")
+    asked = {
+        name for path in operator.rglob("*.py") for name in re.findall('port_name="(.*)"', path.read_text())
+    }
+    ports = {port["name"]: port["port"] for port in CLUSTER["scheduler"]["service"]["ports"]}
+    assert set(ports) == asked
+    chart = yaml.safe_load((operator / "deployment/helm/dask-kubernetes-operator/Chart.yaml").read_text())
+    [_, rule] = next(each for each in OBJECTS if each["kind"] == "NetworkPolicy")["spec"]["ingress"]
+    assert rule["from"][0]["podSelector"]["matchLabels"] == {"app.kubernetes.io/name": chart["name"]}
+    assert [port["port"] for port in rule["ports"]] == [ports["http-dashboard"]]
+
+
+def test_every_claim_is_given_to_the_pods_user():
+    pod = next(each for each in OBJECTS if each["kind"] == "Job")["spec"]["template"]["spec"]
+    [container], user = pod["containers"], PODS["job"]["securityContext"]["runAsUser"]
+    claims = {each["metadata"]["name"] for each in OBJECTS if each["kind"] == "PersistentVolumeClaim"}
+    assert {volume["persistentVolumeClaim"]["claimName"] for volume in pod["volumes"]} == claims
+    mounts = [mount["mountPath"] for mount in container["volumeMounts"]]
+    assert container["args"] == ["chown", f"{user}:{user}", *mounts]
+    assert container["image"] == PODS["job"]["containers"][0]["image"]
 
 
 def command(pod, volumes, ports, **given):

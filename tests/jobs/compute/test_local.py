@@ -143,6 +143,7 @@ def test_workers_write_to_s3(client, s3):  # noqa: F811
 
 def test_a_failed_write_reaches_the_client_with_its_status(client, tmp_path):
     with StoreWriter(tmp_path, layout()) as writer:
+        (tmp_path / "_surgecast/blocks").rmdir()
         (tmp_path / "_surgecast/blocks").touch()
         with pytest.raises(StoreError, match="cannot write to") as failure:
             results(client, write, [(writer.target, block) for block in writer.missing()])

@@ -1,5 +1,6 @@
 import os
 import shlex
+import shutil
 import sys
 import time
 
@@ -109,6 +110,40 @@ connect(ClusterOptions(slurm=SlurmOptions(host="127.0.0.1", sbatch=("--hold",)))
     begin_a_run()
     assert list(tmp_path.iterdir()) == [theirs]
     theirs.rmdir()
+
+
+# A second cluster needs SLURM's accounting database. These stand in for one: without --clusters=far,
+# the commands see a cluster that has none of the jobs.
+FAR_CLUSTER = """#!/bin/bash
+echo "$(basename "$0") $*" >>"$(dirname "$0")/calls"
+[[ " $* " == *" --clusters=far "* ]] || exit 0
+words=()
+for word; do [[ $word == --clusters=far ]] || words+=("$word"); done
+case $0 in
+*sbatch) echo "Welcome to node 7"; echo "$(REAL "${words[@]}");far" ;;
+*squeue) echo "CLUSTER: far"; REAL "${words[@]}" ;;
+*) REAL "${words[@]}" ;;
+esac
+"""
+
+
+def test_jobs_on_another_cluster_are_followed_and_cancelled_there(options, tmp_path, monkeypatch):
+    (commands := tmp_path / "bin").mkdir()
+    for name in ("sbatch", "squeue", "scancel"):
+        (commands / name).write_text(FAR_CLUSTER.replace("REAL", shutil.which(name)))
+        (commands / name).chmod(0o755)
+    script = """
+from surgecast.jobs.compute import ClusterOptions, SlurmOptions, connect
+connect(ClusterOptions(slurm=SlurmOptions(host="127.0.0.1", sbatch=("--hold", "--clusters=far")))).__enter__()
+"""
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", str(commands), prepend=os.pathsep)
+        with started(sys.executable, "-c", script) as killed:
+            wait_for(lambda: any(map(os.path.getsize, tmp_path.glob(".surgecast-*/clusters"))), killed)
+        held = options(timeout=2, sbatch=("--hold", "--clusters=far"))
+        with pytest.raises(ClusterError, match=r"job \d+ on far is PENDING"), connect(held):
+            pass
+    assert (commands / "calls").read_text().count("sbatch") == 2
 
 
 def test_ctrl_c_is_not_a_success_once_dask_jobqueue_is_loaded():
