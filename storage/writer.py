@@ -18,6 +18,7 @@ from surgecast.storage.records import (
     block_files,
     damaged_blocks,
     make_record,
+    parse_record,
     read_recorded,
     unrecorded_blocks,
 )
@@ -81,9 +82,7 @@ class StoreWriter:
     def __exit__(self, *exception: object) -> None:
         try:
             with contextlib.suppress(StoreError):  # The next run clears it.
-                if self._successor and not (self._files.names(RECORDS) or self._files.names(CHECKPOINTS)):
-                    self._lease.check()
-                    self._store.remove_folder(self._successor)
+                self._drop_unused_successor()
         finally:
             self._lease.release()
 
@@ -166,11 +165,18 @@ class StoreWriter:
         replacing = self._admit()
         names = {key.partition("/")[0] for key in self._static} - {LEDGER}
         admission.check_names(self._store, names, ignores_case=self._lease.ignores_case())
-        if replacing or Manifest.read(self._store) not in (None, self._manifest):
+        if replacing or self._changes_the_store():
             self._successor = successors.folder_for(self._manifest)
             self._files = self._store.within(self._successor)
         guard = self._lease.guard
         self._store.put({f"{guard}/{DESTINATION}": self._successor.encode()}, guard=guard)
+
+    def _changes_the_store(self) -> bool:
+        """Whether this job has other blocks, or would alter a finished store's other arrays."""
+        if Manifest.read(self._store) not in (None, self._manifest):
+            return True
+        stored, ours = parse_record(self._store.get(STATIC_RECORD)), parse_record(make_record(self._static))
+        return bool(parts.root_attrs(self._store).get("complete")) and stored not in (None, ours)
 
     def _prepare(self) -> None:
         if Manifest.read(self._files) != self._manifest:
@@ -196,6 +202,14 @@ class StoreWriter:
                 extension.carry_over(source, old, self._files, self._manifest, self._lease.guard)
         for folder in others:
             self._store.remove_folder(folder)
+
+    def _drop_unused_successor(self) -> None:
+        """A run that ends before it has done any work leaves the old store exactly as it was."""
+        if not self._successor or successors.being_promoted(self._store):
+            return
+        if not self._files.names(RECORDS) and not self._files.names(CHECKPOINTS):
+            self._lease.check()
+            self._store.remove_folder(self._successor)
 
     def _write_part(self, record_key: str, contents: dict[str, bytes]) -> None:
         """Bring a set of files up to date. The record goes first, so that it lists what a crash leaves."""

@@ -152,8 +152,9 @@ class LocalFiles(Files):
         return os.path.islink(self._path(key))
 
     def sync(self, folder: str = "") -> None:
+        mode = "rb+" if sys.platform == "win32" else "rb"  # Windows flushes only what is open for writing.
         with self._attempt("write to"):
             for parent, _, names in os.walk(self._path(folder)):
                 for name in names:
-                    with open(os.path.join(parent, name), "rb+", 0) as file:
+                    with open(os.path.join(parent, name), mode, 0) as file:
                         os.fsync(file.fileno())

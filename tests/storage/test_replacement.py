@@ -1,5 +1,6 @@
 """A store that is replaced or extended is never lost, and neither is anything of a user's in it."""
 
+import dataclasses
 import errno
 import itertools
 import os
@@ -17,6 +18,7 @@ NEW = {
     "another job": layout("C", identity="other", **SMALL),
     "more regions": layout("CBA", **SMALL),
     "other blocks": layout("CAB", **SMALL | {"block_seeds": 1}),
+    "another level": dataclasses.replace(OLD, static=OLD.static.assign(level=("region", [5, 6]))),
 }
 
 
