@@ -1,7 +1,19 @@
+import sys
 import tarfile
 from pathlib import Path
 
 import pytest
+
+collect_ignore = []
+if sys.platform != "linux":
+    collect_ignore += ["deploy", "jobs/compute/test_slurm.py"]
+if sys.platform == "win32":
+    collect_ignore += ["jobs/test_faults.py"]
+
+
+def pytest_runtest_setup(item):
+    if sys.platform == "win32" and item.get_closest_marker("posix"):
+        pytest.skip("this needs POSIX")
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
 import pytest
 from toy_store import snapshot
 
@@ -80,11 +81,18 @@ def wait_for(condition, process=None):
     return met
 
 
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def counts(last_day=LAST_DAY, regions="OPQ"):
     """The text of the file that an agency would have had on a day."""
     frame = bundled_series("texas-2021").frame
     rows = frame[frame.region.isin(list(regions)) & frame.date.between("2021-05-15", str(last_day))]
-    return rows.to_csv(index=False, float_format="%g")
+    return rows.to_csv(index=False, float_format="%g", lineterminator="\n")
 
 
 def write_job(folder):

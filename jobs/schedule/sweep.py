@@ -86,17 +86,17 @@ class Status:
 
 
 def _plan(
-    job: JobSource | Callable[..., Job], data: Sequence[Location], regions: Sequence[str] | None
+    job: JobSource | Callable[..., Job], data: Sequence[Location], regions: Sequence[str] | None, scratch: str
 ) -> Plan:
     load = job if callable(job) else functools.partial(load_job, job)
-    with tempfile.TemporaryDirectory() as scratch:
-        files = [str(newest_file(source, Path(scratch, str(n)))) for n, source in enumerate(data)]
-        loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
-        if not loaded.data:
-            raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
-        for own in () if files else filter(None, (source.file for source in loaded.data)):
-            wait_until_written(fsspec.filesystem("file"), own.as_posix())
-        return Plan(loaded, regions)
+    files = [str(newest_file(source, Path(scratch, str(n)))) for n, source in enumerate(data)]
+    loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
+    if not loaded.data:
+        raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
+    for source in loaded.data:
+        if source.file and not files:
+            wait_until_written(fsspec.filesystem("file"), source.file.as_posix())
+    return Plan(loaded, regions)
 
 
 @unwinding_on_sigterm()
@@ -153,10 +153,10 @@ def run_sweep(
         raise JobError(f"a sweep must keep at least 1 run, not {keep}")
     sources = data if isinstance(data, Sequence) and not isinstance(data, str) else [data]
     status = Status()
-    with History(out) as history:
+    with History(out) as history, tempfile.TemporaryDirectory() as scratch:
         try:
             history.point()
-            plan = _plan(job, sources, [regions] if isinstance(regions, str) else regions)
+            plan = _plan(job, sources, [regions] if isinstance(regions, str) else regions, scratch)
             if reasons := reasons_to_run(plan, history, force=force):
                 if not force:
                     from_data = not (regions or plan.job.regions)

@@ -1,7 +1,9 @@
 """Whether new data will do. A download that was cut short reads as well as a whole one."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +13,10 @@ from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.store_contents import threshold_dataset
 from surgecast.jobs.schedule.history import History
 from surgecast.storage import StoreError, open_store
+
+_TAIL_BYTES = 65_536
+_SEPARATOR, _QUOTED = re.compile(rb"[,;\t|]"), re.compile(rb'"[^"]*"')
+_DATE_CELL = re.compile(rb'(^|[,;\t|])"?\d+([-/.])\d+\2\d+[T\d :.]*"?[,;\t|]')
 
 
 def data_names(plan: Plan) -> list[str]:
@@ -25,6 +31,8 @@ def check_data(plan: Plan, history: History, *, allowed_losses: int, regions_fro
         problem += "; the file may be old or cut short"
     elif as_of > str(dt.date.today() + dt.timedelta(plan.data.period_days)):
         problem = f"the data end on {as_of}, which is in the future; a date may be mistyped"
+    elif any(_ends_within_a_row(source.file) for source in plan.job.data if source.file):
+        problem = "the last row breaks off; the file may be cut short"
     elif loss := _loss(plan, _earlier_reports(plan, history), allowed_losses, regions_from_data):
         problem = f"{loss}; the file may be cut short"
     else:
@@ -39,6 +47,19 @@ def check_failures(plan: Plan, failed: Mapping[str, str], allowed: int) -> None:
             f"{', '.join(data_names(plan))}: {len(failed)} of {len(plan.regions)} regions cannot be run "
             f"(--allow-failed is {allowed}); for {label}, {reason}"
         )
+
+
+def _ends_within_a_row(file: Path) -> bool:
+    """Whether a text file's last line is unfinished: it has a date, and fewer cells than the row above."""
+    with file.open("rb") as stream:
+        stream.seek(max(file.stat().st_size - _TAIL_BYTES, 0))
+        lines = stream.read().split(b"\n")
+    if len(lines) < 2 or b"\0" in lines[-1]:  # Workbooks and Parquet files do not open at all when cut.
+        return False
+    above, last = lines[-2:]
+    cells_above, cells = (len(_SEPARATOR.split(_QUOTED.sub(b"", line))) for line in (above, last))
+    # A closing remark, such as "Source: DSHS, 2021", does not have its date in a cell of its own.
+    return cells < cells_above and bool(_DATE_CELL.search(last))
 
 
 def _reports(dataset: xr.Dataset, plan: Plan) -> pd.DataFrame:
@@ -75,7 +96,10 @@ def _loss(plan: Plan, earlier: pd.DataFrame | None, allowed: int, regions_from_d
         return f"{len(gone)} of the latest run's regions, such as {gone[0]}, are no longer in the data"
     # Regions that cannot be run at all are for --allow-failed to judge.
     earlier = earlier[earlier["region"].isin(set(labels) - set(plan.failed))]
-    now = _reports(threshold_dataset(plan), plan)
+    known = threshold_dataset(plan)
+    now = _reports(known, plan)
+    if "observed_date" in known:  # A store keeps only recent reports, so a discontinued series drops out.
+        earlier = earlier[earlier["date"] >= known.indexes["observed_date"][0]]
     for key in ("region", "series"):
         ends = now.groupby(key)["date"].max()
         for name, last in earlier.groupby(key)["date"].max().items():

@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Self
 
 from surgecast.storage.errors import StoreError
@@ -42,12 +43,17 @@ class LocalFiles(Files):
         with self._attempt("read"):
             try:
                 return sorted(patiently(os.listdir, self._path(folder)))
-            except FileNotFoundError:
-                return []
-            except NotADirectoryError:
-                if folder or self._folder:
+            except OSError as error:
+                # Not by the error's type, which Windows gives differently.
+                path = Path(self._path(folder))
+                in_the_way = any(map(os.path.isfile, (path, *path.parents)))
+                if in_the_way and str(path) == self._root:
+                    raise StoreError(
+                        f"{self.name} is a file or lies below one; a store is a folder"
+                    ) from None
+                if in_the_way or isinstance(error, FileNotFoundError):
                     return []
-                raise StoreError(f"{self.name} is a file or lies below one; a store is a folder") from None
+                raise
 
     def put(
         self, contents: Mapping[str, bytes], *, guard: str, durable: bool = False, from_worker: bool = False

@@ -10,7 +10,6 @@ from collections import Counter
 from pathlib import Path
 
 import fsspec
-import psutil
 import pytest
 import xarray as xr
 from real_runs import (  # noqa: F401
@@ -22,6 +21,7 @@ from real_runs import (  # noqa: F401
     ended,
     in_process,
     in_subprocess,
+    is_gone,
     job,
     started,
     surgecast,
@@ -50,13 +50,6 @@ def command(job, store):
 def stamps(store):
     """What identifies each census chunk's file, whatever it is renamed to."""
     return {(path.stat().st_ino, path.stat().st_mtime_ns) for path in store.glob("census/c.*")}
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize(("folder", "nth"), [("checkpoints", 4), ("blocks", 6)], ids=["fit", "projection"])

@@ -2,13 +2,13 @@ import errno
 import itertools
 import os
 import pickle
-import resource
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from real_runs import is_gone, wait_for
 from toy_store import layout, run, snapshot, write
 
 from surgecast.storage import StoreError, StoreWriter, lease, target, verify
@@ -43,7 +43,7 @@ def test_a_live_run_excludes_others_and_a_killed_one_does_not(tmp_path, undistur
         with pytest.raises(StoreError, match="another run is writing"):
             run(tmp_path, layout(identity="other"), overwrite=True)
         holder.kill()
-        os.waitid(os.P_PID, holder.pid, os.WEXITED | os.WNOWAIT)  # Dead, but not yet reaped.
+        wait_for(lambda: is_gone(holder.pid))  # Dead, but not yet reaped.
         assert len(run(tmp_path)) == 11
     assert snapshot(tmp_path) == undisturbed
 
@@ -115,6 +115,7 @@ def test_a_disk_that_fills_at_any_point_is_reported_and_the_rerun_completes(
 
 
 def test_a_write_that_the_system_cuts_short_leaves_no_chunk(tmp_path, undisturbed):
+    resource = pytest.importorskip("resource")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     with StoreWriter(tmp_path, layout()) as writer:
         block = next(writer.missing())

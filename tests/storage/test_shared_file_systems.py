@@ -74,6 +74,7 @@ def test_a_run_whose_lease_was_asked_for_too_early_is_not_taken_for_dead(mounts)
         second.acquire()
 
 
+@pytest.mark.posix
 def test_a_link_to_nothing_is_not_waited_for(tmp_path, monkeypatch):
     monkeypatch.setattr(patience.time, "sleep", lambda _: pytest.fail("waited"))
     (tmp_path / "link").symlink_to("nothing")

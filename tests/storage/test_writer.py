@@ -120,7 +120,9 @@ def test_what_is_not_a_store_is_never_touched(tmp_path):
     assert snapshot(tmp_path) == before
 
 
-@pytest.mark.parametrize("name", ["", "new/parents/a [1]*::é.zarr"])
+@pytest.mark.parametrize(
+    "name", ["", "new/a [1] é.zarr", pytest.param("new/parents/a*::.zarr", marks=pytest.mark.posix)]
+)
 def test_an_empty_or_absent_folder_is_fine(tmp_path, name):
     (tmp_path / ".DS_Store").touch()
     run(tmp_path / name)

@@ -2,15 +2,14 @@ import contextlib
 import itertools
 import logging
 import os
-import pty
 import signal
 import subprocess
 import sys
-import termios
 import urllib.request
 
 import psutil
 import pytest
+from real_runs import is_gone, started, wait_for
 from s3_server import s3  # noqa: F401
 from toy_store import layout, run, snapshot, write
 
@@ -87,6 +86,7 @@ def test_an_error_in_a_task_is_raised_and_the_others_are_dropped(client):
     assert not client.futures
 
 
+@pytest.mark.posix
 def test_workers_that_cannot_start_are_reported(monkeypatch):
     monkeypatch.setattr(sys, "executable", "false")
     with pytest.raises(ClusterError, match="fail as they start"), connect(ClusterOptions(workers=1)):
@@ -107,6 +107,7 @@ def test_all_cores_are_shared_out(cores):
     assert 1 <= min(threads) <= max(threads) <= 4
 
 
+@pytest.mark.posix
 def test_a_worker_killed_in_mid_block_changes_nothing(client, tmp_path):
     fuse = tmp_path / "fuse"
     fuse.touch()
@@ -127,6 +128,7 @@ def test_a_worker_killed_in_mid_block_changes_nothing(client, tmp_path):
     assert snapshot(tmp_path / "disturbed") == snapshot(tmp_path / "plain")
 
 
+@pytest.mark.posix
 def test_a_task_that_kills_every_worker_is_reported(client, monkeypatch):
     monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 1)
     with pytest.raises(ClusterError, match="2 workers in turn died on one task"):
@@ -164,7 +166,8 @@ def test_workers_with_another_version_or_store_are_refused(client, tmp_path, mon
         results(client, abs, [(1,)])
 
 
-@pytest.mark.parametrize(("kill", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
+@pytest.mark.parametrize(("kill", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.posix
 def test_a_stopped_script_takes_its_workers_along_and_is_resumed(tmp_path, kill, status):
     (tmp_path / "script.py").write_text(SCRIPT)
     with subprocess.Popen(
@@ -179,13 +182,29 @@ def test_a_stopped_script_takes_its_workers_along_and_is_resumed(tmp_path, kill,
             assert all(script.stdout.readline() for _ in range(3))
             assert len(psutil.Process(script.pid).children()) == 1
         finally:
-            os.killpg(script.pid, kill)  # As a terminal sends Ctrl-C.
+            os.killpg(script.pid, signal.Signals[kill])  # As a terminal sends Ctrl-C.
         # The workers share this pipe, so it closes only when they too have ended.
         assert script.communicate(timeout=60)[1] == b""
     assert script.returncode == status
     assert len(run(tmp_path / "disturbed")) <= 9
     run(tmp_path / "plain")
     assert snapshot(tmp_path / "disturbed") == snapshot(tmp_path / "plain")
+
+
+def test_a_worker_loads_scipy_and_ends_when_its_client_alone_is_killed():
+    script = """
+import os, time
+from surgecast.jobs.compute import ClusterOptions, connect
+
+with connect(ClusterOptions(workers=1)) as client:
+    client.submit(lambda: __import__("scipy.stats").__name__).result()
+    print(client.submit(os.getpid).result(), flush=True)
+    time.sleep(600)
+"""
+    with started(sys.executable, "-c", script) as client:
+        worker = int(client.stdout.readline())
+        client.kill()
+        assert wait_for(lambda: is_gone(worker))
 
 
 def test_progress_is_occasional_lines_off_a_terminal(caplog, monkeypatch):
@@ -200,10 +219,11 @@ def test_progress_is_occasional_lines_off_a_terminal(caplog, monkeypatch):
     assert len(caplog.messages) < 25
 
 
+@pytest.mark.posix
 def test_progress_is_a_bar_on_a_terminal(caplog, monkeypatch):
     caplog.set_level(logging.INFO, "surgecast")
-    screen, device = pty.openpty()
-    termios.tcsetwinsize(device, (24, 80))
+    screen, device = os.openpty()
+    pytest.importorskip("termios").tcsetwinsize(device, (24, 80))
     with open(screen, "rb", 0) as shown, open(device, "w") as terminal, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", terminal)
         with progress(1, "Projecting") as advance:

@@ -52,7 +52,7 @@ def test_flags_override_a_cluster_file(tmp_path, encoding):
     slurm = SlurmOptions(
         partition="normal", account="1234", walltime="02:00:00", memory="16 GB", setup=("module load python",)
     )
-    tls = TlsFiles(ca_file=str(tmp_path / "keys/ca.pem"), cert="/keys/me.pem", key="me.key")
+    tls = TlsFiles(ca_file=str(tmp_path / "keys/ca.pem"), cert=str(tmp_path / "/keys/me.pem"), key="me.key")
     options = parse("--cluster", path, "--workers", 8, "--tls-key", "me.key")
     assert options == ClusterOptions(workers=8, dashboard="8787", slurm=slurm, tls=tls)
     assert (options.dashboard_address, slurm.sbatch_memory) == ("127.0.0.1:8787", "16G")

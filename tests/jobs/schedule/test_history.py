@@ -32,6 +32,7 @@ def runs(folder):
     return sorted(path.name for path in folder.glob("20*"))
 
 
+@pytest.mark.posix
 def test_revisions_are_numbered_and_no_name_is_used_twice_or_taken_from_a_user(tmp_path):
     (tmp_path / "2021-07-02").mkdir()
     with History(tmp_path) as history:
@@ -43,6 +44,7 @@ def test_revisions_are_numbered_and_no_name_is_used_twice_or_taken_from_a_user(t
     assert os.readlink(tmp_path / "latest") == "2021-07-02.2"
 
 
+@pytest.mark.posix
 def test_retention_deletes_only_what_the_sweep_made(tmp_path):
     out, archive = tmp_path / "out", tmp_path / "archive"
     with History(out) as history:
@@ -75,6 +77,7 @@ def test_an_unfinished_run_is_resumed_or_replaced_and_never_counts_as_kept(tmp_p
     assert runs(tmp_path) == ["2021-07-01", "2021-07-03"]
 
 
+@pytest.mark.posix
 def test_after_a_crash_at_any_step_latest_is_whole_and_the_next_sweep_finishes(tmp_path, monkeypatch):
     class Crash(BaseException):
         pass

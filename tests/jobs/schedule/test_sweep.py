@@ -84,6 +84,7 @@ def agency(job, surgecast):
     return Agency(job, surgecast)
 
 
+@pytest.mark.posix
 def test_two_weeks_of_dshs_data_with_one_bad_file(agency, no_charts, monkeypatch):
     """`pytest -s` prints the transcript that docs/scheduling.md shows."""
     agency.job.write_text(REPLAYED)
@@ -119,6 +120,7 @@ def test_two_weeks_of_dshs_data_with_one_bad_file(agency, no_charts, monkeypatch
     assert in_process("verify", agency.out / "latest/store.zarr").status == 0
 
 
+@pytest.mark.posix
 def test_only_a_change_of_data_or_job_makes_a_run(agency, no_charts):
     agency.job.write_text(UNFITTED)
     agency.receive("2021-07-10")
@@ -140,6 +142,7 @@ def test_only_a_change_of_data_or_job_makes_a_run(agency, no_charts):
     assert agency.status["message"].endswith("; files of run 2021-07-10.2 are missing")
 
 
+@pytest.mark.posix
 def test_a_download_that_was_cut_short_never_replaces_the_good_run(agency, no_charts):
     agency.job.write_text(UNFITTED.replace("[O, Q]", "null"))
     agency.receive("2021-07-10")
@@ -155,6 +158,7 @@ def test_a_download_that_was_cut_short_never_replaces_the_good_run(agency, no_ch
         ),
         (counts("2021-07-11", regions="OP"), "1 of the latest run's regions, such as Q, are no longer"),
         (heading + "".join(newest_first[:45]), "recent reports, and in the latest run had"),
+        (heading + "".join(rows)[:-20], "the last row breaks off"),
         (without_icu, "icu_census has no reports"),
     ]:
         agency.receive("2021-07-11", text)
@@ -162,10 +166,22 @@ def test_a_download_that_was_cut_short_never_replaces_the_good_run(agency, no_ch
         assert message in agency.status["message"]
         assert (agency.latest, agency.status["removed"]) == ("2021-07-10", [])
 
-    # A region that is merely late is no loss.
-    agency.receive("2021-07-11", heading + "".join(by_region[:-1]))
+    # A region that is merely late is no loss, and a closing remark is no broken row.
+    agency.receive("2021-07-11", heading + "".join(by_region[:-1]) + "Source: DSHS, 2021-07-11")
     assert agency.sweep("--keep", 1).status == 0
     assert (agency.latest, agency.status["latest"]["reasons"]) == ("2021-07-11", ["the data changed"])
+
+
+def test_a_series_that_was_discontinued_long_ago_is_no_loss(agency, no_charts):
+    agency.job.write_text(UNFITTED.replace("[O, Q]", "[O]"))
+    dates = pd.date_range("2021-01-01", periods=125)
+    rows = pd.DataFrame({"region": "O", "date": dates, "census": 100 + dates.day, "admissions": None})
+    rows.loc[:2, "admissions"] = 15
+    for days in (122, 125):
+        agency.receive(dates[days - 1].date(), rows[:days].to_csv(index=False))
+        assert agency.sweep().status == 0, agency.status["message"]
+        stored = open_store(agency.out / agency.status["latest"]["run"] / "store.zarr")
+        assert ("observed_admissions" in stored) == (days == 122)
 
 
 @pytest.mark.parametrize("own_file", [False, True])
@@ -179,6 +195,7 @@ def test_a_file_that_is_being_written_is_left_for_later(agency, monkeypatch, own
     assert not list(agency.out.glob("20*"))
 
 
+@pytest.mark.posix
 def test_suspect_files_and_failures_leave_latest_where_it_was(agency, no_charts, monkeypatch):
     agency.receive("2021-07-10")
     agency.sweep()
@@ -208,6 +225,7 @@ def test_suspect_files_and_failures_leave_latest_where_it_was(agency, no_charts,
     assert (agency.latest, agency.status["latest"]["warm_start"]) == ("2021-07-09", None)
 
 
+@pytest.mark.posix
 def test_an_overlapping_sweep_steps_aside_and_a_killed_one_loses_no_alert(
     agency, watcher, undisturbed, client
 ):
