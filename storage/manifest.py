@@ -89,7 +89,8 @@ class Manifest:
             return None
 
     def to_bytes(self) -> bytes:
-        return json.dumps({"digest": self.digest, "manifest": asdict(self)}).encode()
+        content = asdict(self)
+        return json.dumps({"digest": _digest(content), "manifest": content}).encode()
 
     @property
     def digest(self) -> str:

@@ -23,6 +23,8 @@ ROOT = "zarr.json"
 ROOT_RECORD = f"{LEDGER}/root.json"
 STATIC_RECORD = f"{LEDGER}/static.json"
 GROUP_RECORDS = f"{LEDGER}/groups"
+_LEDGER_METADATA = f"{LEDGER}/{ROOT}"
+LEDGER_FILES = (MANIFEST, STATIC_RECORD, ROOT_RECORD, _LEDGER_METADATA)  # all that are not in its folders
 
 _KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
 _CHUNK_BYTES = 8 << 20
@@ -58,7 +60,7 @@ def root_attrs(files: Files) -> dict[str, Any]:
 
 def has_ledger(files: Files) -> bool:
     """Whether the store has records of its files, which a copy saved by xarray lacks."""
-    return any(files.get(key) is not None for key in (f"{LEDGER}/{ROOT}", MANIFEST))
+    return any(files.get(key) is not None for key in (_LEDGER_METADATA, MANIFEST))
 
 
 def node_type(files: Files, name: str) -> str | None:
@@ -141,5 +143,5 @@ def render_layout(layout: Layout, manifest: Manifest) -> tuple[dict[str, Any], d
         )
     contents |= {key: buffer.to_bytes() for key, buffer in buffers.items() if key != ROOT}
     # As a group, the ledger is not reported as a stray by readers that list the store.
-    contents[f"{LEDGER}/{ROOT}"] = group_metadata({})
+    contents[_LEDGER_METADATA] = group_metadata({})
     return attrs, contents

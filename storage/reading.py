@@ -25,8 +25,9 @@ _DASK_CHUNK_VALUES = 1 << 20
 
 def _find(url: Location, options: Options) -> tuple[Files, dict[str, Any], int]:
     """A store's files, root attributes and format. Raises if there is none that this release can read."""
-    files = successors.readable(files_at(url, options))
-    attrs = parts.root_attrs(files)
+    store = files_at(url, options)
+    folder, attrs = successors.readable(store)
+    files = store.within(folder)
     if not attrs and LEDGER not in (entries := files.names()):
         raise StoreError(
             f"{files.name} is not a Surgecast store" if entries else f"there is no store at {files.name}"
@@ -82,11 +83,8 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
     if group is not None and not _has_group(files, group):
         raise StoreError(f"{files.name} has no group '{group}'")
     store: Store = ReadOnlyStore(files)
-    manifest, has_ledger, failed = (
-        Manifest.read(files),
-        parts.has_ledger(files),
-        attrs.get("failed_regions", ()),
-    )
+    manifest, failed = Manifest.read(files), attrs.get("failed_regions", ())
+    has_ledger = manifest is not None or parts.has_ledger(files)
     if manifest is not None:
         store = StrictStore(store, files.name, manifest, failed)
     elif has_ledger:
@@ -111,7 +109,8 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
 
 def has_group(url: Location, name: str, *, storage_options: Options = None) -> bool:
     """Whether the store has a group of this name, such as ``"fit"``."""
-    return _has_group(successors.readable(files_at(url, storage_options)), name)
+    store = files_at(url, storage_options)
+    return _has_group(store.within(successors.being_promoted(store)), name)
 
 
 def verify(url: Location, *, storage_options: Options = None) -> list[str]:

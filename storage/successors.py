@@ -6,11 +6,12 @@ are linked or copied into their places, while `open_store` reads the successor i
 """
 
 import re
+from typing import Any
 
 from surgecast.storage import ownership, parts
 from surgecast.storage.files import Files
-from surgecast.storage.manifest import LEDGER, MANIFEST, RECORDS, Manifest
-from surgecast.storage.parts import GROUP_RECORDS, ROOT, ROOT_RECORD, STATIC_RECORD
+from surgecast.storage.manifest import LEDGER, RECORDS, Manifest
+from surgecast.storage.parts import GROUP_RECORDS, LEDGER_FILES, ROOT
 from surgecast.storage.versions import FORMAT_VERSION
 
 _FOLDER = re.compile(rf"{LEDGER}/next-[0-9a-f]{{12}}")
@@ -25,17 +26,19 @@ def folders_in(store: Files) -> list[str]:
     return [folder for name in store.names(LEDGER) if _FOLDER.fullmatch(folder := f"{LEDGER}/{name}")]
 
 
-def being_promoted(store: Files) -> str | None:
-    """The folder of the finished successor that the root points at, if there is one."""
-    folder = str(parts.root_attrs(store).get("successor"))
-    if _FOLDER.fullmatch(folder) and parts.root_attrs(store.within(folder)).get("complete"):
-        return folder
-    return None
+def readable(store: Files) -> tuple[str, dict[str, Any]]:
+    """The folder that a reader must open, and its root attributes. It is a successor during a promotion."""
+    attrs = parts.root_attrs(store)
+    if _FOLDER.fullmatch(folder := str(attrs.get("successor"))):
+        theirs = parts.root_attrs(store.within(folder))
+        if theirs.get("complete"):
+            return folder, theirs
+    return "", attrs
 
 
-def readable(store: Files) -> Files:
-    """Where a reader finds the store's files."""
-    return store.within(being_promoted(store) or "")
+def being_promoted(store: Files) -> str:
+    """The folder of the finished successor that the root points at; empty if there is none."""
+    return readable(store)[0]
 
 
 def promote(store: Files, folder: str, guard: str) -> None:
@@ -49,7 +52,7 @@ def promote(store: Files, folder: str, guard: str) -> None:
     store.put({ROOT: parts.group_metadata(pointer, members={})}, guard=guard, durable=True)
     ownership.remove_data(store)
     # The records go first, so that they list whatever a crash leaves.
-    ledger = [MANIFEST, STATIC_RECORD, ROOT_RECORD, f"{LEDGER}/{ROOT}"]
+    ledger = list(LEDGER_FILES)
     ledger += [f"{kind}/{name}" for kind in (GROUP_RECORDS, RECORDS) for name in successor.names(kind)]
     for keys in (ledger, sorted(ownership.data_keys(successor))):
         store.copy(successor, {key: key for key in keys}, guard=guard)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from surgecast.storage import admission, extension, ownership, parts, successors
 from surgecast.storage.errors import StoreError
-from surgecast.storage.files import Location, Options, files_at
+from surgecast.storage.files import Files, Location, Options, files_at
 from surgecast.storage.layout import Block, Layout
 from surgecast.storage.lease import Lease
 from surgecast.storage.manifest import CHECKPOINTS, LEDGER, MANIFEST, RECORDS, Manifest, check_name
@@ -61,9 +61,13 @@ class StoreWriter:
         self._overwrite = overwrite
         self._store = files_at(url, storage_options)
         self._successor = ""  # the folder in which this job is written, if not the store's own
-        self._files = self._store
         self._lease = Lease(self._store)
         self.target = Target(self._store.url, self._lease.guard, self._store.options)
+
+    @property
+    def _files(self) -> Files:
+        """Where this job is written."""
+        return self._store.within(self._successor)
 
     def __enter__(self) -> Self:
         admission.check_is_store(self._store)
@@ -142,7 +146,7 @@ class StoreWriter:
         self._files.remove_folder(CHECKPOINTS)
         if self._successor:
             successors.promote(self._store, self._successor, self._lease.guard)
-            self._successor, self._files = "", self._store
+            self._successor = ""
         for folder in successors.folders_in(self._store):
             self._store.remove_folder(folder)
 
@@ -167,7 +171,6 @@ class StoreWriter:
         admission.check_names(self._store, names, ignores_case=self._lease.ignores_case())
         if replacing or self._changes_the_store():
             self._successor = successors.folder_for(self._manifest)
-            self._files = self._store.within(self._successor)
         guard = self._lease.guard
         self._store.put({f"{guard}/{DESTINATION}": self._successor.encode()}, guard=guard)
 

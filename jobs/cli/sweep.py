@@ -11,8 +11,6 @@ from surgecast.jobs.compute import add_cluster_arguments, options_from_arguments
 
 log = logging.getLogger("surgecast.sweep")
 
-_BUSY = 75  # EX_TEMPFAIL
-
 
 def _count(text: str) -> int:
     if not text.isdecimal():
@@ -66,6 +64,7 @@ def main(args: argparse.Namespace) -> int:
     cluster = options_from_arguments(args)
 
     from surgecast.jobs.schedule import run_sweep
+    from surgecast.jobs.schedule.arrival import TRY_LATER
     from surgecast.storage import BusyError
 
     try:
@@ -85,7 +84,7 @@ def main(args: argparse.Namespace) -> int:
         )
     except BusyError:
         log.warning("Another sweep is at work in this folder, so this one did nothing")
-        return _BUSY
+        return TRY_LATER
     # cron mails whatever is printed, so an invocation with no news prints nothing.
     if status.outcome == "updated" or status.exit_status:
         assert status.latest

@@ -26,11 +26,7 @@ log = logging.getLogger("surgecast.sweep")
 FIRST_RUN, NEW_DATA = "there was no earlier run", "the data changed"
 
 
-def inputs_digest(plan: Plan) -> str:
-    return _digest_with(plan, installed_version(), plan.provenance.inputs)
-
-
-def _digest_with(plan: Plan, version: str, checksums: Mapping[str, str]) -> str:
+def _inputs_digest(plan: Plan, version: str, checksums: Mapping[str, str]) -> str:
     """The data files' names are left out: a download under today's name may be yesterday's file."""
     job = plan.job.model_dump_json(exclude={"data": {"__all__": {"file"}}})
     return digest(version, job, [region.label for region in plan.regions], [*checksums.values()])
@@ -47,7 +43,7 @@ def reasons_to_run(plan: Plan, history: History, *, force: bool) -> list[str]:
     version = record.get("version", "0.1.0")  # That release recorded none.
     if version != installed_version():  # Then a job may resolve differently without having been edited.
         reasons.append(f"Surgecast changed from {version} to {installed_version()}")
-    elif latest.inputs != _digest_with(plan, version, record["inputs"]):
+    elif latest.inputs != _inputs_digest(plan, version, record["inputs"]):
         reasons.append("the job or its regions changed")
     if not history.is_whole(latest):
         reasons.append(f"files of run {latest.name} are missing")
@@ -89,7 +85,8 @@ def make_run(
 ) -> None:
     """Compute a run, or what a crash left of it, and make it the latest."""
     previous, warm = history.latest, None if cold_start else _warm_source(plan, history)
-    run = history.start(str(plan.timeline.as_of), inputs_digest(plan), _estimator_digest(plan))
+    inputs = _inputs_digest(plan, installed_version(), plan.provenance.inputs)
+    run = history.start(str(plan.timeline.as_of), inputs, _estimator_digest(plan))
     url = history.store(run)
     source = history.store(warm) if warm else None
     store = run_plan(plan, url, cluster=cluster, overwrite=True, warm_start=source)

@@ -73,14 +73,14 @@ def _reports(dataset: xr.Dataset, plan: Plan) -> pd.DataFrame:
 
 def _earlier_reports(plan: Plan, history: History) -> pd.DataFrame | None:
     """What the latest run knew; None if its store is lost, or its files were the very same."""
-    if history.latest is None:
+    latest, record = history.latest, history.record
+    if latest is None or record is None:
+        return None
+    if set(record["inputs"].values()) == set(plan.provenance.inputs.values()):
         return None
     try:
-        store = open_store(history.store(history.latest))
-        reports = _reports(store, plan)
+        reports = _reports(open_store(history.store(latest)), plan)
     except StoreError:
-        return None
-    if set(store.attrs["inputs"].values()) == set(plan.provenance.inputs.values()):
         return None
     # Without the zeros, since later reports may show that those stood for "not reported".
     return reports[reports["count"] > 0]

@@ -7,7 +7,7 @@ import fsspec
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files.base import Files, Location, Options, redact
 from surgecast.storage.files.local import LocalFiles
-from surgecast.storage.files.remote import RemoteFiles, WebFiles
+from surgecast.storage.files.remote import RemoteFiles, WebFiles, is_on_web
 
 __all__ = ["Files", "LocalFiles", "Location", "Options", "files_at", "local_path", "redact"]
 
@@ -27,6 +27,6 @@ def files_at(url: Location, options: Options = None) -> Files:
         raise StoreError("the store's name is empty")
     if path := local_path(text):
         return LocalFiles(path)
-    if text.startswith(("http://", "https://")):
+    if is_on_web(text):
         return WebFiles(text, options)
     return RemoteFiles(text, options)

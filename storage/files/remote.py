@@ -17,6 +17,10 @@ _EXTRAS = {"s3": "s3", "sftp": "sftp", "ssh": "sftp", "http": "http", "https": "
 _one_at_a_time = threading.RLock()
 
 
+def is_on_web(url: str) -> bool:
+    return url.startswith(("http://", "https://"))
+
+
 def filesystem_at(url: str, options: Options = None) -> tuple[Any, str]:
     """An fsspec file system that remembers no listing, and the URL's path in it."""
     options = dict(options or {})
