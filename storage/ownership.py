@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 from surgecast.storage import parts
 from surgecast.storage.files import Files
-from surgecast.storage.manifest import CHECKPOINTS, LEDGER, MANIFEST, RECORDS
-from surgecast.storage.parts import GROUP_RECORDS, ROOT, ROOT_RECORD, STATIC_RECORD
+from surgecast.storage.manifest import CHECKPOINTS, LEDGER, RECORDS
+from surgecast.storage.parts import GROUP_RECORDS, LEDGER_FILES, ROOT, STATIC_RECORD
 from surgecast.storage.records import parse_record
 
-_CHUNK = re.compile(r"c(\.\d+)*")
+_CHUNK = re.compile(r"c(\.\d+)+")
 _SET_ASIDE = f"{LEDGER}/moving"  # where release 0.1.0 kept the blocks that it was renumbering
 
 
@@ -30,7 +30,7 @@ def array_names(files: Files) -> set[str]:
 
 def data_keys(files: Files) -> set[str]:
     """The metadata and chunks of the store's arrays and groups."""
-    keys = set()
+    keys = listed_keys(files, STATIC_RECORD) - set(LEDGER_FILES)
     for name in array_names(files):
         keys.add(f"{name}/{ROOT}")
         keys.update(f"{name}/{chunk}" for chunk in files.names(name) if _CHUNK.fullmatch(chunk))
@@ -55,10 +55,11 @@ def remove_drafts(files: Files) -> None:
 
 def remove_data(files: Files) -> None:
     """Delete the arrays and groups, then their records. After a crash it can be repeated."""
-    remove_drafts(files)
-    for name in array_names(files):
-        if files.names(f"{name}/c"):  # xarray keeps a copy's chunks in folders.
-            files.remove_folder(f"{name}/c")
+    if not listed_keys(files, STATIC_RECORD):
+        for name in array_names(files):
+            if files.names(f"{name}/c"):  # xarray keeps a copy's chunks in folders.
+                files.remove_folder(f"{name}/c")
+            files.remove(f"{name}/c")  # a scalar's
     remove_keys(files, data_keys(files))
     for folder in (RECORDS, GROUP_RECORDS, CHECKPOINTS, _SET_ASIDE):
         files.remove_folder(folder)
@@ -66,10 +67,11 @@ def remove_data(files: Files) -> None:
 
 def remove_store(files: Files) -> None:
     """Delete a store that no run is writing, and its folder unless a user's files are left in it."""
+    remove_drafts(files)
     remove_data(files)
     files.remove(ROOT)
     for name in files.names(LEDGER):
         if name.startswith(("run-", "next-")):
             files.remove_folder(f"{LEDGER}/{name}")
-    remove_keys(files, [MANIFEST, ROOT_RECORD, STATIC_RECORD, f"{LEDGER}/{ROOT}"])
+    remove_keys(files, LEDGER_FILES)
     files.remove_if_empty("")

@@ -111,7 +111,8 @@ def test_whatever_a_user_keeps_in_a_store_stays(tmp_path):
         writer.finish()
     ours = snapshot(store)
     run(store / "backup.zarr")
-    for folder in ("", "census", "fit", "fit/x", "_surgecast"):
+    (store / "census/c").mkdir()
+    for folder in ("", "census", "census/c", "fit", "fit/x", "_surgecast"):
         (store / folder / "notes.txt").write_text("mine")
     xr.Dataset({"ratio": ("n", [0.5])}).to_zarr(tmp_path / "theirs", consolidated=False)
     shutil.copytree(tmp_path / "theirs/ratio", store / "ratio")
@@ -120,6 +121,17 @@ def test_whatever_a_user_keeps_in_a_store_stays(tmp_path):
     run(store, NEW["another job"], overwrite=True)
     run(tmp_path / "fresh", NEW["another job"])
     assert snapshot(store) == snapshot(tmp_path / "fresh") | mine | {"fit": None, "fit/x": None}
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_a_scalar_goes_with_the_store_that_had_it(tmp_path, copied):
+    run(store := tmp_path / "old", dataclasses.replace(OLD, static=OLD.static.assign(scalar=5)))
+    if copied:
+        open_store(store).to_zarr(store := tmp_path / "copy", consolidated=False)
+    assert (store / "scalar/c").is_file()
+    run(store, NEW["another job"], overwrite=True)
+    run(tmp_path / "fresh", NEW["another job"])
+    assert snapshot(store) == snapshot(tmp_path / "fresh")
 
 
 def test_a_name_that_a_user_has_taken_is_refused(tmp_path):
