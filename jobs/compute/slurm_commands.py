@@ -17,11 +17,11 @@ class BatchJob(NamedTuple):
         return f"{self.number} on {self.cluster}" if self.cluster else self.number
 
 
-def _run(command: str, *arguments: str, cluster: str = "") -> str:
+def _run(command: str, *arguments: str, cluster: str = "", timeout: float | None = 60) -> str:
     words = [command, *([f"--clusters={cluster}"] if cluster else []), *arguments]
     try:
         return subprocess.run(
-            words, capture_output=True, text=True, errors="replace", timeout=120, check=True
+            words, capture_output=True, text=True, errors="replace", timeout=timeout, check=True
         ).stdout
     except (OSError, subprocess.SubprocessError) as error:
         raise ClusterError(
@@ -31,7 +31,8 @@ def _run(command: str, *arguments: str, cluster: str = "") -> str:
 
 def submit(script: str, flags: Iterable[str]) -> BatchJob:
     try:
-        answer = _run("sbatch", "--parsable", *flags, script)
+        # No time limit: giving up on a slow answer could leave a job whose number nobody knows.
+        answer = _run("sbatch", "--parsable", *flags, script, timeout=None)
     except ClusterError as error:
         raise OptionError(f"SLURM refused the workers' job: {error}") from None
     # Some sites print a banner first.

@@ -13,7 +13,7 @@ from surgecast.jobs.errors import JobError
 from surgecast.jobs.schedule.arrival import wait_until_written
 from surgecast.storage import StoreError
 from surgecast.storage.files import Location, local_path, redact
-from surgecast.storage.files.remote import filesystem_at
+from surgecast.storage.files.remote import filesystem_at, is_on_web
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq")
 # Hidden files, Excel's locks, and what browsers and file transfers have not finished.
@@ -51,21 +51,18 @@ def newest_file(source: Location, scratch: Path) -> Path:
             "their names"
         ) from None
     except Exception as error:  # Object stores' clients raise many types that are not OSError.
-        raise StoreError(redact(f"cannot read {text}: {error}"), 1) from error
-
-
-def _is_on_web(path: str) -> bool:
-    return path.startswith(("http://", "https://"))
+        status = 2 if isinstance(error, ImportError | ValueError) else 1
+        raise StoreError(redact(f"cannot read {text}: {error}"), status) from error
 
 
 def _file_name(path: str) -> str:
     """Without a web address's query, which may hold a key."""
-    return PurePosixPath(unquote(urlsplit(path).path) if _is_on_web(path) else path).name or "data"
+    return PurePosixPath(unquote(urlsplit(path).path) if is_on_web(path) else path).name or "data"
 
 
 def _candidates(fs: Any, path: str) -> list[str]:
     # A real name comes before a pattern, since it may have brackets in it. A web folder is also a page.
-    if not (_is_on_web(path) and path.endswith("/")) and fs.isfile(path):
+    if not (is_on_web(path) and path.endswith("/")) and fs.isfile(path):
         return [path]
     if fs.isdir(path):
         entries = [entry for entry in fs.ls(path, detail=True) if entry["name"].lower().endswith(_TABLES)]

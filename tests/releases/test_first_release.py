@@ -56,7 +56,8 @@ def test_a_store_names_its_version_lends_its_fit_and_can_be_replaced(stored, tmp
     assert (refusal.status, snapshot(store)) == (2, before)
     assert "made by Surgecast 0.1.0 and this is 0.2.0" in refusal.err
 
-    assert surgecast("run", job, "--out", tmp_path / "again", "--reuse-fit", store).status == 0
+    again = surgecast("run", job, "--out", tmp_path / "again", "--reuse-fit", store)
+    assert again.status == 0 and "made by Surgecast 0.1.0" in again.err
     assert open_store(tmp_path / "again").attrs["earlier_fit"]["made_by"] == "0.1.0"
     assert open_store(tmp_path / "again", group="fit").attrs["made_by"] == "0.2.0"
 

@@ -89,7 +89,7 @@ def test_after_a_crash_at_any_step_latest_is_whole_and_the_next_sweep_finishes(t
     sweep(tmp_path / "plain", "2021-07-01")
     shutil.copytree(tmp_path / "plain", tmp_path / "start", symlinks=True)
     sweep(tmp_path / "plain", "2021-07-02")
-    for step in itertools.count(0, 3):
+    for step in itertools.count():
         folder, steps = (
             shutil.copytree(tmp_path / "start", tmp_path / str(step), symlinks=True),
             iter(range(step)),

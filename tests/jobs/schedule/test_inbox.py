@@ -50,6 +50,12 @@ def test_finding_nothing_is_bad_input(tmp_path):
     assert refusal.value.exit_status == 2
 
 
+def test_a_malformed_pattern_is_bad_input(tmp_path):
+    with pytest.raises(StoreError, match="Invalid pattern") as refusal:
+        newest_file(tmp_path / "a**.csv", tmp_path / "scratch")
+    assert refusal.value.exit_status == 2
+
+
 def test_the_newest_file_on_an_sftp_server(sftp, tmp_path, monkeypatch):  # noqa: F811
     monkeypatch.setitem(fsspec.config.conf, "sftp", {"look_for_keys": False, "allow_agent": False})
     fs, _ = fsspec.core.url_to_fs(sftp)
