@@ -38,9 +38,7 @@ class Lease:
             for _ in range(20):
                 for other in self._others():
                     self._remove_if_dead(other)
-                self._files.make_guard(self.guard)
-                self._renew()
-                if not self._others():
+                if self._announce():
                     self._renewer.start()
                     return
                 # Two runs announced themselves at once. Both step back, and chance picks the first to return.
@@ -65,6 +63,19 @@ class Lease:
     def ignores_case(self) -> bool:
         """Whether the file system takes LEASE for lease, as those of Windows and macOS usually do."""
         return self._files.get(f"{self.guard}/LEASE") is not None
+
+    def _announce(self) -> bool:
+        """Make this run's folder and lease. Returns whether it is then the only run."""
+        self._files.make_guard(self.guard)
+        try:
+            self._renew()
+        except StoreError:
+            if self._files.has_guard(self.guard):
+                raise
+            return False  # A rival saw the folder before its lease, and took it for a dead run's.
+        # Every run writes its lease before it looks, so an empty folder is no rival. Some object stores list
+        # one for a while after its run has ended.
+        return not any(self._files.names(other) for other in self._others())
 
     def _others(self) -> list[str]:
         runs = (f"{self._folder}/{n}" for n in self._files.names(self._folder) if n.startswith("run-"))

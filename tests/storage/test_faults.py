@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import itertools
 import os
@@ -11,7 +12,7 @@ import pytest
 from real_runs import is_gone, wait_for
 from toy_store import layout, run, snapshot, write
 
-from surgecast.storage import StoreError, StoreWriter, lease, target, verify
+from surgecast.storage import BusyError, StoreError, StoreWriter, lease, target, verify
 
 HOLD = """
 import sys, toy_store
@@ -64,6 +65,20 @@ def test_of_runs_that_start_together_one_gets_the_store(tmp_path):
 
     with ThreadPoolExecutor(4) as pool:
         assert sorted(pool.map(contend, writers)) == ["another run"] * 3 + ["held"]
+
+
+def test_a_run_that_is_taken_for_dead_as_it_starts_is_told_that_the_store_is_busy(tmp_path, monkeypatch):
+    renew = lease.Lease._renew
+    with contextlib.ExitStack() as rival:
+
+        def let_a_rival_in(slow):
+            monkeypatch.setattr(lease.Lease, "_renew", renew)
+            rival.enter_context(StoreWriter(tmp_path, layout()))
+            renew(slow)
+
+        monkeypatch.setattr(lease.Lease, "_renew", let_a_rival_in)
+        with pytest.raises(BusyError):
+            run(tmp_path)
 
 
 def test_a_run_on_another_machine_holds_the_store_while_it_renews(tmp_path, short_lease, monkeypatch):

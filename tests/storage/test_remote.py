@@ -94,6 +94,20 @@ def test_a_worker_that_is_evicted_after_its_check_writes_nothing(place, monkeypa
     assert [objects(url, options)] == after_eviction
 
 
+def test_an_ended_run_whose_folder_is_still_listed_holds_no_lock(place, monkeypatch):
+    """SeaweedFS lists a folder for some time after its last object has gone."""
+    url, options = place
+    names = RemoteFiles.names
+
+    def lingering(files, folder=""):
+        return names(files, folder) + (["run-ended"] if folder == "_surgecast" else [])
+
+    run(url, layout("A", **SMALL), storage_options=options)
+    monkeypatch.setattr(RemoteFiles, "names", lingering)
+    run(url, layout("B", identity="other", **SMALL), overwrite=True, storage_options=options)
+    assert list(open_store(url, storage_options=options).region) == ["B"]
+
+
 def test_a_wrong_password_is_reported_and_not_repeated(sftp):  # noqa: F811
     options = {"look_for_keys": False, "allow_agent": False}
     with pytest.raises(StoreError, match=r"cannot reach sftp://127.*Authentication failed") as failure:
