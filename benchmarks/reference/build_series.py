@@ -1,6 +1,6 @@
 """Build the tables in regions/series/tables from a folder of tidy agency data.
 
-    python benchmarks/reference/build_series.py DATA [--ilinet FILE] [--out FOLDER]
+    python benchmarks/reference/build_series.py DATA [--ilinet FILE] [--nhsn FILE] [--out FOLDER]
 
 Each table has a row per region and series and a column per day. It holds reported figures only,
 cut to what the bundled jobs use; whatever is derived from them is computed on loading.
@@ -67,6 +67,27 @@ def build_ilinet(file: Path) -> str:
     return _text(table.assign(series="percent", value=table["ili_percent"].round(2)))
 
 
+def build_winter(file: Path) -> str:
+    """From CDC's Hospital Respiratory Data export: the states' weeks up to 2025-01-25."""
+    headings = {
+        "hospital_capacity": "Number of Inpatient Beds",
+        "beds_occupied": "Number of Inpatient Beds Occupied",
+        "icu_capacity": "Number of ICU Beds",
+        "icu_beds_occupied": "Number of ICU Beds Occupied",
+        "hospitals_reporting": "Number Hospitals Reporting COVID-19 Admissions",
+    }
+    for disease, name in {"flu": "Influenza", "covid": "COVID-19", "rsv": "RSV"}.items():
+        headings[f"{disease} admissions"] = f"Total {name} Admissions"
+        headings[f"{disease} census"] = f"Total Patients Hospitalized with {name}"
+        headings[f"{disease} icu_census"] = f"Total ICU Patients Hospitalized with {name}"
+    export = pd.read_csv(file, thousands=",").rename(columns=str.strip)
+    rows = pd.DataFrame({role: export[heading] for role, heading in headings.items()})
+    rows["region"] = export["Geographic aggregation"]
+    rows["date"] = pd.to_datetime(export["Week Ending Date"]).dt.strftime("%Y-%m-%d")
+    states = (rows["region"].str.len() == 2) & ~rows["region"].isin(["AS", "GU", "MP", "VI"])
+    return _text(_by_role(rows[states & rows["date"].between("2024-11-09", "2025-01-25")], list(headings)))
+
+
 def _text(table: pd.DataFrame) -> str:
     wide = table.pivot(index=["region", "series"], columns="date", values="value")
     wide = wide.reindex(table["series"].unique(), level="series").astype(float)
@@ -77,10 +98,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Build the bundled hospital and vaccine tables.")
     parser.add_argument("data", type=Path, help="the folder of tidy CSV files, or its parent")
     parser.add_argument("--ilinet", type=Path, help="ILINet by state and week, to rebuild that table too")
+    parser.add_argument("--nhsn", type=Path, help="CDC's export, to rebuild the table of `winter` too")
     parser.add_argument("--out", type=Path, default=TABLES, help="where to write (default: the package)")
     args = parser.parse_args()
     try:
         tables = build(args.data) | ({"ilinet.csv": build_ilinet(args.ilinet)} if args.ilinet else {})
+        tables |= {"hospital-winter-2025.csv": build_winter(args.nhsn)} if args.nhsn else {}
     except FileNotFoundError as error:
         parser.error(f"{error.filename} does not exist")
     args.out.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,7 @@
 """Combines the methods' distributions, and says how far each run must move to follow the result."""
 
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,10 @@ def student_errors(freedom: int, levels: np.ndarray = LEVELS) -> np.ndarray:
 
     mean_size = 2 * math.sqrt(freedom) / (freedom - 1) / beta(freedom / 2, 0.5)
     return (stdtrit(freedom, levels) / mean_size).round(4)
+
+
+def _normal_scores() -> np.ndarray:
+    return np.array([statistics.NormalDist().inv_cdf(level) for level in LEVELS]).round(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +78,27 @@ class Blend:
             theirs = np.sum([each / weight * quantiles for each, quantiles in others], axis=0)
             share = filter_weight / (filter_weight + weight) * _trust(own[:, 0], theirs[:, 0])
             blended = theirs + share * (own - theirs)
-        self._shifts = np.stack([_widened(week, doubt) for week in blended.T], axis=1) - own
+        self._blended = np.stack([_widened(week, doubt) for week in blended.T], axis=1)
+        self._shifts = self._blended - own
+
+    def _of_runs(self, by_level: np.ndarray, runs: np.ndarray, week: int) -> np.ndarray:
+        """A figure for each level as one for each run. Small counts tie at several, and take their mean."""
+        means, ties = np.unique(self._means[:, week], return_inverse=True)
+        return np.interp(runs[:, week], means, np.bincount(ties, by_level) / np.bincount(ties))
 
     def log_factors(self, runs: np.ndarray) -> np.ndarray:
         """The factors that take runs from their place in the filter's distribution to that in the blend's."""
-        factors = np.empty(runs.shape)
-        for week in range(runs.shape[1]):
-            # Small counts tie at several levels, and take the mean of those levels' shifts.
-            means, ties = np.unique(self._means[:, week], return_inverse=True)
-            shifts = np.bincount(ties, self._shifts[:, week]) / np.bincount(ties)
-            factors[:, week] = np.interp(runs[:, week], means, shifts)
-        return factors
+        weeks = range(runs.shape[1])
+        return np.stack([self._of_runs(self._shifts[:, week], runs, week) for week in weeks], axis=1)
+
+    def moves(self, runs: np.ndarray, common: np.ndarray, correlation: float) -> np.ndarray:
+        """Further log factors, which give runs' normal scores this correlation with any others so moved.
+
+        `common` has standard normal draws on [run, week].
+        """
+        scores, moves = _normal_scores(), np.empty(runs.shape)
+        for week, blended in enumerate(self._blended.T):
+            own = self._of_runs(scores, runs, week)
+            mixed = math.sqrt(1 - correlation) * own + math.sqrt(correlation) * common[:, week]
+            moves[:, week] = np.interp(mixed, scores, blended) - np.interp(own, scores, blended)
+        return moves

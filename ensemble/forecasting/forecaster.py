@@ -39,13 +39,14 @@ class RegionForecast:
     start: Start
     blending: Blending
     revised: Mapping[str, Revised]
+    days_early: Mapping[str, int]  # for each series, from its last report's day to the origin
 
     def corrected(self, observations: Observations) -> Observations:
         """The reports of the fit's days, as they are expected to end up."""
         series = {name: values.copy() for name, values in observations.series.items()}
         for name in series.keys() & self.revised.keys():
             factors = self.revised[name].factors[::-1]
-            last = series[name][:: -observations.period_days][: len(factors)]
+            last = series[name][::-1][self.days_early[name] :: observations.period_days][: len(factors)]
             last[:] = (last * factors[: len(last)]).round()
         return replace(observations, series=series)
 
@@ -168,7 +169,8 @@ class Forecaster:
         place, start = with_earlier_doses(system, start, self._settings.lasting_protection)
         system, period = replace(system, places=(place,)), reports.period_days
         daily = {
-            name: reports.on_last_days(values, self._fitted_days) for name, values in reports.series.items()
+            name: reports.on_last_days(values, self._fitted_days, flow=self._scope.is_flow(name))
+            for name, values in reports.series.items()
         }
         generation, first_counts = terms.generation_days(system), self._first_counts(daily)
         growth = self._shared_growth(system, generation)
@@ -182,7 +184,7 @@ class Forecaster:
             level=terms.level_start(system, start) if level else 0.0,
             growth=growth,
         )
-        parameters |= calendar_parameters(system.days, self._fitted_days, period)
+        parameters |= calendar_parameters(system.days, self._fitted_days, period, reports.days_early)
         parameters |= old_models.old_inputs(self._scope, self._stated, first_counts, growth)
         spans = {name: reports.on_last_days(days, self._fitted_days) for name, days in reports.spans.items()}
         for series in self._series(system, daily, spans):
@@ -198,4 +200,5 @@ class Forecaster:
             start.model_copy(update={"match": {own(name): size for name, size in start.match.items()}}),
             self._methods.blending(reports, {name: each.doubt for name, each in revised.items()}),
             revised,
+            {name: 0 if self._scope.is_flow(name) else reports.days_early for name in daily},
         )

@@ -52,4 +52,5 @@ class OtherMethods:
             doubts,
             {name: source for name, source in sources.items() if source},
             reports.period_days,
+            reports.days_early,
         )

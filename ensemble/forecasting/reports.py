@@ -18,7 +18,8 @@ class Reports:
 
     With `period_days` above 1, a flow's report is its sum over the period that ends on that day. In daily
     data, a total over several days is shared evenly among them. One region's `spans` then give each total's
-    length on its last day, and NaN on the others.
+    length on its last day, and NaN on the others. A weekly head count is for the day that is `days_early`
+    days before its period's last.
 
     `released` has a series' last reports as they stood in earlier releases, on [age, report, region]. The
     last report is now of age 0, the one before it of age 1, and so on. `visits` is the share of emergency
@@ -31,16 +32,18 @@ class Reports:
     spans: Mapping[str, np.ndarray] = field(default_factory=dict)
     released: Mapping[str, np.ndarray] = field(default_factory=dict)
     visits: np.ndarray | None = None
+    days_early: int = 0
 
     def since(self, days: int) -> "Reports":
         """The reports of the last so many days."""
         return replace(self, series={name: v[-days // self.period_days :] for name, v in self.series.items()})
 
-    def on_last_days(self, values: np.ndarray, days: int) -> np.ndarray:
+    def on_last_days(self, values: np.ndarray, days: int, *, flow: bool = True) -> np.ndarray:
         """The first region's series or spans on each of the last so many days, with NaN between them."""
         daily = np.full(days, np.nan)
-        known = values[::-1, 0][: -(-days // self.period_days)]
-        daily[:: -self.period_days][: len(known)] = known
+        newest_first = daily[::-1][0 if flow else self.days_early :: self.period_days]
+        known = values[::-1, 0][: len(newest_first)]
+        newest_first[: len(known)] = known
         return daily
 
 

@@ -134,7 +134,7 @@ def with_reported_series(
     return model.model_copy(update=update)
 
 
-def calendar_parameters(days: int, fitted: int, period: int) -> dict[str, np.ndarray]:
+def calendar_parameters(days: int, fitted: int, period: int, days_early: int = 0) -> dict[str, np.ndarray]:
     """What every series needs to know about each of `days` days, of which the first `fitted` have data."""
     ahead = np.arange(days) - fitted + 1
     daily = {
@@ -143,7 +143,7 @@ def calendar_parameters(days: int, fitted: int, period: int) -> dict[str, np.nda
         _REPORT_STARTS: (ahead > 0) & ((ahead - 1) % period == 0),
     }
     for kind in ("flow", "count"):
-        weights = week_weights(ahead, period, flow=kind == "flow")
+        weights = week_weights(ahead, period, flow=kind == "flow", days_early=days_early)
         daily |= {added(kind, "week", week): weights[week] for week in range(WEEKS)}
     return {name: values[:, None, None] * 1.0 for name, values in daily.items()}
 

@@ -116,7 +116,7 @@ def check_section(scope: Scope) -> None:
         if expression is not None and key not in ("transmission", "stay"):
             path = "model", "forecast", key
             least = np.min(scope.value(expression, 0, *path))  # type: ignore[arg-type]
-            if key == "generation_days" and least <= 0:
+            if key in ("generation_days", "stay_days") and least <= 0:
                 raise ModelError("it must be above 0", path)
             if least < 0:
                 raise ModelError("it cannot be below 0", path)

@@ -7,11 +7,13 @@ and policies react to the counts that are stored.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from surgecast.ensemble.forecasting import weeks
 from surgecast.ensemble.forecasting.blend import Blend, Opinion
+from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.series import blend_factor
 from surgecast.ensemble.forecasting.sharing import shared_errors
 from surgecast.ensemble.forecasting.terms import SHARED_ERROR
@@ -37,6 +39,8 @@ class Blending:
     doubts: Mapping[str, float]  # about the last report of each series that is revised
     sources: Mapping[str, str]  # for each series that is rescaled, the one whose factors it takes
     period_days: int
+    days_early: int = 0  # of weekly head counts
+    coupling: Coupling | None = None  # in a job of several diseases
 
     def blend(self, name: str, runs: np.ndarray) -> Blend:
         return Blend(name, runs, self.filter_weight, self.opinions, self.doubts.get(name, 0.0))
@@ -49,20 +53,18 @@ class FilterRuns:
     """
 
     def __init__(
-        self, system: System, particles: Sequence[Mapping[str, np.ndarray]], period_days: int, base_seed: int
+        self, system: System, particles: Sequence[Mapping[str, np.ndarray]], like: Blending, base_seed: int
     ) -> None:
         begun = tuple(change for change in system.changes if not change.first or system.day(change.first) < 0)
         self._outputs = [named_output(system, name) for name in system.model.observed]
-        system, self._period = replace(system.between(0, weeks.DAYS), changes=begun), period_days
+        system = replace(system.between(0, weeks.DAYS), changes=begun)
+        self._means = partial(weeks.weekly_means, period_days=like.period_days, days_early=like.days_early)
         self._simulation = Simulation(system, self._outputs, base_seed=base_seed, particles=particles)
 
     def weekly_means(self, seeds: range) -> list[dict[str, np.ndarray]]:
         """Each place's series on [seed, week]."""
         return [
-            {
-                o.name: weeks.weekly_means(place[o.name], self._period, flow=o.kind == "flow")
-                for o in self._outputs
-            }
+            {o.name: self._means(place[o.name], flow=o.kind == "flow") for o in self._outputs}
             for place in self._simulation.run(_NO_CHANGE, seeds)
         ]
 
@@ -82,7 +84,7 @@ def blended_simulation(
     if not any(blending.sources for blending in blendings):
         return Simulation(system.between(0, days), outputs, base_seed=base_seed, particles=particles)
 
-    filter_runs = FilterRuns(system, particles, blendings[0].period_days, base_seed)
+    filter_runs = FilterRuns(system, particles, blendings[0], base_seed)
     blends = [
         {name: blending.blend(name, runs[name]) for name in blending.sources.values()}
         for runs, blending in zip(filter_runs.weekly_means(range(KEPT_STATES)), blendings, strict=True)
@@ -91,8 +93,13 @@ def blended_simulation(
     def factors(seeds: range) -> State:
         state = {}
         for index, runs in enumerate(filter_runs.weekly_means(seeds)):
+            found = {name: blend.log_factors(runs[name]) for name, blend in blends[index].items()}
+            if coupling := blendings[index].coupling:
+                common = coupling.common_errors(system.labels[index], seeds)
+                for name, blend in blends[index].items():
+                    found[name] += blend.moves(runs[name], common, coupling.correlation)
             for name, source in blendings[index].sources.items():
-                for week, values in enumerate(blends[index][source].log_factors(runs[source]).T):
+                for week, values in enumerate(found[source].T):
                     state[index, blend_factor(name, week)] = values
         return state
 

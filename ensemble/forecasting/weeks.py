@@ -6,23 +6,24 @@ WEEKS = 4
 DAYS = 7 * WEEKS
 
 
-def weekly_means(daily: np.ndarray, period_days: int, *, flow: bool) -> np.ndarray:
+def weekly_means(daily: np.ndarray, period_days: int, *, flow: bool, days_early: int = 0) -> np.ndarray:
     """Runs on [run, day] as each week's mean of what would be reported, on [run, week].
 
-    A head count that is reported once a week is its value on the week's last day.
+    A head count that is reported once a week is its value `days_early` days before the week's last.
     """
     weeks = daily[:, :DAYS].reshape(len(daily), WEEKS, 7)
-    return weeks.mean(axis=2) if flow or period_days == 1 else weeks[:, :, -1] * 1.0
+    return weeks.mean(axis=2) if flow or period_days == 1 else weeks[:, :, -1 - days_early] * 1.0
 
 
-def week_weights(ahead: np.ndarray, period_days: int, *, flow: bool) -> np.ndarray:
+def week_weights(ahead: np.ndarray, period_days: int, *, flow: bool, days_early: int = 0) -> np.ndarray:
     """How much each week's factor counts on [week, day]. `ahead` is 1 on the day after the origin.
 
     Factors run in a straight line from one week's middle to the next, and stay level after the last. A head
-    count is known at the origin, so its factor starts from 1 there.
+    count is known at its last report, so its factor starts from 1 there.
     """
-    middles = 7 * np.arange(WEEKS) + (4 if flow or period_days == 1 else 7)
+    last_report = 0 if flow else -days_early
+    middles = 7 * np.arange(WEEKS) + (4 if flow or period_days == 1 else 7 - days_early)
     weights = np.empty((WEEKS, len(ahead)))
     for week, unit in enumerate(np.eye(WEEKS)):
-        weights[week] = np.interp(ahead, [0, *middles], [unit[0] * flow, *unit])
+        weights[week] = np.interp(ahead, [last_report, *middles], [unit[0] * flow, *unit])
     return (weights * (ahead > 0)).round(6)

@@ -114,6 +114,10 @@ class ForecastTerms(Section):
     """The time between infections in a chain. By default it is worked out from the flows."""
     lead_days: Expression | None = None
     """The days by which infections lead the reports; by default, a day more than a generation."""
+    stay_days: Expression | None = None
+    """In a model with admissions and no census: a usual stay. Beds are added if the data report them."""
+    icu_share: Expression = 0.15
+    """With `stay_days`: the usual share of those patients who are in intensive care."""
 
 
 class Model(Section):

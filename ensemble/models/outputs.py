@@ -1,7 +1,7 @@
 """What a run records."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from surgecast.ensemble.models.dynamics import Dynamics
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.system import Place, System
 
+BY_DISEASE = "_by_disease"
 _AXES = {"_by_age_risk": ("age", "risk"), "_by_age": ("age",), "_by_risk": ("risk",), "": ()}
 
 
@@ -29,6 +30,11 @@ class Output:
 
     def shape(self, place: Place) -> tuple[int, ...]:
         return tuple(len(place.ages if axis == "age" else place.risks) for axis in self.axes)
+
+
+def by_disease(output: Output) -> Output:
+    """An output of a job of several diseases, before they are added up."""
+    return replace(output, name=output.name + BY_DISEASE, axes=(*output.axes, "disease"))
 
 
 def named_output(system: System, name: str) -> Output:

@@ -35,6 +35,8 @@ class Change(Section):
     """The risk groups that it applies to; by default, all."""
     regions: Names = ()
     """The regions that it applies to; by default, all."""
+    diseases: Names = ()
+    """In a job of several diseases, those that it applies to; by default, all."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -47,6 +49,9 @@ class Change(Section):
         if self.rt and (self.ages or self.risks):
             raise ValueError("rt applies to everyone, so it takes no ages or risks")
         return self
+
+    def applies_to(self, disease: str) -> bool:
+        return not self.diseases or disease in self.diseases
 
 
 class Stage(Section):
@@ -101,3 +106,7 @@ class Scenario(Section):
     name: Annotated[str, Field(min_length=1, max_length=200)]
     changes: tuple[Change, ...] = ()
     policy: Policy | None = None
+
+    def for_disease(self, name: str) -> "Scenario":
+        """The scenario with only the changes that apply to one disease."""
+        return self.model_copy(update={"changes": tuple(c for c in self.changes if c.applies_to(name))})

@@ -7,6 +7,14 @@ import xarray as xr
 from surgecast.ensemble.reducers.trailing import spread_over_days
 from surgecast.ensemble.reducers.view import StoreView
 
+DAYS_EARLY = "counted_days_before"
+"""An attribute of weekly head counts that are for a day before the one that they are dated by."""
+
+
+def adjusted_name(variable: str) -> str:
+    """Where a store keeps reports as if the usual hospitals had made them, if that changes any."""
+    return f"adjusted_{variable}"
+
 
 def spans_name(variable: str) -> str:
     """Where a store keeps the spans of a flow's reports, if they are not all its `observed_period_days`."""
@@ -28,8 +36,12 @@ def observed_spans(dataset: xr.Dataset, variable: str) -> xr.DataArray:
 
 
 def observed_by_day(dataset: xr.Dataset, variable: str) -> xr.DataArray:
-    """The reports on (region, observed_date), with each total shared among the days that it covers."""
-    reports, spans = dataset[f"observed_{variable}"].compute(), observed_spans(dataset, variable)
+    """The reports on (region, observed_date), with each total shared among the days that it covers.
+
+    They are the adjusted ones if there are any, since those are what runs and levels are comparable with.
+    """
+    reports = dataset.get(adjusted_name(variable), dataset[f"observed_{variable}"]).compute()
+    spans = observed_spans(dataset, variable)
     longest = int(np.nanmax(spans.values, initial=1))
     known = reports.indexes["observed_date"]
     days = pd.date_range(known.min() - pd.Timedelta(days=longest - 1), known.max())

@@ -84,7 +84,10 @@ class StoreView:
             if self.dataset[name].attrs.get("kind") == kind
             and not any(
                 twin != name and twin in names
-                for twin in (name.removeprefix("reported_"), re.sub("_by_(age|risk|age_risk)$", "", name))
+                for twin in (
+                    name.removeprefix("reported_"),
+                    re.sub("(_by_(age|risk|age_risk))?(_by_disease)?$", "", name),
+                )
             )
         ]
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import pickle
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,8 +21,8 @@ from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import code_digest, digest
 from surgecast.jobs.planning.readings import Readings
 from surgecast.jobs.running.fitting import Fitter
-from surgecast.jobs.running.projection import Projection
 from surgecast.jobs.running.region_fit import fit_attrs
+from surgecast.jobs.running.simulations import GroupProjection
 from surgecast.jobs.running.store_contents import output_attrs, threshold_dataset
 
 # For each region: `quantiles` by target on [horizon, level], and `thresholds`, a list of records.
@@ -38,6 +38,7 @@ class Targets:
     names: tuple[str, ...]
     days: int
     period_days: int
+    days_early: int = 0  # of weekly head counts
 
     @property
     def horizons(self) -> np.ndarray:
@@ -49,16 +50,17 @@ class Case:
     """One origin's forecast for regions that run together, made by the steps that `run` takes."""
 
     origin: dt.date
+    stored: dt.date  # the first day of the runs
     targets: Targets
-    fitters: tuple[Fitter, ...]
-    projection: Projection
+    fitters: Mapping[str, Mapping[str, Fitter]]  # by disease and region
+    projection: GroupProjection
     scenario: Scenario
     seeds: int
     known: xr.Dataset  # the thresholds, and the reports up to the origin
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return self.projection.group.system.labels
+        return self.projection.labels
 
     @property
     def key(self) -> str:
@@ -67,10 +69,12 @@ class Case:
 
     def _runs(self) -> xr.Dataset:
         """The days that are scored, as a store would hold them."""
-        fits = [fitter.finish([fitter.search(n) for n in fitter.restarts]) for fitter in self.fitters]
-        simulation, days = self.projection.simulation(fits), self.targets.days
-        run = simulation.run_deterministic if self.projection.deterministic else simulation.run
-        first = (self.origin - self.projection.stored).days + 1
+        fits = {
+            name: {label: f.finish([f.search(n) for n in f.restarts]) for label, f in own.items()}
+            for name, own in self.fitters.items()
+        }
+        run = self.projection.runner({name: list(own.values()) for name, own in fits.items()})
+        first, days = (self.origin - self.stored).days + 1, self.targets.days
         watched = {threshold["variable"] for threshold in self.known.attrs["thresholds"]}
         wanted = {*self.targets.names, *watched}
         outputs = [output for output in self.projection.outputs if output.name in wanted]
@@ -81,9 +85,7 @@ class Case:
             for index, paths in enumerate(run(self.scenario, range(self.seeds)[block])):
                 for name, array in arrays.items():
                     array[index, 0, block] = paths[name][:, first : first + days]
-        attrs = fit_attrs(
-            dict(zip(self.labels, fits, strict=False)), self.known.attrs["thresholds"], self.origin
-        )
+        attrs = fit_attrs(fits, self.known.attrs["thresholds"], self.origin)
         return (
             self.known.assign_attrs(attrs)
             .assign({output.name: (AXES, arrays[output.name], output_attrs(output)) for output in outputs})
@@ -100,7 +102,7 @@ class Case:
         if period > 1 and runs[name].attrs["kind"] == "flow":
             periods = list(zip(dates[::period], dates[period - 1 :: period], strict=True))
             return period_totals(runs, name, periods=periods).values[:, 0]
-        return runs[name].values[:, 0, :, period - 1 :: period]
+        return runs[name].values[:, 0, :, period - 1 - self.targets.days_early :: period]
 
     def forecasts(self) -> Forecasts:
         runs = self._runs()
@@ -119,6 +121,7 @@ class Case:
                         "is_flow": runs[threshold["variable"]].attrs["kind"] == "flow",
                         "mean_days": threshold["mean_days"],
                         "level": float(level),
+                        "share": threshold.get("share"),
                         "probability": float(risks[threshold["name"]].values[index, 0, -1]),
                     }
                     for number, threshold in enumerate(runs.attrs["thresholds"])
@@ -149,11 +152,24 @@ def plan_origin(
     if (plan.timeline.last - origin).days < targets.days:
         return origin, {}, f"the job ends on {plan.timeline.last}, before the forecast would"
     known, cases = threshold_dataset(plan), []
-    for group in plan.groups:
-        labels = group.system.labels
-        fitters = tuple(Fitter.of(plan.problems[label], job.fit) for label in labels) if job.fit else ()
-        projection, own = Projection.of(plan, group), known.sel(region=list(labels))
-        cases.append(Case(origin, targets, fitters, projection, plan.scenarios[0], plan.seeds, own))
+    for labels in plan.groups:
+        fitters = {
+            name: {label: Fitter.of(own.problems[label], own.job.fit) for label in labels if own.job.fit}
+            for name, own in plan.diseases.items()
+        }
+        projection, reports = GroupProjection.of(plan, labels), known.sel(region=list(labels))
+        cases.append(
+            Case(
+                origin,
+                plan.timeline.stored,
+                targets,
+                fitters,
+                projection,
+                plan.scenarios[0],
+                plan.seeds,
+                reports,
+            )
+        )
     return origin, {case.key: case for case in cases}, plan.failed
 
 

@@ -5,13 +5,14 @@ import datetime as dt
 import json
 import logging
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import dask
 from distributed import Client
 
 from surgecast.ensemble.errors import ModelError, require
+from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.tape.lanes import compile_kernel
 from surgecast.jobs.backtest.cases import Case, Forecasts, Targets, forecast_case, packed, plan_origin
 from surgecast.jobs.backtest.origins import parse_origins
@@ -22,10 +23,11 @@ from surgecast.jobs.compute import ClusterOptions, connect, run_tasks
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.files.loading import JobSource, load_job
-from surgecast.jobs.planning.data import Data, as_known, read_data
+from surgecast.jobs.planning.data import Data
+from surgecast.jobs.planning.inputs import Inputs, read_inputs
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.readings import Readings, RememberingProvenance
-from surgecast.jobs.planning.regions import chosen_regions, job_regions
+from surgecast.jobs.planning.readings import Readings
+from surgecast.jobs.planning.sums import accounts_of, summed_data
 from surgecast.jobs.running.announcements import announce_readings
 from surgecast.storage.exports.files import check_not_an_input, write_file
 
@@ -39,13 +41,32 @@ _PAGE = "forecasts.html"
 _CASES_AT_ONCE = 4000
 
 
-def _targets(job: Job, data: Data, names: Sequence[str] | None, horizon: int | None) -> Targets:
+def _outputs(jobs: Sequence[Job]) -> list[str]:
+    """Those that every disease has."""
+    return [name for name in jobs[0].model.outputs if all(name in job.model.outputs for job in jobs)]
+
+
+def _outcomes(job: Job, inputs: Mapping[str, Inputs]) -> Data:
+    """The newest reports, summed over any diseases."""
+    datas, jobs = [each.data for each in inputs.values()], [each.job for each in inputs.values()]
+    return summed_data(datas, _outputs(jobs), flow_outputs(jobs[0].model)) if job.diseases else datas[0]
+
+
+def _warn_of_foresight(job: Job, first_origin: dt.date) -> None:
+    variant = job.variant
+    if variant and variant.midpoint and not variant.known_from and first_origin < variant.midpoint:
+        log.warning(
+            "Warning: every origin is told the variant's curve. If it was found later, give its `known_from`"
+        )
+
+
+def _targets(jobs: Sequence[Job], data: Data, names: Sequence[str] | None, horizon: int | None) -> Targets:
     period = data.period_days
     days = horizon if horizon is not None else _DAILY_HORIZON if period == 1 else _WEEKLY_HORIZON
     if not period <= days <= MAX_HORIZON:
         raise JobError(f"with these data the horizon is from {period} to {MAX_HORIZON} days; got {days}")
     reported = {name for frame in data.series.values() for name in frame if frame[name].notna().any()}
-    available = [name for name in job.model.outputs if name in reported]
+    job, available = jobs[0], [name for name in _outputs(jobs) if name in reported]
     if not available:
         raise JobError(f"the data have none of the model's outputs: {', '.join(job.model.outputs)}")
     try:
@@ -53,8 +74,10 @@ def _targets(job: Job, data: Data, names: Sequence[str] | None, horizon: int | N
             require(name, available, "output with data")
     except ModelError as error:
         raise JobError(f"targets: {error}") from None
-    fitted = [name for name in job.fitted_outputs if name in reported]
-    return Targets(tuple(dict.fromkeys(names or fitted or available)), days // period * period, period)
+    fitted = [name for name in job.fitted_outputs if name in available]
+    return Targets(
+        tuple(dict.fromkeys(names or fitted or available)), days // period * period, period, data.days_early
+    )
 
 
 def _usable(origins: Sequence[dt.date], data: Data) -> list[dt.date]:
@@ -169,28 +192,19 @@ def run_backtest(
     """
     dates, folder, job = parse_origins(origins), _Folder(out), load_job(job, as_of=None, report_from=None)
     regions, targets = ([names] if isinstance(names, str) else names for names in (regions, targets))
-    if not job.data:
+    if not job.sources:
         raise JobError(f"{job.name} has no data to score against; give --data FILE")
     readings: Readings = {}
-    try:
-        provenance = RememberingProvenance(readings=readings)
-        own = job_regions(job, regions, provenance)
-        chosen = chosen_regions(regions, own) if regions else own
-        data = as_known(read_data(job, chosen, provenance, last_origin=max(dates)), job)
-    except ModelError as error:
-        raise job.explain(error) from None
-    scored_targets, dates = _targets(job, data, targets, horizon), _usable(dates, data)
-    if (
-        (variant := job.variant)
-        and variant.midpoint
-        and not variant.known_from
-        and dates[0] < variant.midpoint
-    ):
-        log.warning(
-            "Warning: every origin is told the variant's curve. If it was found later, give its `known_from`"
-        )
+    inputs = read_inputs(job, regions, readings, last_origin=max(dates))
+    jobs, data = [each.job for each in inputs.values()], _outcomes(job, inputs)
+    scored_targets, dates = _targets(jobs, data, targets, horizon), _usable(dates, data)
+    for disease in jobs:
+        _warn_of_foresight(disease, dates[0])
     # Without a fit, a stated start date is what `days` counts from.
-    lead = max((dates[-1] - job.start.date).days + 1, 0) if job.start.date and not job.fit else 0
+    lead = max(
+        max((dates[-1] - each.start.date).days + 1, 0) if each.start.date and not each.fit else 0
+        for each in jobs
+    )
     job = load_job(job, days=max(job.days or 0, lead + scored_targets.days))
     # One plan here reads the job's other files, which the workers may not see.
     with contextlib.suppress(JobError):
@@ -198,8 +212,8 @@ def run_backtest(
     files = packed(readings)
     folder.open({reading.sha256 for reading in readings.values()})
 
-    announce_readings(data.accounts())
-    names = {region.label: region.name for region in chosen}
+    announce_readings(accounts_of({name: each.data for name, each in inputs.items()}))
+    names = {region.label: region.name for region in next(iter(inputs.values())).regions}
     log.info(
         "%s: %d × %d (regions × origins), %d days ahead",
         job.name,

@@ -12,6 +12,7 @@ from surgecast.ensemble.scores import HUB_LEVELS, baseline_quantiles
 from surgecast.jobs.backtest.cases import Forecasts, Targets
 from surgecast.jobs.backtest.results import BASELINE, KEYS, MODEL, Backtest
 from surgecast.jobs.errors import JobError
+from surgecast.jobs.planning.beds import UNITS, occupancy
 from surgecast.jobs.planning.data import Data
 
 _THRESHOLD_COLUMNS = ["region", "origin", "threshold", "level", "probability", "already_above", "crossed"]
@@ -21,7 +22,10 @@ def _outcome(targets: Targets, data: Data, label: str, origin: dt.date, record: 
     """Whether the threshold was crossed; unknown if it was not seen to be and days are missing."""
     days = record["mean_days"]
     dates = pd.date_range(origin - dt.timedelta(days - 1), periods=days + targets.days)
-    reports = data.on(label, record["variable"], dates)
+    if unit := next((u for u in UNITS.values() if record["share"] and u.in_use == record["variable"]), None):
+        reports = occupancy(data, label, unit).reindex(dates).to_numpy() * record["level"] / record["share"]
+    else:
+        reports = data.on(label, record["variable"], dates)
     means = trailing_mean(spread_over_days(reports, targets.period_days if record["is_flow"] else 1), days)
     crossed = (means[1:] > record["level"]).any()
     known = crossed or np.isfinite(means[targets.horizons]).all()

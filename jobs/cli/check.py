@@ -30,12 +30,17 @@ def main(args: argparse.Namespace) -> int:
     plan = Plan(job_from_arguments(args), args.regions)
     job, timeline = plan.job, plan.timeline
     cells, blocks = len(plan.regions) * len(plan.scenarios), -(-plan.seeds // block_seeds(plan))
-    fitting = len(plan.problems) * (job.fit.work.restarts * job.filtered + 1) if job.fit else 0
+    fitting, fits = 0, []
+    for own in plan.diseases.values():
+        if fit := own.job.fit:
+            fitting += len(own.problems) * (fit.work.restarts * own.job.filtered + 1)
+            fits.append(f"{fit.method}, {own.timeline.first} to {timeline.as_of}")
     rows = {
         "Regions": _some([region.label for region in plan.regions]),
+        "Diseases": job.diseases and _some(list(job.diseases)),
         "Scenarios": _some([scenario.name for scenario in plan.scenarios]),
         "Seeds": f"{plan.seeds:,}",
-        "Fit": job.fit and f"{job.fit.method}, {timeline.first} to {timeline.as_of}",
+        "Fit": "; ".join(dict.fromkeys(fits)),
         "Dates": f"{timeline.stored} to {timeline.last} ({len(stored_dates(plan)):,} days)",
         "Outputs": ", ".join(output.name for output in plan.outputs),
         "Thresholds": ", ".join(entry["name"] for entry in plan.thresholds.descriptions),
@@ -48,7 +53,7 @@ def main(args: argparse.Namespace) -> int:
     for name, value in rows.items():
         if value:
             print(f"  {name:<12}{value}")
-    for line in reading_lines(plan.data.accounts()):
+    for line in reading_lines(plan.accounts()):
         print(line)
     for region, reason in plan.failed.items():
         print(f"{region} cannot be run: {reason}")

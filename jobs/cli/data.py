@@ -30,6 +30,7 @@ _SETTINGS = (
     "reported",
     "weeks",
     "incomplete_days",
+    "counted_on",
 )
 _LISTED = 30
 _WARNINGS = 10
@@ -91,6 +92,12 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
         action="extend",
         nargs="+",
         type=_days,
+    )
+    group.add_argument(
+        "--counted-on",
+        type=str.lower,
+        metavar="WEEKDAY",
+        help="the day that weekly head counts are for, such as wednesday",
     )
     return group
 

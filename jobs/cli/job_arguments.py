@@ -3,12 +3,14 @@
 import argparse
 import datetime as dt
 import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from surgecast.jobs.cli.data import add_read_arguments, read_settings
 from surgecast.jobs.errors import JobError
 
 if TYPE_CHECKING:
+    from surgecast.jobs.files.inputs import Source
     from surgecast.jobs.files.job import Job
 
 
@@ -69,7 +71,7 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, da
             "--data",
             action="append",
             metavar="FILE",
-            help="hospital counts in place of the job's: a file, or a folder of dated downloads",
+            help="hospital counts in place of the job's: a file, a URL or a folder of dated downloads",
         )
     if as_of:
         group.add_argument(
@@ -78,8 +80,11 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, da
     add_read_arguments(parser)
 
 
-def _with_flags(source: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+def _with_flags(entry: "Source", flags: dict[str, Any]) -> dict[str, Any]:
     """A flag replaces the job's setting, but a job about one disease stays about that one."""
+    source = entry.model_dump(exclude_unset=True)
+    if not entry.file:
+        return source
     disease = {name: value for name, value in source.get("where", {}).items() if name == "disease"}
     return source | flags | ({"where": disease | flags["where"]} if "where" in flags else {})
 
@@ -99,15 +104,23 @@ def job_from_arguments(args: argparse.Namespace, **more: Any) -> "Job":
         ("--icu-beds", "icu-capacity", args.icu_beds),
     ):
         if beds:
-            changes.setdefault("thresholds", {})[threshold] = {"level": _by_region(flag, beds)}
+            changes.setdefault("thresholds", {})[threshold] = {"level": _by_region(flag, beds), "share": None}
     job = load_job(args.job, **changes | more)
     if settings := read_settings(args):
-        if not any(source.file for source in job.data):
+        if not any(source.file for source in job.sources):
             raise JobError("the flags for reading a data file need one; give --data FILE")
-        sources = [source.model_dump(exclude_unset=True) for source in job.data]
-        job = load_job(job, data=[_with_flags(s, settings) if s.get("file") else s for s in sources])
+        job = _changed(job, lambda own: {"data": [_with_flags(source, settings) for source in own.data]})
     if args.effort:
-        if not job.filtered:
+        if not any(own.filtered for own in job.by_disease.values()):
             raise JobError(f"--effort is for jobs with a particle filter, and {job.name} has none")
-        job = load_job(job, fit={"effort": args.effort})
+        job = _changed(job, lambda own: {"fit": {"effort": args.effort}} if own.filtered else {})
     return job
+
+
+def _changed(job: "Job", changes: Callable[["Job"], dict[str, Any]]) -> "Job":
+    """The job with these changes made to each of its diseases."""
+    from surgecast.jobs.files.loading import load_job
+
+    if job.diseases:
+        return load_job(job, diseases={name: changes(own) for name, own in job.diseases.items()})
+    return load_job(job, **changes(job))

@@ -75,9 +75,17 @@ class Document:
     name: str
     values: dict[str, Any]
     tree: Any = None  # the same, with line numbers
+    disease: str = ""  # whose faults are described, in a job of several
 
     def describe(self, path: Path, cause: str) -> str:
         """A message that leads with the file, the line of the deepest key of `path` in it, and the path."""
+        if self.disease:
+            entries = self.values.get("diseases")
+            own = entries.get(self.disease) if isinstance(entries, dict) else None
+            if not path or path[0] == "extends" or (isinstance(own, dict) and path[0] in own):
+                path = ("diseases", self.disease, *path)
+            else:
+                cause = f"for {self.disease}, {cause}"
         line, node = None, self.tree
         for key in path:
             keys = {str(k): k for k in getattr(getattr(node, "lc", None), "data", None) or ()}

@@ -21,6 +21,10 @@ from surgecast.regions.readers.options import MAX_INCOMPLETE_DAYS
 # A store records a file's name and checksum. Its folder would make stores differ between machines.
 File = Annotated[Path, PlainSerializer(lambda path: path.name, when_used="json")]
 DayType = Literal["school_day", "school_break", "weekend", "holiday"]
+Weekday = Annotated[
+    Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"],
+    BeforeValidator(lambda day: day.lower() if isinstance(day, str) else day),
+]
 
 
 def _in_order(span: tuple[dt.date, dt.date]) -> tuple[dt.date, dt.date]:
@@ -70,6 +74,8 @@ class Table(Section):
     """How weeks are numbered."""
     incomplete_days: OneOrByName[Annotated[int, Field(ge=0, le=MAX_INCOMPLETE_DAYS)]] = 0
     """The last days that are still filling in and are left out: of every count, or by role."""
+    counted_on: Weekday | None = None
+    """The day that weekly head counts are for; by default the week's last, or in NHSN's files Wednesday."""
 
     @property
     def options(self) -> ReadOptions:

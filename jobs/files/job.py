@@ -5,9 +5,9 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, WithJsonSchema, model_validator
 
 from surgecast.ensemble.errors import ModelError, Path
 from surgecast.ensemble.forecasting.roles import comparable
@@ -55,11 +55,18 @@ class Threshold(Section):
 
     level: OneOrByName[Expression] | None = None
     """A number or arithmetic, or one for each region. The three standard thresholds have defaults."""
+    share: Annotated[float, Field(gt=0, le=2)] | None = None
+    """Instead, with `census` or `icu_census`: the share of staffed beds that all patients together fill."""
     output: str | None = None
     mean_days: Annotated[int, Field(ge=1, le=366)] | None = None
     title: str | None = None
     days_from: dt.date | None = None
     """Report days counted from this date, in place of a date."""
+
+    @model_validator(mode="after")
+    def _one_level(self) -> Self:
+        self.one_of("level", "share", required=False)
+        return self
 
 
 class PolicyChoice(Section):
@@ -74,7 +81,10 @@ class Job(Section):
 
     title: str = ""
     description: str = ""
-    model: Model
+    # A job of several diseases has no model. Whatever runs one is given a disease's own job.
+    model: Model = cast(Model, None)
+    diseases: Annotated[dict[Identifier, "Job"], WithJsonSchema({"type": "object"})] = {}
+    """Several diseases that share the beds, each a job of its own. Their results are summed."""
     parameters: dict[Identifier, Parameter] = {}
     """Values that replace or add to the model's."""
     regions: Annotated[
@@ -141,14 +151,17 @@ class Job(Section):
     _document: Document = PrivateAttr(Document("the job", {}))
     _name: str = PrivateAttr("job")
     _origins: tuple[int, ...] = PrivateAttr(())
+    _written: dict[str, Any] = PrivateAttr({})  # with several diseases, the keys before they were shared out
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.model is None and not self.diseases:
+            raise ModelError("is required", ("model",))
         self.one_of("end", "days")
         for name, count in Counter(scenario.name for scenario in self.scenarios).items():
             if count > 1:
                 raise ModelError(f"{count} scenarios are named '{name}'", ("scenarios",))
-        if not (self.regions or self.data or self.fit):
+        if not (self.regions or self.data or self.fit or self.diseases):
             raise ModelError("`regions` is missing; give it, or `data` to take them from", ())
         if self.regions and self.population is not None:
             raise ModelError(
@@ -176,8 +189,20 @@ class Job(Section):
         return self._name
 
     @property
+    def by_disease(self) -> dict[str, "Job"]:
+        """Each disease's job. A job that has one model is its own, under an empty name."""
+        return self.diseases or {"": self}
+
+    @property
+    def sources(self) -> list[Source]:
+        """The `data` of every disease."""
+        return [source for disease in self.by_disease.values() for source in disease.data]
+
+    @property
     def runs(self) -> int:
         """The number of seeds that are run."""
+        if self.diseases:
+            return max(disease.runs for disease in self.diseases.values())
         if self.fit and self.fit.refinements and "seeds" not in self.model_fields_set:
             return _FORECAST_SEEDS
         return 1 if self.deterministic else self.seeds
@@ -192,6 +217,10 @@ class Job(Section):
     @property
     def filtered(self) -> bool:
         return self.fit is not None and self.fit.method == "particle-filter"
+
+    def data_key(self, position: int) -> Path:
+        """Where an entry of `data` is in the job's file."""
+        return ("data", position) if len(self.data) > 1 else ("data",)
 
     def remark(self, path: Path, cause: str) -> str:
         """A warning with its place in the job's file. A store keeps it, so the file's folder is left out."""

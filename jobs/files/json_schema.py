@@ -15,6 +15,12 @@ def job_schema() -> dict[str, Any]:
     }
     keys["model"] = {"anyOf": [{"type": "string"}, keys["model"]]}
     keys["fit"] = {"anyOf": [{"type": "boolean"}, keys["fit"]]}
+    disease = {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]}
+    keys["diseases"] |= {
+        "type": ["object", "array"],
+        "additionalProperties": disease,
+        "items": {"type": "string"},
+    }
     model = sections["Model"]["properties"]
     model["extends"] = {
         "type": "string",
@@ -31,5 +37,5 @@ def job_schema() -> dict[str, Any]:
     }
     keys["scenarios"]["items"] = {"anyOf": [keys["scenarios"]["items"], grid, {"type": "string"}]}
     # Any of these may come from the file that is extended.
-    del schema["required"], sections["Model"]["required"]
+    del sections["Model"]["required"]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,17 @@ from pydantic import ValidationError
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.models.fields import listed
 from surgecast.jobs.errors import JobError
+from surgecast.jobs.files.diseases import (
+    PLACES_AND_DATES,
+    SHARED,
+    base_seed_of,
+    by_name,
+    check_data_is_read,
+    check_scenarios,
+    data_of,
+)
 from surgecast.jobs.files.documents import Document, document_of, problems_in, read_document
+from surgecast.jobs.files.fetching import fetched, is_url
 from surgecast.jobs.files.grids import expanded
 from surgecast.jobs.files.job import Job, as_written
 
@@ -70,16 +81,51 @@ def _with_paths(node: Any, folder: Path, *, is_path: bool = False) -> Any:
         return [_with_paths(inner, folder, is_path=is_path) for inner in node]
     if isinstance(node, dict) and "file" in node:
         return {**node, "file": _with_paths(node["file"], folder, is_path=True)}
-    if is_path and isinstance(node, str | os.PathLike):
+    if is_path and isinstance(node, str | os.PathLike) and not is_url(os.fspath(node)):
         return str((folder / os.path.expanduser(os.fspath(node).replace("\\", "/"))).absolute())
     return node
+
+
+def _with_downloads(node: Any, copies: dict[str, str], *, is_path: bool = False) -> Any:
+    """The values with each file that is at a URL replaced by a copy. `copies` has those already made."""
+    if isinstance(node, list):
+        return [_with_downloads(inner, copies, is_path=is_path) for inner in node]
+    if isinstance(node, dict):
+        return {k: _with_downloads(v, copies, is_path=k in ("file", *_FILE_KEYS)) for k, v in node.items()}
+    if is_path and isinstance(node, str) and is_url(node):
+        copies[node] = copies.get(node) or str(fetched(node))
+        return copies[node]
+    return node
+
+
+def _located(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A job's keys, with every file that they name given from the root."""
+    found = {key: _with_paths(value, folder, is_path=key in _FILE_KEYS) for key, value in values.items()}
+    if found.get("diseases") is not None:
+        entries = by_name(found["diseases"]).items()
+        found["diseases"] = {name: keys and _located_disease(keys, folder) for name, keys in entries}
+    return found
+
+
+def _located_disease(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The job and the model that a disease names are read later, when its own folder is no longer known."""
+
+    def located(reference: Any) -> Any:
+        path = folder / os.path.expanduser(str(reference))
+        return str(path.absolute()) if path.is_file() or path.suffix else reference
+
+    found = _located(keys, folder)
+    if isinstance(model := found.get("model"), str):
+        found["model"] = located(model)
+    elif isinstance(model, dict) and "extends" in model:
+        found["model"] = model | {"extends": located(model["extends"])}
+    return found | ({"extends": located(found["extends"])} if "extends" in found else {})
 
 
 def _inherited(values: dict[str, Any], kind: str, folder: Path, depth: int = 0) -> dict[str, Any]:
     values = dict(values)
     parent = values.pop("extends", None)
-    if kind == "job":
-        values = {key: _with_paths(value, folder, is_path=key in _FILE_KEYS) for key, value in values.items()}
+    values = _located(values, folder) if kind == "job" else values
     base: dict[str, Any] = {}
     if parent is not None:
         path = ("model",) if kind == "model" else ("extends",)
@@ -146,7 +192,43 @@ def _validated(values: dict[str, Any], document: Document) -> Job:
         raise document.error(
             [(as_written(path, origins), cause) for path, cause in problems_in(error, Job)]
         ) from None
-    job._origins = origins
+    job._document, job._origins = document, origins
+    return job
+
+
+def _with_diseases(values: dict[str, Any], document: Document) -> Job:
+    """Each disease's keys are those of the job that it extends, then the whole job's, then its own."""
+    entries = {name: keys for name, keys in values["diseases"].items() if keys is not None}
+    if not entries:
+        raise ModelError("name at least one, as in [flu, covid]", ("diseases",))
+    own_keys = (*SHARED, "title", "description", "diseases", "changes")
+    defaults = {key: value for key, value in values.items() if key not in own_keys}
+    shared, jobs = {key: value for key, value in values.items() if key in SHARED}, {}
+    copies: dict[str, str] = {}
+    for name, keys in entries.items():
+        its_document = replace(document, disease=name)
+        try:
+            base = _inherited({"extends": keys.get("extends")}, "job", Path())
+            if base.get("diseases"):
+                raise ModelError("a disease cannot be made of several", ("extends",))
+            if not jobs:
+                shared = _merged({key: base[key] for key in PLACES_AND_DATES if key in base}, shared, 1)
+            own = {key: value for key, value in keys.items() if key != "extends"}
+            merged = _overlaid(_overlaid(base, defaults, Path()), own, Path())
+        except ModelError as error:
+            raise its_document.error([(error.path, error.cause)]) from None
+        if own.get("data", True):
+            merged["data"] = data_of(name, own.get("data"), base.get("data"), defaults.get("data"))
+        merged = {key: value for key, value in merged.items() if key not in SHARED}
+        merged |= shared | {"title": own.get("title", name), "description": own.get("description")}
+        jobs[name] = _validated(_with_downloads(merged, copies), its_document)
+    whole = {key: value for key, value in values.items() if key in own_keys} | shared
+    job = _validated(whole | {"diseases": jobs}, document)
+    for name, disease in job.diseases.items():
+        changes = disease.changes + tuple(change for change in job.changes if change.applies_to(name))
+        base_seed = base_seed_of(name, job.base_seed)
+        job.diseases[name] = disease.model_copy(update={"changes": changes, "base_seed": base_seed})
+    job._written = values
     return job
 
 
@@ -172,7 +254,8 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
     """
     here = Path()
     if isinstance(job, Job):
-        document, name, values = job._document, job.name, job.model_dump(by_alias=True, exclude_unset=True)
+        document, name = job._document, job.name
+        values = job._written or job.model_dump(by_alias=True, exclude_unset=True)
         document, folder = Document(document.name, document_of(values, name).values, document.tree), here
     elif isinstance(job, Mapping):
         document, folder, name = document_of(job, "the job"), here, "job"
@@ -184,14 +267,19 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
         name = Path(job).stem
     try:
         values = _inherited(document.values, "job", folder)
-        changes = document_of(changes, "the changes").values
-        values = _overlaid(
-            values, {k: _with_paths(v, here, is_path=k in _FILE_KEYS) for k, v in changes.items()}, here
-        )
-        loaded = _validated(values, document)
+        values = _overlaid(values, _located(document_of(changes, "the changes").values, here), here)
+        values = _with_downloads(values, {})
+        if changes.get("data") and values.get("diseases"):
+            check_data_is_read(values["diseases"])
+        loaded = (_validated if values.get("diseases") is None else _with_diseases)(values, document)
     except ModelError as error:
         raise document.error([(error.path, error.cause)]) from None
-    loaded._document, loaded._name = document, name
-    if isinstance(job, Job) and "scenarios" not in changes:
-        loaded._origins = job._origins
+    for each in (loaded, *loaded.diseases.values()):
+        each._name = name
+        if isinstance(job, Job) and "scenarios" not in changes:
+            each._origins = job._origins or each._origins
+    try:
+        check_scenarios(loaded)
+    except ModelError as error:
+        raise loaded.explain(error) from None
     return loaded

@@ -9,8 +9,7 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.inputs import Contacts
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import labelled_rows, rows_by_region
-from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.regions import at_key
+from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.places import Region, contact_matrices, day_types, regroup_contacts
 from surgecast.regions.readers import read_calendar, read_contacts
 

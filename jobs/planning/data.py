@@ -11,10 +11,10 @@ import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.regions import at_key
+from surgecast.jobs.planning.coverage import COVERAGE_ROLES, at_usual_coverage
+from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.releases import with_releases
-from surgecast.jobs.planning.sources import KnownSource, check_recognised, read_source
+from surgecast.jobs.planning.sources import KnownSource, check_recognised, read_sources
 from surgecast.jobs.planning.spacing import (
     as_reported,
     ends_of,
@@ -26,6 +26,7 @@ from surgecast.jobs.planning.spacing import (
 from surgecast.regions.places import Region, containing_region, find_regions, match_region
 from surgecast.regions.readers import read_capacity
 from surgecast.regions.readers.areas import hhs_regions
+from surgecast.regions.readers.kinds import HOSPITALS_REPORTING
 from surgecast.regions.readers.wording import in_yaml
 
 log = logging.getLogger("surgecast.jobs")
@@ -88,7 +89,10 @@ def rows_by_region(
 
 @dataclass
 class Data:
-    """Counts for each `period_days`: daily ones in the form that `spacing` describes, or weekly totals."""
+    """Counts for each `period_days`: daily ones in the form that `spacing` describes, or weekly totals.
+
+    A weekly head count has its week's date, and is for the day that is `days_early` days before it.
+    """
 
     series: dict[str, pd.DataFrame]  # by region, with a column for each role and dates as the index
     as_of: dt.date | None = None
@@ -97,10 +101,25 @@ class Data:
     last_date: dt.date | None = None  # in any region of the files, even if it is after `as_of`
     everywhere: list[pd.DataFrame] = field(default_factory=list)  # each source, with all its regions
     sources: list[KnownSource] = field(default_factory=list)
+    days_early: int = 0
 
     def accounts(self) -> list[dict[str, Any]]:
         """How each of the user's files was read."""
         return [source.account(list(self.series)) for source in self.sources if source.series]
+
+    def adjusted(self, job: Job) -> "Data":
+        """The data as if the usual hospitals had always reported. They are `self` if none are counted."""
+        if not any(HOSPITALS_REPORTING in frame for frame in self.everywhere):
+            return self
+
+        def scaled(rows: pd.DataFrame) -> pd.DataFrame:
+            return at_usual_coverage(rows, job.model.outputs, self.as_of, self.period_days)
+
+        series = {
+            label: scaled(rows.reset_index().assign(region=label)).drop(columns="region").set_index("date")
+            for label, rows in self.series.items()
+        }
+        return replace(self, series=series, everywhere=[scaled(rows) for rows in self.everywhere])
 
     def period_end(self, day: dt.date) -> dt.date:
         """The last day up to this one on which a period ends."""
@@ -181,11 +200,7 @@ def read_data(
 
     With a backtest's `last_origin`, they are weekly if any flow was then, as it has no single days to score.
     """
-    paths = [("data", position) if len(job.data) > 1 else ("data",) for position in range(len(job.data))]
-    data = Data({})
-    for path, entry in zip(paths, job.data, strict=True):
-        with at_key(*path):
-            data.sources.append(read_source(job, entry, provenance))
+    data = Data({}, sources=read_sources(job, provenance))
     check_recognised(job, data.sources)
     counts, outputs = [source.counts for source in data.sources], job.model.outputs
     weekday = (
@@ -199,20 +214,22 @@ def read_data(
     if weekday is not None:
         data.period_days = 7
         data.first_date += dt.timedelta((weekday - data.first_date.weekday()) % 7)
-    for path, source in zip(paths, data.sources, strict=True):
+        counted_on = [each.counted_on for each in counts if each.counted_on is not None]
+        data.days_early = (weekday - counted_on[-1]) % 7 if counted_on else 0
+    for position, source in enumerate(data.sources):
         frame = evenly_spaced(source.counts, weekday).drop(columns="population", errors="ignore")
         if source.series and job.fit and job.fit.refinements:
             last = data.period_end(job.as_of or data.as_of or source.last_date)
             frame = with_releases(
                 frame,
                 source.series.history,
-                job.fitted_outputs,
+                [*job.fitted_outputs, *COVERAGE_ROLES * (HOSPITALS_REPORTING in frame)],
                 as_of=job.as_of,
                 last=last,
                 period_days=data.period_days,
             )
         data.everywhere.append(frame[~frame.region.isin(hhs_regions(frame.region.unique()))])
-        with at_key(*path):
+        with at_key(*job.data_key(position)):
             rows = labelled_rows(frame, source.written_names, regions)
             _add(data.series, rows_by_region(rows, regions) if len(rows) else {})
     if job.capacity:
@@ -237,8 +254,6 @@ def _check_gap(job: Job, last: dt.date, as_of: dt.date, period_days: int) -> Non
 def as_known(data: Data, job: Job) -> Data:
     """The data up to the job's as-of date, without the masked days."""
     as_of = job.as_of or data.as_of
-    if job.as_of and data.as_of and job.as_of < data.as_of and any(source.file for source in job.data):
-        log.info("Using data up to %s; they go on to %s (see --as-of)", job.as_of, data.as_of)
     if job.as_of and data.as_of and data.as_of < job.as_of:
         _check_gap(job, data.as_of, job.as_of, data.period_days)
     series = {}

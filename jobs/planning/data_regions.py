@@ -12,7 +12,7 @@ import pandas as pd
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.sources import KnownSource, read_source
+from surgecast.jobs.planning.sources import KnownSource, read_sources
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region, custom_region, find_regions
 from surgecast.regions.readers.areas import hhs_regions, region_family
@@ -102,7 +102,7 @@ def regions_in_data(job: Job, chosen: Sequence[str] | None, provenance: Provenan
     Its size is the job's `population`, or else the data's own column, or else that of a built-in place.
     Data that name no region take the one `chosen` name, or else their file's.
     """
-    sources = [read_source(job, entry, provenance) for entry in job.data]
+    sources = read_sources(job, provenance)
     frame = pd.concat(source.counts.on_one_scale(1) for source in sources).sort_values("date", kind="stable")
     ever = sorted(_labels(sources, None))
     if released := _labels(sources, job.as_of):

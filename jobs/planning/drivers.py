@@ -10,8 +10,7 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.inputs import Mobility, Vaccines, Variant
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import rows_by_region
-from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.regions import at_key
+from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.drivers import daily_doses, fit_variant, logistic_share, mobility_components
 from surgecast.regions.places import Region
 from surgecast.regions.readers import read_doses, read_mobility, read_variants

@@ -54,7 +54,8 @@ def _reports(
     # Emergency visits often start years before the hospitals' counts.
     visits = figures(EMERGENCY_SHARE, pd.date_range(end=as_of, periods=_VISITS_REPORTS, freq=dates.freq))
     series = {role: figures(role, dates) for role in roles}
-    return Reports(series, as_of, period, spans, released, visits if np.isfinite(visits).any() else None)
+    known_visits = visits if np.isfinite(visits).any() else None
+    return Reports(series, as_of, period, spans, released, known_visits, data.days_early)
 
 
 def _dates(data: Data, as_of: dt.date) -> pd.DatetimeIndex:

@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.revisions import Revised
+from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.inference.likelihood import Observations
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.spacing import ends_of
-from surgecast.jobs.planning.thresholds import Thresholds
 from surgecast.jobs.planning.timeline import Timeline
 from surgecast.regions.readers import check_series
 
@@ -24,7 +25,8 @@ def observations_of(label: str, job: Job, data: Data, timeline: Timeline) -> Obs
     assert timeline.as_of
     days, series, spans = timeline.day(timeline.as_of) + 1, {}, dict[str, np.ndarray]()
     for role in job.fitted_outputs:
-        values, covered = data.reports(label, role, timeline.dates[:days])
+        late = pd.Timedelta(days=0 if role in flow_outputs(job.model) else data.days_early)
+        values, covered = data.reports(label, role, timeline.dates[:days] + late)
         values[np.arange(days) < covered - 1] = np.nan
         if np.isfinite(values).any():
             series[role] = values
@@ -51,19 +53,6 @@ def _too_few(label: str, count: int, job: Job, data: Data, timeline: Timeline) -
         f"it has too few data on {names} from {timeline.first} to {timeline.as_of}: {count} report(s)"
         f"{' outside the mask' * bool(job.mask)}, and a fit needs {_LEAST_OBSERVATIONS}"
     )
-
-
-def warn_of_unreported(
-    label: str, observations: Observations, thresholds: Thresholds, row: int, provenance: Provenance
-) -> None:
-    """Point out each threshold of a region, in this `row` of the levels, whose counts were not fitted."""
-    for threshold, level in zip(thresholds.descriptions, thresholds.levels[row], strict=True):
-        if np.isfinite(level) and threshold["variable"] not in observations.series:
-            provenance.warn(
-                label,
-                f"No recent reports of {threshold['variable']} were fitted, so the risk for "
-                f"{threshold['title']} rests on the model's own shares.",
-            )
 
 
 def warn_of_faults(

@@ -21,8 +21,7 @@ from surgecast.jobs.planning.contacts import contacts_by_region, opening_by_regi
 from surgecast.jobs.planning.data import STALE_DAYS, Data
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.parameters import lacking, names_used, on_ages
-from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.regions import at_key
+from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.timeline import Timeline
 from surgecast.regions.places import Region
 

@@ -1,67 +1,42 @@
-"""Resolves a job into the systems that its tasks run."""
+"""Resolves a job into what its tasks run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
-from surgecast.ensemble.errors import ModelError, located
-from surgecast.ensemble.forecasting.revisions import Revised
-from surgecast.ensemble.inference.likelihood import Observations
-from surgecast.ensemble.inference.problem import Problem
-from surgecast.ensemble.models.outputs import Output, named_output
-from surgecast.ensemble.models.scenario import Change, Scenario
-from surgecast.ensemble.models.scope import Scope
-from surgecast.ensemble.models.start import People, Start
-from surgecast.ensemble.models.system import System
+from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.coupling import Coupling
+from surgecast.ensemble.forecasting.roles import flow_outputs
+from surgecast.ensemble.models.outputs import Output
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.data import as_known, read_data
-from surgecast.jobs.planning.data_regions import UNSIZED
-from surgecast.jobs.planning.drivers import Drivers
-from surgecast.jobs.planning.forecast import region_forecasts
-from surgecast.jobs.planning.group import Group, with_joined_failures
+from surgecast.jobs.planning.beds import with_beds_in_use
+from surgecast.jobs.planning.disease_plan import DiseasePlan
+from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.idle import idle_parts
-from surgecast.jobs.planning.observations import observations_of, warn_of_faults, warn_of_unreported
-from surgecast.jobs.planning.parameters import check_names
-from surgecast.jobs.planning.places import RegionBuilder, RegionSetup
-from surgecast.jobs.planning.readings import Readings, RememberingProvenance
-from surgecast.jobs.planning.regions import (
-    at_key,
-    by_label,
-    chosen_regions,
-    common_strata,
-    job_regions,
-    label_of,
-    total_label,
-)
-from surgecast.jobs.planning.rehearsal import rehearse
+from surgecast.jobs.planning.inputs import read_inputs
+from surgecast.jobs.planning.provenance import Provenance, about, combined
+from surgecast.jobs.planning.readings import Readings
+from surgecast.jobs.planning.sums import accounts_of, summed_data, summed_outputs
 from surgecast.jobs.planning.thresholds import resolve_thresholds
-from surgecast.jobs.planning.timeline import timeline_of
-from surgecast.jobs.planning.travel import travel_groups
-
-_NO_SIZE = (
-    "Its population is not known, so there are no figures per head and no Stage 4 level. "
-    "Give --population, or a population column."
-)
-
-_Regional = TypeVar("_Regional", Change, People)
+from surgecast.jobs.planning.timeline import Timeline
 
 
 class Plan:
-    """A job with its regions found, its files read and its model checked.
+    """A job with its regions found, its files read and its models checked.
 
     `regions` narrows the job to some of its regions, or points it at others. Plans that are given the
     same `readings` read each file once between them.
 
     Attributes
     ----------
-    groups
-        What is to be projected.
-    problems
-        What is to be fitted, by region.
-    revised
-        In a forecast, what each region's last reports are expected to become, by series.
+    diseases
+        What is to be fitted and projected. A job with one model has one, under an empty name.
+    data, adjusted
+        The counts of all diseases together: as they were reported, and as if by the usual hospitals.
+    outputs
+        What is stored.
     failed
         The reason for each region that cannot be run.
     """
@@ -69,166 +44,109 @@ class Plan:
     def __init__(
         self, job: Job, regions: Sequence[str] | None = None, readings: Readings | None = None
     ) -> None:
-        self.job = job
-        self.provenance = RememberingProvenance(readings={} if readings is None else readings)
-        self.seeds = job.runs
+        inputs = read_inputs(job, regions, {} if readings is None else readings)
+        coupling = Coupling(job.base_seed) if len(inputs) > 1 else None
+        self.diseases = {name: DiseasePlan(name, each, coupling) for name, each in inputs.items()}
+        first = next(iter(inputs.values()))
+        self.job, self.seeds, self.regions, self.total = job, job.runs, first.regions, first.total
+        self._everywhere = first.everywhere
         try:
-            check_names(job)
-            self._own = job_regions(job, regions, self.provenance)
-            chosen = chosen_regions(regions, self._own) if regions else self._own
-            self._everywhere = list({region.label: region for region in [*self._own, *chosen]}.values())
-            self.total = total_label(job, self._own, chosen)
-            self.regions = common_strata(job, chosen)
-            self.data = as_known(read_data(job, self.regions, self.provenance), job)
-            self.timeline = timeline_of(job, self.data)
-            self._resolve()
+            self._combine()
+            self._resolve_thresholds()
         except ModelError as error:
             raise job.explain(error) from None
 
-    def _resolve(self) -> None:
-        job, timeline, provenance = self.job, self.timeline, self.provenance
-        for path, cause in idle_parts(job, timeline):
-            provenance.warn("", job.remark(path, cause))
-        for region in self.regions:
-            provenance.credit(region.source)
-            if region.kind == UNSIZED:
-                provenance.warn(region.label, _NO_SIZE)
-        self.drivers = Drivers(job, self.regions, timeline.dates, timeline.as_of, provenance)
-        self.scenarios = tuple(map(self._scenario, job.scenarios))
-        self._changes = tuple(self._labelled(change, "changes") for change in job.changes)
-        people = tuple(self._labelled(entry, "start", "people") for entry in job.start.people)
-        builder = RegionBuilder(
-            job, job.start.model_copy(update={"people": people}), timeline, self.data, provenance
-        )
-        own = by_label(job.region_parameters, self._everywhere, "region_parameters")
-        setups = {each.place.label: each for each in builder.build(self.regions, self.drivers, own)}
-        systems = {label: self._system(each) for label, each in setups.items()}
-        starts = {label: each.start for label, each in setups.items()}
-        self.failed = {label: each.failure for label, each in setups.items() if each.failure}
+    @property
+    def first(self) -> DiseasePlan:
+        """The first disease, which is the only one of most jobs."""
+        return next(iter(self.diseases.values()))
 
-        self.outputs = self._outputs(systems[self.regions[0].label])
-        scopes = [
-            Scope(s.between(0, 1).with_parameters([setups[label].figures])) for label, s in systems.items()
-        ]
-        whole = [output.name for output in self.outputs if not output.axes]
-        self.thresholds = resolve_thresholds(job, self._everywhere, scopes, whole, provenance)
-        observations = self._observations(list(systems)) if job.fit else {}
-        joined = self._joined(list(systems))
-        if not joined:
+    @property
+    def groups(self) -> list[tuple[str, ...]]:
+        """The labels of the regions that can be run, in the groups that travel joins."""
+        groups = (group.system.labels for group in self.first.groups)
+        return [labels for labels in groups if labels[0] not in self.failed]
+
+    def accounts(self) -> list[dict[str, Any]]:
+        """How each of the user's files was read."""
+        return accounts_of({name: plan.data for name, plan in self.diseases.items()})
+
+    def _combine(self) -> None:
+        plans, first = self.diseases, self.first
+        self.timeline = _common_timeline(plans)
+        self.provenance = combined({name: plan.provenance for name, plan in plans.items()})
+        idle = [self.job.remark(path, cause) for path, cause in idle_parts(self.job, self.timeline)]
+        self.provenance.warnings[:0] = [{"region": "", "message": message} for message in dict.fromkeys(idle)]
+        self.data, self.adjusted, self.outputs = first.data, first.adjusted, first.outputs
+        self.failed, self.scenarios = first.failed, first.scenarios
+        if not self.job.diseases:
+            return
+        self.outputs = summed_outputs(plans, self.provenance)
+        names, flows = [output.name for output in self.outputs], flow_outputs(first.job.model)
+        self.data = self.adjusted = summed_data([plan.data for plan in plans.values()], names, flows)
+        if any(plan.adjusted is not plan.data for plan in plans.values()):
+            self.adjusted = summed_data([plan.adjusted for plan in plans.values()], names, flows)
+        failed = _failures(plans, [region.label for region in self.regions], self.provenance)
+        self.failed = with_joined_failures(failed, (group.system.labels for group in first.groups))
+        if not self.groups:
             label, reason = next(iter(self.failed.items()))
             raise ModelError(f"no region can be run; for {label}, {reason}", ("data",))
-        runnable = [label for labels, _ in joined for label in labels]
-        rehearse([(systems[label], [starts[label]]) for label in runnable], self.scenarios, self.outputs)
 
-        blendings = {}
-        self.revised: dict[str, Mapping[str, Revised]] = {}
-        if job.fit and job.fit.refinements:
-            assert timeline.as_of
-            wanted = {label: systems[label] for label in runnable}
-            forecasts = region_forecasts(job, self.data, timeline.as_of, wanted, setups, provenance)
-            for label, each in forecasts.items():
-                systems[label], starts[label], blendings[label] = each.system, each.start, each.blending
-                observations[label], self.revised[label] = each.corrected(observations[label]), each.revised
-            self.outputs = self._outputs(systems[runnable[0]])
-        self._warn_of_data(list(systems), observations)
-        self.problems = {
-            label: self._problem(systems[label], starts[label], observations[label])
-            for label in observations
-            if label not in self.failed
-        }
-        self.groups = [
-            Group(
-                _together([systems[label] for label in labels], travel),
-                tuple(starts[label] for label in labels),
-                tuple(blendings[label] for label in labels if blendings),
-            )
-            for labels, travel in joined
-        ]
+    def _resolve_thresholds(self) -> None:
+        self.thresholds = thresholds = resolve_thresholds(
+            self.job, self._everywhere, self.first.scopes, self.outputs, self.adjusted, self.provenance
+        )
+        self.outputs += tuple(Output(name, name, "count") for name in thresholds.beds_in_use)
+        self.adjusted = with_beds_in_use(self.adjusted, thresholds.beds_in_use)
+        for row, region in enumerate(self.regions):
+            for threshold, level in zip(thresholds.descriptions, thresholds.levels[row], strict=True):
+                if np.isfinite(level) and not self._is_fitted(threshold["variable"], region.label):
+                    self.provenance.warn(
+                        region.label,
+                        f"No recent reports of {threshold['variable']} were fitted, so the risk for "
+                        f"{threshold['title']} rests on the model's own shares.",
+                    )
 
-    def _outputs(self, system: System) -> tuple[Output, ...]:
-        staged = ["stage"] if any(scenario.policy for scenario in self.job.scenarios) else []
-        with located("outputs"):
-            names = dict.fromkeys([*system.model.public_outputs, *self.job.outputs, *staged])
-            return tuple(named_output(system, name) for name in names)
-
-    def _labelled(self, entry: _Regional, *path: str) -> _Regional:
-        with at_key(*path):
-            return entry.model_copy(
-                update={"regions": tuple(label_of(n, self._everywhere) for n in entry.regions)}
-            )
-
-    def _scenario(self, scenario: Scenario) -> Scenario:
-        """A scenario's changes start on the first projected day by default, and never before a stored one."""
-        changes = []
-        for change in scenario.changes:
-            first = max(change.first or self.timeline.projected, self.timeline.stored)
-            changes.append(self._labelled(change, "scenarios").model_copy(update={"first": first}))
-        return scenario.model_copy(update={"changes": tuple(changes)})
-
-    def _system(self, setup: RegionSetup) -> System:
-        timeline = self.timeline
-        return System(
-            self.job.model,
-            (setup.place,),
-            timeline.first,
-            len(timeline.dates),
-            changes=self._changes,
-            estimated=setup.estimated,
+    def _is_fitted(self, name: str, label: str) -> bool:
+        """Whether every forecast that is made of an output in a region has reports of it."""
+        return all(
+            name in plan.problems[label].observations.series or name not in plan.job.model.outputs
+            for plan in self.diseases.values()
+            if plan.job.fit and plan.job.fit.refinements and label in plan.problems
         )
 
-    def _observations(self, labels: Sequence[str]) -> dict[str, Observations]:
-        """What each region is fitted to. One that has too little is noted as failed."""
-        job, timeline, found = self.job, self.timeline, {}
-        assert job.fit and timeline.as_of
-        if not (job.fit.observe or job.model.observed):
-            raise ModelError("a fit needs the model to list its `observed` outputs", ("model",))
-        for label in labels:
-            try:
-                observations = observations_of(label, job, self.data, timeline)
-            except ModelError as error:
-                self.failed[label] = error.cause
-                continue
-            if label not in self.failed:
-                found[label] = observations
-        return found
 
-    def _warn_of_data(self, labels: Sequence[str], observations: Mapping[str, Observations]) -> None:
-        job, provenance = self.job, self.provenance
-        for row, label in enumerate(labels):
-            if label in observations:
-                revised = self.revised.get(label, {})
-                warn_of_faults(label, observations[label], revised, job, self.data, self.timeline, provenance)
-                if job.fit and job.fit.refinements:
-                    warn_of_unreported(label, observations[label], self.thresholds, row, provenance)
-
-    def _problem(self, system: System, start: Start, observations: Observations) -> Problem:
-        job = self.job
-        assert job.fit
-        with located("fit"):
-            Problem(system.between(0, 1), start, observations).check()
-        fitted = system.between(0, system.day(self.timeline.as_of) + 1)
-        outliers = job.fit.refinements.outliers if job.fit.refinements else 0.0
-        return Problem(fitted, start, observations, job.transmission, job.base_seed, outliers)
-
-    def _joined(self, chosen: Sequence[str]) -> list[tuple[list[str], np.ndarray | None]]:
-        """The regions that can be run, in the groups that travel joins, each with its mixing."""
-        groups: list[tuple[list[str], np.ndarray | None]] = []
-        for labels, mixing in travel_groups(self.job.travel, self._everywhere, self.provenance):
-            absent = [label for label in labels if label not in chosen]
-            if not absent:
-                groups.append((list(labels), mixing))
-            elif len(absent) < len(labels):
-                raise ModelError(f"it joins {absent[0]} to the chosen regions, so run that too", ("travel",))
-        self.failed = with_joined_failures(self.failed, (labels for labels, _ in groups))
-        travelling = {label for labels, _ in groups for label in labels}
-        groups += [([label], None) for label in chosen if label not in travelling]
-        return [(labels, mixing) for labels, mixing in groups if labels[0] not in self.failed]
-
-
-def _together(systems: Sequence[System], travel: np.ndarray | None) -> System:
+def _common_timeline(plans: Mapping[str, DiseasePlan]) -> Timeline:
+    """From the first day that any disease is simulated, with the days that all of them store."""
+    (name, first), *others = ((name, plan.timeline) for name, plan in plans.items())
+    for other, timeline in others:
+        if (timeline.projected, timeline.last) != (first.projected, first.last):
+            raise ModelError(
+                f"{name} is projected from {first.projected} and {other} from {timeline.projected}; "
+                "they must start on the same day",
+                ("diseases",),
+            )
     return replace(
-        systems[0],
-        places=tuple(system.places[0] for system in systems),
-        travel=travel,
-        estimated={name: estimate for system in systems for name, estimate in system.estimated.items()},
+        first,
+        first=min(plan.timeline.first for plan in plans.values()),
+        stored=max(plan.timeline.stored for plan in plans.values()),
     )
+
+
+def _failures(
+    plans: Mapping[str, DiseasePlan], labels: Sequence[str], provenance: Provenance
+) -> dict[str, str]:
+    """A region fails with any of its diseases, since a sum without one would be too low."""
+    failed: dict[str, str] = {}
+    for name, plan in plans.items():
+        own = [region.label for region in plan.regions]
+        reasons = {label: "the data have no rows for it" for label in labels if label not in own}
+        failed = {
+            label: about(name, why) for label, why in (reasons | plan.failed).items() if label in labels
+        } | failed
+        if left := [label for label in own if label not in labels]:
+            provenance.warn(
+                "",
+                f"Left out {len(left):,} region(s) of {name}, such as {left[0]}, that other diseases lack.",
+            )
+    return failed

@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,9 +14,21 @@ from pydantic import BaseModel
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.inputs import Table
+from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Reading, ReadOptions
 
 _Reading = TypeVar("_Reading", bound=Reading)
+
+
+@contextmanager
+def at_key(*path: str | int) -> Iterator[None]:
+    """Report a fault in a name or a data file at the key of the job that refers to it."""
+    try:
+        yield
+    except InputError as error:
+        raise ModelError(str(error), path) from None
+    except ModelError as error:
+        raise ModelError(error.cause, error.path or path) from None
 
 
 @dataclasses.dataclass
@@ -39,10 +52,29 @@ class Provenance:
         self.record(table.file.name, reading.sha256, f"{what}: the file {table.file.name}.")
         return reading
 
-    def record(self, name: str, sha256: str, source: str) -> None:
+    def record(self, name: str, sha256: str, source: str = "") -> None:
         while self.inputs.setdefault(name, sha256) != sha256:
             name += "'"
-        self.credit(source)
+        if source:
+            self.credit(source)
+
+
+def combined(by_disease: Mapping[str, Provenance]) -> Provenance:
+    """A warning that not every disease has is given under the name of each that does."""
+    whole = Provenance()
+    for disease, own in by_disease.items():
+        for name, sha256 in own.inputs.items():
+            whole.record(name, sha256)
+        for sentence in own.sources:
+            whole.credit(sentence)
+        for warning in own.warnings:
+            common = all(warning in other.warnings for other in by_disease.values())
+            whole.warn(warning["region"], about("" if common else disease, warning["message"]))
+    return whole
+
+
+def about(disease: str, message: str) -> str:
+    return f"{disease}: {message}" if disease else message
 
 
 def _canonical(value: Any) -> Any:

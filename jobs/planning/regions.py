@@ -1,7 +1,6 @@
 """A job's regions, all on the same age and risk groups."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -12,7 +11,7 @@ from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.inputs import RegionEntry
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data_regions import regions_in_data
-from surgecast.jobs.planning.provenance import Provenance
+from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import (
     AGES,
@@ -32,17 +31,6 @@ MAX_PEOPLE = 2_000_000_000  # counts are 32-bit
 MAX_STRATA = 250
 
 _Entry = TypeVar("_Entry")
-
-
-@contextmanager
-def at_key(*path: str | int) -> Iterator[None]:
-    """Report a fault in a name or a data file at the key of the job that refers to it."""
-    try:
-        yield
-    except InputError as error:
-        raise ModelError(str(error), path) from None
-    except ModelError as error:
-        raise ModelError(error.cause, error.path or path) from None
 
 
 def _from_rows(label: str, rows: pd.DataFrame, state: str | None, source: str) -> Region:

@@ -56,9 +56,11 @@ def _check_outputs(system: System) -> None:
                     raise ModelError("an output counts people, so it cannot be negative")
 
 
-def _check_changes(system: System, changes: Sequence[Change], *path: str | int) -> None:
+def _check_changes(system: System, changes: Sequence[Change], disease: str, *path: str | int) -> None:
     scope = Scope(system)
     for number, change in enumerate(changes):
+        if not change.applies_to(disease):
+            continue
         with located(*path, number):
             for name in (*change.set, *change.multiply):
                 require(name, scope.parameters, "parameter")
@@ -79,20 +81,24 @@ def _nothing_spreads(system: System, start: Start) -> bool:
 
 
 def rehearse(
-    groups: Sequence[tuple[System, Sequence[Start]]], scenarios: Sequence[Scenario], outputs: Sequence[Output]
+    groups: Sequence[tuple[System, Sequence[Start]]],
+    scenarios: Sequence[Scenario],
+    outputs: Sequence[Output],
+    disease: str,
 ) -> None:
     """Check every region's start, and the model and every scenario in the first region."""
     whole, (start, *_) = groups[0]
     system = replace(whole, places=whole.places[:1], travel=None)
-    _check_changes(system, system.changes, "changes")
+    _check_changes(system, system.changes, disease, "changes")
     _check_central(system)
     check_section(Scope(system))
     Recording(Dynamics(system), outputs)
     _check_outputs(system)
     for number, scenario in enumerate(scenarios):
-        _check_changes(system, scenario.changes, "scenarios", number, "changes")
-        if any(change.set or change.multiply for change in scenario.changes):
-            _check_central(replace(system, changes=system.changes + scenario.changes))
+        _check_changes(system, scenario.changes, disease, "scenarios", number, "changes")
+        changes = scenario.for_disease(disease).changes
+        if any(change.set or change.multiply for change in changes):
+            _check_central(replace(system, changes=system.changes + changes))
         if policy := scenario.policy:
             with located("scenarios", number, "policy"):
                 require(policy.watch, [*system.model.outputs, *system.model.compartments], "output")

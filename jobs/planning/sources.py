@@ -9,16 +9,19 @@ import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.roles import flow_outputs
+from surgecast.ensemble.forecasting.wards import HEAD_COUNTS, can_take_wards, with_wards
 from surgecast.jobs.files.inputs import Source
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.provenance import Provenance
+from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Series, read_series
 from surgecast.regions.readers.counts import Counts
+from surgecast.regions.readers.keys import disease_in
 from surgecast.regions.readers.kinds import EMERGENCY_SHARE
 from surgecast.regions.readers.suggestions import how_to_use
 from surgecast.regions.readers.wording import some
 from surgecast.regions.series import bundled_series
+from surgecast.regions.series.hospitals import COUNTED_ON
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +64,15 @@ class KnownSource:
         return f"last {figure}{place} on {largest.date:%Y-%m-%d}"
 
 
-def _bundled(name: str, provenance: Provenance) -> KnownSource:
-    table = bundled_series(name)
+def _bundled(source: Source, provenance: Provenance) -> KnownSource:
+    name, asked = str(source.bundled), source.where.get("disease")
+    table = bundled_series(name, disease=(disease_in(asked) or str(asked)) if asked else None)
     provenance.record(f"{name} (bundled counts)", table.sha256, table.source)
     frame = table.frame
     dates = frame.date[frame.drop(columns=["region", "date"]).notna().any(axis=1)]
-    return KnownSource(Counts(frame, frame[[]]), dates.min().date(), dates.max().date())
+    return KnownSource(
+        Counts(frame, frame[[]], counted_on=COUNTED_ON.get(name)), dates.min().date(), dates.max().date()
+    )
 
 
 def _from_file(job: Job, source: Source, provenance: Provenance) -> KnownSource:
@@ -91,8 +97,24 @@ def _from_file(job: Job, source: Source, provenance: Provenance) -> KnownSource:
     )
 
 
-def read_source(job: Job, source: Source, provenance: Provenance) -> KnownSource:
-    return _bundled(source.bundled, provenance) if source.bundled else _from_file(job, source, provenance)
+def read_sources(job: Job, provenance: Provenance) -> list[KnownSource]:
+    found = []
+    for position, entry in enumerate(job.data):
+        with at_key(*job.data_key(position)):
+            found.append(_bundled(entry, provenance) if entry.bundled else _from_file(job, entry, provenance))
+    return found
+
+
+def with_reported_wards(job: Job, provenance: Provenance) -> Job:
+    """The job with beds in its model, if that has only admissions and the data have head counts."""
+    if not (job.fit and job.fit.refinements and can_take_wards(job.model)):
+        return job
+    reported = set()
+    for totals in (source.counts.totals for source in read_sources(job, provenance)):
+        known = totals[totals.date <= pd.Timestamp(job.as_of)] if job.as_of else totals
+        reported |= {name for name in HEAD_COUNTS if name in known and known[name].notna().any()}
+    reported &= set(job.fit.observe or HEAD_COUNTS)
+    return job.model_copy(update={"model": with_wards(job.model, reported)}) if reported else job
 
 
 def check_recognised(job: Job, sources: Sequence[KnownSource]) -> None:

@@ -1,14 +1,19 @@
 """A job's thresholds, and their levels in each region."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError, require
+from surgecast.ensemble.forecasting.other_patients import Beds
+from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scope import Scope
+from surgecast.ensemble.tape.graph import plain
 from surgecast.jobs.files.job import Job, Threshold
+from surgecast.jobs.planning.beds import UNITS, usual_beds
+from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.parameters import lacking
 from surgecast.jobs.planning.provenance import Provenance
@@ -44,46 +49,113 @@ _STANDARD = {
 }
 
 
+_CAPACITIES = {"census": "hospital-capacity", "icu_census": "icu-capacity"}
+
+
 @dataclass
 class Thresholds:
     descriptions: list[dict[str, Any]]
     levels: np.ndarray  # [region, threshold], NaN where a region has none
+    beds: dict[str, dict[str, Beds]]  # for each head count, the regions whose data give its beds
+
+    @property
+    def beds_in_use(self) -> dict[str, dict[str, Beds]]:
+        """The outputs for all patients that a threshold watches, each with its regions' beds."""
+        watched = {threshold["variable"] for threshold in self.descriptions if "share" in threshold}
+        return {UNITS[name].in_use: beds for name, beds in self.beds.items() if UNITS[name].in_use in watched}
+
+    def beds_of(self, label: str) -> dict[str, tuple[str, Beds]]:
+        """For each of those outputs, the head count that is part of it and a region's beds, if it has any."""
+        return {
+            unit.in_use: (name, self.beds[name].get(label, Beds(0, 0, 0, 0, 1)))
+            for name, unit in UNITS.items()
+            if unit.in_use in self.beds_in_use
+        }
+
+
+class _Levels:
+    """Works out a threshold's level in each region."""
+
+    def __init__(
+        self,
+        job: Job,
+        everywhere: Sequence[Region],
+        scopes: Mapping[str, Scope],
+        flows: Sequence[str],
+        data: Data,
+    ) -> None:
+        self._job, self._everywhere, self._scopes = job, everywhere, dict(scopes)
+        self._unsized = {region.label for region in everywhere if region.kind == UNSIZED}
+        self.beds: dict[str, dict[str, Beds]] = {name: {} for name in UNITS}
+        # Most daily jobs have no use for the beds, and thousands of regions would take a while.
+        by_share = any(threshold and threshold.share for threshold in job.thresholds.values())
+        for label, scope in scopes.items():
+            figures = (
+                data.figures(label, scope.system.first_date, job.capacity_date, flows) if job.diseases else {}
+            )
+            for name, unit in UNITS.items() if by_share or data.period_days > 1 else ():
+                if beds := usual_beds(data, label, unit, job.capacity_date):
+                    self.beds[name][label] = beds
+                    # One week's figure may be a holiday's.
+                    if data.period_days > 1 and f"last_{unit.room}" not in scope.parameters:
+                        figures[f"last_{unit.room}"] = beds.room
+            if figures:
+                self._scopes[label] = Scope(scope.system.with_parameters([figures]))
+
+    def stated(self, name: str) -> list[float]:
+        """The levels that the job states, or else a standard threshold's own."""
+        path, defaults = ("thresholds", name, "level"), _STANDARD[name][1] if name in _STANDARD else []
+        stated, column = (self._job.thresholds.get(name) or Threshold()).level, []
+        own = by_label(stated, self._everywhere, *path) if isinstance(stated, dict) else {}
+        for label, scope in self._scopes.items():
+            level = own.get(label) if isinstance(stated, dict) else stated
+            usable = (x for x in (defaults if level is None else [level]) if not lacking(x, scope.parameters))
+            chosen = next(usable, None)
+            if chosen and label in self._unsized and "N" in scope.needs(chosen):
+                chosen = None
+            column.append(np.nan if chosen is None else plain(scope.value(chosen, 0, *path)))
+        return column
+
+    def by_share(self, output: str, share: float) -> tuple[str, list[float]]:
+        """The output to watch and its levels. If other patients are not known, it is a share of capacity."""
+        if not (beds := self.beds[output]):
+            return output, [share * level for level in self.stated(_CAPACITIES[output])]
+        return UNITS[output].in_use, [share * beds[r].staffed if r in beds else np.nan for r in self._scopes]
 
 
 def resolve_thresholds(
     job: Job,
     everywhere: Sequence[Region],
-    scopes: Sequence[Scope],
-    outputs: Sequence[str],
+    scopes: Mapping[str, Scope],
+    outputs: Sequence[Output],
+    data: Data,
     provenance: Provenance,
 ) -> Thresholds:
+    """`scopes` has each region's parameters. With several diseases, figures from the data are their sums."""
     descriptions, columns = [], []
-    unsized = {region.label for region in everywhere if region.kind == UNSIZED}
+    whole = [output.name for output in outputs if not output.axes]
+    levels = _Levels(job, everywhere, scopes, [o.name for o in outputs if o.kind == "flow"], data)
     for name in dict.fromkeys([*_STANDARD, *job.thresholds]):
         standard, defaults = _STANDARD.get(name, (Threshold(), []))
         stated, path = job.thresholds.get(name, standard), ("thresholds", name)
-        if stated is None or (name not in job.thresholds and standard.output not in outputs):
+        if stated is None or (name not in job.thresholds and standard.output not in whole):
             continue
-        if not (output := stated.output or standard.output) or (stated.level is None and not defaults):
+        output, title = stated.output or standard.output, stated.title or standard.title or name
+        if not output or (stated.level is None and not stated.share and not defaults):
             raise ModelError(f"give its output and level; only {', '.join(_STANDARD)} have defaults", path)
-        require(output, outputs, "output", *path, "output")
-        own = by_label(stated.level, everywhere, *path, "level") if isinstance(stated.level, dict) else {}
-        column = []
-        for scope in scopes:
-            level = own.get(scope.place.label) if isinstance(stated.level, dict) else stated.level
-            usable = (x for x in (defaults if level is None else [level]) if not lacking(x, scope.parameters))
-            chosen = next(usable, None)
-            if chosen and scope.place.label in unsized and "N" in scope.needs(chosen):
-                chosen = None
-            column.append(np.nan if chosen is None else scope.value(chosen, 0, *path, "level"))
-        if np.isnan(column).all() and name not in job.thresholds:  # type: ignore[arg-type]
+        if stated.share:
+            require(output, UNITS, "output with beds", *path, "output")
+            if output not in whole:
+                provenance.warn("", f"There is no {output}, so the risk for {title} is not given.")
+                continue
+            output, column = levels.by_share(output, stated.share)
+        else:
+            require(output, whole, "output", *path, "output")
+            column = levels.stated(name)
+        if np.isnan(column).all() and name not in job.thresholds:
             continue
-        title = stated.title or standard.title or name
-        for scope, value in zip(scopes, column, strict=True):
-            if np.isnan(value):  # type: ignore[arg-type]
-                provenance.warn(
-                    scope.place.label, f"No level is known for {title}, so its risk is not given."
-                )
+        for label in (label for label, level in zip(scopes, column, strict=True) if np.isnan(level)):
+            provenance.warn(label, f"No level is known for {title}, so its risk is not given.")
         columns.append(column)
         descriptions.append(
             {
@@ -92,8 +164,11 @@ def resolve_thresholds(
                 "variable": output,
                 "mean_days": stated.mean_days or standard.mean_days or 1,
                 "days_from": str(stated.days_from) if stated.days_from else None,
+                **({"share": stated.share} if stated.share else {}),
             }
         )
     if job.choose_policy:
         require(job.choose_policy.threshold, [d["name"] for d in descriptions], "threshold", "choose_policy")  # type: ignore[misc]
-    return Thresholds(descriptions, np.array(columns, float).reshape(len(columns), len(scopes)).T)
+    return Thresholds(
+        descriptions, np.array(columns, float).reshape(len(columns), len(scopes)).T, levels.beds
+    )

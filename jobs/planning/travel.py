@@ -6,8 +6,8 @@ import numpy as np
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.inputs import Travel
-from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.regions import at_key, by_label
+from surgecast.jobs.planning.provenance import Provenance, at_key
+from surgecast.jobs.planning.regions import by_label
 from surgecast.regions.places import Region, match_region
 from surgecast.regions.readers import read_travel
 

@@ -31,15 +31,19 @@ def announce_readings(accounts: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _announce_methods(plan: Plan) -> None:
-    opinions = [opinion for group in plan.groups for each in group.blendings for opinion in each.opinions]
+    diseases = plan.diseases.values()
+    blendings = (blending for own in diseases for group in own.groups for blending in group.blendings)
+    opinions = [opinion for blending in blendings for opinion in blending.opinions]
     if methods := dict.fromkeys(opinion.method for opinion in opinions if opinion.quantiles):
         log.info("Blending the particle filter with %s", " and ".join(methods))
-    if revised := dict.fromkeys(name for own in plan.revised.values() for name in own):
+    if revised := dict.fromkeys(name for own in diseases for each in own.revised.values() for name in each):
         log.info("Correcting the last reports of %s for revisions", ", ".join(revised))
+    if any(own.adjusted is not own.data for own in diseases):
+        log.info("Scaling the counts to the hospitals that usually report")
 
 
 def announce(plan: Plan) -> None:
-    announce_readings(plan.data.accounts())
+    announce_readings(plan.accounts())
     runs = len(plan.regions) * len(plan.scenarios) * plan.seeds
     log.info("%s: %s runs, to %s", plan.job.name, f"{runs:,}", plan.timeline.last)
     _announce_methods(plan)

@@ -1,4 +1,4 @@
-"""The store's group `fit`."""
+"""The store's group `fit`, or with several diseases a group such as `fit_flu` for each."""
 
 import json
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.jobs.compute.checks import installed_version
-from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.jobs.running.store_contents import labels, output_attrs
 
@@ -20,7 +20,11 @@ def _stacked(arrays: list[np.ndarray | None], missing: float | None = None) -> n
     return np.stack([np.full_like(like, fill) if array is None else array for array in arrays])
 
 
-def fit_dataset(plan: Plan, fits: Mapping[str, RegionFit]) -> xr.Dataset:
+def fit_group_name(disease: str) -> str:
+    return f"fit_{disease}" if disease else "fit"
+
+
+def fit_dataset(plan: DiseasePlan, fits: Mapping[str, RegionFit]) -> xr.Dataset:
     """The `fit` group. A region with no fit has fill values."""
     each = [fits.get(region.label) for region in plan.regions]
     known = [fit for fit in each if fit]

@@ -5,7 +5,7 @@ import datetime as dt
 import json
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from distributed import Client
@@ -44,10 +44,6 @@ class Fitter:
         )
         resolved = settings.model_copy(update={"freeze": (), "effort": settings.work})
         return cls(problem, settings, previous, digest(problem, resolved, previous))
-
-    @property
-    def label(self) -> str:
-        return self.problem.system.labels[0]
 
     @property
     def restarts(self) -> range:
@@ -143,34 +139,30 @@ def _search_task(target: Target, fitter: Fitter, restart: int) -> tuple[str, int
     found = _checkpointed(
         target, f"{fitter.key}-{restart}", lambda: json.dumps(vars(fitter.search(restart))).encode()
     )
-    return fitter.label, restart, Search(**json.loads(found)) if isinstance(found, bytes) else found
+    return fitter.key, restart, Search(**json.loads(found)) if isinstance(found, bytes) else found
 
 
 def _finish_task(target: Target, fitter: Fitter, searches: Sequence[Search]) -> tuple[str, ModelError | None]:
     result = _checkpointed(target, fitter.key, lambda: fitter.finish(searches).to_bytes())
-    return fitter.label, None if isinstance(result, bytes) else result
+    return fitter.key, None if isinstance(result, bytes) else result
 
 
-def fit_regions(client: Client, target: Target, fitters: Mapping[str, Fitter]) -> dict[str, str]:
-    """Leave each region's fit in the checkpoint named by its key. Returns the reason for each failure."""
+def fit_regions(client: Client, target: Target, fitters: Sequence[Fitter]) -> dict[str, str]:
+    """Leave each region's fit in the checkpoint named by its key. Returns each failure's reason by key."""
     failed: dict[str, str] = {}
     searches: dict[str, dict[int, Search]] = defaultdict(dict)
-    if restarts := [(target, fitter, restart) for fitter in fitters.values() for restart in fitter.restarts]:
-        for label, restart, found in run_tasks(
+    if restarts := [(target, fitter, restart) for fitter in fitters for restart in fitter.restarts]:
+        for key, restart, found in run_tasks(
             client, _search_task, restarts, total=len(restarts), label="Fitting"
         ):
             if isinstance(found, Search):
-                searches[label][restart] = found
+                searches[key][restart] = found
             else:
-                failed[label] = min(str(found), failed.get(label, str(found)))
-    last = [
-        (target, f, [searches[label][n] for n in f.restarts])
-        for label, f in fitters.items()
-        if label not in failed
-    ]
-    for label, error in run_tasks(
+                failed[key] = min(str(found), failed.get(key, str(found)))
+    last = [(target, f, [searches[f.key][n] for n in f.restarts]) for f in fitters if f.key not in failed]
+    for key, error in run_tasks(
         client, _finish_task, last, total=len(last), label="Smoothing" if restarts else "Fitting"
     ):
         if error:
-            failed[label] = str(error)
+            failed[key] = str(error)
     return failed

@@ -12,6 +12,7 @@ import numpy as np
 from surgecast.ensemble.inference.smoothing import KEPT_STATES
 
 _ARRAYS = ("history", "states")
+_LEARNT_DAYS = 28
 
 
 @dataclass
@@ -52,26 +53,49 @@ class RegionFit:
         """The median of an output on the fit's last days."""
         return np.median(self.history[output][:, -days:], axis=0)
 
+    def learnt(self) -> dict[str, float]:
+        """The mean stay in days and the share in intensive care, over the fit's last four weeks."""
+        means = {
+            name: paths.mean(axis=0)[-_LEARNT_DAYS - 1 :]
+            for name, paths in self.history.items()
+            if paths.ndim == 2
+        }
+        found = {}
+        if (census := means.get("census")) is not None and census[1:].sum() > 0:
+            if "admissions" in means and (left := means["admissions"][1:].sum() + census[0] - census[-1]) > 0:
+                found["stay_days"] = round(float(census[1:].sum() / left), 1)
+            if "icu_census" in means:
+                found["icu_share"] = round(float(means["icu_census"][1:].sum() / census[1:].sum()), 3)
+        return found
+
 
 def fit_attrs(
-    fits: Mapping[str, RegionFit], thresholds: Sequence[Mapping[str, Any]], as_of: dt.date | None
+    fits: Mapping[str, Mapping[str, RegionFit]],
+    thresholds: Sequence[Mapping[str, Any]],
+    as_of: dt.date | None,
 ) -> dict[str, Any]:
-    """What the reducers need to know of particle filters' fits, as attributes of the store."""
-    fits = {label: fit for label, fit in fits.items() if fit.filters}
+    """What the reducers need to know of particle filters' fits by disease and region, as store attributes."""
+    fits = {name: own for name, own in fits.items() if any(fit.filters for fit in own.values())}
     if not fits:
         return {}
-    reach: dict[str, int] = {}
+    first, reach = next(iter(fits.values())), dict[str, int]()
     for threshold in thresholds:
         reach[threshold["variable"]] = max(reach.get(threshold["variable"], 0), threshold["mean_days"] - 1)
     recent = {
-        name: {label: fit.recent(name, days).tolist() for label, fit in fits.items() if name in fit.history}
+        name: {
+            label: np.sum([own[label].recent(name, days) for own in fits.values()], axis=0).tolist()
+            for label in first
+            if all(label in own and name in own[label].history for own in fits.values())
+        }
         for name, days in reach.items()
         if days
     }
-    return {
+    attrs = {
         "fit_filters": {
             "states": KEPT_STATES,
-            "regions": {label: fit.filters for label, fit in fits.items()},
+            "regions": {label: fit.filters for label, fit in first.items()},
         },
         "fitted_recent": {"last": str(as_of), "values": recent},
     }
+    learnt = {name: {label: fit.learnt() for label, fit in own.items()} for name, own in fits.items() if name}
+    return attrs | ({"learnt": learnt} if learnt else {})

@@ -11,11 +11,13 @@ from distributed import Client
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.tape.lanes import compile_kernel
 from surgecast.jobs.compute import ClusterOptions, check_workers, connect, run_tasks, unwinding_on_sigterm
+from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.planning.provenance import about
 from surgecast.jobs.running.announcements import announce
-from surgecast.jobs.running.fit_group import fit_dataset, stored_facts, stored_fit
+from surgecast.jobs.running.fit_group import fit_dataset, fit_group_name, stored_facts, stored_fit
 from surgecast.jobs.running.fitting import Fitter, fit_regions
 from surgecast.jobs.running.projection import checkpointed_fit, project
 from surgecast.jobs.running.region_fit import RegionFit, fit_attrs
@@ -25,30 +27,59 @@ from surgecast.storage import StoreWriter, open_store
 from surgecast.storage.files import Location
 
 
-def _fit(
-    plan: Plan,
-    writer: StoreWriter,
-    fitters: Mapping[str, Fitter],
-    reused: xr.Dataset | None,
-    client: Callable[[], Client],
-) -> tuple[dict[str, RegionFit], dict[str, str]]:
-    """Every region's fit, from this store, the reused one or the workers; and the reason for each failure."""
+def _kept_fits(
+    disease: str, fitters: Mapping[str, Fitter], writer: StoreWriter, reused: xr.Dataset | None
+) -> dict[str, RegionFit]:
+    """The fits that this store or the reused one already has. Those still needed are put within reach."""
     fits: dict[str, RegionFit] = {}
-    for group in (writer.read_group("fit"), reused):
+    for group in (writer.read_group(fit_group_name(disease)), reused):
         for label, facts in stored_facts(group).items() if group is not None else ():
             if label in fitters and label not in fits and facts["key"] == fitters[label].key:
                 fits[label] = stored_fit(group, label)  # type: ignore[arg-type]
     for label in fits.keys() & {block.region for block in writer.missing()}:
         if writer.target.get_checkpoint(fits[label].key) is None:
             writer.target.put_checkpoint(fits[label].key, fits[label].to_bytes())
-    pending = {label: fitter for label, fitter in fitters.items() if label not in fits}
-    failed = fit_regions(client(), writer.target, pending) if pending else {}
-    fits |= {
-        label: checkpointed_fit(writer.target, f.key) for label, f in pending.items() if label not in failed
+    return fits
+
+
+def _fit(
+    plan: Plan,
+    writer: StoreWriter,
+    fitters: Mapping[str, Mapping[str, Fitter]],
+    stored: Mapping[str, StoredFits],
+    client: Callable[[], Client],
+) -> tuple[dict[str, dict[str, RegionFit]], dict[str, str]]:
+    """The fits by disease and region, and the reason for each region that failed."""
+    fits = {name: _kept_fits(name, own, writer, stored[name].reused) for name, own in fitters.items()}
+    pending = {
+        (n, label): f for n, own in fitters.items() for label, f in own.items() if label not in fits[n]
     }
-    if fits:
-        writer.write_group("fit", fit_dataset(plan, fits))
-    return fits, with_joined_failures(failed, (group.system.labels for group in plan.groups))
+    reasons = fit_regions(client(), writer.target, list(pending.values())) if pending else {}
+    failed = {}
+    for (name, label), fitter in pending.items():
+        if fitter.key in reasons:
+            failed[label] = about(name, reasons[fitter.key])
+        else:
+            fits[name][label] = checkpointed_fit(writer.target, fitter.key)
+    for name, own_fits in fits.items():
+        if own_fits:
+            writer.write_group(fit_group_name(name), fit_dataset(plan.diseases[name], own_fits))
+    return fits, with_joined_failures(failed, plan.groups)
+
+
+def _final_attrs(plan: Plan, fits: Mapping[str, Mapping[str, RegionFit]]) -> dict[str, Any]:
+    """What the fits add to the store's attributes."""
+    ordered = {
+        name: {r.label: own[r.label] for r in plan.regions if r.label in own} for name, own in fits.items()
+    }
+    warnings = [
+        {"region": label, "message": about(name, message)}
+        for name, own in ordered.items()
+        for label, fit in own.items()
+        for message in fit.warnings
+    ]
+    attrs = fit_attrs(ordered, plan.thresholds.descriptions, plan.timeline.as_of)
+    return attrs | {"warnings": warnings + plan.provenance.warnings}
 
 
 def run_job(
@@ -112,9 +143,12 @@ def run_plan(
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """`run_job` for a job whose files have been read."""
-    stored = StoredFits.read(warm_start, reuse_fit, storage_options)
-    fitters = fitters_for(plan, stored)
-    keys = {label: fitter.key for label, fitter in fitters.items()}
+    fitted = {name: own for name, own in plan.diseases.items() if own.job.fit}
+    if not fitted and (warm_start is not None or reuse_fit is not None):
+        raise JobError(f"{plan.job.name} has no `fit` section, so it cannot use a stored fit")
+    stored = {name: StoredFits.read(name, warm_start, reuse_fit, storage_options) for name in fitted}
+    fitters = {name: fitters_for(own, stored[name]) for name, own in fitted.items()}
+    keys = {name: {label: f.key for label, f in fitters.get(name, {}).items()} for name in plan.diseases}
     announce(plan)
     with contextlib.ExitStack() as stack:
         layout = layout_of(plan, keys)
@@ -130,17 +164,13 @@ def run_plan(
             list(run_tasks(connected, compile_kernel, [()], total=0, label="Compiling"))
             return connected
 
-        fits, failed = _fit(plan, writer, fitters, stored.reused, client) if fitters else ({}, {})
+        fits, failed = _fit(plan, writer, fitters, stored, client)
         failed = plan.failed | failed
         if any(block.region not in failed for block in writer.missing()):
             failed |= project(client(), plan, writer.target, writer.missing, keys, failed)
         if len(failed) == len(plan.regions):
             label, reason = next(iter(failed.items()))
             raise plan.job.explain(ModelError(f"no region could be run; for {label}, {reason}"))
-        fitted = {r.label: fits[r.label] for r in plan.regions if r.label in fits}
-        warnings = [
-            {"region": label, "message": message} for label, fit in fitted.items() for message in fit.warnings
-        ]
-        attrs = fit_attrs(fitted, plan.thresholds.descriptions, plan.timeline.as_of)
-        writer.finish(attrs | stored.attrs | {"warnings": warnings + plan.provenance.warnings}, failed)
+        earlier = {key: value for own in stored.values() for key, value in own.attrs.items()}
+        writer.finish(_final_attrs(plan, fits) | earlier, failed)
     return open_store(out, storage_options=storage_options)

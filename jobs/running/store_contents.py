@@ -3,6 +3,7 @@
 import datetime as dt
 import importlib.metadata
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.forecasting.names import TWIN_PREFIX
-from surgecast.ensemble.models.outputs import Output
-from surgecast.ensemble.reducers.reported_days import expected_name, spans_name
+from surgecast.ensemble.models.outputs import BY_DISEASE, Output
+from surgecast.ensemble.reducers.needs import others_name, staffed_name
+from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
 from surgecast.ensemble.scores import HUB_LEVELS
+from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
+from surgecast.jobs.planning.sums import on_calendar
 from surgecast.storage import Layout, Variable
 
 # Enough seeds to spread the cost of a block's files, and few enough for a block to fit in this memory.
@@ -33,6 +37,8 @@ _LONG_NAMES = {
     "census": "Patients in hospital",
     "icu_census": "Patients in intensive care",
     "ventilated": "Patients on ventilators",
+    "beds_in_use": "Hospital beds in use, by all patients",
+    "icu_beds_in_use": "ICU beds in use, by all patients",
     "rt": "Effective reproduction number",
     "stage": "Alert stage, counted from 0",
 }
@@ -56,14 +62,48 @@ def stored_dates(plan: Plan) -> pd.DatetimeIndex:
 
 
 def trajectory_bytes(plan: Plan) -> int:
-    place = plan.groups[0].system.places[0]
-    return 4 * len(stored_dates(plan)) * sum(math.prod(output.shape(place)) for output in plan.outputs)
+    sizes = {
+        "age": len(plan.regions[0].ages),
+        "risk": len(plan.regions[0].risks),
+        "disease": len(plan.diseases),
+    }
+    values = sum(math.prod(sizes[axis] for axis in output.axes) for output in plan.outputs)
+    return 4 * len(stored_dates(plan)) * values
 
 
 def block_seeds(plan: Plan) -> int:
-    joined = max(len(group.system.places) for group in plan.groups)
+    joined = max(map(len, plan.groups))
     fitting = _BLOCK_BYTES // (trajectory_bytes(plan) * joined) // 64 * 64
     return plan.job.block_seeds or min(max(fitting, 64), _BLOCK_SEEDS)
+
+
+def _reports(plan: Plan, dates: pd.DatetimeIndex) -> dict[str, Any]:
+    """Each output's reports as they were made and, if that differs, as the forecast took them."""
+
+    def of(data: Data, name: str) -> np.ndarray:
+        return np.stack([data.reports(region.label, name, dates) for region in plan.regions], axis=1)
+
+    variables: dict[str, Any] = {}
+    dims, flows = ("region", "observed_date"), [o.name for o in plan.outputs if o.kind == "flow"]
+    for output in plan.outputs:
+        name, early = output.name, plan.data.days_early * (output.kind == "count")
+        attrs = {DAYS_EARLY: early} if early else {}
+        if (whole := name.removesuffix(BY_DISEASE)) != name and plan.job.diseases:
+            datas = [on_calendar(own.adjusted, plan.data, flows) for own in plan.diseases.values()]
+            if np.isfinite(parts := np.stack([of(data, whole)[0] for data in datas], axis=-1)).any():
+                variables[adjusted_name(name)] = (*dims, "disease"), parts, attrs
+            continue
+        values, spans = of(plan.data, name)
+        adjusted = values if plan.adjusted is plan.data else of(plan.adjusted, name)[0]
+        if name in plan.thresholds.beds_in_use:
+            values = adjusted
+        if np.isfinite(values).any():
+            variables[f"observed_{name}"] = dims, values, attrs
+        if not np.array_equal(values, adjusted, equal_nan=True):
+            variables[adjusted_name(name)] = dims, adjusted, attrs
+        if (spans > plan.data.period_days).any():
+            variables[spans_name(name)] = dims, spans
+    return variables
 
 
 def threshold_dataset(plan: Plan) -> xr.Dataset:
@@ -73,13 +113,7 @@ def threshold_dataset(plan: Plan) -> xr.Dataset:
     if timeline.as_of:
         earliest = min(timeline.first, timeline.as_of - dt.timedelta(_OBSERVED_DAYS))
         dates = pd.date_range(earliest, timeline.as_of)
-        for output in plan.outputs:
-            reports = [plan.data.reports(region.label, output.name, dates) for region in plan.regions]
-            values, spans = np.stack(reports, axis=1)
-            if np.isfinite(values).any():
-                variables[f"observed_{output.name}"] = ("region", "observed_date"), values
-            if (spans > plan.data.period_days).any():
-                variables[spans_name(output.name)] = ("region", "observed_date"), spans
+        variables = _reports(plan, dates)
         if variables:
             variables["observed_date"] = dates
     if thresholds.descriptions:
@@ -93,10 +127,10 @@ def _expected_reports(plan: Plan) -> dict[str, Any]:
     """The quantiles of what the last reports will finally be, for each series that is revised."""
     found = {
         (label, name): revised.quantiles()
-        for label, own in plan.revised.items()
+        for label, own in plan.first.revised.items()
         for name, revised in own.items()
     }
-    if not found:
+    if not found or plan.job.diseases:
         return {}
     reports, variables = max(map(len, found.values())), dict[str, Any]()
     for name in dict.fromkeys(name for _, name in found):
@@ -115,11 +149,13 @@ def _attrs(plan: Plan) -> dict[str, Any]:
     return {
         "job_name": job.name,
         "title": job.title or job.name,
-        "job": job.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+        "job": (job if job.diseases else plan.first.job).model_dump(
+            mode="json", by_alias=True, exclude_defaults=True
+        ),
         "inputs": plan.provenance.inputs,
         "versions": {package: importlib.metadata.version(package) for package in _PACKAGES},
         "sources": plan.provenance.sources,
-        "readings": plan.data.accounts(),
+        "readings": plan.accounts(),
         "window": [str(timeline.reported), str(timeline.last)],
         "as_of": timeline.as_of and str(timeline.as_of),
         "total_region": plan.total,
@@ -133,7 +169,18 @@ def _attrs(plan: Plan) -> dict[str, Any]:
             if scenario.policy
         },
         "choose_policy": job.choose_policy and job.choose_policy.model_dump(),
-    }
+    } | ({"diseases": {name: own.title for name, own in job.diseases.items()}} if job.diseases else {})
+
+
+def _beds(plan: Plan) -> dict[str, Any]:
+    """The staffed beds and the other patients, which capacity is the difference of."""
+    variables = {}
+    for name, beds in plan.thresholds.beds.items():
+        found = [beds.get(region.label) for region in plan.regions]
+        if beds:
+            variables[staffed_name(name)] = "region", [each.staffed if each else np.nan for each in found]
+            variables[others_name(name)] = "region", [each.others if each else np.nan for each in found]
+    return variables
 
 
 def _static(plan: Plan) -> xr.Dataset:
@@ -145,11 +192,13 @@ def _static(plan: Plan) -> xr.Dataset:
         )
     }
     variables |= known.drop_vars("region").variables
-    variables |= _expected_reports(plan)
-    if plan.drivers.variant:
+    variables |= _expected_reports(plan) | _beds(plan)
+    if plan.job.diseases:
+        variables["disease"] = labels(plan.diseases)
+    elif plan.first.drivers.variant:
         dates = pd.date_range(plan.timeline.first, plan.timeline.last)
         variables |= {
-            name: ("variant_date", share[: len(dates)]) for name, share in plan.drivers.variant.items()
+            name: ("variant_date", share[: len(dates)]) for name, share in plan.first.drivers.variant.items()
         }
         variables["variant_date"] = dates
     coordinates = {
@@ -164,14 +213,25 @@ def _static(plan: Plan) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, _attrs(plan) | known.attrs)
 
 
-def layout_of(plan: Plan, fit_keys: dict[str, str]) -> Layout:
-    """`fit_keys` names what determines each region's fit."""
-    job, regions = plan.job, dict.fromkeys((region.label for region in plan.regions), "failed")
-    for group in plan.groups:
-        fits = [fit_keys.get(label) for label in group.system.labels]
-        regions |= dict.fromkeys(
-            group.system.labels, digest(group, fits, job.transmission, job.fit and job.fit.freeze)
+def _fingerprint(plan: Plan, group: tuple[str, ...], fit_keys: Mapping[str, Mapping[str, str]]) -> str:
+    diseases = [
+        (
+            own.group_of[group],
+            [fit_keys[name].get(label) for label in group],
+            own.job.transmission,
+            own.job.fit and own.job.fit.freeze,
         )
+        for name, own in plan.diseases.items()
+    ]
+    return digest(diseases, [plan.thresholds.beds_of(label) for label in group])
+
+
+def layout_of(plan: Plan, fit_keys: Mapping[str, Mapping[str, str]]) -> Layout:
+    """`fit_keys` names what determines each fit, by disease and region."""
+    regions = dict.fromkeys((region.label for region in plan.regions), "failed")
+    for group in plan.groups:
+        regions |= dict.fromkeys(group, _fingerprint(plan, group, fit_keys))
+    models = [(name, own.job.model, own.job.deterministic) for name, own in plan.diseases.items()]
     scenarios = {scenario.name: digest(scenario) for scenario in plan.scenarios}
     version = importlib.metadata.version("surgecast")
     return Layout(
@@ -181,8 +241,6 @@ def layout_of(plan: Plan, fit_keys: dict[str, str]) -> Layout:
             for o in plan.outputs
         ],
         block_seeds=block_seeds(plan),
-        identity=digest(
-            version, job.model, plan.timeline.stored, plan.timeline.last, job.base_seed, job.deterministic
-        ),
+        identity=digest(version, models, plan.timeline.stored, plan.timeline.last, plan.job.base_seed),
         fingerprints={(r, s): digest(a, b) for r, a in regions.items() for s, b in scenarios.items()},
     )

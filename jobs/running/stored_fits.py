@@ -9,8 +9,8 @@ import xarray as xr
 
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.errors import JobError
-from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.running.fit_group import stored_facts
+from surgecast.jobs.planning.disease_plan import DiseasePlan
+from surgecast.jobs.running.fit_group import fit_group_name, stored_facts
 from surgecast.jobs.running.fitting import Fitter
 from surgecast.storage import has_group, open_store
 from surgecast.storage.files import Location, Options, redact
@@ -20,21 +20,23 @@ log = logging.getLogger("surgecast.jobs")
 
 @dataclass(eq=False)
 class StoredFits:
-    """The `fit` groups that a run was given, and what its store is to record of them."""
+    """One disease's fits in the stores that a run was given, and what its store is to record of them."""
 
     warm: xr.Dataset | None = None
     reused: xr.Dataset | None = None
     attrs: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, warm_start: Location | None, reuse_fit: Location | None, options: Options) -> Self:
+    def read(
+        cls, disease: str, warm_start: Location | None, reuse_fit: Location | None, options: Options
+    ) -> Self:
         fits, ours = cls(), installed_version()
         if warm_start is not None:
-            fits.warm, version = _fit_group(warm_start, options)
+            fits.warm, version = _fit_group(warm_start, disease, options)
             if version != ours:
                 fits.attrs["earlier_fit"] = {"made_by": version, "use": "starting values"}
         if reuse_fit is not None:
-            group, version = _fit_group(reuse_fit, options)
+            group, version = _fit_group(reuse_fit, disease, options)
             if version == ours:
                 fits.reused = group
             else:  # Its particles may lack what this release needs.
@@ -47,16 +49,16 @@ class StoredFits:
         return fits
 
 
-def _fit_group(store: Location, options: Options) -> tuple[xr.Dataset, str]:
+def _fit_group(store: Location, disease: str, options: Options) -> tuple[xr.Dataset, str]:
     """A store's fit, and the version of Surgecast that made it."""
     version = open_store(store, storage_options=options).attrs["versions"]["surgecast"]
-    if not has_group(store, "fit", storage_options=options):
-        raise JobError(f"{redact(os.fspath(store))} holds no fit")
+    if not has_group(store, name := fit_group_name(disease), storage_options=options):
+        raise JobError(f"{redact(os.fspath(store))} holds no fit" + f" of {disease}" * bool(disease))
     # In memory, since the run may be about to replace this very store.
-    return open_store(store, group="fit", storage_options=options).load(), version
+    return open_store(store, group=name, storage_options=options).load(), version
 
 
-def _starting_points(plan: Plan, warm: xr.Dataset) -> dict[str, Any]:
+def _starting_points(plan: DiseasePlan, warm: xr.Dataset) -> dict[str, Any]:
     """Each region's stored estimates of the parameters that this job estimates too."""
     stored = {label: facts["estimates"] for label, facts in stored_facts(warm).items()}
     points = {
@@ -69,13 +71,10 @@ def _starting_points(plan: Plan, warm: xr.Dataset) -> dict[str, Any]:
     return {label: point for label, point in points.items() if point}
 
 
-def fitters_for(plan: Plan, stored: StoredFits) -> dict[str, Fitter]:
+def fitters_for(plan: DiseasePlan, stored: StoredFits) -> dict[str, Fitter]:
     """Each region's fitter. Refuses a reused fit that is not the one that this job would make."""
+    assert plan.job.fit
     warm, reused = stored.warm, stored.reused
-    if plan.job.fit is None:
-        if warm is not None or reused is not None:
-            raise JobError(f"{plan.job.name} has no `fit` section, so it cannot use a stored fit")
-        return {}
     previous = _starting_points(plan, warm) if warm is not None else {}
     if reused is not None:
         previous = {label: facts["previous"] for label, facts in stored_facts(reused).items()}

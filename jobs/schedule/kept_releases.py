@@ -9,8 +9,8 @@ import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.provenance import at_key
 from surgecast.jobs.planning.readings import Readings, reading_key
-from surgecast.jobs.planning.regions import at_key
 from surgecast.jobs.schedule.history import History
 from surgecast.regions.readers import Reading, ReadOptions, Series, read_series
 from surgecast.regions.readers.counts import KEYS, RELEASE_DAYS
@@ -45,7 +45,7 @@ class KeptReleases:
             if source.file is None:
                 continue
             try:
-                with at_key(*(("data", position) if len(job.data) > 1 else ("data",))):
+                with at_key(*job.data_key(position)):
                     series = read_series(source.file, source.options)
             except ModelError as error:
                 raise job.explain(error) from None

@@ -11,7 +11,15 @@ import pandas as pd
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import spans
 from surgecast.regions.readers.checks import Finding
-from surgecast.regions.readers.kinds import BEDS, EMERGENCY_SHARE, FLOWS, HEAD_COUNTS, SERIES
+from surgecast.regions.readers.kinds import (
+    BEDS,
+    EMERGENCY_SHARE,
+    FLOWS,
+    HEAD_COUNTS,
+    HOSPITALS_REPORTING,
+    SERIES,
+)
+from surgecast.regions.readers.options import WEEKDAYS
 from surgecast.regions.readers.releases import RELEASE
 from surgecast.regions.readers.sums import how_summed
 from surgecast.regions.readers.wording import setting, some
@@ -39,6 +47,8 @@ class Counts:
         The setting `reported` for each flow that has it, stated or found.
     cut_short
         The roles whose last days were left out.
+    counted_on
+        The day of the week that weekly head counts are for, from Monday as 0; None for the row's last day.
     """
 
     totals: pd.DataFrame
@@ -46,6 +56,7 @@ class Counts:
     notes: list[str] = field(default_factory=list)
     reported: Mapping[str, str] = field(default_factory=dict)
     cut_short: Collection[str] = ()
+    counted_on: int | None = None
 
     def accounts_for(self, finding: Finding) -> bool:
         """Whether a warning only says that a series ends early, where the user has asked for that."""
@@ -55,7 +66,11 @@ class Counts:
         """What a role's figures were taken to count."""
         if role == EMERGENCY_SHARE:
             return "a share of emergency visits"
+        if role == HOSPITALS_REPORTING:
+            return "the hospitals behind the counts"
         if role not in self.days:
+            if role in HEAD_COUNTS and self.counted_on is not None:
+                return f"patients on {WEEKDAYS[self.counted_on].title()}"
             if role in HEAD_COUNTS:
                 return "patients at one time"
             return "for all patients" if role in BEDS else "as it stands on each date"
@@ -93,6 +108,8 @@ class CountHistory:
         By role, how many of the last days are left out.
     release_heading
         The heading of the column that dates the releases.
+    counted_on
+        As in `Counts`.
     """
 
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -103,6 +120,7 @@ class CountHistory:
     days_to_end: int = 0
     incomplete_days: Mapping[str, int] = field(default_factory=dict)
     release_heading: str = ""
+    counted_on: int | None = None
 
     @property
     def roles(self) -> list[str]:
@@ -161,9 +179,8 @@ class CountHistory:
             first = self._last_day(as_of) - pd.Timedelta(days=late - 1)
             totals[role] = totals[role].mask(totals["date"] >= first)
             notes.append(f"Left out {role} from {first:%Y-%m-%d} on, as still filling in.")
-        return Counts(
-            totals, days.where(totals[list(days)].notna()), notes, reported, list(self.incomplete_days)
-        )
+        days = days.where(totals[list(days)].notna())
+        return Counts(totals, days, notes, reported, list(self.incomplete_days), self.counted_on)
 
     def _last_day(self, as_of: datetime.date | None) -> pd.Timestamp:
         last = self.dates(as_of).max()

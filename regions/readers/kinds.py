@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from surgecast.regions.readers.rules import DERIVED, EMERGENCY_RULES, HOSPITAL_RULES, Rule
+from surgecast.regions.readers.rules import DERIVED, EMERGENCY_RULES, HOSPITAL_RULES, REPORTING_RULES, Rule
 from surgecast.regions.readers.wording import words
 
 
@@ -66,7 +66,7 @@ BEDS = (
     *("beds_available", "beds_occupied", "icu_beds_available", "icu_beds_occupied"),
     *("ventilators_available", "hospital_capacity", "icu_capacity"),
 )
-EMERGENCY_SHARE = "emergency_share"
+EMERGENCY_SHARE, HOSPITALS_REPORTING = "emergency_share", "hospitals_reporting"
 
 SERIES = Kind(
     name="series",
@@ -77,15 +77,16 @@ SERIES = Kind(
         *("census", "icu_census", "general_census", "pediatric_census", "ventilated", "admissions"),
         *("icu_admissions", "discharges", "deaths", "cases", "infections", "suspected_census"),
         *("suspected_admissions_general", "suspected_admissions_icu", "alternate_care_site"),
-        *(*BEDS, "reporting_transition", EMERGENCY_SHARE, "population"),
+        *(*BEDS, "reporting_transition", HOSPITALS_REPORTING, EMERGENCY_SHARE, "population"),
     ),
     rules=(
         Rule("population", (r"^(total |catchment )?(population|pop|inhabitants)( served| size)?$",)),
         *EMERGENCY_RULES,
+        *REPORTING_RULES,
         *HOSPITAL_RULES,
     ),
     vital=("census", "icu_census", "admissions"),
-    incidental=(EMERGENCY_SHARE, "population"),
+    incidental=(HOSPITALS_REPORTING, EMERGENCY_SHARE, "population"),
     sums={
         "census": (
             ("adult_census", "pediatric_census"),

@@ -9,6 +9,7 @@ from surgecast.regions.errors import InputError
 DUPLICATES = ("first", "last", "sum", "mean", "max")
 REPORTED = ("daily", "weekly", "batched", "cumulative")
 WEEKS = ("iso", "mmwr")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MAX_INCOMPLETE_DAYS = 60
 
 
@@ -44,6 +45,8 @@ class ReadOptions:
         Whether week numbers are "iso" (Monday to Sunday) or "mmwr" (Sunday to Saturday).
     incomplete_days
         How many of the last days are still filling in and are left out: of every count, or by role.
+    counted_on
+        The day of the week that the head counts in weekly rows are for, such as "wednesday".
     """
 
     map: Mapping[str, str] = field(default_factory=dict)
@@ -58,6 +61,7 @@ class ReadOptions:
     reported: Mapping[str, str] = field(default_factory=dict)
     weeks: str | None = None
     incomplete_days: int | Mapping[str, int] = 0
+    counted_on: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -71,6 +75,8 @@ class ReadOptions:
                 raise InputError(f"reported: {role} must be one of {', '.join(REPORTED)}, not {how!r}")
         if self.weeks not in (None, *WEEKS):
             raise InputError(f"weeks must be iso or mmwr, not {self.weeks!r}")
+        if self.counted_on not in (None, *WEEKDAYS):
+            raise InputError(f"counted_on must be a day such as wednesday, not {self.counted_on!r}")
         late = self.incomplete_days
         for days in late.values() if isinstance(late, Mapping) else [late]:
             if not 0 <= days <= MAX_INCOMPLETE_DAYS:

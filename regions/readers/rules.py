@@ -73,6 +73,17 @@ EMERGENCY_RULES = (
     Rule("emergency_share", (_EMERGENCY, _SHARE)),
 )
 
+# NHSN counts the hospitals behind each of its figures. They hardly differ, and those of admissions are taken.
+_HOSPITALS = r"^(number |num |n )?(of )?(hospitals reporting|reporting hospitals)"
+REPORTING_RULES = (
+    Rule("hospitals_reporting", (rf"{_HOSPITALS}$",), 2),
+    Rule("hospitals_reporting", (rf"{_HOSPITALS} ((covid 19|influenza|rsv) )?admissions$|newadmhosprep$",)),
+)
+# NHSN's head counts, in its export and its API. They are dated by their week, and are its Wednesday's.
+WEDNESDAY_COUNTS = (
+    r"total (icu )?patients hospitalized with (covid 19|influenza|rsv)|totalconf(c19|flu|rsv)(hosp|icu)pats"
+)
+
 
 def _head_count(role: str, *patterns: str) -> tuple[Rule, Rule]:
     """Words such as "hospitalized" are used of those who are there, and also of those who have just come."""

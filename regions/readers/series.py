@@ -1,5 +1,6 @@
 """A hospital series: its rows, and how each of its flows was reported."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,12 +11,13 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.readers import areas
 from surgecast.regions.readers.counts import CountHistory, Counts, period_of
 from surgecast.regions.readers.data_file import DataFile
-from surgecast.regions.readers.kinds import BEDS, EMERGENCY_SHARE, HEAD_COUNTS, SERIES
-from surgecast.regions.readers.options import ReadOptions
+from surgecast.regions.readers.kinds import BEDS, EMERGENCY_SHARE, HEAD_COUNTS, HOSPITALS_REPORTING, SERIES
+from surgecast.regions.readers.options import WEEKDAYS, ReadOptions
 from surgecast.regions.readers.records import Reading, read_records
 from surgecast.regions.readers.releases import RELEASE, changes_only, first_releases, without_latest
+from surgecast.regions.readers.rules import WEDNESDAY_COUNTS
 from surgecast.regions.readers.weeks import days_to_end
-from surgecast.regions.readers.wording import some
+from surgecast.regions.readers.wording import some, words
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ def series_of(reading: Reading, file: str, options: ReadOptions) -> Series:
     late = options.incomplete_days
     for name, roles in (("reported", options.reported), ("incomplete_days", late)):
         _check_roles(file, name, roles if isinstance(roles, Mapping) else (), reading.columns)
-    if counted := set(options.reported) & {*HEAD_COUNTS, *BEDS, EMERGENCY_SHARE}:
+    if counted := set(options.reported) & {*HEAD_COUNTS, *BEDS, EMERGENCY_SHARE, HOSPITALS_REPORTING}:
         raise InputError(f"{file}: reported: {some(counted)} is a count at one time, and covers no days")
     if not isinstance(late, Mapping):
         late = {role: late for role in reading.columns if role not in (*BEDS, *SERIES.incidental)}
@@ -75,6 +77,7 @@ def series_of(reading: Reading, file: str, options: ReadOptions) -> Series:
         days_to_end=days_to_end(dated_by, first["date"], options, notes) if period_of(first) == 7 else 0,
         incomplete_days={role: days for role, days in late.items() if days},
         release_heading=reading.key_headings.get(RELEASE, ""),
+        counted_on=_counted_on(reading, options) if period_of(rows) == 7 else None,
     )
     counts = history.known()
     restated = {
@@ -83,6 +86,13 @@ def series_of(reading: Reading, file: str, options: ReadOptions) -> Series:
     frame = rows.assign(**restated)
     fields: dict[str, Any] = vars(reading) | {"frame": frame, "notes": notes + counts.notes}
     return Series(**fields, period_days=history.period_days, history=history, column_notes=notes)
+
+
+def _counted_on(reading: Reading, options: ReadOptions) -> int | None:
+    if options.counted_on:
+        return WEEKDAYS.index(options.counted_on)
+    from_nhsn = any(re.fullmatch(WEDNESDAY_COUNTS, words(heading)) for heading in reading.columns.values())
+    return WEEKDAYS.index("wednesday") if from_nhsn else None
 
 
 def _is_restated(role: str, counts: Counts, history: CountHistory, options: ReadOptions) -> bool:

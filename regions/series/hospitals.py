@@ -17,17 +17,26 @@ _SOURCES = {
         "Hospital census in spring 2020: Austin-area hospitals and the Southeast Texas Regional Advisory "
         "Council, as compiled by the UT Austin COVID-19 Modeling Consortium (Clear BSD licence)."
     ),
+    "winter-2025": (
+        "Hospital counts: CDC's National Healthcare Safety Network, Hospital Respiratory Data, by state, for "
+        "the weeks ending 2024-11-09 to 2025-01-25, as first published."
+    ),
 }
+COUNTED_ON = {"winter-2025": 2}
+"""The day of the week that a weekly table's head counts are for, from Monday as 0."""
 SERIES_NAMES = tuple(_SOURCES)
 
 
-def bundled_series(name: str) -> BundledTable:
+def bundled_series(name: str, *, disease: str | None = None) -> BundledTable:
     """Return a bundled hospital series, as reported: no gap is filled and no outlier removed.
 
     Parameters
     ----------
     name
         One of `SERIES_NAMES`.
+    disease
+        In a table that has several, the one whose roles are wanted. Without it, each role has its disease's
+        name in front, as in ``"flu census"``.
 
     Returns
     -------
@@ -42,5 +51,9 @@ def bundled_series(name: str) -> BundledTable:
     check_name(name, SERIES_NAMES, "hospital series")
     table = f"hospital-{name}"
     rows = read_table(table).stack("region", future_stack=True).dropna(how="all")
+    if disease is not None and (known := sorted({c.split()[0] for c in rows if " " in c})):
+        check_name(disease, known, f"disease of {name}")
+        rows = rows.rename(columns=lambda column: column.removeprefix(f"{disease} "))
+        rows = rows[[column for column in rows if " " not in column]]
     frame = rows.swaplevel().sort_index().rename_axis(columns=None).reset_index()
     return BundledTable(frame, _SOURCES[name], checksum(table))

@@ -1,4 +1,4 @@
-# A seasonal respiratory virus, seen only through its hospital admissions. It is meant for forecasts a few
+# A seasonal respiratory virus, seen through its hospital admissions. It is meant for forecasts a few
 # weeks ahead: a fit covers a few months, and transmission follows the data. `flu` and `covid` set the disease.
 compartments: [S, E, I, R, A]  # A: on the way to hospital
 ages: [all]
@@ -11,6 +11,7 @@ parameters:
   infectious_days: 2
   days_to_admission: 2  # after the infectious period
   admitted: 0.01  # of infections
+  stay_days: 5  # where a fit starts; it has no part in a fit to admissions alone
   immune_days: 365
   imported: 0.000002  # infections for each susceptible person a day
   transmission_sd: 0.01
@@ -46,6 +47,7 @@ forecast:  # see docs/models.md
   transmission: Z
   generation_days: latent_days + infectious_days
   lead_days: 4
+  stay_days: stay_days  # adds `census` and `icu_census`, if the data have them
   shared_sd: shared_sd
   passing_sd: 0  # the model has its own swings and imported infections
   imported: 0
