@@ -1,11 +1,12 @@
 # The scheduled sweep, in one pod with workers of its own. Its exit status is the Job's.
+# It follows CDC's weekly hospital data for every state. A job or data of your own can go in /inputs.
 # To spread it over a standing Dask cluster, give it --scheduler and the TLS files, as in daskjob.yaml.
 apiVersion: batch/v1
 kind: CronJob
 metadata:
   name: surgecast-sweep
 spec:
-  schedule: "15 * * * *"  # Hourly, since it does nothing until new data arrive.
+  schedule: "15 14 * * *"  # Daily, since it does nothing until new data arrive.
   concurrencyPolicy: Forbid
   startingDeadlineSeconds: 1800
   successfulJobsHistoryLimit: 3
@@ -35,12 +36,13 @@ spec:
               args:
                 - surgecast
                 - sweep
-                - /inputs/job.yaml
-                - --data=/inputs/incoming
+                - winter
+                - --data=https://data.cdc.gov/api/views/ua7e-t2fy/rows.csv
                 - --out=/results/sweep
-                - --keep=30
+                - --keep=12
                 - --alert-level=0.2
-                - --stale-after=3
+                - --stale-after=14
+                - --allow-failed=2
                 - --workers=$(CORES)
               env:
                 - {name: CORES, valueFrom: {resourceFieldRef: {resource: requests.cpu}}}

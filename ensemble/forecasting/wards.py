@@ -39,6 +39,5 @@ def with_wards(model: Model, reported: Collection[str]) -> Model:
     outputs |= {name: text for name, text in counts.items() if name in reported}
     # A copy would keep the old model's `boxes`.
     stated = {name: getattr(model, name) for name in model.model_fields_set}
-    return Model(
-        **stated | {"compartments": (*model.compartments, _WARD), "flows": flows, "outputs": outputs}
-    )
+    stated |= {"compartments": (*model.compartments, _WARD), "flows": flows, "outputs": outputs}
+    return Model(**stated)

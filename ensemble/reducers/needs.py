@@ -1,6 +1,130 @@
+"""What a planner asks of a store of several diseases: when beds peak, how many, and which disease rises."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from surgecast.ensemble.models.outputs import BY_DISEASE
+from surgecast.ensemble.reducers.driver import Measure, measure_runs
+from surgecast.ensemble.reducers.statistics import order_statistics
+from surgecast.ensemble.reducers.view import StoreView
+
+ENOUGH = 0.9  # the share of runs for which the beds are to be enough
+
+
+class BedQuantities(NamedTuple):
+    """The summary's names for what is asked of a head count."""
+
+    peak: str
+    week: str
+    enough: str
+
+
+BED_QUANTITIES = {
+    "census": BedQuantities("peak-census", "peak-census-week", "beds-needed"),
+    "icu_census": BedQuantities("peak-icu", "peak-icu-week", "icu-beds-needed"),
+}
+
+
 def staffed_name(variable: str) -> str:
+    """Where a store keeps each region's staffed beds."""
     return f"staffed_beds_for_{variable}"
 
 
 def others_name(variable: str) -> str:
+    """Where a store keeps the beds that other patients usually fill."""
     return f"other_patients_beside_{variable}"
+
+
+def last_week_name(variable: str) -> str:
+    """Where a store keeps each disease's mean daily report in the last week, as the forecast took it."""
+    return f"last_week_{variable}{BY_DISEASE}"
+
+
+def rising_name(disease: str) -> str:
+    return f"{disease}-rising"
+
+
+def diseases_in(dataset: xr.Dataset) -> dict[str, str]:
+    """Each disease's title by its name. There are none in the store of a job with one model."""
+    titles = dataset.attrs.get("diseases") or {}
+    return {name: titles.get(name, name) for name in dataset.indexes.get("disease", ())}
+
+
+def need_names(dataset: xr.Dataset) -> list[str]:
+    """Every quantity that `needs` may give."""
+    beds = [name for each in BED_QUANTITIES.values() for name in (each.week, each.enough)]
+    return [*beds, *map(rising_name, diseases)] if (diseases := diseases_in(dataset)) else []
+
+
+def trend_variable(dataset: xr.Dataset) -> str | None:
+    """The output that shows whether a disease is rising: one that is reported, and admissions if possible."""
+    outputs = [str(name) for name, array in dataset.data_vars.items() if "kind" in array.attrs]
+    return min(
+        sorted(name for name in outputs if name + BY_DISEASE in outputs),
+        key=lambda name: (last_week_name(name) not in dataset, name != "admissions", name != "census"),
+        default=None,
+    )
+
+
+def apart(dataset: xr.Dataset, variable: str) -> dict[str, xr.DataArray]:
+    """Each disease's part of an output, under a name that no output can have."""
+    parts = dataset[variable + BY_DISEASE]
+    return {f"{variable} of {name}": parts.sel(disease=name, drop=True) for name in diseases_in(dataset)}
+
+
+def needs(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
+    """Rows of region, scenario, quantity, median, lower, upper and probability."""
+    if diseases_in(view.dataset):
+        yield from _beds(view, levels)
+        yield from _trends(view, levels)
+
+
+def _beds(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
+    """The last day of the week in which each run peaks, and the beds that hold nearly every run's peak."""
+    dates = view.dates[view.window]
+
+    def peak_and_day(paths: np.ndarray, _: str) -> np.ndarray:
+        return np.column_stack([paths[:, view.window].max(axis=1), paths[:, view.window].argmax(axis=1)])
+
+    measures = [Measure(name, name, peak_and_day, 2) for name in BED_QUANTITIES if name in view.dataset]
+    for region, scenario, runs in measure_runs(view, measures):
+        for name, found in runs.items():
+            (peaks, days), names = found.T, BED_QUANTITIES[name]
+            weeks = order_statistics(days, levels) // 7
+            ends = dates[np.minimum(7 * weeks + 6, len(dates) - 1).astype(int)]
+            yield [region, scenario, names.week, *ends.strftime("%Y-%m-%d"), np.nan]
+            # With many runs this is the upper end of the peak's 80% interval. Few runs may need more.
+            enough = max(np.quantile(peaks, ENOUGH).round(), order_statistics(peaks, ENOUGH))
+            yield [region, scenario, names.enough, float(enough), np.nan, np.nan, ENOUGH]
+
+
+def _trends(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
+    """Each disease's second week over its last reported one, or over its first if none was reported."""
+    if (variable := trend_variable(view.dataset)) is None:
+        return
+    parts, diseases = apart(view.dataset, variable), list(diseases_in(view.dataset))
+    unknown = xr.full_like(view.dataset["region"], np.nan, float).expand_dims(disease=diseases)
+    reported = view.by_region(view.dataset.get(last_week_name(variable), unknown))
+
+    def two_weeks(paths: np.ndarray, _: str) -> np.ndarray:
+        days = paths[:, view.window][:, :14]
+        return np.column_stack([days[:, :7].mean(axis=1), days[:, -7:].mean(axis=1)])
+
+    measures = [Measure(name, part, two_weeks, 2) for name, part in zip(diseases, parts, strict=True)]
+    for region, scenario, runs in measure_runs(view.with_variables(parts), measures):
+        for name, last in zip(diseases, reported[region], strict=True):
+            first, second = runs[name].T
+            before = first if np.isnan(last) else last
+            # One more a week on both sides keeps the ratio finite where there were none.
+            ratios = ((7 * second + 1) / (7 * before + 1)).round(6)
+            chance = np.mean(ratios > 1) + np.mean(ratios == 1) / 2
+            yield [
+                region,
+                scenario,
+                rising_name(name),
+                *np.quantile(ratios, levels).round(3).tolist(),
+                chance,
+            ]

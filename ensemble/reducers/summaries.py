@@ -10,6 +10,7 @@ import xarray as xr
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
+from surgecast.ensemble.reducers.needs import needs
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
 from surgecast.ensemble.reducers.statistics import (
     BOUNDS,
@@ -28,6 +29,8 @@ def summarize(
     dataset: xr.Dataset, *, fit: xr.Dataset | None = None, interval: float = 80, standard_errors: bool = False
 ) -> pd.DataFrame:
     """Totals, peaks, threshold crossings, days in each stage and fit results.
+
+    With several diseases, also the peak's week, the beds that are enough, and whether each is rising.
 
     Parameters
     ----------
@@ -75,6 +78,8 @@ def summarize(
 
     columns = [*BOUNDS, "probability"]
     errors = [f"{column}_se" for column in columns] if standard_errors else []
+    taken = {measure.name for measure in measures}
+    rows += [[*row, *[np.nan] * len(errors)] for row in needs(view, levels) if row[2] not in taken]
     if fit is not None:
         for region, *result in fit_results(dataset, fit, interval=interval).to_numpy(object).tolist():
             rows += [[region, scenario, *result, *[np.nan] * len(errors)] for scenario in view.scenarios]

@@ -1,8 +1,10 @@
 """What a dataset's coordinates and attributes say, checked once for every reducer."""
 
+import copy
 import logging
 import re
 import statistics
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -45,6 +47,7 @@ class StoreView:
         labels = [str(region) for region in self.dataset["region"].values]
         reasons = dataset.attrs.get("failed_regions") or {}
         self.failed: dict[str, str] = {region: reasons[region] for region in labels if region in reasons}
+        self._reported = False
         self.regions = [region for region in labels if region not in reasons]
         total = dataset.attrs.get("total_region")
         self.total: str | None = None if one_region or total in labels or not self.regions else total
@@ -102,9 +105,16 @@ class StoreView:
         found = dict(zip(self.regions, rows, strict=True))
         return found | {self.total: rows.sum(axis=0)} if self.total else found
 
+    def with_variables(self, variables: Mapping[str, xr.DataArray]) -> "StoreView":
+        """The same view of a dataset that has these too."""
+        view = copy.copy(self)
+        view.dataset = self.dataset.assign(variables)
+        return view
+
     def report_failures(self) -> None:
-        """Log which regions the results leave out."""
-        if self.failed:
+        """Log which regions the results leave out, once."""
+        if self.failed and not self._reported:
+            self._reported = True
             names = ", ".join(list(self.failed)[:10]) + (", ..." if len(self.failed) > 10 else "")
             also = f", also from the sum {self.total}" if self.total else ""
             log.warning("Left out %d failed region(s)%s: %s", len(self.failed), also, names)

@@ -100,6 +100,8 @@ def _table(
             raise InputError(f"{args.store} has no thresholds")
         return _rows(risks.to_dataarray("threshold").to_dataset(name="probability"), "scenario", "threshold")
     if args.rt_by_day:
+        if "learnt" in dataset.attrs:
+            return _rt_by_disease(args, dataset)
         if fit is None:
             raise InputError(f"{args.store} has no fit; for a stored projection of Rt, use --by-day rt")
         return _rows(reducers.rt_by_day(dataset, fit, interval=args.interval))
@@ -114,6 +116,23 @@ def _table(
     if skip_summary and not args.standard_errors:
         return None
     return reducers.summarize(dataset, fit=fit, interval=args.interval, standard_errors=args.standard_errors)
+
+
+def _rt_by_disease(args: argparse.Namespace, dataset: xr.Dataset) -> pd.DataFrame:
+    import xarray as xr
+
+    from surgecast.ensemble.reducers import rt_by_day
+    from surgecast.jobs.running.fit_group import fit_group_name
+    from surgecast.storage import open_store
+
+    filtered = dataset.attrs["learnt"]  # It has an entry for each disease with a particle filter.
+    found = [
+        rt_by_day(
+            dataset, open_store(args.store, group=fit_group_name(name)), interval=args.interval
+        ).expand_dims(disease=[name])
+        for name in filtered
+    ]
+    return _rows(xr.concat(found, "disease", join="outer"), "disease")
 
 
 def _rows(daily: xr.Dataset, *axes: str) -> pd.DataFrame:

@@ -203,7 +203,8 @@ def _with_diseases(values: dict[str, Any], document: Document) -> Job:
         raise ModelError("name at least one, as in [flu, covid]", ("diseases",))
     own_keys = (*SHARED, "title", "description", "diseases", "changes")
     defaults = {key: value for key, value in values.items() if key not in own_keys}
-    shared, jobs = {key: value for key, value in values.items() if key in SHARED}, {}
+    shared = {key: value for key, value in values.items() if key in SHARED}
+    jobs: dict[str, Job] = {}
     copies: dict[str, str] = {}
     for name, keys in entries.items():
         its_document = replace(document, disease=name)

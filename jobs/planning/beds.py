@@ -66,8 +66,13 @@ def usual_beds(data: Data, label: str, unit: Unit, last: dt.date | None) -> Beds
     measured = _SDS_IN_A_MEDIAN * errors.median() if weeks else 0.0
     sd = (weeks * measured + _USUAL_WEEKS * _USUAL_SD) / (weeks + _USUAL_WEEKS)
     staffed, others, own = usual.iloc[-1][["staffed", "others", "own"]]
-    counts = (float(round(share * staffed)) for share in (1, max(others, 0), own))
-    return Beds(*counts, round(float(sd * staffed), 2), data.period_days)  # type: ignore[call-arg]
+    return Beds(
+        staffed=float(round(staffed)),
+        others=float(round(max(others, 0) * staffed)),
+        patients=float(round(own * staffed)),
+        sd=round(float(sd * staffed), 2),
+        period_days=data.period_days,
+    )
 
 
 def with_beds_in_use(data: Data, beds: Mapping[str, Mapping[str, Beds]]) -> Data:

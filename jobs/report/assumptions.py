@@ -7,7 +7,9 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.other_patients import GIVING_WAY
 from surgecast.ensemble.models.expressions import evaluate
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, staffed_name
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary.results import listed
 from surgecast.storage.files import redact
@@ -15,6 +17,10 @@ from surgecast.storage.files import redact
 _JOB_CHARACTERS = 200_000
 _BEDS = (
     "The level is the region's stated {0}, or else the patients plus the free {0} on the last day of data."
+)
+_USUAL_ROOM = (
+    "The level is the region's stated beds, or else its staffed beds less those that other patients filled in "
+    "the last four weeks."
 )
 _STANDARD_LEVELS = {
     "stage-4": "The level is Austin's trigger of 30 a day, scaled to the region's population.",
@@ -42,7 +48,11 @@ def change_words(change: Mapping[str, Any]) -> str:
     effects += [f"{name} is {_figure(value)}" for name, value in change.get("set", {}).items()]
     effects += [f"{name} is multiplied by {_figure(by)}" for name, by in change.get("multiply", {}).items()]
     effects += [f"Rt is set to {change['rt']:g}"] if change.get("rt") else []
-    groups = [f"{key} {', '.join(change[key])}" for key in ("ages", "risks", "regions") if change.get(key)]
+    groups = [
+        f"{key} {', '.join(change[key])}"
+        for key in ("diseases", "ages", "risks", "regions")
+        if change.get(key)
+    ]
     when = f"From {change.get('from') or 'the first projected day'}"
     when += f" to {change['until']}" if change.get("until") else ""
     return f"{when}, {listed(effects, 99)}" + (f" ({'; '.join(groups)})." if groups else ".")
@@ -84,7 +94,11 @@ def threshold_words(data: ChartData) -> dict[str, str]:
         what, days = data.long_name(threshold["variable"]), threshold.get("mean_days") or 1
         mean = f", as a mean over {days} days," if days > 1 else ""
         level = (stated.get(name) or {}).get("level")
-        if level is None:
+        if share := threshold.get("share"):
+            origin = _share_words(threshold["variable"], share)
+        elif level is None and data.period > 1 and staffed_name(threshold["variable"]) in data.dataset:
+            origin = _USUAL_ROOM if name in _STANDARD_LEVELS else ""
+        elif level is None:
             origin = _STANDARD_LEVELS.get(name, "")
         else:
             origin = (
@@ -94,6 +108,15 @@ def threshold_words(data: ChartData) -> dict[str, str]:
             )
         words[data.title(name)] = f"{what}{mean} above the region's level on any day. {origin}".strip()
     return words
+
+
+def _share_words(variable: str, share: float) -> str:
+    if variable in BED_QUANTITIES:
+        return f"The level is {100 * share:g}% of the beds that these patients can have."
+    return (
+        f"The level is {100 * share:g}% of the staffed beds. Other patients vary around their number of the "
+        f"last four weeks, and {100 * GIVING_WAY:g} give way for each 100 more in the forecast."
+    )
 
 
 def job_text(job: Mapping[str, Any]) -> str:

@@ -9,7 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers import Outlook, latest_observed, outlooks, rt_by_day
-from surgecast.ensemble.reducers.reported_days import expected_name, observed_daily, observed_spans
+from surgecast.ensemble.reducers.reported_days import (
+    DAYS_EARLY,
+    expected_name,
+    observed_daily,
+    observed_spans,
+)
 from surgecast.ensemble.reducers.statistics import interval_levels
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.results import by_gravity, region_names
@@ -93,6 +98,16 @@ class ChartData:
         rt = rt_by_day(self.dataset, self.fit, interval=self.interval).to_dataarray()
         return dict(zip(rt["region"].values, rt.transpose("region", ...).values, strict=True))
 
+    def by_region(self, name: str) -> dict[str, np.ndarray]:
+        """A small variable of the store, with a row for each region and for their sum."""
+        if (key := ("stored", name)) not in self._history:
+            self._history[key] = self.view.by_region(self.dataset[name])
+        return self._history[key]
+
+    def days_early(self, variable: str) -> int:
+        """How long before its date a weekly head count was taken."""
+        return self.dataset[f"observed_{variable}"].attrs.get(DAYS_EARLY, 0)
+
     def spans(self, variable: str) -> list[int]:
         """The lengths in days of a variable's reports, shortest first."""
         if f"observed_{variable}" not in self.dataset:
@@ -114,8 +129,9 @@ class ChartData:
                 # The sum is drawn wherever any of its regions reports.
                 days[self.view.total] = spans.reduce(np.fmin.reduce, "region").values
             self._history[key] = {}
+            early = self.days_early(variable)
             for label in self.regions:
-                dates = ends.values - (np.nan_to_num(days[label]) // 2).astype("timedelta64[D]")
+                dates = ends.values - (np.nan_to_num(days[label]) // 2 + early).astype("timedelta64[D]")
                 kept = np.isfinite(means[label] + days[label]) & (dates >= self.days[0])
                 self._history[key][label] = dates[kept], means[label][kept]
         return self._history[key][region]

@@ -8,14 +8,18 @@ from typing import Any
 
 import jinja2
 
-from surgecast.jobs.report import assumptions, comparisons, page_tables, time_charts
+from surgecast.jobs.report import assumptions, comparisons, page_tables, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.embedding import Panels, bokeh_script
+from surgecast.jobs.report.hindsight_chart import earlier_forecasts
 from surgecast.jobs.report.paths import report_path
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
+from surgecast.jobs.report.tiles import tile_maps
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence
-from surgecast.jobs.summary.results import count_of
+from surgecast.jobs.summary.changes import Changes
+from surgecast.jobs.summary.planner import Planner, stay_words
+from surgecast.jobs.summary.results import count_of, percent
 from surgecast.storage import has_group, open_store
 from surgecast.storage.exports.files import check_not_an_input, write_file
 from surgecast.storage.files import Location, Options
@@ -52,8 +56,8 @@ def write_report(
     return path
 
 
-def write_page(results: Results, path: Path) -> None:
-    """Write the report of a summary that has already been made."""
+def write_page(results: Results, path: Path, changes: Changes | None = None) -> None:
+    """Write the report of a summary that has already been made, with any changes since a sweep's last."""
     check_not_an_input(path, results.attrs.get("inputs", {}).values())
     folder = files(__package__) / "templates"
     environment = jinja2.Environment(
@@ -64,7 +68,9 @@ def write_page(results: Results, path: Path) -> None:
         lstrip_blocks=True,
     )
     page = environment.get_template("page.html").render(
-        **_content(results),
+        **_content(results, changes),
+        percent=percent,
+        stay_words=stay_words,
         count_of=count_of,
         max_items=_MAX_ITEMS,
         bokeh=bokeh_script(),
@@ -74,20 +80,33 @@ def write_page(results: Results, path: Path) -> None:
     write_file(path, page.encode("utf-8", "replace"))
 
 
-def _content(results: Results) -> dict[str, Any]:
+def _content(results: Results, changes: Changes | None) -> dict[str, Any]:
     shown, job = Selection(results), results.attrs.get("job") or {}
     projected_rt = ["rt"] if "rt" in results.dataset and "rt" not in shown.variables else []
+    dataset, parts = stacks.with_parts(results.dataset, shown.stacked)
     data = ChartData(
-        results.dataset,
+        dataset,
         results.fit,
         regions=shown.regions,
         scenarios=shown.scenarios,
-        variables=shown.variables + projected_rt,
+        variables=shown.variables + projected_rt + parts,
         interval=results.interval,
         paths=shown.paths,
     )
     panels = Panels({"region": shown.regions, "scenario": shown.scenarios, "threshold": shown.thresholds})
     charts = _charts(results, shown, data, panels) if shown.regions else {}
+    planner = Planner(results) if results.diseases else None
+    if planner and charts:
+        charts["stacks"] = [
+            panels.add(partial(stacks.stack, data, planner, name), "region", "scenario")
+            for name in shown.stacked
+        ]
+    if changes and charts:
+        charts["hindsight"] = [
+            panels.add(partial(earlier_forecasts, data, changes.hindsight, name), "region")
+            for name in shown.variables
+            if name in set(changes.hindsight["variable"])
+        ]
     trade_off = results.choice.trade_off if results.choice else None
     return {
         "results": results,
@@ -99,6 +118,14 @@ def _content(results: Results) -> dict[str, Any]:
         "findings": findings(results),
         "outlook": outlook_sentence(results),
         "charts": charts,
+        "planner": planner,
+        "maps": tile_maps(results),
+        "changes": changes,
+        "change_tables": [page_tables.changes_table(changes, r) for r in shown.regions] if changes else [],
+        "hindsight_tables": [page_tables.hindsight_table(changes, r) for r in shown.regions]
+        if changes
+        else [],
+        "fitted": results.fit is not None or "fit_filters" in results.attrs,
         "effects": page_tables.effects(results, data, shown.regions[0]) if shown.whole else {},
         "region_warnings": [
             [

@@ -6,12 +6,18 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import LIKELY, POSSIBLE
+from surgecast.jobs.summary.changes import HINDSIGHT_HEADER, Changes
 from surgecast.jobs.summary.results import ALREADY, percent
 
 _HEADINGS = {"Peak census": "Peak in hospital", "Peak ICU": "Peak in ICU"}
+_ENOUGH = {
+    BED_QUANTITIES["census"].enough: "Beds for 9 runs in 10",
+    BED_QUANTITIES["icu_census"].enough: "ICU beds for 9 runs in 10",
+}
 _REVISED_ROWS = 7
 
 
@@ -71,6 +77,19 @@ def revisions_table(data: ChartData, region: str) -> Table:
     return Table(["Week ending" if data.period == 7 else "Day", "Reported", "Expected once revised"], rows)
 
 
+def changes_table(changes: Changes, region: str) -> Table:
+    rows = [[Cell(text) for text in change] for change in changes.of(region)]
+    return Table(["Figure", f"Run {changes.previous}", "This run"], rows)
+
+
+def hindsight_table(changes: Changes, region: str) -> Table:
+    rows = [
+        [*map(Cell, cells), Cell(verdict, tone="" if verdict == "within" else "possible")]
+        for *cells, verdict in changes.newest(region)
+    ]
+    return Table(HINDSIGHT_HEADER, rows)
+
+
 def effects(results: Results, data: ChartData, region: str) -> dict[str, str]:
     """What each scenario changes in one region, in words, from its totals."""
     words = {}
@@ -112,7 +131,8 @@ def estimates_table(results: Results, regions: Sequence[str]) -> Table | None:
 
 def _columns(results: Results) -> dict[str, str]:
     numbers = {name: _HEADINGS.get(heading, heading) for name, heading in results.numbers.items()}
-    return {name: results.title(name) for name in results.thresholds} | numbers
+    enough = {name: heading for name, heading in _ENOUGH.items() if name in results.quantities}
+    return {name: results.title(name) for name in results.thresholds} | numbers | enough
 
 
 def _cell(results: Results, region: str, scenario: str, quantity: str) -> Cell:

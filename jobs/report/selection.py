@@ -1,5 +1,6 @@
 """What of a large store goes on the page, and the sentences that say what was left off."""
 
+from surgecast.ensemble.models.outputs import BY_DISEASE
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report.chart_data import MAX_POINTS
 from surgecast.jobs.summary import Results
@@ -7,6 +8,7 @@ from surgecast.jobs.summary import Results
 SMALL_MULTIPLES = 24
 _USUAL = ("icu_census", "census", "admissions", "ventilated", "deaths")
 _VARIABLES, _THRESHOLDS, _SCENARIOS, _REGIONS = 6, 6, 16, 54
+_STACKS = 3
 _PATHS = (8, 4, 2)
 _VALUES = 1_100_000  # in the charts' columns, at three to six bytes each
 _ROWS = 2400  # in each family of tables
@@ -16,7 +18,7 @@ class Selection:
     """The regions, scenarios and variables that get charts, and those that get rows.
 
     The sum of all regions comes first, and then the regions most at risk. `whole` says that the first
-    region stands for the whole job.
+    region stands for the whole job. `stacked` has the variables that are shown by disease.
     """
 
     def __init__(self, results: Results) -> None:
@@ -27,18 +29,18 @@ class Selection:
         usual = [name for name in _USUAL if name in outputs]
         wanted = list(dict.fromkeys([*watched, *usual, *(outputs if len(usual) < 3 else ())]))
         self.variables = wanted[:_VARIABLES]
+        split = [name for name in self.variables if results.diseases and name + BY_DISEASE in results.dataset]
+        self.stacked = sorted(split, key=lambda name: name != "census")[:_STACKS]
         self.scenarios = results.leading_scenarios(_SCENARIOS)
 
         everywhere = results.total + results.regions if len(results.regions) > 1 else results.regions
         points = len(self.scenarios) * min(len(view.dates), MAX_POINTS)
-        room = {
-            paths: _VALUES // (points * (len(self.variables) * (3 + paths) + len(self.thresholds) + 3))
-            for paths in _PATHS
-        }
+        others = len(self.thresholds) + 3 + len(self.stacked) * len(results.diseases)
+        room = {paths: _VALUES // (points * (len(self.variables) * (3 + paths) + others)) for paths in _PATHS}
         # Single runs give way if that makes room for every region.
         self.paths = next((paths for paths in _PATHS if room[paths] >= len(everywhere)), _PATHS[0])
         self.regions = everywhere[: min(_REGIONS, max(2, room[self.paths]))]
-        self.whole = bool(results.total) or len(results.regions) == 1
+        self.whole = bool(results.whole)
         self.listed_regions = everywhere[: _ROWS // len(self.scenarios)]
         self.listed_scenarios = results.leading_scenarios(min(200, _ROWS // max(len(self.regions), 1)))
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from surgecast.ensemble.reducers.reported_days import adjusted_name
 from surgecast.jobs.report.chart import BLUE, GREY, INK, ORANGE, RED, Chart, Layer, literal, series_style
 from surgecast.jobs.report.chart_data import ChartData, thinned
 from surgecast.jobs.summary.results import percent
 
-_DATE = {"Date": "@x{%b %e, %Y}"}
+DATE_TIP = {"Date": "@x{%b %e, %Y}"}
 _NUMBER = "{0,0.[00]}"
 # A limit this many times the highest value would flatten the curves, so it is named and not drawn.
 _REACH = 3
@@ -32,7 +33,7 @@ def fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
         **past,
         **limits,
     }
-    return _dated(data, data.long_name(variable), layers, data.units(variable), top, note)
+    return dated(data, data.long_name(variable), layers, data.units(variable), top, note)
 
 
 def small_fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
@@ -50,7 +51,7 @@ def scenario_medians(data: ChartData, variable: str, region: str) -> Chart:
     layers = _scenario_lines(data.view.dates.values[keep], medians, f"@y{_NUMBER}")
     title = f"{data.long_name(variable)}: the median of each scenario"
     note = f"On each day, about half of the runs are above the line. {note}" if data.view.seeds > 1 else note
-    return _dated(data, title, {**layers, "observed": observed, **limits}, data.units(variable), top, note)
+    return dated(data, title, {**layers, "observed": observed, **limits}, data.units(variable), top, note)
 
 
 def crossing(data: ChartData, threshold: str, region: str, *, always: bool = False) -> Chart:
@@ -123,7 +124,7 @@ def variant(data: ChartData) -> Chart:
     columns = {"x": share["variant_date"].values[keep], "y": share.values[keep]}
     return Chart(
         "The variant's share of infections, as assumed",
-        {"share": Layer("line", columns, series_style(0), tips=_DATE | {"Share": "@y{0%}"})},
+        {"share": Layer("line", columns, series_style(0), tips=DATE_TIP | {"Share": "@y{0%}"})},
         "Share of infections",
         x_range=_span(columns["x"]),
         y_range=(0, 1.03),
@@ -134,7 +135,7 @@ def variant(data: ChartData) -> Chart:
 _LIMIT_STYLE = {"color": RED, "line_dash": "dashed", "line_width": 1.5}
 
 
-def _dated(data: ChartData, title: str, layers: dict[str, Layer], units: str, top: float, note: str) -> Chart:
+def dated(data: ChartData, title: str, layers: dict[str, Layer], units: str, top: float, note: str) -> Chart:
     return Chart(title, layers, units, x_range=_span(data.days), y_range=(0, 1.12 * top), note=note)
 
 
@@ -151,7 +152,7 @@ def _band(
     median, lower, upper = bounds
     ends, width = {"x": dates, "lower": lower, "upper": upper}, f"{interval:g}% interval"
     labelled = name == "projected"  # one band in the legend explains both
-    tips = _DATE | {"Median": f"@y{_NUMBER}", width: f"@lower{_NUMBER} to @upper{_NUMBER}"}
+    tips = DATE_TIP | {"Median": f"@y{_NUMBER}", width: f"@lower{_NUMBER} to @upper{_NUMBER}"}
     return {
         f"{name}-band": Layer(
             "area", ends, {"color": colour, "alpha": 0.2, "line_width": 0}, width if labelled else ""
@@ -165,12 +166,13 @@ def _past(data: ChartData, variable: str, region: str) -> dict[str, Layer]:
     label, spans = "Reported", data.spans(variable)
     if spans and spans[-1] > 1:
         label = f"Reported, mean of {'up to ' * (len(spans) > 1)}{spans[-1]} days"
+    label += ", as if by the usual hospitals" * (adjusted_name(variable) in data.dataset)
     points = Layer(
         "scatter",
         {"x": dates, "y": values},
         {"color": INK, "size": 9},
         label,
-        _DATE | {label: f"@y{_NUMBER}"},
+        DATE_TIP | {label: f"@y{_NUMBER}"},
     )
     return {
         **_band("fitted", *data.fitted(variable, region), GREY, "Model fit", data.interval),
@@ -182,9 +184,10 @@ def _expected(data: ChartData, variable: str, region: str) -> Layer:
     """Where the last reports are expected to end up, drawn as the reports are."""
     table, label = data.expected(variable, region), "Expected once revised"
     days = data.period if data.dataset[variable].attrs.get("kind") == "flow" else 1
-    columns = {"x": table.index.values - np.timedelta64(days // 2, "D"), "y": table["median"].values / days}
+    early = np.timedelta64(days // 2 + data.days_early(variable), "D")
+    columns = {"x": table.index.values - early, "y": table["median"].values / days}
     style = {"color": ORANGE, "size": 30, "marker": "diamond"}
-    return Layer("scatter", columns, style, label, _DATE | {label: f"@y{_NUMBER}"})
+    return Layer("scatter", columns, style, label, DATE_TIP | {label: f"@y{_NUMBER}"})
 
 
 def _limits(data: ChartData, variable: str, region: str, top: float) -> tuple[dict[str, Layer], float, str]:
@@ -196,11 +199,16 @@ def _limits(data: ChartData, variable: str, region: str, top: float) -> tuple[di
             days = threshold.get("mean_days") or 1
             text = f"{data.title(name)}: {_amount(level)}" + (f" ({days}-day mean)" if days > 1 else "")
             if level <= _REACH * top:
-                drawn[literal(text)] = level
+                drawn[text] = level
             else:
                 beyond.append(f"{text}, far above this chart.")
+    return level_layers(data, drawn), max([top, *drawn.values()]), " ".join(beyond)
+
+
+def level_layers(data: ChartData, drawn: dict[str, float]) -> dict[str, Layer]:
+    """A dashed line at each level, under its name."""
     span, levels = np.array(_span(data.days)), np.array(list(drawn.values()))
-    names = {"x": span[:1].repeat(len(drawn)), "y": levels, "text": np.array(list(drawn), object)}
+    names = {"x": span[:1].repeat(len(drawn)), "y": levels, "text": np.array([*map(literal, drawn)], object)}
     style = {
         "text_color": "#a84600",
         "text_font_size": "12px",
@@ -209,17 +217,16 @@ def _limits(data: ChartData, variable: str, region: str, top: float) -> tuple[di
         "background_fill_color": "white",
         "background_fill_alpha": 0.75,
     }
-    layers = {
+    return {
         "limits": Layer("line", _strands(span, levels[:, None].repeat(2, axis=1)), _LIMIT_STYLE),
         "limit-names": Layer("labels", names, style),
     }
-    return layers, max([top, *levels]), " ".join(beyond)
 
 
 def _scenario_lines(dates: np.ndarray, curves: dict[str, np.ndarray], tip: str) -> dict[str, Layer]:
     return {
         f"scenario-{i}": Layer(
-            "line", {"x": dates, "y": values}, series_style(i), scenario, _DATE | {scenario: tip}
+            "line", {"x": dates, "y": values}, series_style(i), scenario, DATE_TIP | {scenario: tip}
         )
         for i, (scenario, values) in enumerate(curves.items())
     }

@@ -136,7 +136,7 @@ class GroupProjection:
 
     def _summed(self, diseases: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
         """One region's outputs. A disease that was fitted by least squares has earlier days too."""
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for name in diseases[0]:
             parts = np.stack([own[name][:, -self.days :] for own in diseases], axis=-1)
             arrays |= {name + BY_DISEASE: parts, name: parts.sum(axis=-1, dtype=parts.dtype)}

@@ -85,8 +85,13 @@ class History:
         return self._files.name
 
     @property
+    def complete_runs(self) -> list[Run]:
+        """Oldest first."""
+        return [run for run in self._ledger.runs if run.state != "started"]
+
+    @property
     def latest(self) -> Run | None:
-        return next((run for run in reversed(self._ledger.runs) if run.state != "started"), None)
+        return next(reversed(self.complete_runs), None)
 
     @property
     def record(self) -> dict[str, Any] | None:
@@ -147,7 +152,7 @@ class History:
 
     def prune(self, keep: int) -> list[str]:
         """Remove all but the last `keep` complete runs, and give their names."""
-        old = [run for run in self._ledger.runs if run.state != "started"][:-keep]
+        old = self.complete_runs[:-keep]
         for run in old:
             self._remove(run)
         return [run.name for run in old]

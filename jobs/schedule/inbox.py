@@ -1,13 +1,14 @@
 """Find the newest data file in a folder, or among those that fit a pattern."""
 
 import os
-from pathlib import Path, PurePosixPath
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
 
 import fsspec
 
 from surgecast.jobs.errors import JobError
+from surgecast.jobs.files.fetching import fetched, file_name
 from surgecast.jobs.schedule.arrival import wait_until_written
 from surgecast.regions.readers.file_names import TABLE_SUFFIXES, date_in, is_temporary
 from surgecast.storage import StoreError
@@ -21,6 +22,8 @@ def newest_file(source: Location, scratch: Path) -> Path:
     If every name holds a date, year first, that decides, because copying files resets their times.
     """
     text, local = os.fspath(source), local_path(source)
+    if is_on_web(text) and not text.endswith("/") and not find_spec("aiohttp"):
+        return fetched(text)  # Only the listing of a web folder needs the `http` extra.
     fs, path = (fsspec.filesystem("file"), local) if local else filesystem_at(text)
     try:
         found = _candidates(fs, path)
@@ -35,7 +38,7 @@ def newest_file(source: Location, scratch: Path) -> Path:
         if local:
             return Path(newest)
         scratch.mkdir()
-        fs.get_file(newest, str(copy := scratch / _file_name(newest)))
+        fs.get_file(newest, str(copy := scratch / file_name(newest)))
         return copy
     except (JobError, StoreError):
         raise
@@ -49,11 +52,6 @@ def newest_file(source: Location, scratch: Path) -> Path:
         raise StoreError(redact(f"cannot read {text}: {error}"), status) from error
 
 
-def _file_name(path: str) -> str:
-    """Without a web address's query, which may hold a key."""
-    return PurePosixPath(unquote(urlsplit(path).path) if is_on_web(path) else path).name or "data"
-
-
 def _candidates(fs: Any, path: str) -> list[str]:
     # A real name comes before a pattern, since it may have brackets in it. A web folder is also a page.
     if not (is_on_web(path) and path.endswith("/")) and fs.isfile(path):
@@ -65,4 +63,4 @@ def _candidates(fs: Any, path: str) -> list[str]:
     else:
         entries = fs.glob(path, detail=True).values()
     names = (entry["name"] for entry in entries if entry["type"] == "file" or fs.isfile(entry["name"]))
-    return [name for name in names if not is_temporary(_file_name(name))]
+    return [name for name in names if not is_temporary(file_name(name))]

@@ -17,8 +17,8 @@ from surgecast.regions.readers.counts import KEYS, RELEASE_DAYS
 from surgecast.regions.readers.file_names import date_in
 from surgecast.regions.readers.releases import AS_OF, RELEASE, changes_only
 from surgecast.regions.readers.saved_releases import (
-    IN_SWEEP,
     choosing_settings,
+    name_in_sweep,
     releases_as_bytes,
     releases_from_bytes,
 )
@@ -41,6 +41,10 @@ class KeptReleases:
         self.readings: Readings = {}
         self._history = history
         self._unsaved: dict[str, bytes] = {}
+        for disease, own in job.by_disease.items():
+            self._read(disease, own)
+
+    def _read(self, disease: str, job: Job) -> None:
         for position, source in enumerate(job.data):
             if source.file is None:
                 continue
@@ -50,7 +54,7 @@ class KeptReleases:
             except ModelError as error:
                 raise job.explain(error) from None
             if _is_one_release(series, source.file):
-                name = f"{IN_SWEEP}-{position + 1}" if position else IN_SWEEP
+                name = name_in_sweep(disease, position)
                 series = self._after_kept(series, source.file, source.options, name)
             self.readings[reading_key(read_series, source.file, source.options)] = series
 

@@ -12,12 +12,14 @@ from surgecast.jobs.compute import ClusterOptions
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
-from surgecast.jobs.report import write_report
+from surgecast.jobs.report.page import write_page
 from surgecast.jobs.running.run import run_plan
 from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, History, Run
+from surgecast.jobs.schedule.looking_back import changes_since
 from surgecast.jobs.schedule.risks import crossings, risks_in
 from surgecast.jobs.schedule.vetting import check_failures, data_names
-from surgecast.jobs.summary import summary_text
+from surgecast.jobs.summary import Results
+from surgecast.jobs.summary.sections import full_text
 from surgecast.storage import StoreError, open_store, verify
 from surgecast.storage.exports import format_table
 
@@ -28,7 +30,8 @@ FIRST_RUN, NEW_DATA = "there was no earlier run", "the data changed"
 
 def _inputs_digest(plan: Plan, version: str, checksums: Mapping[str, str]) -> str:
     """The data files' names are left out: a download under today's name may be yesterday's file."""
-    job = plan.job.model_dump_json(exclude={"data": {"__all__": {"file"}}})
+    files = {"data": {"__all__": {"file"}}}
+    job = plan.job.model_dump_json(exclude={**files, "diseases": {"__all__": files}})
     return digest(version, job, [region.label for region in plan.regions], [*checksums.values()])
 
 
@@ -53,13 +56,15 @@ def reasons_to_run(plan: Plan, history: History, *, force: bool) -> list[str]:
 
 
 def _estimator_digest(plan: Plan) -> str:
-    fit = plan.job.fit
-    return digest(plan.job.model, fit and (fit.method, fit.estimate))
+    jobs = plan.job.by_disease.values()
+    return digest(
+        *(part for job in jobs for part in (job.model, job.fit and (job.fit.method, job.fit.estimate)))
+    )
 
 
 def _warm_source(plan: Plan, history: History) -> Run | None:
     previous = history.latest
-    if previous is None or not plan.job.filtered:
+    if previous is None or not any(job.filtered for job in plan.job.by_disease.values()):
         return None
     if previous.estimator != _estimator_digest(plan):
         log.info("The model is not that of run %s, so the fit starts afresh", previous.name)
@@ -94,9 +99,11 @@ def make_run(
 
     fit = open_store(url, group="fit") if plan.job.fit else None
     summary = summarize(store, fit=fit)
-    contents = {TABLE: format_table(summary).encode(), TEXT: f"{summary_text(store, fit)}\n".encode()}
+    results = Results(store, fit)
+    changes = changes_since(history, results, reasons)
+    contents = {TABLE: format_table(summary).encode(), TEXT: f"{full_text(results, changes)}\n".encode()}
     with tempfile.TemporaryDirectory() as folder:
-        write_report(url, page := Path(folder, REPORT))
+        write_page(results, page := Path(folder, REPORT), changes)
         contents[REPORT] = page.read_bytes()
     risks = risks_in(store, summary)
     record = {

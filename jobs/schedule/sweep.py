@@ -92,11 +92,10 @@ def _newest_job(job: JobSource | Callable[..., Job], data: Sequence[Location], s
     load = job if callable(job) else functools.partial(load_job, job)
     files = [str(newest_file(source, Path(scratch, str(n)))) for n, source in enumerate(data)]
     loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
-    if not loaded.data:
+    if not loaded.sources:
         raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
-    for source in loaded.data:
-        if source.file and not files:
-            wait_until_written(fsspec.filesystem("file"), last_download(source.file).as_posix())
+    for file in {source.file for source in loaded.sources if source.file and not files}:
+        wait_until_written(fsspec.filesystem("file"), last_download(file).as_posix())
     return loaded
 
 

@@ -21,7 +21,8 @@ _DATE_CELL = re.compile(rb'(^|[,;\t|])"?\d+([-/.])\d+\2\d+[T\d :.]*"?[,;\t|]')
 
 
 def data_names(plan: Plan) -> list[str]:
-    return [source.file.name if source.file else str(source.bundled) for source in plan.job.data]
+    names = (source.file.name if source.file else str(source.bundled) for source in plan.job.sources)
+    return list(dict.fromkeys(names))
 
 
 def check_data(plan: Plan, history: History, *, allowed_losses: int, regions_from_data: bool) -> None:
@@ -32,7 +33,7 @@ def check_data(plan: Plan, history: History, *, allowed_losses: int, regions_fro
         problem += "; the file may be old or cut short"
     elif as_of > str(dt.date.today() + dt.timedelta(plan.data.period_days)):
         problem = f"the data end on {as_of}, which is in the future; a date may be mistyped"
-    elif any(_ends_within_a_row(last_download(source.file)) for source in plan.job.data if source.file):
+    elif any(_ends_within_a_row(last_download(source.file)) for source in plan.job.sources if source.file):
         problem = "the last row breaks off; the file may be cut short"
     elif loss := _loss(plan, _earlier_reports(plan, history), allowed_losses, regions_from_data):
         problem = f"{loss}; the file may be cut short"

@@ -1,6 +1,7 @@
 """The screenful or two that a run ends with."""
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
+from surgecast.jobs.summary.planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import Results
 from surgecast.jobs.summary.sections import MAX_ITEMS, heading, items, problems
 from surgecast.jobs.summary.text import grid, joined, wrap
@@ -14,10 +15,11 @@ def brief_text(results: Results) -> str:
     answer = [line for f in findings(results) for line in wrap(f"{f.headline} {f.already}", hanging=True)]
     sections = [
         heading(results),
+        planner_answer(results),
         answer or wrap(outlook_sentence(results)),
         items("Chosen policy", results.verdicts(), _ENTRIES),
-        _by_region(results),
-        _by_scenario(results),
+        planner_table(results, MAX_ITEMS) or _by_region(results),
+        [] if results.diseases and len(results.scenarios) == 1 else _by_scenario(results),
         problems(results, _ENTRIES),
     ]
     return "\n".join(joined(sections))

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from surgecast.ensemble.models.outputs import BY_DISEASE
 from surgecast.ensemble.reducers import NOT_REACHED, PolicyChoice, choose_policy, latest_observed, summarize
+from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -37,6 +39,10 @@ class Results:
         Their descriptions by name, the gravest first.
     regions, total : list of str
         The regions that did not fail, and the label of their sum if there is one.
+    whole : list of str
+        The region that stands for the whole job, if one does: the only one, or the sum.
+    diseases : dict
+        Their titles by name, if the job has several.
     numbers : dict
         The totals and peaks worth a column, and their headings. No others are measured.
     already : set of (region, threshold)
@@ -50,7 +56,9 @@ class Results:
         self.scenarios = [str(s) for s in np.atleast_1d(dataset["scenario"].values)]
         self.quantities = list(table["quantity"].unique())
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if t["name"] in self.quantities}
-        self.numbers = _numbers([name for name in self.quantities if name not in {*self.thresholds, *FITTED}])
+        self.diseases = diseases_in(dataset)
+        others = {*self.thresholds, *FITTED, *need_names(dataset)}
+        self.numbers = _numbers([name for name in self.quantities if name not in others])
         self.already = {(r.region, r.threshold) for r in latest_observed(dataset).itertuples() if r.above}
         self.names = region_names(dataset)
         people = dataset["population"]
@@ -61,11 +69,14 @@ class Results:
             table[table["quantity"] == name].groupby("region")["probability"].mean().round(2).to_dict()
             for name in self.thresholds
         ]
+        if self.diseases:  # A planner looks first at the regions that are likeliest to cross any threshold.
+            risks.insert(0, {region: max((r.get(region, -1) for r in risks), default=-1) for region in found})
         self.regions = sorted(
             (region for region in found if region in self.names),
             key=lambda region: (*(-risk.get(region, -1) for risk in risks), -self.people[region]),
         )
         self.total = [region for region in found if region not in self.names]
+        self.whole = self.regions if len(self.regions) == 1 else self.total
         first, last = (str(day)[:10] for day in np.atleast_1d(dataset["date"].values)[[0, -1]])
         self.window = [date.fromisoformat(day) for day in self.attrs.get("window") or (first, last)]
 
@@ -211,6 +222,8 @@ def _needed(dataset: xr.Dataset) -> xr.Dataset:
     measures = quantities(view)
     shown = _numbers([m.name for m in measures if not isinstance(m, Crossing)])
     needed = {m.variable for m in measures if m.name in shown or isinstance(m, Crossing)}
+    if trend := trend_variable(dataset):
+        needed |= {trend, trend + BY_DISEASE}
     return dataset.drop_vars(set(view.trajectories()) - needed)
 
 

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Sequence
 import xarray as xr
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
+from surgecast.jobs.summary.changes import Changes, changes_text
+from surgecast.jobs.summary.planner import stay_words
+from surgecast.jobs.summary.planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import FITTED, Results, count_of
 from surgecast.jobs.summary.text import grid, joined, wrap
 
@@ -30,15 +33,24 @@ def summary_text(dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval
         The regions at risk, failures and warnings, the chosen policy, then tables of thresholds, totals and
         the fit, without a final newline. Large stores show the regions most at risk.
     """
-    results = Results(dataset, fit, interval=interval)
+    return full_text(Results(dataset, fit, interval=interval))
+
+
+def full_text(results: Results, changes: Changes | None = None) -> str:
+    """`summary_text` of a summary that has already been made."""
+    interval = results.interval
     sections = [
         heading(results),
+        planner_answer(results),
         _at_risk(results),
+        changes_text(results, changes),
+        planner_table(results, MAX_ROWS),
         problems(results),
         _policy(results),
         *(_projection(results, *part) for part in _projections(results, interval)),
         _fit_results(results, interval),
         _estimates(results),
+        _stays(results),
         wrap("Every figure is in `surgecast summary STORE --format csv`."),
     ]
     return "\n".join(joined(sections))
@@ -139,6 +151,19 @@ def _estimates(results: Results) -> list[str]:
     regions, notes = results.shown(MAX_ITEMS)
     header, rows = results.estimates(regions)
     return ["Fitted parameters", *joined(grid(header, rows, keys=1)), *notes] if rows else []
+
+
+def _stays(results: Results) -> list[str]:
+    regions, notes = results.shown(MAX_ITEMS)
+    rows = [
+        [results.short_name(region), *(stay_words(results, name, region) or "-" for name in results.diseases)]
+        for region in regions
+        if any(stay_words(results, name, region) for name in results.diseases)
+    ]
+    title = "Mean stay and share in intensive care, as fitted to the last four weeks"
+    return (
+        [title, *joined(grid(["Region", *results.diseases.values()], rows, keys=1)), *notes] if rows else []
+    )
 
 
 def items(title: str, entries: Sequence[str], limit: int = MAX_ITEMS) -> list[str]:

@@ -11,9 +11,12 @@ from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.records import Reading
 from surgecast.regions.readers.releases import AS_OF, RELEASE, releases_note, without_latest
 
-IN_SWEEP = "_sweep/releases"  # where a sweep's folder has them, without the suffix
-
 _MARK = b"surgecast.releases"
+
+
+def name_in_sweep(disease: str = "", position: int = 0) -> str:
+    """Where a sweep's folder keeps the releases of a disease's data file, without the suffix."""
+    return "_sweep/releases" + f"-of-{disease}" * bool(disease) + f"-{position + 1}" * bool(position)
 
 
 def choosing_settings(options: ReadOptions) -> dict[str, Any]:

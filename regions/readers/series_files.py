@@ -8,7 +8,7 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.readers.data_file import DataFile, open_data_file
 from surgecast.regions.readers.downloads import read_downloads
 from surgecast.regions.readers.options import DEFAULTS, ReadOptions
-from surgecast.regions.readers.saved_releases import IN_SWEEP, choosing_settings, releases_from_bytes
+from surgecast.regions.readers.saved_releases import choosing_settings, name_in_sweep, releases_from_bytes
 from surgecast.regions.readers.series import Series, read_counts, series_of
 from surgecast.regions.readers.text import PathLike
 
@@ -26,11 +26,32 @@ def read_series(path: PathLike, options: ReadOptions = DEFAULTS) -> Series:
     InputError
         If the file is damaged or ambiguous, naming the place and the setting that settles it.
     """
-    if os.path.isfile(kept := os.path.join(path, f"{IN_SWEEP}.parquet")):
-        path = kept
+    if os.path.isdir(path):
+        path = _kept_by_sweep(Path(path), options) or path
     if os.path.isdir(path):
         return series_of(read_downloads(Path(path), options), str(path), options)
     return series_in(open_data_file(path, options), options)
+
+
+def _kept_by_sweep(folder: Path, options: ReadOptions) -> Path | None:
+    """The releases in a sweep's folder. Of several diseases', those that were read with these settings."""
+    if (only := folder / f"{name_in_sweep()}.parquet").is_file():
+        return only
+    # A further hyphen marks a disease's second file, or releases that were set aside.
+    files = [
+        file for file in sorted(folder.glob(f"{name_in_sweep('*')}.parquet")) if file.stem.count("-") == 2
+    ]
+    wanted = choosing_settings(options)
+    for file in files:
+        saved = releases_from_bytes(open_data_file(file, options).data)
+        if saved and wanted and wanted.items() <= saved[1].items():
+            return file
+    if files:
+        raise InputError(
+            f"{folder}: a sweep kept releases here for several diseases, and read none with these settings; "
+            f"use the sweep's own job and flags, or name a file such as {files[0]}"
+        )
+    return None
 
 
 def series_in(source: DataFile, options: ReadOptions) -> Series:

@@ -77,6 +77,11 @@ def hub_forecast(
         Add FluSight's rate change, if the hub takes it and the store can give it. This has no effect with
         `target` or `output_types`, which give only what they name.
     """
+    if dataset.attrs.get("diseases"):
+        raise ExportError(
+            "a hub takes one disease, and this store's figures are sums of several; run that disease's own "
+            "job, such as `flu`"
+        )
     scenario = _scenario(dataset, scenario)
     reference = reference_date or _next_saturday(dataset)
     outputs = choose_outputs(

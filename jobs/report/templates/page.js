@@ -22,7 +22,8 @@
 
   function show(figure) {
     const { element, panel, view } = figure;
-    const fixed = { region: element.dataset.fixedRegion };
+    // The answer at the top stays as it is, whatever is chosen below.
+    const fixed = { region: element.dataset.fixedRegion, scenario: element.closest("#answer") ? 0 : undefined };
     const key = panel.selectors.map((name) => fixed[name] ?? select(name).selectedIndex).join();
     const state = JSON.stringify([panel.views[key], "paths" in panel.views[key].layers && paths?.checked]);
     if (state === figure.state) return;
@@ -106,8 +107,9 @@
   document.addEventListener("change", update);
   document.addEventListener("click", ({ target }) => {
     if (target.matches("thead button")) sort(target.parentElement);
-    if (target.matches("[data-choose]")) {
-      select("region").selectedIndex = target.dataset.choose;
+    const link = target.closest("[data-choose]");
+    if (link) {
+      select("region").selectedIndex = link.dataset.choose;
       update();
     }
   });

@@ -1,0 +1,70 @@
+"""A chart of the diseases on top of one another, under the capacity line."""
+
+import numpy as np
+import xarray as xr
+
+from surgecast.ensemble.models.outputs import BY_DISEASE
+from surgecast.ensemble.reducers.needs import apart, diseases_in
+from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name
+from surgecast.jobs.report.chart import GREY, INK, Chart, Layer, series_style
+from surgecast.jobs.report.chart_data import ChartData, thinned
+from surgecast.jobs.report.time_charts import DATE_TIP, dated, level_layers
+from surgecast.jobs.summary.planner import Planner
+
+
+def with_parts(dataset: xr.Dataset, variables: list[str]) -> tuple[xr.Dataset, list[str]]:
+    """The dataset with each disease's part of these outputs as a variable, and those variables."""
+    parts = {name: part for variable in variables for name, part in apart(dataset, variable).items()}
+    return dataset.assign(parts), list(parts)
+
+
+def _reports(data: ChartData, variable: str, region: str) -> tuple[np.ndarray, np.ndarray]:
+    """The days on which every disease was reported, and the reports on [disease, day], as daily figures."""
+    name, flow = adjusted_name(variable + BY_DISEASE), data.dataset[variable].attrs.get("kind") == "flow"
+    if name not in data.dataset:
+        return data.days[:0], np.empty((len(diseases_in(data.dataset)), 0))
+    early = data.period // 2 if flow else data.dataset[name].attrs.get(DAYS_EARLY, 0)
+    dates = data.dataset["observed_date"].values - np.timedelta64(early, "D")
+    reports = data.by_region(name)[region].T / (data.period if flow else 1)
+    kept = np.isfinite(reports).all(axis=0) & (dates >= data.days[0])
+    return dates[kept], reports[:, kept]
+
+
+def stack(data: ChartData, planner: Planner, variable: str, region: str, scenario: str) -> Chart:
+    """The reports, and then the median of the sum, shared out in proportion to the diseases' medians."""
+    keep, bands = thinned(len(data.view.dates)), data.outlooks[region, scenario].bands
+    ahead, (median, _, upper) = data.view.dates.values[keep], bands[variable][:, keep]
+    medians = np.array([bands[part][0, keep] for part in apart(data.dataset, variable)])
+    past, reports = _reports(data, variable, region)
+    parts = np.hstack([reports, medians * median / np.maximum(medians.sum(axis=0), 1e-9)])
+    dates, tops = np.r_[past, ahead], parts.cumsum(axis=0)
+
+    layers = {}
+    for index, title in enumerate(diseases_in(data.dataset).values()):
+        columns = {"x": dates, "lower": tops[index] - parts[index], "upper": tops[index]}
+        style = {"color": series_style(index)["color"], "alpha": 0.75, "line_width": 0}
+        layers[f"disease-{index}"] = Layer("area", columns, style, title)
+    high = f"{50 + data.interval / 2:g}% of runs are below"
+    layers["high"] = Layer(
+        "line",
+        {"x": ahead, "y": upper},
+        {"color": INK, "line_dash": "dotted", "line_width": 1.5},
+        high,
+        DATE_TIP | {high: "@y{0,0}"},
+    )
+    layers["observed"] = Layer(
+        "scatter",
+        {"x": past, "y": reports.sum(axis=0)},
+        {"color": INK, "size": 14},
+        "Reported",
+        DATE_TIP | {"Reported": "@y{0,0}"},
+    )
+    capacity = planner.capacity(variable, region)
+    top = float(np.nanmax([*tops[-1], *upper, capacity])) or 1.0
+    origin = {"x": ahead[:1].repeat(2), "y": np.array([0, 1.12 * top])}
+    layers["origin"] = Layer("line", origin, {"color": GREY, "line_width": 1})
+    layers |= level_layers(
+        data, {f"Beds available: {capacity:,.0f}": capacity} if np.isfinite(capacity) else {}
+    )
+    note = "The forecast starts at the grey line."
+    return dated(data, data.long_name(variable), layers, data.units(variable), top, note)

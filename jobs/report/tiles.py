@@ -1,0 +1,107 @@
+"""The states as a map of equal tiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from surgecast.jobs.summary import Results
+from surgecast.jobs.summary.answer import LIKELY, POSSIBLE
+from surgecast.jobs.summary.planner import FALLING, RISING, STEADY, Planner
+from surgecast.jobs.summary.results import ALREADY, percent
+from surgecast.regions.places import find_regions
+
+_LAYOUT = """
+    AK .. .. .. .. .. .. .. .. .. ME
+    .. .. .. .. .. WI .. .. .. VT NH
+    WA ID MT ND MN IL MI .. NY MA ..
+    OR NV WY SD IA IN OH PA NJ CT RI
+    CA UT CO NE MO KY WV VA MD DE ..
+    .. AZ NM KS AR TN NC SC DC .. ..
+    .. .. .. OK LA MS AL GA .. .. ..
+    HI .. .. TX .. .. .. .. FL .. PR
+"""
+_PLACES = {
+    label: (row, column)
+    for row, line in enumerate(_LAYOUT.strip().splitlines(), 1)
+    for column, label in enumerate(line.split(), 1)
+    if label != ".."
+}
+_LEAST_STATES, _THRESHOLDS = 5, 4
+_RISK_KEY = {
+    "unlikely": "Under 10%",
+    "possible": "10% or more",
+    "likely": "50% or more",
+    "already": "Already above",
+}
+_TREND_KEY = {RISING: "Rising", STEADY: "Steady", FALLING: "Falling"}
+_ARROWS = {RISING: "▲", STEADY: "–", FALLING: "▼"}
+
+
+class Shade(NamedTuple):
+    """What a tile shows, the same in words, and its colour's name."""
+
+    text: str = ""
+    words: str = "not known"
+    tone: str = "unknown"
+
+
+class Tile(NamedTuple):
+    label: str
+    name: str
+    row: int
+    column: int
+    shade: Shade
+
+
+@dataclass(frozen=True)
+class TileMap:
+    title: str
+    key: dict[str, str]  # the meaning of each tone
+    tiles: list[Tile]
+
+
+def tile_maps(results: Results) -> dict[str, list[TileMap]]:
+    """Under the first scenario: maps of the thresholds that are in play, and of each disease's trend.
+
+    There are none unless the regions are states.
+    """
+    if len(results.names) < _LEAST_STATES or not results.names.keys() <= _PLACES.keys():
+        return {}
+    states = {state.label: state.name for state in find_regions(list(_PLACES), prefer="state")}
+    if not results.names.items() <= states.items():
+        return {}
+
+    def drawn(title: str, key: dict[str, str], shade: Callable[[str], Shade]) -> TileMap:
+        return TileMap(
+            title, key, [Tile(label, states[label], *at, shade(label)) for label, at in _PLACES.items()]
+        )
+
+    risks = [
+        drawn(results.title(name), _RISK_KEY, partial(_risk, results, name)) for name in results.thresholds
+    ]
+    in_play = [each for each in risks if {tile.shade.tone for tile in each.tiles} - {"unlikely", "unknown"}]
+    trends = [
+        drawn(title, _TREND_KEY, partial(_trend, Planner(results), results.scenarios[0], name))
+        for name, title in results.diseases.items()
+    ]
+    return {"risks": (in_play or risks[:1])[:_THRESHOLDS], "trends": trends} if risks or trends else {}
+
+
+def _risk(results: Results, threshold: str, region: str) -> Shade:
+    if (row := results.rows.get((region, results.scenarios[0], threshold))) is None:
+        return Shade()
+    chance = percent(row.probability)
+    if (region, threshold) in results.already:
+        return Shade(chance, f"{ALREADY}; the chance of being above it again is {chance}", "already")
+    tone = (
+        "likely" if row.probability >= LIKELY else "possible" if row.probability >= POSSIBLE else "unlikely"
+    )
+    return Shade(chance, chance, tone)
+
+
+def _trend(planner: Planner, scenario: str, disease: str, region: str) -> Shade:
+    for trend in planner.trends(region, scenario):
+        if trend.disease == disease:
+            return Shade(_ARROWS[trend.direction], f"{trend.direction}, {trend.change}", trend.direction)
+    return Shade()

@@ -1,0 +1,59 @@
+"""Sets a sweep's new run beside its earlier ones."""
+
+import datetime as dt
+import io
+import logging
+
+import pandas as pd
+
+from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.reducers.hindsight import COLUMNS, hindsight
+from surgecast.jobs.schedule.history import TABLE, History, Run
+from surgecast.jobs.summary import Results
+from surgecast.jobs.summary.changes import Changes
+from surgecast.storage import StoreError, open_store
+
+log = logging.getLogger("surgecast.sweep")
+
+_EARLIER_RUNS = 4
+_KEYS = ["region", "scenario", "quantity", "median"]
+
+
+def _a_week_apart(history: History, as_of: str) -> list[Run]:
+    """The last run from earlier data, and then runs that are each a week or more before the one after."""
+    chosen: list[Run] = []
+    before = dt.date.fromisoformat(as_of)
+    for run in reversed(history.complete_runs):
+        if (day := dt.date.fromisoformat(run.as_of)) < before:
+            chosen.append(run)
+            before = day - dt.timedelta(6)
+    return chosen[:_EARLIER_RUNS]
+
+
+def _hindsight(history: History, results: Results) -> pd.DataFrame:
+    tables = []
+    for run in _a_week_apart(history, results.attrs["as_of"]):
+        try:
+            tables.append(hindsight(open_store(history.store(run)), results.dataset))
+        except (StoreError, ModelError, OSError, RuntimeError) as error:
+            log.warning("Run %s is not compared with the reports, since it is damaged: %s", run.name, error)
+    tables = [table for table in tables if len(table)]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
+
+
+def _summary(history: History, run: Run) -> pd.DataFrame:
+    """A run's summary.csv; no rows if it has been lost or spoilt."""
+    text = io.BytesIO(history.get(f"{run.name}/{TABLE}") or b"")
+    try:
+        table = pd.read_csv(text, usecols=[*_KEYS, "probability"], dtype=str, keep_default_na=False)
+        return table.assign(probability=pd.to_numeric(table["probability"]))
+    except ValueError:
+        log.warning("This run is not compared with run %s, whose %s cannot be read", run.name, TABLE)
+        return pd.DataFrame(columns=[*_KEYS, "probability"])
+
+
+def changes_since(history: History, results: Results, reasons: list[str]) -> Changes | None:
+    """What is new in a run that is about to become the latest; None if it is the first."""
+    if (previous := history.latest) is None:
+        return None
+    return Changes(results, previous.name, reasons, _summary(history, previous), _hindsight(history, results))

@@ -1,0 +1,165 @@
+"""The planner's answer for a job of several diseases: the peak, the beds for it, and what is rising."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from surgecast.ensemble.reducers.needs import (
+    BED_QUANTITIES,
+    others_name,
+    rising_name,
+    staffed_name,
+    trend_variable,
+)
+from surgecast.ensemble.reducers.view import StoreView
+from surgecast.jobs.summary.results import Results, listed
+
+RISING, FALLING, STEADY = "rising", "falling", "steady"
+
+_CLEAR = 0.6  # the chance of a rise, or of a fall, from which a disease is said to be doing so
+# Where the patients are, what their beds are called, and the threshold that is their capacity.
+_UNITS = {
+    "census": ("in hospital", "beds", "hospital-capacity"),
+    "icu_census": ("in intensive care", "ICU beds", "icu-capacity"),
+}
+_TREND_WORDS = {"admissions": "admissions", "census": "patients in hospital"}
+
+
+def direction(chance_of_rise: float) -> str:
+    return RISING if chance_of_rise >= _CLEAR else FALLING if 1 - chance_of_rise >= _CLEAR else STEADY
+
+
+@dataclass(frozen=True)
+class BedNeed:
+    """One head count's peak, in words and figures. Any figure but the peak's may be unknown, and empty."""
+
+    variable: str
+    place: str
+    beds: str
+    peak: str
+    interval: str
+    week: str
+    enough: str
+    capacity: str
+    staffed: str
+    others: str
+
+    @property
+    def sentence(self) -> str:
+        room = f", and {self.capacity} are available" if self.capacity else ""
+        return (
+            f"Expect a peak of {self.peak} {self.place} ({self.interval}), {self.week}. "
+            f"{self.enough} {self.beds} are enough in nine runs of ten{room}."
+        )
+
+
+@dataclass(frozen=True)
+class Trend:
+    """One disease: its median change in two weeks, as a ratio, and the chance that that is a rise."""
+
+    disease: str
+    title: str
+    ratio: float
+    chance: float
+
+    @property
+    def direction(self) -> str:
+        return direction(self.chance)
+
+    @property
+    def change(self) -> str:
+        return f"{self.ratio - 1:+.0%}" if round(100 * (self.ratio - 1)) else "0%"
+
+
+class Planner:
+    """Answers for any region and scenario of a store that has several diseases."""
+
+    def __init__(self, results: Results) -> None:
+        self._results, self._view = results, StoreView(results.dataset)
+        self._by_region: dict[str, dict[str, np.ndarray]] = {}
+
+    @cached_property
+    def trend_words(self) -> str:
+        """What rises or falls."""
+        variable = trend_variable(self._results.dataset) or ""
+        return _TREND_WORDS.get(variable, variable.replace("_", " "))
+
+    def capacity(self, variable: str, region: str) -> float:
+        """The beds that the diseases' patients can have; NaN if that is not known."""
+        threshold = self._results.thresholds.get(_UNITS[variable][2]) if variable in _UNITS else None
+        if threshold and threshold["variable"] == variable and "share" not in threshold:
+            names = list(self._view.dataset["threshold"].values)
+            return float(self._stored("threshold_level", region)[names.index(threshold["name"])])
+        return float(
+            self._stored(staffed_name(variable), region) - self._stored(others_name(variable), region)
+        )
+
+    def _stored(self, name: str, region: str) -> np.ndarray:
+        if name not in self._view.dataset:
+            return np.array(np.nan)
+        if name not in self._by_region:
+            self._by_region[name] = self._view.by_region(self._view.dataset[name])
+        return self._by_region[name][region]
+
+    def needs(self, region: str, scenario: str) -> list[BedNeed]:
+        results, found = self._results, []
+        for variable, names in BED_QUANTITIES.items():
+            peak, week, enough = (results.rows.get((region, scenario, name)) for name in names)
+            if peak is None or week is None or enough is None:
+                continue
+            median, lower, upper = results.bounds(peak)
+            found.append(
+                BedNeed(
+                    variable,
+                    place=_UNITS[variable][0],
+                    beds=_UNITS[variable][1],
+                    peak=median,
+                    interval=f"{results.interval:g}% interval {lower} to {upper}",
+                    week=self._week(date.fromisoformat(week.median)),
+                    enough=_count(enough.median),
+                    capacity=_count(self.capacity(variable, region)),
+                    staffed=_count(float(self._stored(staffed_name(variable), region))),
+                    others=_count(float(self._stored(others_name(variable), region))),
+                )
+            )
+        return found
+
+    def _week(self, end: date) -> str:
+        words = f"in the week ending {self._results.date(end)}"
+        return f"{words} or after the forecast ends" if end == self._results.window[1] else words
+
+    def trends(self, region: str, scenario: str) -> list[Trend]:
+        return [
+            Trend(name, title, row.median, row.probability)
+            for name, title in self._results.diseases.items()
+            if (row := self._results.rows.get((region, scenario, rising_name(name))))
+        ]
+
+    def directions(self, region: str, scenario: str) -> str:
+        """Such as "Influenza is rising; COVID-19 and RSV are falling"."""
+        trends, parts = self.trends(region, scenario), []
+        for word in (RISING, STEADY, FALLING):
+            if titles := [trend.title for trend in trends if trend.direction == word]:
+                parts.append(f"{listed(titles, len(titles))} {'is' if len(titles) == 1 else 'are'} {word}")
+        return "; ".join(parts) + "." * bool(parts)
+
+    def lead(self, region: str, scenario: str) -> str:
+        """The answer in two sentences."""
+        name, needs = self._results.name(region), self.needs(region, scenario)
+        under = f", under {scenario}" if len(self._results.scenarios) > 1 else ""
+        peaks = [f"expect a peak of about {need.peak} {need.place}, {need.week}. " for need in needs[:1]]
+        return f"{name}{under}: {''.join(peaks)}{self.directions(region, scenario)}"
+
+
+def stay_words(results: Results, disease: str, region: str) -> str:
+    """What the fit learnt of a disease's patients in a region; nothing for a sum of regions."""
+    learnt = results.attrs.get("learnt", {}).get(disease, {}).get(region, {})
+    stay = [f"{learnt['stay_days']:.1f} days"] if "stay_days" in learnt else []
+    share = [f"{learnt['icu_share']:.0%} in ICU"] if "icu_share" in learnt else []
+    return ", ".join(stay + share)
+
+
+def _count(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:,.0f}"

@@ -1,0 +1,56 @@
+"""The planner's answer as text."""
+
+from datetime import date
+
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES
+from surgecast.jobs.summary.planner import RISING, Planner
+from surgecast.jobs.summary.results import Results, percent
+from surgecast.jobs.summary.text import grid, joined, wrap
+
+_SCENARIOS = 4  # answered in full
+
+
+def planner_answer(results: Results) -> list[str]:
+    """For the region that stands for the whole job: the peaks, the beds for them, and what is rising."""
+    if not (results.diseases and results.whole):
+        return []
+    planner, (region,), answers = Planner(results), results.whole, []
+    for scenario in results.leading_scenarios(_SCENARIOS):
+        lines = wrap(results.name(region) + (f", under {scenario}" if len(results.scenarios) > 1 else ""))
+        for need in planner.needs(region, scenario):
+            lines += wrap(need.sentence, 2)
+        for trend in planner.trends(region, scenario):
+            lines += wrap(
+                f"{trend.title} is {trend.direction}: {planner.trend_words} {trend.change} in two weeks; "
+                f"the chance of a rise is {percent(trend.chance)}.",
+                2,
+            )
+        answers.append(lines)
+    return joined(answers)
+
+
+def planner_table(results: Results, limit: int) -> list[str]:
+    """A row for each region, under the first scenario."""
+    if not results.diseases or len(results.names) == 1:
+        return []
+    planner, scenario, (regions, notes) = Planner(results), results.scenarios[0], results.shown(limit)
+    rows = []
+    for region in regions:
+        cells = [results.short_name(region)]
+        needs = planner.needs(region, scenario)
+        for need in needs[:1]:
+            week = results.rows[region, scenario, BED_QUANTITIES[need.variable].week].median
+            cells += [need.peak, results.date(date.fromisoformat(week))]
+        cells += [f"{need.enough} of {need.capacity}" if need.capacity else need.enough for need in needs]
+        rising = [trend.title for trend in planner.trends(region, scenario) if trend.direction == RISING]
+        rows.append([*cells, ", ".join(rising) or "none"])
+    needs = planner.needs(regions[0], scenario)
+    header = [
+        "Region",
+        *["Peak", "Week to"] * bool(needs),
+        *(need.beds[0].upper() + need.beds[1:] for need in needs),
+        "Rising",
+    ]
+    title = "The beds that are enough in nine runs of ten, of those available" if needs else "By region"
+    title += f", under {scenario}" if len(results.scenarios) > 1 else ""
+    return [*wrap(title), *joined(grid(header, rows, keys=1)), *notes]
