@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.models.outputs import BY_DISEASE
@@ -38,9 +39,9 @@ def others_name(variable: str) -> str:
     return f"other_patients_beside_{variable}"
 
 
-def last_week_name(variable: str) -> str:
-    """Where a store keeps each disease's mean daily report in the last week, as the forecast took it."""
-    return f"last_week_{variable}{BY_DISEASE}"
+def week_before_name(variable: str) -> str:
+    """Where a store keeps each disease's mean daily report in the week before its last."""
+    return f"week_before_last_{variable}{BY_DISEASE}"
 
 
 def rising_name(disease: str) -> str:
@@ -64,7 +65,7 @@ def trend_variable(dataset: xr.Dataset) -> str | None:
     outputs = [str(name) for name, array in dataset.data_vars.items() if "kind" in array.attrs]
     return min(
         sorted(name for name in outputs if name + BY_DISEASE in outputs),
-        key=lambda name: (last_week_name(name) not in dataset, name != "admissions", name != "census"),
+        key=lambda name: (week_before_name(name) not in dataset, name != "admissions", name != "census"),
         default=None,
     )
 
@@ -102,29 +103,34 @@ def _beds(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
 
 
 def _trends(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
-    """Each disease's second week over its last reported one, or over its first if none was reported."""
+    """Each disease's growth in a week, as a ratio, from the week before the last report to the week after.
+
+    That span is centred on the newest data, and leans on no single report. Without the earlier week, it is
+    the growth from the forecast's first week to its second.
+    """
     if (variable := trend_variable(view.dataset)) is None:
         return
     parts, diseases = apart(view.dataset, variable), list(diseases_in(view.dataset))
     unknown = xr.full_like(view.dataset["region"], np.nan, float).expand_dims(disease=diseases)
-    reported = view.by_region(view.dataset.get(last_week_name(variable), unknown))
+    as_of = view.dataset.attrs.get("as_of")
+    # A selection of later dates has no week after the last report.
+    follows_reports = as_of and view.dates[0] == pd.Timestamp(as_of) + pd.Timedelta(days=1)
+    stored = view.dataset.get(week_before_name(variable)) if follows_reports else None
+    reported = view.by_region(unknown if stored is None else stored)
 
     def two_weeks(paths: np.ndarray, _: str) -> np.ndarray:
-        days = paths[:, view.window][:, :14]
-        return np.column_stack([days[:, :7].mean(axis=1), days[:, -7:].mean(axis=1)])
+        return np.column_stack([paths[:, :7].mean(axis=1), paths[:, :14][:, -7:].mean(axis=1)])
 
     measures = [Measure(name, part, two_weeks, 2) for name, part in zip(diseases, parts, strict=True)]
     for region, scenario, runs in measure_runs(view.with_variables(parts), measures):
-        for name, last in zip(diseases, reported[region], strict=True):
+        for name, before in zip(diseases, reported[region], strict=True):
             first, second = runs[name].T
-            before = first if np.isnan(last) else last
-            # One more a week on both sides keeps the ratio finite where there were none.
-            ratios = ((7 * second + 1) / (7 * before + 1)).round(6)
+            ratios = _growth(first, second) if np.isnan(before) else np.sqrt(_growth(before, first))
             chance = np.mean(ratios > 1) + np.mean(ratios == 1) / 2
-            yield [
-                region,
-                scenario,
-                rising_name(name),
-                *np.quantile(ratios, levels).round(3).tolist(),
-                chance,
-            ]
+            bounds = np.quantile(ratios, levels).round(3).tolist()
+            yield [region, scenario, rising_name(name), *bounds, chance]
+
+
+def _growth(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The ratio of daily means. One more a week on both sides keeps it finite where there were none."""
+    return ((7 * after + 1) / (7 * before + 1)).round(4)

@@ -115,10 +115,10 @@ class Data:
         def scaled(rows: pd.DataFrame) -> pd.DataFrame:
             return at_usual_coverage(rows, job.model.outputs, self.as_of, self.period_days)
 
-        series = {
-            label: scaled(rows.reset_index().assign(region=label)).drop(columns="region").set_index("date")
-            for label, rows in self.series.items()
-        }
+        series = dict(self.series)
+        if series:  # All at once, which is far quicker.
+            together = scaled(pd.concat(series, names=["region", "date"]).reset_index()).set_index("date")
+            series |= {label: rows[series[label].columns] for label, rows in together.groupby("region")}
         return replace(self, series=series, everywhere=[scaled(rows) for rows in self.everywhere])
 
     def period_end(self, day: dt.date) -> dt.date:

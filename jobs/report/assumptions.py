@@ -19,8 +19,8 @@ _BEDS = (
     "The level is the region's stated {0}, or else the patients plus the free {0} on the last day of data."
 )
 _USUAL_ROOM = (
-    "The level is the region's stated beds, or else its staffed beds less those that other patients filled in "
-    "the last four weeks."
+    "The level is the region's stated beds, or else its staffed beds less those that other patients filled "
+    "in the last four weeks."
 )
 _STANDARD_LEVELS = {
     "stage-4": "The level is Austin's trigger of 30 a day, scaled to the region's population.",

@@ -1,10 +1,11 @@
 """A chart of the diseases on top of one another, under the capacity line."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.models.outputs import BY_DISEASE
-from surgecast.ensemble.reducers.needs import apart, diseases_in
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, apart, diseases_in
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name
 from surgecast.jobs.report.chart import GREY, INK, Chart, Layer, series_style
 from surgecast.jobs.report.chart_data import ChartData, thinned
@@ -18,14 +19,22 @@ def with_parts(dataset: xr.Dataset, variables: list[str]) -> tuple[xr.Dataset, l
     return dataset.assign(parts), list(parts)
 
 
+def _bridged_sum(data: ChartData, by_region: dict[str, np.ndarray]) -> np.ndarray:
+    """All regions' reports on [day, disease]. One region's missing week must not blank the whole."""
+    regions = [by_region[label] for label in data.view.regions]
+    bridged = [pd.DataFrame(reports).interpolate(limit_area="inside") for reports in regions]
+    return np.where(np.isfinite(regions).any(axis=0), np.sum(bridged, axis=0), np.nan)
+
+
 def _reports(data: ChartData, variable: str, region: str) -> tuple[np.ndarray, np.ndarray]:
     """The days on which every disease was reported, and the reports on [disease, day], as daily figures."""
     name, flow = adjusted_name(variable + BY_DISEASE), data.dataset[variable].attrs.get("kind") == "flow"
     if name not in data.dataset:
         return data.days[:0], np.empty((len(diseases_in(data.dataset)), 0))
     early = data.period // 2 if flow else data.dataset[name].attrs.get(DAYS_EARLY, 0)
-    dates = data.dataset["observed_date"].values - np.timedelta64(early, "D")
-    reports = data.by_region(name)[region].T / (data.period if flow else 1)
+    dates, by_region = data.dataset["observed_date"].values - np.timedelta64(early, "D"), data.by_region(name)
+    reports = _bridged_sum(data, by_region) if region == data.view.total else by_region[region]
+    reports = reports.T / (data.period if flow else 1)
     kept = np.isfinite(reports).all(axis=0) & (dates >= data.days[0])
     return dates[kept], reports[:, kept]
 
@@ -66,5 +75,9 @@ def stack(data: ChartData, planner: Planner, variable: str, region: str, scenari
     layers |= level_layers(
         data, {f"Beds available: {capacity:,.0f}": capacity} if np.isfinite(capacity) else {}
     )
-    note = "The forecast starts at the grey line."
+    note = "After the grey line, the top of the stack is each day's median."
+    if variable in BED_QUANTITIES:
+        note += " Runs peak on different days, so the expected peak is higher."
+    if adjusted_name(variable) in data.dataset:
+        note += " Reports are scaled to the hospitals that usually report."
     return dated(data, data.long_name(variable), layers, data.units(variable), top, note)

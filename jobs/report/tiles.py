@@ -103,5 +103,7 @@ def _risk(results: Results, threshold: str, region: str) -> Shade:
 def _trend(planner: Planner, scenario: str, disease: str, region: str) -> Shade:
     for trend in planner.trends(region, scenario):
         if trend.disease == disease:
-            return Shade(_ARROWS[trend.direction], f"{trend.direction}, {trend.change}", trend.direction)
+            return Shade(
+                _ARROWS[trend.direction], f"{trend.direction}, {trend.change} a week", trend.direction
+            )
     return Shade()

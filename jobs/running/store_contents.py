@@ -13,7 +13,7 @@ import xarray as xr
 from surgecast.ensemble.forecasting.names import TWIN_PREFIX
 from surgecast.ensemble.forecasting.reports import known_mean
 from surgecast.ensemble.models.outputs import BY_DISEASE, Output, by_disease
-from surgecast.ensemble.reducers.needs import last_week_name, others_name, staffed_name
+from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.planning.data import Data
@@ -146,26 +146,29 @@ def _expected_reports(plan: Plan) -> dict[str, Any]:
     return variables | {"revised_date": dates, "quantile": np.array(HUB_LEVELS)}
 
 
-def _last_week(own: DiseasePlan, label: str, output: Output) -> float:
-    """A disease's mean daily report in its last week, once late reports are in."""
+def _week_before_last(own: DiseasePlan, label: str, output: Output) -> float:
+    """A disease's mean daily report in the week before its last, once late reports are in."""
     data = own.adjusted
     if data.as_of is None:
         return np.nan
-    dates = pd.date_range(end=data.as_of, periods=7 // data.period_days, freq=f"{data.period_days}D")
+    week = 7 // data.period_days
+    dates = pd.date_range(end=data.as_of, periods=2 * week, freq=f"{data.period_days}D")
     reports = data.on(label, output.name, dates)
     if revised := own.revised.get(label, {}).get(output.name):
         factors = revised.factors[-len(reports) :]
         reports[-len(factors) :] *= factors
-    return float(known_mean(reports)) / (data.period_days if output.kind == "flow" else 1)
+    return float(known_mean(reports[:week])) / (data.period_days if output.kind == "flow" else 1)
 
 
-def _last_weeks(plan: Plan) -> dict[str, Any]:
+def _weeks_before_last(plan: Plan) -> dict[str, Any]:
     """What each disease's rise or fall is measured from."""
     variables = {}
     for output in (output for output in plan.outputs if by_disease(output) in plan.outputs):
-        means = [[_last_week(own, r.label, output) for own in plan.diseases.values()] for r in plan.regions]
+        means = [
+            [_week_before_last(own, r.label, output) for own in plan.diseases.values()] for r in plan.regions
+        ]
         if np.isfinite(means).any():
-            variables[last_week_name(output.name)] = ("region", "disease"), np.round(means, 6)
+            variables[week_before_name(output.name)] = ("region", "disease"), np.round(means, 6)
     return variables
 
 
@@ -219,7 +222,7 @@ def _static(plan: Plan) -> xr.Dataset:
     variables |= known.drop_vars("region").variables
     variables |= _expected_reports(plan) | _beds(plan)
     if plan.job.diseases:
-        variables |= _last_weeks(plan) | {"disease": labels(plan.diseases)}
+        variables |= _weeks_before_last(plan) | {"disease": labels(plan.diseases)}
     elif plan.first.drivers.variant:
         dates = pd.date_range(plan.timeline.first, plan.timeline.last)
         variables |= {

@@ -8,6 +8,7 @@ import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.hindsight import COLUMNS, hindsight
+from surgecast.jobs.planning.beds import UNITS
 from surgecast.jobs.schedule.history import TABLE, History, Run
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.changes import Changes
@@ -31,10 +32,12 @@ def _a_week_apart(history: History, as_of: str) -> list[Run]:
 
 
 def _hindsight(history: History, results: Results) -> pd.DataFrame:
+    # Each run scales the beds in use to its own usual beds, so those are not comparable between runs.
+    reports = results.dataset.drop_vars([unit.in_use for unit in UNITS.values()], errors="ignore")
     tables = []
     for run in _a_week_apart(history, results.attrs["as_of"]):
         try:
-            tables.append(hindsight(open_store(history.store(run)), results.dataset))
+            tables.append(hindsight(open_store(history.store(run)), reports))
         except (StoreError, ModelError, OSError, RuntimeError) as error:
             log.warning("Run %s is not compared with the reports, since it is damaged: %s", run.name, error)
     tables = [table for table in tables if len(table)]

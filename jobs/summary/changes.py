@@ -22,6 +22,10 @@ class Change(NamedTuple):
     now: str
 
 
+def _from_and_to(before: Any, now: Any) -> str:
+    return f"{percent(before.probability)} to {percent(now.probability)}"
+
+
 class Changes:
     """This run beside earlier ones, under its first scenario.
 
@@ -99,10 +103,7 @@ class Changes:
         moves = {region: round(now.probability - was.probability, 6) for region, (was, now) in pairs.items()}
         for verb, sign in (("rose", 1), ("fell", -1)):
             moved = sorted((r for r in moves if sign * moves[r] >= _MOVED), key=lambda r: -abs(moves[r]))
-            places = [
-                f"{results.names[r]} ({percent(pairs[r][0].probability)} to {percent(pairs[r][1].probability)})"
-                for r in moved
-            ]
+            places = [f"{results.names[r]} ({_from_and_to(*pairs[r])})" for r in moved]
             if places:
                 sentences.append(
                     f"{results.title(threshold)}: the chance {verb} in {listed(places, _NAMED)}."
@@ -125,9 +126,10 @@ class Changes:
         if rows.empty:
             return "Nothing that an earlier run forecast has been reported yet."
         above, below = (rows["reported"] > rows["upper"]).mean(), (rows["reported"] < rows["lower"]).mean()
+        within = rows["reported"].between(rows["lower"], rows["upper"]).mean()
         return (
             f"Of {count_of(len(rows), 'forecast')} from {count_of(rows['made'].nunique(), 'earlier run')}, "
-            f"the report was within the {self._results.interval:g}% interval for {percent(1 - above - below)}, "
+            f"the report was within the {self._results.interval:g}% interval for {percent(within)}, "
             f"above it for {percent(above)} and below it for {percent(below)}."
         )
 

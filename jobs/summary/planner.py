@@ -18,7 +18,7 @@ from surgecast.jobs.summary.results import Results, listed
 
 RISING, FALLING, STEADY = "rising", "falling", "steady"
 
-_CLEAR = 0.6  # the chance of a rise, or of a fall, from which a disease is said to be doing so
+_CLEAR = 0.75  # the chance of a rise, or of a fall, from which a disease is said to be doing so
 # Where the patients are, what their beds are called, and the threshold that is their capacity.
 _UNITS = {
     "census": ("in hospital", "beds", "hospital-capacity"),
@@ -57,7 +57,7 @@ class BedNeed:
 
 @dataclass(frozen=True)
 class Trend:
-    """One disease: its median change in two weeks, as a ratio, and the chance that that is a rise."""
+    """One disease: its median growth in a week, as a ratio, and the chance that that is a rise."""
 
     disease: str
     title: str
@@ -145,12 +145,17 @@ class Planner:
                 parts.append(f"{listed(titles, len(titles))} {'is' if len(titles) == 1 else 'are'} {word}")
         return "; ".join(parts) + "." * bool(parts)
 
+    def subject(self, region: str, scenario: str) -> str:
+        results = self._results
+        first = results.thresholds and not results.whole and region == results.regions[0]
+        under = f", under {scenario}" if len(results.scenarios) > 1 else ""
+        return results.name(region) + ", the region most at risk" * bool(first) + under
+
     def lead(self, region: str, scenario: str) -> str:
         """The answer in two sentences."""
-        name, needs = self._results.name(region), self.needs(region, scenario)
-        under = f", under {scenario}" if len(self._results.scenarios) > 1 else ""
+        needs = self.needs(region, scenario)
         peaks = [f"expect a peak of about {need.peak} {need.place}, {need.week}. " for need in needs[:1]]
-        return f"{name}{under}: {''.join(peaks)}{self.directions(region, scenario)}"
+        return f"{self.subject(region, scenario)}: {''.join(peaks)}{self.directions(region, scenario)}"
 
 
 def stay_words(results: Results, disease: str, region: str) -> str:

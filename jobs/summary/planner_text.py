@@ -11,17 +11,17 @@ _SCENARIOS = 4  # answered in full
 
 
 def planner_answer(results: Results) -> list[str]:
-    """For the region that stands for the whole job: the peaks, the beds for them, and what is rising."""
-    if not (results.diseases and results.whole):
+    """For the whole job, or else its first region: the peaks, the beds for them, and what is rising."""
+    if not (results.diseases and results.regions):
         return []
-    planner, (region,), answers = Planner(results), results.whole, []
+    planner, region, answers = Planner(results), (results.whole or results.regions)[0], []
     for scenario in results.leading_scenarios(_SCENARIOS):
-        lines = wrap(results.name(region) + (f", under {scenario}" if len(results.scenarios) > 1 else ""))
+        lines = wrap(planner.subject(region, scenario))
         for need in planner.needs(region, scenario):
             lines += wrap(need.sentence, 2)
         for trend in planner.trends(region, scenario):
             lines += wrap(
-                f"{trend.title} is {trend.direction}: {planner.trend_words} {trend.change} in two weeks; "
+                f"{trend.title} is {trend.direction}: {planner.trend_words} {trend.change} a week; "
                 f"the chance of a rise is {percent(trend.chance)}.",
                 2,
             )
