@@ -12,7 +12,7 @@ from pathlib import Path
 
 from surgecast.jobs import Job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.running.projection import Projection
+from surgecast.jobs.running.simulations import GroupProjection
 
 # A workload does some runs and returns how many.
 Workload = Callable[[], float]
@@ -38,11 +38,11 @@ def baseline(folder: Path) -> Workload:
 def kernel(job: Job) -> Workload:
     """Blocks of a job's first scenario, from the start state to arrays ready for the store."""
     plan = Plan(job)
-    simulation, blocks = Projection.of(plan, plan.groups[0]).simulation(), itertools.count()
+    simulate, blocks = GroupProjection.of(plan, plan.groups[0]).runner({"": []}), itertools.count()
 
     def run() -> int:
         for block in itertools.islice(blocks, 2):
-            simulation.run(plan.scenarios[0], range(block * BLOCK, (block + 1) * BLOCK))
+            simulate(plan.scenarios[0], range(block * BLOCK, (block + 1) * BLOCK))
         return 2 * BLOCK
 
     return run

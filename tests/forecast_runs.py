@@ -6,7 +6,7 @@ import pandas as pd
 from surgecast.jobs import load_job
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.fitting import Fitter
-from surgecast.jobs.running.projection import Projection
+from surgecast.jobs.running.simulations import GroupProjection
 
 LIGHT = {"particles": 64, "iterations": 1, "restarts": 1, "filters": 2, "filter_particles": 512, "paths": 20}
 
@@ -72,10 +72,10 @@ class Forecast:
 
     def __init__(self, job, region=None):
         self.plan = Plan(job, region and [region])
-        (self.problem,) = self.plan.problems.values()
+        (self.problem,) = self.plan.first.problems.values()
         fitter = Fitter.of(self.problem, job.fit)
         self.fit = fitter.finish([fitter.search(0)])
-        self._simulation = Projection.of(self.plan, self.plan.groups[0]).simulation([self.fit])
+        self._run = GroupProjection.of(self.plan, self.plan.groups[0]).runner({"": [self.fit]})
 
     def runs(self, scenario=0, seeds=range(1000)):
-        return self._simulation.run(self.plan.scenarios[scenario], seeds)[0]
+        return self._run(self.plan.scenarios[scenario], seeds)[0]

@@ -32,7 +32,7 @@ def sir_job(*, people=100_000, infected=100, model=None, **keys):
 class Runs:
     def __init__(self, job, regions=None, group=0):
         self.plan = Plan(load_job(job), regions)
-        chosen = self.plan.groups[group]
+        chosen = self.plan.first.groups[group]
         self.system = calibrated(chosen.system, chosen.starts, self.plan.job.transmission)
         self.simulation = Simulation(
             self.system, self.plan.outputs, base_seed=self.plan.job.base_seed, starts=chosen.starts

@@ -182,7 +182,7 @@ def job(tmp_path):
 def no_charts(monkeypatch):
     """A sweep's report becomes one word, since drawing takes longer than all the rest of a tiny run."""
     monkeypatch.setattr(
-        "surgecast.jobs.schedule.runs.write_report", lambda store, out: out.write_text("report")
+        "surgecast.jobs.schedule.runs.write_page", lambda results, out, changes: out.write_text("report")
     )
 
 

@@ -18,7 +18,7 @@ from surgecast.jobs.summary.results import Results, listed
 
 RISING, FALLING, STEADY = "rising", "falling", "steady"
 
-_CLEAR = 0.75  # the chance of a rise, or of a fall, from which a disease is said to be doing so
+_CLEAR = 2 / 3  # A disease is rising, or falling, if that is at least twice as likely as not.
 # Where the patients are, what their beds are called, and the threshold that is their capacity.
 _UNITS = {
     "census": ("in hospital", "beds", "hospital-capacity"),

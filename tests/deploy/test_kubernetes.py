@@ -18,6 +18,7 @@ import jsonschema
 import kubernetes_validate
 import pytest
 import yaml
+from file_servers import web  # noqa: F401
 from real_runs import (  # noqa: F401
     differences,
     ended,
@@ -29,6 +30,7 @@ from real_runs import (  # noqa: F401
     wait_for,
     write_job,
 )
+from winter_runs import export
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "deploy/kubernetes"
@@ -196,15 +198,15 @@ def test_the_daskjobs_commands_give_the_same_store_with_workers_that_never_see_t
     assert differences(store, undisturbed) == []
 
 
-def test_the_cronjobs_command_sweeps_and_its_status_for_stale_data_is_not_retried(
-    tmp_path, undisturbed, no_charts
-):
-    inputs = write_job(tmp_path / "inputs").parent
-    (inputs / "incoming").mkdir()
-    (inputs / "counts.csv").rename(inputs / "incoming/counts.csv")
-    outcome = in_process(*command(PODS["sweep"], tmp_path, {}, CORES="1")[1:])
+def test_the_cronjobs_command_sweeps_and_its_status_for_stale_data_is_not_retried(tmp_path, web, no_charts):
+    export().to_csv(tmp_path / "rows.csv", index=False)
+    words = [
+        re.sub(r"https://\S+/", f"{web}/", word)
+        for word in command(PODS["sweep"], tmp_path, {}, CORES="1")[1:]
+    ]
+    outcome = in_process(*words, "--regions=TX", "--effort=quick", "--seeds=64")
     status = json.loads((tmp_path / "results/sweep/status.json").read_text())
     assert (outcome.status, status["outcome"], status["stale"]) == (4, "updated", True)
     [rule] = CRONJOB["spec"]["jobTemplate"]["spec"]["podFailurePolicy"]["rules"]
     assert outcome.status in rule["onExitCodes"]["values"]
-    assert differences(tmp_path / "results/sweep/latest/store.zarr", undisturbed) == []
+    assert "RSV is steady" in (tmp_path / "results/sweep/latest/summary.txt").read_text()

@@ -39,7 +39,7 @@ def test_days_still_filling_in_are_named_and_can_be_left_out():
     data = {"file": CASES / "truncated.csv", "incomplete_days": options_in(warning)[0].incomplete_days}
     job = load_job(CASES / "truncated.yaml", data=data)
     assert median_total(job) == pytest.approx(40 * 28, rel=0.2)
-    assert "admissions" in Plan(job).groups[0].blendings[0].opinions[0].quantiles
+    assert "admissions" in Plan(job).first.groups[0].blendings[0].opinions[0].quantiles
 
 
 @pytest.mark.parametrize(("name", "census"), [("zero_adm", 6260), ("owid", 310)])

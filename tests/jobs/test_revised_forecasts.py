@@ -74,7 +74,7 @@ def test_a_completeness_for_an_unknown_series_is_refused(path):
 
 def test_the_choice_of_regions_changes_no_forecast(tmp_path):
     job = job_on(saved(time_series("flu"), tmp_path), "flu")
-    alone, together = (Plan(job, regions).groups[-1] for regions in (["TX"], ["OK", "TX"]))
+    alone, together = (Plan(job, regions).first.groups[-1] for regions in (["TX"], ["OK", "TX"]))
     assert [each.method for each in alone.blendings[0].opinions if each.quantiles][-1] == "the learner"
     assert digest(alone) == digest(together)
 
@@ -107,5 +107,7 @@ def test_daily_releases_of_counties_correct_their_sum(tmp_path):
     ).to_csv(tmp_path / "counts.csv", index=False)
     regions = [{"name": "Both", "counties": ["48453", "48491"]}]
     plan = Plan(load_job("forecast", data=str(tmp_path / "counts.csv"), regions=regions))
-    np.testing.assert_allclose(plan.revised["Both"]["admissions"].expected[-4:], 403, rtol=0.04)
-    np.testing.assert_allclose(plan.problems["Both"].observations.series["admissions"][-4:], 403, rtol=0.04)
+    np.testing.assert_allclose(plan.first.revised["Both"]["admissions"].expected[-4:], 403, rtol=0.04)
+    np.testing.assert_allclose(
+        plan.first.problems["Both"].observations.series["admissions"][-4:], 403, rtol=0.04
+    )

@@ -95,7 +95,7 @@ def beaumont_fit_checks(store):
 
 
 def system_of(job, **changes):
-    return Plan(load_job(job, **changes)).groups[0].system
+    return Plan(load_job(job, **changes)).first.groups[0].system
 
 
 def r0(system, beta):
@@ -113,7 +113,7 @@ def doubling_days(beta):
     job = load_job(
         "austin-2020-cocooning", start=start, changes=[], parameters={"beta": beta}, scenarios=["none"]
     )
-    (group,) = Plan(job).groups
+    (group,) = Plan(job).first.groups
     (run,) = Simulation(group.system, [named_output(group.system, "cases")], starts=group.starts).solve()
     rising = run["cases"][0, : run["cases"].argmax() - 1]
     return math.log(2) / np.polyfit(np.arange(len(rising)), np.log(rising), 1)[0]

@@ -15,7 +15,7 @@ BRIEF = {"effort": {"iterations": 6, "restarts": 1, "filters": 2, "filter_partic
 def test_austin_fits_flows_mobility_doses_and_sequences(client, shared, tmp_path):
     tidy = shared / "data" / "tidy"
     job = load_job(austin_with_files(tidy), fit=BRIEF, seeds=64)
-    observed = Plan(job).problems["Austin"].observations.series
+    observed = Plan(job).first.problems["Austin"].observations.series
     assert set(observed) == {"admissions", "census", "discharges", "deaths"}
     store = run_job(job, tmp_path / "austin.zarr", cluster=client)
     fit = open_store(tmp_path / "austin.zarr", group="fit").isel(region=0)
@@ -32,7 +32,7 @@ def test_austin_fits_flows_mobility_doses_and_sequences(client, shared, tmp_path
 def test_the_consortiums_doses_arrive_two_weeks_later(shared):
     tidy = shared / "data" / "tidy"
     plan = Plan(load_job(austin_with_files(tidy)))
-    doses = plan.drivers.parameters["Austin"]["doses"][plan.timeline.dates <= "2021-07-13"]
+    doses = plan.first.drivers.parameters["Austin"]["doses"][plan.timeline.dates <= "2021-07-13"]
     rows = pd.read_csv(tidy / "austin_vaccine_scenarios.csv").query(
         "scenario == 'trend' and date == '2021-06-29'"
     )
@@ -44,7 +44,7 @@ def test_the_consortiums_doses_arrive_two_weeks_later(shared):
 
 def test_each_texas_region_fits_with_its_own_mobility(client, shared, tmp_path):
     job = load_job(texas_with_mobility(shared / "data" / "tidy"), fit=BRIEF, seeds=64)
-    drivers = Plan(job, ["E", "O"]).drivers.parameters
+    drivers = Plan(job, ["E", "O"]).first.drivers.parameters
     assert not np.allclose(drivers["E"]["mobility_1"], drivers["O"]["mobility_1"])
 
     store = run_job(job, tmp_path / "texas.zarr", regions=["E", "O"], cluster=client)

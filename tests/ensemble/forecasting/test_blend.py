@@ -58,7 +58,7 @@ def test_the_stored_runs_have_the_blends_quantiles(blended, alone, name):
         means = weekly_means(forecast.runs(seeds=range(2000))[name], 1, flow=name == "admissions")
         return np.log1p(np.quantile(means, LEVELS[10:-10], axis=0))
 
-    (trend,) = [each for each in blended.plan.groups[0].blendings[0].opinions if each.quantiles]
+    (trend,) = [each for each in blended.plan.first.groups[0].blendings[0].opinions if each.quantiles]
     expected = 0.7 * trend.quantiles[name][10:-10] + 0.3 * quantiles(alone)
     assert quantiles(blended) == pytest.approx(expected, abs=0.05)
     assert quantiles(alone) != pytest.approx(expected, abs=0.05)

@@ -109,10 +109,10 @@ def test_a_parameter_of_the_disease_can_still_be_estimated(counts, tmp_path):
 
 def test_a_dispersion_that_the_job_names_is_not_replaced(counts, tmp_path):
     job = job_on_counts(counts, tmp_path)
-    assert "dispersion" not in Plan(job).problems["Austin"].system.estimated
+    assert "dispersion" not in Plan(job).first.problems["Austin"].system.estimated
     assert (
         "dispersion"
-        in Plan(load_job(job, fit={"estimate": {"dispersion": {}}})).problems["Austin"].system.estimated
+        in Plan(load_job(job, fit={"estimate": {"dispersion": {}}})).first.problems["Austin"].system.estimated
     )
     tight, loose = (
         Forecast(load_job(job, parameters={"dispersion": k}, fit={"estimate": {"dispersion": None}})).runs()[

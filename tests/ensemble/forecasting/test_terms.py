@@ -34,7 +34,7 @@ def test_the_generation_time_of_an_sir_model_is_its_infectious_period():
 def test_forecast_false_leaves_the_model_as_it_is_stated(tmp_path):
     job = job_on_counts(hospital_counts(), tmp_path, fit={"forecast": False})
     plan = Plan(job)
-    problem, (group,) = plan.problems["Austin"], plan.groups
+    problem, (group,) = plan.first.problems["Austin"], plan.first.groups
     assert group.system.model == job.model and [o.name for o in plan.outputs] == list(job.model.outputs)
     assert {n: e for n, e in problem.system.estimated.items() if "start_" not in n} == job.model.estimate
     assert list(problem.observations.series) == ["admissions", "census"]

@@ -21,7 +21,7 @@ def problem_of(job, series, tmp_path, **fit):
     frame = frame.assign(date=pd.date_range(job.start.date, periods=len(frame)))
     frame.dropna(how="all", subset=list(series)).to_csv(tmp_path / "data.csv", index=False)
     data = {"file": tmp_path / "data.csv", "map": {name: name for name in series}}
-    (problem,) = Plan(load_job(job, data=data, fit={"forecast": False, **fit})).problems.values()
+    (problem,) = Plan(load_job(job, data=data, fit={"forecast": False, **fit})).first.problems.values()
     return problem
 
 
@@ -111,7 +111,7 @@ def test_smoothed_paths_recover_a_moving_rt(tmp_path):
 
 
 def test_the_likelihood_of_a_share_of_a_flow_is_pomps(shared):
-    (problem,) = Plan(load_job(shared / "published/pomp/consett.yaml")).problems.values()
+    (problem,) = Plan(load_job(shared / "published/pomp/consett.yaml")).first.problems.values()
     particle_filter = ParticleFilter(problem)
     estimates = [
         particle_filter.run({}, particles=20_000, purpose="test", number=n).log_likelihood for n in range(10)

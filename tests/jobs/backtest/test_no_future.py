@@ -86,5 +86,5 @@ def test_a_series_that_starts_later_changes_nothing(inputs, tmp_path):
 
 def test_the_delta_curve_reaches_no_run_from_before_it_was_known():
     early, late = (Plan(load_job("texas", as_of=day), ["O"]) for day in ("2021-07-12", "2021-07-13"))
-    assert early.groups[0].system.places[0].parameters["variant_share"] == 0
-    assert late.groups[0].system.places[0].parameters["variant_share"].max() > 0.9
+    assert early.first.groups[0].system.places[0].parameters["variant_share"] == 0
+    assert late.first.groups[0].system.places[0].parameters["variant_share"].max() > 0.9

@@ -56,8 +56,8 @@ def test_later_data_and_the_choice_of_regions_change_nothing(counts, tmp_path):
     for name in ("texas", "texas-what-if"):
         plain = Plan(load_job(name, as_of="2021-07-01"), ["O"])
         other = Plan(load_job(name, as_of="2021-07-01", data=tmp_path / "changed.csv"), ["N", "Austin"])
-        assert digest(other.groups[1], other.problems.get("O")) == digest(
-            plain.groups[0], plain.problems.get("O")
+        assert digest(other.first.groups[1], other.first.problems.get("O")) == digest(
+            plain.first.groups[0], plain.first.problems.get("O")
         )
 
 
@@ -68,7 +68,7 @@ def test_a_region_without_data_fails_alone_and_missing_figures_fall_back(counts,
     job = load_job("texas-what-if", data=tmp_path / "few.csv")
     plan = Plan(job, ["A", "C"])
     assert plan.failed == {"C": "it has no counts to start from"}
-    assert plan.groups[0].system.places[0].parameters["icu_share"] == 0.36
+    assert plan.first.groups[0].system.places[0].parameters["icu_share"] == 0.36
     assert any(
         "icu_share keeps the model's value" in warning["message"] for warning in plan.provenance.warnings
     )
@@ -123,8 +123,12 @@ def test_a_union_of_counties_and_parameters_by_region():
 def test_contacts_and_a_calendar_from_files(shared):
     tidy = shared / "data/tidy"
     files = {"contacts": {"file": tidy / "contact_matrices.csv"}, "calendar": tidy / "school_calendar.csv"}
-    place = Plan(job_for("Austin", start={"date": "2020-03-09"}, days=14, **files)).groups[0].system.places[0]
-    built_in = Plan(job_for("Austin")).groups[0].system.places[0]
+    place = (
+        Plan(job_for("Austin", start={"date": "2020-03-09"}, days=14, **files))
+        .first.groups[0]
+        .system.places[0]
+    )
+    built_in = Plan(job_for("Austin")).first.groups[0].system.places[0]
     assert place.contacts.keys() == built_in.contacts.keys()
     for setting, matrix in place.contacts.items():
         np.testing.assert_allclose(matrix, built_in.contacts[setting], atol=1e-4)
@@ -133,13 +137,13 @@ def test_contacts_and_a_calendar_from_files(shared):
 
 def test_one_job_covers_all_us_metros():
     plan = Plan(load_job("texas-metros", regions="us-metros"))
-    assert len(plan.groups) > 380 and not plan.failed
+    assert len(plan.first.groups) > 380 and not plan.failed
 
 
 def test_travel_cannot_be_cut_by_choosing_regions():
     job = job_for(["Q", "R", "S"], travel={"mixing": {"Q": {"R": 0.1}}})
-    assert [group.system.labels for group in Plan(job).groups] == [("Q", "R"), ("S",)]
-    assert len(Plan(job, ["S"]).groups) == 1
+    assert [group.system.labels for group in Plan(job).first.groups] == [("Q", "R"), ("S",)]
+    assert len(Plan(job, ["S"]).first.groups) == 1
     with pytest.raises(JobError, match="joins R to the chosen regions"):
         Plan(job, ["Q"])
 

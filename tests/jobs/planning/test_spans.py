@@ -26,7 +26,7 @@ def on_working_days(counts, role="admissions"):
 
 
 def observations(job):
-    (problem,) = Plan(job).problems.values()
+    (problem,) = Plan(job).first.problems.values()
     return problem.observations
 
 

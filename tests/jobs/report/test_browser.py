@@ -8,9 +8,11 @@ import shutil
 import numpy as np
 import pytest
 from synthetic_store import ensemble, epidemic, fitted, observe, policies
+from winter_runs import BEDS, OTHER_PATIENTS, winter_store  # noqa: F401
 
 from surgecast.jobs.report.page import write_page
 from surgecast.jobs.summary import Results
+from surgecast.storage import open_store
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "<img src=x onerror=alert(2)>$$x$$ {a}"]
 
@@ -212,3 +214,26 @@ def test_failed_regions_and_missing_levels(browser, tmp_path):
         assert "No level is known" in figure(page, "scenarios", "Above beds").inner_text()
         choose(page, region="Place B (B)")
         assert column(figure(page, "outlook", "Census"), "limits")[0] == 150
+
+
+def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browser, tmp_path, winter_store):  # noqa: F811
+    dataset = open_store(winter_store).load()
+    dataset.attrs["diseases"] = {"flu": HOSTILE[0], "covid": HOSTILE[2]}
+    with opened(browser, tmp_path, dataset) as page:
+        lead = page.locator(".lead").inner_text()
+        assert (
+            lead.startswith("US (all regions), under open: expect a peak")
+            and f"{HOSTILE[0]} is rising" in lead
+        )
+        opening = figure(page, "answer", "Patients in hospital")
+        before = column(opening, "disease-1")
+
+        page.locator("#states a.tile[title^='New York'] small").first.click()
+        choose(page, scenario="masks")
+        assert page.locator("#beds h2:visible").inner_text().startswith("New York (NY), under masks")
+        chart = figure(page, "beds", "Patients in hospital")
+        outline = column(chart, "disease-1")  # along the bottom, and back along the top
+        median = dataset["census"].sel(region="NY", scenario="masks").median("seed")
+        np.testing.assert_allclose(outline[len(outline) // 2 :][:28][::-1], median, atol=0.51)
+        assert column(chart, "limits")[0] == BEDS - OTHER_PATIENTS
+        assert column(opening, "disease-1") == before

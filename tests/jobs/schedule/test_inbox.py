@@ -1,4 +1,5 @@
 import os
+import sys
 
 import fsspec
 import pytest
@@ -74,3 +75,9 @@ def test_a_web_address_is_fetched_whole_or_not_at_all(web, tmp_path):  # noqa: F
     with pytest.raises(StoreError, match=r"cannot read http://\S*cut.csv") as failure:
         newest_file(f"{web}/cut.csv?key=secret", tmp_path / "two")
     assert failure.value.exit_status == 1 and "secret" not in str(failure.value)
+
+
+def test_one_web_address_needs_no_extra(web, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.setitem(sys.modules, "aiohttp", None)
+    arrive(tmp_path, "rows.csv")
+    assert newest_file(f"{web}/rows.csv", tmp_path / "scratch").read_text() == "rows.csv"

@@ -47,7 +47,7 @@ UNFITTED = "{extends: texas-what-if, regions: [O, Q], seeds: 8, days: 7, scenari
 WITHOUT_CHARTS = """
 from surgecast.jobs import cli
 from surgecast.jobs.schedule import runs
-runs.write_report = lambda store, out: out.write_text("report")
+runs.write_page = lambda results, out, changes: out.write_text("report")
 cli.main()
 """
 
@@ -212,7 +212,7 @@ def test_suspect_files_and_failures_leave_latest_where_it_was(agency, no_charts,
         assert agency.latest == "2021-07-10"
 
     with monkeypatch.context() as patch:
-        patch.setattr(runs, "write_report", lambda store, out: (out / "absent").read_text())
+        patch.setattr(runs, "write_page", lambda results, out, changes: (out / "absent").read_text())
         assert agency.sweep("--allow-failed", 1).status == 1
     assert (agency.status["outcome"], agency.latest) == ("failed", "2021-07-10")
     outcome = agency.sweep("--allow-failed", 1)
