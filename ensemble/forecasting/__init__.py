@@ -10,5 +10,6 @@ In the order in which it happens:
    `learner`.
 4. `blend` combines them, and `trajectories` rescales each run to follow the blend.
 
-`forecaster` does the planning for all of it.
+`forecaster` does the planning for all of it. Where there are several diseases, `coupling` makes them err
+together. `wards` gives head counts to a model that has none, and `other_patients` fills the rest of the beds.
 """

@@ -1,7 +1,8 @@
 title: "Influenza: weekly hospital admissions by state, for the FluSight hub"
 description: >-
-  Each state is fitted to its weekly admissions and forecast five weeks ahead. Give the hub's
-  time-series.parquet with --data, or a folder of dated downloads, or one NHSN table.
+  Each state is fitted to its weekly admissions, and to its inpatients and ICU patients if the data have them,
+  and forecast five weeks ahead. Give the hub's time-series.parquet with --data, or a folder of dated
+  downloads, or one NHSN table.
 
 model: respiratory
 regions: [us-states, US]

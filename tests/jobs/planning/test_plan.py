@@ -169,8 +169,8 @@ def test_travel_from_a_file(tmp_path, text, stated):
     read, written = (
         Plan(job_for(["Q", "R", "S"], travel=each)) for each in (tmp_path / "travel.csv", stated)
     )
-    assert read.groups[0].system.labels == ("Q", "R") and "travel.csv" in read.provenance.inputs
-    np.testing.assert_array_equal(read.groups[0].system.travel, written.groups[0].system.travel)
+    assert read.groups[0] == ("Q", "R") and "travel.csv" in read.provenance.inputs
+    np.testing.assert_array_equal(read.first.groups[0].system.travel, written.first.groups[0].system.travel)
 
 
 @pytest.mark.parametrize(

@@ -146,15 +146,12 @@ def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(shared):
     ]
     assert not plan.data.everywhere[0].region.str.startswith("Region").any()
     assert "last 4,019 in TX on 2025-02-08" in " ".join(Plan(job, ["TX"]).data.accounts()[0]["roles"])
-    # The virus's own patients, and the beds that nobody fills.
-    row = (
-        pd.read_csv(data["file"])
-        .set_index(["Geographic aggregation", "Week Ending Date"])
-        .loc["TX", "2025-02-08"]
-    )
-    free = [
-        row[f"Number of {kind} Beds"] - row[f"Number of {kind} Beds Occupied"]
-        for kind in ("ICU", "Inpatient")
-    ]
-    assert plan.thresholds.levels[0, 1:].tolist() == [571 + free[0], 3002 + free[1]]
+    # The virus's own patients, and the beds that nobody fills, in the last four weeks.
+    rows = pd.read_csv(data["file"], index_col=["Geographic aggregation", "Week Ending Date"]).loc["TX"]
+    rows = rows.sort_index().loc["2025-01-18":"2025-02-08"]
+    units = ("icu_census", "ICU", "ICU Patients"), ("census", "Inpatient", "Patients")
+    for level, (name, beds, patients) in zip(plan.thresholds.levels[0, 1:], units, strict=True):
+        others = rows[f"Number of {beds} Beds Occupied"] - rows[f"Total {patients} Hospitalized with Influenza"]
+        free = 1 - (others / rows[f"Number of {beds} Beds"]).median()
+        assert level == pytest.approx(free * plan.thresholds.beds[name]["TX"].staffed, abs=2)
     assert len(job_regions(job, None, plan.provenance)) == 57

@@ -96,6 +96,7 @@ def test_nhsn_download(file):
         "icu_beds_occupied": "Number of ICU Beds Occupied",
         "hospital_capacity": "Number of Inpatient Beds",
         "icu_capacity": "Number of ICU Beds",
+        "hospitals_reporting": "Number Hospitals Reporting Influenza Admissions",
     }
 
 

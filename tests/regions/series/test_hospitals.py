@@ -18,6 +18,25 @@ CONTENTS = {
     "texas-2020": (22, "2020-04-11", "2020-07-22", ["census", "icu_census", "admissions", *BEDS]),
     "austin": (1, "2020-03-13", "2021-07-13", ["admissions", "census", "icu_census", "ventilated"]),
     "spring-2020": (2, "2020-03-13", "2020-04-24", ["census"]),
+    "winter-2025": (
+        52,
+        "2024-11-09",
+        "2025-01-25",
+        [
+            *(
+                "hospital_capacity",
+                "beds_occupied",
+                "icu_capacity",
+                "icu_beds_occupied",
+                "hospitals_reporting",
+            ),
+            *(
+                f"{v} {role}"
+                for v in ("flu", "covid", "rsv")
+                for role in ("admissions", "census", "icu_census")
+            ),
+        ],
+    ),
 }
 
 
@@ -29,7 +48,8 @@ def test_each_series_has_its_regions_days_and_roles(name):
     assert (frame[roles].dtypes == "float64").all()
     assert frame["region"].nunique() == regions
     assert frame["date"].agg(["min", "max"]).tolist() == [pd.Timestamp(first), pd.Timestamp(last)]
-    assert (frame.groupby("region")["date"].diff().dropna() == pd.Timedelta(days=1)).all()
+    step = pd.Timedelta(days=7 if name == "winter-2025" else 1)
+    assert (frame.groupby("region")["date"].diff().dropna() == step).all()
 
 
 def test_each_series_has_its_own_checksum():
@@ -69,4 +89,8 @@ def test_the_packaged_tables_are_what_the_script_builds(shared):
     script = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/reference/build_series.py"))
     packaged = {path.name: path.read_text() for path in script["TABLES"].iterdir()}
     ilinet = script["build_ilinet"](shared / "hubs/ilinet_states.csv")
-    assert packaged == script["build"](shared / "data") | {"ilinet.csv": ilinet}
+    winter = script["build_winter"](shared / "data/raw/nhsn_hrd_to_2025-09-27.csv")
+    assert packaged == script["build"](shared / "data") | {
+        "ilinet.csv": ilinet,
+        "hospital-winter-2025.csv": winter,
+    }

@@ -1,0 +1,117 @@
+"""Backtests `winter`, and measures how the viruses err together and how other patients give way.
+
+    python benchmarks/winter.py EXPORT --out FOLDER
+
+EXPORT is CDC's Weekly Hospital Respiratory Data, from 2024-11-09 to 2025-09-27. An interrupted run resumes.
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+from surgecast.ensemble.scores import HUB_LEVELS
+from surgecast.jobs import load_job
+from surgecast.jobs.backtest import Backtest, run_backtest
+from surgecast.jobs.planning.beds import UNITS
+from surgecast.jobs.planning.plan import Plan
+
+# Settings were chosen on these states. The others are held out.
+DEVELOPMENT = [
+    *("AK", "AR", "CA", "CT", "DE", "GA", "IA", "IL", "KS", "LA", "MD", "MI", "MO"),
+    *("MT", "ND", "NH", "NM", "NY", "OK", "PA", "RI", "SD", "TX", "VA", "WA", "WV"),
+]
+_ORIGINS, _WINTER_ORIGINS, _SPRING = "2024-11-30:2025-08-30:7", "2024-11-30:2025-03-08:14", "2025-03-01"
+_HOLIDAY_WEEKS = ["2024-11-30", "2024-12-28", "2025-01-04"]
+
+
+def part_of(backtest: Backtest, regions: list[str], until: str) -> Backtest:
+    def chosen(table: pd.DataFrame) -> pd.DataFrame:
+        return table[table.region.isin(regions) & (pd.to_datetime(table.origin) < until)]
+
+    forecasts, thresholds = chosen(backtest.forecasts), chosen(backtest.thresholds)
+    return Backtest(backtest.title, backtest.names, forecasts, thresholds, backtest.failures, {})
+
+
+def peaks_held(backtest: Backtest) -> pd.Series:
+    """How often the highest report was at most the highest week's 90% quantile.
+
+    The beds for nine runs of ten are never fewer than that, since they hold each run's own peak.
+    """
+    ours = backtest.forecasts[backtest.forecasts.model == "surgecast"].dropna(subset="observed")
+    highest = ours.groupby(["target", "region", "origin"])[["observed", 0.9]].max()
+    return (highest["observed"] <= highest[0.9]).groupby("target").mean()
+
+
+def show_scores(backtest: Backtest) -> None:
+    held_out = [region for region in backtest.names if region not in DEVELOPMENT]
+    for title, part in {
+        "Held-out states": part_of(backtest, held_out, "2100"),
+        f"Held-out states, origins before {_SPRING}": part_of(backtest, held_out, _SPRING),
+        "Development states": part_of(backtest, DEVELOPMENT, "2100"),
+        "All states": backtest,
+    }.items():
+        scores = part.summary().set_index("target").assign(peak_held=peaks_held(part))
+        print(f"\n{title}", scores.round(3), part.brier_scores().round(3), sep="\n")
+
+
+def normal_scores(backtest: Backtest) -> pd.Series:
+    """Where each outcome fell in its forecast."""
+    ours = backtest.forecasts[backtest.forecasts.model == "surgecast"].dropna(subset="observed")
+    ours = ours.set_index(["target", "region", "origin", "horizon"])
+    scores = [
+        np.interp(observed, quantiles, norm.ppf(HUB_LEVELS))
+        for observed, quantiles in zip(ours["observed"], ours[list(HUB_LEVELS)].to_numpy(), strict=True)
+    ]
+    return pd.Series(scores, ours.index)
+
+
+def show_correlation(export: Path, out: Path) -> None:
+    alone = {
+        name: run_backtest(
+            load_job(name, data=export), out / name, origins=_WINTER_ORIGINS, regions=DEVELOPMENT
+        )
+        for name in ("flu", "covid", "rsv")
+    }
+    scores = pd.DataFrame({name: normal_scores(backtest) for name, backtest in alone.items()})
+    print(
+        "\nCorrelation of the viruses' errors in winter", scores.groupby("target").corr().round(2), sep="\n"
+    )
+
+
+def show_giving_way(export: Path) -> None:
+    """Other patients against the viruses' patients, both as shares of a state's beds."""
+    print("\nOther patients for each further patient with a virus")
+    counts = pd.concat(Plan(load_job("winter", data=export)).data.series, names=["region", "date"])
+    counts = counts[~counts.index.get_level_values("date").isin(pd.DatetimeIndex(_HOLIDAY_WEEKS))]
+    for name, unit in UNITS.items():
+        patients = {"own": counts[name], "others": counts[unit.occupied] - counts[name]}
+        shares = (
+            pd.DataFrame(patients).div(counts[unit.staffed].where(lambda beds: beds > 0), axis=0).dropna()
+        )
+        by_state = shares.groupby("region")
+        for how, moves in (
+            ("over the year", shares - by_state.transform("mean")),
+            ("week to week", by_state.diff()),
+        ):
+            print(f"{name}, {how}: {moves.others.cov(moves.own) / moves.own.var():.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("export", type=Path)
+    parser.add_argument("--out", type=Path, required=True)
+    args = parser.parse_args()
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("surgecast").setLevel(logging.INFO)
+    pd.set_option("display.width", 150, "display.max_columns", None)
+    show_scores(run_backtest(load_job("winter", data=args.export), args.out / "winter", origins=_ORIGINS))
+    show_correlation(args.export, args.out)
+    show_giving_way(args.export)
+
+
+if __name__ == "__main__":
+    main()
