@@ -1,6 +1,6 @@
 """What a planner asks of a store of several diseases: when beds peak, how many, and which disease rises."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,6 +74,12 @@ def apart(dataset: xr.Dataset, variable: str) -> dict[str, xr.DataArray]:
     """Each disease's part of an output, under a name that no output can have."""
     parts = dataset[variable + BY_DISEASE]
     return {f"{variable} of {name}": parts.sel(disease=name, drop=True) for name in diseases_in(dataset)}
+
+
+def with_parts(dataset: xr.Dataset, variables: Sequence[str]) -> tuple[xr.Dataset, list[str]]:
+    """The dataset with each disease's part of these outputs as a variable, and those variables."""
+    parts = {name: part for variable in variables for name, part in apart(dataset, variable).items()}
+    return dataset.assign(parts), list(parts)
 
 
 def needs(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:

@@ -87,12 +87,17 @@ def _table(
 ) -> pd.DataFrame | None:
     """The table that the options ask for, or None for a plain summary that is to be skipped."""
     from surgecast.ensemble import reducers
+    from surgecast.ensemble.models.outputs import BY_DISEASE
+    from surgecast.ensemble.reducers.needs import with_parts
     from surgecast.regions.errors import InputError
 
     if args.against is not None:
         return reducers.paired_differences(dataset, against=args.against, interval=args.interval)
     if args.by_day is not None:
         variables = [name.strip() for name in args.by_day.split(",") if name.strip()]
+        split = [name for name in variables if name.endswith(BY_DISEASE) and name in dataset]
+        dataset, parts = with_parts(dataset, [name.removesuffix(BY_DISEASE) for name in split])
+        variables = [name for name in variables if name not in split] + parts
         daily = reducers.daily_quantiles(dataset, variables=variables or None, interval=args.interval)
         return _rows(daily.to_dataarray("variable").to_dataset("bound"), "scenario", "variable")
     if args.risk_by_day:

@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from surgecast.ensemble.reducers.needs import with_parts
 from surgecast.jobs.report import assumptions, comparisons, page_tables, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.embedding import Panels, bokeh_script
@@ -83,7 +84,7 @@ def write_page(results: Results, path: Path, changes: Changes | None = None) -> 
 def _content(results: Results, changes: Changes | None) -> dict[str, Any]:
     shown, job = Selection(results), results.attrs.get("job") or {}
     projected_rt = ["rt"] if "rt" in results.dataset and "rt" not in shown.variables else []
-    dataset, parts = stacks.with_parts(results.dataset, shown.stacked)
+    dataset, parts = with_parts(results.dataset, shown.stacked)
     data = ChartData(
         dataset,
         results.fit,

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from surgecast.ensemble.models.outputs import BY_DISEASE
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, apart, diseases_in
@@ -11,12 +10,6 @@ from surgecast.jobs.report.chart import GREY, INK, Chart, Layer, series_style
 from surgecast.jobs.report.chart_data import ChartData, thinned
 from surgecast.jobs.report.time_charts import DATE_TIP, dated, level_layers
 from surgecast.jobs.summary.planner import Planner
-
-
-def with_parts(dataset: xr.Dataset, variables: list[str]) -> tuple[xr.Dataset, list[str]]:
-    """The dataset with each disease's part of these outputs as a variable, and those variables."""
-    parts = {name: part for variable in variables for name, part in apart(dataset, variable).items()}
-    return dataset.assign(parts), list(parts)
 
 
 def _bridged_sum(data: ChartData, by_region: dict[str, np.ndarray]) -> np.ndarray:

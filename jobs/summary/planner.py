@@ -92,9 +92,13 @@ class Planner:
         if threshold and threshold["variable"] == variable and "share" not in threshold:
             names = list(self._view.dataset["threshold"].values)
             return float(self._stored("threshold_level", region)[names.index(threshold["name"])])
-        return float(
-            self._stored(staffed_name(variable), region) - self._stored(others_name(variable), region)
-        )
+        staffed, others = self._beds(variable, region)
+        return staffed - others
+
+    def _beds(self, variable: str, region: str) -> tuple[float, float]:
+        """The staffed beds, and those that other patients fill."""
+        staffed, others = (self._stored(name(variable), region) for name in (staffed_name, others_name))
+        return float(staffed), float(others)
 
     def _stored(self, name: str, region: str) -> np.ndarray:
         if name not in self._view.dataset:
@@ -110,6 +114,9 @@ class Planner:
             if peak is None or week is None or enough is None:
                 continue
             median, lower, upper = results.bounds(peak)
+            capacity, (staffed, others) = self.capacity(variable, region), self._beds(variable, region)
+            if capacity != staffed - others:  # The job states the capacity.
+                staffed = others = np.nan
             found.append(
                 BedNeed(
                     variable,
@@ -119,9 +126,9 @@ class Planner:
                     interval=f"{results.interval:g}% interval {lower} to {upper}",
                     week=self._week(date.fromisoformat(week.median)),
                     enough=_count(enough.median),
-                    capacity=_count(self.capacity(variable, region)),
-                    staffed=_count(float(self._stored(staffed_name(variable), region))),
-                    others=_count(float(self._stored(others_name(variable), region))),
+                    capacity=_count(capacity),
+                    staffed=_count(staffed),
+                    others=_count(others),
                 )
             )
         return found

@@ -92,6 +92,15 @@ def test_the_summary_opens_with_the_planners_answer(winter_store, runs):
     assert "Influenza is rising" in opening and "COVID-19 is falling" in opening
 
 
+def test_each_diseases_days_can_be_exported(winter_store, runs):
+    table = in_process("summary", winter_store, "--by-day", "census_by_disease", "--format", "csv").out
+    rows = pd.read_csv(io.StringIO(table)).query(
+        "region == 'TX' and scenario == 'open' and variable == 'census of covid'"
+    )
+    expected = runs.census_by_disease.sel(region="TX", scenario="open", disease="covid").median("seed")
+    np.testing.assert_array_equal(rows["median"], expected)
+
+
 def test_rt_is_given_by_disease(winter_store):
     table = pd.read_csv(
         io.StringIO(in_process("summary", winter_store, "--rt-by-day", "--format", "csv").out)

@@ -151,7 +151,9 @@ def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(shared):
     rows = rows.sort_index().loc["2025-01-18":"2025-02-08"]
     units = ("icu_census", "ICU", "ICU Patients"), ("census", "Inpatient", "Patients")
     for level, (name, beds, patients) in zip(plan.thresholds.levels[0, 1:], units, strict=True):
-        others = rows[f"Number of {beds} Beds Occupied"] - rows[f"Total {patients} Hospitalized with Influenza"]
+        others = (
+            rows[f"Number of {beds} Beds Occupied"] - rows[f"Total {patients} Hospitalized with Influenza"]
+        )
         free = 1 - (others / rows[f"Number of {beds} Beds"]).median()
         assert level == pytest.approx(free * plan.thresholds.beds[name]["TX"].staffed, abs=2)
     assert len(job_regions(job, None, plan.provenance)) == 57
