@@ -221,7 +221,7 @@ def _with_diseases(values: dict[str, Any], document: Document) -> Job:
         if own.get("data", True):
             merged["data"] = data_of(name, own.get("data"), base.get("data"), defaults.get("data"))
         merged = {key: value for key, value in merged.items() if key not in SHARED}
-        merged |= shared | {"title": own.get("title", name), "description": own.get("description")}
+        merged |= shared | {"title": own.get("title") or name, "description": own.get("description")}
         jobs[name] = _validated(_with_downloads(merged, copies), its_document)
     whole = {key: value for key, value in values.items() if key in own_keys} | shared
     job = _validated(whole | {"diseases": jobs}, document)
