@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.forecasting.names import TWIN_PREFIX
-from surgecast.ensemble.forecasting.reports import known_mean
 from surgecast.ensemble.models.outputs import BY_DISEASE, Output, by_disease
 from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
@@ -27,6 +26,7 @@ from surgecast.storage import Layout, Variable
 # Enough seeds to spread the cost of a block's files, and few enough for a block to fit in this memory.
 _BLOCK_SEEDS, _BLOCK_BYTES = 1024, 64_000_000
 _OBSERVED_DAYS = 120
+_BRIDGED_WEEKS = 8
 _PACKAGES = ("surgecast", "numba", "numpy", "scipy", "scikit-learn", "xarray", "zarr", "distributed")
 _LONG_NAMES = {
     "infections": "New infections",
@@ -147,17 +147,21 @@ def _expected_reports(plan: Plan) -> dict[str, Any]:
 
 
 def _week_before_last(own: DiseasePlan, label: str, output: Output) -> float:
-    """A disease's mean daily report in the week before its last, once late reports are in."""
+    """A disease's mean daily report in the week before its last, once late reports are in.
+
+    A gap is bridged from the nearest reports, so that one silent region does not leave the sum unknown.
+    """
     data = own.adjusted
     if data.as_of is None:
         return np.nan
     week = 7 // data.period_days
-    dates = pd.date_range(end=data.as_of, periods=2 * week, freq=f"{data.period_days}D")
+    dates = pd.date_range(end=data.as_of, periods=_BRIDGED_WEEKS * week, freq=f"{data.period_days}D")
     reports = data.on(label, output.name, dates)
     if revised := own.revised.get(label, {}).get(output.name):
         factors = revised.factors[-len(reports) :]
         reports[-len(factors) :] *= factors
-    return float(known_mean(reports[:week])) / (data.period_days if output.kind == "flow" else 1)
+    bridged = pd.Series(reports).interpolate(limit_direction="both").to_numpy()
+    return float(bridged[-2 * week : -week].mean()) / (data.period_days if output.kind == "flow" else 1)
 
 
 def _weeks_before_last(plan: Plan) -> dict[str, Any]:

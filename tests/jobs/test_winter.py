@@ -92,6 +92,16 @@ def test_the_summary_opens_with_the_planners_answer(winter_store, runs):
     assert "Influenza is rising" in opening and "COVID-19 is falling" in opening
 
 
+def test_a_rise_is_measured_across_a_week_that_one_region_missed(client, tmp_path):
+    rows = export()
+    missed = (rows["Geographic aggregation"] == "NY") & (rows["Week Ending Date"] == "2025-01-18")
+    job = two_diseases(tmp_path, rows[~missed], seeds=64)
+    stored = run_job(job, tmp_path / "store", regions=["NY"], cluster=client)
+    weeks_around = patients("NY", "flu").admissions.rolling(7).mean()[["2025-01-11", "2025-01-25"]]
+    before = stored.week_before_last_admissions_by_disease.sel(region="NY", disease="flu")
+    assert before.values == pytest.approx(weeks_around.mean())
+
+
 def test_each_diseases_days_can_be_exported(winter_store, runs):
     table = in_process("summary", winter_store, "--by-day", "census_by_disease", "--format", "csv").out
     rows = pd.read_csv(io.StringIO(table)).query(
