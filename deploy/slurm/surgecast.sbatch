@@ -70,6 +70,7 @@ requeue() {
     if ((${SLURM_RESTART_COUNT:-0} < ${SURGECAST_REQUEUES:-5})); then
         echo "The time limit is near; the job is queued again" >&2
         kill "$command" && wait "$command" || true # It releases the store.
+        rm -rf "$keys" # Now, since SLURM may kill this script before `finish` is done.
         scontrol requeue "$SLURM_JOB_ID"
         exit
     fi
