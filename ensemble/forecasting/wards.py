@@ -6,7 +6,7 @@ from collections.abc import Collection
 from surgecast.ensemble.forecasting.names import added
 from surgecast.ensemble.models.model import Flow, Model
 
-HEAD_COUNTS = ("census", "icu_census")
+WARD_COUNTS = ("census", "icu_census")
 
 _WARD = added("ward")
 _FLOW = re.compile(r"\s*flow\(\s*(\w+)\s*,\s*(\w+)\s*\)\s*")
@@ -16,7 +16,7 @@ def can_take_wards(model: Model) -> bool:
     """Whether the model states a stay, has admissions that are one flow, and leaves out the head counts."""
     taken = {*model.outputs, *model.parameters, *model.compartments, *model.processes}
     admitted = _FLOW.fullmatch(str(model.outputs.get("admissions")))
-    return bool(model.forecast.stay_days and admitted and taken.isdisjoint(HEAD_COUNTS))
+    return bool(model.forecast.stay_days and admitted and taken.isdisjoint(WARD_COUNTS))
 
 
 def with_wards(model: Model, reported: Collection[str]) -> Model:

@@ -117,12 +117,13 @@ def _trends(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
     if (variable := trend_variable(view.dataset)) is None:
         return
     parts, diseases = apart(view.dataset, variable), list(diseases_in(view.dataset))
-    unknown = xr.full_like(view.dataset["region"], np.nan, float).expand_dims(disease=diseases)
     as_of = view.dataset.attrs.get("as_of")
     # A selection of later dates has no week after the last report.
     follows_reports = as_of and view.dates[0] == pd.Timestamp(as_of) + pd.Timedelta(days=1)
-    stored = view.dataset.get(week_before_name(variable)) if follows_reports else None
-    reported = view.by_region(unknown if stored is None else stored)
+    if follows_reports and week_before_name(variable) in view.dataset:
+        reported = view.stored(week_before_name(variable))
+    else:
+        reported = dict.fromkeys(view.labels, np.full(len(diseases), np.nan))
 
     def two_weeks(paths: np.ndarray, _: str) -> np.ndarray:
         return np.column_stack([paths[:, :7].mean(axis=1), paths[:, :14][:, -7:].mean(axis=1)])

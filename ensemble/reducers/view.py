@@ -48,6 +48,7 @@ class StoreView:
         reasons = dataset.attrs.get("failed_regions") or {}
         self.failed: dict[str, str] = {region: reasons[region] for region in labels if region in reasons}
         self._reported = False
+        self._stored: dict[str, dict[str, np.ndarray]] = {}
         self.regions = [region for region in labels if region not in reasons]
         total = dataset.attrs.get("total_region")
         self.total: str | None = None if one_region or total in labels or not self.regions else total
@@ -104,6 +105,12 @@ class StoreView:
         rows = array.sel(region=self.regions).transpose("region", ...).values.astype(float)
         found = dict(zip(self.regions, rows, strict=True))
         return found | {self.total: rows.sum(axis=0)} if self.total else found
+
+    def stored(self, name: str) -> dict[str, np.ndarray]:
+        """`by_region` of one of the dataset's variables, which is read only once."""
+        if name not in self._stored:
+            self._stored[name] = self.by_region(self.dataset[name])
+        return self._stored[name]
 
     def with_variables(self, variables: Mapping[str, xr.DataArray]) -> "StoreView":
         """The same view of a dataset that has these too."""

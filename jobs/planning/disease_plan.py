@@ -24,10 +24,7 @@ from surgecast.jobs.planning.inputs import Inputs
 from surgecast.jobs.planning.observations import observations_of, warn_of_faults
 from surgecast.jobs.planning.places import RegionBuilder, RegionSetup
 from surgecast.jobs.planning.provenance import at_key
-from surgecast.jobs.planning.regions import (
-    by_label,
-    label_of,
-)
+from surgecast.jobs.planning.regions import by_label, label_of
 from surgecast.jobs.planning.rehearsal import rehearse
 from surgecast.jobs.planning.timeline import timeline_of
 from surgecast.jobs.planning.travel import travel_groups

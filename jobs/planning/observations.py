@@ -24,8 +24,9 @@ def observations_of(label: str, job: Job, data: Data, timeline: Timeline) -> Obs
     """A region's usable reports on the days of the fit. If it has too few, a `ModelError` says why."""
     assert timeline.as_of
     days, series, spans = timeline.day(timeline.as_of) + 1, {}, dict[str, np.ndarray]()
+    flows = flow_outputs(job.model)
     for role in job.fitted_outputs:
-        late = pd.Timedelta(days=0 if role in flow_outputs(job.model) else data.days_early)
+        late = pd.Timedelta(days=0 if role in flows else data.days_early)
         values, covered = data.reports(label, role, timeline.dates[:days] + late)
         values[np.arange(days) < covered - 1] = np.nan
         if np.isfinite(values).any():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.roles import flow_outputs
-from surgecast.ensemble.forecasting.wards import HEAD_COUNTS, can_take_wards, with_wards
+from surgecast.ensemble.forecasting.wards import WARD_COUNTS, can_take_wards, with_wards
 from surgecast.jobs.files.inputs import Source
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance, at_key
@@ -112,8 +112,8 @@ def with_reported_wards(job: Job, provenance: Provenance) -> Job:
     reported = set()
     for totals in (source.counts.totals for source in read_sources(job, provenance)):
         known = totals[totals.date <= pd.Timestamp(job.as_of)] if job.as_of else totals
-        reported |= {name for name in HEAD_COUNTS if name in known and known[name].notna().any()}
-    reported &= set(job.fit.observe or HEAD_COUNTS)
+        reported |= {name for name in WARD_COUNTS if name in known and known[name].notna().any()}
+    reported &= set(job.fit.observe or WARD_COUNTS)
     return job.model_copy(update={"model": with_wards(job.model, reported)}) if reported else job
 
 

@@ -98,12 +98,6 @@ class ChartData:
         rt = rt_by_day(self.dataset, self.fit, interval=self.interval).to_dataarray()
         return dict(zip(rt["region"].values, rt.transpose("region", ...).values, strict=True))
 
-    def by_region(self, name: str) -> dict[str, np.ndarray]:
-        """A small variable of the store, with a row for each region and for their sum."""
-        if (key := ("stored", name)) not in self._history:
-            self._history[key] = self.view.by_region(self.dataset[name])
-        return self._history[key]
-
     def days_early(self, variable: str) -> int:
         """How long before its date a weekly head count was taken."""
         return self.dataset[f"observed_{variable}"].attrs.get(DAYS_EARLY, 0)

@@ -25,7 +25,8 @@ def _reports(data: ChartData, variable: str, region: str) -> tuple[np.ndarray, n
     if name not in data.dataset:
         return data.days[:0], np.empty((len(diseases_in(data.dataset)), 0))
     early = data.period // 2 if flow else data.dataset[name].attrs.get(DAYS_EARLY, 0)
-    dates, by_region = data.dataset["observed_date"].values - np.timedelta64(early, "D"), data.by_region(name)
+    dates = data.dataset["observed_date"].values - np.timedelta64(early, "D")
+    by_region = data.view.stored(name)
     reports = _bridged_sum(data, by_region) if region == data.view.total else by_region[region]
     reports = reports.T / (data.period if flow else 1)
     kept = np.isfinite(reports).all(axis=0) & (dates >= data.days[0])

@@ -87,11 +87,11 @@ def _reports(plan: Plan, dates: pd.DatetimeIndex) -> dict[str, Any]:
 
     variables: dict[str, Any] = {}
     dims, flows = ("region", "observed_date"), [o.name for o in plan.outputs if o.kind == "flow"]
+    datas = [on_calendar(own.adjusted, plan.data, flows) for own in plan.diseases.values()]
     for output in plan.outputs:
         name, early = output.name, plan.data.days_early * (output.kind == "count")
         attrs = {DAYS_EARLY: early} if early else {}
         if (whole := name.removesuffix(BY_DISEASE)) != name and plan.job.diseases:
-            datas = [on_calendar(own.adjusted, plan.data, flows) for own in plan.diseases.values()]
             if np.isfinite(parts := np.stack([of(data, whole)[0] for data in datas], axis=-1)).any():
                 variables[adjusted_name(name)] = (*dims, "disease"), parts, attrs
             continue

@@ -78,7 +78,6 @@ class Planner:
 
     def __init__(self, results: Results) -> None:
         self._results, self._view = results, StoreView(results.dataset)
-        self._by_region: dict[str, dict[str, np.ndarray]] = {}
 
     @cached_property
     def trend_words(self) -> str:
@@ -101,11 +100,7 @@ class Planner:
         return float(staffed), float(others)
 
     def _stored(self, name: str, region: str) -> np.ndarray:
-        if name not in self._view.dataset:
-            return np.array(np.nan)
-        if name not in self._by_region:
-            self._by_region[name] = self._view.by_region(self._view.dataset[name])
-        return self._by_region[name][region]
+        return self._view.stored(name)[region] if name in self._view.dataset else np.array(np.nan)
 
     def needs(self, region: str, scenario: str) -> list[BedNeed]:
         results, found = self._results, []
