@@ -4,6 +4,7 @@
 
 import os
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -61,6 +62,7 @@ def test_one_allocation_is_queued_again_near_its_time_limit_and_resumes(
     assert state() == "PENDING", (folder / "log").read_text()
     assert not list(folder.glob("the store/_surgecast/run-*"))
 
+    time.sleep(2)  # A restart straight after the requeue can fail with "Job credential revoked".
     slurm("scontrol", "update", f"JobId={number}", "StartTime=now")
     wait_for(lambda: state() not in ("PENDING", "RUNNING", "COMPLETING"))
     assert state() == "COMPLETED", (folder / "log").read_text()
