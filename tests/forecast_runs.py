@@ -73,8 +73,7 @@ class Forecast:
     def __init__(self, job, region=None):
         self.plan = Plan(job, region and [region])
         (self.problem,) = self.plan.first.problems.values()
-        fitter = Fitter.of(self.problem, job.fit)
-        self.fit = fitter.finish([fitter.search(0)])
+        self.fit = Fitter.of(self.problem, job.fit).fit_here()
         self._run = GroupProjection.of(self.plan, self.plan.groups[0]).runner({"": [self.fit]})
 
     def runs(self, scenario=0, seeds=range(1000)):

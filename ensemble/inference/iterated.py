@@ -32,14 +32,16 @@ def search(
     cooling: float,
     previous: Estimates | None = None,
     scored: bool = True,
+    series: str = "",
 ) -> Search:
     """One restart. Perturbations shrink geometrically to `cooling` of their first size.
 
     `previous` holds estimates to start from in place of the problem's own. A restart that has no rivals
-    need not be `scored`, and its log-likelihood is then 0.
+    need not be `scored`, and its log-likelihood is then 0. Rivals are scored with the same random numbers;
+    searches of different `series` share none.
     """
     swarm_filter, estimated = ParticleFilter(problem, perturbed=True), problem.system.estimated
-    size, purpose = whole_tiles(particles), f"search {restart}"
+    size, purpose = whole_tiles(particles), f"search {restart}{series}"
     generator = swarm_filter.generator(purpose)
     swarm: dict[Name, np.ndarray | float] = {}
     for name, value in problem.on_search_scale({**swarm_filter.starting_values, **(previous or {})}).items():
@@ -63,7 +65,7 @@ def search(
         )
     plain, at = ParticleFilter(problem), {(0, name): mean for name, mean in means.items()}
     scores = [
-        plain.run(at, particles=size, purpose="score", number=n).log_likelihood
+        plain.run(at, particles=size, purpose=f"score{series}", number=n).log_likelihood
         for n in range(_SCORING_FILTERS)
     ]
     return Search(problem.on_own_scale(means), math.fsum(scores) / len(scores))

@@ -46,9 +46,7 @@ class Problem:
                 if len(found) > 1:
                     raise ModelError("it differs by age or risk; multiply it by a new parameter and fit that")
                 values[name] = value = float(found.pop())  # type: ignore[arg-type]
-                if estimate.scale != "linear" and not 0 < value < (
-                    1 if estimate.scale == "logit" else float("inf")
-                ):
+                if not estimate.allows(value):
                     raise ModelError(
                         f"it starts at {value:g}, outside the {estimate.scale} scale; set `start`"
                     )

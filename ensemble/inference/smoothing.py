@@ -1,12 +1,17 @@
-"""The fitted history and the last day's state, from repeated filters at the estimates."""
+"""The fitted history and the last day's state, from filters at the estimates or at a posterior's draws."""
 
+import itertools
+import math
 import statistics
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from surgecast.ensemble.inference.particle_filter import ParticleFilter
+from surgecast.ensemble.inference.chains import filter_at, purpose_of
+from surgecast.ensemble.inference.particle_filter import ParticleFilter, Pass
+from surgecast.ensemble.inference.posterior import Posterior
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.reproduction import (
@@ -20,6 +25,8 @@ KEPT_STATES = 2000
 # A filter this far below the median log-likelihood has lost the data, and its paths are left out.
 _LOST = 20.0
 
+_Arrays = dict[str, np.ndarray]
+
 
 @dataclass
 class Smoothed:
@@ -27,7 +34,7 @@ class Smoothed:
     ess: np.ndarray  # [day], the median over the filters
     history: dict[str, np.ndarray]  # [path, day]
     states: dict[str, np.ndarray]  # [particle], after the last day
-    filters: int  # how many were kept; state i comes from filter i modulo this
+    filters: int  # how many were kept, or the chains; state i comes from filter i modulo this
 
 
 def _history_outputs(problem: Problem) -> list[Output]:
@@ -63,6 +70,23 @@ def _infected_in_the_fit(problem: Problem, history: dict[str, np.ndarray]) -> np
     return (at_start + new.cumsum(axis=1)).astype(np.float32)
 
 
+def _traced(particle_filter: ParticleFilter, result: Pass, chosen: np.ndarray) -> _Arrays:
+    """The outputs of these final particles and their ancestors, on [particle, day, ...]."""
+    lineages, (outputs,) = result.lineages(chosen), particle_filter.recording.read(result.lanes.recorded)
+    return {name: values[lineages, np.arange(lineages.shape[1])] for name, values in outputs.items()}
+
+
+def _last_states(result: Pass, chosen: np.ndarray) -> _Arrays:
+    size = result.lanes.size
+    return {name: np.broadcast_to(values, size)[chosen] for (_, name), values in result.lanes.state.items()}
+
+
+def _with_ever_infected(problem: Problem, history: _Arrays) -> _Arrays:
+    if "newly infected" in history:
+        history["ever_infected"] = _infected_in_the_fit(problem, history)
+    return history
+
+
 def smooth(
     problem: Problem, estimates: Sequence[Estimates], *, particles: int, filters: int, paths: int
 ) -> Smoothed:
@@ -80,25 +104,68 @@ def smooth(
         values = problem.on_search_scale(estimates[number % len(estimates)])
         at = {(0, name): value for name, value in values.items()}
         result = particle_filter.run(at, particles=particles, purpose="smooth", number=number)
-        size = result.lanes.size
-        chosen = np.resize(generator.permutation(size), max(share.values()))
-        lineages = result.lineages(chosen[: share[paths]])
-        (outputs,) = particle_filter.recording.read(result.lanes.recorded)
+        chosen = np.resize(generator.permutation(result.lanes.size), max(share.values()))
         scores.append(result.log_likelihood)
         ess.append(result.ess)
-        histories.append(
-            {name: np.take_along_axis(values, lineages, axis=0) for name, values in outputs.items()}
-        )
-        states.append({name: np.broadcast_to(v, size)[chosen] for (_, name), v in result.lanes.state.items()})
+        histories.append(_traced(particle_filter, result, chosen[: share[paths]]))
+        states.append(_last_states(result, chosen))
 
     kept = [number for number, score in enumerate(scores) if score >= statistics.median(scores) - _LOST]
 
-    def pooled(parts: list[dict[str, np.ndarray]], total: int) -> dict[str, np.ndarray]:
+    def pooled(parts: list[_Arrays], total: int) -> _Arrays:
         """Take from the filters in turn, so that any first few seeds sample all of them."""
         stacked = {name: np.stack([parts[number][name] for number in kept], axis=1) for name in parts[0]}
         return {name: values.reshape(-1, *values.shape[2:])[:total] for name, values in stacked.items()}
 
-    history = pooled(histories, paths)
-    if "newly infected" in history:
-        history["ever_infected"] = _infected_in_the_fit(problem, history)
+    history = _with_ever_infected(problem, pooled(histories, paths))
     return Smoothed(scores, np.median(ess, axis=0), history, pooled(states, KEPT_STATES), len(kept))
+
+
+def draws_of_states(chains: int, draws: int) -> list[tuple[int, int]]:
+    """The chain and the draw that each kept state comes from. Any first few are spread over all of them."""
+    stride = next(n for n in itertools.count(int(0.618 * draws)) if math.gcd(n, draws) == 1)
+    return [(state % chains, state // chains * stride % draws) for state in range(KEPT_STATES)]
+
+
+def replay(posterior: Posterior, *, paths: int) -> Smoothed:
+    """Joint draws of parameters, history and last state: path i and state i are one draw.
+
+    Each is a particle of the very filter that its chain accepted, which is run again. That makes it exact,
+    where a fresh filter at the same parameters would not be.
+    """
+    problem, particles = posterior.problem, posterior.tuning.particles
+    plain, recording = ParticleFilter(problem), ParticleFilter(problem, outputs=_history_outputs(problem))
+    generator = plain.generator("paths")
+    wanted: dict[tuple[int, int], list[int]] = defaultdict(list)  # the states, by chain and filter
+    positions = {}
+    for state, (chain, draw) in enumerate(draws_of_states(*posterior.positions.shape[:2])):
+        steps = posterior.chains[chain]
+        wanted[chain, steps.filters[draw]].append(state)
+        positions[chain, steps.filters[draw]] = steps.positions[draw]
+
+    ess, histories, states = [], [], []
+    for (chain, number), own in wanted.items():
+        traced = sum(state < paths for state in own)
+        particle_filter = recording if traced else plain
+        result = filter_at(
+            particle_filter,
+            positions[chain, number],
+            particles=particles,
+            purpose=purpose_of(chain),
+            number=number,
+        )
+        chosen = np.resize(generator.permutation(result.lanes.size), len(own))
+        states.append(_last_states(result, chosen))
+        if traced:
+            ess.append(result.ess)
+            histories.append(_traced(recording, result, chosen[:traced]))
+
+    def in_order(parts: list[_Arrays], total: int) -> _Arrays:
+        """A filter that records has more variables: the fractions that its outputs carry over."""
+        order = np.argsort([state for own in wanted.values() for state in own if state < total])
+        names = [name for name in parts[0] if all(name in part for part in parts)]
+        return {name: np.concatenate([part[name] for part in parts])[order] for name in names}
+
+    history = _with_ever_infected(problem, in_order(histories, paths))
+    scores, last = posterior.tuning.log_likelihoods, in_order(states, KEPT_STATES)
+    return Smoothed(scores, np.median(ess, axis=0), history, last, len(posterior.chains))

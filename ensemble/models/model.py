@@ -90,6 +90,10 @@ class Estimate(Section):
     """True for a parameter that acts only on the start, and is perturbed once a pass."""
     prior: Distribution | None = None
 
+    def allows(self, value: float) -> bool:
+        """Whether a value is on the scale of the search."""
+        return self.scale == "linear" or (value > 0 and (self.scale == "log" or value < 1))
+
 
 class ForecastTerms(Section):
     """What a forecast may be told about a model. It adds its own terms, and needs none of this."""

@@ -70,7 +70,7 @@ class Case:
     def _runs(self) -> xr.Dataset:
         """The days that are scored, as a store would hold them."""
         fits = {
-            name: {label: f.finish([f.search(n) for n in f.restarts]) for label, f in own.items()}
+            name: {label: fitter.fit_here() for label, fitter in own.items()}
             for name, own in self.fitters.items()
         }
         run = self.projection.runner({name: list(own.values()) for name, own in fits.items()})

@@ -1,13 +1,13 @@
 """The `fit` section of a job."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, Tag
+from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, Tag, model_validator
 
 from surgecast.ensemble.errors import require
 from surgecast.ensemble.forecasting.settings import Forecast
-from surgecast.ensemble.models.fields import Names, Section
+from surgecast.ensemble.models.fields import Names, Section, listed
 from surgecast.ensemble.models.model import Estimate
 from surgecast.jobs.files.inputs import Span
 
@@ -25,10 +25,33 @@ class Effort(Section):
     filter_particles: Annotated[int, Field(ge=1, le=100_000)] = 2048
     paths: Annotated[int, Field(ge=1, le=2000)] = 250
     """Smoothed paths to store."""
+    chains: Annotated[int, Field(ge=2, le=500)] = 4
+    """For pmcmc, as are the next four."""
+    warm_up: Annotated[int, Field(ge=10, le=100_000)] = 500
+    """Each chain's first steps, from which the proposal is learnt. They are not kept."""
+    draws: Annotated[int, Field(ge=20, le=20_000)] = 500
+    """The draws kept from each chain, and its steps in a round."""
+    rounds: Annotated[int, Field(ge=1, le=1000)] = 20
+    """The most rounds. Sampling stops as soon as the chains have mixed."""
+    most_particles: Annotated[int, Field(ge=1, le=100_000)] = 16_384
+    """Chains use the fewest particles that give a steady likelihood, up to this."""
+    profile_points: Annotated[int, Field(ge=10, le=1000)] = 30
+    """Searches along each profile."""
 
 
 _EFFORTS = {
-    "quick": Effort(particles=256, iterations=12, restarts=1, cooling=0.2, filters=4, filter_particles=1024),
+    "quick": Effort(
+        particles=256,
+        iterations=12,
+        restarts=1,
+        cooling=0.2,
+        filters=4,
+        filter_particles=1024,
+        warm_up=200,
+        rounds=2,
+        most_particles=1024,
+        profile_points=16,
+    ),
     "default": Effort(),
     # The reports halve the perturbations every 50 iterations.
     "published": Effort(
@@ -39,6 +62,12 @@ _EFFORTS = {
         filters=500,
         filter_particles=2500,
         paths=500,
+        chains=8,
+        warm_up=2000,
+        draws=1000,
+        rounds=50,
+        most_particles=65_536,
+        profile_points=100,
     ),
 }
 # A forecast measures its dispersions and has priors on its noise, which leaves little to search for.
@@ -65,16 +94,43 @@ class Interval(Section):
     runs: Annotated[int, Field(ge=40, le=10_000)] = 500
 
 
+class Limits(Section):
+    """The range of a profile. An end that is not stated is where the likelihood has clearly fallen."""
+
+    low: float | None = None
+    high: float | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+
+def _by_name(entries: object) -> object:
+    """Let a name, or a list of names, stand for entries with nothing stated."""
+    if isinstance(entries, dict):
+        return entries
+    return {str(name): {} for name in listed(entries)}
+
+
 class Fit(Section):
     """Fit each region to its data, and project from the fit."""
 
-    method: Literal["particle-filter", "least-squares"] = "particle-filter"
+    method: Literal["particle-filter", "pmcmc", "least-squares"] = "particle-filter"
     days: Annotated[int, Field(ge=7)] | None = None
     """Fit only this many days, up to `as_of`. By default 182 in a forecast, and otherwise all."""
     observe: Names = ()
     """The outputs to compare; by default, all that the model lists and the data have."""
     estimate: dict[str, Estimate | None] = {}
     """Additions to the model's list; null leaves a parameter as it is stated."""
+    profile: Annotated[
+        dict[str, Limits | None],
+        BeforeValidator(_by_name, json_schema_input_type=str | list[str] | dict[str, Limits | None]),
+    ] = {}
+    """The estimates whose profile likelihood is wanted."""
+    by_age: bool | None = None
+    """Whether to compare each age group's counts, where the data and the model have age groups."""
     effort: Annotated[
         Effort,
         BeforeValidator(
@@ -95,9 +151,16 @@ class Fit(Section):
 
     @property
     def refinements(self) -> Forecast | None:
-        if self.method != "particle-filter" or self.forecast is False:
+        if self.method == "least-squares" or self.forecast is False:
             return None
         return Forecast() if self.forecast is True else self.forecast
+
+    @property
+    def profiled(self) -> dict[str, tuple[float | None, float | None]]:
+        return {
+            name: (limits.low, limits.high) if limits else (None, None)
+            for name, limits in self.profile.items()
+        }
 
     @property
     def work(self) -> Effort:

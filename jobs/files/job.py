@@ -7,7 +7,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, WithJsonSchema, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PrivateAttr,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from surgecast.ensemble.errors import ModelError, Path
 from surgecast.ensemble.forecasting.roles import comparable
@@ -153,6 +162,20 @@ class Job(Section):
     _origins: tuple[int, ...] = PrivateAttr(())
     _written: dict[str, Any] = PrivateAttr({})  # with several diseases, the keys before they were shared out
 
+    @field_validator("fit")
+    @classmethod
+    def _posterior_of_the_model_as_stated(cls, fit: Fit | None, info: ValidationInfo) -> Fit | None:
+        """A forecast's terms change what the parameters mean, so pmcmc needs the job or model to ask."""
+        model = info.data.get("model")
+        if (
+            fit
+            and model
+            and fit.method == "pmcmc"
+            and "forecast" not in fit.model_fields_set | model.model_fields_set
+        ):
+            return fit.model_copy(update={"forecast": False})
+        return fit
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.model is None and not self.diseases:
@@ -178,6 +201,8 @@ class Job(Section):
             raise ModelError("a particle filter takes no deterministic_until or keep_if", ("start",))
         if self.fit and self.filtered and (self.fit.start_dates or self.fit.interval):
             raise ModelError("start_dates and interval need `method: least-squares`", ("fit",))
+        if self.fit and self.fit.profile and not self.filtered:
+            raise ModelError("least squares has no likelihood; see `interval`", ("fit", "profile"))
         if self.fit and any(change.rt for change in self.changes):
             raise ModelError("in a fitted job, a stated rt belongs in a scenario", ("changes",))
         if self.choose_policy and not any(scenario.policy for scenario in self.scenarios):
@@ -216,7 +241,7 @@ class Job(Section):
 
     @property
     def filtered(self) -> bool:
-        return self.fit is not None and self.fit.method == "particle-filter"
+        return self.fit is not None and self.fit.method != "least-squares"
 
     def data_key(self, position: int) -> Path:
         """Where an entry of `data` is in the job's file."""

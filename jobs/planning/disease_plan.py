@@ -10,7 +10,9 @@ from surgecast.ensemble.errors import ModelError, located
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.revisions import Revised
 from surgecast.ensemble.inference.likelihood import Observations
+from surgecast.ensemble.inference.priors import check_priors
 from surgecast.ensemble.inference.problem import Problem
+from surgecast.ensemble.inference.profile import check_limits
 from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.scenario import Change, Scenario
 from surgecast.ensemble.models.scope import Scope
@@ -177,6 +179,9 @@ class DiseasePlan:
         assert job.fit
         with located("fit"):
             Problem(system.between(0, 1), start, observations).check()
+        if job.fit.method == "pmcmc":
+            check_priors(Problem(system.between(0, 7), start, observations, job.transmission))
+        check_limits(system.estimated, job.fit.profiled)
         fitted = system.between(0, system.day(self.timeline.as_of) + 1)
         outliers = job.fit.refinements.outliers if job.fit.refinements else 0.0
         return Problem(fitted, start, observations, job.transmission, job.base_seed, outliers)

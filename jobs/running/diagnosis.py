@@ -2,17 +2,28 @@
 
 import datetime as dt
 import statistics
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from surgecast.ensemble.inference.posterior import LEAST_ESS, MOST_R_HAT, Posterior
+from surgecast.ensemble.inference.priors import priors_of
 from surgecast.ensemble.inference.problem import Problem
+from surgecast.ensemble.inference.profile import Profile
 from surgecast.ensemble.inference.smoothing import Smoothed
+from surgecast.ensemble.models.distributions import Distribution
+from surgecast.ensemble.models.model import Estimate
 from surgecast.ensemble.models.scope import Scope
 
 _SPREAD_LIMIT = 2.0
 _COLLAPSE = 0.01  # of the particles
 _RECENT_DAYS = 7
 _MISFIT = 0.25
+_UNMIXED_R_HAT, _MEANINGLESS_R_HAT = 1.05, 1.2
+_MOSTLY_PRIOR = 0.8  # of the prior inside the posterior's 95% interval, where silent data leave 0.95
+_WIDE = 20.0  # the ratio of an interval's ends
+_TIED = 0.9  # a correlation
+_PROFILE_NOISE = 1.5
 
 
 def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
@@ -44,4 +55,90 @@ def filter_warnings(problem: Problem, smoothed: Smoothed, particles: int) -> lis
         last = problem.system.first_date + dt.timedelta(int(collapsed[-1]))
         days = f"{len(collapsed)} days, most recently {last}" if len(collapsed) > 1 else str(last)
         warnings.append(f"Almost no simulated path could explain the data on {days}. Check those reports.")
+    return warnings
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+
+
+def _mixing_warnings(posterior: Posterior) -> list[str]:
+    names, r_hats = np.array(list(posterior.problem.system.estimated)), posterior.mixing["r_hat"]
+    figures = f"R-hat up to {r_hats.max():.3g}, effective sample size down to {posterior.ess.min():,.0f}"
+    if statistics.stdev(posterior.tuning.log_likelihoods) > _SPREAD_LIMIT:
+        remedy = (
+            "The likelihood is too noisy for them: fit fewer days, mask faulty ones, or raise the effort's "
+            "most_particles."
+        )
+    else:
+        remedy = "Raise the effort's warm_up and rounds, or estimate fewer parameters."
+    if unmixed := names[(r_hats > _UNMIXED_R_HAT) | (posterior.ess < LEAST_ESS / 4)].tolist():
+        return [
+            f"The chains have not mixed for {_listed(unmixed)} ({figures}), so do not rely on the "
+            f"intervals, the projection's included. {remedy}"
+        ]
+    if short := names[(r_hats > MOST_R_HAT) | (posterior.ess < LEAST_ESS)].tolist():
+        return [
+            f"The chains are short for {_listed(short)} ({figures}; the aims are {MOST_R_HAT} and "
+            f"{LEAST_ESS}), so the ends of the intervals are rough. {remedy}"
+        ]
+    return []
+
+
+def _doubt(name: str, estimate: Estimate, prior: Distribution, draws: np.ndarray) -> str | None:
+    """What is wrong with what the data say of one parameter, if anything is."""
+    lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()
+    interval = f"{lower:.3g} to {upper:.3g}"
+    # The prior as far as it lies on the scale of the search, which cuts a normal one at 0, say.
+    before = np.array([x for x in prior.quantile(np.arange(0.0005, 1, 0.001)).tolist() if estimate.allows(x)])
+    covered = np.mean((lower <= before) & (before <= upper))
+    if covered > _MOSTLY_PRIOR:
+        return f"The data do not determine {name}: its interval, {interval}, is much the same as its prior's."
+    if estimate.scale == "log" and upper > _WIDE * lower:
+        return f"The data barely determine {name}: anything from {interval} fits them."
+    if (
+        estimate.prior is None
+        and not 0.005 < np.mean(before < np.median(draws)) < 0.995
+        and prior.low is None
+    ):
+        return (
+            f"{name} ({interval}) is far from where it started, on which its prior is centred. "
+            "Give it a nearer `start`, or a `prior`."
+        )
+    return None
+
+
+def posterior_warnings(problem: Problem, posterior: Posterior) -> list[str]:
+    """`problem` is as the job states it, without default priors."""
+    warnings, estimated = _mixing_warnings(posterior), problem.system.estimated
+    if posterior.mixing["r_hat"].max() > _MEANINGLESS_R_HAT:
+        return warnings
+    priors, names = priors_of(problem), list(estimated)
+    for index, name in enumerate(names):
+        if doubt := _doubt(name, estimated[name], priors[name], posterior.draws[..., index]):
+            warnings.append(doubt)
+    correlations = np.atleast_2d(np.corrcoef(posterior.positions.reshape(-1, len(names)), rowvar=False))
+    if tied := np.array(names)[(np.abs(correlations) > _TIED).sum(axis=1) > 1].tolist():
+        warnings.append(
+            f"The data determine {_listed(tied)} better together than apart: a change in one is made up "
+            "for by another. A prior on one of them would narrow the rest."
+        )
+    return warnings
+
+
+def profile_warnings(profiles: Mapping[str, Profile]) -> list[str]:
+    warnings = []
+    for name, profile in profiles.items():
+        low, high = f"as low as {profile.values[0]:.3g}", f"as high as {profile.values[-1]:.3g}"
+        if profile.lower is None and profile.upper is None:
+            warnings.append(f"The data do not determine {name}: values {low} and {high} fit them.")
+        elif profile.lower is None or profile.upper is None:
+            side, end = ("lower", low) if profile.lower is None else ("upper", high)
+            warnings.append(f"The profile of {name} finds no {side} limit: values {end}, where it ends, fit.")
+        curve = np.interp(profile.values, profile.curve_values, profile.curve)
+        if (noise := np.std(profile.log_likelihoods - curve)) > _PROFILE_NOISE:
+            warnings.append(
+                f"The profile of {name} is ragged (sd {noise:.1f} about its curve), so its interval is "
+                "rough. Raise the effort's particles and iterations, or narrow its range."
+            )
     return warnings

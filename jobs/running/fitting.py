@@ -1,26 +1,26 @@
-"""Fits every region on Dask. Each task keeps its result as a checkpoint, so a rerun does only the rest."""
+"""One region's fit by the method that its job names."""
 
 import dataclasses
 import datetime as dt
-import json
 import statistics
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
-from distributed import Client
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.inference.iterated import Search, search
 from surgecast.ensemble.inference.least_squares import least_squares, plausible_values
+from surgecast.ensemble.inference.posterior import Posterior, sample
+from surgecast.ensemble.inference.priors import with_priors
 from surgecast.ensemble.inference.problem import Estimates, Problem
-from surgecast.ensemble.inference.smoothing import smooth
-from surgecast.jobs.compute import run_tasks
+from surgecast.ensemble.inference.profile import Profile, profiles
+from surgecast.ensemble.inference.smoothing import Smoothed, replay, smooth
+from surgecast.ensemble.inference.stages import Stage, Stages, run_here
 from surgecast.jobs.files.fitting import Fit
 from surgecast.jobs.planning.provenance import digest
-from surgecast.jobs.running.diagnosis import filter_warnings
+from surgecast.jobs.running.diagnosis import filter_warnings, posterior_warnings, profile_warnings
 from surgecast.jobs.running.region_fit import RegionFit
-from surgecast.storage import Target
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,53 +45,87 @@ class Fitter:
         resolved = settings.model_copy(update={"freeze": (), "effort": settings.work})
         return cls(problem, settings, previous, digest(problem, resolved, previous))
 
-    @property
-    def restarts(self) -> range:
-        return range(self.settings.work.restarts if self.settings.method == "particle-filter" else 0)
-
-    def search(self, restart: int) -> Search:
-        effort = self.settings.work
-        return search(
-            self.problem,
-            restart=restart,
-            particles=effort.particles,
-            iterations=effort.iterations,
-            cooling=effort.cooling,
-            previous=self.previous,
-            scored=effort.restarts > 1,
+    def stages(self) -> Stages[Callable[[], RegionFit]]:
+        """Everything that can run side by side. The answer is the last step, which makes the fit."""
+        if self.settings.method == "least-squares":
+            return self._least_squares
+        effort, sampled = self.settings.work, self.settings.method == "pmcmc"
+        problem = with_priors(self.problem) if sampled else self.problem
+        searcher = partial(
+            search, particles=effort.particles, iterations=effort.iterations, cooling=effort.cooling
         )
-
-    def finish(self, searches: Sequence[Search]) -> RegionFit:
-        """The fit, given every restart in order."""
-        fit = self._smoothed(searches) if self.restarts else self._least_squares()
-        return dataclasses.replace(fit, previous=dict(self.previous) if self.previous else None)
-
-    def _smoothed(self, searches: Sequence[Search]) -> RegionFit:
-        effort, usable = self.settings.work, [s for s in searches if np.isfinite(s.log_likelihood)]
+        restart = partial(searcher, problem, previous=self.previous, scored=effort.restarts > 1)
+        searches = yield Stage(
+            "Fitting", Search, [partial(restart, restart=n) for n in range(effort.restarts)]
+        )
+        usable = [found for found in searches if np.isfinite(found.log_likelihood)]
         if not usable:
             raise ModelError("no restart of the fit gave a finite likelihood")
-        best = max(usable, key=lambda found: found.log_likelihood).estimates
-        result = smooth(
+        ranked = [found.estimates for found in sorted(usable, key=lambda found: -found.log_likelihood)]
+        found = yield from profiles(
+            problem, ranked[0], self.settings.profiled, search=searcher, points=effort.profile_points
+        )
+        if not sampled:
+            return partial(self._at_estimates, ranked[0], found)
+        posterior = yield from sample(
+            problem,
+            ranked,
+            chains=effort.chains,
+            warm_up=effort.warm_up,
+            draws=effort.draws,
+            rounds=effort.rounds,
+            most_particles=effort.most_particles,
+        )
+        return partial(self._from_posterior, posterior, found)
+
+    def fit_here(self) -> RegionFit:
+        """The whole fit, in this process."""
+        return run_here(self.stages())()
+
+    def _filtered(
+        self, estimates: Estimates, smoothed: Smoothed, particles: int, found: Mapping[str, Profile]
+    ) -> RegionFit:
+        scores = {
+            "log_likelihood": statistics.fmean(smoothed.log_likelihoods),
+            "log_likelihood_sd": statistics.stdev(smoothed.log_likelihoods),
+        }
+        return RegionFit(
+            self.key,
+            dict(estimates),
+            scores,
+            smoothed.history | {"ess": smoothed.ess},
+            smoothed.states,
+            filters=smoothed.filters,
+            previous=dict(self.previous) if self.previous else None,
+            warnings=filter_warnings(self.problem, smoothed, particles) + profile_warnings(found),
+            profiles={name: vars(profile) for name, profile in found.items()},
+        )
+
+    def _at_estimates(self, best: Estimates, found: Mapping[str, Profile]) -> RegionFit:
+        effort = self.settings.work
+        smoothed = smooth(
             self.problem,
             [best],
             particles=effort.filter_particles,
             filters=effort.filters,
             paths=effort.paths,
         )
-        scores = {
-            "log_likelihood": statistics.fmean(result.log_likelihoods),
-            "log_likelihood_sd": statistics.stdev(result.log_likelihoods),
+        return self._filtered(best, smoothed, effort.filter_particles, found)
+
+    def _from_posterior(self, posterior: Posterior, found: Mapping[str, Profile]) -> RegionFit:
+        names, particles = list(self.problem.system.estimated), posterior.tuning.particles
+        medians, *ends = np.quantile(posterior.draws, [0.5, 0.025, 0.975], axis=(0, 1)).tolist()
+        smoothed = replay(posterior, paths=self.settings.work.paths)
+        fit = self._filtered(dict(zip(names, medians, strict=True)), smoothed, particles, found)
+        fit.scores |= {"chain_particles": particles, "thinning": posterior.thinning}
+        fit.intervals = {name: [lower, upper] for name, lower, upper in zip(names, *ends, strict=True)}
+        fit.draws = dict(zip(names, np.moveaxis(posterior.draws, -1, 0), strict=True))
+        fit.mixing = {
+            measure: dict(zip(names, values.tolist(), strict=True))
+            for measure, values in posterior.mixing.items()
         }
-        warnings = filter_warnings(self.problem, result, effort.filter_particles)
-        return RegionFit(
-            self.key,
-            dict(best),
-            scores,
-            result.history | {"ess": result.ess},
-            result.states,
-            filters=result.filters,
-            warnings=warnings,
-        )
+        fit.warnings[:0] = posterior_warnings(self.problem, posterior)
+        return fit
 
     def _least_squares(self) -> RegionFit:
         first, last = self.settings.start_dates or (self.problem.system.first_date,) * 2
@@ -101,6 +135,7 @@ class Fitter:
         history = {name: values[None].astype(np.float32) for name, values in found.history.items()}
         scores = {"sum_of_squares": round(found.sum_of_squares, 6)}
         fit = RegionFit(self.key, dict(found.estimates), scores, history, start_date=str(found.start_date))
+        fit.previous = dict(self.previous) if self.previous else None
         if first < last and found.start_date in (first, last):
             fit.warnings.append(f"The best start date, {found.start_date}, is at the edge of start_dates.")
         if interval := self.settings.interval:
@@ -122,47 +157,3 @@ class Fitter:
                     f"At no value of {interval.parameter} do the data look like a run of the model."
                 )
         return fit
-
-
-def _checkpointed(target: Target, key: str, work: Callable[[], bytes]) -> bytes | ModelError:
-    """A fault in one region's fit is its result, so that it does not stop the others."""
-    if (data := target.get_checkpoint(key)) is None:
-        try:
-            data = work()
-        except (ValueError, ArithmeticError) as error:
-            return error if isinstance(error, ModelError) else ModelError(f"the fit broke down ({error})")
-        target.put_checkpoint(key, data)
-    return data
-
-
-def _search_task(target: Target, fitter: Fitter, restart: int) -> tuple[str, int, Search | ModelError]:
-    found = _checkpointed(
-        target, f"{fitter.key}-{restart}", lambda: json.dumps(vars(fitter.search(restart))).encode()
-    )
-    return fitter.key, restart, Search(**json.loads(found)) if isinstance(found, bytes) else found
-
-
-def _finish_task(target: Target, fitter: Fitter, searches: Sequence[Search]) -> tuple[str, ModelError | None]:
-    result = _checkpointed(target, fitter.key, lambda: fitter.finish(searches).to_bytes())
-    return fitter.key, None if isinstance(result, bytes) else result
-
-
-def fit_regions(client: Client, target: Target, fitters: Sequence[Fitter]) -> dict[str, str]:
-    """Leave each region's fit in the checkpoint named by its key. Returns each failure's reason by key."""
-    failed: dict[str, str] = {}
-    searches: dict[str, dict[int, Search]] = defaultdict(dict)
-    if restarts := [(target, fitter, restart) for fitter in fitters for restart in fitter.restarts]:
-        for key, restart, found in run_tasks(
-            client, _search_task, restarts, total=len(restarts), label="Fitting"
-        ):
-            if isinstance(found, Search):
-                searches[key][restart] = found
-            else:
-                failed[key] = min(str(found), failed.get(key, str(found)))
-    last = [(target, f, [searches[f.key][n] for n in f.restarts]) for f in fitters if f.key not in failed]
-    for key, error in run_tasks(
-        client, _finish_task, last, total=len(last), label="Smoothing" if restarts else "Fitting"
-    ):
-        if error:
-            failed[key] = str(error)
-    return failed

@@ -11,7 +11,7 @@ import numpy as np
 
 from surgecast.ensemble.inference.smoothing import KEPT_STATES
 
-_ARRAYS = ("history", "states")
+_ARRAYS = ("history", "states", "draws")
 _LEARNT_DAYS = 28
 
 
@@ -22,11 +22,14 @@ class RegionFit:
     scores: dict[str, float]  # log_likelihood and log_likelihood_sd, or sum_of_squares
     history: dict[str, np.ndarray]  # outputs on [path, day], and `ess` on [day]
     states: dict[str, np.ndarray] = field(default_factory=dict)  # the last day's particles
-    filters: int = 0  # state i comes from filter i modulo this
+    filters: int = 0  # state i comes from filter, or chain, i modulo this
     previous: dict[str, float] | None = None  # the estimates that the search started from
     start_date: str | None = None
     intervals: dict[str, list[float]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    draws: dict[str, np.ndarray] = field(default_factory=dict)  # each parameter's, on [chain, draw]
+    mixing: dict[str, dict[str, float]] = field(default_factory=dict)  # by measure and parameter
+    profiles: dict[str, dict[str, Any]] = field(default_factory=dict)  # the fields of each `Profile`
 
     @property
     def facts(self) -> dict[str, Any]:

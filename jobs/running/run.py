@@ -17,8 +17,15 @@ from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import about
 from surgecast.jobs.running.announcements import announce
-from surgecast.jobs.running.fit_group import fit_dataset, fit_group_name, stored_facts, stored_fit
-from surgecast.jobs.running.fitting import Fitter, fit_regions
+from surgecast.jobs.running.fit_group import (
+    fit_dataset,
+    fit_group_name,
+    posterior_dataset,
+    stored_facts,
+    stored_fit,
+)
+from surgecast.jobs.running.fit_tasks import fit_regions
+from surgecast.jobs.running.fitting import Fitter
 from surgecast.jobs.running.projection import checkpointed_fit, project
 from surgecast.jobs.running.region_fit import RegionFit, fit_attrs
 from surgecast.jobs.running.store_contents import layout_of
@@ -63,7 +70,10 @@ def _fit(
             fits[name][label] = checkpointed_fit(writer.target, fitter.key)
     for name, own_fits in fits.items():
         if own_fits:
-            writer.write_group(fit_group_name(name), fit_dataset(plan.diseases[name], own_fits))
+            group = fit_dataset(plan.diseases[name], own_fits)
+            writer.write_group(fit_group_name(name), group)
+            if "draws" in group:
+                writer.write_group(fit_group_name(name, "posterior"), posterior_dataset(group))
     return fits, with_joined_failures(failed, plan.groups)
 
 

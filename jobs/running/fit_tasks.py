@@ -1,0 +1,95 @@
+"""Fits every region on Dask. Each task keeps its result as a checkpoint, so a rerun does only the rest."""
+
+import itertools
+import json
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from distributed import Client
+
+from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.inference.stages import Stage
+from surgecast.jobs.compute import run_tasks
+from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.region_fit import RegionFit
+from surgecast.storage import Target
+
+# A fault in one region's fit is its result, so that it does not stop the others.
+_FAULTS = (ValueError, ArithmeticError)
+
+
+def _as_model_error(error: Exception) -> ModelError:
+    return error if isinstance(error, ModelError) else ModelError(f"the fit broke down ({error})")
+
+
+def _checkpointed(target: Target, key: str, work: Callable[[], bytes]) -> bytes | ModelError:
+    if (data := target.get_checkpoint(key)) is None:
+        try:
+            data = work()
+        except _FAULTS as error:
+            return _as_model_error(error)
+        target.put_checkpoint(key, data)
+    return data
+
+
+def _stage_task(target: Target, name: str, call: Callable[[], Any]) -> tuple[str, bytes | ModelError]:
+    return name, _checkpointed(target, name, lambda: json.dumps(vars(call())).encode())
+
+
+def _finish_task(target: Target, key: str, finish: Callable[[], RegionFit]) -> tuple[str, ModelError | None]:
+    result = _checkpointed(target, key, lambda: finish().to_bytes())
+    return key, None if isinstance(result, bytes) else result
+
+
+def _run_stages(
+    client: Client, target: Target, stages: Mapping[str, Stage], number: int
+) -> dict[str, list[Any] | ModelError]:
+    """Each fit's results in order, or its first fault. `number` counts the stages that have gone before."""
+    names = {key: [f"{key}-{number}-{i}" for i in range(len(stage.calls))] for key, stage in stages.items()}
+    tasks = [
+        (target, name, call)
+        for key, stage in stages.items()
+        for name, call in zip(names[key], stage.calls, strict=True)
+    ]
+    labels = {stage.label for stage in stages.values()}
+    label = labels.pop() if len(labels) == 1 else f"Fitting, stage {number + 1}"
+    found = dict(run_tasks(client, _stage_task, tasks, total=len(tasks), label=label))
+
+    def outcome(key: str) -> list[Any] | ModelError:
+        results = []
+        for name in names[key]:
+            if isinstance(data := found[name], ModelError):
+                return data
+            results.append(stages[key].result_type(**json.loads(data)))
+        return results
+
+    return {key: outcome(key) for key in stages}
+
+
+def fit_regions(client: Client, target: Target, fitters: Sequence[Fitter]) -> dict[str, str]:
+    """Leave each region's fit in the checkpoint named by its key. Returns each failure's reason by key."""
+    failed: dict[str, str] = {}
+    finishes: dict[str, Callable[[], RegionFit]] = {}
+    under_way = {fitter.key: fitter.stages() for fitter in fitters}
+    results: Mapping[str, Any] = dict.fromkeys(under_way)
+    for number in itertools.count():
+        stages = {}
+        for key, result in results.items():
+            try:
+                if isinstance(result, ModelError):
+                    raise result
+                stages[key] = under_way[key].send(result)
+            except StopIteration as end:
+                finishes[key] = end.value
+            except _FAULTS as error:
+                failed[key] = str(_as_model_error(error))
+        if not stages:
+            break
+        results = _run_stages(client, target, stages, number)
+
+    last = [(target, key, finish) for key, finish in finishes.items()]
+    label = "Smoothing" if number else "Fitting"
+    for key, fault in run_tasks(client, _finish_task, last, total=len(last), label=label):
+        if fault:
+            failed[key] = str(fault)
+    return failed
