@@ -18,7 +18,7 @@ _UNSHARED = 5 / 3
 
 def noise_is_measured(model: Model, series: str, stated: Collection[str]) -> bool:
     """Whether a series' noise comes from its reports, rather than from a dispersion that the job names."""
-    return names_in(model.observed.get(series, 0.0)).isdisjoint(stated)
+    return names_in(model.dispersions.get(series, 0.0)).isdisjoint(stated)
 
 
 def _process_noises(model: Model) -> set[str]:
@@ -30,7 +30,7 @@ def learns_the_disease(system: System) -> bool:
 
     The observed series must then be compared as they are stated, since a free share would hide it.
     """
-    usual = _process_noises(system.model).union({"beta"}, *map(names_in, system.model.observed.values()))
+    usual = _process_noises(system.model).union({"beta"}, *map(names_in, system.model.dispersions.values()))
     return any(name not in usual and not estimate.initial for name, estimate in system.estimated.items())
 
 
@@ -57,7 +57,7 @@ def cautious_estimates(
     """
     model, scope = system.model, Scope(replace(system.between(0, 1), estimated={}))
     starts, noises = _declared_starts(model, sharing=sharing), _process_noises(model)
-    measured = {k for series, k in model.observed.items() if noise_is_measured(model, series, stated)}
+    measured = {k for series, k in model.dispersions.items() if noise_is_measured(model, series, stated)}
     estimated = {}
     for name, estimate in system.estimated.items():
         if name in measured:

@@ -21,7 +21,7 @@ from surgecast.ensemble.forecasting.series import Series, calendar_parameters, w
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth
 from surgecast.ensemble.forecasting.trajectories import Blending
-from surgecast.ensemble.inference.likelihood import Observations
+from surgecast.ensemble.inference.observations import Observations
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import System
@@ -144,7 +144,7 @@ class Forecaster:
                     capped=ceiling in known and not (values > daily[ceiling]).any(),
                     weekdays=reporting.factors(system.first_date, system.days),
                     noise=reporting.noise if noise_is_measured(model, name, self._stated) else None,
-                    dispersion=model.observed.get(name, _DISPERSION),
+                    dispersion=model.dispersions.get(name, _DISPERSION),
                 )
             )
         return found

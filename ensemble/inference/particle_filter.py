@@ -73,7 +73,9 @@ class ParticleFilter:
         priors = (
             e.prior.log_density(moving[name]) for name, e in system.estimated.items() if e.prior and perturbed
         )
-        self._observed = np.asarray(np.isfinite(list(problem.observations.series.values())).any(axis=0))
+        self._observed = np.any(
+            [problem.observations.reported(n) for n in problem.observations.series], axis=0
+        )
         prior = fn.total(priors) * _prior_shares(self._observed, problem.observations.period_days)
         graph.assign(
             _WEIGHT, log_likelihood(dynamics, problem.observations, problem.outliers) + prior, op.DUSK

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from surgecast.ensemble.errors import ModelError, located
-from surgecast.ensemble.inference.likelihood import Observations
+from surgecast.ensemble.inference.observations import Observations
 from surgecast.ensemble.models.scope import FROM_SCALE, TO_SCALE, Scope
 from surgecast.ensemble.models.seeding import Seeding, calibrated
 from surgecast.ensemble.models.start import Start, Transmission

@@ -80,7 +80,7 @@ class Proposal:
     """A likeness of the posterior: a cloud for the whole, then one for each piece of it along its ridge.
 
     The pieces let it bend, as it must where the data give only beta times one less the share immune. A chain
-    either jumps to a fresh draw from one of the clouds, or walks a step of one cloud's shape from where it is.
+    either jumps to a fresh draw from a cloud, or walks a step of one cloud's shape from where it is.
     """
 
     clouds: list[_Cloud]

@@ -6,13 +6,15 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from surgecast.ensemble.inference.chains import filter_at, purpose_of
+from surgecast.ensemble.inference.chains import Steps, filter_at, purpose_of
 from surgecast.ensemble.inference.particle_filter import ParticleFilter, Pass
 from surgecast.ensemble.inference.posterior import Posterior
 from surgecast.ensemble.inference.problem import Estimates, Problem
+from surgecast.ensemble.inference.stages import Stage, Stages
 from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.reproduction import (
     infected_compartments,
@@ -40,6 +42,7 @@ class Smoothed:
 def _history_outputs(problem: Problem) -> list[Output]:
     system, scope = problem.system, Scope(problem.system)
     outputs = [named_output(system, name) for name in system.model.public_outputs]
+    outputs += [named_output(system, f"{name}_by_age") for name in problem.observations.by_age]
     if flows := infection_flows(scope).values():
         infected, everywhere = infected_compartments(scope), system.model.flows.values()
         ends = [(flow.source, to) for flow in everywhere for to in flow.to]
@@ -81,6 +84,17 @@ def _last_states(result: Pass, chosen: np.ndarray) -> _Arrays:
     return {name: np.broadcast_to(values, size)[chosen] for (_, name), values in result.lanes.state.items()}
 
 
+def _in_all(parts: Sequence[_Arrays]) -> list[str]:
+    """The names that all have. A filter that records also holds the fractions that outputs carry over."""
+    return [name for name in parts[0] if all(name in part for part in parts)]
+
+
+def _interleaved(parts: Sequence[_Arrays], total: int) -> _Arrays:
+    """Take from the parts in turn, so that any first few seeds sample all of them."""
+    stacked = {name: np.stack([part[name] for part in parts], axis=1) for name in _in_all(parts)}
+    return {name: values.reshape(-1, *values.shape[2:])[:total] for name, values in stacked.items()}
+
+
 def _with_ever_infected(problem: Problem, history: _Arrays) -> _Arrays:
     if "newly infected" in history:
         history["ever_infected"] = _infected_in_the_fit(problem, history)
@@ -111,61 +125,63 @@ def smooth(
         states.append(_last_states(result, chosen))
 
     kept = [number for number, score in enumerate(scores) if score >= statistics.median(scores) - _LOST]
-
-    def pooled(parts: list[_Arrays], total: int) -> _Arrays:
-        """Take from the filters in turn, so that any first few seeds sample all of them."""
-        stacked = {name: np.stack([parts[number][name] for number in kept], axis=1) for name in parts[0]}
-        return {name: values.reshape(-1, *values.shape[2:])[:total] for name, values in stacked.items()}
-
-    history = _with_ever_infected(problem, pooled(histories, paths))
-    return Smoothed(scores, np.median(ess, axis=0), history, pooled(states, KEPT_STATES), len(kept))
+    history = _with_ever_infected(problem, _interleaved([histories[number] for number in kept], paths))
+    last = _interleaved([states[number] for number in kept], KEPT_STATES)
+    return Smoothed(scores, np.median(ess, axis=0), history, last, len(kept))
 
 
-def draws_of_states(chains: int, draws: int) -> list[tuple[int, int]]:
-    """The chain and the draw that each kept state comes from. Any first few are spread over all of them."""
+def spread_draws(draws: int, count: int) -> list[int]:
+    """So many of a chain's draws, in an order in which any first few are spread over the whole chain."""
     stride = next(n for n in itertools.count(int(0.618 * draws)) if math.gcd(n, draws) == 1)
-    return [(state % chains, state // chains * stride % draws) for state in range(KEPT_STATES)]
+    return [turn * stride % draws for turn in range(count)]
 
 
-def replay(posterior: Posterior, *, paths: int) -> Smoothed:
+@dataclass
+class _Replayed:
+    history: _Arrays  # with `ess`, on [path, day]
+    states: _Arrays
+
+
+def _replay(
+    problem: Problem, steps: Steps, *, chain: int, particles: int, states: int, paths: int
+) -> _Replayed:
+    plain, recording = ParticleFilter(problem), ParticleFilter(problem, outputs=_history_outputs(problem))
+    generator, purpose = plain.generator(f"paths {chain}"), purpose_of(chain)
+    turns: dict[int, list[int]] = defaultdict(list)  # those that each filter serves
+    for turn, draw in enumerate(spread_draws(len(steps.filters), states)):
+        turns[steps.filters[draw]].append(turn)
+
+    histories, last_states = [], []
+    for number, own in turns.items():
+        traced, position = sum(turn < paths for turn in own), steps.positions[steps.filters.index(number)]
+        particle_filter = recording if traced else plain
+        result = filter_at(particle_filter, position, particles=particles, purpose=purpose, number=number)
+        chosen = np.resize(generator.permutation(result.lanes.size), len(own))
+        last_states.append(_last_states(result, chosen))
+        if traced:
+            ess = np.tile(result.ess, (traced, 1))
+            histories.append(_traced(recording, result, chosen[:traced]) | {"ess": ess})
+
+    def in_turn(parts: list[_Arrays], total: int) -> _Arrays:
+        order = np.argsort([turn for own in turns.values() for turn in own if turn < total])
+        return {name: np.concatenate([part[name] for part in parts])[order] for name in _in_all(parts)}
+
+    return _Replayed(in_turn(histories, paths), in_turn(last_states, states))
+
+
+def replay(posterior: Posterior, *, paths: int) -> Stages[Smoothed]:
     """Joint draws of parameters, history and last state: path i and state i are one draw.
 
     Each is a particle of the very filter that its chain accepted, which is run again. That makes it exact,
     where a fresh filter at the same parameters would not be.
     """
-    problem, particles = posterior.problem, posterior.tuning.particles
-    plain, recording = ParticleFilter(problem), ParticleFilter(problem, outputs=_history_outputs(problem))
-    generator = plain.generator("paths")
-    wanted: dict[tuple[int, int], list[int]] = defaultdict(list)  # the states, by chain and filter
-    positions = {}
-    for state, (chain, draw) in enumerate(draws_of_states(*posterior.positions.shape[:2])):
-        steps = posterior.chains[chain]
-        wanted[chain, steps.filters[draw]].append(state)
-        positions[chain, steps.filters[draw]] = steps.positions[draw]
-
-    ess, histories, states = [], [], []
-    for (chain, number), own in wanted.items():
-        traced = sum(state < paths for state in own)
-        particle_filter = recording if traced else plain
-        result = filter_at(
-            particle_filter,
-            positions[chain, number],
-            particles=particles,
-            purpose=purpose_of(chain),
-            number=number,
-        )
-        chosen = np.resize(generator.permutation(result.lanes.size), len(own))
-        states.append(_last_states(result, chosen))
-        if traced:
-            ess.append(result.ess)
-            histories.append(_traced(recording, result, chosen[:traced]))
-
-    def in_order(parts: list[_Arrays], total: int) -> _Arrays:
-        """A filter that records has more variables: the fractions that its outputs carry over."""
-        order = np.argsort([state for own in wanted.values() for state in own if state < total])
-        names = [name for name in parts[0] if all(name in part for part in parts)]
-        return {name: np.concatenate([part[name] for part in parts])[order] for name in names}
-
-    history = _with_ever_infected(problem, in_order(histories, paths))
-    scores, last = posterior.tuning.log_likelihoods, in_order(states, KEPT_STATES)
-    return Smoothed(scores, np.median(ess, axis=0), history, last, len(posterior.chains))
+    problem, tuning, chains = posterior.problem, posterior.tuning, len(posterior.chains)
+    shares = {"states": -(-KEPT_STATES // chains), "paths": -(-paths // chains)}
+    calls = [
+        partial(_replay, problem, steps, chain=chain, particles=tuning.particles, **shares)
+        for chain, steps in enumerate(posterior.chains)
+    ]
+    parts = yield Stage("Drawing states", _Replayed, calls)
+    history = _with_ever_infected(problem, _interleaved([part.history for part in parts], paths))
+    ess, states = np.median(history.pop("ess"), axis=0), _interleaved([p.states for p in parts], KEPT_STATES)
+    return Smoothed(tuning.log_likelihoods, ess, history, states, chains)

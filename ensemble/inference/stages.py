@@ -13,7 +13,7 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """Each call gives a `result_type`: a dataclass that holds only what JSON can, so that it can be kept."""
+    """Each call gives a `result_type`: a dataclass of plain JSON values, and dictionaries of arrays."""
 
     label: str
     result_type: type

@@ -45,7 +45,7 @@ class Dynamics:
             [Alert(graph, index, place, policy) for index, place in enumerate(places)] if policy else []
         )
         self._outputs: dict[tuple[int, str, tuple[int, ...]], Value] = {}
-        self._unrounded: dict[tuple[int, str], Value] = {}
+        self._unrounded: dict[tuple[int, str, tuple[int, ...]], Value] = {}
         self._steps: list[list[Step]] = []
 
         during = [scope.at(counts_at(graph, scope.index, op.STEP)) for scope in self.scopes]
@@ -85,15 +85,15 @@ class Dynamics:
             )
         return self._outputs[key]
 
-    def unrounded(self, index: int, expression: str) -> Value:
+    def unrounded(self, index: int, expression: str, strata: Sequence[int] | None = None) -> Value:
         """`output` with its fraction, which a share of a flow or of a compartment has."""
-        key, graph = (index, expression), self.graph
+        key = index, expression, tuple(self.system.places[index].strata if strata is None else strata)
         if key not in self._unrounded:
-            value = self._summed(index, expression, self.system.places[index].strata)
+            value, graph = self._summed(*key), self.graph
             if isinstance(value, Lane) and value.whole:
-                value = self.output(index, expression)
+                value = self.output(*key)
             elif self.is_flow(expression):
-                name = index, f"{expression} today"
+                name = index, f"{expression} today" + ("" if strata is None else f" {list(strata)}")
                 graph.assign(name, graph.read(name, op.STEP) + value, op.STEP)
                 value = graph.read(name, op.DUSK)
                 graph.assign(name, 0.0, op.DUSK)

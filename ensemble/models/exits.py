@@ -1,6 +1,7 @@
 """Where the people in each compartment go in one step, and how likely they are to."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,22 +34,28 @@ def _bounds(value: Value) -> tuple[float, float] | None:
 
 
 def destinations(scope: Scope, name: str, flow: Flow, stratum: int) -> list[tuple[str, Value]]:
-    path: Path = ("model", "flows", name, "to")
-    shares = {to: scope.value(share, stratum, *path, to) for to, share in flow.to.items() if share != "rest"}
+    return shares_of(scope, flow.to, stratum, ("model", "flows", name, "to"))
+
+
+def shares_of(
+    scope: Scope, targets: Mapping[str, float | str], stratum: int, path: Path
+) -> list[tuple[str, Value]]:
+    """Each destination's share, with the rest worked out."""
+    shares = {to: scope.value(share, stratum, *path, to) for to, share in targets.items() if share != "rest"}
     stated = fn.total(shares.values())
     if any((bounds := _bounds(share)) and bounds[0] < 0 for share in shares.values()):
         raise ModelError("a share is below 0", path)
     if bounds := _bounds(stated):
         if bounds[1] > 1 + 1e-6:
             raise ModelError(f"the shares add up to {bounds[1]:g}, so the flow would create people", path)
-        if bounds[0] < 1 - 1e-6 and len(shares) == len(flow.to):
+        if bounds[0] < 1 - 1e-6 and len(shares) == len(targets):
             raise ModelError(
                 f"the shares add up to {bounds[0]:g}, so the flow would lose people; "
                 "give one destination `rest`",
                 path,
             )
     # The rest comes last, which saves it a draw.
-    return [*shares.items(), *((to, 1.0 - stated) for to in flow.to if to not in shares)]
+    return [*shares.items(), *((to, 1.0 - stated) for to in targets if to not in shares)]
 
 
 def _check_step(scope: Scope, name: str, source: str, hazard: Value) -> None:
@@ -60,6 +67,16 @@ def _check_step(scope: Scope, name: str, source: str, hazard: Value) -> None:
             f"step{'s' * (model.steps_per_day > 1)} a day; raise steps_per_day to {math.ceil(rate)} or more",
             ("model", "flows", name, "rate"),
         )
+
+
+def vital_chance(scope: Scope, key: str, stratum: int) -> Value:
+    """One person's chance, in a step, of the model's `births` or `deaths`."""
+    model, path = scope.model, ("model", key)
+    rate = scope.value(getattr(model, key).rate, stratum, *path)
+    if (bounds := _bounds(rate)) and not 0 <= bounds[0] <= bounds[1] <= 1:
+        wrong = bounds[0] if bounds[0] < 0 else bounds[1]
+        raise ModelError(f"the rate is {wrong:g}; it is for one person and one day, so from 0 to 1", path)
+    return fn.settled(_PROBABILITY[model.exit_probability](rate / model.steps_per_day))
 
 
 def exits(scope: Scope, stratum: int, restriction: Value = 1.0) -> list[Exit]:

@@ -71,6 +71,14 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def shorthand(key: str, kind: Any, short: Any = str) -> Any:
+    """A section that may be written as the value of one of its keys alone."""
+    return BeforeValidator(
+        lambda value: value if value is None or isinstance(value, dict | Section) else {key: value},
+        json_schema_input_type=short | kind | None,
+    )
+
+
 Expression = Annotated[
     float | str, PlainValidator(expression), WithJsonSchema({"type": ["number", "string"]})
 ]

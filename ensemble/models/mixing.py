@@ -19,10 +19,10 @@ def rt_scale(index: int, change: Change) -> Name:
 
 def by_age(scope: Scope, amount: Callable[[int], Value]) -> list[Value]:
     """Each age group's sum of an amount over its strata, per person."""
-    risks = len(scope.place.risks)
+    groups = np.reshape(scope.place.strata, scope.place.population.shape).tolist()
+    sizes = (fn.maximum(fn.total(scope.name("N", stratum) for stratum in group), 1.0) for group in groups)
     return [
-        fn.settled(fn.total(amount(age * risks + risk) for risk in range(risks)) / max(size, 1))
-        for age, size in enumerate(scope.place.population.sum(axis=1).tolist())
+        fn.settled(fn.total(map(amount, group)) / size) for group, size in zip(groups, sizes, strict=True)
     ]
 
 

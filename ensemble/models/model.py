@@ -3,14 +3,23 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PositiveFloat,
+    Tag,
+    model_validator,
+)
 
 from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.kernel.opcodes import MAX_STEPS_PER_DAY
 from surgecast.ensemble.models.distributions import Distribution
-from surgecast.ensemble.models.fields import Expression, Identifier, Names, Section
+from surgecast.ensemble.models.fields import Expression, Identifier, Names, Section, shorthand
 
 BUILT_IN = ("t", "day_of_year", "N", "pi", "force", "flow")
+OUTSIDE = "outside"  # in flow(outside, S) and flow(S, outside), which count births and deaths
 MAX_COMPARTMENTS = 200
 ADDED = "_forecast_"  # starts every name that a forecast adds to a model
 _STORE_NAMES = {
@@ -38,18 +47,28 @@ Parameter = Annotated[
 ]
 
 
+def _with_one_rest(to: dict[str, Any]) -> dict[str, Any]:
+    if list(to.values()).count("rest") > 1:
+        raise ValueError("only one destination can take the rest")
+    return to
+
+
+Destinations = Annotated[
+    dict[str, Expression],
+    BeforeValidator(
+        lambda to: {to: "rest"} if isinstance(to, str) else to,
+        json_schema_input_type=str | dict[str, Expression],
+    ),
+    Field(min_length=1),
+    AfterValidator(_with_one_rest),
+]
+
+
 class Flow(Section):
     """People leaving a compartment."""
 
     source: str = Field(alias="from")
-    to: Annotated[
-        dict[str, Expression],
-        BeforeValidator(
-            lambda to: {to: "rest"} if isinstance(to, str) else to,
-            json_schema_input_type=str | dict[str, Expression],
-        ),
-        Field(min_length=1),
-    ]
+    to: Destinations
     """A compartment, or each destination's share; one share may be `rest`."""
     rate: Expression | None = None
     """Per person per day. `force` is the force of infection."""
@@ -63,9 +82,50 @@ class Flow(Section):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         self.one_of("rate", "doses")
-        if list(self.to.values()).count("rest") > 1:
-            raise ValueError("only one destination can take the rest")
         return self
+
+
+class Births(Section):
+    """Newborns join the youngest age group, in their parent's risk group."""
+
+    rate: Expression
+    """Per person per day."""
+    to: Destinations | None = None
+    """A compartment, or each one's share; by default, the first."""
+
+
+class Deaths(Section):
+    """Deaths from other causes. These people leave the population."""
+
+    rate: Expression
+    """Per person per day."""
+    sources: Names = Field((), alias="from")
+    """By default, every compartment."""
+
+
+class Reporting(Section):
+    """How reports scatter about an output, which is always their mean."""
+
+    distribution: Literal["negative-binomial", "poisson", "binomial"]
+    dispersion: Expression | None = None
+    """For the negative binomial, whose variance is mean + mean² / dispersion."""
+    trials: Expression | None = None
+    """For the binomial: the events or people of which the output is a share, such as flow(I, R)."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for key, distribution in (("dispersion", "negative-binomial"), ("trials", "binomial")):
+            if self.distribution == distribution and getattr(self, key) is None:
+                raise ValueError(f"the {distribution} needs `{key}`")
+            if self.distribution != distribution and getattr(self, key) is not None:
+                raise ValueError(f"`{key}` is for the {distribution}")
+        return self
+
+
+Observed = Annotated[
+    _One | Annotated[Reporting, Tag("<distribution>")],
+    Discriminator(lambda value: "<distribution>" if isinstance(value, dict | Reporting) else "<one>"),
+]
 
 
 class Process(Section):
@@ -146,10 +206,12 @@ class Model(Section):
     infectiousness: Expression = 0.0
     """The weighted sum of compartments that transmits."""
     flows: dict[str, Flow]
+    births: Annotated[Births | None, shorthand("rate", Births, float | str)] = None
+    deaths: Annotated[Deaths | None, shorthand("rate", Deaths, float | str)] = None
     outputs: Annotated[dict[Identifier, Expression], Field(min_length=1)]
     """Sums of flows, such as flow(S, E), or of compartments."""
-    observed: dict[str, Expression] = {}
-    """The outputs that a fit compares with data, each with its negative binomial dispersion."""
+    observed: dict[str, Observed] = {}
+    """The outputs that a fit compares with data: each with a negative binomial's dispersion, or in full."""
     estimate: dict[str, Estimate] = {}
     """What a fit estimates unless the job says otherwise."""
     forecast: ForecastTerms = ForecastTerms()
@@ -173,6 +235,12 @@ class Model(Section):
             require(flow.source, self.compartments, "compartment", "flows", name, "from")
             for target in flow.to:
                 require(target, self.compartments, "compartment", "flows", name, "to")
+        for target in (self.births and self.births.to) or ():
+            require(target, self.compartments, "compartment", "births", "to")
+        for source in self.deaths.sources if self.deaths else ():
+            require(source, self.compartments, "compartment", "deaths", "from")
+        if self.is_open and OUTSIDE in seen:
+            raise ModelError(f"'{OUTSIDE}' is where births come from and deaths go; choose another name", ())
         for name in self.observed:
             require(name, self.outputs, "output", "observed", name)
         for name in self.estimate:
@@ -189,6 +257,31 @@ class Model(Section):
                 f"a model may have {MAX_COMPARTMENTS} compartments, stages included", ("compartments",)
             )
         return self
+
+    @property
+    def is_open(self) -> bool:
+        """Whether people are born or die, so that `N` changes."""
+        return bool(self.births or self.deaths)
+
+    @property
+    def mortal(self) -> tuple[str, ...]:
+        """The compartments that lose people to other causes of death."""
+        return (self.deaths.sources or self.compartments) if self.deaths else ()
+
+    def reporting(self, output: str) -> Reporting:
+        """An entry of `observed` in full. The word `poisson` needs no more, unless it is a parameter."""
+        stated = self.observed[output]
+        if stated == "poisson" and stated not in self.parameters:
+            return Reporting(distribution="poisson")
+        if isinstance(stated, Reporting):
+            return stated
+        return Reporting(distribution="negative-binomial", dispersion=stated)
+
+    @property
+    def dispersions(self) -> dict[str, float | str]:
+        """Those of the observed outputs that are negative binomial."""
+        found = {name: self.reporting(name).dispersion for name in self.observed}
+        return {name: dispersion for name, dispersion in found.items() if dispersion is not None}
 
     @property
     def public_outputs(self) -> list[str]:

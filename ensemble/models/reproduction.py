@@ -3,9 +3,11 @@
 Stays are the ones that the time step really gives, so Rt = 1 is exactly where a run stops growing.
 """
 
+import itertools
+import operator
 from collections.abc import Callable
 
-from surgecast.ensemble.models.exits import destinations, exits
+from surgecast.ensemble.models.exits import Exit, destinations, exits, vital_chance
 from surgecast.ensemble.models.mixing import Mixing, by_age
 from surgecast.ensemble.models.model import Flow
 from surgecast.ensemble.models.scope import Scope
@@ -40,20 +42,35 @@ def infected_compartments(scope: Scope) -> list[str]:
     ]
 
 
+def _stay(scope: Scope, way: Exit, stratum: int) -> tuple[Value, Value]:
+    """The mean number of steps in a compartment, and the share of people who leave it alive."""
+    stages = len(scope.model.boxes[way.source])
+    if way.source not in scope.model.mortal:
+        return fn.ratio(float(stages), way.leave), 1.0
+    alive = 1.0 - vital_chance(scope, "deaths", stratum)
+    gone = fn.settled(1.0 - (1.0 - way.leave) * alive)
+    onward = fn.ratio(way.leave * alive, gone)
+    reaching = list(itertools.accumulate([onward] * stages, operator.mul, initial=1.0))
+    return fn.ratio(fn.total(reaching[:-1]), gone), reaching[-1]
+
+
 def _transmission_ahead(scope: Scope, counts: Callable[[str, int], Value], stratum: int) -> dict[str, Value]:
     """For a person who enters each infected compartment, the days of full infectiousness still to come."""
     model, infected = scope.model, infected_compartments(scope)
     ahead: dict[str, Value] = dict.fromkeys(infected, 0.0)
     onward: dict[str, dict[str, Value]] = {name: {} for name in infected}
     infectious = infectious_compartments(scope)
-    for way in exits(scope.at(counts, force=lambda _: 0.0), stratum):
+    moment = scope.at(counts, force=lambda _: 0.0)
+    ways = exits(moment, stratum)
+    ways += [Exit(name, False, 0.0, []) for name in model.mortal if all(w.source != name for w in ways)]
+    for way in ways:
+        steps, survivors = _stay(moment, way, stratum)
         if way.source in infectious:
-            alone = scope.at(lambda box, _, source=way.source: float(box == source))  # type: ignore[misc]
-            steps = fn.ratio(float(len(model.boxes[way.source])), way.leave) - float(way.late)
-            ahead[way.source] = alone.value(model.infectiousness, stratum) * steps / model.steps_per_day
+            weight = moment.with_one_in(way.source).value(model.infectiousness, stratum)
+            ahead[way.source] = weight * (steps - float(way.late)) / model.steps_per_day
         for target, share in way.to:
             if way.source in onward and target in onward:
-                onward[way.source][target] = onward[way.source].get(target, 0.0) + share
+                onward[way.source][target] = onward[way.source].get(target, 0.0) + share * survivors
     # Gauss-Jordan elimination of ahead = own + onward @ ahead, which allows for relapses.
     for name in reversed(infected):
         leaves = 1.0 - onward[name].pop(name, 0.0)
@@ -87,7 +104,7 @@ def reproduction_number(
         gain.append(fn.settled(value))
 
     def generation(shares: list[Value]) -> list[Value]:
-        return by_age(scope, lambda s: gain[s] * mixing.force(s, shares) * mixing.restriction(s, shares))
+        return by_age(exposed, lambda s: gain[s] * mixing.force(s, shares) * mixing.restriction(s, shares))
 
     shares: list[Value] = [1.0] * len(scope.place.ages)
     growth: Value = 0.0

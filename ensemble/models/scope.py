@@ -53,6 +53,7 @@ class Scope:
         self._needs: dict[str, frozenset[str]] = {}
         self._open: list[str] = []
         self._counts: Callable[[str, int], Value] | None = None
+        self._everyone = self._counts  # the counts that `N` is the sum of
         self._force: Callable[[int], Value] | None = None
         self._flows: Callable[[str, str, int], Value] | None = None
 
@@ -65,6 +66,13 @@ class Scope:
         """This scope at a moment when these are known. The last argument of each is the stratum."""
         moment = copy.copy(self)
         moment._momentary, moment._counts, moment._force, moment._flows = {}, counts, force, flows
+        moment._everyone = counts
+        return moment
+
+    def with_one_in(self, compartment: str) -> "Scope":
+        """This moment as if one person were in a compartment and none in the others, with `N` as it is."""
+        moment = self.at(lambda box, _: float(box == compartment))
+        moment._everyone = self._everyone
         return moment
 
     def value(self, expression: float | str, stratum: int, *path: str | int) -> Value:
@@ -121,7 +129,8 @@ class Scope:
             value = self._look_up(name, stratum)
         finally:
             self._open.pop()
-        lasts = self._needs_of(name).isdisjoint(["force", "flow", *self.model.compartments])
+        changing = ["force", "flow", *self.model.compartments, *["N"] * self.model.is_open]
+        lasts = self._needs_of(name).isdisjoint(changing)
         (self._lasting if lasts else self._momentary)[key] = value
         return value
 
@@ -153,6 +162,8 @@ class Scope:
             return fn.total(self._counts(box, stratum) for box in model.boxes[name])
         if name == "force" and self._force:
             return self._force(stratum)
+        if name == "N" and model.is_open and self._everyone:
+            return fn.total(self._everyone(box, stratum) for boxes in model.boxes.values() for box in boxes)
         if name == "N":
             return float(self.place.population.flat[stratum])
         if name == "pi":

@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from surgecast.ensemble.kernel import opcodes as op
-from surgecast.ensemble.models.exits import Exit, destinations, exits
-from surgecast.ensemble.models.model import Flow
+from surgecast.ensemble.models.exits import Exit, destinations, exits, shares_of, vital_chance
+from surgecast.ensemble.models.model import OUTSIDE, Flow
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.tape import functions as fn
 from surgecast.ensemble.tape.graph import Graph, Name, Value, is_number
@@ -36,6 +36,10 @@ class Step:
         for name, flow in scope.model.flows.items():
             if flow.doses is not None:
                 self._dose(name, flow, flow.doses)
+        if scope.model.is_open:
+            self.counts[OUTSIDE] = 0.0
+            self._die()
+            self._give_birth()
         for box, name_ in names.items():
             graph.assign(name_, self.counts[box], op.STEP, whole=True)
 
@@ -64,6 +68,24 @@ class Step:
             self._move(box, following, self._binomial(counts[box], way.leave))
         self._split(way.source, last, self._binomial(counts[last], way.leave), way.to)
 
+    def _die(self) -> None:
+        for source in self.scope.model.mortal:
+            chance = vital_chance(self.scope, "deaths", self.stratum)
+            for box in self.boxes[source]:
+                self._split(source, box, self._binomial(self.counts[box], chance), [(OUTSIDE, 1.0)])
+
+    def _give_birth(self) -> None:
+        scope, risks = self.scope, len(self.scope.place.risks)
+        if births := scope.model.births:
+            parents = scope.place.strata[self.stratum :: risks] if self.stratum < risks else ()
+            born = fn.total(
+                self._binomial(scope.name("N", s), vital_chance(scope, "births", s)) for s in parents
+            )
+            targets = births.to or {scope.model.compartments[0]: "rest"}
+            self._split(
+                OUTSIDE, OUTSIDE, born, shares_of(scope, targets, self.stratum, ("model", "births", "to"))
+            )
+
     def _dose(self, name: str, flow: Flow, doses: float | str) -> None:
         """Doses that reach a compartment are hypergeometric.
 
@@ -71,7 +93,7 @@ class Step:
         (Sandiford, 1960). Thinning by the efficacy is then part of the same draw.
         """
         scope, path = self.scope, ("model", "flows", name)
-        size = float(scope.place.population.flat[self.stratum])
+        size = scope.name("N", self.stratum)
         given = fn.minimum(scope.value(doses, self.stratum, *path, "doses") / scope.model.steps_per_day, size)
         efficacy = scope.value(flow.efficacy, self.stratum, *path, "efficacy")
         for box in self.boxes[flow.source]:
@@ -79,9 +101,9 @@ class Step:
             chance: Value = 0.0
             if not is_number(given, 0):
                 people = self.graph.count(self.counts[box])
-                share = fn.settled(people / max(size, 1))
+                share = fn.settled(people / fn.maximum(size, 1.0))
                 mean = fn.settled(share * given)
-                overlap = fn.maximum(given - 1.0, 0.0) / max(size - 1, 1)
+                overlap = fn.maximum(given - 1.0, 0.0) / fn.maximum(size - 1.0, 1.0)
                 trials = self.graph.fewer(
                     fn.maximum(fn.ratio(mean, share * (1.0 - overlap) + overlap), 1.0), people
                 )

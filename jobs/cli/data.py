@@ -16,7 +16,17 @@ log = logging.getLogger("surgecast.data")
 
 # Repeated from the readers, which `--help` must not wait to import.
 _DUPLICATES = ("first", "last", "sum", "mean", "max")
-_KINDS = ("series", "capacity", "population", "doses", "mobility", "variants", "contacts", "calendar")
+_KINDS = (
+    "series",
+    "capacity",
+    "population",
+    "doses",
+    "mobility",
+    "variants",
+    "contacts",
+    "calendar",
+    "covariates",
+)
 _SETTINGS = (
     "map",
     "where",

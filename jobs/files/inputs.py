@@ -2,7 +2,7 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -41,14 +41,6 @@ Span = Annotated[
     ),
     AfterValidator(_in_order),
 ]
-
-
-def shorthand(key: str, kind: Any, short: Any = str) -> Any:
-    """A section that may be written as the value of one of its keys alone."""
-    return BeforeValidator(
-        lambda value: value if value is None or isinstance(value, dict | Section) else {key: value},
-        json_schema_input_type=short | kind | None,
-    )
 
 
 class Table(Section):
@@ -175,6 +167,15 @@ class Mobility(RequiredTable):
 
     baseline: dt.date | None = None
     """A day of normal behaviour."""
+
+
+class Covariates(RequiredTable):
+    """Parameters by date. A column is used if its heading, or `map`, gives it a name that the job uses."""
+
+    between: Literal["linear", "step"] = "linear"
+    """Whether a value moves evenly to the next date's, or holds until then."""
+    known_ahead: bool = False
+    """Whether a run as of a past date may use later rows, as it may for school terms but not for weather."""
 
 
 class Travel(Table):

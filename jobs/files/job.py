@@ -20,7 +20,15 @@ from pydantic import (
 
 from surgecast.ensemble.errors import ModelError, Path
 from surgecast.ensemble.forecasting.roles import comparable
-from surgecast.ensemble.models.fields import Expression, Identifier, Names, OneOrByName, Section, listed
+from surgecast.ensemble.models.fields import (
+    Expression,
+    Identifier,
+    Names,
+    OneOrByName,
+    Section,
+    listed,
+    shorthand,
+)
 from surgecast.ensemble.models.model import Model, Parameter
 from surgecast.ensemble.models.scenario import Change, Scenario
 from surgecast.ensemble.models.start import Start, Transmission
@@ -30,6 +38,7 @@ from surgecast.jobs.files.fitting import Fit
 from surgecast.jobs.files.inputs import (
     Calendar,
     Contacts,
+    Covariates,
     Mobility,
     RegionEntry,
     RequiredTable,
@@ -38,7 +47,6 @@ from surgecast.jobs.files.inputs import (
     Travel,
     Vaccines,
     Variant,
-    shorthand,
 )
 
 MAX_DAYS = 36_600
@@ -129,6 +137,10 @@ class Job(Section):
     vaccines: Annotated[Vaccines | None, shorthand("file", Vaccines)] = None
     variant: Variant | None = None
     mobility: Annotated[Mobility | None, shorthand("file", Mobility)] = None
+    covariates: Annotated[
+        tuple[Annotated[Covariates, shorthand("file", Covariates)], ...], _one_or_more(Covariates, "file")
+    ] = ()
+    """Files whose columns give parameters by date."""
 
     start: Start = Start()
     transmission: Transmission | None = None
@@ -203,6 +215,8 @@ class Job(Section):
             raise ModelError("start_dates and interval need `method: least-squares`", ("fit",))
         if self.fit and self.fit.profile and not self.filtered:
             raise ModelError("least squares has no likelihood; see `interval`", ("fit", "profile"))
+        if self.fit and self.fit.by_age and not self.filtered:
+            raise ModelError("least squares fits totals only", ("fit", "by_age"))
         if self.fit and any(change.rt for change in self.changes):
             raise ModelError("in a fitted job, a stated rt belongs in a scenario", ("changes",))
         if self.choose_policy and not any(scenario.policy for scenario in self.scenarios):

@@ -35,10 +35,13 @@ _BUNDLED = {
 }
 _OLD_NAMES = Path(__file__).with_name("old_names.yaml")
 # These hold alternatives, so a job that extends another replaces them whole.
-_REPLACED = {"data", "regions", "contacts", "transmission", "variant", "travel", "capacity", "mobility"}
-_MERGED_LEVELS = {"parameters": 1, "flows": 1}
+_REPLACED = {
+    *("data", "regions", "contacts", "transmission", "variant", "travel", "capacity", "mobility"),
+    "covariates",
+}
+_MERGED_LEVELS = {"parameters": 1, "flows": 1, "observed": 1}
 _EXCLUSIVE = {"end": "days", "days": "end", "file": "bundled", "bundled": "file"}
-_FILE_KEYS = ("data", "capacity", "vaccines", "mobility", "calendar", "travel")
+_FILE_KEYS = ("data", "capacity", "vaccines", "mobility", "covariates", "calendar", "travel")
 _MAX_ANCESTORS = 10
 
 

@@ -102,6 +102,7 @@ class Data:
     everywhere: list[pd.DataFrame] = field(default_factory=list)  # each source, with all its regions
     sources: list[KnownSource] = field(default_factory=list)
     days_early: int = 0
+    by_age: dict[str, "Data"] = field(default_factory=dict)  # each band's own, if the fit is by age
 
     def accounts(self) -> list[dict[str, Any]]:
         """How each of the user's files was read."""

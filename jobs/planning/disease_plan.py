@@ -9,7 +9,7 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError, located
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.revisions import Revised
-from surgecast.ensemble.inference.likelihood import Observations
+from surgecast.ensemble.inference.observations import Observations
 from surgecast.ensemble.inference.priors import check_priors
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.inference.profile import check_limits
@@ -18,6 +18,8 @@ from surgecast.ensemble.models.scenario import Change, Scenario
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.start import People, Start
 from surgecast.ensemble.models.system import System
+from surgecast.jobs.planning.age_data import age_bands_of
+from surgecast.jobs.planning.covariates import covariates_by_region
 from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.forecast import region_forecasts
@@ -71,6 +73,10 @@ class DiseasePlan:
             if region.kind == UNSIZED:
                 provenance.warn(region.label, _NO_SIZE)
         self.drivers = Drivers(job, self.regions, timeline.dates, timeline.as_of, provenance)
+        for label, dated in covariates_by_region(
+            job, self.regions, timeline.dates, self.data, provenance
+        ).items():
+            self.drivers.parameters[label] |= dated
         self.scenarios = tuple(map(self._scenario, job.scenarios))
         self._changes = tuple(self._labelled(change, "changes") for change in job.changes)
         people = tuple(self._labelled(entry, "start", "people") for entry in job.start.people)
@@ -171,7 +177,10 @@ class DiseasePlan:
                 self.failed[label] = error.cause
                 continue
             if label not in self.failed:
-                found[label] = observations
+                bands = age_bands_of(
+                    label, observations, self.regions[0].ages, job, self.data, timeline, self.provenance
+                )
+                found[label] = replace(observations, by_age=bands)
         return found
 
     def _problem(self, system: System, start: Start, observations: Observations) -> Problem:
@@ -179,12 +188,13 @@ class DiseasePlan:
         assert job.fit
         with located("fit"):
             Problem(system.between(0, 1), start, observations).check()
-        if job.fit.method == "pmcmc":
-            check_priors(Problem(system.between(0, 7), start, observations, job.transmission))
         check_limits(system.estimated, job.fit.profiled)
         fitted = system.between(0, system.day(self.timeline.as_of) + 1)
         outliers = job.fit.refinements.outliers if job.fit.refinements else 0.0
-        return Problem(fitted, start, observations, job.transmission, job.base_seed, outliers)
+        problem = Problem(fitted, start, observations, job.transmission, job.base_seed, outliers)
+        if job.fit.method == "pmcmc":
+            check_priors(problem)
+        return problem
 
     def _joined(self, chosen: Sequence[str]) -> list[tuple[list[str], np.ndarray | None]]:
         """The regions that can be run, in the groups that travel joins, each with its mixing."""

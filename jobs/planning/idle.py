@@ -50,6 +50,22 @@ def _alike_scenarios(job: Job, timeline: Timeline) -> Iterator[Remark]:
             )
 
 
+def _in_a_forecast(job: Job) -> Iterator[Remark]:
+    """What a forecast's own terms override, or change the meaning of."""
+    if not (job.fit and job.fit.refinements):
+        return
+    remedy = "`forecast: false` in `fit` takes the model as it is stated"
+    for name in job.model.observed:
+        if name not in job.model.dispersions:
+            cause = f"a forecast measures the reports' noise itself, and does not use this; {remedy}"
+            yield ("model", "observed", name), cause
+    if job.fit.profile or (job.fit.method == "pmcmc" and any(job.fit.estimate.values())):
+        yield (
+            ("fit",),
+            f"the intervals are for a forecast, in which transmission and stays also wander; {remedy}",
+        )
+
+
 def idle_parts(job: Job, timeline: Timeline) -> Iterator[Remark]:
     """Dates outside the run, and scenarios that cannot differ, each with its place in the job."""
     for index, change in enumerate(job.changes):
@@ -66,3 +82,5 @@ def idle_parts(job: Job, timeline: Timeline) -> Iterator[Remark]:
                 f"{threshold.days_from} is outside the run, from {timeline.first} to {timeline.last}",
             )
     yield from _alike_scenarios(job, timeline)
+    for disease in job.by_disease.values():
+        yield from _in_a_forecast(disease)

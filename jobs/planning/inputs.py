@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.age_data import read_age_bands
 from surgecast.jobs.planning.data import Data, as_known, read_data
 from surgecast.jobs.planning.parameters import check_names
 from surgecast.jobs.planning.provenance import Provenance
@@ -40,6 +41,7 @@ def _read(job: Job, names: Sequence[str] | None, readings: Readings, last_origin
         everywhere = list({region.label: region for region in [*own, *chosen]}.values())
         total, regions = total_label(job, own, chosen), common_strata(job, chosen)
         data = as_known(read_data(job, regions, provenance, last_origin=last_origin), job)
+        data.by_age = read_age_bands(job, regions, data, provenance, last_origin)
     except ModelError as error:
         raise job.explain(error) from None
     return Inputs(job, regions, everywhere, total, data, provenance)

@@ -8,7 +8,7 @@ import pandas as pd
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.revisions import Revised
 from surgecast.ensemble.forecasting.roles import flow_outputs
-from surgecast.ensemble.inference.likelihood import Observations
+from surgecast.ensemble.inference.observations import Observations
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.provenance import Provenance
@@ -20,15 +20,23 @@ _LEAST_OBSERVATIONS = 3
 _LARGE_CORRECTION = 1.25  # a smaller one does not explain reports that are far too low
 
 
+def fitted_reports(
+    label: str, role: str, job: Job, data: Data, timeline: Timeline
+) -> tuple[np.ndarray, np.ndarray]:
+    """A role's reports on each day of the fit, and the days that each covers."""
+    assert timeline.as_of
+    days = timeline.day(timeline.as_of) + 1
+    late = pd.Timedelta(days=0 if role in flow_outputs(job.model) else data.days_early)
+    values, covered = data.reports(label, role, timeline.dates[:days] + late)
+    values[np.arange(days) < covered - 1] = np.nan
+    return values, covered
+
+
 def observations_of(label: str, job: Job, data: Data, timeline: Timeline) -> Observations:
     """A region's usable reports on the days of the fit. If it has too few, a `ModelError` says why."""
-    assert timeline.as_of
-    days, series, spans = timeline.day(timeline.as_of) + 1, {}, dict[str, np.ndarray]()
-    flows = flow_outputs(job.model)
+    series, spans = {}, dict[str, np.ndarray]()
     for role in job.fitted_outputs:
-        late = pd.Timedelta(days=0 if role in flows else data.days_early)
-        values, covered = data.reports(label, role, timeline.dates[:days] + late)
-        values[np.arange(days) < covered - 1] = np.nan
+        values, covered = fitted_reports(label, role, job, data, timeline)
         if np.isfinite(values).any():
             series[role] = values
             spans |= {role: covered} if (covered > data.period_days).any() else {}

@@ -52,6 +52,13 @@ def _all_text(node: Any) -> list[str]:
     return [node] if isinstance(node, str) else []
 
 
+def words_used(job: Job) -> set[str]:
+    """Every name that the job's arithmetic has, among some other words."""
+    rest = job.model_dump(include={"model", "changes", "scenarios", "start", "thresholds"})
+    mentioned = " ".join(_all_text([rest, *job.parameters.values(), *job.region_parameters.values()]))
+    return set(re.findall(r"\w+", mentioned))
+
+
 def check_names(job: Job) -> None:
     """Refuse a parameter that would have no effect, which is nearly always a misspelling."""
     model = job.model
@@ -59,9 +66,7 @@ def check_names(job: Job) -> None:
     own |= {
         ("region_parameters", r, name): name for r, values in job.region_parameters.items() for name in values
     }
-    rest = job.model_dump(include={"model", "changes", "scenarios", "start", "thresholds"})
-    mentioned = " ".join(_all_text([rest, *job.parameters.values(), *job.region_parameters.values()]))
-    words = set(re.findall(r"\w+", mentioned))
+    words = words_used(job)
     for path, name in own.items():
         if name in (*BUILT_IN, *model.compartments, *model.processes, *model.outputs):
             raise ModelError(f"'{name}' already has a meaning in the model, and not as a parameter", path)

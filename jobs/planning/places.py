@@ -67,6 +67,10 @@ def _estimates(job: Job) -> dict[str, Estimate | None]:
     return {**defaults, **job.fit.estimate}
 
 
+def _as_name(age: str) -> str:
+    return re.sub(r"\W+", "_", age.replace("+", " plus")).strip("_")
+
+
 class RegionBuilder:
     def __init__(
         self, job: Job, start: Start, timeline: Timeline, data: Data, provenance: Provenance
@@ -123,6 +127,17 @@ class RegionBuilder:
                 parameters[name] = value
 
         estimated, wanted = _estimates(job), self._start.match
+        for name in [name for name, estimate in estimated.items() if estimate]:
+            values = parameters.get(name)
+            if (
+                isinstance(values, tuple)
+                and len(values) == len(place.ages)
+                and (self._data.by_age or len(set(values)) > 1)
+            ):
+                # A list by age is estimated entry by entry, each as a parameter of its own.
+                parts = [f"{name}_{_as_name(age)}" for age in place.ages]
+                parameters |= {name: tuple(parts), **dict(zip(parts, values, strict=True))}
+                estimated |= dict.fromkeys(parts, estimated.pop(name))
         infected = infected_compartments(scope) or job.model.compartments
         seeded = any(people.compartment in infected for people in self._start.people)
         from_data = bool(job.data and not wanted and not seeded)

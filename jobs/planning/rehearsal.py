@@ -8,8 +8,9 @@ import numpy as np
 
 from surgecast.ensemble.errors import ModelError, located, require
 from surgecast.ensemble.forecasting.terms import check_section
+from surgecast.ensemble.inference.likelihood import check_reporting
 from surgecast.ensemble.models.dynamics import Dynamics
-from surgecast.ensemble.models.exits import exits
+from surgecast.ensemble.models.exits import exits, vital_chance
 from surgecast.ensemble.models.mixing import Mixing
 from surgecast.ensemble.models.outputs import Output, Recording, named_output
 from surgecast.ensemble.models.reproduction import infected_compartments, infection_flows
@@ -34,6 +35,9 @@ def _check_central(system: System) -> None:
         raise ModelError("a flow uses `force`, so the model needs `infectiousness`", ("model", "flows"))
     for stratum in scope.place.strata:
         exits(moment, stratum)
+        for key in ("births", "deaths"):
+            if getattr(system.model, key):
+                vital_chance(moment, key, stratum)
         if system.model.infectiousness and np.min(moment.name("beta", stratum)) < 0:  # type: ignore[arg-type]
             raise ModelError("it cannot be below 0", ("model", "parameters", "beta"))
         for name, value in scope.parameters.items():
@@ -92,7 +96,8 @@ def rehearse(
     _check_changes(system, system.changes, disease, "changes")
     _check_central(system)
     check_section(Scope(system))
-    Recording(Dynamics(system), outputs)
+    Recording(dynamics := Dynamics(system), outputs)
+    check_reporting(dynamics)
     _check_outputs(system)
     for number, scenario in enumerate(scenarios):
         _check_changes(system, scenario.changes, disease, "scenarios", number, "changes")

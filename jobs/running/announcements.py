@@ -38,6 +38,9 @@ def _announce_methods(plan: Plan) -> None:
         log.info("Blending the particle filter with %s", " and ".join(methods))
     if revised := dict.fromkeys(name for own in diseases for each in own.revised.values() for name in each):
         log.info("Correcting the last reports of %s for revisions", ", ".join(revised))
+    problems = (problem for own in diseases for problem in own.problems.values())
+    for name, bands in {n: b for problem in problems for n, b in problem.observations.by_age.items()}.items():
+        log.info("Fitting %s by age: %s", name, ", ".join(band.label for band in bands))
     if any(own.adjusted is not own.data for own in diseases):
         log.info("Scaling the counts to the hospitals that usually report")
 

@@ -26,6 +26,11 @@ _TIED = 0.9  # a correlation
 _PROFILE_NOISE = 1.5
 
 
+def _days_of(reports: np.ndarray, spans: np.ndarray) -> list[int]:
+    """The days that the reports of these days cover."""
+    return [last - earlier for last in reports for earlier in range(spans[last])]
+
+
 def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
     """Compare the last week's totals, allowing for Poisson noise."""
     scope, warnings = Scope(problem.system), []
@@ -33,7 +38,7 @@ def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
         recent = np.flatnonzero(np.isfinite(observed))
         recent = recent[recent >= len(observed) - _RECENT_DAYS]
         spans = problem.observations.days_covered(name, flow=scope.is_flow(name))
-        days = [last - earlier for last in recent for earlier in range(spans[last])]
+        days = _days_of(recent, spans)
         seen, fitted = observed[recent].sum(), history[name][:, days].sum(axis=1).mean()
         if abs(fitted - seen) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1), len(days) * 2):
             warnings.append(
@@ -44,8 +49,23 @@ def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
     return warnings
 
 
+def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
+    """Compare each band's total over the whole fit."""
+    scope, warnings = Scope(problem.system), []
+    for name, bands in problem.observations.by_age.items():
+        spans, missed = problem.observations.days_covered(name, flow=scope.is_flow(name)), []
+        for band in bands:
+            days = _days_of(np.flatnonzero(np.isfinite(band.values)), spans)
+            fitted = (history[f"{name}_by_age"][:, days].mean(axis=0) * band.shares).sum()
+            if abs(fitted - (seen := np.nansum(band.values))) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1)):
+                missed.append(f"{band.label} ({fitted:,.0f} against {seen:,.0f} reported)")
+        if missed:
+            warnings.append(f"The fit misses {name} at ages {_listed(missed)}. Try estimating a list by age.")
+    return warnings
+
+
 def filter_warnings(problem: Problem, smoothed: Smoothed, particles: int) -> list[str]:
-    warnings = _misfit(problem, smoothed.history)
+    warnings = _misfit(problem, smoothed.history) + _misfit_by_age(problem, smoothed.history)
     if (spread := statistics.stdev(smoothed.log_likelihoods)) > _SPREAD_LIMIT:
         warnings.append(
             f"The fit is unsteady: repeated filters disagree (log-likelihood sd {spread:.1f}, above "

@@ -1,7 +1,6 @@
 """Fits every region on Dask. Each task keeps its result as a checkpoint, so a rerun does only the rest."""
 
 import itertools
-import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from distributed import Client
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.inference.stages import Stage
 from surgecast.jobs.compute import run_tasks
+from surgecast.jobs.running.checkpoints import from_bytes, to_bytes
 from surgecast.jobs.running.fitting import Fitter
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.storage import Target
@@ -22,10 +22,10 @@ def _as_model_error(error: Exception) -> ModelError:
     return error if isinstance(error, ModelError) else ModelError(f"the fit broke down ({error})")
 
 
-def _checkpointed(target: Target, key: str, work: Callable[[], bytes]) -> bytes | ModelError:
+def _checkpointed(target: Target, key: str, work: Callable[[], Any]) -> bytes | ModelError:
     if (data := target.get_checkpoint(key)) is None:
         try:
-            data = work()
+            data = to_bytes(work())
         except _FAULTS as error:
             return _as_model_error(error)
         target.put_checkpoint(key, data)
@@ -33,11 +33,11 @@ def _checkpointed(target: Target, key: str, work: Callable[[], bytes]) -> bytes 
 
 
 def _stage_task(target: Target, name: str, call: Callable[[], Any]) -> tuple[str, bytes | ModelError]:
-    return name, _checkpointed(target, name, lambda: json.dumps(vars(call())).encode())
+    return name, _checkpointed(target, name, call)
 
 
 def _finish_task(target: Target, key: str, finish: Callable[[], RegionFit]) -> tuple[str, ModelError | None]:
-    result = _checkpointed(target, key, lambda: finish().to_bytes())
+    result = _checkpointed(target, key, finish)
     return key, None if isinstance(result, bytes) else result
 
 
@@ -60,7 +60,7 @@ def _run_stages(
         for name in names[key]:
             if isinstance(data := found[name], ModelError):
                 return data
-            results.append(stages[key].result_type(**json.loads(data)))
+            results.append(from_bytes(stages[key].result_type, data))
         return results
 
     return {key: outcome(key) for key in stages}

@@ -76,7 +76,8 @@ class Fitter:
             rounds=effort.rounds,
             most_particles=effort.most_particles,
         )
-        return partial(self._from_posterior, posterior, found)
+        smoothed = yield from replay(posterior, paths=effort.paths)
+        return partial(self._from_posterior, posterior, smoothed, found)
 
     def fit_here(self) -> RegionFit:
         """The whole fit, in this process."""
@@ -112,10 +113,11 @@ class Fitter:
         )
         return self._filtered(best, smoothed, effort.filter_particles, found)
 
-    def _from_posterior(self, posterior: Posterior, found: Mapping[str, Profile]) -> RegionFit:
+    def _from_posterior(
+        self, posterior: Posterior, smoothed: Smoothed, found: Mapping[str, Profile]
+    ) -> RegionFit:
         names, particles = list(self.problem.system.estimated), posterior.tuning.particles
         medians, *ends = np.quantile(posterior.draws, [0.5, 0.025, 0.975], axis=(0, 1)).tolist()
-        smoothed = replay(posterior, paths=self.settings.work.paths)
         fit = self._filtered(dict(zip(names, medians, strict=True)), smoothed, particles, found)
         fit.scores |= {"chain_particles": particles, "thinning": posterior.thinning}
         fit.intervals = {name: [lower, upper] for name, lower, upper in zip(names, *ends, strict=True)}

@@ -13,6 +13,7 @@ from distributed import Client
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.jobs.compute import run_tasks
+from surgecast.jobs.running.checkpoints import from_bytes
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.jobs.running.simulations import GroupProjection
 from surgecast.storage import Block, StoreError, Target
@@ -29,7 +30,7 @@ _worker = threading.local()
 def checkpointed_fit(target: Target, key: str) -> RegionFit:
     if (data := target.get_checkpoint(key)) is None:
         raise StoreError("a fit has gone from the store's checkpoints; run the same command again", 1)
-    return RegionFit.from_bytes(data)
+    return from_bytes(RegionFit, data)
 
 
 def _project(

@@ -1,8 +1,6 @@
 """One region's fit, as workers hand it to each other."""
 
 import datetime as dt
-import io
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,23 +32,6 @@ class RegionFit:
     @property
     def facts(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _ARRAYS}
-
-    def to_bytes(self) -> bytes:
-        arrays = {
-            f"{part}/{name}": values for part in _ARRAYS for name, values in getattr(self, part).items()
-        }
-        buffer = io.BytesIO()
-        np.savez(buffer, facts=np.array(json.dumps(self.facts)), **arrays)
-        return buffer.getvalue()
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "RegionFit":
-        with np.load(io.BytesIO(data)) as saved:
-            parts: dict[str, Any] = {
-                part: {key.partition("/")[2]: saved[key] for key in saved if key.startswith(f"{part}/")}
-                for part in _ARRAYS
-            }
-            return cls(**json.loads(saved["facts"].item()), **parts)
 
     def recent(self, output: str, days: int) -> np.ndarray:
         """The median of an output on the fit's last days."""

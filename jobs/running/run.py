@@ -17,6 +17,7 @@ from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import about
 from surgecast.jobs.running.announcements import announce
+from surgecast.jobs.running.checkpoints import to_bytes
 from surgecast.jobs.running.fit_group import (
     fit_dataset,
     fit_group_name,
@@ -45,7 +46,7 @@ def _kept_fits(
                 fits[label] = stored_fit(group, label)  # type: ignore[arg-type]
     for label in fits.keys() & {block.region for block in writer.missing()}:
         if writer.target.get_checkpoint(fits[label].key) is None:
-            writer.target.put_checkpoint(fits[label].key, fits[label].to_bytes())
+            writer.target.put_checkpoint(fits[label].key, to_bytes(fits[label]))
     return fits
 
 

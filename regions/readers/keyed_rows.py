@@ -1,6 +1,7 @@
 """A long table with the keys of its rows, and the groups of rows that share them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,8 @@ class KeyedRows:
         Whether rows with the same keys count different people.
     advice
         What to do about rows with the same keys, if they turn out to differ.
+    age_groups
+        If a column divides the rows by age: for each band, the `where` that reads it alone.
     """
 
     table: Table
@@ -29,6 +32,7 @@ class KeyedRows:
     keys: pd.DataFrame
     add_up: bool = False
     advice: str = ""
+    age_groups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def only(self, keep: np.ndarray, column: int) -> "KeyedRows":
         """Some of the rows, chosen by a column that is then no longer taken for figures."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from surgecast.regions.readers.rules import DERIVED, EMERGENCY_RULES, HOSPITAL_RULES, REPORTING_RULES, Rule
 from surgecast.regions.readers.wording import words
@@ -172,6 +172,10 @@ MOBILITY = Kind(
     plain_role="mobility",
     open_ended=True,
     counts=False,
+)
+
+COVARIATES = replace(
+    MOBILITY, name="covariates", rules=(Rule(None, (r"^(latitude|longitude)$",)),), plain_role="value"
 )
 
 VARIANTS = Kind(

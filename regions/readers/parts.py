@@ -143,6 +143,10 @@ def without_parts(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: list
         if values_in_each(rows.groups, texts).max() < 2:
             continue
         division = _division(rows, column, kind, options, throughout=throughout)
+        separate = _separate_groups(set(texts) - {division.total}) or ()
+        bands = {age: text for text in sorted(separate) if (age := labels.age(text)) not in (None, "unknown")}
+        if len(bands) > 1 and (division.total is not None or division.separate):
+            rows = replace(rows, age_groups={str(age): {heading: text} for age, text in bands.items()})
         if (total := division.total) is not None:
             notes.append(
                 f"{heading!r} divides the rows, and {total!r} is the total of "

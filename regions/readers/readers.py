@@ -46,6 +46,11 @@ def read_mobility(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     return _mobility(open_data_file(path, options), options)
 
 
+def read_covariates(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
+    """Read `region`, `date` and every column of numbers."""
+    return _covariates(open_data_file(path, options), options)
+
+
 def read_variants(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     """Read `region`, `date`, `sequences` and a column of counts for each variant."""
     return _variants(open_data_file(path, options), options)
@@ -160,6 +165,10 @@ def _mobility(source: DataFile, options: ReadOptions) -> Reading:
     return _shaped(read_records(source, kinds.MOBILITY, options), {"region": "", "date": None})
 
 
+def _covariates(source: DataFile, options: ReadOptions) -> Reading:
+    return _shaped(read_records(source, kinds.COVARIATES, options), {"region": "", "date": None})
+
+
 def _variants(source: DataFile, options: ReadOptions) -> Reading:
     reading = read_records(source, kinds.VARIANTS, options)
     frame = reading.frame
@@ -223,6 +232,7 @@ _READERS: dict[str, Callable[[DataFile, ReadOptions], Reading]] = {
     "capacity": _capacity,
     "population": _population,
     "mobility": _mobility,
+    "covariates": _covariates,
 }
 KINDS = tuple(_READERS)
 # Kinds that would take almost any table are tried only if a heading, a title or the file name hints at them.
@@ -231,4 +241,5 @@ _SIGNS = {
     "variants": r"variant|sequence|lineage|omicron",
     "population": r"\bpop|people|persons|residents|\b0 \d\d?\b",
     "mobility": r"mobility|m50|retail|grocery|dwell",
+    "covariates": r"covar",
 }

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.readers.age_groups import AgeGroup, age_columns, groups_across, totals_of
 from surgecast.regions.readers.columns import Tables
 from surgecast.regions.readers.data_file import DataFile, NotThisKind, Part, choose_parts
 from surgecast.regions.readers.duplicates import Piece, merge_pieces
@@ -54,6 +55,8 @@ class Reading:
         The headings of the columns of figures that were given no role.
     suggested
         An entry of `map` for each unused column that looks like a role that is lacking.
+    age_groups
+        If the counts are also given by age, how to read each band, such as "18-49", alone.
     """
 
     frame: pd.DataFrame
@@ -64,6 +67,7 @@ class Reading:
     key_headings: dict[str, str] = field(default_factory=dict, kw_only=True)
     unused: list[str] = field(default_factory=list, kw_only=True)
     suggested: dict[str, str] = field(default_factory=dict, kw_only=True)
+    age_groups: dict[str, AgeGroup] = field(default_factory=dict, kw_only=True, repr=False)
 
 
 def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool = True) -> Reading:
@@ -84,6 +88,11 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
         figures, free = [_presence(rows.table) for rows in keyed], []
         roles = {"": [[f] for f in figures]}
     sums = _sums(roles, kind, options)
+    mapped = [f for role in options.map for parts in roles.get(role, ()) for f in parts]
+    across = age_columns([*free, *mapped], kind, list(options.map)) if kind is SERIES else {}
+    for role, columns in totals_of(across).items():
+        if role not in (*roles, *sums, *options.map) and role in kind.roles:
+            roles[role] = [columns]
     needed = {part for parts in sums.values() for part in parts}
     kept = [
         role
@@ -113,15 +122,18 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     if unused:
         notes.append(f"Not used: {some(f.label for f in unused)}. {how_to_use(suggested)}.")
     first = keyed[0]
+    columns_read = {role: origins[role] for role in order}
+    in_rows = {band: AgeGroup(where, columns_read) for band, where in first.age_groups.items()}
     return Reading(
         frame,
         list(dict.fromkeys(notes)),
         source.sha256,
-        {role: origins[role] for role in order},
+        columns_read,
         _region_names(keyed),
         key_headings={key: first.table.headings[column] for key, column in first.columns.items()},
         unused=list(dict.fromkeys(f.label for f in unused)),
         suggested=suggested,
+        age_groups=in_rows or groups_across({role: across[role] for role in order if role in across}),
     )
 
 

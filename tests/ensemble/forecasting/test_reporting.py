@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from surgecast.ensemble.forecasting.reporting import Reporting, measured_noise, weekday_factors
-from surgecast.ensemble.inference.likelihood import with_outliers
+from surgecast.ensemble.inference.likelihood import negative_binomial, with_outliers
 
 THURSDAY = dt.date(2021, 7, 1)
 RHYTHM = np.array([0.7, 1.2, 1.15, 1.1, 1.1, 1.0, 0.75])
@@ -46,4 +46,6 @@ def test_noise_is_recovered_and_a_spike_does_not_set_it(noise):
 def test_the_likelihood_with_outliers_is_the_mixture_that_scipy_gives():
     counts = np.array([0.0, 38, 45, 900])
     sound, faulty = (stats.nbinom.pmf(counts, k, k / (k + 40)) for k in (50, 1))
-    assert with_outliers(counts, 40.0, 50.0, 0.02) == pytest.approx(np.log(0.98 * sound + 0.02 * faulty))
+    assert with_outliers(negative_binomial(counts, 40.0, 50.0), counts, 40.0, 0.02) == pytest.approx(
+        np.log(0.98 * sound + 0.02 * faulty)
+    )

@@ -1,0 +1,72 @@
+"""Counts by age group, whether the groups are in a column or across the headings."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from surgecast.regions.places import age_bounds
+from surgecast.regions.readers import labels
+from surgecast.regions.readers.kinds import Kind
+from surgecast.regions.readers.roles import Figures
+from surgecast.regions.readers.wording import same
+
+_BAND = re.compile(
+    r"(?i)(?<![a-z\d])(aged?s?[ _]*)?"
+    r"(?P<ages>\d{1,2}[ _]*([-–_]|to)[ _]*\d{1,3}|\d\d[ _]*(\+|plus|and[ _]over)|(under|<)[ _]*\d{1,2})"
+    r"([ _]*(years?|yrs?))?(?![a-z\d])"
+)
+
+
+@dataclass(frozen=True)
+class AgeGroup:
+    """The settings with which a file gives one age group's counts alone."""
+
+    where: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)  # by role
+
+
+def in_order(bands: Sequence[str]) -> bool:
+    """Whether there are several bands, and none overlaps the next by more than a shared end."""
+    ranges = sorted(map(age_bounds, bands), key=lambda ends: ends[0])
+    return len(ranges) > 1 and all(
+        high is not None and high <= low for (_, high), (low, _) in pairwise(ranges)
+    )
+
+
+def _cover_everyone(bands: Sequence[str]) -> bool:
+    ranges = sorted(map(age_bounds, bands), key=lambda ends: ends[0])
+    joined = all(high is not None and low <= high + 1 for (_, high), (low, _) in pairwise(ranges))
+    return joined and ranges[0][0] == 0 and ranges[-1][1] is None
+
+
+def age_columns(
+    figures: Sequence[Figures], kind: Kind, own_roles: Sequence[str]
+) -> dict[str, dict[str, Figures]]:
+    """Columns with headings such as "admissions 18-49", by role and band."""
+    found: dict[str, list[tuple[str, Figures]]] = defaultdict(list)
+    for f in figures:
+        if (match := _BAND.search(f.label)) and (band := labels.age(match["ages"])):
+            rest = _BAND.sub(" ", f.label)
+            own, rule = [role for role in own_roles if same(role, rest)], kind.rule(rest)
+            if role := own[0] if own else rule and rule.role:
+                found[role].append((band, f))
+    return {role: dict(parts) for role, parts in found.items() if in_order([band for band, _ in parts])}
+
+
+def totals_of(columns: Mapping[str, Mapping[str, Figures]]) -> dict[str, list[Figures]]:
+    """The columns that add up to each role, where they are of one table and leave no age out."""
+    return {
+        role: list(parts.values())
+        for role, parts in columns.items()
+        if _cover_everyone(list(parts)) and len({id(f.table) for f in parts.values()}) == 1
+    }
+
+
+def groups_across(columns: Mapping[str, Mapping[str, Figures]]) -> dict[str, AgeGroup]:
+    bands = dict.fromkeys(band for parts in columns.values() for band in parts)
+    return {
+        band: AgeGroup(columns={role: parts[band].label for role, parts in columns.items() if band in parts})
+        for band in bands
+    }
