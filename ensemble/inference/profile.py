@@ -1,5 +1,6 @@
 """Profile likelihoods, with Monte Carlo adjusted intervals (Ionides, Bretó, Park, Smith and King, 2017)."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,9 +19,12 @@ from surgecast.ensemble.tape.graph import plain
 
 CURVE_POINTS = 101
 _CHI_SQUARED = 3.841459  # its 95% point, with one degree of freedom
-_SPAN = 0.75  # the share of the points that each local parabola is fitted to
-# Scouts go this far each way on the search scale, to find where the log-likelihood has fallen by `_FALL`.
-_SCOUTS, _FALL = (0.02, 0.06, 0.2, 0.5, 1.0, 1.75, 3.0), 5.0
+# The share of the points that each local parabola is fitted to: the usual one where their sd about the curve
+# is above `_NOISY`, and otherwise a smaller one, which follows a lopsided profile better.
+_USUAL_SPAN, _SMALL_SPAN, _NOISY = 0.75, 0.5, 0.6
+# Scouts go this far each way on the search scale, stage by stage, until the log-likelihood falls by `_FALL`.
+_SCOUTS = ((0.02, 0.06, 0.15), (0.3,), (0.5,), (0.8,), (1.2,), (1.7,), (2.3,), (3.0,))
+_FALL = 5.0
 
 Limits = tuple[float | None, float | None]
 Searcher = Callable[..., Search]  # `search`, with its effort given
@@ -42,10 +46,10 @@ class Profile:
     upper: float | None
 
 
-def _parabola(x: np.ndarray, y: np.ndarray, centre: float) -> tuple[np.ndarray, np.ndarray]:
+def _parabola(x: np.ndarray, y: np.ndarray, centre: float, span: float) -> tuple[np.ndarray, np.ndarray]:
     """Loess's fit about one place: the coefficients of 1, x - centre and its square, and their covariance."""
     distance = np.abs(x - centre)
-    reach = np.sort(distance)[min(int(_SPAN * len(x)), len(x) - 1)]
+    reach = np.sort(distance)[min(int(span * len(x)), len(x) - 1)]
     weights = np.clip(1 - (distance / reach) ** 3, 0, None) ** 3
     design = np.vander(x - centre, 3, increasing=True)
     inverse = np.linalg.pinv(design.T @ (weights[:, None] * design))
@@ -62,9 +66,11 @@ def adjusted_interval(
     The cutoff is 1.92 below the top for an exact profile. It is lower by as much as the scatter of the points
     leaves the place of the top in doubt.
     """
+    noise = np.std([score - _parabola(x, y, at, _SMALL_SPAN)[0][0] for at, score in zip(x, y, strict=True)])
+    span = _USUAL_SPAN if noise > _NOISY else _SMALL_SPAN
     grid = np.linspace(x.min(), x.max(), CURVE_POINTS)
-    curve = np.array([_parabola(x, y, centre)[0][0] for centre in grid])
-    (_, slope, bend), covariance = _parabola(x, y, grid[curve.argmax()])
+    curve = np.array([_parabola(x, y, centre, span)[0][0] for centre in grid])
+    (_, slope, bend), covariance = _parabola(x, y, grid[curve.argmax()], span)
     fall = _CHI_SQUARED / 2
     if bend < 0:
         # The top is at -slope / (2 bend), and this is its gradient. A top that is outside the range is taken
@@ -110,6 +116,24 @@ def _edge(points: Sequence[tuple[float, float]]) -> float:
     return near + (far - near) * (math.sqrt(_FALL) - low) / (high - low)
 
 
+def _score(search: Search) -> float:
+    return search.log_likelihood
+
+
+def _start(problem: Problem, name: str, place: float, found: Mapping[float, Search]) -> Estimates:
+    """Where a search starts: in line with two good ones, as it could not find a thin ridge from afar."""
+    top = max(map(_score, found.values()))
+    good = [
+        x for x in sorted(found, key=lambda x: abs(x - place)) if found[x].log_likelihood > top - 2 * _FALL
+    ]
+    near = good[0]
+    # The second is far enough from the first for the searches' own noise not to tilt the line much.
+    far = next((x for x in good[1:] if abs(x - near) >= abs(place - near)), good[-1])
+    share = (place - near) / (far - near) if far != near else 0.0
+    a, b = (problem.on_search_scale(found[x].estimates) for x in (near, far))
+    return problem.on_own_scale({key: a[key] + share * (b[key] - a[key]) for key in a} | {name: place})
+
+
 def _profile(
     problem: Problem,
     name: str,
@@ -120,34 +144,34 @@ def _profile(
 ) -> Stages[Profile]:
     scale, held = problem.system.estimated[name].scale, _held(problem, name)
     centre = plain(TO_SCALE[scale](best.estimates[name]))
-    found = {centre: best}
+    found, numbers = {centre: best}, itertools.count()
 
     def own(searched: float) -> float:
         return plain(FROM_SCALE[scale](searched))
 
-    def stage(label: str, places: Sequence[float]) -> Stage:
-        """Each search starts between those already made on either side, and so near the ridge."""
-        known = sorted(place for place in found if math.isfinite(found[place].log_likelihood))
-        paths = [problem.on_search_scale(found[place].estimates) for place in known]
-        calls = []
-        for number, place in enumerate(places, len(found)):
-            # Rounding keeps the last bits of NumPy's interpolation, which depend on the CPU, out of it.
-            start = {p: round(float(np.interp(place, known, [at[p] for at in paths])), 6) for p in paths[0]}
-            previous = problem.on_own_scale(start | {name: place})
-            calls.append(partial(search, held, restart=0, previous=previous, series=f" {name} {number}"))
+    def stage(label: str, starts: Sequence[Estimates]) -> Stage:
+        calls = [
+            partial(search, held, restart=0, previous=at, series=f" {name} {next(numbers)}") for at in starts
+        ]
         return Stage(f"{label} {name}", Search, calls)
 
     ends = [None if limit is None else plain(TO_SCALE[scale](limit)) for limit in limits]
     unit = max(abs(centre), 1.0) if scale == "linear" else 1.0
-    for distances in (_SCOUTS[:4], _SCOUTS[4:]):  # The far ones start from the near ones.
-        top = max(each.log_likelihood for each in found.values())
+    for distances in _SCOUTS:
+        top = max(map(_score, found.values()))
         sides = [
             sign
             for sign, end, outermost in zip((-1, 1), ends, (min(found), max(found)), strict=True)
-            if end is None and (outermost == centre or found[outermost].log_likelihood > top - _FALL)
+            if (end is None or sign * (end - outermost) > 0)
+            and (outermost == centre or found[outermost].log_likelihood > top - _FALL)
         ]
-        places = [centre + sign * unit * distance for sign in sides for distance in distances]
-        found |= zip(places, (yield stage("Scouting", places)), strict=True)
+        if places := [centre + sign * unit * distance for sign in sides for distance in distances]:
+            scouts = yield stage("Scouting", [_start(problem, name, place, found) for place in places])
+            found |= zip(places, scouts, strict=True)
+        # A fall may only mean that the search had not yet arrived, so it goes on once more.
+        if fallen := [place for place in places if -math.inf < found[place].log_likelihood < top - _FALL]:
+            scouts = yield stage("Scouting", [found[place].estimates for place in fallen])
+            found |= {x: max(found[x], new, key=_score) for x, new in zip(fallen, scouts, strict=True)}
 
     peak = max(found, key=lambda place: found[place].log_likelihood)
     falls = sorted((place, found[peak].log_likelihood - each.log_likelihood) for place, each in found.items())
@@ -156,7 +180,8 @@ def _profile(
     if low >= high:
         raise ModelError(f"the profile of {name} lies beyond the end that the job states; give both ends")
     places = [low + (high - low) * index / (points - 1) for index in range(points)]
-    scores = [each.log_likelihood for each in (yield stage("Profiling", places))]
+    searches = yield stage("Profiling", [_start(problem, name, place, found) for place in places])
+    scores = list(map(_score, searches))
     # A search that broke down stands at the bottom, where it cannot bend the curve near the top.
     scores = [score if math.isfinite(score) else min(filter(math.isfinite, scores)) for score in scores]
     grid, curve, cutoff, interval = adjusted_interval(np.array(places), np.array(scores))

@@ -55,6 +55,12 @@ class Distribution(Section):
         return self.distribution, *(getattr(self, key) for key in _KEYS[self.distribution])
 
     @property
+    def words(self) -> str:
+        """Such as "uniform, low 0, high 1"."""
+        figures = (f"{key} {getattr(self, key):.4g}" for key in _KEYS[self.distribution])
+        return ", ".join([self.distribution, *figures])
+
+    @property
     def central(self) -> float:
         """The value in deterministic runs: a triangle's mode, and otherwise the median."""
         return self.mode if self.mode is not None else float(self.quantile(np.array(0.5)))

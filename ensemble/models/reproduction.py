@@ -47,11 +47,12 @@ def _stay(scope: Scope, way: Exit, stratum: int) -> tuple[Value, Value]:
     stages = len(scope.model.boxes[way.source])
     if way.source not in scope.model.mortal:
         return fn.ratio(float(stages), way.leave), 1.0
+    # Deaths come after a step's flows, so people may die in the step in which they arrive.
     alive = 1.0 - vital_chance(scope, "deaths", stratum)
     gone = fn.settled(1.0 - (1.0 - way.leave) * alive)
     onward = fn.ratio(way.leave * alive, gone)
     reaching = list(itertools.accumulate([onward] * stages, operator.mul, initial=1.0))
-    return fn.ratio(fn.total(reaching[:-1]), gone), reaching[-1]
+    return alive * fn.ratio(fn.total(reaching[:-1]), gone), reaching[-1]
 
 
 def _transmission_ahead(scope: Scope, counts: Callable[[str, int], Value], stratum: int) -> dict[str, Value]:

@@ -1,8 +1,12 @@
 """Check a job and say how large it is, without running it."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 from surgecast.jobs.cli.job_arguments import add_job_arguments, job_from_arguments
+
+if TYPE_CHECKING:
+    from surgecast.jobs.planning.plan import Plan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +25,20 @@ def _size(size: float) -> str:
     )
 
 
+def _by_age(plan: "Plan") -> list[str]:
+    problems = (problem for own in plan.diseases.values() for problem in own.problems.values())
+    return list(dict.fromkeys(name for problem in problems for name in problem.observations.by_age))
+
+
+def _priors(plan: "Plan") -> list[str]:
+    """Those of the first region, defaults included, in a job that samples a posterior."""
+    from surgecast.ensemble.inference.priors import priors_of
+
+    sampled = [own for own in plan.diseases.values() if own.job.fit and own.job.fit.method == "pmcmc"]
+    problems = [next(iter(own.problems.values())) for own in sampled]
+    return [f"{name}: {prior.words}" for problem in problems for name, prior in priors_of(problem).items()]
+
+
 def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.planning.plan import Plan
     from surgecast.jobs.running.announcements import reading_lines, warning_line
@@ -30,23 +48,26 @@ def main(args: argparse.Namespace) -> int:
     plan = Plan(job_from_arguments(args), args.regions)
     job, timeline = plan.job, plan.timeline
     cells, blocks = len(plan.regions) * len(plan.scenarios), -(-plan.seeds // block_seeds(plan))
-    fitting, fits = 0, []
+    fitting, more_fitting, fits = 0, False, []
     for own in plan.diseases.values():
         if fit := own.job.fit:
             fitting += len(own.problems) * (fit.work.restarts * own.job.filtered + 1)
             fits.append(f"{fit.method}, {own.timeline.first} to {timeline.as_of}")
+            more_fitting |= fit.gives_intervals
     rows = {
         "Regions": _some([region.label for region in plan.regions]),
         "Diseases": job.diseases and _some(list(job.diseases)),
         "Scenarios": _some([scenario.name for scenario in plan.scenarios]),
         "Seeds": f"{plan.seeds:,}",
         "Fit": "; ".join(dict.fromkeys(fits)),
+        "By age": ", ".join(_by_age(plan)),
+        "Priors": f"\n{'':14}".join(_priors(plan)),
         "Dates": f"{timeline.stored} to {timeline.last} ({len(stored_dates(plan)):,} days)",
         "Outputs": ", ".join(output.name for output in plan.outputs),
         "Thresholds": ", ".join(entry["name"] for entry in plan.thresholds.descriptions),
         "Runs": f"{cells * plan.seeds:,}",
         "Tasks": f"{count_tasks(plan, blocks):,} to write {cells * blocks:,} blocks"
-        + f", {fitting:,} to fit" * bool(fitting),
+        + f", {'over ' * more_fitting}{fitting:,} to fit" * bool(fitting),
         "Store size": f"{_size(cells * plan.seeds * trajectory_bytes(plan))} uncompressed",
     }
     print(f"{job.name} is valid.")

@@ -37,6 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     views.add_argument("--risk-by-day", action="store_true", help="the chance of having crossed by each day")
     views.add_argument("--rt-by-day", action="store_true", help="Rt through the fitted period")
+    views.add_argument("--estimates", action="store_true", help="the fitted parameters, with any intervals")
     views.add_argument("--policies", action="store_true", help="restricted days against risk for each policy")
 
 
@@ -110,6 +111,8 @@ def _table(
         if fit is None:
             raise InputError(f"{args.store} has no fit; for a stored projection of Rt, use --by-day rt")
         return _rows(reducers.rt_by_day(dataset, fit, interval=args.interval))
+    if args.estimates:
+        return _estimates(args, dataset, fit)
     if args.policies:
         if not (goal := dataset.attrs.get("choose_policy")):
             raise InputError(
@@ -121,6 +124,27 @@ def _table(
     if skip_summary and not args.standard_errors:
         return None
     return reducers.summarize(dataset, fit=fit, interval=args.interval, standard_errors=args.standard_errors)
+
+
+def _estimates(args: argparse.Namespace, dataset: xr.Dataset, fit: xr.Dataset | None) -> pd.DataFrame:
+    import pandas as pd
+
+    from surgecast.jobs.running.fit_group import fit_group_name
+    from surgecast.jobs.summary.estimates import estimates_frame
+    from surgecast.regions.errors import InputError
+    from surgecast.storage import has_group, open_store
+
+    if fit is not None:
+        return estimates_frame(fit)
+    groups = {name: fit_group_name(name) for name in (dataset.attrs.get("job") or {}).get("diseases", ())}
+    frames = {
+        name: estimates_frame(open_store(args.store, group=group))
+        for name, group in groups.items()
+        if has_group(args.store, group)
+    }
+    if not frames:
+        raise InputError(f"{args.store} has no fit")
+    return pd.concat(frames, names=["disease"]).reset_index(level="disease").reset_index(drop=True)
 
 
 def _rt_by_disease(args: argparse.Namespace, dataset: xr.Dataset) -> pd.DataFrame:

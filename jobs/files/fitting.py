@@ -35,7 +35,7 @@ class Effort(Section):
     """The most rounds. Sampling stops as soon as the chains have mixed."""
     most_particles: Annotated[int, Field(ge=1, le=100_000)] = 16_384
     """Chains use the fewest particles that give a steady likelihood, up to this."""
-    profile_points: Annotated[int, Field(ge=10, le=1000)] = 30
+    profile_points: Annotated[int, Field(ge=12, le=1000)] = 30
     """Searches along each profile."""
 
 
@@ -154,6 +154,11 @@ class Fit(Section):
         if self.method == "least-squares" or self.forecast is False:
             return None
         return Forecast() if self.forecast is True else self.forecast
+
+    @property
+    def gives_intervals(self) -> bool:
+        """Whether there is to be a posterior or a profile."""
+        return self.method == "pmcmc" or bool(self.profile)
 
     @property
     def profiled(self) -> dict[str, tuple[float | None, float | None]]:

@@ -176,13 +176,13 @@ class Job(Section):
 
     @field_validator("fit")
     @classmethod
-    def _posterior_of_the_model_as_stated(cls, fit: Fit | None, info: ValidationInfo) -> Fit | None:
-        """A forecast's terms change what the parameters mean, so pmcmc needs the job or model to ask."""
+    def _intervals_for_the_model_as_stated(cls, fit: Fit | None, info: ValidationInfo) -> Fit | None:
+        """A forecast's terms change what parameters mean, so with intervals the job or the model must ask."""
         model = info.data.get("model")
         if (
             fit
             and model
-            and fit.method == "pmcmc"
+            and fit.gives_intervals
             and "forecast" not in fit.model_fields_set | model.model_fields_set
         ):
             return fit.model_copy(update={"forecast": False})

@@ -17,6 +17,7 @@ from surgecast.ensemble.reducers.reported_days import (
 )
 from surgecast.ensemble.reducers.statistics import interval_levels
 from surgecast.ensemble.reducers.view import StoreView
+from surgecast.jobs.summary.estimates import has_intervals
 from surgecast.jobs.summary.results import by_gravity, region_names
 
 MAX_POINTS = 550  # along a time axis: about one for each pixel
@@ -64,6 +65,8 @@ class ChartData:
         """The days that a time axis spans: enough history to show the trend, then the projection."""
         dates = self.view.dates
         first = dates[0] - pd.Timedelta(days=max(42, 12 * self.period, 3 * len(dates) // 4))
+        if self.fit is not None and has_intervals(self.fit):  # Such a fit is itself the question.
+            first = self.fit.indexes["date"][0]
         known = [dates[0]]
         for reports in self.dataset.data_vars.values():
             if "observed_date" in reports.dims:

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from surgecast.ensemble.reducers.needs import with_parts
-from surgecast.jobs.report import assumptions, comparisons, page_tables, stacks, time_charts
+from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.embedding import Panels, bokeh_script
 from surgecast.jobs.report.hindsight_chart import earlier_forecasts
@@ -19,6 +19,7 @@ from surgecast.jobs.report.tiles import tile_maps
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.changes import Changes
+from surgecast.jobs.summary.estimates import has_intervals
 from surgecast.jobs.summary.planner import Planner, stay_words
 from surgecast.jobs.summary.results import count_of, percent
 from surgecast.storage import has_group, open_store
@@ -26,6 +27,7 @@ from surgecast.storage.exports.files import check_not_an_input, write_file
 from surgecast.storage.files import Location, Options
 
 _MAX_ITEMS = 200  # of a list of warnings or failures
+_MAX_PARAMETER_CHARTS = 16
 
 
 def write_report(
@@ -159,6 +161,12 @@ def _content(results: Results, changes: Changes | None) -> dict[str, Any]:
             if trade_off is not None
         ],
         "estimates": page_tables.estimates_table(results, shown.listed_regions),
+        "interval_tables": [
+            page_tables.intervals_table(results, region)
+            for region in shown.regions
+            if has_intervals(results.fit)
+        ],
+        "sampled": results.fit is not None and "draws" in results.fit,
         "scenario_words": assumptions.scenario_words(job),
         "common_changes": [assumptions.change_words(change) for change in job.get("changes") or []],
         "threshold_words": assumptions.threshold_words(data),
@@ -194,6 +202,11 @@ def _charts(results: Results, shown: Selection, data: ChartData, panels: Panels)
         charts["population"] = add(comparisons.population, by="region")
     if "variant_share" in results.dataset and results.dataset["variant_share"].ndim == 1:
         charts["variant"] = add(time_charts.variant)
+    if (fit := results.fit) is not None and has_intervals(fit):
+        sampled = [str(name) for name in fit["parameter"].values] if "draws" in fit else []
+        wanted = [partial(parameter_charts.profile, fit, name) for name in parameter_charts.profiled(fit)]
+        wanted += [partial(parameter_charts.posterior, fit, name) for name in sampled]
+        charts["parameters"] = [panels.add(chart, "region") for chart in wanted[:_MAX_PARAMETER_CHARTS]]
     if results.choice:
         table, goal = results.choice.trade_off, results.attrs["choose_policy"]
         title = data.title(goal["threshold"])

@@ -11,6 +11,7 @@ from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import LIKELY, POSSIBLE
 from surgecast.jobs.summary.changes import HINDSIGHT_HEADER, Changes
+from surgecast.jobs.summary.estimates import interval_table
 from surgecast.jobs.summary.results import ALREADY, percent
 
 _HEADINGS = {"Peak census": "Peak in hospital", "Peak ICU": "Peak in ICU"}
@@ -127,6 +128,12 @@ def estimates_table(results: Results, regions: Sequence[str]) -> Table | None:
         [Cell(name), *(Cell(text, order=_leading_number(text)) for text in rest)] for name, *rest in rows
     ]
     return Table(header, cells) if rows else None
+
+
+def intervals_table(results: Results, region: str) -> Table:
+    """A posterior's or a profile's intervals in one region."""
+    (_, *header), rows = interval_table(results, [region])
+    return Table(header, [[Cell(text) for text in row[1:]] for row in rows])
 
 
 def _columns(results: Results) -> dict[str, str]:

@@ -4,12 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers import choose_policy
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.report import comparisons, time_charts
+from surgecast.jobs.report import comparisons, parameter_charts, time_charts
 from surgecast.jobs.report.chart import Chart, draw
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
@@ -164,6 +165,21 @@ def plot_variant(dataset: xr.Dataset) -> Any:
     if "variant_share" not in dataset:
         raise ModelError("the store has no variant")
     return draw(time_charts.variant(ChartData(dataset)))
+
+
+def plot_profile(fit: xr.Dataset, parameter: str | None = None, *, region: str | None = None) -> Any:
+    """A profile likelihood: the searches, the curve through them and the limit of the 95% interval.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        The ``fit`` group of a store whose job has ``profile``.
+    parameter, region : str, optional
+        By default the first of each.
+    """
+    parameter = _one_of(parameter, parameter_charts.profiled(fit), "profile")
+    region = _one_of(region, np.atleast_1d(fit["region"].values).tolist(), "region")
+    return _titled(parameter_charts.profile(fit, parameter, region), region)
 
 
 def _rt_source(

@@ -3,7 +3,7 @@
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import Results
-from surgecast.jobs.summary.sections import MAX_ITEMS, heading, items, problems
+from surgecast.jobs.summary.sections import MAX_ITEMS, heading, intervals, items, problems
 from surgecast.jobs.summary.text import grid, joined, wrap
 
 _COLUMNS, _ROWS = 6, 16  # of scenarios
@@ -20,6 +20,7 @@ def brief_text(results: Results) -> str:
         items("Chosen policy", results.verdicts(), _ENTRIES),
         planner_table(results, MAX_ITEMS) or _by_region(results),
         [] if results.diseases and len(results.scenarios) == 1 else _by_scenario(results),
+        intervals(results, _ROWS),
         problems(results, _ENTRIES),
     ]
     return "\n".join(joined(sections))

@@ -6,6 +6,7 @@ import xarray as xr
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.changes import Changes, changes_text
+from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title
 from surgecast.jobs.summary.planner import stay_words
 from surgecast.jobs.summary.planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import FITTED, Results, count_of
@@ -49,7 +50,7 @@ def full_text(results: Results, changes: Changes | None = None) -> str:
         _policy(results),
         *(_projection(results, *part) for part in _projections(results, interval)),
         _fit_results(results, interval),
-        _estimates(results),
+        intervals(results, MAX_ROWS) or _estimates(results),
         _stays(results),
         wrap("Every figure is in `surgecast summary STORE --format csv`."),
     ]
@@ -145,6 +146,14 @@ def _fit_results(results: Results, interval: float) -> list[str]:
     day = results.attrs.get("as_of") or "the last day of data"
     title = f"The epidemic on {day}: median ({interval:g}% interval)"
     return [title, *joined(grid(["Region", *columns.values()], rows, keys=1)), *notes]
+
+
+def intervals(results: Results, most_rows: int) -> list[str]:
+    """The table of a posterior or of profiles, if there is one."""
+    if results.fit is None or not has_intervals(results.fit):
+        return []
+    regions, notes = results.shown(most_rows // results.fit.sizes["parameter"])
+    return [interval_title(results.fit), *joined(grid(*interval_table(results, regions), keys=2)), *notes]
 
 
 def _estimates(results: Results) -> list[str]:

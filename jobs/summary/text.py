@@ -8,7 +8,7 @@ import pandas as pd
 
 WIDTH = 100
 _GAP = 2
-_KEYS = ("region", "scenario", "disease", "quantity", "variable", "threshold", "date")
+_KEYS = ("region", "scenario", "disease", "parameter", "quantity", "variable", "threshold", "date")
 
 
 def wrap(text: str, indent: int = 0, *, hanging: bool = False) -> list[str]:

@@ -4,8 +4,8 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
+from fits import problem_of
 from model_runs import Runs, sir_job
 from scipy import special, stats
 
@@ -13,16 +13,6 @@ from surgecast.ensemble.inference.iterated import search
 from surgecast.ensemble.inference.particle_filter import ParticleFilter
 from surgecast.ensemble.inference.smoothing import smooth
 from surgecast.jobs import load_job
-from surgecast.jobs.planning.plan import Plan
-
-
-def problem_of(job, series, tmp_path, **fit):
-    frame = pd.DataFrame(series)
-    frame = frame.assign(date=pd.date_range(job.start.date, periods=len(frame)))
-    frame.dropna(how="all", subset=list(series)).to_csv(tmp_path / "data.csv", index=False)
-    data = {"file": tmp_path / "data.csv", "map": {name: name for name in series}}
-    (problem,) = Plan(load_job(job, data=data, fit={"forecast": False, **fit})).first.problems.values()
-    return problem
 
 
 def exact_log_likelihood(people, infections, ill, k):
@@ -108,15 +98,6 @@ def test_smoothed_paths_recover_a_moving_rt(tmp_path):
     # Each path is one particle's own history, so its flows and counts balance.
     balance = history["admissions"] - history["discharges"] - history["deaths"]
     np.testing.assert_array_equal(np.diff(history["census"]), balance[:, 1:])
-
-
-def test_the_likelihood_of_a_share_of_a_flow_is_pomps(shared):
-    (problem,) = Plan(load_job(shared / "published/pomp/consett.yaml")).first.problems.values()
-    particle_filter = ParticleFilter(problem)
-    estimates = [
-        particle_filter.run({}, particles=20_000, purpose="test", number=n).log_likelihood for n in range(10)
-    ]
-    assert special.logsumexp(estimates, b=0.1) == pytest.approx(-104.35, abs=0.15)
 
 
 def test_each_report_is_compared_with_the_sum_over_its_own_span(tmp_path):

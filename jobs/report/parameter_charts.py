@@ -1,0 +1,96 @@
+"""What the data say of one parameter: its posterior, chain by chain, and its profile likelihood."""
+
+import numpy as np
+import xarray as xr
+
+from surgecast.jobs.report.chart import BLUE, GREY, RED, Chart, Layer, series_style
+
+_CHAINS, _BINS = 6, 24
+_LEAST_DEPTH = 6.0  # of a profile's chart, in log units
+
+
+def _one(fit: xr.Dataset, names: list[str], parameter: str, region: str) -> dict[str, np.ndarray]:
+    """NaN for a parameter that the region does not have, and for the sum of regions."""
+    chosen = fit[names].sel(parameter=parameter)
+    chosen = chosen.reindex(region=[region]).isel(region=0) if "region" in chosen.dims else chosen
+    return {name: chosen[name].values for name in names}
+
+
+def _span(values: np.ndarray) -> tuple[float, float]:
+    if not values.size:
+        return 0.0, 1.0
+    margin = 0.03 * np.ptp(values) or 0.01 * abs(values.flat[0]) or 1.0
+    return float(values.min() - margin), float(values.max() + margin)
+
+
+def posterior(fit: xr.Dataset, parameter: str, region: str) -> Chart:
+    draws = _one(fit, ["draws"], parameter, region)["draws"][:_CHAINS]
+    known = draws[np.isfinite(draws)]
+    span = _span(np.quantile(known, [0.002, 0.998]) if known.size else known)
+    edges = np.linspace(*span, _BINS + 1)
+    middles = (edges[1:] + edges[:-1]) / 2
+    shares = [np.histogram(chain[np.isfinite(chain)], edges)[0] / len(chain) for chain in draws]
+    layers = {
+        f"chain-{index}": Layer(
+            "line",
+            {"x": middles, "y": share},
+            series_style(index) | {"line_width": 1.5},
+            f"Chain {index + 1}",
+        )
+        for index, share in enumerate(shares)
+    }
+    return Chart(
+        f"{parameter}: the posterior",
+        layers,
+        "Share of draws",
+        x_range=span,
+        y_range=(0, 1.08 * max(np.max(shares), 0.01)),
+        y_format="0%",
+        note="Chains that have mixed give much the same curve.",
+        height=220,
+    )
+
+
+def profile(fit: xr.Dataset, parameter: str, region: str) -> Chart:
+    names = [f"profile_{part}" for part in ("values", "log_likelihoods", "curve_values", "curve", "cutoff")]
+    x, y, curve_x, curve, cutoff = (
+        values[np.isfinite(values)] for values in _one(fit, names, parameter, region).values()
+    )
+    top = curve.max() if curve.size else 0.0
+    bottom = min(-_LEAST_DEPTH, 1.5 * (cutoff - top).min(initial=0))
+    layers = {
+        "cutoff": Layer(
+            "line",
+            {"x": np.array(_span(x))[: 2 * cutoff.size], "y": np.repeat(cutoff - top, 2)},
+            {"color": RED, "line_dash": "dashed", "line_width": 1.5},
+            "Limit of the 95% interval",
+        ),
+        "searches": Layer(
+            "scatter",
+            {"x": x, "y": y - top},
+            {"color": GREY, "size": 25},
+            "Searches",
+            {"Value": "@x", "From the top": "@y{0.00}"},
+        ),
+        "curve": Layer(
+            "line", {"x": curve_x, "y": curve - top}, {"color": BLUE, "line_width": 2.2}, "Smoothed"
+        ),
+    }
+    return Chart(
+        f"{parameter}: the profile likelihood",
+        layers,
+        "Log-likelihood, from the top",
+        x_range=_span(x),
+        y_range=(float(bottom), float((y - top).max(initial=0) + 0.5)),
+        note=f"Values above the dashed line fit the data. The top is at {top:,.1f}." if curve.size else "",
+        height=220,
+    )
+
+
+def profiled(fit: xr.Dataset) -> list[str]:
+    """The parameters that have a profile in any region."""
+    if "profile_cutoff" not in fit:
+        return []
+    found = fit["profile_cutoff"].notnull()
+    found = found.any("region") if "region" in found.dims else found
+    return [str(name) for name in fit["parameter"].values[found.values]]
