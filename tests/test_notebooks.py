@@ -14,6 +14,7 @@ from surgecast.jobs import ClusterOptions
 CLUSTER, OPTIONS = ClusterOptions(scheduler="{address}"), "--scheduler {address} --seeds 32 --regions O,Q"
 SEEDS, AREAS = 64, ["O"]
 EFFORT = dict(particles=128, iterations=2, restarts=1, filters=2, filter_particles=256, paths=32)
+FEWER = dict(particles=256, iterations=20, warm_up=100, draws=100, rounds=1, profile_points=12)
 """
 # What each notebook's prose claims, in its own variables.
 CLAIMS = {
@@ -25,10 +26,14 @@ for name in ('austin-2020-03', 'austin-2020-cocooning', 'beaumont-2020-04', 'tex
     assert open_store(f'{name}.zarr').attrs['job_name'] == name
 assert beside(reducers.summarize(store), 'hospitalizations', published)['median'].is_monotonic_decreasing
 """,
+    "5": """
+assert abs(log_likelihood + 104.35) < 0.15
+assert abs(7 * float((posterior.beta * posterior.eta).median()) - 2.23) < 0.1
+""",
 }
 
 
-def test_there_are_four_and_none_holds_outputs():
+def test_each_has_its_claims_and_none_holds_outputs():
     assert [path.name[0] for path in NOTEBOOKS] == list(CLAIMS)
     for path in NOTEBOOKS:
         assert not any(

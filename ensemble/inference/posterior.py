@@ -4,19 +4,20 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.inference.chains import Steps, Tuning, advance, tune
-from surgecast.ensemble.inference.priors import RULED_OUT, estimates_at, position_of
+from surgecast.ensemble.inference.priors import RULED_OUT, estimates_at, log_prior, position_of
 from surgecast.ensemble.inference.problem import Estimates, Problem
-from surgecast.ensemble.inference.proposal import Proposal
+from surgecast.ensemble.inference.proposal import Position, Proposal
 from surgecast.ensemble.inference.stages import Stage, Stages
 
 # The limits that Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend.
 MOST_R_HAT, LEAST_ESS = 1.01, 400
-_WARM_UP_ROUNDS = 5
+_WARM_UP_ROUNDS, _MOST_WARM_UPS = 5, 3
 # A chain whose log posterior is this far below another's is somewhere that has next to no probability.
 _LOST = 15.0
 
@@ -62,19 +63,37 @@ class Posterior:
         return np.minimum(self.mixing["ess_bulk"], self.mixing["ess_tail"])
 
 
-def _fresh_starts(chains: Sequence[Steps], recent: int) -> tuple[list[Steps], list[bool]]:
-    """Where each chain goes on from in the warm-up, and whether it is lost, and so joins the best.
+def _round(
+    label: str, problem: Problem, starts: Sequence[Steps], proposal: Proposal, tuning: Tuning, numbers: range
+) -> Stage:
+    step = partial(advance, problem, proposal=proposal, numbers=numbers, particles=tuning.particles)
+    calls = [partial(step, start, chain=chain) for chain, start in enumerate(starts)]
+    return Stage(f"{label}, with {tuning.particles:,} particles", Steps, calls)
 
-    The scores are left behind, so that one lucky filter cannot hold a chain still.
+
+def _warm_up(
+    problem: Problem, positions: Sequence[Position], tuning: Tuning, length: int
+) -> Stages[tuple[list[Position], Proposal, list[float]]]:
+    """Where each chain ends, the proposal that they have learnt, and each one's recent log posterior.
+
+    Each round scores its first position afresh, so that one lucky filter cannot hold a chain still.
     """
-    levels = [statistics.median(chain.log_posteriors[-recent:]) for chain in chains]
-    if max(levels) < RULED_OUT:
-        raise ModelError("no chain found parameters that both the priors and the data allow")
-    best = chains[levels.index(max(levels))]
-    lost = [level < max(levels) - _LOST for level in levels]
-    return [
-        Steps((best if gone else chain).positions[-1:]) for chain, gone in zip(chains, lost, strict=True)
-    ], lost
+    proposal, taken = Proposal.around(positions[0], tuning.widths), [Steps() for _ in positions]
+    for number in range(1, _WARM_UP_ROUNDS + 1):
+        label, starts = f"Warming up, round {number} of {_WARM_UP_ROUNDS}", [Steps([at]) for at in positions]
+        numbers = range((number - 1) * length, number * length)
+        more = yield _round(label, problem, starts, proposal, tuning, numbers)
+        taken = [old + new for old, new in zip(taken, more, strict=True)]
+        levels = [statistics.median(steps.log_posteriors[length // 2 :]) for steps in more]
+        if max(levels) < RULED_OUT:
+            raise ModelError("no chain found parameters that both the priors and the data allow")
+        best = taken[levels.index(max(levels))]
+        sound = [level >= max(levels) - _LOST for level in levels]
+        # A chain that is lost goes on from where the best one is.
+        positions = [(chain if ok else best).positions[-1] for chain, ok in zip(taken, sound, strict=True)]
+        recent = slice(number * length // 2, None)
+        proposal = proposal.learnt([at for chain in compress(taken, sound) for at in chain.positions[recent]])
+    return list(positions), proposal, levels
 
 
 def sample(
@@ -92,38 +111,29 @@ def sample(
     After the warm-up, each round is `draws` steps of every chain, and `draws` are kept from all the rounds
     together. The proposal changes only between rounds, and by less each time.
     """
-    positions = [position_of(problem, start) for start in starts]
-    (tuning,) = yield Stage(
-        "Tuning", Tuning, [partial(tune, problem, positions[0], most_particles=most_particles)]
-    )
-    proposal = Proposal.around(positions[0], tuning.widths)
-    last = [Steps([positions[chain % len(positions)]]) for chain in range(chains)]
-    taken = [Steps() for _ in range(chains)]
-
-    def stage(label: str, length: int) -> Stage:
-        done = len(taken[0].positions)
-        step = partial(advance, problem, numbers=range(done, done + length), particles=tuning.particles)
-        calls = [partial(step, start, proposal, chain=chain) for chain, start in enumerate(last)]
-        return Stage(f"{label}, with {tuning.particles:,} particles", Steps, calls)
-
+    positions = [position_of(problem, starts[chain % len(starts)]) for chain in range(chains)]
     length = -(-warm_up // _WARM_UP_ROUNDS)
-    for number in range(1, _WARM_UP_ROUNDS + 1):
-        more = yield stage(f"Warming up, round {number} of {_WARM_UP_ROUNDS}", length)
-        taken = [old + new for old, new in zip(taken, more, strict=True)]
-        last, lost = _fresh_starts(taken, -(-length // 2))
-        sound = [chain for chain, gone in zip(taken, lost, strict=True) if not gone]
-        proposal = proposal.learnt([at for chain in sound for at in chain.positions[number * length // 2 :]])
-
-    first = len(taken[0].positions)
-    for number in range(1, rounds + 1):
-        more = yield stage(f"Sampling, round {number} of at most {rounds}", draws)
-        taken = [old + new for old, new in zip(taken, more, strict=True)]
-        posterior = Posterior(
-            problem, tuning, [chain[first + number - 1 :: number] for chain in taken], number
+    for attempt in range(1, _MOST_WARM_UPS + 1):
+        (tuning,) = yield Stage(
+            "Tuning", Tuning, [partial(tune, problem, positions[0], most_particles=most_particles)]
         )
+        tuned_at = statistics.median(tuning.log_likelihoods) + log_prior(problem, positions[0])
+        positions, proposal, levels = yield from _warm_up(problem, positions, tuning, length)
+        if max(levels) < tuned_at + _LOST or attempt == _MOST_WARM_UPS:
+            break
+        # The searches had stopped far short, so the particles and steps were chosen for the wrong place.
+        positions.insert(0, positions.pop(levels.index(max(levels))))
+
+    last, taken = [Steps([at]) for at in positions], [Steps() for _ in positions]
+    for number in range(1, rounds + 1):
+        first = _WARM_UP_ROUNDS * length + (number - 1) * draws
+        label = f"Sampling, round {number} of at most {rounds}"
+        more = yield _round(label, problem, last, proposal, tuning, range(first, first + draws))
+        taken = [old + new for old, new in zip(taken, more, strict=True)]
+        posterior = Posterior(problem, tuning, [chain[number - 1 :: number] for chain in taken], number)
         mixed = posterior.mixing["r_hat"].max() <= MOST_R_HAT and posterior.ess.min() >= LEAST_ESS
         if mixed or tuning.hopeless:
             break
         last = [chain[-1:] for chain in taken]
-        proposal = proposal.learnt([at for chain in taken for at in chain.positions[first:]])
+        proposal = proposal.learnt([at for chain in taken for at in chain.positions])
     return posterior

@@ -53,7 +53,7 @@ class Scope:
         self._needs: dict[str, frozenset[str]] = {}
         self._open: list[str] = []
         self._counts: Callable[[str, int], Value] | None = None
-        self._everyone = self._counts  # the counts that `N` is the sum of
+        self._everyone: Callable[[str, int], Value] | None = None  # the counts that `N` is the sum of
         self._force: Callable[[int], Value] | None = None
         self._flows: Callable[[str, str, int], Value] | None = None
 

@@ -85,9 +85,9 @@ def _label(low: int, high: int | None) -> str:
 
 def _on_ages(counts: dict[str, np.ndarray], ages: Sequence[str]) -> tuple[AgeBand, ...]:
     """The bands in order. Those inside one of the model's groups are added, as it cannot tell them apart."""
-    lows, highs = zip(*map(age_bounds, counts), strict=True)
+    lows, written = zip(*map(age_bounds, counts), strict=True)
     # 0-5 and 5-10 are two bands, as some agencies write them.
-    highs = [*(min(high, low - 1) for high, low in zip(highs, lows[1:], strict=False)), highs[-1]]
+    highs = [*(min(high, low - 1) for high, low in zip(written, lows[1:], strict=False)), written[-1]]
     shares, values = overlap(ages, list(map(_label, lows, highs))).T, list(counts.values())
 
     def group_of(index: int) -> int:

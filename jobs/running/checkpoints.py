@@ -16,7 +16,7 @@ def _holds_arrays(value: Any) -> bool:
 def to_bytes(result: Any) -> bytes:
     """Each field is a plain JSON value, or a dictionary of arrays."""
     parts = {name: value for name, value in vars(result).items() if _holds_arrays(value)}
-    facts = {name: {} if name in parts else value for name, value in vars(result).items()}
+    facts: dict[str, Any] = {name: {} if name in parts else value for name, value in vars(result).items()}
     arrays = {f"{part}/{name}": values for part, own in parts.items() for name, values in own.items()}
     buffer = io.BytesIO()
     np.savez(buffer, facts=np.array(json.dumps(facts).encode()), **arrays)

@@ -56,7 +56,7 @@ def _run_stages(
     found = dict(run_tasks(client, _stage_task, tasks, total=len(tasks), label=label))
 
     def outcome(key: str) -> list[Any] | ModelError:
-        results = []
+        results: list[Any] = []
         for name in names[key]:
             if isinstance(data := found[name], ModelError):
                 return data

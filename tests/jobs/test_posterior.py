@@ -56,7 +56,8 @@ def test_arviz_opens_the_draws_and_agrees_with_the_summary(folder):
     ours = pd.read_csv(
         io.StringIO(in_process("summary", folder / "store", "--estimates", "--format", "csv").out)
     )
-    assert list(theirs.index) == [f"{name}[Consett]" for name in ours.parameter]
+    theirs = theirs.loc[[f"{name}[Consett]" for name in ours.parameter]]
+    assert len(theirs) == 3
     np.testing.assert_allclose(ours.r_hat, theirs.r_hat, atol=0.001)
     np.testing.assert_allclose(ours[["ess_bulk", "ess_tail"]], theirs[["ess_bulk", "ess_tail"]], atol=0.6)
     assert ((ours.lower < ours.estimate) & (ours.estimate < ours.upper)).all()

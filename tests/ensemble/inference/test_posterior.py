@@ -1,17 +1,11 @@
 """Particle MCMC against a posterior worked out on a grid, and against known parameters."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from fits import CONSETT, fit_of, only_problem, still_job, with_data
+from fits import CONSETT, fit_of, still_job, with_data
 from model_runs import sir_job
 from scipy import stats
 
-from surgecast.ensemble.inference.observations import Observations
-from surgecast.ensemble.inference.posterior import sample
-from surgecast.ensemble.inference.priors import with_priors
-from surgecast.ensemble.inference.stages import run_here
 from surgecast.jobs import load_job
 
 PEOPLE = 20
@@ -78,10 +72,9 @@ def test_the_joint_posterior_of_parameters_and_state_is_the_grids(tmp_path):
 def test_intervals_cover_the_parameters_that_made_the_data(tmp_path):
     """Parameters are drawn from the prior, so their ranks among the posterior's draws must be uniform."""
     generator, people, days, ranks, widths = np.random.default_rng(0), 1000, 20, [], []
-    job = with_data(
-        small_job(people, 10), {"infections": [1] * days}, tmp_path, method="pmcmc", estimate=PRIORS
-    )
-    problem = with_priors(only_problem(job))
+    effort = {"particles": 256, "iterations": 15, "restarts": 2, "most_particles": 2048}
+    effort |= {"chains": 2, "warm_up": 150, "draws": 200, "rounds": 1}
+    fit = {"method": "pmcmc", "estimate": PRIORS, "effort": effort}
     for number in range(60):
         truth = generator.lognormal(np.log(0.6), 0.4), generator.beta(3, 7)
         susceptible, ill, seen = people - 10, 10, []
@@ -89,13 +82,10 @@ def test_intervals_cover_the_parameters_that_made_the_data(tmp_path):
             new = generator.binomial(susceptible, min(truth[0] * ill / people, 1))
             susceptible, ill = susceptible - new, ill + new - generator.binomial(ill, truth[1])
             seen.append(generator.poisson(max(new, 0.1)))
-        own = replace(
-            problem, observations=Observations({"infections": np.array(seen, float)}), base_seed=number
-        )
-        settings = {"chains": 2, "warm_up": 150, "draws": 200, "rounds": 1, "most_particles": 128}
-        draws = run_here(sample(own, [{"beta": 0.6, "gamma": 0.3}], **settings)).draws
-        ranks.append((draws < truth).mean(axis=(0, 1)))
-        widths.append(np.log(draws[..., 0]).std())
+        job = with_data(small_job(people, 10), {"infections": seen}, tmp_path, **fit)
+        draws = fit_of(load_job(job, base_seed=number)).draws
+        ranks.append([(draws["beta"] < truth[0]).mean(), (draws["gamma"] < truth[1]).mean()])
+        widths.append(np.log(draws["beta"]).std())
     for each in np.transpose(ranks):
         assert stats.kstest(each, "uniform").pvalue > 0.01
         assert stats.binomtest(int((abs(each - 0.5) < 0.45).sum()), len(each), 0.9).pvalue > 0.01

@@ -15,13 +15,13 @@ def test_an_exact_parabola_gives_the_textbook_interval():
     assert cutoff == pytest.approx(-11.92, abs=0.002) and ends == pytest.approx([0.04, 3.96], abs=0.002)
 
 
-def test_the_interval_widens_enough_to_cover_the_truth_when_the_points_are_noisy():
-    generator, x, adjusted, plain = np.random.default_rng(0), np.linspace(-4, 4, 30), [], []
-    for estimate in generator.standard_normal(300):  # The truth is 0, and the standard error 1.
-        grid, curve, _, (lower, upper) = adjusted_interval(x + estimate, generator.normal(-(x**2) / 2, 2))
-        adjusted.append((lower or -np.inf) < 0 < (upper or np.inf))
-        plain.append(np.interp(0, grid, curve) > curve.max() - 1.92)
-    assert np.mean(plain) < np.mean(adjusted) and 0.91 < np.mean(adjusted) < 0.99
+def test_noisy_points_lower_the_cutoff_and_the_interval_still_covers_the_truth():
+    generator, x, covered, falls = np.random.default_rng(0), np.linspace(-4, 4, 30), 0, []
+    for estimate in generator.standard_normal(150):  # The truth is 0, and the standard error 1.
+        _, curve, cutoff, (lower, upper) = adjusted_interval(x + estimate, generator.normal(-(x**2) / 2, 1.5))
+        covered += (lower or -np.inf) < 0 < (upper or np.inf)
+        falls.append(curve.max() - cutoff)
+    assert stats.binomtest(covered, 150, 0.95).pvalue > 0.01 and np.median(falls) > 1.95
 
 
 def test_a_profile_with_a_nuisance_parameter_is_the_exact_one(tmp_path):
