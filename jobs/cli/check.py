@@ -25,6 +25,11 @@ def _size(size: float) -> str:
     )
 
 
+def _covariates(plan: "Plan") -> list[str]:
+    regions = (given for own in plan.diseases.values() for given in own.covariates.values())
+    return list(dict.fromkeys(name for given in regions for name in given))
+
+
 def _by_age(plan: "Plan") -> list[str]:
     problems = (problem for own in plan.diseases.values() for problem in own.problems.values())
     return list(dict.fromkeys(name for problem in problems for name in problem.observations.by_age))
@@ -60,6 +65,7 @@ def main(args: argparse.Namespace) -> int:
         "Scenarios": _some([scenario.name for scenario in plan.scenarios]),
         "Seeds": f"{plan.seeds:,}",
         "Fit": "; ".join(dict.fromkeys(fits)),
+        "By date": ", ".join(_covariates(plan)),
         "By age": ", ".join(_by_age(plan)),
         "Priors": f"\n{'':14}".join(_priors(plan)),
         "Dates": f"{timeline.stored} to {timeline.last} ({len(stored_dates(plan)):,} days)",

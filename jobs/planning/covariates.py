@@ -1,7 +1,7 @@
 """Parameters that the user's files give by date."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,14 @@ from surgecast.jobs.planning.data import Data, labelled_rows, rows_by_region
 from surgecast.jobs.planning.parameters import words_used
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.places import Region
+from surgecast.regions.readers import Reading
 from surgecast.regions.readers.readers import read_covariates
 from surgecast.regions.readers.wording import same, some
 
 
-def _names_of(job: Job, columns: Mapping[str, str], file: str) -> dict[str, str]:
+def _names_of(job: Job, reading: Reading, file: str) -> dict[str, str]:
     """The parameter that each useful column gives, by its role."""
-    model = job.model
+    model, columns = job.model, reading.columns
     taken = {*BUILT_IN, *model.compartments, *model.processes, *model.outputs}
     wanted = sorted({*words_used(job), *model.parameters, *job.parameters} - taken)
     names = {}
@@ -28,6 +29,9 @@ def _names_of(job: Job, columns: Mapping[str, str], file: str) -> dict[str, str]
         exact = [name for name in (heading, role) if name in wanted]
         if found := exact or [name for name in wanted if same(name, heading)]:
             names[role] = found[0]
+    for heading in reading.unused:
+        if any(same(name, heading) for name in wanted if name not in names.values()):
+            raise ModelError(f"{file}: column {heading!r} has a parameter's name, but holds no numbers")
     if not names:
         raise ModelError(
             f"{file}: the job uses no parameter called {some(columns.values())}. Name a column after its "
@@ -75,7 +79,7 @@ def _from_file(
     provenance: Provenance,
 ) -> dict[str, dict[str, np.ndarray]]:
     reading, file = provenance.read(read_covariates, entry, "Covariates"), entry.file.name
-    names, frame = _names_of(job, reading.columns, file), reading.frame
+    names, frame = _names_of(job, reading, file), reading.frame
     provenance.credit(f"{file} gives {', '.join(names.values())} by date.")
     frames = rows_by_region(labelled_rows(frame, reading.names, regions), regions, additive=False)
     if past and not entry.known_ahead and (frame["date"] > pd.Timestamp(past)).any():
@@ -96,7 +100,8 @@ def _from_file(
                 warnings = [f"{file} has no value of {name} for this region, so the stated one is used."]
             else:
                 raise ModelError(
-                    f"{file} has no value of {name} for {region.label}; state one in `parameters`"
+                    f"{file} has no value of {name} for {region.label}; add rows for it under that name, or "
+                    "state a value in `parameters`"
                 )
             for warning in warnings:
                 provenance.warn(region.label, warning)

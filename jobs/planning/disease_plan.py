@@ -48,6 +48,8 @@ class DiseasePlan:
     ----------
     groups
         What is to be projected.
+    covariates
+        The parameters that files give by date, by region.
     problems
         What is to be fitted, by region.
     revised
@@ -73,9 +75,8 @@ class DiseasePlan:
             if region.kind == UNSIZED:
                 provenance.warn(region.label, _NO_SIZE)
         self.drivers = Drivers(job, self.regions, timeline.dates, timeline.as_of, provenance)
-        for label, dated in covariates_by_region(
-            job, self.regions, timeline.dates, self.data, provenance
-        ).items():
+        self.covariates = covariates_by_region(job, self.regions, timeline.dates, self.data, provenance)
+        for label, dated in self.covariates.items():
             self.drivers.parameters[label] |= dated
         self.scenarios = tuple(map(self._scenario, job.scenarios))
         self._changes = tuple(self._labelled(change, "changes") for change in job.changes)

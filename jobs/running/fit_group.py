@@ -112,13 +112,12 @@ def fit_dataset(plan: DiseasePlan, fits: Mapping[str, RegionFit]) -> xr.Dataset:
     facts = {
         region.label: json.dumps(fit.facts) for region, fit in zip(plan.regions, each, strict=True) if fit
     }
-    method = {"method": plan.job.fit.method, "made_by": installed_version(), "fits": facts}
-    filtered = (
-        {"particles": plan.job.fit.work.filter_particles, "infected_since": str(plan.timeline.first)}
-        if plan.job.filtered
-        else {}
-    )
-    return xr.Dataset(variables, coordinates, method | filtered)
+    method: dict[str, Any] = {"method": plan.job.fit.method, "made_by": installed_version(), "fits": facts}
+    if plan.job.fit.method == "particle-filter":
+        method["particles"] = plan.job.fit.work.filter_particles
+    if plan.job.filtered:
+        method["infected_since"] = str(plan.timeline.first)
+    return xr.Dataset(variables, coordinates, method)
 
 
 def posterior_dataset(group: xr.Dataset) -> xr.Dataset:

@@ -47,7 +47,7 @@ def read_mobility(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
 
 
 def read_covariates(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
-    """Read `region`, `date` and every column of numbers."""
+    """Read `region`, `date` and every column of numbers. `unused` has the headings of all the others."""
     return _covariates(open_data_file(path, options), options)
 
 
@@ -166,7 +166,10 @@ def _mobility(source: DataFile, options: ReadOptions) -> Reading:
 
 
 def _covariates(source: DataFile, options: ReadOptions) -> Reading:
-    return _shaped(read_records(source, kinds.COVARIATES, options), {"region": "", "date": None})
+    reading = _shaped(read_records(source, kinds.COVARIATES, options), {"region": "", "date": None})
+    read = {*reading.columns.values(), *reading.key_headings.values()}
+    others = [heading for table in source.tables for heading in table.headings if heading not in read]
+    return replace(reading, unused=others)
 
 
 def _variants(source: DataFile, options: ReadOptions) -> Reading:

@@ -79,6 +79,7 @@ def test_births_may_be_counts_from_a_file(tmp_path):
     [
         ("date,humidity\n2022-01-05,3\n", "weather.csv: the job uses no parameter called 'humidity'.*map"),
         ("date,mean_temp\n2022-01-05,3\n2022-01-06,warm\n", "weather.csv, line 3.*warm"),
+        ("date,mean_temp,other\n2022-01-05,3-,1\n2022-01-06,4-,1\n", "'mean_temp' has a parameter's name"),
         ("year,mean_temp\n2021,3\n2022,4\n", "weather.csv.*date"),
     ],
 )
