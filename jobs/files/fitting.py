@@ -111,7 +111,7 @@ def _by_name(entries: object) -> object:
     """Let a name, or a list of names, stand for entries with nothing stated."""
     if isinstance(entries, dict):
         return entries
-    return {str(name): {} for name in listed(entries)}
+    return {str(name): {} for name in listed(entries or [])}
 
 
 class Fit(Section):
@@ -126,7 +126,7 @@ class Fit(Section):
     """Additions to the model's list; null leaves a parameter as it is stated."""
     profile: Annotated[
         dict[str, Limits | None],
-        BeforeValidator(_by_name, json_schema_input_type=str | list[str] | dict[str, Limits | None]),
+        BeforeValidator(_by_name, json_schema_input_type=str | list[str] | dict[str, Limits | None] | None),
     ] = {}
     """The estimates whose profile likelihood is wanted."""
     by_age: bool | None = None

@@ -75,7 +75,7 @@ def test_intervals_cover_the_parameters_that_made_the_data(tmp_path):
     effort = {"particles": 256, "iterations": 15, "restarts": 2, "most_particles": 2048}
     effort |= {"chains": 2, "warm_up": 150, "draws": 200, "rounds": 1}
     fit = {"method": "pmcmc", "estimate": PRIORS, "effort": effort}
-    for number in range(60):
+    for number in range(200):
         truth = generator.lognormal(np.log(0.6), 0.4), generator.beta(3, 7)
         susceptible, ill, seen = people - 10, 10, []
         for _ in range(days):
@@ -88,7 +88,7 @@ def test_intervals_cover_the_parameters_that_made_the_data(tmp_path):
         widths.append(np.log(draws["beta"]).std())
     for each in np.transpose(ranks):
         assert stats.kstest(each, "uniform").pvalue > 0.01
-        assert stats.binomtest(int((abs(each - 0.5) < 0.45).sum()), len(each), 0.9).pvalue > 0.01
+        assert stats.binomtest(int((abs(each - 0.5) < 0.475).sum()), len(each), 0.95).pvalue > 0.01
     assert np.median(widths) < 0.4 / 2  # The prior alone would cover them too.
 
 
