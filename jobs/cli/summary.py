@@ -144,7 +144,9 @@ def _estimates(args: argparse.Namespace, dataset: xr.Dataset, fit: xr.Dataset | 
     }
     if not frames:
         raise InputError(f"{args.store} has no fit")
-    return pd.concat(frames, names=["disease"]).reset_index(level="disease").reset_index(drop=True)
+    table = pd.concat(frames.values(), ignore_index=True)
+    table.insert(1, "disease", [name for name, frame in frames.items() for _ in range(len(frame))])
+    return table
 
 
 def _rt_by_disease(args: argparse.Namespace, dataset: xr.Dataset) -> pd.DataFrame:

@@ -88,6 +88,9 @@ def _compact(values: np.ndarray) -> str:
     numbers = _numbers(values)
     largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0)
     decimals = max(0, _DIGITS - 1 - int(np.log10(largest))) if largest else 0
+    if largest and (spread := np.ptp(numbers[np.isfinite(numbers)])):
+        # A chart of a narrow range, such as a well-determined parameter's, needs its differences.
+        decimals = max(decimals, 2 - int(np.floor(np.log10(spread))))
     text = json.dumps(
         np.where(np.isfinite(numbers), numbers.round(decimals), np.nan).tolist(), separators=(",", ":")
     )

@@ -6,6 +6,7 @@ import xarray as xr
 from surgecast.jobs.report.chart import BLUE, GREY, RED, Chart, Layer, series_style
 
 _CHAINS, _BINS = 6, 24
+_NOT_HERE = "It is not estimated here; choose another region."
 _LEAST_DEPTH = 6.0  # of a profile's chart, in log units
 
 
@@ -28,12 +29,12 @@ def posterior(fit: xr.Dataset, parameter: str, region: str) -> Chart:
     known = draws[np.isfinite(draws)]
     span = _span(np.quantile(known, [0.002, 0.998]) if known.size else known)
     edges = np.linspace(*span, _BINS + 1)
-    middles = (edges[1:] + edges[:-1]) / 2
+    middles = (edges[1:] + edges[:-1]) / 2 if known.size else np.empty(0)
     shares = [np.histogram(chain[np.isfinite(chain)], edges)[0] / len(chain) for chain in draws]
     layers = {
         f"chain-{index}": Layer(
             "line",
-            {"x": middles, "y": share},
+            {"x": middles, "y": share[: len(middles)]},
             series_style(index) | {"line_width": 1.5},
             f"Chain {index + 1}",
         )
@@ -46,7 +47,7 @@ def posterior(fit: xr.Dataset, parameter: str, region: str) -> Chart:
         x_range=span,
         y_range=(0, 1.08 * max(np.max(shares), 0.01)),
         y_format="0%",
-        note="Chains that have mixed give much the same curve.",
+        note="Chains that have mixed give much the same curve." if known.size else _NOT_HERE,
         height=220,
     )
 
@@ -82,7 +83,9 @@ def profile(fit: xr.Dataset, parameter: str, region: str) -> Chart:
         "Log-likelihood, from the top",
         x_range=_span(x),
         y_range=(float(bottom), float((y - top).max(initial=0) + 0.5)),
-        note=f"Values above the dashed line fit the data. The top is at {top:,.1f}." if curve.size else "",
+        note=f"Values above the dashed line fit the data. The top is at {top:,.1f}."
+        if curve.size
+        else _NOT_HERE,
         height=220,
     )
 
