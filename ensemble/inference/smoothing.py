@@ -84,14 +84,9 @@ def _last_states(result: Pass, chosen: np.ndarray) -> _Arrays:
     return {name: np.broadcast_to(values, size)[chosen] for (_, name), values in result.lanes.state.items()}
 
 
-def _in_all(parts: Sequence[_Arrays]) -> list[str]:
-    """The names that all have. A filter that records also holds the fractions that outputs carry over."""
-    return [name for name in parts[0] if all(name in part for part in parts)]
-
-
 def _interleaved(parts: Sequence[_Arrays], total: int) -> _Arrays:
     """Take from the parts in turn, so that any first few seeds sample all of them."""
-    stacked = {name: np.stack([part[name] for part in parts], axis=1) for name in _in_all(parts)}
+    stacked = {name: np.stack([part[name] for part in parts], axis=1) for name in parts[0]}
     return {name: values.reshape(-1, *values.shape[2:])[:total] for name, values in stacked.items()}
 
 
@@ -130,7 +125,7 @@ def smooth(
     return Smoothed(scores, np.median(ess, axis=0), history, last, len(kept))
 
 
-def spread_draws(draws: int, count: int) -> list[int]:
+def _spread_draws(draws: int, count: int) -> list[int]:
     """So many of a chain's draws, in an order in which any first few are spread over the whole chain."""
     stride = next(n for n in itertools.count(int(0.618 * draws)) if math.gcd(n, draws) == 1)
     return [turn * stride % draws for turn in range(count)]
@@ -145,26 +140,24 @@ class _Replayed:
 def _replay(
     problem: Problem, steps: Steps, *, chain: int, particles: int, states: int, paths: int
 ) -> _Replayed:
-    plain, recording = ParticleFilter(problem), ParticleFilter(problem, outputs=_history_outputs(problem))
-    generator, purpose = plain.generator(f"paths {chain}"), purpose_of(chain)
+    particle_filter = ParticleFilter(problem, outputs=_history_outputs(problem))
+    generator, purpose = particle_filter.generator(f"paths {chain}"), purpose_of(chain)
     turns: dict[int, list[int]] = defaultdict(list)  # those that each filter serves
-    for turn, draw in enumerate(spread_draws(len(steps.filters), states)):
+    for turn, draw in enumerate(_spread_draws(len(steps.filters), states)):
         turns[steps.filters[draw]].append(turn)
 
     histories, last_states = [], []
     for number, own in turns.items():
         traced, position = sum(turn < paths for turn in own), steps.positions[steps.filters.index(number)]
-        particle_filter = recording if traced else plain
         result = filter_at(particle_filter, position, particles=particles, purpose=purpose, number=number)
         chosen = np.resize(generator.permutation(result.lanes.size), len(own))
         last_states.append(_last_states(result, chosen))
-        if traced:
-            ess = np.tile(result.ess, (traced, 1))
-            histories.append(_traced(recording, result, chosen[:traced]) | {"ess": ess})
+        ess = np.tile(result.ess, (traced, 1))
+        histories.append(_traced(particle_filter, result, chosen[:traced]) | {"ess": ess})
 
     def in_turn(parts: list[_Arrays], total: int) -> _Arrays:
         order = np.argsort([turn for own in turns.values() for turn in own if turn < total])
-        return {name: np.concatenate([part[name] for part in parts])[order] for name in _in_all(parts)}
+        return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
     return _Replayed(in_turn(histories, paths), in_turn(last_states, states))
 

@@ -266,7 +266,8 @@ class Model(Section):
     @property
     def mortal(self) -> tuple[str, ...]:
         """The compartments that lose people to other causes of death."""
-        return (self.deaths.sources or self.compartments) if self.deaths else ()
+        chosen = (self.deaths.sources or self.compartments) if self.deaths else ()
+        return tuple(name for name in self.compartments if name in chosen)
 
     def reporting(self, output: str) -> Reporting:
         """An entry of `observed` in full. The word `poisson` needs no more, unless it is a parameter."""

@@ -6,6 +6,10 @@ from fits import CONSETT, fit_of, still_job, with_data
 from model_runs import sir_job
 from scipy import stats
 
+from surgecast.ensemble.inference.chains import filter_at
+from surgecast.ensemble.inference.particle_filter import ParticleFilter
+from surgecast.ensemble.inference.priors import position_of
+from surgecast.ensemble.models.outputs import named_output
 from surgecast.jobs import load_job
 
 PEOPLE = 20
@@ -122,6 +126,19 @@ def test_the_default_effort_mixes_on_pomps_example_and_finds_its_ridge():
         assert fit.intervals[name][0] < value < fit.intervals[name][1]
     (warning,) = fit.warnings
     assert "determine beta, rho and eta better together than apart" in warning
+
+
+def test_a_filter_that_records_outputs_is_the_one_that_the_chain_accepted():
+    """Joint draws rest on this."""
+    problem = only_problem(load_job("texas", regions="O"))
+    outputs = [named_output(problem.system, name) for name in ("rt", "deaths_by_age", "icu_admissions")]
+    at = position_of(problem, problem.starting_point[1])
+    plain, recording = (
+        filter_at(ParticleFilter(problem, outputs=own), at, particles=128, purpose="test", number=3)
+        for own in ([], outputs)
+    )
+    assert plain.log_likelihood == recording.log_likelihood
+    np.testing.assert_array_equal(plain.parents, recording.parents)
 
 
 def test_a_likelihood_that_is_too_noisy_ends_the_sampling_and_says_why(tmp_path):
