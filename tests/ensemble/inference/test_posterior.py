@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fits import CONSETT, fit_of, still_job, with_data
+from fits import CONSETT, fit_of, only_problem, still_job, with_data
 from model_runs import sir_job
 from scipy import stats
 
