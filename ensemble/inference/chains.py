@@ -41,6 +41,7 @@ class Tuning:
 
     particles: int
     log_likelihoods: list[float]  # with that many particles
+    log_posterior: float  # their median, with the prior
     widths: list[float]  # roughly the sd of each part of a position, with the others held
 
     @property
@@ -89,7 +90,7 @@ def tune(problem: Problem, position: Position, *, most_particles: int) -> Tuning
             step *= 2.5 if mean_fall < 3 else 0.25
         return step / 5
 
-    return Tuning(particles, log_likelihoods, [width(index) for index in range(len(position))])
+    return Tuning(particles, log_likelihoods, peak, [width(index) for index in range(len(position))])
 
 
 @dataclass

@@ -10,7 +10,7 @@ import numpy as np
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.inference.chains import Steps, Tuning, advance, tune
-from surgecast.ensemble.inference.priors import RULED_OUT, estimates_at, log_prior, position_of
+from surgecast.ensemble.inference.priors import RULED_OUT, estimates_at, position_of
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.inference.proposal import Position, Proposal
 from surgecast.ensemble.inference.stages import Stage, Stages
@@ -117,9 +117,8 @@ def sample(
         (tuning,) = yield Stage(
             "Tuning", Tuning, [partial(tune, problem, positions[0], most_particles=most_particles)]
         )
-        tuned_at = statistics.median(tuning.log_likelihoods) + log_prior(problem, positions[0])
         positions, proposal, levels = yield from _warm_up(problem, positions, tuning, length)
-        if max(levels) < tuned_at + _LOST or attempt == _MOST_WARM_UPS:
+        if max(levels) < tuning.log_posterior + _LOST or attempt == _MOST_WARM_UPS:
             break
         # The searches had stopped far short, so the particles and steps were chosen for the wrong place.
         positions.insert(0, positions.pop(levels.index(max(levels))))

@@ -14,6 +14,11 @@ _VARIABLES = ("rt", "prevalence", "ever_infected")
 _RATES = {"prevalence": ("prevalence-per-1000", 1000), "ever_infected": ("cumulative-incidence-pct", 100)}
 
 
+def with_region_axis(fit: xr.Dataset) -> xr.Dataset:
+    """A `fit` group with its `region` axis, even if one region has been selected from it."""
+    return fit if "region" in fit.dims else fit.expand_dims("region")
+
+
 def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> pd.DataFrame:
     """Rt, prevalence, cumulative incidence and the probability of decline on the last day of data.
 
@@ -79,7 +84,7 @@ def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> 
 
 def _paths(view: StoreView, fit: xr.Dataset) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
     """Each region's variables on (path, date), one region in memory at a time, and then the total's."""
-    fit = fit if "region" in fit.dims else fit.expand_dims("region")
+    fit = with_region_axis(fit)
     if absent := [region for region in view.regions if region not in fit.indexes["region"]]:
         raise ModelError(f"the fit has no region {absent[0]}; is it the fit of this store?")
     sums: dict[str, np.ndarray] = {}

@@ -30,11 +30,6 @@ def _covariates(plan: "Plan") -> list[str]:
     return list(dict.fromkeys(name for given in regions for name in given))
 
 
-def _by_age(plan: "Plan") -> list[str]:
-    problems = (problem for own in plan.diseases.values() for problem in own.problems.values())
-    return list(dict.fromkeys(name for problem in problems for name in problem.observations.by_age))
-
-
 def _priors(plan: "Plan") -> list[str]:
     """Those of the first region, defaults included, in a job that samples a posterior."""
     from surgecast.ensemble.inference.priors import priors_of
@@ -46,7 +41,7 @@ def _priors(plan: "Plan") -> list[str]:
 
 def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.planning.plan import Plan
-    from surgecast.jobs.running.announcements import reading_lines, warning_line
+    from surgecast.jobs.running.announcements import age_bands, reading_lines, warning_line
     from surgecast.jobs.running.projection import count_tasks
     from surgecast.jobs.running.store_contents import block_seeds, stored_dates, trajectory_bytes
 
@@ -66,7 +61,7 @@ def main(args: argparse.Namespace) -> int:
         "Seeds": f"{plan.seeds:,}",
         "Fit": "; ".join(dict.fromkeys(fits)),
         "By date": ", ".join(_covariates(plan)),
-        "By age": ", ".join(_by_age(plan)),
+        "By age": ", ".join(age_bands(plan)),
         "Priors": f"\n{'':14}".join(_priors(plan)),
         "Dates": f"{timeline.stored} to {timeline.last} ({len(stored_dates(plan)):,} days)",
         "Outputs": ", ".join(output.name for output in plan.outputs),

@@ -257,9 +257,9 @@ class Job(Section):
     def filtered(self) -> bool:
         return self.fit is not None and self.fit.method != "least-squares"
 
-    def data_key(self, position: int) -> Path:
-        """Where an entry of `data` is in the job's file."""
-        return ("data", position) if len(self.data) > 1 else ("data",)
+    def entry_key(self, key: str, position: int) -> Path:
+        """Where an entry of `data` or `covariates` is in the job's file."""
+        return (key, position) if len(getattr(self, key)) > 1 else (key,)
 
     def remark(self, path: Path, cause: str) -> str:
         """A warning with its place in the job's file. A store keeps it, so the file's folder is left out."""

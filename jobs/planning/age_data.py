@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.inference.observations import AgeBand, Observations
 from surgecast.jobs.files.inputs import Source
 from surgecast.jobs.files.job import Job
@@ -114,10 +115,11 @@ def age_bands_of(
     """A region's reports by age, for each role that has them."""
     found = {}
     for role in totals.series if data.by_age else ():
-        total = fitted_reports(label, role, job, data, timeline)[0]
+        flow = role in flow_outputs(job.model)
+        total = fitted_reports(label, role, data, timeline, flow=flow)[0]
         counts = {}
         for band, own in data.by_age.items():
-            values, covered = fitted_reports(label, role, job, own, timeline)
+            values, covered = fitted_reports(label, role, own, timeline, flow=flow)
             # Without a total, only a report of one period is sure not to overlap another.
             values[np.isnan(total) & (covered > data.period_days)] = np.nan
             if role in own.series.get(label, ()):

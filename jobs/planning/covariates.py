@@ -51,12 +51,9 @@ def _daily(known: pd.Series, dates: pd.DatetimeIndex, between: str) -> np.ndarra
     """A value for each date. The first and last hold beyond their ends."""
     days = (known.index - dates[0]).days.to_numpy()
     wanted, values = np.arange(len(dates)), known.to_numpy(float)
-    before = np.clip(np.searchsorted(days, wanted, side="right") - 1, 0, len(days) - 1)
-    after = np.minimum(before + 1, len(days) - 1)
-    if between == "step":
-        return values[before]
-    share = np.clip((wanted - days[before]) / np.maximum(days[after] - days[before], 1), 0, 1)
-    return values[before] + share * (values[after] - values[before])
+    if between == "linear":
+        return np.interp(wanted, days, values)
+    return values[np.maximum(np.searchsorted(days, wanted, side="right") - 1, 0)]
 
 
 def _gaps(name: str, known: pd.Series, dates: pd.DatetimeIndex) -> list[str]:
@@ -115,7 +112,7 @@ def covariates_by_region(
     past = job.as_of if job.as_of and data.last_date and job.as_of < data.last_date else None
     found: dict[str, dict[str, np.ndarray]] = {region.label: {} for region in regions}
     for position, entry in enumerate(job.covariates):
-        with at_key(*(("covariates", position) if len(job.covariates) > 1 else ("covariates",))):
+        with at_key(*job.entry_key("covariates", position)):
             for label, parameters in _from_file(job, entry, regions, dates, past, provenance).items():
                 found[label] |= parameters
     return found

@@ -230,7 +230,7 @@ def read_data(
                 period_days=data.period_days,
             )
         data.everywhere.append(frame[~frame.region.isin(hhs_regions(frame.region.unique()))])
-        with at_key(*job.data_key(position)):
+        with at_key(*job.entry_key("data", position)):
             rows = labelled_rows(frame, source.written_names, regions)
             _add(data.series, rows_by_region(rows, regions) if len(rows) else {})
     if job.capacity:

@@ -21,12 +21,12 @@ _LARGE_CORRECTION = 1.25  # a smaller one does not explain reports that are far 
 
 
 def fitted_reports(
-    label: str, role: str, job: Job, data: Data, timeline: Timeline
+    label: str, role: str, data: Data, timeline: Timeline, *, flow: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """A role's reports on each day of the fit, and the days that each covers."""
     assert timeline.as_of
     days = timeline.day(timeline.as_of) + 1
-    late = pd.Timedelta(days=0 if role in flow_outputs(job.model) else data.days_early)
+    late = pd.Timedelta(days=0 if flow else data.days_early)
     values, covered = data.reports(label, role, timeline.dates[:days] + late)
     values[np.arange(days) < covered - 1] = np.nan
     return values, covered
@@ -35,8 +35,9 @@ def fitted_reports(
 def observations_of(label: str, job: Job, data: Data, timeline: Timeline) -> Observations:
     """A region's usable reports on the days of the fit. If it has too few, a `ModelError` says why."""
     series, spans = {}, dict[str, np.ndarray]()
+    flows = flow_outputs(job.model)
     for role in job.fitted_outputs:
-        values, covered = fitted_reports(label, role, job, data, timeline)
+        values, covered = fitted_reports(label, role, data, timeline, flow=role in flows)
         if np.isfinite(values).any():
             series[role] = values
             spans |= {role: covered} if (covered > data.period_days).any() else {}

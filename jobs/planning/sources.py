@@ -100,7 +100,7 @@ def _from_file(job: Job, source: Source, provenance: Provenance) -> KnownSource:
 def read_sources(job: Job, provenance: Provenance) -> list[KnownSource]:
     found = []
     for position, entry in enumerate(job.data):
-        with at_key(*job.data_key(position)):
+        with at_key(*job.entry_key("data", position)):
             found.append(_bundled(entry, provenance) if entry.bundled else _from_file(job, entry, provenance))
     return found
 

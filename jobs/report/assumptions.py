@@ -11,7 +11,7 @@ from surgecast.ensemble.forecasting.other_patients import GIVING_WAY
 from surgecast.ensemble.models.expressions import evaluate
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, staffed_name
 from surgecast.jobs.report.chart_data import ChartData
-from surgecast.jobs.summary.results import listed
+from surgecast.jobs.wording import listed
 from surgecast.storage.files import redact
 
 _JOB_CHARACTERS = 200_000

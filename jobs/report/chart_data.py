@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers import Outlook, latest_observed, outlooks, rt_by_day
+from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.reported_days import (
     DAYS_EARLY,
     expected_name,
@@ -39,7 +40,7 @@ class ChartData:
     ) -> None:
         self.view = view = StoreView(dataset)
         self.dataset, self.attrs = view.dataset, dataset.attrs
-        self.fit = fit if fit is None or "region" in fit.dims else fit.expand_dims("region")
+        self.fit = None if fit is None else with_region_axis(fit)
         self.regions = list(view.labels if regions is None else regions)
         self.scenarios = list(view.scenarios if scenarios is None else scenarios)
         self.variables, self.interval, self.paths = list(variables), interval, paths

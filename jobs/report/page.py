@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import xarray as xr
 
 from surgecast.ensemble.reducers.needs import with_parts
 from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
-from surgecast.jobs.report.embedding import Panels, bokeh_script
+from surgecast.jobs.report.embedding import Panel, Panels, bokeh_script
 from surgecast.jobs.report.hindsight_chart import earlier_forecasts
 from surgecast.jobs.report.paths import report_path
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
@@ -19,7 +20,7 @@ from surgecast.jobs.report.tiles import tile_maps
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.changes import Changes
-from surgecast.jobs.summary.estimates import has_intervals
+from surgecast.jobs.summary.estimates import has_intervals, read_parameters
 from surgecast.jobs.summary.planner import Planner, stay_words
 from surgecast.jobs.summary.results import count_of, percent
 from surgecast.storage import has_group, open_store
@@ -98,6 +99,11 @@ def _content(results: Results, changes: Changes | None) -> dict[str, Any]:
     )
     panels = Panels({"region": shown.regions, "scenario": shown.scenarios, "threshold": shown.thresholds})
     charts = _charts(results, shown, data, panels) if shown.regions else {}
+    interval_tables = []
+    if charts and results.fit is not None and has_intervals(results.fit):
+        parameters = read_parameters(results.fit, shown.regions)
+        charts["parameters"] = _parameter_charts(parameters, panels)
+        interval_tables = [page_tables.intervals_table(results, parameters, r) for r in shown.regions]
     planner = Planner(results) if results.diseases else None
     if planner and charts:
         charts["stacks"] = [
@@ -161,17 +167,23 @@ def _content(results: Results, changes: Changes | None) -> dict[str, Any]:
             if trade_off is not None
         ],
         "estimates": page_tables.estimates_table(results, shown.listed_regions),
-        "interval_tables": [
-            page_tables.intervals_table(results, region)
-            for region in shown.regions
-            if has_intervals(results.fit)
-        ],
+        "interval_tables": interval_tables,
         "sampled": results.fit is not None and "draws" in results.fit,
         "scenario_words": assumptions.scenario_words(job),
         "common_changes": [assumptions.change_words(change) for change in job.get("changes") or []],
         "threshold_words": assumptions.threshold_words(data),
         "job_text": assumptions.job_text(job),
     }
+
+
+def _parameter_charts(parameters: xr.Dataset, panels: Panels) -> list[Panel]:
+    sampled = [str(name) for name in parameters["parameter"].values] if "draws" in parameters else []
+    wanted = [(parameter_charts.profile, name) for name in parameter_charts.profiled(parameters)]
+    wanted += [(parameter_charts.posterior, name) for name in sampled]
+    return [
+        panels.add(partial(chart, parameters, name), "region")
+        for chart, name in wanted[:_MAX_PARAMETER_CHARTS]
+    ]
 
 
 def _charts(results: Results, shown: Selection, data: ChartData, panels: Panels) -> dict[str, Any]:
@@ -202,11 +214,6 @@ def _charts(results: Results, shown: Selection, data: ChartData, panels: Panels)
         charts["population"] = add(comparisons.population, by="region")
     if "variant_share" in results.dataset and results.dataset["variant_share"].ndim == 1:
         charts["variant"] = add(time_charts.variant)
-    if (fit := results.fit) is not None and has_intervals(fit):
-        sampled = [str(name) for name in fit["parameter"].values] if "draws" in fit else []
-        wanted = [partial(parameter_charts.profile, fit, name) for name in parameter_charts.profiled(fit)]
-        wanted += [partial(parameter_charts.posterior, fit, name) for name in sampled]
-        charts["parameters"] = [panels.add(chart, "region") for chart in wanted[:_MAX_PARAMETER_CHARTS]]
     if results.choice:
         table, goal = results.choice.trade_off, results.attrs["choose_policy"]
         title = data.title(goal["threshold"])

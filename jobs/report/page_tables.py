@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES
 from surgecast.jobs.report.chart_data import ChartData
@@ -130,9 +131,9 @@ def estimates_table(results: Results, regions: Sequence[str]) -> Table | None:
     return Table(header, cells) if rows else None
 
 
-def intervals_table(results: Results, region: str) -> Table:
+def intervals_table(results: Results, parameters: xr.Dataset, region: str) -> Table:
     """A posterior's or a profile's intervals in one region."""
-    (_, *header), rows = interval_table(results, [region])
+    (_, *header), rows = interval_table(results, parameters.sel(region=[region]))
     return Table(header, [[Cell(text) for text in row[1:]] for row in rows])
 
 

@@ -1,4 +1,7 @@
-"""What the data say of one parameter: its posterior, chain by chain, and its profile likelihood."""
+"""What the data say of one parameter: its posterior, chain by chain, and its profile likelihood.
+
+Each function takes what `read_parameters` gave, which is NaN where a region lacks the parameter.
+"""
 
 import numpy as np
 import xarray as xr
@@ -10,13 +13,6 @@ _NOT_HERE = "It is not estimated here; choose another region."
 _LEAST_DEPTH = 6.0  # of a profile's chart, in log units
 
 
-def _one(fit: xr.Dataset, names: list[str], parameter: str, region: str) -> dict[str, np.ndarray]:
-    """NaN for a parameter that the region does not have, and for the sum of regions."""
-    chosen = fit[names].sel(parameter=parameter)
-    chosen = chosen.reindex(region=[region]).isel(region=0) if "region" in chosen.dims else chosen
-    return {name: chosen[name].values for name in names}
-
-
 def _span(values: np.ndarray) -> tuple[float, float]:
     if not values.size:
         return 0.0, 1.0
@@ -25,7 +21,7 @@ def _span(values: np.ndarray) -> tuple[float, float]:
 
 
 def posterior(fit: xr.Dataset, parameter: str, region: str) -> Chart:
-    draws = _one(fit, ["draws"], parameter, region)["draws"][:_CHAINS]
+    draws = fit["draws"].sel(parameter=parameter, region=region).values[:_CHAINS]
     known = draws[np.isfinite(draws)]
     span = _span(np.quantile(known, [0.002, 0.998]) if known.size else known)
     edges = np.linspace(*span, _BINS + 1)
@@ -53,10 +49,10 @@ def posterior(fit: xr.Dataset, parameter: str, region: str) -> Chart:
 
 
 def profile(fit: xr.Dataset, parameter: str, region: str) -> Chart:
-    names = [f"profile_{part}" for part in ("values", "log_likelihoods", "curve_values", "curve", "cutoff")]
-    x, y, curve_x, curve, cutoff = (
-        values[np.isfinite(values)] for values in _one(fit, names, parameter, region).values()
-    )
+    chosen = fit.sel(parameter=parameter, region=region)
+    parts = ("values", "log_likelihoods", "curve_values", "curve", "cutoff")
+    arrays = (chosen[f"profile_{part}"].values for part in parts)
+    x, y, curve_x, curve, cutoff = (values[np.isfinite(values)] for values in arrays)
     top = curve.max() if curve.size else 0.0
     bottom = min(-_LEAST_DEPTH, 1.5 * (cutoff - top).min(initial=0))
     layers = {
@@ -94,6 +90,5 @@ def profiled(fit: xr.Dataset) -> list[str]:
     """The parameters that have a profile in any region."""
     if "profile_cutoff" not in fit:
         return []
-    found = fit["profile_cutoff"].notnull()
-    found = found.any("region") if "region" in found.dims else found
+    found = fit["profile_cutoff"].notnull().any("region")
     return [str(name) for name in fit["parameter"].values[found.values]]

@@ -4,16 +4,17 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers import choose_policy
+from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report import comparisons, parameter_charts, time_charts
 from surgecast.jobs.report.chart import Chart, draw
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
+from surgecast.jobs.summary.estimates import read_parameters
 
 
 def plot_fan(
@@ -177,9 +178,10 @@ def plot_profile(fit: xr.Dataset, parameter: str | None = None, *, region: str |
     parameter, region : str, optional
         By default the first of each.
     """
+    fit = with_region_axis(fit)
     parameter = _one_of(parameter, parameter_charts.profiled(fit), "profile")
-    region = _one_of(region, np.atleast_1d(fit["region"].values).tolist(), "region")
-    return _titled(parameter_charts.profile(fit, parameter, region), region)
+    region = _one_of(region, fit["region"].values.tolist(), "region")
+    return _titled(parameter_charts.profile(read_parameters(fit, [region]), parameter, region), region)
 
 
 def _rt_source(

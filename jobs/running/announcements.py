@@ -30,6 +30,13 @@ def announce_readings(accounts: Sequence[Mapping[str, Any]]) -> None:
         log.info("%s", line)
 
 
+def age_bands(plan: Plan) -> dict[str, list[str]]:
+    """The labels of the bands of each series that some region fits by age."""
+    problems = (problem for own in plan.diseases.values() for problem in own.problems.values())
+    series = (entry for problem in problems for entry in problem.observations.by_age.items())
+    return {name: [band.label for band in bands] for name, bands in series}
+
+
 def _announce_methods(plan: Plan) -> None:
     diseases = plan.diseases.values()
     blendings = (blending for own in diseases for group in own.groups for blending in group.blendings)
@@ -38,9 +45,8 @@ def _announce_methods(plan: Plan) -> None:
         log.info("Blending the particle filter with %s", " and ".join(methods))
     if revised := dict.fromkeys(name for own in diseases for each in own.revised.values() for name in each):
         log.info("Correcting the last reports of %s for revisions", ", ".join(revised))
-    problems = (problem for own in diseases for problem in own.problems.values())
-    for name, bands in {n: b for problem in problems for n, b in problem.observations.by_age.items()}.items():
-        log.info("Fitting %s by age: %s", name, ", ".join(band.label for band in bands))
+    for name, bands in age_bands(plan).items():
+        log.info("Fitting %s by age: %s", name, ", ".join(bands))
     if any(own.adjusted is not own.data for own in diseases):
         log.info("Scaling the counts to the hospitals that usually report")
 

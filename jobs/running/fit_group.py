@@ -40,7 +40,8 @@ def _by_parameter(
     values: Callable[[RegionFit], Mapping[str, Any]],
 ) -> np.ndarray:
     """Numbers or arrays on [region, parameter, ...], with NaN where there are none."""
-    found = [(values(fit) if fit else {}).get(name) for fit in each for name in parameters]
+    rows = [values(fit) if fit else {} for fit in each]
+    found = [row.get(name) for row in rows for name in parameters]
     if all(value is None for value in found):
         return np.full((len(each), len(parameters)), np.nan)
     stacked = _stacked([None if value is None else np.array(value, float) for value in found])

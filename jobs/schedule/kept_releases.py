@@ -49,7 +49,7 @@ class KeptReleases:
             if source.file is None:
                 continue
             try:
-                with at_key(*job.data_key(position)):
+                with at_key(*job.entry_key("data", position)):
                     series = read_series(source.file, source.options)
             except ModelError as error:
                 raise job.explain(error) from None

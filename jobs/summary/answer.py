@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from surgecast.jobs.summary.results import Results, count_of, listed, percent
+from surgecast.jobs.summary.results import Results, count_of, percent
+from surgecast.jobs.wording import listed
 
 LIKELY, POSSIBLE = 0.5, 0.1
 _SCENARIOS = 6  # described under each threshold

@@ -7,8 +7,9 @@ import pandas as pd
 
 from surgecast.ensemble.reducers.needs import rising_name
 from surgecast.jobs.summary.planner import direction
-from surgecast.jobs.summary.results import Results, count_of, listed, percent
+from surgecast.jobs.summary.results import Results, count_of, percent
 from surgecast.jobs.summary.text import grid, joined, wrap
+from surgecast.jobs.wording import listed
 
 _MOVED = 0.1  # a chance that moves less than this is no news
 _NAMED = 4  # regions in a sentence

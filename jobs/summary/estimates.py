@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.jobs.summary.results import Results
 
 _COLUMNS = {
@@ -17,13 +18,15 @@ _COLUMNS = {
 }
 
 
-def _by_region(fit: xr.Dataset) -> xr.Dataset:
-    return fit if "region" in fit.dims else fit.expand_dims("region")
+def read_parameters(fit: xr.Dataset, regions: Sequence[str]) -> xr.Dataset:
+    """All that a fit has by parameter for these regions, in memory. It is NaN for a sum of regions."""
+    names = [name for name, array in fit.data_vars.items() if "parameter" in array.dims]
+    return with_region_axis(fit[names]).reindex(region=list(regions)).compute()
 
 
 def estimates_frame(fit: xr.Dataset) -> pd.DataFrame:
     """`region`, `parameter`, `estimate`, and whichever intervals and measures of mixing the fit has."""
-    small = _by_region(fit[[name for name in _COLUMNS if name in fit]])
+    small = with_region_axis(fit[[name for name in _COLUMNS if name in fit]])
     frame = small.to_dataframe(["region", "parameter"]).rename(columns=_COLUMNS)
     return frame.dropna(subset="estimate").reset_index()
 
@@ -48,11 +51,9 @@ def _profile_words(row: Any, values: np.ndarray) -> str:
     return f"{lower} to {upper}"
 
 
-def interval_table(results: Results, regions: Sequence[str]) -> tuple[list[str], list[list[str]]]:
-    """The header and rows for these regions, for a fit that `has_intervals`."""
-    assert results.fit is not None
-    fit = _by_region(results.fit).sel(region=[region for region in regions if region not in results.total])
-    sampled, profiles = "draws" in fit, fit["profile_values"].compute() if "profile_values" in fit else None
+def interval_table(results: Results, fit: xr.Dataset) -> tuple[list[str], list[list[str]]]:
+    """The header and rows for what `read_parameters` gave, from a fit that `has_intervals`."""
+    sampled, profiles = "draws" in fit, fit.get("profile_values")
     header, rows = ["Region", "Parameter", "Median" if sampled else "Estimate"], []
     header += ["95% interval", "R-hat", "Effective draws"] * sampled + ["By profile"] * (profiles is not None)
     for row in estimates_frame(fit).itertuples():

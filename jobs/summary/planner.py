@@ -14,7 +14,8 @@ from surgecast.ensemble.reducers.needs import (
     trend_variable,
 )
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.summary.results import Results, listed
+from surgecast.jobs.summary.results import Results
+from surgecast.jobs.wording import listed
 
 RISING, FALLING, STEADY = "rising", "falling", "steady"
 

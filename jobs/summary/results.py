@@ -10,9 +10,11 @@ import xarray as xr
 
 from surgecast.ensemble.models.outputs import BY_DISEASE
 from surgecast.ensemble.reducers import NOT_REACHED, PolicyChoice, choose_policy, latest_observed, summarize
+from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
 from surgecast.ensemble.reducers.view import StoreView
+from surgecast.jobs.wording import listed
 
 ALREADY = "already above"
 FITTED = {
@@ -186,8 +188,7 @@ class Results:
         if self.fit is None or "estimate" not in self.fit:
             return [], []
         names = ["estimate", "estimate_lower", "estimate_upper", "log_likelihood", "log_likelihood_sd"]
-        small = self.fit[[name for name in names if name in self.fit]].compute()
-        small = small if "region" in small.dims else small.expand_dims("region")
+        small = with_region_axis(self.fit[[name for name in names if name in self.fit]].compute())
         likelihood = "log_likelihood" in small and bool(small["log_likelihood"].notnull().any())
         rows = []
         for region in (region for region in regions if region not in self.total):
@@ -249,12 +250,6 @@ def percent(probability: float) -> str:
 
 def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def listed(names: Sequence[str], limit: int) -> str:
-    """Names in a sentence, such as "A, B and 7 more"."""
-    *first, last = [*names[:limit], f"{len(names) - limit:,} more"] if len(names) > limit else names
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _rounded(count: float) -> str:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.changes import Changes, changes_text
-from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title
+from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
 from surgecast.jobs.summary.planner import stay_words
 from surgecast.jobs.summary.planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import FITTED, Results, count_of
@@ -153,7 +153,8 @@ def intervals(results: Results, most_rows: int) -> list[str]:
     if results.fit is None or not has_intervals(results.fit):
         return []
     regions, notes = results.shown(most_rows // results.fit.sizes["parameter"])
-    return [interval_title(results.fit), *joined(grid(*interval_table(results, regions), keys=2)), *notes]
+    header, rows = interval_table(results, read_parameters(results.fit, regions))
+    return [interval_title(results.fit), *joined(grid(header, rows, keys=2)), *notes]
 
 
 def _estimates(results: Results) -> list[str]:

@@ -1,0 +1,11 @@
+"""Words that workers and summaries both need. It imports nothing, so that workers stay light."""
+
+from collections.abc import Sequence
+
+
+def listed(names: Sequence[str], limit: int | None = None) -> str:
+    """Names in a sentence, such as "A, B and 7 more"."""
+    if limit is not None and len(names) > limit:
+        names = [*names[:limit], f"{len(names) - limit:,} more"]
+    *first, last = names
+    return f"{', '.join(first)} and {last}" if first else last
