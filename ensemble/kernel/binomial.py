@@ -11,9 +11,10 @@ from surgecast.ensemble.kernel.opcodes import SAMPLER_ROW
 from surgecast.ensemble.kernel.simd import (
     Floats,
     Ints,
-    Mask,
-    any_of,
+    any_negative,
     as_floats,
+    as_ints,
+    first_lane,
     floats,
     floor,
     fma,
@@ -37,71 +38,80 @@ _RECIPROCALS = (1 / np.arange(1, _SEARCH_LIMIT + 1)).astype(np.float32)
 
 
 @inlined
-def _expansion(size: Floats, p: Floats, w: Floats, factor: Floats) -> Ints:
+def _once(fixed: bool, x: Floats) -> Floats:
+    """A function of p. `fixed` is a constant where this is inlined, and says that all lanes are equal."""
+    return floats(first_lane(x)) if fixed else x
+
+
+@inlined
+def _expansion(size: Floats, p: Floats, w: Floats, factor: Floats, fixed: bool) -> Ints:
     """The second-order normal expansion of the quantile (Giles and Beentjes, 2024)."""
-    pq = p * (1.0 - p)
+    pq = _once(fixed, p * (1.0 - p))
     variance = size * pq
     z2 = w * factor * factor
-    second = fma(z2, fma(pq, -2 / 72, -1 / 72), fma(pq, 14 / 72, -2 / 72))
+    second = fma(z2, _once(fixed, fma(pq, -2 / 72, -1 / 72)), _once(fixed, fma(pq, 14 / 72, -2 / 72)))
     spread = sqrt(w * variance) * factor
     # A float cannot hold every count above 2**24, so the mean's whole part is added as an integer.
     whole = truncated(size * p)
-    rest = fma(size, p, fma(p, 1 / 3, 1 / 3) - to_floats(whole))
-    rest = fma(z2, fma(p, -1 / 3, 1 / 6), rest)
+    rest = fma(size, p, _once(fixed, fma(p, 1 / 3, 1 / 3)) - to_floats(whole))
+    rest = fma(z2, _once(fixed, fma(p, -1 / 3, 1 / 6)), rest)
     return max(whole + truncated(floor(fma(spread, second / variance + 1.0, rest))), 0)
 
 
 @inlined
-def _search(size: Floats, p: Floats, above: Floats, wanted: Mask) -> Ints:
-    """Count the k for which P(X > k) exceeds `above`, one minus the uniform."""
-    scale, excess = exp_parts(where(wanted, size * log_complement(p), 0.0))
+def _where_negative(sign: Ints, x: Floats) -> Floats:
+    """`x` in the lanes where `sign` is negative, and 0 in the others."""
+    return as_floats(as_ints(x) & (sign >> 31))
+
+
+@inlined
+def _search(size: Floats, p: Floats, above: Floats, wanted: Ints, fixed: bool) -> Ints:
+    """Count the k for which P(X > k) exceeds `above`, one minus the uniform, where `wanted` is negative."""
+    scale, excess = exp_parts(_where_negative(wanted, size * _once(fixed, log_complement(p))))
     mass, survival = fma(scale, excess, scale), fma(scale, 0.0 - excess, 1.0 - scale)
     # The floor keeps rounding error in the running sum from carrying a search far into the tail.
-    rest = survival - max(above, survival * 4e-6)
-    odds = p / (p - 1.0)
-    slope = fma(size, 0.0 - odds, 0.0 - odds)
+    gap = max(above, survival * 4e-6) - survival
+    odds = _once(fixed, p / (p - 1.0))
+    slope = fma(size, _once(fixed, 0.0 - odds), _once(fixed, 0.0 - odds))
     count = ints(0)
-    going = rest > 0.0
     for k in range(0, _SEARCH_LIMIT, 3):
         # A finished lane's mass is cleared now and then, before it can become a slow denormal number.
-        mass = where(going, mass, 0.0)
+        mass = _where_negative(as_ints(gap), mass)
         for j in range(3):
-            count = where(going, count + 1, count)
+            count = count - (as_ints(gap) >> 31)
             mass = mass * fma(slope, item(_RECIPROCALS, k + j), odds)
-            rest = rest - mass
-            going = going & (rest > 0.0)
-        if not any_of(going):
+            gap = gap + mass
+        if not any_negative(as_ints(gap)):
             break
     return count
 
 
 @inlined
 def _chance(memory: np.ndarray, fixed: bool, p: float) -> Floats:
-    """`fixed` is a constant where this is inlined, so what depends on a fixed p is worked out only once."""
     return floats(p) if fixed else as_floats(load(memory, _CHANCE))
 
 
 @inlined
 def _up_to_half(memory: np.ndarray, n: int, bits: int, fixed: bool, p: float) -> Ints:
     """Each stage reads its inputs from rows `n` and `bits` afresh, to keep few values in registers."""
-    mean = to_floats(load(memory, n)) * _chance(memory, fixed, p)
-    some_large, some_small = any_of(mean >= _EXPANSION_FROM), any_of(mean < _EXPANSION_FROM)
+    small = as_ints(to_floats(load(memory, n)) * _chance(memory, fixed, p) - _EXPANSION_FROM)
+    some_large, some_small = any_negative(small ^ -1), any_negative(small)
     count = ints(0)
     if some_large:
         w, factor = normal_parts(load(memory, bits))
         forget()
-        count = _expansion(to_floats(load(memory, n)), _chance(memory, fixed, p), w, factor)
+        count = _expansion(to_floats(load(memory, n)), _chance(memory, fixed, p), w, factor, fixed)
     if some_small:
         store(memory, _LARGE, count)
         size, chance = to_floats(load(memory, n)), _chance(memory, fixed, p)
         above = fma(unsigned_to_floats(load(memory, bits) ^ -1), 2.0**-32, 2.0**-33)
-        small = size * chance < _EXPANSION_FROM
         # P(X > 0) is at most the mean, which settles most draws from a nearly empty compartment.
-        wanted = small & (above < size * chance)
-        count = _search(size, chance, above, wanted) if any_of(wanted) else ints(0)
+        wanted = as_ints(size * chance - _EXPANSION_FROM) & as_ints(above - size * chance)
+        count = _search(size, chance, above, wanted, fixed) if any_negative(wanted) else ints(0)
         if some_large:
             forget()
-            count = where(small, count, load(memory, _LARGE))
+            mean = to_floats(load(memory, n)) * _chance(memory, fixed, p)
+            count = where(mean < _EXPANSION_FROM, count, load(memory, _LARGE))
     forget()
     return min(count, load(memory, n))
 
@@ -120,7 +130,7 @@ def binomial_fixed(memory: np.ndarray, n: int, signed: float, bits: int) -> Ints
 def binomial(memory: np.ndarray, n: int, p: int, bits: int) -> Ints:
     """A draw with the counts and chances in rows `n` and `p`. It uses up row `bits`."""
     chance = max(as_floats(load(memory, p)), 0.0)
-    reflected = any_of(chance > 0.5)
+    reflected = any_negative(as_ints(0.5 - chance))
     if reflected:
         store(memory, bits, where(chance > 0.5, load(memory, bits) ^ -1, load(memory, bits)))
         chance = max(min(chance, 1.0 - chance), 0.0)

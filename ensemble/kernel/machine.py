@@ -9,7 +9,7 @@ from surgecast.ensemble.kernel.jit import entry_point, inlined
 from surgecast.ensemble.kernel.simd import (
     Floats,
     Ints,
-    any_of,
+    any_negative,
     as_floats,
     floats,
     floor,
@@ -129,7 +129,7 @@ def _execute(
             store(memory, target, real)
         elif code <= op.UNIFORM:
             length = 5 if code <= op.BINOMIAL else 3
-            if length == 5 and not any_of(load(memory, item(tape, at + 2)) > 0):
+            if length == 5 and not any_negative(0 - load(memory, item(tape, at + 2))):
                 store(memory, target, ints(0))
             else:
                 draw = item(tape, at + length - 1)

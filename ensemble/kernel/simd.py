@@ -5,6 +5,7 @@ loop vectoriser cannot do. Every operation is exactly rounded and acts on each l
 width nor the instruction set changes a result.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -15,11 +16,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # Four registers a value hide the latency of the sampler's long chains of arithmetic.
-WIDTH = 64 if "+avx512f" in (config.CPU_FEATURES or binding.get_host_cpu_features().flatten()) else 32
+_REGISTERS = 4
+_FEATURES = config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+WIDTH = _REGISTERS * (16 if "+avx512f" in _FEATURES else 8)
 
 Floats: TypeAlias = Any
 Ints: TypeAlias = Any
-Mask: TypeAlias = Any
 
 _I32 = ir.IntType(32)
 
@@ -90,7 +92,6 @@ _operator(operator.lshift, lambda b, _, x, y: b.shl(x, y))
 _operator(operator.rshift, lambda b, _, x, y: b.ashr(x, y))
 _operator(operator.lt, _compare("<"), _MASK)
 _operator(operator.gt, _compare(">"), _MASK)
-_operator(operator.ge, _compare(">="), _MASK)
 _operator(min, lambda b, real, x, y: b.select(_compare("<")(b, real, x, y), x, y))
 _operator(max, lambda b, real, x, y: b.select(_compare(">")(b, real, x, y), x, y))
 
@@ -119,11 +120,21 @@ as_ints = _unary(_FLOATS, _INTS, lambda b, x: b.bitcast(x, _INTS.llvm))
 unsigned_to_floats = _unary(_INTS, _FLOATS, lambda b, x: b.uitofp(x, _FLOATS.llvm))
 sqrt = _unary(_FLOATS, _FLOATS, lambda b, x: _call(b, f"llvm.sqrt.{_FLOATS.suffix}", x))
 floor = _unary(_FLOATS, _FLOATS, lambda b, x: _call(b, f"llvm.floor.{_FLOATS.suffix}", x))
-any_of = _unary(
-    _MASK,
-    types.boolean,
-    lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)),
-)
+# The compiler then works out what leads to the first lane alone, and so does it once.
+first_lane = _unary(_FLOATS, types.float32, lambda b, x: b.extract_element(x, _I32(0)))
+
+
+def _any_negative(builder: Any, x: Any) -> Any:
+    # One register's signs are quick to read. Joining the masks of four comparisons is not.
+    size = WIDTH // _REGISTERS
+    part = ir.VectorType(_I32, size)
+    parts = (ir.Constant(part, list(range(first, first + size))) for first in range(0, WIDTH, size))
+    joined = functools.reduce(builder.or_, (builder.shuffle_vector(x, x, lanes) for lanes in parts))
+    signs = builder.bitcast(builder.icmp_signed("<", joined, ir.Constant(part, None)), ir.IntType(size))
+    return builder.icmp_unsigned("!=", signs, signs.type(0))
+
+
+any_negative = _unary(_INTS, types.boolean, _any_negative)
 
 
 @intrinsic
