@@ -75,8 +75,9 @@ def _infected_in_the_fit(problem: Problem, history: dict[str, np.ndarray]) -> np
 
 def _traced(particle_filter: ParticleFilter, result: Pass, chosen: np.ndarray) -> _Arrays:
     """The outputs of these final particles and their ancestors, on [particle, day, ...]."""
-    lineages, (outputs,) = result.lineages(chosen), particle_filter.recording.read(result.lanes.recorded)
-    return {name: values[lineages, np.arange(lineages.shape[1])] for name, values in outputs.items()}
+    return particle_filter.recording.read(
+        partial(result.lanes.recorded_along, lanes=result.lineages(chosen))
+    )[0]
 
 
 def _last_states(result: Pass, chosen: np.ndarray) -> _Arrays:

@@ -33,8 +33,17 @@ from surgecast.ensemble.kernel.simd import (
 # From this mean on, the expansion's distribution function is within 6e-4 of the binomial's.
 _EXPANSION_FROM = 6.0
 _CHANCE, _LARGE = SAMPLER_ROW, SAMPLER_ROW + 1
-_SEARCH_LIMIT = 33
+_SEARCH_LIMIT, _TERMS_A_ROUND = 32, 4
 _RECIPROCALS = (1 / np.arange(1, _SEARCH_LIMIT + 1)).astype(np.float32)
+
+# p or, above one half, p - 1; then the `search_terms` of its size.
+Chance = tuple[float, float, float]
+
+
+@inlined
+def search_terms(p: Floats) -> tuple[Floats, Floats]:
+    """What a search needs of a p up to one half: log(1 - p), and minus the odds."""
+    return log_complement(p), p / (p - 1.0)
 
 
 @inlined
@@ -65,19 +74,18 @@ def _where_negative(sign: Ints, x: Floats) -> Floats:
 
 
 @inlined
-def _search(size: Floats, p: Floats, above: Floats, wanted: Ints, fixed: bool) -> Ints:
+def _search(size: Floats, log_q: Floats, odds: Floats, above: Floats, wanted: Ints) -> Ints:
     """Count the k for which P(X > k) exceeds `above`, one minus the uniform, where `wanted` is negative."""
-    scale, excess = exp_parts(_where_negative(wanted, size * _once(fixed, log_complement(p))))
+    scale, excess = exp_parts(_where_negative(wanted, size * log_q))
     mass, survival = fma(scale, excess, scale), fma(scale, 0.0 - excess, 1.0 - scale)
     # The floor keeps rounding error in the running sum from carrying a search far into the tail.
     gap = max(above, survival * 4e-6) - survival
-    odds = _once(fixed, p / (p - 1.0))
-    slope = fma(size, _once(fixed, 0.0 - odds), _once(fixed, 0.0 - odds))
+    slope = fma(size, 0.0 - odds, 0.0 - odds)
     count = ints(0)
-    for k in range(0, _SEARCH_LIMIT, 3):
+    for k in range(0, _SEARCH_LIMIT, _TERMS_A_ROUND):
         # A finished lane's mass is cleared now and then, before it can become a slow denormal number.
         mass = _where_negative(as_ints(gap), mass)
-        for j in range(3):
+        for j in range(_TERMS_A_ROUND):
             count = count - (as_ints(gap) >> 31)
             mass = mass * fma(slope, item(_RECIPROCALS, k + j), odds)
             gap = gap + mass
@@ -92,8 +100,9 @@ def _chance(memory: np.ndarray, fixed: bool, p: float) -> Floats:
 
 
 @inlined
-def _up_to_half(memory: np.ndarray, n: int, bits: int, fixed: bool, p: float) -> Ints:
+def _up_to_half(memory: np.ndarray, n: int, bits: int, fixed: bool, shared: Chance) -> Ints:
     """Each stage reads its inputs from rows `n` and `bits` afresh, to keep few values in registers."""
+    p = abs(shared[0])
     small = as_ints(to_floats(load(memory, n)) * _chance(memory, fixed, p) - _EXPANSION_FROM)
     some_large, some_small = any_negative(small ^ -1), any_negative(small)
     count = ints(0)
@@ -107,7 +116,10 @@ def _up_to_half(memory: np.ndarray, n: int, bits: int, fixed: bool, p: float) ->
         above = fma(unsigned_to_floats(load(memory, bits) ^ -1), 2.0**-32, 2.0**-33)
         # P(X > 0) is at most the mean, which settles most draws from a nearly empty compartment.
         wanted = as_ints(size * chance - _EXPANSION_FROM) & as_ints(above - size * chance)
-        count = _search(size, chance, above, wanted, fixed) if any_negative(wanted) else ints(0)
+        count = ints(0)
+        if any_negative(wanted):
+            log_q, odds = (floats(shared[1]), floats(shared[2])) if fixed else search_terms(chance)
+            count = _search(size, log_q, odds, above, wanted)
         if some_large:
             forget()
             mean = to_floats(load(memory, n)) * _chance(memory, fixed, p)
@@ -117,12 +129,12 @@ def _up_to_half(memory: np.ndarray, n: int, bits: int, fixed: bool, p: float) ->
 
 
 @inlined
-def binomial_fixed(memory: np.ndarray, n: int, signed: float, bits: int) -> Ints:
-    """A draw with the counts in row `n`, and p or, above one half, p - 1. It uses up row `bits`."""
-    reflected = np.float32(signed).view(np.int32) < 0
+def binomial_fixed(memory: np.ndarray, n: int, chance: Chance, bits: int) -> Ints:
+    """A draw with the counts in row `n`, and one chance for all lanes. It uses up row `bits`."""
+    reflected = np.float32(chance[0]).view(np.int32) < 0
     if reflected:
         store(memory, bits, load(memory, bits) ^ -1)
-    count = _up_to_half(memory, n, bits, True, abs(signed))
+    count = _up_to_half(memory, n, bits, True, chance)
     return load(memory, n) - count if reflected else count
 
 
@@ -135,5 +147,5 @@ def binomial(memory: np.ndarray, n: int, p: int, bits: int) -> Ints:
         store(memory, bits, where(chance > 0.5, load(memory, bits) ^ -1, load(memory, bits)))
         chance = max(min(chance, 1.0 - chance), 0.0)
     store(memory, _CHANCE, chance)
-    count = _up_to_half(memory, n, bits, False, 0.0)
+    count = _up_to_half(memory, n, bits, False, (0.0, 0.0, 0.0))
     return where(as_floats(load(memory, p)) > 0.5, load(memory, n) - count, count) if reflected else count

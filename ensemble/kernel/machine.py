@@ -3,10 +3,11 @@
 import numpy as np
 
 from surgecast.ensemble.kernel import opcodes as op
-from surgecast.ensemble.kernel.binomial import binomial, binomial_fixed
+from surgecast.ensemble.kernel.binomial import binomial, binomial_fixed, search_terms
 from surgecast.ensemble.kernel.elementary import exp, log, normal
 from surgecast.ensemble.kernel.jit import entry_point, inlined
 from surgecast.ensemble.kernel.simd import (
+    WIDTH,
     Floats,
     Ints,
     any_negative,
@@ -98,7 +99,9 @@ def _generate(memory: np.ndarray, counters: np.ndarray, counter: int, tick: int)
 def _random(code: int, tape: np.ndarray, at: int, memory: np.ndarray, line: np.ndarray, bits: int) -> None:
     target, n = item(tape, at + 1), item(tape, at + 2)
     if code == op.BINOMIAL_FIXED:
-        store(memory, target, binomial_fixed(memory, n, item(line, item(tape, at + 3)), bits))
+        column, columns = item(tape, at + 3), line.shape[1]
+        chance = item(line, column), item(line, columns + column), item(line, 2 * columns + column)
+        store(memory, target, binomial_fixed(memory, n, chance, bits))
     elif code == op.BINOMIAL:
         store(memory, target, binomial(memory, n, item(tape, at + 3), bits))
     elif code == op.NORMAL:
@@ -156,6 +159,17 @@ def _execute(
             at += 3
 
 
+@inlined
+def _add_search_terms(line: np.ndarray) -> None:
+    """Take every column for a chance, and work out for all tiles what a search would wait for."""
+    rows = line.shape[1] // WIDTH
+    for row in range(rows):
+        signed = as_floats(load(line, row))
+        log_q, odds = search_terms(min(max(signed, 0.0 - signed), 0.5))
+        store(line, rows + row, log_q)
+        store(line, 2 * rows + row, odds)
+
+
 @entry_point
 def advance(
     tape: np.ndarray,
@@ -173,18 +187,21 @@ def advance(
 ) -> None:
     """Take `state` [tile, row, lane] through days `first` to `stop`.
 
-    Outputs go to `record` [day, tile, output, lane]. `identities` [tile, 2, lane] holds each lane's seed and
+    Outputs go to `record` [tile, day, output, lane]. `identities` [tile, 2, lane] holds each lane's seed and
     attempt. `counters` [counter, 5] holds a key and the last word of each random counter. `epoch` numbers
-    day 0, so that a date always has the same draws.
+    day 0, so that a date always has the same draws. `table` [day, 3, column] has a multiple of `WIDTH`
+    columns, and two spare lines under each day's.
     """
     tiles, rows = state.shape[:2]
+    for day in range(first, stop):
+        _add_search_terms(table[day])
     for tile in range(tiles):
         store(memory, op.SEED_ROW, load(identities, 2 * tile))
         store(memory, op.ATTEMPT_ROW, load(identities, 2 * tile + 1))
         for row in range(rows):
             store(memory, op.STATE_ROW + row, load(state, tile * rows + row))
         for day in range(first, stop):
-            line, outputs = table[day], record[day, tile]
+            line, outputs = table[day], record[tile, day]
             # One call serves all four sections, which keeps the compiled code small.
             for moment in range(-2 if day == first else -1, steps_per_day + 1):
                 section = op.DUSK if moment == steps_per_day else min(moment + 2, op.STEP)

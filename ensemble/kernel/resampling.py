@@ -52,12 +52,15 @@ def resample(
             extras += 1
         placed = reach
 
-    flat = state.reshape(-1)
+    children, sources = spare[holes : holes + extras], spare[particles : particles + extras]
     for k in range(extras):
-        child, parent = spare[holes + k], spare[particles + k]
+        child, parent = children[k], sources[k]
         parents[child] = parent
-        to = np.uint64(child // WIDTH * rows * WIDTH + child % WIDTH)
-        source = np.uint64(parent // WIDTH * rows * WIDTH + parent % WIDTH)
-        for offset in range(np.uint64(0), np.uint64(rows * WIDTH), np.uint64(WIDTH)):
-            flat[to + offset] = flat[source + offset]
+        children[k] = child // WIDTH * rows * WIDTH + child % WIDTH
+        sources[k] = parent // WIDTH * rows * WIDTH + parent % WIDTH
+    # Row by row, since one row of all the tiles stays in cache.
+    for row in range(rows):
+        flat = state.reshape(-1)[row * WIDTH :]
+        for k in range(extras):
+            flat[np.uint32(children[k])] = flat[np.uint32(sources[k])]
     return top + math.log(total / particles), total * total / squares

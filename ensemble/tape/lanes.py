@@ -54,9 +54,11 @@ class Lanes:
         tiles = -(-self.size // WIDTH)
         counters = [(*_key(purpose, label, stream), number) for label, stream, number in program.counters]
         self._counters = np.array(counters, np.int32).reshape(-1, 5)
-        self._table = program.table.astype(np.float32)
+        columns = program.table.shape[1]
+        self._table = np.zeros((program.days, 3, whole_tiles(columns)), np.float32)
+        self._table[:, 0, :columns] = program.table
         self._memory = _aligned(program.rows, WIDTH)
-        self._record = _aligned(program.days, tiles, len(program.records), WIDTH)
+        self._record = _aligned(tiles, program.days, len(program.records), WIDTH)
 
         def tiled(rows: list[tuple[np.ndarray | float, bool]]) -> np.ndarray:
             flat = np.empty((len(rows), tiles * WIDTH), np.int32)
@@ -100,8 +102,15 @@ class Lanes:
 
     def recorded(self, output: int, first: int = 0, stop: int | None = None) -> np.ndarray:
         """One output on [lane, day], for days that have been run."""
-        days = self._record[first:stop, :, output]
-        values = days.reshape(len(days), days.shape[1] * days.shape[2]).T[: self.size]
+        tiles = self._record[:, first:stop, output].swapaxes(1, 2)
+        return self._typed(output, tiles.reshape(len(tiles) * tiles.shape[1], tiles.shape[2])[: self.size])
+
+    def recorded_along(self, output: int, lanes: np.ndarray) -> np.ndarray:
+        """One output on [path, day], where `lanes` [path, day] has the lane that each path is in."""
+        tile, lane = np.divmod(lanes, self._record.shape[-1])
+        return self._typed(output, self._record[tile, np.arange(lanes.shape[1]), output, lane])
+
+    def _typed(self, output: int, values: np.ndarray) -> np.ndarray:
         return values if self.program.records[output] else values.view(np.float32)
 
 

@@ -5,19 +5,21 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from surgecast.ensemble.kernel.binomial import binomial, binomial_fixed
+from surgecast.ensemble.kernel.binomial import binomial, binomial_fixed, search_terms
 from surgecast.ensemble.kernel.opcodes import RANDOM_ROW, STATE_ROW
-from surgecast.ensemble.kernel.simd import WIDTH, store
+from surgecast.ensemble.kernel.simd import WIDTH, first_lane, floats, store
 
 N, P = STATE_ROW, STATE_ROW + 1
 
 
 @numba.njit
 def _sample(n, p, signed, fixed, bits, memory, out):
+    log_q, odds = search_terms(floats(abs(signed)))
+    chance = signed, first_lane(log_q), first_lane(odds)
     for tile in range(len(bits)):
         for lane in range(WIDTH):
             memory[N, lane], memory[P, lane], memory[RANDOM_ROW, lane] = n[tile, lane], p, bits[tile, lane]
-        count = binomial_fixed(memory, N, signed, RANDOM_ROW) if fixed else binomial(memory, N, P, RANDOM_ROW)
+        count = binomial_fixed(memory, N, chance, RANDOM_ROW) if fixed else binomial(memory, N, P, RANDOM_ROW)
         store(out, tile, count)
 
 
