@@ -22,6 +22,10 @@ class ModelError(ValueError):
     def __str__(self) -> str:
         return f"{'.'.join(map(str, self.path))}: {self.cause}" if self.path else self.cause
 
+    def located(self, path: Path) -> "ModelError":
+        """This error with a path, unless it has one."""
+        return self if self.path else ModelError(self.cause, path)
+
 
 @contextmanager
 def located(*path: str | int) -> Iterator[None]:
@@ -29,7 +33,7 @@ def located(*path: str | int) -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        raise (error if error.path else ModelError(error.cause, path)) from None
+        raise error.located(path) from None
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -5,11 +5,11 @@ import copy
 import datetime as dt
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from surgecast.ensemble.errors import ModelError, located, require
+from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.expressions import evaluate, names_in, walk
@@ -28,6 +28,11 @@ def entries_of(definition: Any) -> list[Any]:
         parts = definition.values() if isinstance(definition, dict) else definition
         return [entry for part in parts for entry in entries_of(part)]
     return [definition]
+
+
+class _Kind(NamedTuple):
+    lasts: bool  # through the day, whatever happens in its steps
+    by_stratum: bool
 
 
 class Scope:
@@ -51,6 +56,7 @@ class Scope:
         self._lasting: dict[tuple[str, int], Value] = {}
         self._momentary: dict[tuple[str, int], Value] = {}
         self._needs: dict[str, frozenset[str]] = {}
+        self._kinds: dict[str, _Kind] = {}
         self._open: list[str] = []
         self._counts: Callable[[str, int], Value] | None = None
         self._everyone: Callable[[str, int], Value] | None = None  # the counts that `N` is the sum of
@@ -76,11 +82,15 @@ class Scope:
         return moment
 
     def value(self, expression: float | str, stratum: int, *path: str | int) -> Value:
-        with located(*path):
+        try:
             return evaluate(expression, self, stratum)
+        except ModelError as error:  # As `located` would, which takes longer than most expressions.
+            raise error.located(path) from None
 
     def needs(self, expression: float | str) -> frozenset[str]:
         """Every name that an expression uses, directly or through parameters and outputs."""
+        if expression in self._needs:
+            return self._needs[expression]
         return frozenset().union(*map(self._needs_of, names_in(expression)))
 
     def is_flow(self, expression: str) -> bool:
@@ -114,25 +124,27 @@ class Scope:
         return days
 
     def name(self, name: str, stratum: int) -> Value:
-        if isinstance(self.parameters.get(name), Regionwide):
-            stratum = 0
-        key = name, stratum
-        for known in (self._lasting, self._momentary):
-            if key in known:
-                return known[key]
+        lasts, by_stratum = self._kinds.get(name) or self._kind(name)
+        known, key = self._lasting if lasts else self._momentary, (name, stratum if by_stratum else 0)
+        if key in known:
+            return known[key]
         if name in self._open:
             raise ModelError(
                 f"'{name}' is defined by itself: {' -> '.join([*self._open[self._open.index(name) :], name])}"
             )
         self._open.append(name)
         try:
-            value = self._look_up(name, stratum)
+            known[key] = self._look_up(*key)
         finally:
             self._open.pop()
-        changing = ["force", "flow", *self.model.compartments, *["N"] * self.model.is_open]
-        lasts = self._needs_of(name).isdisjoint(changing)
-        (self._lasting if lasts else self._momentary)[key] = value
-        return value
+        return known[key]
+
+    def _kind(self, name: str) -> _Kind:
+        needs, moving = self._needs_of(name), {"force", "flow", *self.model.compartments}
+        lasts = needs.isdisjoint(moving) and not ("N" in needs and self.model.is_open)
+        by_stratum = not isinstance(self.parameters.get(name), Regionwide)
+        self._kinds[name] = _Kind(lasts, by_stratum)
+        return self._kinds[name]
 
     def special(self, function: str, args: list[ast.expr], stratum: int) -> Value:
         if function == "flow":

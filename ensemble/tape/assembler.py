@@ -17,7 +17,10 @@ def _last_uses(graph: Graph) -> dict[Node, int]:
     for node in reversed(graph.nodes):
         if node in last:
             for arg in node.args:
-                last[arg] = max(last.get(arg, -1), node.index if arg.section == node.section else _FOREVER)
+                if arg.section != node.section:
+                    last[arg] = _FOREVER
+                elif last.get(arg, -1) < node.index:
+                    last[arg] = node.index
     return last
 
 
@@ -40,14 +43,11 @@ class _Assembler:
         if node.code == op.SUM:
             return [node.data, len(rows) - node.data, *rows]
         if node.code == op.DOT:
-            start, *weights = map(self.column, node.data)
-            counts = sum(arg.whole for arg in node.args)
-            return [
-                start,
-                counts,
-                len(rows) - counts,
-                *(x for pair in zip(rows, weights, strict=True) for x in pair),
-            ]
+            counts = [arg.whole for arg in node.args].count(True)
+            operands = [self.column(node.data[0]), counts, len(rows) - counts]
+            for row, weight in zip(rows, node.data[1:], strict=True):
+                operands += row, self.column(weight)
+            return operands
         if node.code <= op.UNIFORM:
             (place, stream, position), p = node.data
             counter = self.counters.setdefault((place, stream, position // 4), len(self.counters))
@@ -81,11 +81,9 @@ class _Assembler:
             if node.code == READ:
                 continue
             operands = self.operands(node)
-            self.free += [
-                self.rows[arg]
-                for arg in dict.fromkeys(node.args)
-                if self.last[arg] == node.index and arg.code != READ and arg not in held
-            ]
+            for arg in dict.fromkeys(node.args):
+                if self.last[arg] == node.index and arg.code != READ and arg not in held:
+                    self.free.append(self.rows[arg])
             self.rows[node] = in_place.get(node) or self.row(lasting=self.last[node] == _FOREVER)
             self.tape += [node.code, self.rows[node], *operands]
         if section == op.DUSK:

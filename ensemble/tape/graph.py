@@ -22,6 +22,7 @@ Name: TypeAlias = tuple[int, str]  # a place's index and a name
 Draw: TypeAlias = tuple[int, str, int]  # a place's index, a stream and a position in it
 
 READ = -1
+_NUMBERS = (float, int)
 
 
 @dataclass(eq=False, slots=True)
@@ -37,7 +38,7 @@ class Node:
 
 
 def is_number(value: Value, number: float) -> bool:
-    return isinstance(value, float | int) and value == number
+    return isinstance(value, _NUMBERS) and value == number
 
 
 def plain(value: Value) -> float:
@@ -47,7 +48,25 @@ def plain(value: Value) -> float:
 
 
 def identity(value: Shared) -> Hashable:
-    return value.tobytes() if isinstance(value, np.ndarray) else float(value).hex()
+    """What equal values share. Zero is told from minus zero."""
+    return value.tobytes() if isinstance(value, np.ndarray) else value or repr(float(value))
+
+
+def _alone(terms: dict[Node, Shared], constant: Shared) -> Node | None:
+    """The result that a sum consists of, if it is one result as it stands."""
+    if len(terms) == 1 and is_number(constant, 0):
+        ((node, weight),) = terms.items()
+        return node if is_number(weight, 1) else None
+    return None
+
+
+def _signed(p: Shared) -> Shared:
+    """A chance as the kernel takes it. The distance from 1 is taken before rounding to single precision."""
+    if isinstance(p, np.ndarray):
+        p = np.clip(p, 0.0, 1.0) + 0.0
+        return np.where(p > 0.5, -(1.0 - p), p)
+    p = min(max(p, 0.0), 1.0) + 0.0
+    return -(1.0 - p) if p > 0.5 else p
 
 
 class Lane:
@@ -73,6 +92,8 @@ class Lane:
     def __mul__(self, other: Value) -> Value:
         if isinstance(other, Lane):
             return self.graph.apply(op.MULTIPLY, self, other)
+        if is_number(other, 1):
+            return self
         if not (other.any() if isinstance(other, np.ndarray) else other):
             return 0.0
         constant = 0.0 if is_number(self.constant, 0) else self.constant * other
@@ -98,10 +119,10 @@ class Lane:
     @property
     def whole(self) -> bool:
         """Whether this is a sum and difference of counts, and so exact in integers."""
-        return is_number(self.constant, 0) and all(
-            node.whole and (is_number(weight, 1) or is_number(weight, -1))
-            for node, weight in self.terms.items()
-        )
+        for node, weight in self.terms.items():
+            if not (node.whole and is_number(abs(weight), 1)):
+                return False
+        return is_number(self.constant, 0)
 
 
 class Graph:
@@ -126,33 +147,37 @@ class Graph:
         section: int = op.ONCE,
     ) -> Node:
         full = (code, args, key, section)
-        if full not in self._made:
-            section = max([section, *(arg.section for arg in args)])
-            self._made[full] = Node(len(self.nodes), code, args, data, section, whole)
-            self.nodes.append(self._made[full])
-        return self._made[full]
+        if (node := self._made.get(full)) is None:
+            for arg in args:
+                if arg.section > section:
+                    section = arg.section
+            node = self._made[full] = Node(len(self.nodes), code, args, data, section, whole)
+            self.nodes.append(node)
+        return node
 
     def _lane(self, node: Node) -> Lane:
         return Lane(self, {node: 1.0})
 
     def _real(self, value: Value) -> Node:
         terms, constant = (value.terms, value.constant) if isinstance(value, Lane) else ({}, value)
+        if (alone := _alone(terms, constant)) and not alone.whole:
+            return alone
         args = tuple(sorted(terms, key=lambda node: (not node.whole, node.index)))
-        weights = [constant, *(terms[node] for node in args)]
-        if len(args) == 1 and not args[0].whole and is_number(constant, 0) and is_number(weights[1], 1):
-            return args[0]
-        section = op.DAWN if any(isinstance(weight, np.ndarray) for weight in weights) else op.ONCE
+        weights = [constant, *map(terms.get, args)]
+        section = op.DAWN if np.ndarray in map(type, weights) else op.ONCE
         return self._node(op.DOT, args, weights, tuple(map(identity, weights)), whole=False, section=section)
 
     def _count(self, value: Value) -> Node:
-        if isinstance(value, float | int) and value == int(value):
+        if isinstance(value, Lane) and (alone := _alone(value.terms, value.constant)) and alone.whole:
+            return alone
+        if isinstance(value, _NUMBERS) and value == int(value):
             return self._node(op.WHOLE, (), int(value), int(value), whole=True)
         if not (isinstance(value, Lane) and value.whole):
             return self._node(op.ROUND, (self._real(value),), None, None, whole=True)
         terms = value.terms
         args = tuple(sorted(terms, key=lambda node: (-terms[node], node.index)))
-        added = sum(is_number(weight, 1) for weight in terms.values())
-        return args[0] if added == len(args) == 1 else self._node(op.SUM, args, added, added, whole=True)
+        added = list(terms.values()).count(1)
+        return self._node(op.SUM, args, added, added, whole=True)
 
     def _copy(self, node: Node, section: int, key: Hashable = None) -> Node:
         return self._node(op.COPY, (node,), None, key, whole=node.whole, section=section)
@@ -185,10 +210,7 @@ class Graph:
         if isinstance(p, Lane):
             code, args, signed = op.BINOMIAL, (self._count(n), self._real(p)), None
         else:
-            # The distance from 1 is taken before rounding to single precision.
-            p = np.clip(p, 0.0, 1.0) + 0.0
-            signed = np.where(p > 0.5, -(1.0 - p), p)[()]
-            code, args = op.BINOMIAL_FIXED, (self._count(n),)  # type: ignore[assignment]
+            code, args, signed = op.BINOMIAL_FIXED, (self._count(n),), _signed(p)  # type: ignore[assignment]
         return self._lane(self._node(code, args, (draw, signed), draw, whole=True, section=section))
 
     def read(self, name: Name, section: int, *, whole: bool = False) -> Lane:
