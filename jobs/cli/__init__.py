@@ -5,6 +5,8 @@ stack only inside `main`, so that `--help` answers at once.
 """
 
 import argparse
+import atexit
+import gc
 import importlib.metadata
 import io
 import logging
@@ -50,8 +52,16 @@ def _prepare_output() -> None:
         sys.stdout.reconfigure(encoding=None if as_it_is else "utf-8", errors="backslashreplace")
 
 
+def _collect_less_garbage() -> None:
+    """For a process of our own. Searching what imports create takes a fifth of a short command's time."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0 on success, 2 for bad input, 130 for Ctrl-C and 1 otherwise."""
+    if argv is None:
+        _collect_less_garbage()
     args = _parser().parse_args(argv)
     log = logging.getLogger("surgecast")
     log.addHandler(handler := logging.StreamHandler(sys.stderr))

@@ -41,9 +41,8 @@ def _priors(plan: "Plan") -> list[str]:
 
 def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.planning.plan import Plan
+    from surgecast.jobs.planning.sizes import block_seeds, count_tasks, stored_days, trajectory_bytes
     from surgecast.jobs.running.announcements import age_bands, reading_lines, warning_line
-    from surgecast.jobs.running.projection import count_tasks
-    from surgecast.jobs.running.store_contents import block_seeds, stored_dates, trajectory_bytes
 
     plan = Plan(job_from_arguments(args), args.regions)
     job, timeline = plan.job, plan.timeline
@@ -51,7 +50,7 @@ def main(args: argparse.Namespace) -> int:
     fitting, more_fitting, fits = 0, False, []
     for own in plan.diseases.values():
         if fit := own.job.fit:
-            fitting += len(own.problems) * (fit.work.restarts * own.job.filtered + 1)
+            fitting += len(own.problems) * (1 if fit.is_serial else fit.work.restarts + 1)
             fits.append(f"{fit.method}, {own.timeline.first} to {timeline.as_of}")
             more_fitting |= fit.gives_intervals
     rows = {
@@ -63,7 +62,7 @@ def main(args: argparse.Namespace) -> int:
         "By date": ", ".join(_covariates(plan)),
         "By age": ", ".join(age_bands(plan)),
         "Priors": f"\n{'':14}".join(_priors(plan)),
-        "Dates": f"{timeline.stored} to {timeline.last} ({len(stored_dates(plan)):,} days)",
+        "Dates": f"{timeline.stored} to {timeline.last} ({stored_days(plan):,} days)",
         "Outputs": ", ".join(output.name for output in plan.outputs),
         "Thresholds": ", ".join(entry["name"] for entry in plan.thresholds.descriptions),
         "Runs": f"{cells * plan.seeds:,}",

@@ -31,26 +31,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    cluster, job = options_from_arguments(args), job_from_arguments(args)
+    from surgecast.jobs.compute.startup import Startup
 
-    from surgecast.jobs import run_job
+    with Startup(options_from_arguments(args)) as startup:
+        job = job_from_arguments(args)
+
+        from surgecast.jobs.planning.plan import Plan
+        from surgecast.jobs.report.paths import path_beside, report_path
+        from surgecast.jobs.running.run import run_plan
+
+        asked = None if args.report is None else report_path(args.report)
+        store = run_plan(
+            Plan(job, args.regions),
+            args.out,
+            startup,
+            overwrite=args.overwrite,
+            reuse_fit=args.reuse_fit,
+            warm_start=args.warm_start,
+        )
+
     from surgecast.jobs.report.page import write_page
-    from surgecast.jobs.report.paths import path_beside, report_path
     from surgecast.jobs.summary import Results, brief_text
     from surgecast.regions.readers.wording import in_shell
     from surgecast.storage import open_store
     from surgecast.storage.files import redact
 
-    asked = None if args.report is None else report_path(args.report)
-    store = run_job(
-        job,
-        args.out,
-        regions=args.regions,
-        cluster=cluster,
-        overwrite=args.overwrite,
-        reuse_fit=args.reuse_fit,
-        warm_start=args.warm_start,
-    )
     results = Results(store, open_store(args.out, group="fit") if job.fit else None)
     name = in_shell(redact(args.out))
     print(f"{brief_text(results)}\n\nThe full tables: surgecast summary {name}", flush=True)

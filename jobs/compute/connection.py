@@ -10,13 +10,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, Security, SpecCluster
 
 from surgecast.jobs.compute.address import reachable_host
 from surgecast.jobs.compute.errors import ClusterError, OptionError
 from surgecast.jobs.compute.fleet import Fleet, Watch, watches
-from surgecast.jobs.compute.local import LocalFleet
+from surgecast.jobs.compute.local import LocalFleet, usable_cores
 from surgecast.jobs.compute.options import ClusterOptions, SlurmOptions, TlsFiles
 from surgecast.jobs.compute.worker import LEAN_CONFIG
 
@@ -41,7 +40,18 @@ def connect(options: ClusterOptions | None = None) -> Iterator[Client]:
     ClusterError
         If the scheduler cannot be reached, or no worker arrives in `options.worker_timeout` seconds.
     """
-    options = options or ClusterOptions()
+    with connected(options or ClusterOptions()) as client:
+        if isinstance(fleet := watches[client].fleet, LocalFleet):
+            # The others are moments behind, and callers size their work by the cores they find.
+            deadline = time.monotonic() + 30
+            while watches[client].threads(client) < fleet.cores and time.monotonic() < deadline:
+                time.sleep(0.02)
+        yield client
+
+
+@contextlib.contextmanager
+def connected(options: ClusterOptions, local: LocalFleet | None = None) -> Iterator[Client]:
+    """`connect`, as soon as there is one worker. `local` has this machine's, if they have been started."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(_quiet())
         fleet: Fleet | None = None
@@ -50,14 +60,9 @@ def connect(options: ClusterOptions | None = None) -> Iterator[Client]:
         elif options.slurm:
             client, fleet = _start_on_slurm(stack, options.slurm, options)
         else:
-            client, fleet = _start_here(stack, options)
-        watch = watches[client] = Watch(options.patience, fleet)
-        watch.wait(client)
-        if isinstance(fleet, LocalFleet):
-            # The others are moments behind, and callers size their work by the cores they find.
-            deadline = time.monotonic() + 30
-            while watch.threads(client) < fleet.cores and time.monotonic() < deadline:
-                time.sleep(0.02)
+            client, fleet = _start_here(stack, options, local)
+        watches[client] = Watch(options.patience, fleet)
+        watches[client].wait(client)
         yield client
 
 
@@ -138,16 +143,14 @@ def _start_scheduler(
     return client
 
 
-def _start_here(stack: contextlib.ExitStack, options: ClusterOptions) -> tuple[Client, Fleet]:
+def _start_here(
+    stack: contextlib.ExitStack, options: ClusterOptions, local: LocalFleet | None
+) -> tuple[Client, Fleet]:
     if options.tls:
         raise OptionError("TLS files are for --scheduler or --slurm; a local run listens on 127.0.0.1 alone")
-    cores = options.workers or CPU_COUNT
-    if cores > max(2 * CPU_COUNT, 8):
-        log.warning("Using this machine's %d cores, not %d", CPU_COUNT, cores)
-        cores = CPU_COUNT
     # The workers start before the scheduler and also stop before it, or it would wait for them.
     with contextlib.ExitStack() as starting:
-        fleet = starting.enter_context(LocalFleet(cores))
+        fleet = starting.enter_context(local or LocalFleet(usable_cores(options)))
         client = _start_scheduler(stack, options, None, host="127.0.0.1")
         stack.push(starting.pop_all())
     fleet.join(client.scheduler.address)

@@ -5,12 +5,13 @@ import threading
 import time
 import weakref
 from abc import ABC, abstractmethod
-from typing import Self
-
-from distributed import Client
+from typing import TYPE_CHECKING, Self
 
 from surgecast.jobs.compute.errors import ClusterError
 from surgecast.jobs.compute.options import ClusterOptions
+
+if TYPE_CHECKING:  # Local workers are started before it is imported.
+    from distributed import Client
 
 log = logging.getLogger("surgecast.compute")
 
@@ -65,10 +66,10 @@ class Watch:
 
     def __init__(self, patience: float, fleet: Fleet | None = None) -> None:
         self._patience = patience
-        self._fleet = fleet
+        self.fleet = fleet
         self._empty_since: float | None = None
 
-    def threads(self, client: Client) -> int:
+    def threads(self, client: "Client") -> int:
         try:
             if client.status != "running":
                 raise OSError
@@ -79,16 +80,16 @@ class Watch:
             self._empty_since = None
             return threads
         self._empty_since = self._empty_since or time.monotonic()
-        if self._fleet and self._fleet.failure:
-            raise ClusterError(self._fleet.failure)
+        if self.fleet and self.fleet.failure:
+            raise ClusterError(self.fleet.failure)
         if time.monotonic() - self._empty_since > self._patience:
-            cause = self._fleet.explain() if self._fleet else "Start some with `dask worker ADDRESS`."
+            cause = self.fleet.explain() if self.fleet else "Start some with `dask worker ADDRESS`."
             raise ClusterError(
                 f"no worker arrived in {self._patience:g} s (--worker-timeout sets the wait). {cause}"
             )
         return 0
 
-    def wait(self, client: Client) -> int:
+    def wait(self, client: "Client") -> int:
         """Block until there is a worker, and count the threads."""
         started = reported = time.monotonic()
         while not (threads := self.threads(client)):
@@ -100,10 +101,10 @@ class Watch:
         return threads
 
 
-watches: weakref.WeakKeyDictionary[Client, Watch] = weakref.WeakKeyDictionary()
+watches: weakref.WeakKeyDictionary["Client", Watch] = weakref.WeakKeyDictionary()
 
 
-def watch_of(client: Client) -> Watch:
+def watch_of(client: "Client") -> Watch:
     """The watch that `connect` set up, or a default one for a client of the caller's own."""
     return watches.get(client) or Watch(ClusterOptions().patience)
 

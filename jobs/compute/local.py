@@ -11,7 +11,10 @@ import subprocess
 import sys
 import time
 
+from dask.system import CPU_COUNT
+
 from surgecast.jobs.compute.fleet import Fleet
+from surgecast.jobs.compute.options import ClusterOptions
 
 log = logging.getLogger("surgecast.compute")
 
@@ -22,6 +25,14 @@ ONE_THREAD = dict.fromkeys(
 _FAILED_STARTS = 3
 
 
+def usable_cores(options: ClusterOptions) -> int:
+    cores = options.workers or CPU_COUNT
+    if cores > max(2 * CPU_COUNT, 8):
+        log.warning("Using this machine's %d cores, not %d", CPU_COUNT, cores)
+        return CPU_COUNT
+    return cores
+
+
 def share_cores(cores: int) -> list[int]:
     """Threads for each process: one on a laptop; up to four where a process per core would waste memory."""
     processes = min(cores, max(8, -(-cores // 4)))
@@ -29,20 +40,25 @@ def share_cores(cores: int) -> list[int]:
 
 
 class LocalFleet(Fleet):
-    """The processes start at once, so that their imports overlap the scheduler's start."""
+    """The processes start at once, so that their imports overlap the client's work.
+
+    `prepared` ones also load what a run needs. The last of those leaves its core to the client until `join`.
+    """
 
     check_seconds = 0.2
 
-    def __init__(self, cores: int) -> None:
+    def __init__(self, cores: int, *, prepared: bool = False) -> None:
         super().__init__()
-        self.cores = cores
+        self.cores, self._prepared = cores, prepared
         self._threads = share_cores(cores)
-        self._processes = [self._launch(threads) for threads in self._threads]
+        early = max(len(self._threads) - prepared, 1)
+        self._processes = [self._launch(threads) for threads in self._threads[:early]]
         self._address = ""
         self._errors: list[float] = []
 
     def join(self, address: str) -> None:
         self._address = address
+        self._processes += map(self._launch, self._threads[len(self._processes) :])
         for process in self._processes:
             self._send_address(process)
         self.keep_running()
@@ -71,11 +87,11 @@ class LocalFleet(Fleet):
     def explain(self) -> str:
         return "The worker processes on this machine did not start."
 
-    @staticmethod
-    def _launch(threads: int) -> subprocess.Popen[bytes]:
+    def _launch(self, threads: int) -> subprocess.Popen[bytes]:
+        arguments = (str(number) for number in (threads, os.getpid(), int(self._prepared)))
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "surgecast.jobs.compute.worker", str(threads), str(os.getpid())],
+            [sys.executable, "-P", "-m", "surgecast.jobs.compute.worker", *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             bufsize=0,

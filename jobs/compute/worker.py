@@ -48,13 +48,25 @@ async def _serve(threads: int) -> None:
         await worker.finished()
 
 
-def _main(threads: int, client_pid: int) -> None:
+def _prepare() -> None:
+    import surgecast.jobs.running.fit_tasks
+    import surgecast.jobs.running.projection  # noqa: F401
+    from surgecast.ensemble.tape.lanes import compile_kernel
+
+    compile_kernel()
+
+
+def _main(threads: int, client_pid: int, prepared: int) -> None:
     gc.set_threshold(50_000)  # At the default, imports set off hundreds of fruitless collections.
     try:
         client = psutil.Process(client_pid)
     except psutil.NoSuchProcess:
         return
     threading.Thread(target=_exit_with, args=[client], daemon=True).start()
+
+    if prepared:
+        _prepare()
+    gc.freeze()  # What has been imported stays, so later collections need not look at it.
 
     from distributed.config import get_loop_factory
 

@@ -161,6 +161,11 @@ class Fit(Section):
         return self.method == "pmcmc" or bool(self.profile)
 
     @property
+    def is_serial(self) -> bool:
+        """Whether no two parts of one region's fit can run side by side."""
+        return self.method == "least-squares" or (self.work.restarts == 1 and not self.gives_intervals)
+
+    @property
     def profiled(self) -> dict[str, tuple[float | None, float | None]]:
         return {
             name: (limits.low, limits.high) if limits else (None, None)

@@ -1,7 +1,7 @@
 """Fits every region on Dask. Each task keeps its result as a checkpoint, so a rerun does only the rest."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from distributed import Client
@@ -14,8 +14,13 @@ from surgecast.jobs.running.fitting import Fitter
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.storage import Target
 
+# Calls a function with each tuple of arguments, under a label, and gives the results in any order.
+_Run = Callable[[Callable[..., Any], Sequence[tuple], str], Iterable[Any]]
+
 # A fault in one region's fit is its result, so that it does not stop the others.
 _FAULTS = (ValueError, ArithmeticError)
+# The results of a stage, up to a few MB for each fit, wait in the client's memory.
+_FITS_IN_STEP = 500
 
 
 def _as_model_error(error: Exception) -> ModelError:
@@ -42,7 +47,7 @@ def _finish_task(target: Target, key: str, finish: Callable[[], RegionFit]) -> t
 
 
 def _run_stages(
-    client: Client, target: Target, stages: Mapping[str, Stage], number: int
+    run: _Run, target: Target, stages: Mapping[str, Stage], number: int
 ) -> dict[str, list[Any] | ModelError]:
     """Each fit's results in order, or its first fault. `number` counts the stages that have gone before."""
     names = {key: [f"{key}-{number}-{i}" for i in range(len(stage.calls))] for key, stage in stages.items()}
@@ -53,7 +58,7 @@ def _run_stages(
     ]
     labels = {stage.label for stage in stages.values()}
     label = labels.pop() if len(labels) == 1 else f"Fitting, stage {number + 1}"
-    found = dict(run_tasks(client, _stage_task, tasks, total=len(tasks), label=label))
+    found = dict(run(_stage_task, tasks, label))
 
     def outcome(key: str) -> list[Any] | ModelError:
         results: list[Any] = []
@@ -66,8 +71,8 @@ def _run_stages(
     return {key: outcome(key) for key in stages}
 
 
-def fit_regions(client: Client, target: Target, fitters: Sequence[Fitter]) -> dict[str, str]:
-    """Leave each region's fit in the checkpoint named by its key. Returns each failure's reason by key."""
+def _fit_in_step(run: _Run, target: Target, fitters: Sequence[Fitter]) -> dict[str, str]:
+    """Take the fits through their stages together. Returns each failure's reason by key."""
     failed: dict[str, str] = {}
     finishes: dict[str, Callable[[], RegionFit]] = {}
     under_way = {fitter.key: fitter.stages() for fitter in fitters}
@@ -85,11 +90,30 @@ def fit_regions(client: Client, target: Target, fitters: Sequence[Fitter]) -> di
                 failed[key] = str(_as_model_error(error))
         if not stages:
             break
-        results = _run_stages(client, target, stages, number)
+        results = _run_stages(run, target, stages, number)
 
     last = [(target, key, finish) for key, finish in finishes.items()]
-    label = "Smoothing" if number else "Fitting"
-    for key, fault in run_tasks(client, _finish_task, last, total=len(last), label=label):
+    for key, fault in run(_finish_task, last, "Smoothing"):
         if fault:
             failed[key] = str(fault)
+    return failed
+
+
+def _whole_task(target: Target, fitter: Fitter) -> dict[str, str]:
+    return _fit_in_step(lambda function, tasks, _: itertools.starmap(function, tasks), target, [fitter])
+
+
+def fit_regions(client: Client, target: Target, fitters: Sequence[Fitter]) -> dict[str, str]:
+    """Leave each region's fit in the checkpoint named by its key. Returns each failure's reason by key."""
+
+    def run(function: Callable[..., Any], tasks: Sequence[tuple], label: str) -> Iterable[Any]:
+        return run_tasks(client, function, tasks, total=len(tasks), label=label)
+
+    failed: dict[str, str] = {}
+    # One task makes the whole of a serial fit, so its stages share their set-up and wait for no other region.
+    for reasons in run(_whole_task, [(target, f) for f in fitters if f.settings.is_serial], "Fitting"):
+        failed |= reasons
+    staged = [fitter for fitter in fitters if not fitter.settings.is_serial]
+    for first in range(0, len(staged), _FITS_IN_STEP):
+        failed |= _fit_in_step(run, target, staged[first : first + _FITS_IN_STEP])
     return failed

@@ -13,6 +13,7 @@ from distributed import Client
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.jobs.compute import run_tasks
+from surgecast.jobs.planning.sizes import SCENARIOS_PER_TASK
 from surgecast.jobs.running.checkpoints import from_bytes
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.jobs.running.simulations import GroupProjection
@@ -20,9 +21,6 @@ from surgecast.storage import Block, StoreError, Target
 
 if TYPE_CHECKING:  # Workers do without it, and so without xarray and the readers.
     from surgecast.jobs.planning.plan import Plan
-
-# A task's scenarios share the days before they differ; the limit keeps a large grid spread over the cores.
-_SCENARIOS_PER_TASK = 6
 
 _worker = threading.local()
 
@@ -70,12 +68,8 @@ def _shares(
             by_seeds[range(block.first_seed, block.stop_seed)][block.scenario].append(block.region)
         for seeds, wanted in by_seeds.items():
             entries = iter(wanted.items())
-            while some := dict(itertools.islice(entries, _SCENARIOS_PER_TASK)):
+            while some := dict(itertools.islice(entries, SCENARIOS_PER_TASK)):
                 yield group, seeds, some
-
-
-def count_tasks(plan: "Plan", blocks_per_scenario: int) -> int:
-    return len(plan.groups) * blocks_per_scenario * -(-len(plan.scenarios) // _SCENARIOS_PER_TASK)
 
 
 def project(

@@ -10,7 +10,8 @@ from distributed import Client
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.tape.lanes import compile_kernel
-from surgecast.jobs.compute import ClusterOptions, check_workers, connect, run_tasks, unwinding_on_sigterm
+from surgecast.jobs.compute import ClusterOptions, check_workers, run_tasks, unwinding_on_sigterm
+from surgecast.jobs.compute.startup import Startup
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.group import with_joined_failures
@@ -130,24 +131,24 @@ def run_job(
     xarray.Dataset
         The finished store, opened lazily.
     """
-    plan = Plan(load_job(job), [regions] if isinstance(regions, str) else regions)
-    return run_plan(
-        plan,
-        out,
-        cluster=cluster,
-        overwrite=overwrite,
-        reuse_fit=reuse_fit,
-        warm_start=warm_start,
-        storage_options=storage_options,
-    )
+    with Startup(cluster) as startup:
+        return run_plan(
+            Plan(load_job(job), [regions] if isinstance(regions, str) else regions),
+            out,
+            startup,
+            overwrite=overwrite,
+            reuse_fit=reuse_fit,
+            warm_start=warm_start,
+            storage_options=storage_options,
+        )
 
 
 @unwinding_on_sigterm()
 def run_plan(
     plan: Plan,
     out: Location,
+    startup: Startup,
     *,
-    cluster: ClusterOptions | Client | None = None,
     overwrite: bool = False,
     reuse_fit: Location | None = None,
     warm_start: Location | None = None,
@@ -166,10 +167,11 @@ def run_plan(
         writer = stack.enter_context(
             StoreWriter(out, layout, overwrite=overwrite, storage_options=storage_options)
         )
+        stack.push(startup)  # The workers stop before the store is released.
 
         @functools.cache
         def client() -> Client:
-            connected = cluster if isinstance(cluster, Client) else stack.enter_context(connect(cluster))
+            connected = startup.client
             check_workers(connected, writer.target)
             # One worker goes first, so that the others on its machine find the kernel in the cache.
             list(run_tasks(connected, compile_kernel, [()], total=0, label="Compiling"))

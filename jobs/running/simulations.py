@@ -16,6 +16,7 @@ from surgecast.ensemble.models.start import Transmission
 from surgecast.ensemble.models.system import System
 from surgecast.ensemble.simulation import Results, Simulation
 from surgecast.jobs.planning.group import Group
+from surgecast.jobs.planning.sizes import stored_days
 from surgecast.jobs.running.region_fit import RegionFit
 
 if TYPE_CHECKING:  # Workers do without these, and so without xarray and the readers.
@@ -113,8 +114,7 @@ class GroupProjection:
             for name, own in plan.diseases.items()
         }
         beds = tuple(plan.thresholds.beds_of(label) for label in labels)
-        days = (plan.timeline.last - plan.timeline.stored).days + 1
-        return cls(diseases, plan.outputs, beds, days, plan.job.base_seed)
+        return cls(diseases, plan.outputs, beds, stored_days(plan), plan.job.base_seed)
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import importlib.metadata
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,11 +19,10 @@ from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
+from surgecast.jobs.planning.sizes import block_seeds
 from surgecast.jobs.planning.sums import on_calendar
 from surgecast.storage import Layout, Variable
 
-# Enough seeds to spread the cost of a block's files, and few enough for a block to fit in this memory.
-_BLOCK_SEEDS, _BLOCK_BYTES = 1024, 64_000_000
 _OBSERVED_DAYS = 120
 _BRIDGED_WEEKS = 8
 _PACKAGES = ("surgecast", "numba", "numpy", "scipy", "scikit-learn", "xarray", "zarr", "distributed")
@@ -57,26 +55,6 @@ def output_attrs(output: Output) -> dict[str, str]:
 
 def labels(values: Any) -> np.ndarray:
     return np.array(list(values), object)
-
-
-def stored_dates(plan: Plan) -> pd.DatetimeIndex:
-    return pd.date_range(plan.timeline.stored, plan.timeline.last)
-
-
-def trajectory_bytes(plan: Plan) -> int:
-    sizes = {
-        "age": len(plan.regions[0].ages),
-        "risk": len(plan.regions[0].risks),
-        "disease": len(plan.diseases),
-    }
-    values = sum(math.prod(sizes[axis] for axis in output.axes) for output in plan.outputs)
-    return 4 * len(stored_dates(plan)) * values
-
-
-def block_seeds(plan: Plan) -> int:
-    joined = max(map(len, plan.groups))
-    fitting = _BLOCK_BYTES // (trajectory_bytes(plan) * joined) // 64 * 64
-    return plan.job.block_seeds or min(max(fitting, 64), _BLOCK_SEEDS)
 
 
 def _reports(plan: Plan, dates: pd.DatetimeIndex) -> dict[str, Any]:
@@ -238,7 +216,7 @@ def _static(plan: Plan) -> xr.Dataset:
         "region_name": ("region", labels(region.name for region in regions)),
         "scenario": labels(scenario.name for scenario in plan.scenarios),
         "seed": np.arange(plan.seeds),
-        "date": stored_dates(plan),
+        "date": pd.date_range(plan.timeline.stored, plan.timeline.last),
         "age": labels(regions[0].ages),
         "risk": labels(regions[0].risks),
     }

@@ -10,6 +10,7 @@ from distributed import Client
 from surgecast.ensemble.reducers import summarize
 from surgecast.jobs.compute import ClusterOptions
 from surgecast.jobs.compute.checks import installed_version
+from surgecast.jobs.compute.startup import Startup
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import digest
 from surgecast.jobs.report.page import write_page
@@ -94,7 +95,8 @@ def make_run(
     run = history.start(str(plan.timeline.as_of), inputs, _estimator_digest(plan))
     url = history.store(run)
     source = history.store(warm) if warm else None
-    store = run_plan(plan, url, cluster=cluster, overwrite=True, warm_start=source)
+    with Startup(cluster) as startup:
+        store = run_plan(plan, url, startup, overwrite=True, warm_start=source)
     check_failures(plan, store.attrs["failed_regions"], allow_failed)
 
     fit = open_store(url, group="fit") if plan.job.fit else None

@@ -58,11 +58,12 @@ def dated_rows(frame: pd.DataFrame, columns: Sequence[str], *, what: str, as_of:
 
 def numbers(column: pd.Series, *, what: str, signed: bool = False) -> pd.Series:
     """Read a column of `dated_rows` as floats, with NaN for empty cells."""
-    values = pd.to_numeric(column, errors="coerce").astype(float)
-    filled = column.notna() & (column.astype(str).str.strip() != "")
+    values, filled = pd.to_numeric(column, errors="coerce").astype(float), column.notna().to_numpy()
+    if column.dtype.kind not in "iuf":
+        filled = filled & (column.astype(str).str.strip() != "").to_numpy()
     for wrong, cause in (
-        (filled & ~np.isfinite(values), "is not a finite number"),
-        ((values < 0) & (not signed), "is negative"),
+        (filled & ~np.isfinite(values.to_numpy()), "is not a finite number"),
+        ((values.to_numpy() < 0) & (not signed), "is negative"),
     ):
         if wrong.any():
             row = int(np.argmax(wrong))

@@ -67,11 +67,12 @@ def _label(cell: object) -> str:
 
 
 def _never_falling(totals: pd.Series, what: str) -> pd.Series:
-    falls = (-totals.diff()).clip(lower=0).fillna(0)
+    falls = np.maximum(-np.diff(totals.to_numpy(), prepend=0), 0)
     if falls.sum() > max(_LARGEST_FALLS * totals.max(), _FEW_DOSES):
         raise InputError(
             f"{what}: the running total falls by {falls.sum():,.0f} in all, most on "
-            f"{falls.idxmax():%Y-%m-%d}; remove a broken report, or set cumulative to false for daily counts"
+            f"{totals.index[falls.argmax()]:%Y-%m-%d}; "
+            "remove a broken report, or set cumulative to false for daily counts"
         )
     return totals + falls.cumsum()
 
@@ -82,6 +83,8 @@ def _accumulated(daily: pd.Series) -> pd.Series:
 
 def _with_history(given: pd.Series, total: pd.Series | None) -> pd.Series:
     """Fill the days before a series' first report: along the all-ages total if there is one, else zero."""
+    if pd.notna(given.iloc[0]):
+        return given
     first = given.first_valid_index()
     earlier = given.index < first
     if total is None or not total[first] > 0:
@@ -91,11 +94,11 @@ def _with_history(given: pd.Series, total: pd.Series | None) -> pd.Series:
 
 def _without_double_counts(series: dict[tuple[str, str], pd.Series]) -> pd.DataFrame:
     """Take from each total, the narrowest first, the series that it covers."""
-    parts: dict[tuple[str, str], pd.Series] = {}
+    parts: dict[tuple[str, str], np.ndarray] = {}
     for age, risk in sorted(series, key=lambda key: key.count(ALL)):
         covered = sum(part for (a, r), part in parts.items() if age in (ALL, a) and risk in (ALL, r))
         # A total that runs ahead of its parts for a few days holds no extra doses, so keep only the
         # excess that lasts.
-        excess = (series[age, risk] - covered).clip(lower=0)
-        parts[age, risk] = excess[::-1].cummin()[::-1].ffill()
-    return pd.DataFrame(parts)
+        excess = pd.Series(np.maximum(series[age, risk].to_numpy() - covered, 0)[::-1])
+        parts[age, risk] = excess.cummin().bfill().to_numpy()[::-1]
+    return pd.DataFrame(parts, next(iter(series.values())).index)

@@ -29,6 +29,7 @@ _ALIASES = {
     "E": ("DFW",),
     "V": ("Rio Grande Valley", "RGV"),
 }
+_WORD, _CODE = re.compile(r"[^\W_]+"), re.compile(r"\s*0*(\d+)(\.0*)?\s*")
 _COUNTY_WORD = re.compile(r" (County|Parish|City and Borough|Borough|Census Area|Municipality|city)$")
 _KIND_WORDS = {
     "tsa": re.compile(r"\b(tsa|trauma service area)(\b|(?=[a-v]$))"),
@@ -38,14 +39,15 @@ _KIND_WORDS = {
 
 
 def _words(text: str) -> list[str]:
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return [_SHORT.get(word, word) for word in re.findall(r"[^\W_]+", plain.casefold())]
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return [_SHORT.get(word, word) for word in _WORD.findall(text.casefold())]
 
 
 @lru_cache(maxsize=8192)
 def fold(text: str) -> str:
     """Text without case, accents, spaces or punctuation; a code without its leading zeros."""
-    if code := re.fullmatch(r"\s*0*(\d+)(\.0*)?\s*", text):
+    if code := _CODE.fullmatch(text):
         return code[1]
     folded = "".join(_words(text))
     # Digits between other signs, as in 1+1, are no code.

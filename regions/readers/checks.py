@@ -70,8 +70,9 @@ def check_series(
     start = pd.Timestamp.min if since is None else pd.Timestamp(since)
     findings = []
     for region, rows in frame.groupby("region"):
+        by_date = rows.set_index("date").sort_index()
         for role in checked:
-            values = rows.set_index("date")[role].dropna().sort_index()
+            values = by_date[role].dropna()
             faults = _faults(values, role, end, period_days, alone=len(checked) == 1) if len(values) else ()
             for date, kind, text in faults:
                 if date >= start or kind in ("stale", "cumulative"):
@@ -166,32 +167,33 @@ def _jumps(values: pd.Series, steady: bool, period: int) -> Iterator[Fault]:
     if len(values) < 8:
         return
     # Square roots give small and large counts much the same noise.
-    roots = pd.Series(np.sqrt(values.to_numpy() + 0.375))
-    step = roots.diff().where(values.index.to_series().diff().dt.days.to_numpy() <= 2 * period)
-    usual = (
-        step.abs().rolling(29, center=True, min_periods=5).quantile(0.7).clip(lower=0.2 if steady else 0.7)
-    )
-    before = roots.rolling(3, min_periods=1).median().shift()
-    after = roots[::-1].rolling(3, min_periods=1).median().shift()[::-1]
+    roots = np.sqrt(values.to_numpy() + 0.375)
+    last, following = np.r_[np.nan, roots[:-1]], np.r_[roots[1:], np.nan]
+    adjacent = np.r_[False, np.diff(values.index.values) < np.timedelta64(2 * period + 1, "D")]
+    step = np.where(adjacent, roots - last, np.nan)
+    usual = pd.Series(abs(step)).rolling(29, center=True, min_periods=5).quantile(0.7).to_numpy()
+    usual = np.maximum(usual, 0.2 if steady else 0.7)
+    before = pd.Series(last).rolling(3, min_periods=1).median().to_numpy()
+    after = pd.Series(following[::-1]).rolling(3, min_periods=1).median().to_numpy()[::-1]
     sign = np.sign(step)
 
-    def far(level: pd.Series, steps: float) -> pd.Series:
+    def far(level: np.ndarray, steps: float) -> np.ndarray:
         """Where the series lies beyond `level`, on the side to which it has just stepped."""
         change, fold = (roots - level) * sign / usual, (roots / level) ** (2 * sign)
-        people = (roots**2 - level**2).abs()
+        people = abs(roots**2 - level**2)
         # In a noisy stretch the usual step is large, but a fivefold change of many people still stands out.
         gross = (fold > 5) & (people >= 40) & (change > steps / (3 if steady else 1.5))
         return gross | ((change > steps) & (fold > (1.3 if steady else 2)) & (people >= 15))
 
-    leaves = far(before, _STEPS) & far(roots.shift(), _STEPS / 2)
+    leaves = far(before, _STEPS) & far(last, _STEPS / 2)
     spike = leaves & far(after, _STEPS)
-    sudden = leaves & far(roots.shift(), _STEPS) & ~spike.shift(fill_value=False)
+    sudden = leaves & far(last, _STEPS) & ~np.r_[False, spike[:-1]]
     lasting = sudden & ((after - before) * sign > _STEPS / 2 * usual)
-    lasting &= ~spike | ((roots.shift(-1) - before) * sign > _STEPS * usual)
+    lasting &= ~spike | ((following - before) * sign > _STEPS * usual)
     if not steady:
         # A flow that goes on the same way, or rises over a whole week, is an epidemic at work.
-        lasting &= ~spike & ((after - roots) * sign < step.abs() / 2) & ((sign < 0) | (period == 1))
-    for index in np.flatnonzero(spike | lasting | (sudden & after.isna())):
+        lasting &= ~spike & ((after - roots) * sign < abs(step) / 2) & ((sign < 0) | (period == 1))
+    for index in np.flatnonzero(spike | lasting | (sudden & np.isnan(after))):
         day, count, previous = values.index[index], values.iloc[index], values.iloc[index - 1]
         if lasting[index]:
             verb = "rises" if count > previous else "falls"

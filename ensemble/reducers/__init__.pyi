@@ -1,0 +1,16 @@
+from .arrays import daily_quantiles as daily_quantiles
+from .arrays import period_totals as period_totals
+from .arrays import probability_by_date as probability_by_date
+from .arrays import run_values as run_values
+from .arrays import sum_regions as sum_regions
+from .fitted import fit_results as fit_results
+from .fitted import rt_by_day as rt_by_day
+from .observed import latest_observed as latest_observed
+from .outlook import Outlook as Outlook
+from .outlook import outlooks as outlooks
+from .policies import PolicyChoice as PolicyChoice
+from .policies import choose_policy as choose_policy
+from .summaries import NOT_REACHED as NOT_REACHED
+from .summaries import paired_differences as paired_differences
+from .summaries import summarize as summarize
+from .view import IncompleteError as IncompleteError

@@ -1,0 +1,34 @@
+"""A cluster that gets ready while the client plans. Importing this module is quick."""
+
+import contextlib
+import functools
+from typing import TYPE_CHECKING
+
+from surgecast.jobs.compute.local import LocalFleet, usable_cores
+from surgecast.jobs.compute.options import ClusterOptions
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Startup(contextlib.ExitStack):
+    """Starts this machine's workers at once, and any other cluster when `client` is first read.
+
+    Closing it stops whatever it started. A client of the caller's own is left as it is.
+    """
+
+    def __init__(self, cluster: "ClusterOptions | Client | None") -> None:
+        super().__init__()
+        self._cluster = cluster = ClusterOptions() if cluster is None else cluster
+        self._fleet = None
+        if isinstance(cluster, ClusterOptions) and not (cluster.scheduler or cluster.slurm):
+            self._fleet = self.enter_context(LocalFleet(usable_cores(cluster), prepared=True))
+
+    @functools.cached_property
+    def client(self) -> "Client":
+        """A client with at least one worker."""
+        from surgecast.jobs.compute.connection import connected
+
+        if not isinstance(self._cluster, ClusterOptions):
+            return self._cluster
+        return self.enter_context(connected(self._cluster, self._fleet))
