@@ -1,8 +1,9 @@
 """Plans a forecast: one model for all of a job's regions, and each region's values for it."""
 
 import itertools
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class RegionForecast:
 
     system: System
     start: Start
-    blending: Blending
+    blending: Callable[[], Blending]  # trains the other methods when first called, which can take a while
     revised: Mapping[str, Revised]
     days_early: Mapping[str, int]  # for each series, from its last report's day to the origin
 
@@ -198,7 +199,7 @@ class Forecaster:
         return RegionForecast(
             replace(system, model=self._model, estimated=estimated).with_parameters([parameters]),
             start.model_copy(update={"match": {own(name): size for name, size in start.match.items()}}),
-            self._methods.blending(reports, {name: each.doubt for name, each in revised.items()}),
+            partial(self._methods.blending, reports, {name: each.doubt for name, each in revised.items()}),
             revised,
             {name: 0 if self._scope.is_flow(name) else reports.days_early for name in daily},
         )

@@ -1,6 +1,7 @@
 """The methods that the particle filter is blended with, and the weight of each."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from surgecast.ensemble.forecasting.blend import Opinion
 from surgecast.ensemble.forecasting.learner import Examples, Learner
@@ -19,7 +20,11 @@ class OtherMethods:
         self, scope: Scope, settings: Forecast, examples: Examples | None, everywhere: Reports
     ) -> None:
         self._scope, self._settings, self._examples = scope, settings, examples
-        self._shared = self._trained(everywhere) if settings.share else None
+        self._everywhere = everywhere
+
+    @cached_property
+    def _shared(self) -> list[tuple[float, DampedTrend | Learner]]:
+        return self._trained(self._everywhere)
 
     def _trained(self, reports: Reports) -> list[tuple[float, DampedTrend | Learner]]:
         settings, leaders = self._settings, leading(self._scope, list(reports.series))
@@ -36,7 +41,7 @@ class OtherMethods:
 
     def blending(self, reports: Reports, doubts: Mapping[str, float]) -> Blending:
         """The forecasts for one region. A series that no method forecasts is rescaled like one that is."""
-        methods = self._trained(reports) if self._shared is None else self._shared
+        methods = self._shared if self._settings.share else self._trained(reports)
         opinions = tuple(
             Opinion(weight, method.quantiles(reports), method.title) for weight, method in methods
         )

@@ -44,13 +44,13 @@ def _without_weekdays(index: np.ndarray, last: dt.date) -> np.ndarray:
 
 def _slopes(index: np.ndarray, scale: float) -> np.ndarray:
     """The change into each step of a Whittaker smoother with this time scale, in steps."""
-    from scipy import sparse
-    from scipy.sparse.linalg import spsolve
+    from scipy.linalg import solveh_banded
 
-    size = len(index)
-    bends = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
-    system = sparse.diags_array(np.isfinite(index) * 1.0) + scale**4 * (bends.T @ bends)
-    slopes = np.diff(spsolve(system.tocsc(), np.nan_to_num(index)))
+    # Each second difference, (1, -2, 1), adds its products to the diagonal and the two bands below it.
+    bends = np.full(len(index) - 2, scale**4)
+    bands = np.array([np.convolve(bends, products) for products in ([1, 4, 1], [-2, -2, 0], [1, 0, 0])])
+    bands[0] += np.isfinite(index)
+    slopes = np.diff(solveh_banded(bands, np.nan_to_num(index), lower=True))
     return np.concatenate([slopes[:1], slopes])
 
 

@@ -8,7 +8,7 @@ from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.mixing import Mixing, after_travel, infectious_share
 from surgecast.ensemble.models.policy import Alert
-from surgecast.ensemble.models.reproduction import reproduction_number
+from surgecast.ensemble.models.reproduction import next_generation, reproduction_number
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.step import Step, count_name
 from surgecast.ensemble.models.system import System, Yesterday
@@ -125,7 +125,8 @@ class Dynamics:
     def rt(self, index: int, counts: Callable[[str, int], Value] | None = None) -> Value:
         scope, counts = self.scopes[index], counts or self._midnight(index)
         mixing = self._mixing(scope.at(counts), weekly=True)
-        return reproduction_number(scope, mixing, counts, iterations=_RT_ITERATIONS)
+        generation = next_generation(scope, mixing, counts)
+        return reproduction_number(generation, len(scope.place.ages), iterations=_RT_ITERATIONS)
 
     def program(self) -> Program:
         return program_for(self.system, self.graph)

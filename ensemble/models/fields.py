@@ -27,6 +27,7 @@ class Section(BaseModel):
         allow_inf_nan=False,
         use_attribute_docstrings=True,
         coerce_numbers_to_str=True,
+        defer_build=True,
     )
 
     @field_validator("*", mode="before")

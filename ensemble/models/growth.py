@@ -10,12 +10,12 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.models.dynamics import Dynamics
 from surgecast.ensemble.models.mixing import Mixing
 from surgecast.ensemble.models.model import Estimate
-from surgecast.ensemble.models.reproduction import infected_compartments, reproduction_number
+from surgecast.ensemble.models.reproduction import infected_compartments, next_generation, reproduction_number
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.start import Transmission
 from surgecast.ensemble.models.step import count_name
 from surgecast.ensemble.models.system import System
-from surgecast.ensemble.tape.graph import plain
+from surgecast.ensemble.tape.graph import Value, plain
 
 Counts = Mapping[tuple[str, int], float]  # by compartment and stratum; 0 if absent
 
@@ -35,7 +35,14 @@ def nobody_immune(system: System) -> Counts:
 def central_rt(day: System, counts: Counts) -> float:
     """The reproduction number of a `typical_day` at the parameters' central values."""
     scope = Scope(day).at(_reader(counts))
-    return plain(reproduction_number(scope, Mixing(scope), _reader(counts), iterations=30))
+    generation, ages = next_generation(scope, Mixing(scope), _reader(counts)), len(scope.place.ages)
+    # A generation is linear, and far quicker to repeat as a matrix.
+    columns = np.array([generation(alone) for alone in np.eye(ages).tolist()])
+
+    def by_matrix(shares: list[Value]) -> list[Value]:
+        return (np.array(shares)[:, None] * columns).sum(axis=0).tolist()
+
+    return plain(reproduction_number(by_matrix, ages, iterations=30))
 
 
 @dataclass

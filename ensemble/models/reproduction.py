@@ -14,6 +14,9 @@ from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.tape import functions as fn
 from surgecast.ensemble.tape.graph import Value, is_number
 
+# From the infectious share of each age group, the shares in the next generation of infections.
+Generation = Callable[[list[Value]], list[Value]]
+
 
 def infection_flows(scope: Scope) -> dict[str, Flow]:
     return {
@@ -55,13 +58,13 @@ def _stay(scope: Scope, way: Exit, stratum: int) -> tuple[Value, Value]:
     return alive * fn.ratio(fn.total(reaching[:-1]), gone), reaching[-1]
 
 
-def _transmission_ahead(scope: Scope, counts: Callable[[str, int], Value], stratum: int) -> dict[str, Value]:
+def _transmission_ahead(
+    moment: Scope, infected: list[str], infectious: list[str], stratum: int
+) -> dict[str, Value]:
     """For a person who enters each infected compartment, the days of full infectiousness still to come."""
-    model, infected = scope.model, infected_compartments(scope)
+    model = moment.model
     ahead: dict[str, Value] = dict.fromkeys(infected, 0.0)
     onward: dict[str, dict[str, Value]] = {name: {} for name in infected}
-    infectious = infectious_compartments(scope)
-    moment = scope.at(counts, force=lambda _: 0.0)
     ways = exits(moment, stratum)
     ways += [Exit(name, False, 0.0, []) for name in model.mortal if all(w.source != name for w in ways)]
     for way in ways:
@@ -87,14 +90,12 @@ def _transmission_ahead(scope: Scope, counts: Callable[[str, int], Value], strat
     return ahead
 
 
-def reproduction_number(
-    scope: Scope, mixing: Mixing, counts: Callable[[str, int], Value], *, iterations: int
-) -> Value:
-    """The dominant eigenvalue for one place by power iteration, leaving out travel."""
+def next_generation(scope: Scope, mixing: Mixing, counts: Callable[[str, int], Value]) -> Generation:
+    """For one place, leaving out travel."""
     exposed, unexposed = scope.at(counts, force=lambda _: 1.0), scope.at(counts, force=lambda _: 0.0)
-    gain = []
+    infected, infectious, gain = infected_compartments(scope), infectious_compartments(scope), []
     for stratum in scope.place.strata:
-        ahead = _transmission_ahead(scope, counts, stratum)
+        ahead = _transmission_ahead(unexposed, infected, infectious, stratum)
         value: Value = 0.0
         for name, flow in infection_flows(scope).items():
             slope = exposed.value(flow.rate or 0.0, stratum) - unexposed.value(flow.rate or 0.0, stratum)
@@ -107,7 +108,12 @@ def reproduction_number(
     def generation(shares: list[Value]) -> list[Value]:
         return by_age(exposed, lambda s: gain[s] * mixing.force(s, shares) * mixing.restriction(s, shares))
 
-    shares: list[Value] = [1.0] * len(scope.place.ages)
+    return generation
+
+
+def reproduction_number(generation: Generation, ages: int, *, iterations: int) -> Value:
+    """The dominant eigenvalue, by power iteration."""
+    shares: list[Value] = [1.0] * ages
     growth: Value = 0.0
     # Two generations at a time, so that groups that infect only each other converge too.
     for _ in range(iterations):

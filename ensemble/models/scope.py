@@ -3,6 +3,7 @@
 import ast
 import copy
 import datetime as dt
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -23,11 +24,20 @@ FROM_SCALE: dict[str, Callable[[Value], Value]] = {"log": fn.exp, "logit": fn.lo
 TO_SCALE: dict[str, Callable[[Value], Value]] = {"log": fn.log, "logit": fn.logit, "linear": lambda x: x}
 
 
+_text = functools.lru_cache(maxsize=4096)(ast.unparse)
+
+
 def entries_of(definition: Any) -> list[Any]:
     if isinstance(definition, dict | tuple):
         parts = definition.values() if isinstance(definition, dict) else definition
         return [entry for part in parts for entry in entries_of(part)]
     return [definition]
+
+
+def _is_by_stratum(definition: Any) -> bool:
+    if isinstance(definition, np.ndarray):
+        return definition.size > len(definition)
+    return isinstance(definition, dict | tuple)
 
 
 class _Kind(NamedTuple):
@@ -53,6 +63,10 @@ class Scope:
         self.model, self.place = system.model, system.places[index]
         self.parameters = {**self.model.parameters, **self.place.parameters}
         self.changes = [c for c in system.changes if not c.regions or self.place.label in c.regions]
+        self._stated_by_stratum = {
+            *(name for name, definition in self.parameters.items() if _is_by_stratum(definition)),
+            *(name for c in self.changes if c.ages or c.risks for name in (*c.set, *c.multiply)),
+        }
         self._lasting: dict[tuple[str, int], Value] = {}
         self._momentary: dict[tuple[str, int], Value] = {}
         self._needs: dict[str, frozenset[str]] = {}
@@ -142,16 +156,16 @@ class Scope:
     def _kind(self, name: str) -> _Kind:
         needs, moving = self._needs_of(name), {"force", "flow", *self.model.compartments}
         lasts = needs.isdisjoint(moving) and not ("N" in needs and self.model.is_open)
-        by_stratum = not isinstance(self.parameters.get(name), Regionwide)
-        self._kinds[name] = _Kind(lasts, by_stratum)
+        varies = not needs.isdisjoint({"N", *moving}) or not needs.isdisjoint(self._stated_by_stratum)
+        self._kinds[name] = _Kind(lasts, varies and not isinstance(self.parameters.get(name), Regionwide))
         return self._kinds[name]
 
     def special(self, function: str, args: list[ast.expr], stratum: int) -> Value:
         if function == "flow":
             if self._flows is None:
                 raise ModelError("flow() can be used only in outputs")
-            return self._flows(ast.unparse(args[0]), ast.unparse(args[1]), stratum)
-        key = ast.dump(args[0]) + function, 0 if function == "total" else stratum // len(self.place.risks)
+            return self._flows(_text(args[0]), _text(args[1]), stratum)
+        key = _text(args[0]) + function, 0 if function == "total" else stratum // len(self.place.risks)
         if key not in self._momentary:
             if function == "total":
                 value = fn.total(walk(args[0], self, other) for other in self.place.strata)
@@ -204,9 +218,8 @@ class Scope:
         if isinstance(definition, Yesterday):
             return self.graph.read((self.index, name), op.DAWN) if self.graph else 0.0
         if isinstance(definition, np.ndarray):
-            return _daily(
-                np.broadcast_to(definition, (len(definition), *place.population.shape))[:, age, risk] + 0.0
-            )
+            _, ages, risks = definition.shape  # An axis of one entry stands for all.
+            return _daily(definition[:, age % ages, risk % risks] + 0.0)
         if isinstance(definition, dict):
             if place.risks[risk] not in definition:
                 raise ModelError(

@@ -8,7 +8,7 @@ import xarray as xr
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.quantities import Crossing, crossings, quantities
-from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels
+from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
 
@@ -42,7 +42,7 @@ def daily_quantiles(
         regions = None if additive else set(view.regions)
         measures.append(Measure(name, name, lambda paths, _: paths.copy(), len(view.dates), regions))
     axes = {"bound": np.array(BOUNDS, dtype=object), "date": view.dates.values}
-    result = _gather(view, measures, axes, lambda _, paths: np.quantile(paths, levels, axis=0))
+    result = _gather(view, measures, axes, lambda _, paths: quantiles(paths, levels))
     for name in names:
         result[name].attrs = dict(dataset[name].attrs)
     return result.assign_attrs(interval=interval)
@@ -149,8 +149,9 @@ def _gather(
     labels = {"region": view.labels, "scenario": view.scenarios}
     coords = {axis: np.array(values, dtype=object) for axis, values in labels.items()} | axes
     arrays = {m.name: np.full([len(values) for values in coords.values()], np.nan) for m in measures}
+    rows = {label: row for row, label in enumerate(view.labels)}
     for region, scenario, runs in measure_runs(view, measures):
-        cell = view.labels.index(region), view.scenarios.index(scenario)
+        cell = rows[region], view.scenarios.index(scenario)
         for name, values in runs.items():
             arrays[name][cell] = finish(name, values)
     variables = {name: (tuple(coords), array) for name, array in arrays.items()}

@@ -1,16 +1,17 @@
 """What a fit says about the epidemic: Rt, prevalence and cumulative incidence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels
+from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels, quantiles
 from surgecast.ensemble.reducers.view import IncompleteError, StoreView
 
 _VARIABLES = ("rt", "prevalence", "ever_infected")
+_REGIONS_AT_ONCE = 100
 _RATES = {"prevalence": ("prevalence-per-1000", 1000), "ever_infected": ("cumulative-incidence-pct", 100)}
 
 
@@ -42,14 +43,14 @@ def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -
         sizes = population.sum([axis for axis in population.dims if axis != "region"])
         people = view.by_region(sizes.where(sizes > 0))  # 0 stands for a size that is not known
         last = fit.sel(date=slice(None, dataset.attrs.get("as_of"))).isel(date=[-1])
-        for region, paths in _paths(view, last[[name for name in _VARIABLES if name in fit]].compute()):
+        for region, paths in _paths(view, last[[name for name in _VARIABLES if name in fit]]):
             if unwritten := [name for name, values in paths.items() if np.isnan(values).any()]:
                 raise IncompleteError(f"the fit has no '{unwritten[0]}' for region {region} on its last day")
             if "rt" in paths:
-                rows.append([region, "rt", *np.quantile(paths["rt"], levels), np.nan])
+                rows.append([region, "rt", *quantiles(paths["rt"], levels), np.nan])
             for name, (quantity, per) in _RATES.items():
                 if name in paths and np.isfinite(people[region]):
-                    rates = np.quantile(paths[name], levels) * per / people[region]
+                    rates = quantiles(paths[name], levels) * per / people[region]
                     rows.append([region, quantity, *rates, np.nan])
             if "rt" in paths:
                 rows.append([region, "declining", np.nan, np.nan, np.nan, np.mean(paths["rt"] < 1)])
@@ -72,7 +73,7 @@ def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> 
     found = {}
     for region, paths in _paths(view, fit[[name for name in ("rt", "prevalence") if name in fit]]):
         if "rt" in paths:
-            bounds = np.quantile(paths["rt"], levels, axis=0)
+            bounds = quantiles(paths["rt"], levels)
             found[region] = [*bounds, np.where(np.isnan(bounds[0]), np.nan, (paths["rt"] < 1).mean(axis=0))]
     values = np.reshape(list(found.values()), (len(found), 4, fit.sizes["date"]))
     return xr.Dataset(
@@ -82,15 +83,22 @@ def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> 
     )
 
 
+def by_region(fit: xr.Dataset, regions: Sequence[str]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    """Each region's variables. Many regions share a chunk, so they are read some at a time."""
+    for first in range(0, len(regions), _REGIONS_AT_ONCE):
+        some = list(regions[first : first + _REGIONS_AT_ONCE])
+        arrays = {str(name): array.values for name, array in fit.sel(region=some).data_vars.items()}
+        for row, region in enumerate(some):
+            yield region, {name: values[row].astype(float) for name, values in arrays.items()}
+
+
 def _paths(view: StoreView, fit: xr.Dataset) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Each region's variables on (path, date), one region in memory at a time, and then the total's."""
+    """Each region's variables on (path, date), and then the total's."""
     fit = with_region_axis(fit)
     if absent := [region for region in view.regions if region not in fit.indexes["region"]]:
         raise ModelError(f"the fit has no region {absent[0]}; is it the fit of this store?")
     sums: dict[str, np.ndarray] = {}
-    for region in view.regions:
-        one = fit.sel(region=region).transpose("path", "date").compute()
-        paths = {str(name): array.values.astype(float) for name, array in one.data_vars.items()}
+    for region, paths in by_region(fit.transpose("region", "path", "date"), view.regions):
         yield region, paths
         if "rt" in paths and "prevalence" in paths:
             paths = paths | {"weighted": paths["rt"] * paths["prevalence"]}

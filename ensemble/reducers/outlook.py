@@ -9,7 +9,7 @@ import xarray as xr
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
-from surgecast.ensemble.reducers.statistics import interval_levels
+from surgecast.ensemble.reducers.statistics import interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
 
@@ -90,14 +90,14 @@ def outlooks(
         if scenario == scenarios[0]:
             reference[region], runs = runs, {}
         found[region, scenario] = Outlook(
-            {name: np.quantile(values, levels, axis=0) for name, values in series.items()},
+            {name: quantiles(values, levels) for name, values in series.items()},
             {name: values[:paths].copy() for name, values in series.items()},
             {
                 n: np.searchsorted(first, days[n], side="right") / len(first)
                 for n, first in first_days.items()
             },
             {
-                name: np.quantile(values.astype(float) - reference[region][name], levels)
+                name: quantiles(values.astype(float) - reference[region][name], levels)
                 for name, values in runs.items()
                 if name in reference.get(region, ())
             },

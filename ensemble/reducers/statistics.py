@@ -16,6 +16,18 @@ def interval_levels(interval: float) -> np.ndarray:
     return np.array([100, 100 - interval, 100 + interval]) / 200
 
 
+def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """`numpy.quantile` along the first axis. Sorting, which is vectorised, is several times as fast."""
+    ordered = np.array(values.T, order="C")
+    ordered.sort()
+    ranks = (len(values) - 1) * levels
+    below = ranks.astype(int)
+    low, high = (ordered[..., at].astype(float) for at in (below, np.minimum(below + 1, len(values) - 1)))
+    share = ranks - below
+    between = np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
+    return np.where(np.isnan(ordered[..., -1:]), np.nan, between).T
+
+
 def order_statistics(values: np.ndarray, levels: ArrayLike) -> np.ndarray:
     """Quantiles that are values of the sample, so that days stay whole and infinity is never averaged."""
     # Rounding keeps a product such as 100 * 0.07 from passing its whole number.

@@ -18,6 +18,7 @@ from surgecast.ensemble.reducers.statistics import (
     mean_error,
     order_statistics,
     quantile_errors,
+    quantiles,
 )
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -131,7 +132,7 @@ def paired_differences(dataset: xr.Dataset, *, against: str, interval: float = 8
 
 
 def _quantiles(values: np.ndarray, levels: np.ndarray) -> list[float]:
-    return np.quantile(values, levels).round(9).tolist()
+    return quantiles(values, levels).round(9).tolist()
 
 
 def _day(day: float, crossing: Crossing) -> str | float:

@@ -23,7 +23,8 @@ from surgecast.jobs.planning.spacing import (
     roles_in,
     scored_weekday,
 )
-from surgecast.regions.places import Region, containing_region, find_regions, match_region
+from surgecast.regions.places import Region, find_regions
+from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import read_capacity
 from surgecast.regions.readers.areas import hhs_regions
 from surgecast.regions.readers.kinds import HOSPITALS_REPORTING
@@ -39,16 +40,23 @@ _UNDATED = pd.Timestamp("1900-01-01")
 
 def _names_counties(labels: Sequence[str], regions: Sequence[Region]) -> bool:
     """Whether a file's rows are counties. One name alone cannot tell: Austin and Houston are counties too."""
-    states = find_regions(sorted({region.state for region in regions if region.state}), prefer="state")
-    return sum(containing_region(label, states) is not None for label in labels) > max(0.8 * len(labels), 1)
+    if all(
+        len(label) == 1 for label in labels
+    ):  # The TSAs' letters, which are not worth indexing every place.
+        return False
+    states = Matcher(
+        find_regions(sorted({region.state for region in regions if region.state}), prefer="state")
+    )
+    return sum(states.containing(label) is not None for label in labels) > max(0.8 * len(labels), 1)
 
 
 def labelled_rows(frame: pd.DataFrame, written: Mapping[str, str], regions: Sequence[Region]) -> pd.DataFrame:
     """The rows, under the names `written` in the file where those fit the regions and its labels do not."""
+    matcher = Matcher(regions)
     names = {
         label: text
         for label, text in written.items()
-        if text != label and not match_region(label, regions) and match_region(text, regions)
+        if text != label and not matcher.match(label) and matcher.match(text)
     }
     if not names or _names_counties(list(frame.region.unique()), regions):
         return frame
@@ -64,15 +72,15 @@ def rows_by_region(
         if additive and len(regions) > 1:
             raise ModelError("the file names no region, and the job has several; choose one with --regions")
         return {region.label: frame.drop(columns="region") for region in regions}
-    direct = {label: match_region(label, regions) for label in labels}
+    matcher = Matcher(regions)
+    direct = {label: matcher.match(label) for label in labels}
     if by_county := not any(direct.values()) or _names_counties(labels, regions):
-        direct = {label: containing_region(label, regions) for label in labels}
+        direct = {label: matcher.containing(label) for label in labels}
     owner = frame.region.map({label: region.label for label, region in direct.items() if region})
-    result = {}
+    by_label, result = {region.label: region for region in regions}, {}
     for label, rows in frame.groupby(owner, sort=False):
         parts, values = rows.region.nunique(), rows.drop(columns="region")
-        counties = next(len(region.counties) for region in regions if region.label == label)
-        if by_county and additive and parts < counties:
+        if by_county and additive and parts < (counties := len(by_label[label].counties)):
             log.warning("The figures for %s are sums over only %d of its %d counties", label, parts, counties)
         if parts > 1:
             grouped = values.groupby([key for key in keys if key in values] or np.zeros(len(values)))
@@ -131,7 +139,8 @@ class Data:
         frame = self.series.get(label)
         if frame is None or role not in frame:
             return np.full(len(dates), np.nan)
-        values = frame[role].reindex(dates).to_numpy(float)
+        # A date that the frame lacks has the position -1.
+        values = np.append(frame[role].to_numpy(float), np.nan)[frame.index.get_indexer(dates)]
         return np.where(values >= 0, values, np.nan)
 
     def reports(self, label: str, role: str, dates: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:

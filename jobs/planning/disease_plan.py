@@ -1,7 +1,8 @@
 """Resolves one disease of a job into the systems that its tasks run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError, located
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.revisions import Revised
+from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.ensemble.inference.observations import Observations
 from surgecast.ensemble.inference.priors import check_priors
 from surgecast.ensemble.inference.problem import Problem
@@ -46,8 +48,8 @@ class DiseasePlan:
 
     Attributes
     ----------
-    groups
-        What is to be projected.
+    group_labels
+        The regions that can be run, in the groups that travel joins.
     covariates
         The parameters that files give by date, by region.
     problems
@@ -105,15 +107,14 @@ class DiseasePlan:
             [(systems[label], [starts[label]]) for label in runnable], self.scenarios, self.outputs, self.name
         )
 
-        blendings = {}
+        self._blendings: dict[str, Callable[[], Blending]] = {}
         self.revised: dict[str, Mapping[str, Revised]] = {}
         if job.fit and job.fit.refinements:
             assert timeline.as_of
             wanted = {label: systems[label] for label in runnable}
             forecasts = region_forecasts(job, self.adjusted, timeline.as_of, wanted, setups, provenance)
             for label, each in forecasts.items():
-                systems[label], starts[label] = each.system, each.start
-                blendings[label] = replace(each.blending, coupling=self._coupling)
+                systems[label], starts[label], self._blendings[label] = each.system, each.start, each.blending
                 observations[label], self.revised[label] = each.corrected(observations[label]), each.revised
             self.outputs = self._outputs(systems[runnable[0]])
         for label, own_observations in observations.items():
@@ -124,15 +125,28 @@ class DiseasePlan:
             for label in observations
             if label not in self.failed
         }
-        self.groups = [
+        self._unblended = [
             Group(
                 _together([systems[label] for label in labels], travel),
                 tuple(starts[label] for label in labels),
-                tuple(blendings[label] for label in labels if blendings),
             )
             for labels, travel in joined
         ]
-        self.group_of = {group.system.labels: group for group in self.groups}
+        self.group_labels = [group.system.labels for group in self._unblended]
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """What is to be projected. A forecast's other methods are trained here, since a check needs none."""
+
+        def blendings(labels: Sequence[str]) -> tuple[Blending, ...]:
+            made = (self._blendings[label]() for label in labels if self._blendings)
+            return tuple(replace(blending, coupling=self._coupling) for blending in made)
+
+        return [replace(group, blendings=blendings(group.system.labels)) for group in self._unblended]
+
+    @cached_property
+    def group_of(self) -> dict[tuple[str, ...], Group]:
+        return dict(zip(self.group_labels, self.groups, strict=True))
 
     def _outputs(self, system: System) -> tuple[Output, ...]:
         staged = ["stage"] if any(scenario.policy for scenario in self.job.scenarios) else []

@@ -1,6 +1,7 @@
 """Hands a job's data and settings to the forecaster."""
 
 import datetime as dt
+import functools
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -52,15 +53,19 @@ def _reports(
         if at_age(role, 0) in columns
     }
     # Emergency visits often start years before the hospitals' counts.
-    visits = figures(EMERGENCY_SHARE, pd.date_range(end=as_of, periods=_VISITS_REPORTS, freq=dates.freq))
+    visits = figures(EMERGENCY_SHARE, _ending(as_of, _VISITS_REPORTS, period))
     series = {role: figures(role, dates) for role in roles}
     known_visits = visits if np.isfinite(visits).any() else None
     return Reports(series, as_of, period, spans, released, known_visits, data.days_early)
 
 
 def _dates(data: Data, as_of: dt.date) -> pd.DatetimeIndex:
-    period = data.period_days
-    return pd.date_range(end=as_of, periods=(as_of - data.first_date).days // period + 1, freq=f"{period}D")
+    return _ending(as_of, (as_of - data.first_date).days // data.period_days + 1, data.period_days)
+
+
+@functools.lru_cache(maxsize=8)
+def _ending(last: dt.date, count: int, period: int) -> pd.DatetimeIndex:
+    return pd.date_range(end=last, periods=count, freq=f"{period}D")
 
 
 def _all_regions(job: Job, data: Data, as_of: dt.date) -> Reports:

@@ -64,8 +64,7 @@ class Plan:
     @property
     def groups(self) -> list[tuple[str, ...]]:
         """The labels of the regions that can be run, in the groups that travel joins."""
-        groups = (group.system.labels for group in self.first.groups)
-        return [labels for labels in groups if labels[0] not in self.failed]
+        return [labels for labels in self.first.group_labels if labels[0] not in self.failed]
 
     def accounts(self) -> list[dict[str, Any]]:
         """How each of the user's files was read."""
@@ -87,7 +86,7 @@ class Plan:
         if any(plan.adjusted is not plan.data for plan in plans.values()):
             self.adjusted = summed_data([plan.adjusted for plan in plans.values()], names, flows)
         failed = _failures(plans, [region.label for region in self.regions], self.provenance)
-        self.failed = with_joined_failures(failed, (group.system.labels for group in first.groups))
+        self.failed = with_joined_failures(failed, first.group_labels)
         if not self.groups:
             label, reason = next(iter(self.failed.items()))
             raise ModelError(f"no region can be run; for {label}, {reason}", ("data",))

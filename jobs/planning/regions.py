@@ -25,6 +25,7 @@ from surgecast.regions.places import (
     union_of_counties,
     with_estimated_risk,
 )
+from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import read_population
 
 MAX_PEOPLE = 2_000_000_000  # counts are 32-bit
@@ -147,16 +148,21 @@ def label_of(name: str, regions: Sequence[Region]) -> str:
 
 
 def by_label(values: Mapping[str, _Entry], regions: Sequence[Region], *path: str | int) -> dict[str, _Entry]:
+    matcher = Matcher(regions)
     with at_key(*path):
-        return {label_of(name, regions): value for name, value in values.items()}
+        return {
+            region.label if (region := matcher.match(name)) else label_of(name, regions): value
+            for name, value in values.items()
+        }
 
 
 def chosen_regions(names: Sequence[str], regions: Sequence[Region]) -> list[Region]:
     """The regions that `--regions` names: the job's own where they fit, and otherwise built-in ones."""
     kind = regions[0].kind if regions[0].kind in ("tsa", "metro", "county", "state") else None
     chosen: dict[str, Region] = {}
+    matcher = Matcher(regions)
     for name in names:
-        own = match_region(name, regions)
+        own = matcher.match(name)
         try:
             found = [own] if own else find_regions([name], prefer=kind)
         except InputError:

@@ -21,7 +21,7 @@ def summed_outputs(plans: Mapping[str, DiseasePlan], provenance: Provenance) -> 
     """Each output that every disease has, as a sum and then by disease. Rt has no sum."""
     found = {
         name: [
-            (output, output.shape(plan.groups[0].system.places[0]))
+            (output, output.shape(plan.scopes[plan.regions[0].label].place))
             for output in plan.outputs
             if not output.name.startswith(TWIN_PREFIX)
         ]

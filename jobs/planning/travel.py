@@ -8,7 +8,8 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.inputs import Travel
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.regions import by_label
-from surgecast.regions.places import Region, match_region
+from surgecast.regions.places import Region
+from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import read_travel
 
 MAX_JOINED = 64
@@ -29,7 +30,8 @@ def _stated(travel: Travel, regions: Sequence[Region]) -> _Pairs:
 def _from_file(travel: Travel, regions: Sequence[Region], provenance: Provenance) -> _Pairs:
     with at_key("travel"):
         frame = provenance.read(read_travel, travel, "Travel").frame
-        matches = ((text, match_region(text, regions)) for text in {*frame.home, *frame.destination})
+        matcher = Matcher(regions)
+        matches = ((text, matcher.match(text)) for text in {*frame.home, *frame.destination})
         labels = {text: region.label for text, region in matches if region}
         rows = frame[frame.home.isin(labels) & frame.destination.isin(labels)].itertuples()
         pairs = {(labels[row.home], labels[row.destination]): row.value for row in rows}

@@ -16,7 +16,7 @@ from surgecast.ensemble.reducers.reported_days import (
     observed_daily,
     observed_spans,
 )
-from surgecast.ensemble.reducers.statistics import interval_levels
+from surgecast.ensemble.reducers.statistics import interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.estimates import has_intervals
 from surgecast.jobs.summary.results import by_gravity, region_names
@@ -164,7 +164,7 @@ class ChartData:
             paths = self.view.by_region(self.fit[variable].isel(date=shown).transpose(..., "path", "date"))
             self._history[key] = {}
             for label in self.regions:
-                bounds = np.quantile(paths[label], interval_levels(self.interval), axis=0)
+                bounds = quantiles(paths[label], interval_levels(self.interval))
                 # Days before a region's own fit starts hold the fill.
                 written = paths[label].min(axis=0) >= 0
                 self._history[key][label] = dates[shown][written], bounds[:, written]

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from surgecast.jobs.report.chart import Chart, Layer, draw, literal
+from surgecast.jobs.report.chart import Chart, literal
 
 _DIGITS = 4
-# Drawing is most of a report's time, and charts such as the fans differ only in what the page swaps.
+# Drawing is slow, and charts such as the fans differ only in what the page swaps.
 _DOCUMENTS: dict[str, str] = {}
 
 
@@ -111,30 +111,11 @@ def _design(chart: Chart) -> str:
 
 
 def _document(chart: Chart) -> str:
-    """The chart drawn by hvplot, with empty sources whose columns are named as its layers' are."""
-    import holoviews as hv
     from bokeh.embed import json_item
 
-    figure = hv.render(draw(chart, bare=True), backend="bokeh")
-    figure.update(name="figure", sizing_mode="stretch_width", height=chart.height, min_border_right=14)
-    # The wheel and a finger must scroll the page.
-    figure.tools = [tool for tool in figure.tools if type(tool).__name__ == "HoverTool"]
-    for renderer in figure.renderers:
-        _rewire(renderer, chart.layers[renderer.name])
-    return json.dumps(json_item(figure), separators=(",", ":"))
+    from surgecast.jobs.report.figures import empty_figure
 
-
-def _rewire(renderer: Any, layer: Layer) -> None:
-    from bokeh.core.property.vectorization import Field
-
-    renderer.update(selection_glyph=None, nonselection_glyph=None, hover_glyph=None, muted_glyph=None)
-    glyph = renderer.glyph
-    glyph.update(**{"x": "x", "top" if layer.kind == "bar" else "y": "y"})
-    if layer.kind == "heatmap":
-        glyph.update(fill_color=Field("value", glyph.fill_color.transform), width=1, height=1)
-    if layer.kind == "labels":
-        glyph.text = "text"
-    renderer.data_source.data = {column: [] for column in ("y", *layer.columns)}
+    return json.dumps(json_item(empty_figure(chart)), separators=(",", ":"))
 
 
 def bokeh_script() -> str:

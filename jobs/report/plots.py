@@ -11,8 +11,9 @@ from surgecast.ensemble.reducers import choose_policy
 from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report import comparisons, parameter_charts, time_charts
-from surgecast.jobs.report.chart import Chart, draw
+from surgecast.jobs.report.chart import Chart
 from surgecast.jobs.report.chart_data import ChartData
+from surgecast.jobs.report.overlays import draw
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.estimates import read_parameters
 

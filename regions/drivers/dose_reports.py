@@ -28,8 +28,8 @@ def cumulative_reports(frame: pd.DataFrame, *, as_of: Date | None, cumulative: b
     rows = checks.dated_rows(frame, ["age", *columns], what=WHAT, as_of=as_of)
     rows = rows.assign(
         doses=sum(checks.numbers(rows[name], what=WHAT, signed=not cumulative) for name in columns),
-        age=[_label(cell) for cell in rows["age"]],
-        risk=[_label(cell) for cell in rows["risk"]] if "risk" in rows else ALL,
+        age=_labels(rows["age"]),
+        risk=_labels(rows["risk"]) if "risk" in rows else ALL,
     ).dropna(subset="doses")
     if rows.empty:
         return pd.DataFrame()
@@ -37,13 +37,14 @@ def cumulative_reports(frame: pd.DataFrame, *, as_of: Date | None, cumulative: b
     rows.loc[(rows["age"] == ALL) & (rows["risk"] == UNKNOWN), "risk"] = ALL
     calendar = pd.date_range(rows.index[0], rows.index[-1])
     series = {}
-    for (age, risk), group in rows.groupby(["age", "risk"]):
+    for (age, risk), group in rows.groupby(["age", "risk"])["doses"]:
         what = f"{WHAT}, age {age!r}" + ("" if risk == ALL else f", risk {risk!r}")
         checks.one_row_a_day(group.index, what=what)
         if not cumulative and len(group) > 2 and np.diff(group.index).min() >= 7 * DAY:
             raise InputError(f"{what}: the counts are a week or more apart, not daily; give running totals")
-        given = _never_falling(group["doses"], what) if cumulative else _accumulated(group["doses"])
-        series[age, risk] = given.reindex(calendar).interpolate(limit_area="inside")
+        given = _never_falling(group, what) if cumulative else _accumulated(group)
+        daily = np.interp(range(len(calendar)), calendar.searchsorted(given.index), given, np.nan, np.nan)
+        series[age, risk] = pd.Series(daily, calendar)
 
     total = series[ALL, ALL].ffill() if (ALL, ALL) in series else None
     return _without_double_counts({key: _with_history(given, total) for key, given in series.items()})
@@ -57,6 +58,11 @@ def _dose_columns(frame: pd.DataFrame) -> tuple[str, ...]:
     if "doses" in frame and "doses" not in filled and not frame.empty:
         raise InputError(f"{WHAT}: the column 'doses' is empty; give it, or both {' and '.join(_PEOPLE)}")
     return ("doses",)
+
+
+def _labels(column: pd.Series) -> np.ndarray:
+    codes, cells = column.factorize(use_na_sentinel=False)
+    return np.array([_label(cell) for cell in cells], object)[codes]
 
 
 def _label(cell: object) -> str:

@@ -1,10 +1,10 @@
 """A variant's share of infections: a logistic curve, stated or fitted to sequence counts."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from surgecast.regions.drivers import checks
 from surgecast.regions.drivers.checks import DAY, Date, Dates
@@ -16,6 +16,11 @@ _CENTURY = 36_525.0
 # A bin that is all but certain to hold one lineage says nothing about scatter. Counting such bins
 # would let a long run of early zeros narrow the intervals.
 _INFORMATIVE_VARIANCE = 0.5
+
+
+def _logistic(log_odds: np.ndarray) -> np.ndarray:
+    """SciPy is slow to import, and most jobs need no more of it than this."""
+    return np.array([1 / (1 + math.exp(min(-x, 700))) for x in log_odds.tolist()])
 
 
 def logistic_share(dates: Dates, *, midpoint: Date, growth_rate: float) -> np.ndarray:
@@ -36,7 +41,7 @@ def logistic_share(dates: Dates, *, midpoint: Date, growth_rate: float) -> np.nd
     array([0.5 , 0.87])
     """
     checks.setting(growth_rate, "growth_rate")
-    return special.expit(growth_rate * _days_after(checks.moment(midpoint, "midpoint"), dates))
+    return _logistic(growth_rate * _days_after(checks.moment(midpoint, "midpoint"), dates))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +77,7 @@ class VariantFit:
         """Return the lower and upper ends of the share's pointwise 95% interval."""
         time = _days_after(self.midpoint, dates)
         half = np.sqrt(self._margin[0, 0] + 2 * self._margin[0, 1] * time + self._margin[1, 1] * time**2)
-        return special.expit(self.growth_rate * time - half), special.expit(self.growth_rate * time + half)
+        return _logistic(self.growth_rate * time - half), _logistic(self.growth_rate * time + half)
 
 
 def fit_variant(
@@ -185,6 +190,7 @@ def _lengths(starts: pd.DatetimeIndex, bin_days: int | None) -> np.ndarray:
 
 def _refuse_rise_and_fall(bins: pd.DataFrame, variant: str) -> None:
     """A line through a variant's rise and its replacement has a slope, but describes neither."""
+    from scipy import special
 
     def bound(rows: pd.DataFrame | pd.Series, level: float) -> pd.Series | float:
         return special.betaincinv(rows["count"] + 0.5, rows["sequences"] - rows["count"] + 0.5, level)
@@ -213,7 +219,7 @@ def _regress(time: np.ndarray, count: np.ndarray, total: np.ndarray) -> tuple[np
     weight = np.ones_like(time)
     for _ in range(30):
         line = _weighted_line(design, weight * count, weight * total)
-        share = special.expit(design @ line)
+        share = _logistic(design @ line)
         variance = total * share * (1 - share)
         used = variance >= _INFORMATIVE_VARIANCE
         if used.sum() >= _FEWEST_BINS:
@@ -224,20 +230,22 @@ def _regress(time: np.ndarray, count: np.ndarray, total: np.ndarray) -> tuple[np
         previous, weight = weight, 1 / (1 + extra * variance)
         if np.allclose(weight, previous, rtol=1e-5):
             break
+    from scipy import special
+
     covariance = np.linalg.inv(design.T * (weight * variance) @ design)
     return line, covariance * special.stdtrit(freedom, 0.975) ** 2, float(np.sqrt(extra))
 
 
 def _weighted_line(design: np.ndarray, count: np.ndarray, total: np.ndarray) -> np.ndarray:
     """Maximise the binomial likelihood."""
-    from scipy import optimize  # slow to import, and most jobs state their variant
+    from scipy import optimize
 
     def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
         odds = design @ line
-        return total @ np.logaddexp(0, odds) - count @ odds, design.T @ (total * special.expit(odds) - count)
+        return total @ np.logaddexp(0, odds) - count @ odds, design.T @ (total * _logistic(odds) - count)
 
     def curvature(line: np.ndarray) -> np.ndarray:
-        share = special.expit(design @ line)
+        share = _logistic(design @ line)
         return design.T * (total * share * (1 - share)) @ design
 
     return optimize.minimize(loss, np.zeros(2), jac=True, hess=curvature, method="trust-exact").x

@@ -2,8 +2,8 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.places.ages import AGES
@@ -143,18 +143,7 @@ def match_region(text: str, regions: Sequence[Region]) -> Region | None:
     Any spelling that `find_regions` takes will do, and so will the label of a user's own region. There is no
     guessing at near misses.
     """
-    text = str(text).strip()
-    # The literal label comes first, for users' labels that differ only in punctuation or leading zeros.
-    for same in (str, fold):
-        if same(text) and (found := [region for region in regions if same(region.label) == same(text)]):
-            return found[0] if len(found) == 1 else None
-    known = {(region.kind, region.code): region for region in regions}
-    fits = _candidates(text)
-    # In a file of metros "Rome" is Rome, GA, even when the job has only Utica-Rome.
-    if any(place.kind == "metro" and fit < Fit.PART for place, fit in fits.items()):
-        fits = {place: fit for place, fit in fits.items() if place.kind != "metro" or fit < Fit.PART}
-    best = _best({place: fit for place, fit in fits.items() if (place.kind, place.code) in known})
-    return known[best[0].kind, best[0].code] if len(best) == 1 else None
+    return Matcher(regions).match(text)
 
 
 def containing_region(text: str, regions: Sequence[Region]) -> Region | None:
@@ -163,7 +152,40 @@ def containing_region(text: str, regions: Sequence[Region]) -> Region | None:
     The text is always read as a county: "Austin" is Austin County, which lies in TSA Q. The result is None
     if it names no county in `regions`, or could be either of two.
     """
-    fits = _candidates(str(text).strip(), "county")
-    holders = {place: [region for region in regions if place.code in region.counties] for place in fits}
-    best = _best({place: fit for place, fit in fits.items() if holders[place]})
-    return min(holders[best[0]], key=lambda region: len(region.counties)) if len(best) == 1 else None
+    return Matcher(regions).containing(text)
+
+
+class Matcher:
+    """`match_region` and `containing_region` for many texts, with the regions indexed once."""
+
+    def __init__(self, regions: Sequence[Region]) -> None:
+        self._regions = regions
+        self._by_code = {(region.kind, region.code): region for region in regions}
+        # The literal label comes first, for users' labels that differ only in punctuation or leading zeros.
+        self._by_label: dict[Callable[[str], str], dict[str, list[Region]]] = {str: {}, fold: {}}
+        for same, found in self._by_label.items():
+            for region in regions:
+                found.setdefault(same(region.label), []).append(region)
+
+    @cached_property
+    def _holders(self) -> dict[str, Region]:
+        """The smallest region that holds each county."""
+        by_size = sorted(self._regions, key=lambda region: len(region.counties))
+        return {county: region for region in reversed(by_size) for county in region.counties}
+
+    def match(self, text: str) -> Region | None:
+        text = str(text).strip()
+        for same, labels in self._by_label.items():
+            if same(text) and (found := labels.get(same(text))):
+                return found[0] if len(found) == 1 else None
+        fits = _candidates(text)
+        # In a file of metros "Rome" is Rome, GA, even when the job has only Utica-Rome.
+        if any(place.kind == "metro" and fit < Fit.PART for place, fit in fits.items()):
+            fits = {place: fit for place, fit in fits.items() if place.kind != "metro" or fit < Fit.PART}
+        best = _best({place: fit for place, fit in fits.items() if (place.kind, place.code) in self._by_code})
+        return self._by_code[best[0].kind, best[0].code] if len(best) == 1 else None
+
+    def containing(self, text: str) -> Region | None:
+        fits = _candidates(str(text).strip(), "county")
+        best = _best({place: fit for place, fit in fits.items() if place.code in self._holders})
+        return self._holders[best[0].code] if len(best) == 1 else None

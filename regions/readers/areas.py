@@ -7,7 +7,8 @@ from collections.abc import Collection
 from functools import cache
 from typing import Any
 
-from surgecast.regions.places import Region, find_regions, match_region
+from surgecast.regions.places import find_regions
+from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers.numbers import is_number
 from surgecast.regions.readers.wording import shown, words
 
@@ -60,15 +61,15 @@ def is_total(cell: Any) -> bool:
 
 
 @cache
-def _pool(family: str) -> list[Region]:
+def _matcher(family: str) -> Matcher:
     groups = {"tsa": ["texas-tsas"], "county": ["texas-counties"], "state": ["us-states", "US"]}
-    return find_regions(groups[family])
+    return Matcher(find_regions(groups[family]))
 
 
 def label_in(family: str, text: str) -> str | None:
     """The label of the TSA, Texas county or state that a text names."""
     # Without its signs, a label such as 1+1 would pass for a code.
-    region = match_region(text, _pool(family)) if re.search(r"[^\W\d_]|^\d+(\.0*)?$", text) else None
+    region = _matcher(family).match(text) if re.search(r"[^\W\d_]|^\d+(\.0*)?$", text) else None
     return None if region is None else region.code if family == "county" else region.label
 
 
