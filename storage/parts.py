@@ -4,9 +4,10 @@ xarray and zarr render each in memory, so that it is written and checked as plai
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+import dask.array
 import numpy as np
 import xarray as xr
 import zarr
@@ -80,8 +81,16 @@ def consolidated_groups(files: Files) -> list[str]:
         return []
 
 
-def render(dataset: xr.Dataset) -> dict[str, bytes]:
-    """The files of a dataset, by key. Equal datasets give equal bytes, wherever they came from."""
+def chunk_shape(values: np.ndarray | xr.Variable) -> tuple[int, ...]:
+    rows = _CHUNK_BYTES * len(values) // max(values.nbytes, 1)
+    return tuple(max(n, 1) for n in (min(rows, len(values)), *values.shape[1:]))
+
+
+def render(dataset: xr.Dataset, stand_ins: Collection[str] = ()) -> dict[str, bytes]:
+    """The files of a dataset, by key. Equal datasets give equal bytes, wherever they came from.
+
+    The variables that are `stand_ins` get their metadata and no chunks.
+    """
     variables = {}
     for name, variable in dataset.variables.items():
         if "/" in str(name):
@@ -93,21 +102,43 @@ def render(dataset: xr.Dataset) -> dict[str, bytes]:
             values = values.astype(np.dtypes.StringDType())
             encoding["compressors"] = COMPRESSORS[-1:]
         if values.ndim:
-            rows = _CHUNK_BYTES * len(values) // max(values.nbytes, 1)
-            encoding["chunks"] = tuple(max(n, 1) for n in (min(rows, len(values)), *values.shape[1:]))
+            encoding["chunks"] = chunk_shape(values)
+        if name in stand_ins:  # xarray leaves a lazy array to be written later.
+            values = dask.array.empty(values.shape, dtype=values.dtype, chunks=-1)
         variables[name] = xr.Variable(variable.dims, values, variable.attrs, encoding)
     coords = xr.Coordinates({name: variables.pop(name) for name in dataset.coords}, indexes={})
     buffers: dict[str, Any] = {}
     xr.Dataset(variables, coords, json.loads(json.dumps(dict(dataset.attrs), default=_plain))).to_zarr(
-        MemoryStore(buffers), mode="w", zarr_format=3, consolidated=False, write_empty_chunks=True
+        MemoryStore(buffers),
+        mode="w",
+        zarr_format=3,
+        consolidated=False,
+        write_empty_chunks=True,
+        compute=False,
     )
     return {key: buffer.to_bytes() for key, buffer in buffers.items()}
 
 
-def parse(contents: Mapping[str, bytes]) -> xr.Dataset:
-    """The dataset that `render` made these files from."""
-    store = MemoryStore({key: Buffer.from_bytes(data) for key, data in contents.items()}, read_only=True)
-    return plain_strings(xr.open_zarr(store, consolidated=False, chunks=None, zarr_format=3).load())
+class _Buffers(Mapping[str, Buffer]):
+    """Some files in a folder, read when they are asked for."""
+
+    def __init__(self, files: Files, folder: str, keys: Collection[str]) -> None:
+        self._files, self._keys = files, {key.removeprefix(f"{folder}/"): key for key in keys}
+
+    def __getitem__(self, key: str) -> Buffer:
+        return Buffer.from_bytes(self._files.get(self._keys[key]) or b"")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+
+def open_rendered(files: Files, folder: str, keys: Collection[str]) -> xr.Dataset:
+    """The dataset that `render` made these files from, lazily. Other files in the folder are not seen."""
+    store = MemoryStore(_Buffers(files, folder, keys), read_only=True)  # type: ignore[arg-type]
+    return plain_strings(xr.open_zarr(store, consolidated=False, chunks=None, zarr_format=3))
 
 
 def plain_strings(dataset: xr.Dataset) -> xr.Dataset:

@@ -141,7 +141,7 @@ def _problems(files: Files, attrs: dict[str, Any]) -> Iterator[str]:
     groups = {*files.names(parts.GROUP_RECORDS), *parts.consolidated_groups(files)}
     records = [parts.STATIC_RECORD, *(f"{parts.GROUP_RECORDS}/{name}" for name in sorted(groups))]
     for record in [parts.ROOT_RECORD, *records] if complete else records:
-        yield from read_recorded(files, record)[1]
+        yield from read_recorded(files, record, ending=parts.ROOT)[1]
     for block, problems in damaged_blocks(files, manifest):
         yield from (f"{problem} ({block})" for problem in problems)
     unrecorded = unrecorded_blocks(files, manifest)

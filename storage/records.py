@@ -14,8 +14,10 @@ def checksum(data: bytes) -> str:
     return f"{len(data)}:{zlib.crc32(data):08x}"
 
 
-def make_record(contents: Mapping[str, bytes]) -> bytes:
-    return json.dumps({name: checksum(contents[name]) for name in sorted(contents)}).encode()
+def make_record(contents: Mapping[str, bytes], others: Mapping[str, str] | None = None) -> bytes:
+    """`others` has the checksums of more files."""
+    checksums = {name: checksum(data) for name, data in contents.items()} | dict(others or {})
+    return json.dumps(checksums, sort_keys=True).encode()
 
 
 def parse_record(data: bytes | None) -> dict[str, str] | None:
@@ -28,11 +30,12 @@ def parse_record(data: bytes | None) -> dict[str, str] | None:
 
 
 def read_recorded(
-    files: Files, record_key: str, keys: Mapping[str, str] | None = None
+    files: Files, record_key: str, keys: Mapping[str, str] | None = None, *, ending: str = ""
 ) -> tuple[dict[str, bytes], list[str]]:
     """The intact files of a record, and a phrase for each of the others.
 
-    `keys` locates the file for each name in the record. By default the names are the keys.
+    `keys` locates the file for each name in the record. By default the names are the keys. All are checked,
+    but only those whose names have this `ending` are returned.
     """
     record = parse_record(files.get(record_key))
     if record is None:
@@ -44,7 +47,7 @@ def read_recorded(
             problems.append(f"{key} is missing")
         elif checksum(data) != record.get(name):
             problems.append(f"{key} is truncated or damaged")
-        else:
+        elif name.endswith(ending):
             contents[name] = data
     return contents, problems
 

@@ -2,12 +2,12 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Self
 
 import xarray as xr
 
-from surgecast.storage import admission, extension, ownership, parts, successors
+from surgecast.storage import admission, extension, groups, ownership, parts, successors
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files, Location, Options, files_at
 from surgecast.storage.layout import Block, Layout
@@ -16,6 +16,7 @@ from surgecast.storage.manifest import CHECKPOINTS, LEDGER, MANIFEST, RECORDS, M
 from surgecast.storage.parts import GROUP_RECORDS, ROOT, ROOT_RECORD, STATIC_RECORD
 from surgecast.storage.records import (
     block_files,
+    checksum,
     damaged_blocks,
     make_record,
     parse_record,
@@ -98,21 +99,41 @@ class StoreWriter:
         """The number of blocks that `missing` gives."""
         return sum(1 for _ in self.missing())
 
-    def write_group(self, name: str, dataset: xr.Dataset) -> None:
-        """Store a dataset that fits in memory as the group `name`, in place of any earlier one."""
+    def write_group(self, name: str, dataset: xr.Dataset, rows: groups.Rows | None = None) -> None:
+        """Store a dataset as the group `name`, in place of any earlier one.
+
+        It must fit in memory, but for the variables that `rows` gives.
+        """
         check_name(name, "group")
         if f"{name}/{ROOT}" in self._static:
             raise StoreError(f"'{name}' names both a group and a variable of the store")
-        contents = {f"{name}/{key}": data for key, data in parts.render(dataset).items()}
-        self._write_part(f"{GROUP_RECORDS}/{name}", contents)
+        rows = rows or groups.Rows((), list)
+        contents = {f"{name}/{key}": data for key, data in parts.render(dataset, rows.names).items()}
+        later = [f"{name}/{key}" for own in groups.chunk_keys(dataset, rows.names).values() for key in own]
+        record_key = f"{GROUP_RECORDS}/{name}"
+        if self._is_current(record_key, contents, later):
+            return
+        self._mark_unfinished()
+        values, checksums = rows.read(), dict.fromkeys(later, "not yet written")
+        self._write_part(record_key, contents, checksums)
+        for key, data in groups.chunk_files(dataset, rows.names, values):
+            self._files.put({f"{name}/{key}": data}, guard=self._lease.guard)
+            checksums[f"{name}/{key}"] = checksum(data)
+        if later:
+            self._put({record_key: make_record(contents, checksums)})
 
     def read_group(self, name: str) -> xr.Dataset | None:
         """The group `name`, in memory; None if it is absent or damaged."""
+        group = self.open_group(name)
+        return None if group is None else group.load()
+
+    def open_group(self, name: str) -> xr.Dataset | None:
+        """As `read_group`, but lazily. The dataset is valid until the group is written again."""
         check_name(name, "group")
-        contents, problems = read_recorded(self._files, f"{GROUP_RECORDS}/{name}")
-        if problems:
+        record_key = f"{GROUP_RECORDS}/{name}"
+        if read_recorded(self._files, record_key, ending=ROOT)[1]:
             return None
-        return parts.parse({key.removeprefix(f"{name}/"): data for key, data in contents.items()})
+        return parts.open_rendered(self._files, name, ownership.listed_keys(self._files, record_key))
 
     def finish(
         self, attrs: Mapping[str, Any] | None = None, failed_regions: Mapping[str, str] | None = None
@@ -132,7 +153,7 @@ class StoreWriter:
             raise StoreError(f"cannot finish {self._files.name}: {absent} has not been written", 1)
         members = {key: data for key, data in self._static.items() if not key.startswith(f"{LEDGER}/")}
         for name in self._files.names(GROUP_RECORDS):
-            contents, problems = read_recorded(self._files, f"{GROUP_RECORDS}/{name}")
+            contents, problems = read_recorded(self._files, f"{GROUP_RECORDS}/{name}", ending=ROOT)
             if problems:
                 raise StoreError(f"cannot finish {self._files.name}: {problems[0]}", 1)
             members |= contents
@@ -184,7 +205,9 @@ class StoreWriter:
     def _prepare(self) -> None:
         if Manifest.read(self._files) != self._manifest:
             self._put({MANIFEST: self._manifest.to_bytes()})
-        self._write_part(STATIC_RECORD, self._static)
+        if not self._is_current(STATIC_RECORD, self._static):
+            self._mark_unfinished()
+            self._write_part(STATIC_RECORD, self._static)
         if self._successor:
             self._inherit()
         self._forget_damaged_blocks()
@@ -214,14 +237,21 @@ class StoreWriter:
             self._lease.check()
             self._store.remove_folder(self._successor)
 
-    def _write_part(self, record_key: str, contents: dict[str, bytes]) -> None:
-        """Bring a set of files up to date. The record goes first, so that it lists what a crash leaves."""
-        record = make_record(contents)
-        if self._files.get(record_key) == record and not read_recorded(self._files, record_key)[1]:
-            return
-        self._mark_unfinished()
-        ownership.remove_keys(self._files, ownership.listed_keys(self._files, record_key) - contents.keys())
-        self._put({record_key: record})
+    def _is_current(
+        self, record_key: str, contents: Mapping[str, bytes], others: Collection[str] = ()
+    ) -> bool:
+        """Whether a record's files are intact, and are these `contents` and the `others`."""
+        stored = parse_record(self._files.get(record_key)) or {}
+        ours = parse_record(make_record(contents, {key: stored.get(key, "") for key in others}))
+        return stored == ours and not read_recorded(self._files, record_key, ending=ROOT)[1]
+
+    def _write_part(
+        self, record_key: str, contents: Mapping[str, bytes], others: Mapping[str, str] | None = None
+    ) -> None:
+        """Replace a set of files. The record goes first, so that it lists what a crash leaves."""
+        keys = {*contents, *(others or ())}
+        ownership.remove_keys(self._files, ownership.listed_keys(self._files, record_key) - keys)
+        self._put({record_key: make_record(contents, others)})
         self._files.put(contents, guard=self._lease.guard)
 
     def _forget_damaged_blocks(self) -> None:

@@ -85,14 +85,20 @@ def blended_simulation(
         return Simulation(system.between(0, days), outputs, base_seed=base_seed, particles=particles)
 
     filter_runs = FilterRuns(system, particles, blendings[0], base_seed)
+    usual = filter_runs.weekly_means(range(KEPT_STATES))
     blends = [
         {name: blending.blend(name, runs[name]) for name in blending.sources.values()}
-        for runs, blending in zip(filter_runs.weekly_means(range(KEPT_STATES)), blendings, strict=True)
+        for runs, blending in zip(usual, blendings, strict=True)
     ]
+
+    def weekly_means(seeds: range) -> list[dict[str, np.ndarray]]:
+        if seeds.stop > KEPT_STATES:
+            return filter_runs.weekly_means(seeds)
+        return [{name: means[seeds] for name, means in place.items()} for place in usual]
 
     def factors(seeds: range) -> State:
         state = {}
-        for index, runs in enumerate(filter_runs.weekly_means(seeds)):
+        for index, runs in enumerate(weekly_means(seeds)):
             found = {name: blend.log_factors(runs[name]) for name, blend in blends[index].items()}
             if coupling := blendings[index].coupling:
                 common = coupling.common_errors(system.labels[index], seeds)

@@ -75,9 +75,8 @@ def _infected_in_the_fit(problem: Problem, history: dict[str, np.ndarray]) -> np
 
 def _traced(particle_filter: ParticleFilter, result: Pass, chosen: np.ndarray) -> _Arrays:
     """The outputs of these final particles and their ancestors, on [particle, day, ...]."""
-    return particle_filter.recording.read(
-        partial(result.lanes.recorded_along, lanes=result.lineages(chosen))
-    )[0]
+    records = result.lanes.recorded_along(result.lineages(chosen))
+    return particle_filter.recording.read(lambda number: records[number])[0]
 
 
 def _last_states(result: Pass, chosen: np.ndarray) -> _Arrays:

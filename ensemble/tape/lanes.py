@@ -105,10 +105,11 @@ class Lanes:
         tiles = self._record[:, first:stop, output].swapaxes(1, 2)
         return self._typed(output, tiles.reshape(len(tiles) * tiles.shape[1], tiles.shape[2])[: self.size])
 
-    def recorded_along(self, output: int, lanes: np.ndarray) -> np.ndarray:
-        """One output on [path, day], where `lanes` [path, day] has the lane that each path is in."""
+    def recorded_along(self, lanes: np.ndarray) -> list[np.ndarray]:
+        """Each output on [path, day], where `lanes` [path, day] has the lane that each path is in."""
         tile, lane = np.divmod(lanes, self._record.shape[-1])
-        return self._typed(output, self._record[tile, np.arange(lanes.shape[1]), output, lane])
+        values = self._record[tile, np.arange(lanes.shape[1]), :, lane]
+        return [self._typed(output, values[..., output]) for output in range(values.shape[-1])]
 
     def _typed(self, output: int, values: np.ndarray) -> np.ndarray:
         return values if self.program.records[output] else values.view(np.float32)

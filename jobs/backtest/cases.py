@@ -75,7 +75,8 @@ class Case:
         }
         run = self.projection.runner({name: list(own.values()) for name, own in fits.items()})
         first, days = (self.origin - self.stored).days + 1, self.targets.days
-        watched = {threshold["variable"] for threshold in self.known.attrs["thresholds"]}
+        thresholds = self.known.attrs["thresholds"]
+        watched = {threshold["variable"] for threshold in thresholds}
         wanted = {*self.targets.names, *watched}
         outputs = [output for output in self.projection.outputs if output.name in wanted]
         shape = len(self.labels), 1, self.seeds, days
@@ -85,7 +86,10 @@ class Case:
             for index, paths in enumerate(run(self.scenario, range(self.seeds)[block])):
                 for name, array in arrays.items():
                     array[index, 0, block] = paths[name][:, first : first + days]
-        attrs = fit_attrs(fits, self.known.attrs["thresholds"], self.origin)
+        summaries = {
+            name: {label: fit.summary(thresholds) for label, fit in own.items()} for name, own in fits.items()
+        }
+        attrs = fit_attrs(summaries, thresholds, self.origin)
         return (
             self.known.assign_attrs(attrs)
             .assign({output.name: (AXES, arrays[output.name], output_attrs(output)) for output in outputs})

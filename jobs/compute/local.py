@@ -22,6 +22,12 @@ log = logging.getLogger("surgecast.compute")
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Left alone, glibc hands each freed array back to the system, and the next one pays for its pages again.
+_KEEP_FREED_MEMORY = {
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+    "MALLOC_TOP_PAD_": str(16 << 20),
+}
 _FAILED_STARTS = 3
 
 
@@ -95,7 +101,7 @@ class LocalFleet(Fleet):
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             bufsize=0,
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": search_path},
+            env=_KEEP_FREED_MEMORY | os.environ | ONE_THREAD | {"PYTHONPATH": search_path},
             # Ctrl-C is for the client, which then stops the workers. Windows reads only the second of these.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

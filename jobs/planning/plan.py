@@ -136,14 +136,14 @@ def _failures(
     plans: Mapping[str, DiseasePlan], labels: Sequence[str], provenance: Provenance
 ) -> dict[str, str]:
     """A region fails with any of its diseases, since a sum without one would be too low."""
-    failed: dict[str, str] = {}
+    wanted, failed = set(labels), dict[str, str]()
     for name, plan in plans.items():
-        own = [region.label for region in plan.regions]
+        own = dict.fromkeys(region.label for region in plan.regions)
         reasons = {label: "the data have no rows for it" for label in labels if label not in own}
         failed = {
-            label: about(name, why) for label, why in (reasons | plan.failed).items() if label in labels
+            label: about(name, why) for label, why in (reasons | plan.failed).items() if label in wanted
         } | failed
-        if left := [label for label in own if label not in labels]:
+        if left := [label for label in own if label not in wanted]:
             provenance.warn(
                 "",
                 f"Left out {len(left):,} region(s) of {name}, such as {left[0]}, that other diseases lack.",

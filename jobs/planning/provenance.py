@@ -36,14 +36,19 @@ class Provenance:
     inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # checksums by name
     sources: list[str] = dataclasses.field(default_factory=list)
     warnings: list[dict[str, str]] = dataclasses.field(default_factory=list)
+    _warned: set[tuple[str, str]] = dataclasses.field(default_factory=set)
 
     def credit(self, sentence: str) -> None:
         if sentence not in self.sources:
             self.sources.append(sentence)
 
     def warn(self, region: str, message: str) -> None:
-        if (warning := {"region": region, "message": message}) not in self.warnings:
-            self.warnings.append(warning)
+        if not self.has_warned(region, message):
+            self._warned.add((region, message))
+            self.warnings.append({"region": region, "message": message})
+
+    def has_warned(self, region: str, message: str) -> bool:
+        return (region, message) in self._warned
 
     def read(self, reader: Callable[[Any, ReadOptions], _Reading], table: Table, what: str) -> _Reading:
         if table.file is None:
@@ -68,7 +73,7 @@ def combined(by_disease: Mapping[str, Provenance]) -> Provenance:
         for sentence in own.sources:
             whole.credit(sentence)
         for warning in own.warnings:
-            common = all(warning in other.warnings for other in by_disease.values())
+            common = all(other.has_warned(**warning) for other in by_disease.values())
             whole.warn(warning["region"], about("" if common else disease, warning["message"]))
     return whole
 

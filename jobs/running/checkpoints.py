@@ -1,7 +1,11 @@
-"""A dataclass as bytes, with nothing pickled, since a store may come from anywhere."""
+"""A dataclass as bytes, with nothing pickled, since a store may come from anywhere.
 
-import io
+A line of JSON has the plain fields and describes the arrays, whose bytes follow. NumPy's own archive takes
+longer over a fit's hundreds of small arrays.
+"""
+
 import json
+import math
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,17 +21,15 @@ def to_bytes(result: Any) -> bytes:
     """Each field is a plain JSON value, or a dictionary of arrays."""
     parts = {name: value for name, value in vars(result).items() if _holds_arrays(value)}
     facts: dict[str, Any] = {name: {} if name in parts else value for name, value in vars(result).items()}
-    arrays = {f"{part}/{name}": values for part, own in parts.items() for name, values in own.items()}
-    buffer = io.BytesIO()
-    np.savez(buffer, facts=np.array(json.dumps(facts).encode()), **arrays)
-    return buffer.getvalue()
+    arrays = [(part, name, values) for part, own in parts.items() for name, values in own.items()]
+    described = [(part, name, values.dtype.str, values.shape) for part, name, values in arrays]
+    return b"".join([json.dumps([facts, described]).encode(), b"\n", *(a.tobytes() for *_, a in arrays)])
 
 
 def from_bytes(kind: type[_Result], data: bytes) -> _Result:
-    with np.load(io.BytesIO(data)) as saved:
-        fields = json.loads(saved["facts"].item())
-        for key in saved:
-            part, _, name = key.partition("/")
-            if name:
-                fields[part][name] = saved[key]
+    start = data.index(b"\n") + 1
+    fields, described = json.loads(data[:start])
+    for part, name, dtype, shape in described:
+        fields[part][name] = np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape).copy()
+        start += fields[part][name].nbytes
     return kind(**fields)

@@ -1,18 +1,22 @@
 """The store's groups `fit` and `posterior`, or with several diseases groups such as `fit_flu` for each."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.jobs.running.store_contents import labels, output_attrs
 
+_REGIONS_AT_ONCE = 50
+_TYPES = {"count": np.int32, "real": np.float32}
 _PROFILE_AXES = {
     "values": ["point"],
     "log_likelihoods": ["point"],
@@ -24,10 +28,14 @@ _PROFILE_AXES = {
 }
 
 
-def _stacked(arrays: list[np.ndarray | None], missing: float | None = None) -> np.ndarray:
+def _stacked(arrays: list[np.ndarray | None]) -> np.ndarray:
     like = next(array for array in arrays if array is not None)
-    fill = (-1 if like.dtype.kind == "i" else np.nan) if missing is None else missing
-    return np.stack([np.full_like(like, fill) if array is None else array for array in arrays])
+    return np.stack([np.full_like(like, np.nan) if array is None else array for array in arrays])
+
+
+def _stand_in(dtype: DTypeLike, *shape: int) -> np.ndarray:
+    """An array of the fill value that takes no memory."""
+    return np.broadcast_to(np.array(-1 if np.dtype(dtype).kind == "i" else np.nan, dtype), shape)
 
 
 def fit_group_name(disease: str, kind: str = "fit") -> str:
@@ -72,53 +80,98 @@ def _estimates(each: Sequence[RegionFit | None], parameters: Sequence[str]) -> d
     return variables
 
 
-def fit_dataset(plan: DiseasePlan, fits: Mapping[str, RegionFit]) -> xr.Dataset:
-    """The `fit` group. A region with no fit has fill values."""
-    each = [fits.get(region.label) for region in plan.regions]
-    known = [fit for fit in each if fit]
-    parameters = list(dict.fromkeys(name for fit in known for name in fit.estimates))
-    attrs = {output.name: output_attrs(output) for output in plan.outputs}
-    variables: dict[str, Any] = {}
-    for name in sorted({name for fit in known for name in fit.history}):
-        values = _stacked([fit.history.get(name) if fit else None for fit in each])
-        axes = ("path", "date", "age")[: values.ndim - 1] if values.ndim > 2 else ("date",)
-        variables[name] = ("region", *axes), values, attrs.get(name, {})
-        if "age" in axes:
-            variables["age"] = labels(plan.regions[0].ages)
-    for name in known[0].scores:
-        variables[name] = "region", [fit.scores[name] if fit else np.nan for fit in each]
-    variables |= _estimates(each, parameters)
-    if known[0].start_date:
-        variables["start_date"] = (
-            "region",
-            pd.to_datetime([fit and fit.start_date for fit in each]).to_numpy(),
-        )
-    # A flow's running sum is a count in one region and real in another, if only that one rescales it.
-    reals = {name for fit in known for name, values in fit.states.items() if values.dtype.kind == "f"}
-    counts = {name for fit in known for name in fit.states} - reals
-    for part, names, dtype in (("count", sorted(counts), np.int32), ("real", sorted(reals), np.float32)):
-        if names:
-            columns = [_stacked([fit and fit.states.get(name) for fit in each], 0) for name in names]  # type: ignore[misc]
-            particles = np.stack(columns, axis=1).astype(dtype)
-            variables[f"particle_{part}s"] = ("region", f"{part}_name", "particle"), particles
-            variables[f"{part}_name"] = labels(names)
-    paths, days = next(values.shape for values in known[0].history.values() if values.ndim == 2)
-    coordinates = {
-        "region": labels(region.label for region in plan.regions),
-        "path": np.arange(paths),
-        "date": plan.timeline.dates[:days],
-        "parameter": labels(parameters),
-    }
-    assert plan.job.fit
-    facts = {
-        region.label: json.dumps(fit.facts) for region, fit in zip(plan.regions, each, strict=True) if fit
-    }
-    method: dict[str, Any] = {"method": plan.job.fit.method, "made_by": installed_version(), "fits": facts}
-    if plan.job.fit.method == "particle-filter":
-        method["particles"] = plan.job.fit.work.filter_particles
-    if plan.job.filtered:
-        method["infected_since"] = str(plan.timeline.first)
-    return xr.Dataset(variables, coordinates, method)
+class FitGroup:
+    """The `fit` group. A region with no fit has fill values.
+
+    The fits' paths and particles are not kept: `dataset` has stand-ins, and `row` gives the values.
+    """
+
+    def __init__(self, plan: DiseasePlan) -> None:
+        self._plan = plan
+        self._fits: dict[str, RegionFit] = {}
+        self._history: dict[str, np.ndarray] = {}  # a stand-in for one region's
+        self._is_real: dict[str, bool] = {}  # for each variable of the state
+        self._particles = 0
+
+    def add(self, label: str, fit: RegionFit) -> None:
+        self._fits[label] = replace(fit, history={}, states={})
+        for name, values in fit.history.items():
+            if name not in self._history or not np.can_cast(values.dtype, self._history[name].dtype):
+                earlier = self._history.get(name, values)
+                self._history[name] = _stand_in(np.result_type(values, earlier), *values.shape)
+        for name, values in fit.states.items():
+            # A flow's running sum is a count in one region and real in another, if only that one rescales it.
+            self._is_real[name] = self._is_real.get(name) or values.dtype.kind == "f"
+            self._particles = len(values)
+
+    @property
+    def _states(self) -> dict[str, list[str]]:
+        """The state's variables of each kind that it has, count or real."""
+        kinds: dict[str, list[str]] = {}
+        for name in sorted(self._is_real):
+            kinds.setdefault("real" if self._is_real[name] else "count", []).append(name)
+        return dict(sorted(kinds.items()))
+
+    @property
+    def large_variables(self) -> list[str]:
+        return [*self._history, *(f"particle_{kind}s" for kind in self._states)]
+
+    def row(self, fit: RegionFit | None) -> dict[str, np.ndarray]:
+        """One region's values of the `large_variables`."""
+        row, states = self._history | (fit.history if fit else {}), fit.states if fit else {}
+        absent = np.zeros(self._particles, np.int32)
+        for kind, names in self._states.items():
+            row[f"particle_{kind}s"] = np.array([states.get(name, absent) for name in names], _TYPES[kind])
+        return row
+
+    def dataset(self) -> xr.Dataset:
+        plan = self._plan
+        each = [self._fits.get(region.label) for region in plan.regions]
+        known = [fit for fit in each if fit]
+        parameters = list(dict.fromkeys(name for fit in known for name in fit.estimates))
+        variables = self._paths()
+        for name in known[0].scores:
+            variables[name] = "region", [fit.scores[name] if fit else np.nan for fit in each]
+        variables |= _estimates(each, parameters)
+        if known[0].start_date:
+            variables["start_date"] = (
+                "region",
+                pd.to_datetime([fit and fit.start_date for fit in each]).to_numpy(),
+            )
+        for kind, names in self._states.items():
+            particles = _stand_in(_TYPES[kind], len(each), len(names), self._particles)
+            variables[f"particle_{kind}s"] = ("region", f"{kind}_name", "particle"), particles
+            variables[f"{kind}_name"] = labels(names)
+        paths, days = next(values.shape for values in self._history.values() if values.ndim == 2)
+        coordinates = {
+            "region": labels(region.label for region in plan.regions),
+            "path": np.arange(paths),
+            "date": plan.timeline.dates[:days],
+            "parameter": labels(parameters),
+        }
+        return xr.Dataset(variables, coordinates, self._attrs())
+
+    def _paths(self) -> dict[str, Any]:
+        plan, variables = self._plan, dict[str, Any]()
+        attrs = {output.name: output_attrs(output) for output in plan.outputs}
+        for name, one in sorted(self._history.items()):
+            axes = ("path", "date", "age")[: one.ndim] if one.ndim > 1 else ("date",)
+            values = _stand_in(one.dtype, len(plan.regions), *one.shape)
+            variables[name] = ("region", *axes), values, attrs.get(name, {})
+            if "age" in axes:
+                variables["age"] = labels(plan.regions[0].ages)
+        return variables
+
+    def _attrs(self) -> dict[str, Any]:
+        plan, fits = self._plan, self._fits
+        assert plan.job.fit
+        facts = {r.label: json.dumps(fits[r.label].facts) for r in plan.regions if r.label in fits}
+        attrs: dict[str, Any] = {"method": plan.job.fit.method, "made_by": installed_version(), "fits": facts}
+        if plan.job.fit.method == "particle-filter":
+            attrs["particles"] = plan.job.fit.work.filter_particles
+        if plan.job.filtered:
+            attrs["infected_since"] = str(plan.timeline.first)
+        return attrs
 
 
 def posterior_dataset(group: xr.Dataset) -> xr.Dataset:
@@ -134,7 +187,16 @@ def stored_facts(group: xr.Dataset) -> dict[str, dict[str, Any]]:
     return {label: json.loads(facts) for label, facts in group.attrs["fits"].items()}
 
 
-def stored_fit(group: xr.Dataset, label: str) -> RegionFit:
+def stored_fits(group: xr.Dataset, wanted: Sequence[str]) -> Iterator[tuple[str, RegionFit]]:
+    """These regions' fits. Many regions share a chunk, so they are read some at a time."""
+    for first in range(0, len(wanted), _REGIONS_AT_ONCE):
+        some = list(wanted[first : first + _REGIONS_AT_ONCE])
+        loaded = group.sel(region=some).load()
+        for label in some:
+            yield label, _stored_fit(loaded, label)
+
+
+def _stored_fit(group: xr.Dataset, label: str) -> RegionFit:
     region = group.sel(region=label)
     history = {
         str(name): array.to_numpy() for name, array in region.data_vars.items() if "date" in array.dims

@@ -13,6 +13,16 @@ _ARRAYS = ("history", "states", "draws")
 _LEARNT_DAYS = 28
 
 
+@dataclass(frozen=True)
+class FitSummary:
+    """What the store's attributes need of a fit, which is small enough to keep for every region."""
+
+    filters: int
+    recent: dict[str, np.ndarray]  # each output's last days, as far back as a threshold's mean reaches
+    learnt: dict[str, float]
+    warnings: list[str]
+
+
 @dataclass
 class RegionFit:
     key: str  # a digest of everything that determines it
@@ -37,13 +47,16 @@ class RegionFit:
         """The median of an output on the fit's last days."""
         return np.median(self.history[output][:, -days:], axis=0)
 
-    def learnt(self) -> dict[str, float]:
-        """The mean stay in days and the share in intensive care, over the fit's last four weeks."""
-        means = {
-            name: paths.mean(axis=0)[-_LEARNT_DAYS - 1 :]
-            for name, paths in self.history.items()
-            if paths.ndim == 2
+    def summary(self, thresholds: Sequence[Mapping[str, Any]]) -> FitSummary:
+        recent = {
+            name: self.recent(name, days) for name, days in _reach(thresholds).items() if name in self.history
         }
+        return FitSummary(self.filters, recent, self._learnt(), self.warnings)
+
+    def _learnt(self) -> dict[str, float]:
+        """The mean stay in days and the share in intensive care, over the fit's last four weeks."""
+        names = self.history.keys() & {"admissions", "census", "icu_census"}
+        means = {name: self.history[name].mean(axis=0)[-_LEARNT_DAYS - 1 :] for name in names}
         found = {}
         if (census := means.get("census")) is not None and census[1:].sum() > 0:
             if "admissions" in means and (left := means["admissions"][1:].sum() + census[0] - census[-1]) > 0:
@@ -53,8 +66,16 @@ class RegionFit:
         return found
 
 
+def _reach(thresholds: Sequence[Mapping[str, Any]]) -> dict[str, int]:
+    """The days before the projection that the thresholds' means take in, by output."""
+    reach: dict[str, int] = {}
+    for threshold in thresholds:
+        reach[threshold["variable"]] = max(reach.get(threshold["variable"], 0), threshold["mean_days"] - 1)
+    return {name: days for name, days in reach.items() if days}
+
+
 def fit_attrs(
-    fits: Mapping[str, Mapping[str, RegionFit]],
+    fits: Mapping[str, Mapping[str, FitSummary]],
     thresholds: Sequence[Mapping[str, Any]],
     as_of: dt.date | None,
 ) -> dict[str, Any]:
@@ -62,17 +83,14 @@ def fit_attrs(
     fits = {name: own for name, own in fits.items() if any(fit.filters for fit in own.values())}
     if not fits:
         return {}
-    first, reach = next(iter(fits.values())), dict[str, int]()
-    for threshold in thresholds:
-        reach[threshold["variable"]] = max(reach.get(threshold["variable"], 0), threshold["mean_days"] - 1)
+    first = next(iter(fits.values()))
     recent = {
         name: {
-            label: np.sum([own[label].recent(name, days) for own in fits.values()], axis=0).tolist()
+            label: np.sum([own[label].recent[name] for own in fits.values()], axis=0).tolist()
             for label in first
-            if all(label in own and name in own[label].history for own in fits.values())
+            if all(label in own and name in own[label].recent for own in fits.values())
         }
-        for name, days in reach.items()
-        if days
+        for name in _reach(thresholds)
     }
     attrs = {
         "fit_filters": {
@@ -81,5 +99,5 @@ def fit_attrs(
         },
         "fitted_recent": {"last": str(as_of), "values": recent},
     }
-    learnt = {name: {label: fit.learnt() for label, fit in own.items()} for name, own in fits.items() if name}
+    learnt = {name: {label: fit.learnt for label, fit in own.items()} for name, own in fits.items() if name}
     return attrs | ({"learnt": learnt} if learnt else {})

@@ -18,37 +18,15 @@ from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import about
 from surgecast.jobs.running.announcements import announce
-from surgecast.jobs.running.checkpoints import to_bytes
-from surgecast.jobs.running.fit_group import (
-    fit_dataset,
-    fit_group_name,
-    posterior_dataset,
-    stored_facts,
-    stored_fit,
-)
+from surgecast.jobs.running.fit_records import FitRecords
 from surgecast.jobs.running.fit_tasks import fit_regions
 from surgecast.jobs.running.fitting import Fitter
-from surgecast.jobs.running.projection import checkpointed_fit, project
-from surgecast.jobs.running.region_fit import RegionFit, fit_attrs
+from surgecast.jobs.running.projection import project
+from surgecast.jobs.running.region_fit import FitSummary, fit_attrs
 from surgecast.jobs.running.store_contents import layout_of
 from surgecast.jobs.running.stored_fits import StoredFits, fitters_for
 from surgecast.storage import StoreWriter, open_store
 from surgecast.storage.files import Location
-
-
-def _kept_fits(
-    disease: str, fitters: Mapping[str, Fitter], writer: StoreWriter, reused: xr.Dataset | None
-) -> dict[str, RegionFit]:
-    """The fits that this store or the reused one already has. Those still needed are put within reach."""
-    fits: dict[str, RegionFit] = {}
-    for group in (writer.read_group(fit_group_name(disease)), reused):
-        for label, facts in stored_facts(group).items() if group is not None else ():
-            if label in fitters and label not in fits and facts["key"] == fitters[label].key:
-                fits[label] = stored_fit(group, label)  # type: ignore[arg-type]
-    for label in fits.keys() & {block.region for block in writer.missing()}:
-        if writer.target.get_checkpoint(fits[label].key) is None:
-            writer.target.put_checkpoint(fits[label].key, to_bytes(fits[label]))
-    return fits
 
 
 def _fit(
@@ -57,40 +35,34 @@ def _fit(
     fitters: Mapping[str, Mapping[str, Fitter]],
     stored: Mapping[str, StoredFits],
     client: Callable[[], Client],
-) -> tuple[dict[str, dict[str, RegionFit]], dict[str, str]]:
-    """The fits by disease and region, and the reason for each region that failed."""
-    fits = {name: _kept_fits(name, own, writer, stored[name].reused) for name, own in fitters.items()}
-    pending = {
-        (n, label): f for n, own in fitters.items() for label, f in own.items() if label not in fits[n]
+) -> tuple[dict[str, dict[str, FitSummary]], dict[str, str]]:
+    """Make and store the fits. Returns them by disease and region, and each failed region's reason."""
+    records = {
+        name: FitRecords(plan.diseases[name], own, writer, stored[name].reused)
+        for name, own in fitters.items()
     }
-    reasons = fit_regions(client(), writer.target, list(pending.values())) if pending else {}
-    failed = {}
-    for (name, label), fitter in pending.items():
-        if fitter.key in reasons:
-            failed[label] = about(name, reasons[fitter.key])
-        else:
-            fits[name][label] = checkpointed_fit(writer.target, fitter.key)
-    for name, own_fits in fits.items():
-        if own_fits:
-            group = fit_dataset(plan.diseases[name], own_fits)
-            writer.write_group(fit_group_name(name), group)
-            if "draws" in group:
-                writer.write_group(fit_group_name(name, "posterior"), posterior_dataset(group))
+    pending = [fitter for own in records.values() for fitter in own.pending.values()]
+    reasons = fit_regions(client(), writer.target, pending) if pending else {}
+    fits, failed = {}, dict[str, str]()
+    for name, own in records.items():
+        own.checkpoint_kept({block.region for block in writer.missing()})
+        its_failures = {
+            label: about(name, reasons[f.key]) for label, f in own.pending.items() if f.key in reasons
+        }
+        fits[name] = own.write(its_failures, plan.thresholds.descriptions)
+        failed |= its_failures
     return fits, with_joined_failures(failed, plan.groups)
 
 
-def _final_attrs(plan: Plan, fits: Mapping[str, Mapping[str, RegionFit]]) -> dict[str, Any]:
+def _final_attrs(plan: Plan, fits: Mapping[str, Mapping[str, FitSummary]]) -> dict[str, Any]:
     """What the fits add to the store's attributes."""
-    ordered = {
-        name: {r.label: own[r.label] for r in plan.regions if r.label in own} for name, own in fits.items()
-    }
     warnings = [
         {"region": label, "message": about(name, message)}
-        for name, own in ordered.items()
+        for name, own in fits.items()
         for label, fit in own.items()
         for message in fit.warnings
     ]
-    attrs = fit_attrs(ordered, plan.thresholds.descriptions, plan.timeline.as_of)
+    attrs = fit_attrs(fits, plan.thresholds.descriptions, plan.timeline.as_of)
     return attrs | {"warnings": warnings + plan.provenance.warnings}
 
 

@@ -54,8 +54,8 @@ def _fit_group(store: Location, disease: str, options: Options) -> tuple[xr.Data
     version = open_store(store, storage_options=options).attrs["versions"]["surgecast"]
     if not has_group(store, name := fit_group_name(disease), storage_options=options):
         raise JobError(f"{redact(os.fspath(store))} holds no fit" + f" of {disease}" * bool(disease))
-    # In memory, since the run may be about to replace this very store.
-    return open_store(store, group=name, storage_options=options).load(), version
+    # The run may replace this very store, but only once it has read what it needs.
+    return open_store(store, group=name, storage_options=options), version
 
 
 def _starting_points(plan: DiseasePlan, warm: xr.Dataset) -> dict[str, Any]:
