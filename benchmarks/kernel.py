@@ -91,7 +91,7 @@ def main() -> None:
         os.environ |= {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
     with tempfile.TemporaryDirectory() as folder:
         cases = {
-            "Scalar baseline": (timing.baseline(args.baseline), timing.REFERENCE_DRAWS),
+            "Scalar baseline": (timing.baseline, timing.REFERENCE_DRAWS),
             "Kernel, reference workload": projection(load_job("benchmark")),
             "Kernel, 50,000 people": projection(
                 load_job("benchmark", regions={"name": "S", "population": 50_000})

@@ -1,25 +1,25 @@
 """Times other simulators on the reference workload. They need `pip install '.[peers]'`."""
 
-import importlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import timing
+import workload as w
 
 from surgecast.jobs import load_job
 
 Peaks = Callable[[], np.ndarray]  # does some runs and returns each one's peak census
 
 
-def start(w: Any, runs: int) -> np.ndarray:
+def start(runs: int) -> np.ndarray:
     counts = np.zeros((7, runs, 10))
     counts[0] = w.PEOPLE
     counts[:2, :, 4] += np.array([[-100], [100]])
     return counts
 
 
-def step(w: Any, xp: Any, draw: Callable[[int, Any, Any], Any], counts: Any) -> list[Any]:
+def step(xp: Any, draw: Callable[[int, Any, Any], Any], counts: Any) -> list[Any]:
     """One step for arrays on [run, stratum]. `draw` takes the draw's number, n and p."""
     s, e, pa, py, ia, iy, h = counts
     load = sum(weight * x for weight, x in zip(w.INFECTIOUSNESS, (pa, py, ia, iy), strict=True))
@@ -33,21 +33,21 @@ def step(w: Any, xp: Any, draw: Callable[[int, Any, Any], Any], counts: Any) -> 
     return [*before, ia + left_pa - left_ia, iy + left_py - left_iy, h + admitted - xp.maximum(left_h, died)]
 
 
-def with_numpy(w: Any) -> Peaks:
+def with_numpy() -> Peaks:
     rng = np.random.default_rng(0)
 
     def peaks() -> np.ndarray:
-        counts, peak = list(start(w, 512).astype(int)), np.zeros(512)
+        counts, peak = list(start(512).astype(int)), np.zeros(512)
         for _ in range(w.DAYS):
             for _ in range(w.STEPS_PER_DAY):
-                counts = step(w, np, lambda _, n, p: rng.binomial(n, p), counts)
+                counts = step(np, lambda _, n, p: rng.binomial(n, p), counts)
             peak = np.maximum(peak, counts[6].sum(axis=1))
         return peak
 
     return peaks
 
 
-def with_pypomp(w: Any) -> Peaks:
+def with_pypomp() -> Peaks:
     import jax
     import jax.numpy as jnp
     from pypomp.random import fast_binomial
@@ -57,15 +57,15 @@ def with_pypomp(w: Any) -> Peaks:
             chance = jnp.broadcast_to(jnp.asarray(p, jnp.float32), n.shape)
             return fast_binomial(jax.random.fold_in(key, number), n, chance)
 
-        after = jnp.stack(step(w, jnp, draw, counts))
+        after = jnp.stack(step(jnp, draw, counts))
         return after, after[6].sum(axis=1)
 
     keys = jax.random.split(jax.random.key(0), w.DAYS * w.STEPS_PER_DAY)
     census = jax.jit(lambda counts: jax.lax.scan(one_step, counts, keys)[1])
-    return lambda: np.asarray(census(start(w, 256)))[w.STEPS_PER_DAY - 1 :: w.STEPS_PER_DAY].max(axis=0)
+    return lambda: np.asarray(census(start(256)))[w.STEPS_PER_DAY - 1 :: w.STEPS_PER_DAY].max(axis=0)
 
 
-def with_epydemix(w: Any) -> Peaks:
+def with_epydemix() -> Peaks:
     from epydemix import EpiModel
     from epydemix.population import Population
 
@@ -88,7 +88,7 @@ def with_epydemix(w: Any) -> Peaks:
     for source, chance, shares in flows:
         for target, share in shares.items():
             model.add_transition(source, target, "spontaneous", -np.log1p(-chance) / w.DT * share)
-    initial = dict(zip(names, [*start(w, 1)[:, 0], np.zeros(10), np.zeros(10)], strict=True))
+    initial = dict(zip(names, [*start(1)[:, 0], np.zeros(10), np.zeros(10)], strict=True))
 
     def peaks() -> np.ndarray:
         results = model.run_simulations("2020-03-01", "2020-09-16", initial, Nsim=4, dt=w.DT)
@@ -100,10 +100,9 @@ def with_epydemix(w: Any) -> Peaks:
 def main() -> None:
     args = timing.parser(__doc__).parse_args()
     workloads = {
-        "Scalar baseline": timing.baseline(args.baseline),
+        "Scalar baseline": timing.baseline,
         "Surgecast": timing.kernel(load_job("benchmark")),
     }
-    w = importlib.import_module("workload")
     seen: dict[str, np.ndarray] = {}
 
     def counted(name: str, peaks: Peaks) -> timing.Workload:
@@ -118,7 +117,7 @@ def main() -> None:
         "pypomp's sampler under JAX": with_pypomp,
         "epydemix": with_epydemix,
     }
-    workloads |= {name: counted(name, make(w)) for name, make in peers.items()}
+    workloads |= {name: counted(name, make()) for name, make in peers.items()}
     seconds = timing.seconds_each(workloads, args.rounds)
     print(f"{timing.hardware()}\n\n| Simulator | ms a run | Times slower than Surgecast | Mean peak census |")
     print("| --- | ---: | ---: | ---: |")

@@ -2,15 +2,16 @@
 
 import contextlib
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
 import psutil
-from command import COMMAND
 
 from surgecast.regions.places import region_groups
 
+COMMAND = str(Path(sys.executable).with_name("surgecast"))
 SCENARIOS, SEEDS = 5, 522
 
 

@@ -1,14 +1,11 @@
 """What the timing scripts share: the baseline, the kernel on a job, and fair repetition."""
 
 import argparse
-import importlib
 import itertools
 import platform
 import statistics
-import sys
 import time
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 from surgecast.jobs import Job
 from surgecast.jobs.planning.plan import Plan
@@ -23,16 +20,14 @@ BLOCK = 1024
 
 def parser(description: str | None) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=description)
-    arguments.add_argument("baseline", type=Path, help="the folder with scalar_baseline.py and workload.py")
     arguments.add_argument("--rounds", type=int, default=7)
     return arguments
 
 
-def baseline(folder: Path) -> Workload:
-    sys.dont_write_bytecode = True
-    sys.path.insert(0, str(folder))
-    census = importlib.import_module("scalar_baseline").census
-    return lambda: len(census(48))
+def baseline() -> int:
+    from scalar_baseline import census  # Not before numba has been told which CPU to compile for.
+
+    return len(census(48))
 
 
 def kernel(job: Job) -> Workload:

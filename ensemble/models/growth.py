@@ -37,7 +37,7 @@ def central_rt(day: System, counts: Counts) -> float:
     scope = Scope(day).at(_reader(counts))
     generation, ages = next_generation(scope, Mixing(scope), _reader(counts)), len(scope.place.ages)
     # A generation is linear, and far quicker to repeat as a matrix.
-    columns = np.array([generation(alone) for alone in np.eye(ages).tolist()])
+    columns = np.array([generation([float(age == one) for age in range(ages)]) for one in range(ages)])
 
     def by_matrix(shares: list[Value]) -> list[Value]:
         return (np.array(shares)[:, None] * columns).sum(axis=0).tolist()

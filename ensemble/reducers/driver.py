@@ -12,6 +12,8 @@ from surgecast.ensemble.reducers.view import AXES, IncompleteError, StoreView
 
 # Values read at once, over all variables: 64 MB of int32, and enough to hide the cost of a Dask graph.
 TILE_VALUES = 16_000_000
+# Values measured at once: few enough for a measure's working arrays to stay in cache.
+_MEASURED_VALUES = 100_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ def measure_runs(
         for region, seeds, paths in _blocks(view, wanted, scenario):
             for measure in wanted:
                 if measure.regions is None or region in measure.regions:
-                    parts[region][measure.name].append(measure.of(paths[measure.variable], region))
+                    runs, step = paths[measure.variable], -(-_MEASURED_VALUES // len(view.dates))
+                    pieces = (runs[first : first + step] for first in range(0, len(runs), step))
+                    parts[region][measure.name] += [measure.of(piece, region) for piece in pieces]
             if seeds.stop >= view.seeds and region in parts:
                 yield region, scenario, {name: np.concatenate(p) for name, p in parts.pop(region).items()}
 

@@ -47,10 +47,10 @@ def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -
             if unwritten := [name for name, values in paths.items() if np.isnan(values).any()]:
                 raise IncompleteError(f"the fit has no '{unwritten[0]}' for region {region} on its last day")
             if "rt" in paths:
-                rows.append([region, "rt", *quantiles(paths["rt"], levels), np.nan])
+                rows.append([region, "rt", *quantiles(paths["rt"][:, 0], levels), np.nan])
             for name, (quantity, per) in _RATES.items():
                 if name in paths and np.isfinite(people[region]):
-                    rates = quantiles(paths[name], levels) * per / people[region]
+                    rates = quantiles(paths[name][:, 0], levels) * per / people[region]
                     rows.append([region, quantity, *rates, np.nan])
             if "rt" in paths:
                 rows.append([region, "declining", np.nan, np.nan, np.nan, np.mean(paths["rt"] < 1)])

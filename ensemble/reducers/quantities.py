@@ -92,7 +92,9 @@ def _crossing(view: StoreView, threshold: Mapping[str, Any]) -> Crossing:
     def first_day(paths: np.ndarray, region: str) -> np.ndarray:
         means = paths
         if days > 1:
-            means = trailing_mean(np.hstack([np.tile(before[region], (len(paths), 1)), paths]), days)
+            # Only the first means take in reports, which may have gaps and so need the slower way.
+            first = np.hstack([np.tile(before[region], (len(paths), 1)), paths[:, : days - 1]])
+            means = np.hstack([trailing_mean(first, days), trailing_mean(paths, days)])
         above = means[:, view.window] > levels[region]
         return np.where(above.any(axis=1), above.argmax(axis=1) + (start - origin).days, np.inf)
 

@@ -20,7 +20,7 @@ def trailing_mean(values: np.ndarray, days: int) -> np.ndarray:
         sums[..., days:] -= sums[..., :-days].copy()
         return sums[..., days - 1 :]
 
-    if np.isfinite(values).all():
+    if values.dtype.kind == "i":
         return window_sums(values) / days
     known = window_sums(np.isfinite(values))
     return window_sums(np.nan_to_num(values)) / np.where(2 * known > days, known, np.nan)

@@ -120,7 +120,7 @@ class Lane:
     def whole(self) -> bool:
         """Whether this is a sum and difference of counts, and so exact in integers."""
         for node, weight in self.terms.items():
-            if not (node.whole and is_number(abs(weight), 1)):
+            if not (node.whole and isinstance(weight, _NUMBERS) and abs(weight) == 1):
                 return False
         return is_number(self.constant, 0)
 
@@ -163,7 +163,7 @@ class Graph:
         if (alone := _alone(terms, constant)) and not alone.whole:
             return alone
         args = tuple(sorted(terms, key=lambda node: (not node.whole, node.index)))
-        weights = [constant, *map(terms.get, args)]
+        weights = [constant, *[terms[node] for node in args]]
         section = op.DAWN if np.ndarray in map(type, weights) else op.ONCE
         return self._node(op.DOT, args, weights, tuple(map(identity, weights)), whole=False, section=section)
 

@@ -18,12 +18,14 @@ def empty_figure(chart: Chart) -> Any:
     """Each renderer has its layer's name, and a source with its layer's columns."""
     x_names, y_names = _categories(chart, "x"), _categories(chart, "y")
     y_names = y_names[::-1] if chart.options.get("invert_yaxis") else y_names
+    x_range: Any = x_names or chart.x_range
+    y_range: Any = y_names or chart.y_range
     figure: Any = new_figure(
         name="figure",
         height=chart.height,
         sizing_mode="stretch_width",
-        x_range=x_names or chart.x_range,
-        y_range=y_names or chart.y_range,
+        x_range=x_range,
+        y_range=y_range,
         x_axis_type="datetime" if chart.is_dated else "auto",
         x_axis_location="above" if chart.options.get("xaxis") == "top" else "below",
         x_axis_label=literal(chart.x_label),
@@ -56,7 +58,7 @@ def _glyph(layer: Layer) -> Any:
     """The glyph that hvplot would draw for the layer's kind and style."""
     style = dict(layer.style)
     colour, alpha = style.pop("color", None), style.pop("alpha", 1)
-    outlined = {"line_color": colour, "line_alpha": alpha}
+    outlined: dict[str, Any] = {"line_color": colour, "line_alpha": alpha}
     filled = outlined | {"fill_color": colour, "fill_alpha": alpha}
     if layer.kind == "line":
         return models.Line(x="x", y="y", **outlined | style)
@@ -64,14 +66,13 @@ def _glyph(layer: Layer) -> Any:
         return models.Patch(x="x", y="y", **filled | style)
     if layer.kind == "scatter":
         # hvplot's size is an area.
-        return models.Scatter(x="x", y="y", **filled | style | {"size": math.sqrt(style["size"])})
+        return models.Scatter(x="x", y="y", size=math.sqrt(style.pop("size")), **filled | style)
     if layer.kind == "bar":
         return models.VBar(x="x", top="y", width=0.8, **filled | style)
     if layer.kind == "labels":
-        return models.Text(
-            x="x", y="y", text="text", **{"text_align": "center", "text_baseline": "middle"} | style
-        )
-    shades = linear_cmap("value", style["cmap"], *style["clim"], nan_color="white")
+        centred: dict[str, Any] = {"text_align": "center", "text_baseline": "middle"}
+        return models.Text(x="x", y="y", text="text", **centred | style)
+    shades = linear_cmap("value", style["cmap"], style["clim"][0], style["clim"][1], nan_color="white")
     edges = {key: value for key, value in style.items() if key.startswith("line_")}
     return models.Rect(x="x", y="y", width=1, height=1, fill_color=shades, **edges)
 
