@@ -20,7 +20,7 @@ _INFORMATIVE_VARIANCE = 0.5
 
 def _logistic(log_odds: np.ndarray) -> np.ndarray:
     """SciPy is slow to import, and most jobs need no more of it than this."""
-    return np.array([1 / (1 + math.exp(min(-x, 700))) for x in log_odds.tolist()])
+    return np.array([0.0 if x < -700 else 1 / (1 + math.exp(-x)) for x in log_odds.tolist()])
 
 
 def logistic_share(dates: Dates, *, midpoint: Date, growth_rate: float) -> np.ndarray:
