@@ -35,11 +35,12 @@ def bundle_size(seconds_each: float, threads: int, remaining: int) -> int:
 
     Dask spends several milliseconds of CPU on a task, most of them in the one scheduler. A bundle lasts long
     enough to make that negligible, and to leave the scheduler half idle however many threads it feeds. They
-    shrink towards the end, so that all threads finish together.
+    shrink towards the end, so that all threads finish together, but not below what the scheduler can feed.
     """
-    seconds = max(0.5, 0.01 * threads)
+    longest, shortest = max(0.5, 0.01 * threads), 0.004 * threads
+    most, least = (int(seconds / max(seconds_each, 1e-6)) for seconds in (longest, shortest))
     fair_share = remaining // (BUNDLES_PER_THREAD * threads)
-    return max(1, min(int(seconds / max(seconds_each, 1e-6)), fair_share, 256))
+    return max(1, min(max(fair_share, least), most, 256))
 
 
 def _call(pickled: bytes, version: str) -> tuple[list, float]:
@@ -132,7 +133,7 @@ def run_tasks(
     """
     watch = watch_of(client)
     waiting, remaining = iter(arguments), total
-    threads, counted, seconds_each = 1, -math.inf, math.inf
+    threads, counted, seconds_each, filling = 1, -math.inf, math.inf, True
 
     def next_bundle() -> bytes:
         nonlocal remaining
@@ -146,13 +147,16 @@ def run_tasks(
             if time.monotonic() - counted >= _RECOUNT_SECONDS:
                 threads, counted = max(watch.threads(client), 1), time.monotonic()
             limit = BUNDLES_PER_THREAD * threads
-            if len(flight) <= limit // 2:
-                bundles = iter(next_bundle, b"")
-                while batch := list(itertools.islice(bundles, min(limit - len(flight), _MAX_SUBMISSION))):
+            filling = filling or len(flight) <= limit // 2
+            if filling:
+                room = min(limit - len(flight), _MAX_SUBMISSION)
+                if batch := list(itertools.islice(iter(next_bundle, b""), max(room, 0))):
                     flight.submit(batch)
+                filling = len(batch) == _MAX_SUBMISSION
             if not flight:
                 return
-            outcome, error = flight.take(_RECOUNT_SECONDS)
+            # Results are taken between submissions, since the first of them say how long a bundle should be.
+            outcome, error = flight.take(0 if filling else _RECOUNT_SECONDS)
             if error is not None:
                 raise _explained(error, label)
             if outcome is not None:

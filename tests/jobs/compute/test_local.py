@@ -98,6 +98,7 @@ def test_bundles_suit_the_task_and_the_cluster():
     assert tasks.bundle_size(0.05, threads=2, remaining=1000) == 10
     assert tasks.bundle_size(0.05, threads=2, remaining=10) == 1
     assert tasks.bundle_size(0.05, threads=1000, remaining=10**6) == 200
+    assert tasks.bundle_size(0.05, threads=1000, remaining=10**4) == 80
 
 
 @pytest.mark.parametrize("cores", [1, 2, 8, 9, 31, 128])
