@@ -42,15 +42,32 @@ def _without_weekdays(index: np.ndarray, last: dt.date) -> np.ndarray:
     return index - logs
 
 
+def _solve_banded(bands: list[list[float]], values: list[float]) -> list[float]:
+    """Solve a positive definite system, given its diagonal and the bands below, by elimination in place.
+
+    SciPy's solver would take a tenth of a check's time to import, and its last bits depend on the CPU.
+    """
+    size, width = len(values), len(bands)
+    for row in range(size):
+        for down in range(1, min(width, size - row)):
+            factor = bands[down][row] / bands[0][row]
+            values[row + down] -= factor * values[row]
+            for band in range(down, width):
+                bands[band - down][row + down] -= factor * bands[band][row]
+    for row in reversed(range(size)):
+        for down in range(1, min(width, size - row)):
+            values[row] -= bands[down][row] * values[row + down]
+        values[row] /= bands[0][row]
+    return values
+
+
 def _slopes(index: np.ndarray, scale: float) -> np.ndarray:
     """The change into each step of a Whittaker smoother with this time scale, in steps."""
-    from scipy.linalg import solveh_banded
-
     # Each second difference, (1, -2, 1), adds its products to the diagonal and the two bands below it.
     bends = np.full(len(index) - 2, scale**4)
     bands = np.array([np.convolve(bends, products) for products in ([1, 4, 1], [-2, -2, 0], [1, 0, 0])])
     bands[0] += np.isfinite(index)
-    slopes = np.diff(solveh_banded(bands, np.nan_to_num(index), lower=True))
+    slopes = np.diff(_solve_banded(bands.tolist(), np.nan_to_num(index).tolist()))
     return np.concatenate([slopes[:1], slopes])
 
 
@@ -92,7 +109,7 @@ def shared_growth(
         return usual(offset) + kept * (growth[-1] - usual(days[-1]))
 
     rates = [ahead(day) if day > days[-1] else np.interp(day, days, growth) for day in offsets.tolist()]
-    # Rounding keeps the solver's last bits, which depend on the CPU, out of the results.
+    # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
     return np.round(rates, 4) + 0.0
 
 

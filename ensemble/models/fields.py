@@ -1,5 +1,9 @@
 """What all the sections of a job file have in common."""
 
+import ast
+import datetime as dt
+import inspect
+import itertools
 import keyword
 import math
 from typing import Annotated, Any, TypeVar
@@ -10,6 +14,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Discriminator,
+    GetJsonSchemaHandler,
     PlainValidator,
     Tag,
     ValidationInfo,
@@ -20,12 +25,20 @@ from pydantic import (
 from surgecast.ensemble.models.expressions import parse
 
 
+def _descriptions(section: type) -> dict[str, str]:
+    found = {}
+    for statements in itertools.pairwise(ast.parse(inspect.getsource(section)).body[0].body):  # type: ignore[attr-defined]
+        match statements:
+            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                found[name] = inspect.cleandoc(text)
+    return found
+
+
 class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         coerce_numbers_to_str=True,
         defer_build=True,
     )
@@ -36,6 +49,17 @@ class Section(BaseModel):
         if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation in (int, float):
             raise ValueError("expected a number")
         return value
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        """Describe each key by the string under it. Left to pydantic, every command would read the source."""
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for section in reversed(cls.__mro__[: cls.__mro__.index(Section)]):
+            for name, text in _descriptions(section).items():
+                if field := cls.model_fields.get(name):
+                    properties[field.alias or name]["description"] = text
+        return schema
 
     def one_of(self, *keys: str, required: bool = True) -> None:
         given = [key for key in keys if getattr(self, key) not in (None, (), {})]
@@ -94,4 +118,20 @@ _Value = TypeVar("_Value")
 OneOrByName = Annotated[
     Annotated[_Value, Tag("<one>")] | Annotated[dict[str, _Value], Tag("<by name>")],
     Discriminator(lambda value: "<by name>" if isinstance(value, dict) else "<one>"),
+]
+
+
+def _in_order(span: tuple[dt.date, dt.date]) -> tuple[dt.date, dt.date]:
+    if span[1] < span[0]:
+        raise ValueError(f"the range ends on {span[1]}, before it starts")
+    return span
+
+
+Span = Annotated[
+    tuple[dt.date, dt.date],
+    BeforeValidator(
+        lambda span: span if isinstance(span, list | tuple) else (span, span),
+        json_schema_input_type=dt.date | tuple[dt.date, dt.date],
+    ),
+    AfterValidator(_in_order),
 ]

@@ -7,9 +7,8 @@ from pydantic import BeforeValidator, Discriminator, Field, PositiveFloat, Tag, 
 
 from surgecast.ensemble.errors import require
 from surgecast.ensemble.forecasting.settings import Forecast
-from surgecast.ensemble.models.fields import Names, Section, listed
+from surgecast.ensemble.models.fields import Names, Section, Span, listed
 from surgecast.ensemble.models.model import Estimate
-from surgecast.jobs.files.inputs import Span
 
 
 class Effort(Section):

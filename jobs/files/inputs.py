@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
     NonNegativeFloat,
@@ -14,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from surgecast.ensemble.models.fields import Names, OneOrByName, Section
+from surgecast.ensemble.models.fields import Names, OneOrByName, Section, Span
 from surgecast.regions.readers import ReadOptions
 from surgecast.regions.readers.options import MAX_INCOMPLETE_DAYS
 
@@ -24,22 +23,6 @@ DayType = Literal["school_day", "school_break", "weekend", "holiday"]
 Weekday = Annotated[
     Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"],
     BeforeValidator(lambda day: day.lower() if isinstance(day, str) else day),
-]
-
-
-def _in_order(span: tuple[dt.date, dt.date]) -> tuple[dt.date, dt.date]:
-    if span[1] < span[0]:
-        raise ValueError(f"the range ends on {span[1]}, before it starts")
-    return span
-
-
-Span = Annotated[
-    tuple[dt.date, dt.date],
-    BeforeValidator(
-        lambda span: span if isinstance(span, list | tuple) else (span, span),
-        json_schema_input_type=dt.date | tuple[dt.date, dt.date],
-    ),
-    AfterValidator(_in_order),
 ]
 
 

@@ -26,6 +26,7 @@ from surgecast.ensemble.models.fields import (
     Names,
     OneOrByName,
     Section,
+    Span,
     listed,
     shorthand,
 )
@@ -43,7 +44,6 @@ from surgecast.jobs.files.inputs import (
     RegionEntry,
     RequiredTable,
     Source,
-    Span,
     Travel,
     Vaccines,
     Variant,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from surgecast.ensemble.errors import Path
 from surgecast.ensemble.models.scenario import Change
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.provenance import digest
+from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.planning.timeline import Timeline
 
 Remark = tuple[Path, str]

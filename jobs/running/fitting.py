@@ -18,7 +18,7 @@ from surgecast.ensemble.inference.profile import Profile, profiles
 from surgecast.ensemble.inference.smoothing import Smoothed, replay, smooth
 from surgecast.ensemble.inference.stages import Stage, Stages, run_here
 from surgecast.jobs.files.fitting import Fit
-from surgecast.jobs.planning.provenance import digest
+from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.running.diagnosis import filter_warnings, posterior_warnings, profile_warnings
 from surgecast.jobs.running.region_fit import RegionFit
 

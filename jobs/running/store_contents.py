@@ -16,9 +16,9 @@ from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name,
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.data_regions import UNSIZED
+from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import digest
 from surgecast.jobs.planning.sizes import block_seeds
 from surgecast.jobs.planning.sums import on_calendar
 from surgecast.storage import Layout, Variable

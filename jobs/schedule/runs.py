@@ -11,8 +11,8 @@ from surgecast.ensemble.reducers import summarize
 from surgecast.jobs.compute import ClusterOptions
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.compute.startup import Startup
+from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import digest
 from surgecast.jobs.report.page import write_page
 from surgecast.jobs.running.run import run_plan
 from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, History, Run

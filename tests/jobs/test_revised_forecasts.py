@@ -9,8 +9,8 @@ from forecast_runs import LIGHT, Forecast
 from real_runs import in_process, surgecast  # noqa: F401
 
 from surgecast.jobs import JobError, load_job
+from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import digest
 
 WEEKS = pd.date_range("2024-09-07", periods=24, freq="7D")
 SIZES = {"48": 2000, "40": 600, "35": 400}

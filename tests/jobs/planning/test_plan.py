@@ -4,8 +4,8 @@ import pytest
 from model_runs import Runs
 
 from surgecast.jobs import JobError, load_job
+from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import digest
 from surgecast.regions.places import find_regions
 from surgecast.regions.series import bundled_series
 
