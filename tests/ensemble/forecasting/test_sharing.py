@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from surgecast.ensemble.forecasting.settings import Forecast
-from surgecast.ensemble.forecasting.sharing import shared_growth
+from surgecast.ensemble.forecasting.sharing import _slopes, shared_growth
 
 SIZES = np.array([300, 1000, 5000, 20000])
 
@@ -46,3 +46,12 @@ def test_one_region_is_enough_and_stale_data_are_not():
     assert growth(counts[:, :1], [0]) == [0]
     counts[-20:] = np.nan
     assert growth(counts, [0]) is None
+
+
+@pytest.mark.parametrize("size", [3, 4, 400])
+def test_the_smoother_solves_whittakers_equations(size):
+    index = np.random.default_rng(size).normal(size=size).cumsum()
+    index[3::5] = np.nan
+    bends = np.diff(np.eye(size), 2, axis=0)
+    smooth = np.linalg.solve(np.diag(np.isfinite(index)) + 5**4 * bends.T @ bends, np.nan_to_num(index))
+    np.testing.assert_allclose(_slopes(index, 5)[1:], np.diff(smooth), atol=1e-9)

@@ -90,5 +90,6 @@ def test_the_sum_over_regions_is_lazy_and_keeps_the_fill():
 
 
 def test_reducers_and_scores_import_no_numba():
-    code = "import sys, surgecast.ensemble.reducers, surgecast.ensemble.scores; print('numba' in sys.modules)"
+    code = "import sys, surgecast.ensemble.scores; from surgecast.ensemble.reducers import *"
+    code += "; print('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"

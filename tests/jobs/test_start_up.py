@@ -1,0 +1,38 @@
+"""What commands and workers do without, and what they leave behind. Times are in `benchmarks/`."""
+
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from surgecast.jobs import ClusterOptions, JobError, run_job
+
+
+def imported_by(script):
+    script += "; import sys; print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    return set(done.stderr.split())
+
+
+def test_a_check_needs_no_cluster_store_or_learner():
+    modules = imported_by("from surgecast.jobs.cli import main; assert main(['check', 'texas']) == 0")
+    assert not {"distributed", "xarray", "zarr", "numba", "scipy", "sklearn"} & modules
+
+
+def test_a_worker_is_ready_without_the_readers():
+    modules = imported_by("from surgecast.jobs.compute import worker; worker._prepare()")
+    assert "numba" in modules and not {"pandas", "xarray", "zarr"} & modules
+
+
+def test_a_run_and_its_report_need_no_holoviews(tmp_path):
+    command = ["run", "benchmark", "--seeds=1", f"--out={tmp_path}/a.zarr", f"--report={tmp_path}/a.html"]
+    modules = imported_by(f"from surgecast.jobs.cli import main; assert main({command!r}) == 0")
+    assert "bokeh" in modules and "holoviews" not in modules
+
+
+def test_a_refused_job_stops_the_workers_that_were_started_for_it(tmp_path):
+    before = psutil.Process().children()
+    with pytest.raises(JobError):
+        run_job("benchmark", tmp_path / "a.zarr", regions=["Atlantis"], cluster=ClusterOptions(workers=3))
+    assert psutil.Process().children() == before and not list(tmp_path.iterdir())
