@@ -41,11 +41,10 @@ def connect(options: ClusterOptions | None = None) -> Iterator[Client]:
         If the scheduler cannot be reached, or no worker arrives in `options.worker_timeout` seconds.
     """
     with connected(options or ClusterOptions()) as client:
-        if isinstance(fleet := watches[client].fleet, LocalFleet):
-            # The others are moments behind, and callers size their work by the cores they find.
-            deadline = time.monotonic() + 30
-            while watches[client].threads(client) < fleet.cores and time.monotonic() < deadline:
-                time.sleep(0.02)
+        # Callers size their work by the cores that they find.
+        watch, deadline = watches[client], time.monotonic() + 30
+        while watch.expects_more(watch.threads(client)) and time.monotonic() < deadline:
+            time.sleep(0.02)
         yield client
 
 

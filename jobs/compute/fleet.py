@@ -21,6 +21,7 @@ class Fleet(ABC):
 
     check_seconds: float
     failure: str | None = None  # Set once replacing workers is hopeless.
+    prompt_threads = 0  # Those that are never more than moments away.
 
     def __init__(self) -> None:
         self._stopping = threading.Event()
@@ -66,7 +67,7 @@ class Watch:
 
     def __init__(self, patience: float, fleet: Fleet | None = None) -> None:
         self._patience = patience
-        self.fleet = fleet
+        self._fleet = fleet
         self._empty_since: float | None = None
 
     def threads(self, client: "Client") -> int:
@@ -80,14 +81,18 @@ class Watch:
             self._empty_since = None
             return threads
         self._empty_since = self._empty_since or time.monotonic()
-        if self.fleet and self.fleet.failure:
-            raise ClusterError(self.fleet.failure)
+        if self._fleet and self._fleet.failure:
+            raise ClusterError(self._fleet.failure)
         if time.monotonic() - self._empty_since > self._patience:
-            cause = self.fleet.explain() if self.fleet else "Start some with `dask worker ADDRESS`."
+            cause = self._fleet.explain() if self._fleet else "Start some with `dask worker ADDRESS`."
             raise ClusterError(
                 f"no worker arrived in {self._patience:g} s (--worker-timeout sets the wait). {cause}"
             )
         return 0
+
+    def expects_more(self, threads: int) -> bool:
+        """Whether more threads than these are about to join."""
+        return self._fleet is not None and threads < self._fleet.prompt_threads
 
     def wait(self, client: "Client") -> int:
         """Block until there is a worker, and count the threads."""

@@ -55,7 +55,7 @@ class LocalFleet(Fleet):
 
     def __init__(self, cores: int, *, prepared: bool = False) -> None:
         super().__init__()
-        self.cores, self._prepared = cores, prepared
+        self.prompt_threads, self._prepared = cores, prepared
         self._threads = share_cores(cores)
         early = max(len(self._threads) - prepared, 1)
         self._processes = [self._launch(threads) for threads in self._threads[:early]]

@@ -27,7 +27,7 @@ Result = TypeVar("Result")
 # Bundles in flight for each worker thread. They are topped up once half are done.
 BUNDLES_PER_THREAD = 4
 _MAX_SUBMISSION = 64
-_RECOUNT_SECONDS = 1.0
+_RECOUNT_SECONDS, _RECOUNT_SECONDS_WHILE_JOINING = 1.0, 0.02
 
 
 def bundle_size(seconds_each: float, threads: int, remaining: int) -> int:
@@ -133,7 +133,8 @@ def run_tasks(
     """
     watch = watch_of(client)
     waiting, remaining = iter(arguments), total
-    threads, counted, seconds_each, filling = 1, -math.inf, math.inf, True
+    threads, counted, pause = 1, -math.inf, _RECOUNT_SECONDS
+    seconds_each, filling = math.inf, True
 
     def next_bundle() -> bytes:
         nonlocal remaining
@@ -144,10 +145,14 @@ def run_tasks(
 
     with contextlib.closing(_Flight(client, label)) as flight, progress(total, label) as advance:
         while True:
-            if time.monotonic() - counted >= _RECOUNT_SECONDS:
+            if time.monotonic() - counted >= pause:
                 threads, counted = max(watch.threads(client), 1), time.monotonic()
-            limit = BUNDLES_PER_THREAD * threads
-            filling = filling or len(flight) <= limit // 2
+            if watch.expects_more(threads):
+                # A bundle that queued on a busy worker would stay there, and leave the newcomer idle.
+                limit, pause, filling = threads, _RECOUNT_SECONDS_WHILE_JOINING, True
+            else:
+                limit, pause = BUNDLES_PER_THREAD * threads, _RECOUNT_SECONDS
+                filling = filling or len(flight) <= limit // 2
             if filling:
                 room = min(limit - len(flight), _MAX_SUBMISSION)
                 if batch := list(itertools.islice(iter(next_bundle, b""), max(room, 0))):
@@ -156,7 +161,7 @@ def run_tasks(
             if not flight:
                 return
             # Results are taken between submissions, since the first of them say how long a bundle should be.
-            outcome, error = flight.take(0 if filling else _RECOUNT_SECONDS)
+            outcome, error = flight.take(0 if filling else pause)
             if error is not None:
                 raise _explained(error, label)
             if outcome is not None:

@@ -2,11 +2,14 @@
 
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
 
 from surgecast.jobs import ClusterOptions, JobError, run_job
+from surgecast.jobs.compute import run_tasks
+from surgecast.jobs.compute.startup import Startup
 
 
 def imported_by(script):
@@ -36,3 +39,16 @@ def test_a_refused_job_stops_the_workers_that_were_started_for_it(tmp_path):
     with pytest.raises(JobError):
         run_job("benchmark", tmp_path / "a.zarr", regions=["Atlantis"], cluster=ClusterOptions(workers=3))
     assert psutil.Process().children() == before and not list(tmp_path.iterdir())
+
+
+def test_a_worker_that_joins_late_gets_its_share_of_a_few_long_tasks(tmp_path):
+    def meet(folder, own, other):
+        (folder / own).touch()
+        deadline = time.monotonic() + 60
+        while not (folder / other).exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return (folder / other).exists()
+
+    with Startup(ClusterOptions(workers=2)) as startup:
+        tasks = [(tmp_path, "a", "b"), (tmp_path, "b", "a")]
+        assert list(run_tasks(startup.client, meet, tasks, total=2, label="Meeting")) == [True, True]
