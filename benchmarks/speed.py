@@ -50,14 +50,12 @@ class Installation:
         )
         return time.perf_counter() - start
 
-    def kernel_speeds(self, *flags: str) -> dict[str, str]:
+    def kernel_speeds(self, *flags: str) -> dict[str, int]:
         """The last column of its own `kernel.py`, by workload."""
         script = self._source / "benchmarks/kernel.py"
         baseline = [] if script.with_name("scalar_baseline.py").exists() else [HERE]
-        table = subprocess.check_output(
-            [self._bin / "python", script, *baseline, "--rounds=15", *flags], text=True
-        )
-        return dict(re.findall(r"^\| (.+?) \|.* (\d+×) \|$", table, re.MULTILINE))
+        table = subprocess.check_output([self._bin / "python", script, *baseline, *flags], text=True)
+        return {name: int(speed) for name, speed in re.findall(r"^\| (.+?) \|.* (\d+)× \|$", table, re.M)}
 
 
 def row(*cells: str) -> None:
@@ -75,7 +73,7 @@ def commands(old: Installation, new: Installation, rounds: int) -> None:
         before, now = in_turns(
             turns, lambda: old.seconds(old_command or command), lambda: new.seconds(command)
         )
-        row(title, f"{before:.1f} s", f"{now:.1f} s", f"{now / before:.2f}")
+        row(title, f"{before:.2f} s", f"{now:.2f} s", f"{now / before:.2f}")
 
     counts = bundled_series("texas-2021").frame.query("region == 'O' and date <= '2021-07-27'")
     counts[["date", "admissions", "census", "icu_census"]].to_csv(new.folder / "austin.csv", index=False)
@@ -93,12 +91,19 @@ def commands(old: Installation, new: Installation, rounds: int) -> None:
     compare("`run forecast` on one region's file, against 0.1.0's `run texas`", forecast, old_command=texas)
 
 
-def kernels(old: Installation, new: Installation) -> None:
-    plain, avx2 = ([each.kernel_speeds(*flags) for each in (old, new)] for flags in ([], ["--avx2"]))
+def kernels(old: Installation, new: Installation, rounds: int) -> None:
+    columns = [(each, flags) for flags in ([], ["--avx2"]) for each in (old, new)]
+    samples = [[each.kernel_speeds(*flags) for each, flags in columns] for _ in range(rounds)]
     print("\n| Draws a second against the baseline | 0.1.0 | Now | 0.1.0, AVX2 only | Now, AVX2 only |")
     print("| --- | ---: | ---: | ---: | ---: |")
-    for name in list(plain[1])[1:]:
-        row(name, *(speeds.get(name, "") for speeds in (*plain, *avx2)))
+    for name in list(samples[0][0])[1:]:
+        row(
+            name,
+            *(
+                f"{statistics.median(speeds[name] for speeds in own):.0f}×"
+                for own in zip(*samples, strict=True)
+            ),
+        )
 
 
 def many_seeds(installation: Installation, seeds: int) -> list[str]:
@@ -128,7 +133,7 @@ def main() -> None:
             Installation(Path(folder, "new"), args.revision),
         )
         commands(old, new, args.rounds)
-        kernels(old, new)
+        kernels(old, new, args.rounds)
         print(f"\n| `run benchmark` with {args.seeds:,} seeds | 0.1.0 | Now |\n| --- | ---: | ---: |")
         titles = (
             "One core",

@@ -8,10 +8,10 @@ import numpy as np
 
 from surgecast.ensemble.errors import require
 from surgecast.ensemble.models.dynamics import Dynamics
+from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.system import Place, System
 
-BY_DISEASE = "_by_disease"
 _AXES = {"_by_age_risk": ("age", "risk"), "_by_age": ("age",), "_by_risk": ("risk",), "": ()}
 
 

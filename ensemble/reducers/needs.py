@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.models.outputs import BY_DISEASE
+from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.statistics import order_statistics
 from surgecast.ensemble.reducers.view import StoreView

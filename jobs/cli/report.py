@@ -15,7 +15,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    import dask.threaded
+
     from surgecast.jobs.report import write_report
 
-    log.info("Wrote %s", write_report(args.store, args.out, interval=args.interval))
+    # Dask would use threads anyway, but would first import `distributed` to look for a cluster.
+    with dask.config.set(scheduler=dask.threaded.get):
+        log.info("Wrote %s", write_report(args.store, args.out, interval=args.interval))
     return 0

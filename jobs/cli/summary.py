@@ -88,7 +88,7 @@ def _table(
 ) -> pd.DataFrame | None:
     """The table that the options ask for, or None for a plain summary that is to be skipped."""
     from surgecast.ensemble import reducers
-    from surgecast.ensemble.models.outputs import BY_DISEASE
+    from surgecast.ensemble.models.names import BY_DISEASE
     from surgecast.ensemble.reducers.needs import with_parts
     from surgecast.regions.errors import InputError
 

@@ -1,6 +1,6 @@
 """What of a large store goes on the page, and the sentences that say what was left off."""
 
-from surgecast.ensemble.models.outputs import BY_DISEASE
+from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report.chart_data import MAX_POINTS
 from surgecast.jobs.summary import Results

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from surgecast.ensemble.models.outputs import BY_DISEASE
+from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, apart, diseases_in
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name
 from surgecast.jobs.report.chart import GREY, INK, Chart, Layer, series_style

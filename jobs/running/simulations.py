@@ -9,7 +9,8 @@ import numpy as np
 
 from surgecast.ensemble.forecasting.other_patients import Beds
 from surgecast.ensemble.forecasting.trajectories import blended_simulation
-from surgecast.ensemble.models.outputs import BY_DISEASE, Output
+from surgecast.ensemble.models.names import BY_DISEASE
+from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.seeding import calibrated
 from surgecast.ensemble.models.start import Transmission

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.forecasting.names import TWIN_PREFIX
-from surgecast.ensemble.models.outputs import BY_DISEASE, Output, by_disease
+from surgecast.ensemble.models.names import BY_DISEASE
+from surgecast.ensemble.models.outputs import Output, by_disease
 from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
 from surgecast.ensemble.scores import HUB_LEVELS

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from surgecast.ensemble.models.outputs import BY_DISEASE
+from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers import NOT_REACHED, PolicyChoice, choose_policy, latest_observed, summarize
 from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable
@@ -29,6 +29,7 @@ _NUMBERS = {
     "peak-icu": "Peak ICU",
     "deaths": "Deaths",
 }
+_KEPT_BYTES = 150e6  # Up to this, what the summary reads stays in memory for the report.
 _STYLES = {"rt": ".2f", "prevalence-per-1000": ".1f", "cumulative-incidence-pct": ".1f"}
 
 
@@ -52,8 +53,12 @@ class Results:
     """
 
     def __init__(self, dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval: float = 80) -> None:
+        needed = _needed(dataset)
+        if needed.nbytes <= _KEPT_BYTES:
+            needed = needed.compute()
+            dataset = dataset.assign(needed.data_vars)
         self.dataset, self.attrs, self.fit, self.interval = dataset, dataset.attrs, fit, interval
-        self.table = table = summarize(_needed(dataset), fit=fit, interval=interval)
+        self.table = table = summarize(needed, fit=fit, interval=interval)
         self.rows = {(row.region, row.scenario, row.quantity): row for row in table.itertuples()}
         self.scenarios = [str(s) for s in np.atleast_1d(dataset["scenario"].values)]
         self.quantities = list(table["quantity"].unique())
