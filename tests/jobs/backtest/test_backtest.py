@@ -13,7 +13,7 @@ from surgecast.jobs.backtest import backtest_text, run_backtest
 from surgecast.jobs.backtest.cases import Targets, packed, plan_origin
 from surgecast.jobs.backtest.page import page
 from surgecast.jobs.cli import main
-from surgecast.jobs.planning import provenance
+from surgecast.jobs.planning import digests
 
 LEVELS, ORIGIN = list(HUB_LEVELS), "2022-04-26"
 
@@ -168,18 +168,18 @@ def test_bad_options_are_refused_before_any_work(finished, tmp_path, options, me
 
 def test_kept_forecasts_do_not_outlive_the_code_that_made_them(finished, monkeypatch, tmp_path):
     def keys():
-        provenance.code_digest.cache_clear()
+        digests.code_digest.cache_clear()
         targets = Targets(("census",), 21, 1)
         return set(plan_origin(finished[0], ["O"], packed({}), targets, dt.date.fromisoformat(ORIGIN))[1])
 
     source = tmp_path / "trend.py"
     source.write_text("weight = 1")
     with monkeypatch.context() as patched:
-        patched.setattr(provenance, "files", lambda _: tmp_path)
+        patched.setattr(digests, "files", lambda _: tmp_path)
         before, again = keys(), keys()
         source.write_text("weight = 2")
         assert before == again != keys()
-    provenance.code_digest.cache_clear()
+    digests.code_digest.cache_clear()
 
 
 def test_brier_scores_stand_beside_the_best_constant_chance(finished):
