@@ -83,12 +83,16 @@ def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> 
     )
 
 
-def by_region(fit: xr.Dataset, regions: Sequence[str]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Each region's variables. Many regions share a chunk, so they are read some at a time."""
+def in_batches(fit: xr.Dataset, regions: Sequence[str]) -> Iterator[xr.Dataset]:
+    """These regions of a `fit` group, in memory. Many share a chunk, so they are read some at a time."""
     for first in range(0, len(regions), _REGIONS_AT_ONCE):
-        some = list(regions[first : first + _REGIONS_AT_ONCE])
-        arrays = {str(name): array.values for name, array in fit.sel(region=some).data_vars.items()}
-        for row, region in enumerate(some):
+        yield fit.sel(region=list(regions[first : first + _REGIONS_AT_ONCE])).compute()
+
+
+def _each_region(fit: xr.Dataset, regions: Sequence[str]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    for batch in in_batches(fit.transpose("region", "path", "date"), regions):
+        arrays = {str(name): array.values for name, array in batch.data_vars.items()}
+        for row, region in enumerate(batch["region"].values.tolist()):
             yield region, {name: values[row].astype(float) for name, values in arrays.items()}
 
 
@@ -98,7 +102,7 @@ def _paths(view: StoreView, fit: xr.Dataset) -> Iterator[tuple[str, dict[str, np
     if absent := [region for region in view.regions if region not in fit.indexes["region"]]:
         raise ModelError(f"the fit has no region {absent[0]}; is it the fit of this store?")
     sums: dict[str, np.ndarray] = {}
-    for region, paths in by_region(fit.transpose("region", "path", "date"), view.regions):
+    for region, paths in _each_region(fit, view.regions):
         yield region, paths
         if "rt" in paths and "prevalence" in paths:
             paths = paths | {"weighted": paths["rt"] * paths["prevalence"]}

@@ -40,9 +40,8 @@ _UNDATED = pd.Timestamp("1900-01-01")
 
 def _names_counties(labels: Sequence[str], regions: Sequence[Region]) -> bool:
     """Whether a file's rows are counties. One name alone cannot tell: Austin and Houston are counties too."""
-    if all(
-        len(label) == 1 for label in labels
-    ):  # The TSAs' letters, which are not worth indexing every place.
+    # The TSAs' letters are not worth indexing every place.
+    if all(len(label) == 1 for label in labels):
         return False
     states = Matcher(
         find_regions(sorted({region.state for region in regions if region.state}), prefer="state")

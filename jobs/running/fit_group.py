@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from surgecast.ensemble.reducers.fitted import in_batches
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.jobs.running.store_contents import labels, output_attrs
 
-_REGIONS_AT_ONCE = 50
 _TYPES = {"count": np.int32, "real": np.float32}
 _PROFILE_AXES = {
     "values": ["point"],
@@ -188,12 +188,9 @@ def stored_facts(group: xr.Dataset) -> dict[str, dict[str, Any]]:
 
 
 def stored_fits(group: xr.Dataset, wanted: Sequence[str]) -> Iterator[tuple[str, RegionFit]]:
-    """These regions' fits. Many regions share a chunk, so they are read some at a time."""
-    for first in range(0, len(wanted), _REGIONS_AT_ONCE):
-        some = list(wanted[first : first + _REGIONS_AT_ONCE])
-        loaded = group.sel(region=some).load()
-        for label in some:
-            yield label, _stored_fit(loaded, label)
+    for batch in in_batches(group, wanted):
+        for label in batch["region"].values.tolist():
+            yield label, _stored_fit(batch, label)
 
 
 def _stored_fit(group: xr.Dataset, label: str) -> RegionFit:

@@ -44,8 +44,9 @@ def _fit(
     pending = [fitter for own in records.values() for fitter in own.pending.values()]
     reasons = fit_regions(client(), writer.target, pending) if pending else {}
     fits, failed = {}, dict[str, str]()
+    unfinished = {block.region for block in writer.missing()} if records else set()
     for name, own in records.items():
-        own.checkpoint_kept({block.region for block in writer.missing()})
+        own.checkpoint_kept(unfinished)
         its_failures = {
             label: about(name, reasons[f.key]) for label, f in own.pending.items() if f.key in reasons
         }
