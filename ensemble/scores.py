@@ -11,6 +11,16 @@ from numpy.typing import ArrayLike
 
 from surgecast.ensemble.errors import ModelError
 
+__all__ = [
+    "HUB_LEVELS",
+    "baseline_quantiles",
+    "brier_score",
+    "interval_coverage",
+    "relative_wis",
+    "reliability_table",
+    "weighted_interval_score",
+]
+
 HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 """The 23 quantile levels of the CDC forecast hubs."""
 

@@ -1,0 +1,38 @@
+"""The code exports what docs/public-api.yaml lists, and still offers all that each release did."""
+
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+from interface import PUBLIC, interface
+
+RELEASES = sorted(Path(__file__).parent.glob("releases/*/interface.txt"))
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_module_exports_the_listed_names_and_no_others(name):
+    module = importlib.import_module(name)
+    assert sorted(module.__all__) == sorted(PUBLIC[name])
+    assert all(hasattr(module, export) for export in module.__all__)
+
+
+@pytest.mark.parametrize("record", RELEASES, ids=lambda record: record.parent.name)
+def test_a_program_written_against_a_release_finds_all_that_it_used(record):
+    then, now = set(record.read_text().splitlines()), interface()
+    assert sorted(line for line in then - now if " needs " not in line) == []
+    newly_needed = [line for line in now - then if " needs " in line and line.split()[0] in then]
+    assert newly_needed == []
+
+
+def test_the_manual_and_the_notebooks_import_only_public_names():
+    root = Path(__file__).parents[1]
+    pages = [root / "README.md", *root.glob("docs/**/*.md"), *root.glob("notebooks/*.ipynb")]
+    imported = {
+        (module, name)
+        for page in pages
+        for module, names in re.findall(r"from (surgecast[\w.]*) import ([\w, ]+)", page.read_text("utf-8"))
+        for name in re.findall(r"\w+", names)
+    }
+    assert len(imported) > 10
+    assert [(module, name) for module, name in imported if name not in PUBLIC.get(module, [])] == []
