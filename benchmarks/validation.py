@@ -1,9 +1,9 @@
-"""Runs the bundled report jobs, and prints the tables of docs/validation.md.
+"""Runs the bundled report jobs, and prints the tables of docs/evidence/validation.md.
 
-    python benchmarks/validation.py REFERENCE --out DIR [--only SECTION ...] [--base-seeds N]
+    python benchmarks/validation.py --out stores [--data outside/data/tidy] [--only SECTION ...]
 
-REFERENCE holds the reports' tables in published/ and the agencies' series in data/tidy/. Finished stores in
-DIR are used as they are, so empty it after changing the code.
+Without --data, it leaves out what needs the files of docs/evidence/outside-data.md. Finished stores are used
+as they are, so empty their folder after changing the code.
 """
 
 import argparse
@@ -32,7 +32,7 @@ TEXAS, AUSTIN = "texas-2020-07", "austin-2021-07"
 
 @dataclass
 class Runs:
-    reference: Path
+    data: Path | None
     out: Path
     base_seeds: range
     client: Client
@@ -45,15 +45,9 @@ class Runs:
             run_job(load_job(job or name, base_seed=seed), path, cluster=self.client)
         return path
 
-    def published(self, name: str) -> Path:
-        return self.reference / "published" / f"{name.replace('texas', 'texas-tsa')}.csv"
 
-    @property
-    def tidy(self) -> Path:
-        return self.reference / "data" / "tidy"
-
-    def series(self, name: str) -> pd.DataFrame:
-        return pd.read_csv(self.tidy / f"{name}.csv", index_col="date", parse_dates=True).sort_index()
+def series(data: Path, name: str) -> pd.DataFrame:
+    return pd.read_csv(data / f"{name}.csv", index_col="date", parse_dates=True).sort_index()
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -78,7 +72,7 @@ def shown(check: compare.Check, digits: int = 4) -> str:
 
 def spring(runs: Runs) -> Iterator[str]:
     for job in compare.SPRING_CELLS:
-        each = [compare.spring_cells(runs.store(job, seed), runs.published(job)) for seed in runs.base_seeds]
+        each = [compare.spring_cells(runs.store(job, seed), job) for seed in runs.base_seeds]
         text = each[0]["median"].map(whole) + " / " + each[0]["obtained"].map(whole)
         text += np.where(each[0]["reproducible"] == "no", " †", "") + np.where(each[0]["met"], "", " (miss)")
         scenarios, quantities = (list(text.index.unique(level)) for level in (0, 1))
@@ -103,20 +97,15 @@ def fitting(runs: Runs) -> Iterator[str]:
 
 
 def texas(runs: Runs) -> Iterator[str]:
-    stores = [runs.store(TEXAS, seed) for seed in runs.base_seeds]
-    stores.append(runs.store("texas-mobility", job=compare.texas_with_mobility(runs.tidy)))
-    tables = [compare.texas_table(store, runs.published(TEXAS)) for store in stores]
+    stores = {f"Base seed {seed}": runs.store(TEXAS, seed) for seed in runs.base_seeds}
+    if runs.data:
+        stores["With mobility"] = runs.store("texas-mobility", job=compare.texas_with_mobility(runs.data))
+    tables = [compare.texas_table(store) for store in stores.values()]
     rows = (
-        [
-            first.name,
-            allowed(first),
-            shown(first, 3),
-            ", ".join(shown(c, 3) for c in others),
-            shown(mobility, 3),
-        ]
-        for first, *others, mobility in zip(*(compare.texas_checks(*pair) for pair in tables), strict=True)
+        [checks[0].name, allowed(checks[0]), *(shown(check, 3) for check in checks)]
+        for checks in zip(*(compare.texas_checks(*pair) for pair in tables), strict=True)
     )
-    yield table(["Measure", "Tolerance", "Obtained", "Other base seeds", "With mobility"], rows)
+    yield table(["Measure", "Tolerance", *stores], rows)
     theirs, ours = tables[0]
     styles = dict(zip(ours, (".2f", ".0f", ".1f", ".1f", ".0f", ".0f"), strict=True))
     rows = (
@@ -132,7 +121,7 @@ def texas(runs: Runs) -> Iterator[str]:
 
 
 def austin(runs: Runs) -> Iterator[str]:
-    theirs, ours = compare.austin_table(runs.store(AUSTIN), runs.published(AUSTIN))
+    theirs, ours = compare.austin_table(runs.store(AUSTIN))
 
     def row(label: str, figures: pd.Series) -> list[str]:
         totals = [
@@ -145,13 +134,13 @@ def austin(runs: Runs) -> Iterator[str]:
     rows = (row(*pair) for s in theirs.index for pair in ((s, theirs.loc[s]), ("obtained", ours.loc[s])))
     yield table(["Scenario", "Admissions", "Deaths", "Stage 4", "ICU above 200"], rows)
 
-    files = compare.austin_with_files(runs.tidy)
     stores = {f"Base seed {seed}": runs.store(AUSTIN, seed) for seed in runs.base_seeds}
-    stores["Their doses"] = runs.store(
-        "austin-doses", job={key: files[key] for key in ("extends", "vaccines")}
-    )
-    stores["All four files"] = runs.store("austin-files", job=files)
-    yield _austin_variants(runs, stores)
+    if runs.data:
+        files = compare.austin_with_files(runs.data)
+        doses = {key: files[key] for key in ("extends", "vaccines")}
+        stores["Their doses"] = runs.store("austin-doses", job=doses)
+        stores["All four files"] = runs.store("austin-files", job=files)
+    yield _austin_variants(stores)
 
 
 def sensitivity(runs: Runs) -> Iterator[str]:
@@ -163,13 +152,13 @@ def sensitivity(runs: Runs) -> Iterator[str]:
         changes = [{"from": "2021-03-01", "set": {"transmission_sd": sd}}]
         job = {"extends": AUSTIN, "parameters": estimates, "fit": fit, "changes": changes}
         stores[f"σ_Z {sd}"] = runs.store(f"austin-sd-{sd}", job=job)
-    yield _austin_variants(runs, stores)
+    yield _austin_variants(stores)
 
 
-def _austin_variants(runs: Runs, stores: dict[str, Path]) -> str:
+def _austin_variants(stores: dict[str, Path]) -> str:
     rows = []
     for label, store in stores.items():
-        theirs, ours = compare.austin_table(store, runs.published(AUSTIN))
+        theirs, ours = compare.austin_table(store)
         fit = open_store(store, group="fit").isel(region=0)
         missed = compare.misses(compare.austin_checks(theirs, ours))
         rows.append(
@@ -189,7 +178,10 @@ def _austin_variants(runs: Runs, stores: dict[str, Path]) -> str:
 
 
 def afterwards(runs: Runs) -> Iterator[str]:
-    seen = runs.series("austin_hospital")
+    if not runs.data:
+        yield "What really happened needs --data."
+        return
+    seen = series(runs.data, "austin_hospital")
     for first, last in (
         ("2020-03-23", "2020-08-17"),
         ("2020-02-15", "2020-12-31"),
@@ -201,7 +193,7 @@ def afterwards(runs: Runs) -> Iterator[str]:
     stage_4, icu = seen.admissions.rolling(7).mean()[first:] > 30, seen.icu_census[first:] > 200
     yield f"Stage 4 on {stage_4.idxmax():%F}, ICU above 200 on {icu.idxmax():%F}"
 
-    may = runs.series("msa_hospital_spring_2020").query("vintage == '2020-05-15'").loc["2020-05-14"]
+    may = series(runs.data, "msa_hospital_spring_2020").query("vintage == '2020-05-15'").loc["2020-05-14"]
     for place in ("Austin", "Beaumont"):
         census = open_store(runs.store(f"{place.lower()}-2020-fit"))["census"].sel(date="2020-05-14")
         real = may.census[may.metro == place].item()
@@ -209,7 +201,7 @@ def afterwards(runs: Runs) -> Iterator[str]:
 
     # The state's reports of 22 to 27 July are incomplete.
     store = open_store(runs.store(TEXAS)).isel(scenario=0).sel(date=slice("2020-07-28", None))
-    by_tsa = runs.series("tsa_hospital").pivot(columns="tsa")
+    by_tsa = series(runs.data, "tsa_hospital").pivot(columns="tsa")
     for output, threshold in (("census", "hospital-capacity"), ("icu_census", "icu-capacity")):
         peaks = by_tsa[output].loc[store["date"].values].max()
         over = peaks > store["threshold_level"].sel(threshold=threshold).to_series()
@@ -231,14 +223,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("reference", type=Path)
+    parser.add_argument("--data", type=Path, help="a folder of the series that may not be distributed")
     parser.add_argument("--out", type=Path, required=True, help="a folder for the stores")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--base-seeds", type=int, default=4, help="run base seeds 0 to N-1")
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
     with connect(ClusterOptions(workers=args.workers)) as client:
-        runs = Runs(args.reference, args.out, range(max(args.base_seeds, 1)), client)
+        runs = Runs(args.data, args.out, range(max(args.base_seeds, 1)), client)
         for name in args.only:
             print(f"## {name}", *SECTIONS[name](runs), sep="\n\n", end="\n\n", flush=True)
 

@@ -1,10 +1,11 @@
 """Finished stores against the published tables. The tests and benchmarks/validation.py share these.
 
-The tolerances come from independent implementations of the two models, and were fixed before any run of ours.
+published/README.md says where the tables and their tolerances come from.
 """
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from surgecast.jobs import load_job
 from surgecast.jobs.planning.plan import Plan
 from surgecast.storage import open_store
 
+PUBLISHED = Path(__file__).with_name("published")
 SPRING_CELLS = {"austin-2020-03": 25, "austin-2020-cocooning": 30, "beaumont-2020-04": 30}
 
 _REPORTS_STARTING_POINT = {
@@ -53,10 +55,11 @@ def misses(checks):
     return [check for check in checks if not check.met]
 
 
-def spring_cells(store, published):
+def spring_cells(store, job):
     """The published cells with `obtained`, `gap` and `met`. A capacity that is never reached is infinite."""
     medians = summarize(open_store(store)).set_index(["scenario", "quantity"])["median"]
-    cells = pd.read_csv(published, index_col=["scenario", "quantity"]).fillna({"median": math.inf})
+    cells = pd.read_csv(PUBLISHED / f"{job}.csv", index_col=["scenario", "quantity"])
+    cells = cells.fillna({"median": math.inf})
     cells["obtained"] = [math.inf if medians[key] == NOT_REACHED else medians[key] for key in cells.index]
     cells["gap"] = cells["obtained"] / cells["median"] - 1
     cells["met"] = (cells["obtained"] == cells["median"]) | (cells["gap"].abs() <= cells["tolerance"])
@@ -127,12 +130,12 @@ def growth_checks():
     ]
 
 
-def texas_table(store, published):
+def texas_table(store):
     """The published table, and ours under the same headings."""
     dataset, fit = open_store(store), open_store(store, group="fit")
     last_day = fit_results(dataset, fit).set_index(["quantity", "region"])
     risks = summarize(dataset).set_index(["quantity", "region"])["probability"].sort_index()
-    theirs = pd.read_csv(published, index_col="tsa")
+    theirs = pd.read_csv(PUBLISHED / "texas-2020-07.csv", index_col="tsa")
     ours = {
         "rt": fit["rt"].isel(date=-1).mean("path").to_series().astype(float),
         "p_declining_pct": 100 * last_day.loc["declining", "probability"],
@@ -176,10 +179,10 @@ def texas_checks(theirs, ours):
     ]
 
 
-def austin_table(store, published):
+def austin_table(store):
     """The published table, and ours under the same headings."""
     rows = summarize(open_store(store), interval=80).set_index(["quantity", "scenario"]).sort_index()
-    theirs, ours = pd.read_csv(published, index_col="scenario"), {}
+    theirs, ours = pd.read_csv(PUBLISHED / "austin-2021-07.csv", index_col="scenario"), {}
     for total in ("hospitalizations", "deaths"):
         for suffix, bound in (("", "median"), ("_lo80", "lower"), ("_hi80", "upper")):
             ours[total + suffix] = rows.loc[total, bound].astype(float)

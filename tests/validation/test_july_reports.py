@@ -57,12 +57,12 @@ def test_r0_differs_from_the_check_value_only_by_the_stay_before_admission(name,
     assert check_value < r0(system, 1.0) < 1.015 * check_value
 
 
-def test_texas_agrees_with_the_report(shared, store_of):
+def test_texas_agrees_with_the_report(store_of):
     store = store_of("texas-2020-07")
     assert not open_store(store).attrs["failed_regions"]
-    assert misses(texas_checks(*texas_table(store, shared / "published" / "texas-tsa-2020-07.csv"))) == []
+    assert misses(texas_checks(*texas_table(store))) == []
 
 
-def test_austin_agrees_with_the_report(shared, store_of):
-    tables = austin_table(store_of("austin-2021-07"), shared / "published" / "austin-2021-07.csv")
+def test_austin_agrees_with_the_report(store_of):
+    tables = austin_table(store_of("austin-2021-07"))
     assert misses(austin_checks(*tables)) == []

@@ -15,8 +15,8 @@ from surgecast.storage import open_store
 
 
 @pytest.mark.parametrize(("job", "count"), SPRING_CELLS.items())
-def test_every_published_cell_is_within_its_tolerance(job, count, shared, store_of):
-    cells = spring_cells(store_of(job), shared / "published" / f"{job}.csv")
+def test_every_published_cell_is_within_its_tolerance(job, count, store_of):
+    cells = spring_cells(store_of(job), job)
     assert open_store(store_of(job)).sizes["seed"] == 500
     assert len(cells) == count
     assert cells["met"].all(), cells[~cells["met"]].to_string()
