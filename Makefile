@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test quick-test lint docs
 
 run: .venv/installed
 	$(BIN)/surgecast run texas --out texas.zarr
 
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
+quick-test: .venv/installed-test
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile -m "not slow"
+
+docs: .venv/installed-docs
+	$(BIN)/python docs/generate
+	$(BIN)/mkdocs build
 
 # mypy finds modules by their folders, so it is shown the source under its installed name.
 lint: .venv/installed-lint

@@ -1,8 +1,8 @@
 """How often a column's numbers alone say what it counts, in stretches of the development data.
 
-    python benchmarks/column_evidence.py DATA
+    python benchmarks/column_evidence.py outside/data
 
-DATA is the folder that benchmarks/development.py describes. docs/data.md has the table.
+docs/evidence/outside-data.md describes that folder, and docs/evidence/validation.md has the table.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The daily data on which the forecasts' defaults were chosen.
 
-A data folder holds these files, in it or one folder down:
+A data folder (docs/evidence/outside-data.md) holds these files, in it or one folder down:
 
     tsa_hospital.csv               Texas DSHS counts by Trauma Service Area
     austin_hospital.csv            Austin Public Health's counts for the metro

@@ -1,8 +1,8 @@
-"""The daily backtests behind docs/forecasts.md.
+"""The daily backtests behind docs/evidence/scores.md.
 
-    python benchmarks/forecasts.py DATA --out FOLDER [--only texas belgium ...] [--plot FILE.svg]
+    python benchmarks/forecasts.py outside/data --out backtests [--only texas belgium ...] [--plot FILE.svg]
 
-DATA is the folder that benchmarks/development.py describes. An interrupted run resumes.
+docs/evidence/outside-data.md describes that folder. An interrupted run resumes.
 """
 
 import argparse

@@ -1,8 +1,8 @@
 """Backtests `flu` and `covid` on every round of the CDC hubs, and ranks them among the teams.
 
-    python benchmarks/hubs.py HUBS --out FOLDER [--only flu] [--until 2025-09-30]
+    python benchmarks/hubs.py outside/hubs --out backtests [--only flu] [--until 2025-09-30]
 
-HUBS is the folder that benchmarks/league.py describes. An interrupted run resumes.
+docs/evidence/outside-data.md describes that folder. An interrupted run resumes.
 """
 
 import argparse

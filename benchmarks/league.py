@@ -1,8 +1,8 @@
 """Ranks a backtest among the models that took part in a CDC forecast hub, season by season.
 
-    python benchmarks/league.py DISEASE QUANTILES.csv HUBS
+    python benchmarks/league.py flu backtest/quantiles.csv outside/hubs
 
-QUANTILES.csv is what `surgecast backtest` writes. The folder HUBS holds:
+`surgecast backtest` writes the quantiles. The last folder (docs/evidence/outside-data.md) holds:
 
     DISEASE_releases.parquet   the hub's time series: target, location, target_end_date, as_of, observation
     DISEASE_scores.parquet     each submitted forecast's scores, as `score` gives them

@@ -1,8 +1,8 @@
 """Fits the damped trend's weights, which ensemble/forecasting/trend.py holds, to the development data.
 
-    python benchmarks/trend_weights.py DATA
+    python benchmarks/trend_weights.py outside/data
 
-DATA is the folder that benchmarks/development.py describes.
+docs/evidence/outside-data.md describes that folder.
 """
 
 import argparse

@@ -1,8 +1,8 @@
 """Backtests `winter`, and measures how the viruses err together and how other patients give way.
 
-    python benchmarks/winter.py EXPORT --out FOLDER
+    python benchmarks/winter.py outside/data/raw/nhsn_hrd_to_2025-09-27.csv --out backtests
 
-EXPORT is CDC's Weekly Hospital Respiratory Data, from 2024-11-09 to 2025-09-27. An interrupted run resumes.
+That is CDC's weekly export; see docs/evidence/outside-data.md. An interrupted run resumes.
 """
 
 import argparse

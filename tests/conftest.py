@@ -1,3 +1,4 @@
+import shutil
 import sys
 import tarfile
 from pathlib import Path
@@ -41,3 +42,19 @@ def client():
 
     with connect(ClusterOptions(workers=2)) as connected:
         yield connected
+
+
+@pytest.fixture(scope="session")
+def original_small_texas(client, tmp_path_factory):
+    from surgecast.jobs import load_job, run_job
+
+    folder = tmp_path_factory.mktemp("small-texas")
+    job = load_job("texas", seeds=100, fit={"effort": "quick"})
+    run_job(job, folder / "texas.zarr", regions=["O", "P"], cluster=client)
+    return folder
+
+
+@pytest.fixture
+def small_texas(original_small_texas, tmp_path):
+    """A folder with its own copy of `texas.zarr`, the store that the manual's examples read."""
+    return shutil.copytree(original_small_texas, tmp_path / "small-texas")

@@ -7,14 +7,11 @@ import doctest
 import importlib
 import inspect
 import shutil
-from pathlib import Path
 
 import pytest
 from interface import public_objects
+from manual import ROOT
 
-from surgecast.jobs import load_job, run_job
-
-ROOT = Path(__file__).parents[1]
 PACKAGES = ("ensemble", "regions", "storage", "jobs")
 
 
@@ -26,18 +23,10 @@ def docstrings():
             yield from (found for found in doctest.DocTestFinder().find(module) if found.examples)
 
 
-@pytest.fixture(scope="module")
-def files(client, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("examples")
-    shutil.copy(ROOT / "docs/tutorial/hospitals.csv", folder)
-    job = load_job("texas", seeds=100, fit={"effort": "quick"})
-    run_job(job, folder / "texas.zarr", regions=["O", "P"], cluster=client)
-    return folder
-
-
 @pytest.mark.parametrize("docstring", docstrings(), ids=lambda docstring: docstring.name)
-def test_an_example_runs(docstring, files, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
+def test_an_example_runs(docstring, small_texas, monkeypatch):
+    monkeypatch.chdir(small_texas)
+    shutil.copy(ROOT / "docs/tutorial/hospitals.csv", small_texas)
     docstring.globs = {"__name__": "example"}  # A reader has only what the example itself imports.
     printed = []
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)

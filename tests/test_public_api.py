@@ -2,12 +2,12 @@
 
 import importlib
 import re
-from pathlib import Path
 
 import pytest
 from interface import PUBLIC, interface
+from manual import PAGES, ROOT
 
-RELEASES = sorted(Path(__file__).parent.glob("releases/*/interface.txt"))
+RELEASES = sorted(ROOT.glob("tests/releases/*/interface.txt"))
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -26,11 +26,9 @@ def test_a_program_written_against_a_release_finds_all_that_it_used(record):
 
 
 def test_the_manual_and_the_notebooks_import_only_public_names():
-    root = Path(__file__).parents[1]
-    pages = [root / "README.md", *root.glob("docs/**/*.md"), *root.glob("notebooks/*.ipynb")]
     imported = {
         (module, name)
-        for page in pages
+        for page in [*PAGES, *ROOT.glob("notebooks/*.ipynb")]
         for module, names in re.findall(r"from (surgecast[\w.]*) import ([\w, ]+)", page.read_text("utf-8"))
         for name in re.findall(r"\w+", names)
     }

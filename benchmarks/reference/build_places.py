@@ -1,10 +1,10 @@
 """Build the tables of `surgecast.regions.places` from a folder of reference data.
 
     pip install zipcodes
-    python benchmarks/reference/build_places.py DATA [--out FOLDER]
+    python benchmarks/reference/build_places.py outside/data [--out FOLDER]
 
-DATA holds the publishers' figures as long CSV files, either directly or in `tidy/`. docs/regions.md credits
-them.
+That folder holds the publishers' figures as long CSV files, either directly or in `tidy/`.
+docs/evidence/outside-data.md says where to get them.
 """
 
 import argparse

@@ -1,6 +1,8 @@
 """Build the tables in regions/series/tables from a folder of tidy agency data.
 
-    python benchmarks/reference/build_series.py DATA [--ilinet FILE] [--nhsn FILE] [--out FOLDER]
+    python benchmarks/reference/build_series.py outside/data [--ilinet FILE] [--nhsn FILE] [--out FOLDER]
+
+docs/evidence/outside-data.md says where to get those data.
 
 Each table has a row per region and series and a column per day. It holds reported figures only,
 cut to what the bundled jobs use; whatever is derived from them is computed on loading.

@@ -1,0 +1,91 @@
+"""The page of commands and flags, from argparse. It has no public way to list a parser's arguments."""
+
+import argparse
+import importlib
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from markup import code, link_to, table
+
+from surgecast.jobs import cli
+
+INTRODUCTION = """\
+# Commands
+
+Results go to standard output, and progress and warnings to standard error. The exit status is 0 on success, 2 for bad
+input, 130 after Ctrl-C, 143 after SIGTERM and 1 for any other failure. [`sweep`](sweeps.md#monitoring) has more.
+
+Give a command's file before any flag that takes several values."""
+
+
+def parser_of(command: str) -> argparse.ArgumentParser:
+    module = importlib.import_module(f"{cli.__name__}.{command}")
+    parser = argparse.ArgumentParser(description=module.__doc__, add_help=False)
+    module.configure(parser)
+    return parser
+
+
+def written(argument: argparse.Action) -> str:
+    """As it is typed, such as `--seeds N`."""
+    words = [", ".join(argument.option_strings)] if argument.option_strings else []
+    if argument.nargs != 0:
+        choices = "{" + ",".join(map(str, argument.choices)) + "}" if argument.choices else None
+        words.append(str(argument.metavar or choices or argument.dest.upper()))
+    if argument.nargs in ("+", "*"):
+        words.append("...")
+    return " ".join(words)
+
+
+def meaning(argument: argparse.Action) -> str:
+    """Its help, with the flags in it set as code."""
+    text = (argument.help or "") % vars(argument)
+    return re.sub(r"`[^`]*`|(--[a-z][\w-]*)", lambda found: f"`{found[1]}`" if found[1] else found[0], text)
+
+
+def arguments_table(arguments: list[argparse.Action]) -> str:
+    return table(["Argument", "Meaning"], ([f"`{written(each)}`", meaning(each)] for each in arguments))
+
+
+def synopsis(command: str, parser: argparse.ArgumentParser) -> str:
+    words = []
+    for argument in parser._actions:
+        if argument.required:
+            words.append(written(argument))
+        elif not argument.option_strings:
+            words.append(f"[{written(argument)}]")
+    return " ".join(["surgecast", command, *words])
+
+
+def page() -> Iterator[str]:
+    """A flag that several commands have under one title is described once, at the end."""
+    parsers = {command: parser_of(command) for command in cli.COMMANDS}
+    uses = Counter(
+        (group.title, written(argument), argument.help)
+        for parser in parsers.values()
+        for group in parser._action_groups[2:]  # argparse's own two groups come first
+        for argument in group._group_actions
+    )
+    most_uses = {title: max(n for (its, *_), n in uses.items() if its == title) for title, *_ in uses}
+    common: dict[str, list[argparse.Action]] = {}
+
+    yield INTRODUCTION
+    rows = ([link_to(name, f"`{name}`"), str(parser.description)] for name, parser in parsers.items())
+    yield table(["Command", "What it does"], rows)
+    for command, parser in parsers.items():
+        own, links = [], []
+        for group in parser._action_groups:
+            for argument in group._group_actions:
+                if 1 < uses[group.title, written(argument), argument.help] == most_uses.get(group.title):
+                    title = str(group.title).capitalize()
+                    links.append(link_to(title, group.title))
+                    if written(argument) not in map(written, common.setdefault(title, [])):
+                        common[title].append(argument)
+                else:
+                    own.append(argument)
+        yield from (f"## {command}", code(synopsis(command, parser), "sh"), str(parser.description))
+        yield arguments_table(own)
+        if links:
+            yield f"It also takes the flags for {'; '.join(dict.fromkeys(links))}."
+    for title, arguments in common.items():
+        yield from (f"## {title}", arguments_table(arguments))

@@ -1,0 +1,57 @@
+site_name: Surgecast
+site_description: Forecasts of hospital and ICU demand, by region and scenario
+site_dir: build/site
+use_directory_urls: false  # so that the site also opens from a folder
+exclude_docs: /generate/
+
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # the site needs no network
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+nav:
+  - Home: README.md
+  - tutorial.md
+  - Guides:
+      - guides/health-departments.md
+      - guides/modellers.md
+      - guides/analysts.md
+      - guides/operators.md
+  - Reference:
+      - reference/commands.md
+      - reference/job-keys.md
+      - reference/python.md
+      - reference/jobs.md
+      - reference/models.md
+      - reference/data.md
+      - reference/meaning.md
+      - reference/regions.md
+      - reference/drivers.md
+      - reference/bundled-data.md
+      - reference/results.md
+      - reference/store.md
+      - reference/hubs.md
+      - reference/clusters.md
+      - reference/sweeps.md
+  - Methods:
+      - methods/forecasting.md
+      - methods/fitting.md
+      - methods/posteriors.md
+      - methods/design.md
+  - Evidence:
+      - evidence/scores.md
+      - evidence/validation.md
+      - evidence/performance.md
+      - evidence/outside-data.md
