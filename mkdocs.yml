@@ -53,5 +53,6 @@ nav:
   - Evidence:
       - evidence/scores.md
       - evidence/validation.md
+      - evidence/report-tables.md
       - evidence/performance.md
       - evidence/outside-data.md

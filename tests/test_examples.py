@@ -23,7 +23,7 @@ def docstrings():
             yield from (found for found in doctest.DocTestFinder().find(module) if found.examples)
 
 
-@pytest.mark.parametrize("docstring", docstrings(), ids=lambda docstring: docstring.name)
+@pytest.mark.parametrize("docstring", list(docstrings()), ids=lambda docstring: docstring.name)
 def test_an_example_runs(docstring, small_texas, monkeypatch):
     monkeypatch.chdir(small_texas)
     shutil.copy(ROOT / "docs/tutorial/hospitals.csv", small_texas)

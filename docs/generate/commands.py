@@ -13,8 +13,9 @@ from surgecast.jobs import cli
 INTRODUCTION = """\
 # Commands
 
-Results go to standard output, and progress and warnings to standard error. The exit status is 0 on success, 2 for bad
-input, 130 after Ctrl-C, 143 after SIGTERM and 1 for any other failure. [`sweep`](sweeps.md#monitoring) has more.
+Results go to standard output, and progress and warnings to standard error. The exit status is 0 on
+success, 2 for bad input, 130 after Ctrl-C, 143 after SIGTERM and 1 for any other failure.
+[`sweep`](sweeps.md#monitoring) has more.
 
 Give a command's file before any flag that takes several values."""
 

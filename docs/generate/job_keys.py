@@ -15,8 +15,9 @@ FILE_SETTINGS = "Settings of a data file"
 INTRODUCTION = """\
 # Job keys
 
-These are all the keys of a job file and of a model. [Jobs](jobs.md) and [Models](models.md) show how they work together.
-Editors can take the same from [job.schema.json](../job.schema.json), which `surgecast jobs --schema` prints."""
+These are all the keys of a job file and of a model. [Jobs](jobs.md) and [Models](models.md) show how they
+work together. Editors can take the same from [job.schema.json](../job.schema.json), which `surgecast jobs
+--schema` prints."""
 
 
 def parts(schema: Schema) -> Iterator[Schema]:

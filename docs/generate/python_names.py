@@ -13,8 +13,8 @@ from ruamel.yaml import YAML
 INTRODUCTION = """\
 # Python
 
-These are all the public names, as [public-api.yaml](../public-api.yaml) lists them. A program that uses only these keeps
-working in every later release. Any other name may change.
+These are all the public names, as [public-api.yaml](../public-api.yaml) lists them. A program that uses
+only these keeps working in every later release. Any other name may change.
 
 The examples run as tests. They use [the tutorial's](../tutorial.md) `hospitals.csv`, and a store made by:
 
