@@ -10,34 +10,68 @@ _Completeness = Annotated[tuple[Annotated[float, Field(ge=0.05, le=2)], ...], Fi
 
 
 class Forecast(Section):
-    """How a particle filter's fit and projection become a forecast."""
+    """The settings of a forecast, which blends the particle filter with a damped trend and a learner.
+
+    The defaults need no tuning. State only those to change, as in `fit: {forecast: {anchor: false}}`.
+    """
 
     trend_weight: Annotated[float, Field(ge=0, le=1)] = 0.7
-    """The damped trend's share of what the learner leaves. The particle filter has the rest."""
+    """How the damped trend and the particle filter divide the weight that the learner does not take: the
+    trend gets this share, and the filter the rest. With this and `learner_weight` at 0, the filter forecasts
+    alone. The jobs `flu`, `covid` and `rsv` set 0.4.
+    """
     learner_weight: Annotated[float, Field(ge=0, le=0.99)] | None = None
-    """The learner's weight where it has the history to forecast; by default, by what it can learn from."""
+    """The weight in the blend of the learner, which is boosted trees trained on earlier weeks; 0 leaves it
+    out. By default it is 0.7 with a year of emergency visits or ILINet to learn from and six weeks of the
+    series itself, and 0.35 with only a year of the series. With less than that, or under 500 weeks in all
+    regions together, the learner takes no part whatever its weight.
+    """
     learn_from: Literal["ilinet"] | None = None
-    """Bundled outbreaks of earlier years that the learner may take this one to be like."""
+    """Bundled seasons for the learner to train on besides your data, for a disease that behaves like them.
+    `ilinet` is CDC's record of influenza-like illness, which the jobs `flu` and `rsv` use. By default there
+    are none.
+    """
     completeness: OneOrByName[_Completeness] = ()
-    """The share of its final count that each of the last reports has, newest first; or that by series."""
+    """The share of its final count that each of the last reports has so far, newest first, as in `[0.89,
+    0.96]`; or such a list for each series by name. The reports are scaled up to match, and a history of
+    releases soon outweighs these figures. By default, reports are corrected only if the data have such a
+    history.
+    """
     weekdays: bool = True
-    """Allow for each weekday's usual share of a daily series."""
+    """Whether to allow for a weekly rhythm in daily data, such as fewer admissions on Sundays. Each weekday's
+    usual share is measured from the reports, less what chance could explain.
+    """
     outliers: Annotated[float, Field(ge=0, le=0.5)] = 0.02
-    """The share of reports that are taken to be faulty."""
+    """The share of reports that are taken to be faulty, so that a spike does not drag the fit."""
     reporting_drift: Annotated[float, Field(ge=0, le=2)] = 0.55
-    """Each report's lasting change in the level of reporting, as a share of its passing noise."""
+    """How far future reports can drift from the true counts for weeks at a time, as when a hospital stops
+    reporting. Each report has its own random error, and also shifts the later reports by a random amount that
+    is this many times as large. With 0, the reports' errors are independent.
+    """
     anchor: bool = True
-    """Start each head count from its last reports, rather than from the fitted value."""
+    """Whether the particle filter's forecast of a head count, such as the census, starts from the last
+    reports. Otherwise it starts from the fitted value.
+    """
     lasting_protection: Annotated[float, Field(ge=0, le=1)] = 0.6
-    """Of the people whom doses protected before the fit starts, the share who are still protected."""
+    """Of the people who were protected by vaccine doses given before the fit starts, the share who are still
+    protected when it starts.
+    """
     share: bool = True
-    """Let each region follow the growth of all the data's regions together."""
+    """Whether each region's forecast draws on the growth of all the data's regions together. Set it to false
+    if the regions are unrelated.
+    """
     smoothing_days: PositiveFloat = 5.0
-    """The time scale on which that growth is measured."""
+    """The time scale, in days, over which the particle filter measures the growth that the regions share. A
+    shorter one follows a turn sooner, and is noisier.
+    """
     damping_days: PositiveFloat = 35.0
-    """The time scale on which it fades after the data end."""
+    """The time scale, in days, over which that shared growth fades after the data end. About a third of it is
+    left after this many days.
+    """
     seasonal: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """It fades to this share of the growth at the same time of earlier years."""
+    """How closely the disease follows the seasons. After the data end, the shared growth fades towards this
+    share of the growth at the same time of earlier years. The jobs `flu` and `rsv` set 0.7, and `covid` 0.35.
+    """
 
     def completeness_of(self, series: str) -> tuple[float, ...]:
         return self.completeness.get(series, ()) if isinstance(self.completeness, dict) else self.completeness

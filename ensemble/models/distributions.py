@@ -22,21 +22,40 @@ _KEYS = {
 
 
 class Distribution(Section):
-    """Triangular (low, mode, high), uniform (low, high), normal (mean, sd), lognormal (median, log_sd),
-    gamma (shape, scale), exponential (mean) or beta (a, b)."""
+    """A probability distribution, for a parameter that is drawn once for each region and seed, or for a
+    prior.
+
+    Give the keys of the chosen distribution and no others. The deterministic solver and `transmission` take a
+    triangular distribution's mode, and any other's median.
+    """
 
     distribution: Literal["triangular", "uniform", "normal", "lognormal", "gamma", "exponential", "beta"]
+    """The family. `triangular` takes `low`, `mode` and `high`; `uniform`, `low` and `high`; `normal`, `mean`
+    and `sd`; `lognormal`, `median` and `log_sd`; `gamma`, `shape` and `scale`; `exponential`, `mean`; and
+    `beta`, `a` and `b`.
+    """
     low: float | None = None
+    """The lowest value of a triangular or uniform distribution."""
     mode: float | None = None
+    """The likeliest value of a triangular distribution, from `low` to `high`."""
     high: float | None = None
+    """The highest value of a triangular or uniform distribution. It must be above `low`."""
     mean: float | None = None
+    """The mean of a normal or exponential distribution. An exponential's must be above 0."""
     sd: PositiveFloat | None = None
+    """The standard deviation of a normal distribution."""
     median: PositiveFloat | None = None
+    """The median of a lognormal distribution."""
     log_sd: PositiveFloat | None = None
+    """The standard deviation of the natural logarithm of a lognormal value."""
     shape: PositiveFloat | None = None
+    """The shape of a gamma distribution, whose mean is `shape` times `scale`."""
     scale: PositiveFloat | None = None
+    """The scale of a gamma distribution, which is one over its rate."""
     a: PositiveFloat | None = None
+    """The first shape of a beta distribution, whose mean is `a / (a + b)`."""
     b: PositiveFloat | None = None
+    """The second shape of a beta distribution."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

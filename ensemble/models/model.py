@@ -65,19 +65,32 @@ Destinations = Annotated[
 
 
 class Flow(Section):
-    """People leaving a compartment."""
+    """A movement of people out of one compartment, at a `rate` or by `doses`.
+
+    People keep their age group, risk group and region.
+    """
 
     source: str = Field(alias="from")
+    """The compartment that people leave."""
     to: Destinations
-    """A compartment, or each destination's share; one share may be `rest`."""
+    """The compartment that they enter, or each destination's share of them, as in `{H: admitted, R: rest}`.
+    The shares must add up to 1, and one of them may be `rest`.
+    """
     rate: Expression | None = None
-    """Per person per day. `force` is the force of infection."""
+    """The rate of leaving per person per day, such as `1 / latent_days`, or `force` for the force of
+    infection. Flows from one compartment compete: one draw decides how many leave, and further draws divide
+    them. Give either this or `doses`.
+    """
     same_step: bool = False
-    """Whether people may leave in the step in which they arrive."""
+    """Whether people may leave in the same time step in which they arrive. Otherwise the flow is drawn from
+    the counts at the start of the step.
+    """
     doses: Expression | None = None
-    """Instead of a rate: doses a day, given at random to the whole stratum."""
+    """Instead of a `rate`: the doses a day for each age and risk group. They are given at random to the whole
+    group, so only some reach people in `from`; that number is hypergeometric.
+    """
     efficacy: Expression = 1.0
-    """The chance that a dose moves a person of this compartment who gets it."""
+    """With `doses`: the chance that a person in `from` who gets a dose moves to `to`."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -86,31 +99,55 @@ class Flow(Section):
 
 
 class Births(Section):
-    """Newborns join the youngest age group, in their parent's risk group."""
+    """Births, which are drawn after a step's other flows. The rate alone may stand for this section.
+
+    Newborns join the youngest age group, in their parent's risk group, and nobody ages.
+    """
 
     rate: Expression
-    """Per person per day."""
+    """Births per person per day, which may differ by the parent's age. For a daily count of births, write
+    `newborn / total(N)`. In outputs, `flow(outside, S)` counts the births into `S`.
+    """
     to: Destinations | None = None
-    """A compartment, or each one's share; by default, the first."""
+    """The compartment that newborns join, or each one's share, as in `{V: coverage, S: rest}`. By default,
+    the model's first compartment.
+    """
 
 
 class Deaths(Section):
-    """Deaths from other causes. These people leave the population."""
+    """Deaths from other causes, which are drawn after a step's other flows and leave the population.
+
+    The rate alone may stand for this section.
+    """
 
     rate: Expression
-    """Per person per day."""
+    """Deaths per person per day, which may differ by age. In outputs, `flow(S, outside)` counts the deaths in
+    `S`.
+    """
     sources: Names = Field((), alias="from")
-    """By default, every compartment."""
+    """The compartments in which people die at this rate. By default, all of them."""
 
 
 class Reporting(Section):
-    """How reports scatter about an output, which is always their mean."""
+    """How the reported counts scatter around an output in a fit.
+
+    The output is always their mean, so a share that is reported belongs in the output, as in `cases: rho *
+    flow(I, R)`.
+    """
 
     distribution: Literal["negative-binomial", "poisson", "binomial"]
+    """The distribution of a report. For the negative binomial and the Poisson, a mean under 0.1 counts as
+    0.1, so that one report cannot rule out every particle. A forecast measures the reports' noise itself, and
+    warns that it does not use `poisson` or `binomial`.
+    """
     dispersion: Expression | None = None
-    """For the negative binomial, whose variance is mean + mean² / dispersion."""
+    """Needed for the negative binomial, whose variance is mean + mean² / dispersion. Smaller values mean
+    noisier reports, and a value above 10,000 counts as 10,000.
+    """
     trials: Expression | None = None
-    """For the binomial: the events or people of which the output is a share, such as flow(I, R)."""
+    """Needed for the binomial: the events or people that could have been reported, such as `flow(I, R)`. Each
+    report beyond the trials lowers the log-likelihood by 30.
+    """
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -129,26 +166,46 @@ Observed = Annotated[
 
 
 class Process(Section):
-    """A quantity that moves at random each day: x = persistence * x + drift + sd * normal."""
+    """A quantity that moves at random from day to day, such as the logarithm of transmission.
+
+    Each day's value is `persistence` times the day before's, plus `drift`, plus `sd` times a standard normal
+    draw. It is the same for every age and risk group.
+    """
 
     sd: Expression = 0.0
+    """The standard deviation of each day's random change."""
     persistence: Expression = 1.0
+    """The share of the day before's value that is kept. 1 gives a random walk, and less pulls the value back
+    towards 0.
+    """
     drift: Expression = 0.0
+    """The amount that is added each day."""
     initial: Expression = 0.0
+    """The value before the first day's change."""
 
 
 class Estimate(Section):
-    """A parameter to fit."""
+    """How a fit searches for the value of one parameter."""
 
     start: Expression | None = None
-    """Where the search starts; by default, the parameter's own value."""
+    """The value at which the search starts. By default, the parameter's own value."""
     scale: Literal["log", "logit", "linear"] = "log"
-    """The scale of the search: `log` keeps it above 0, and `logit` between 0 and 1."""
+    """The scale on which the search moves. `log` keeps the parameter above 0, `logit` keeps it between 0 and
+    1, and `linear` allows any value.
+    """
     step: PositiveFloat = 0.02
-    """The sd of iterated filtering's first daily perturbations, on that scale."""
+    """The standard deviation, on that scale, of the random changes that iterated filtering makes to the
+    parameter in its first pass over the data. They shrink with each later pass.
+    """
     initial: bool = False
-    """True for a parameter that acts only on the start, and is perturbed once a pass."""
+    """Whether the parameter is changed once in each pass rather than every day. Set it for a parameter that
+    acts only on the start, such as the share immune.
+    """
     prior: Distribution | None = None
+    """What is believed about the parameter before the data, for the search and for any posterior. The search
+    spreads its weight over the fitted days, and those before the first report take none. Without one, a
+    posterior uses the distribution that the model draws the parameter from, or else a wide one.
+    """
 
     def allows(self, value: float) -> bool:
         """Whether a value is on the scale of the search."""
@@ -156,65 +213,130 @@ class Estimate(Section):
 
 
 class ForecastTerms(Section):
-    """What a forecast may be told about a model. It adds its own terms, and needs none of this."""
+    """Changes to the terms that a forecast adds to a model, which let transmission and the length of stay
+    wander.
+
+    A forecast needs none of these keys. The sizes may be arithmetic on the model's parameters.
+    """
 
     transmission: str | None = None
-    """The process that moves log transmission. By default the forecast adds one."""
+    """The name of the model's own process for the logarithm of transmission, which the forecast turns into a
+    random walk. By default the forecast adds one.
+    """
     stay: str | None = None
-    """The process that moves the log rate of leaving hospital. By default the forecast adds one."""
+    """The name of the model's own process for the logarithm of the rate of leaving hospital, which the
+    forecast turns into a random walk. By default the forecast adds one.
+    """
     transmission_sd: Expression | None = None
-    """The daily step of transmission's random walk, or where the search for it starts."""
+    """The standard deviation of each day's lasting change in log transmission. By default 0.015 for a
+    generation of 6 days, and in proportion for others. If `transmission` names a process, this is instead
+    where the search for its `sd` starts, and by default that is left as the model has it.
+    """
     stay_sd: Expression | None = None
-    """The same for the length of stay."""
+    """The standard deviation of each day's lasting change in the log rate of leaving hospital, by default
+    0.05. If `stay` names a process, this is instead where the search for its `sd` starts, and by default that
+    is left as the model has it.
+    """
     passing_sd: Expression | None = None
-    """The daily size of swings in log transmission that last a few days."""
+    """The daily size of swings in log transmission that fade within a few days. By default 0.08 for a
+    generation of 6 days, and in proportion for others.
+    """
     shared_sd: Expression | None = None
-    """The daily size of the error in future log transmission that all regions have in common."""
+    """The daily size of an error in future log transmission that is the same in all regions, so that their
+    errors do not cancel in a sum. By default 0.012 for a generation of 6 days, and in proportion for others.
+    """
     caution: Expression | None = None
-    """Log transmission falls by this times the share of people in hospital."""
+    """How much more careful people grow as hospitals fill: log transmission falls by this times the rise in
+    the share of the population that is in hospital. By default 300, or less if that would come to over 0.5 at
+    the highest count so far. It also gives back part of a scenario's effect as the census falls; 0 removes
+    it.
+    """
     imported: Expression = "min(0.000005, 5 / total(N))"
-    """Infections a day for each susceptible person, so that an outbreak can flare up again."""
+    """Infections from outside, for each susceptible person a day, so that an outbreak can flare up again. The
+    default is 5 a day for each million people, and at most 5 a day in the region.
+    """
     generation_days: Expression | None = None
-    """The time between infections in a chain. By default it is worked out from the flows."""
+    """The mean days from one infection to the next in a chain of transmission. By default it is worked out
+    from the flows.
+    """
     lead_days: Expression | None = None
-    """The days by which infections lead the reports; by default, a day more than a generation."""
+    """The days by which infections come before the reports. By default, a generation and one day."""
     stay_days: Expression | None = None
-    """In a model with admissions and no census: a usual stay. Beds are added if the data report them."""
+    """For a model that counts `admissions`, as one flow, and has no census: the mean stay in hospital at
+    which the fit starts. If the data have `census` or `icu_census`, a ward is added to the model to give
+    them. By default no ward is added.
+    """
     icu_share: Expression = 0.15
-    """With `stay_days`: the usual share of those patients who are in intensive care."""
+    """With `stay_days`: the usual share of the ward's patients who are in intensive care."""
 
 
 class Model(Section):
-    """Compartments, the flows between them and what to report."""
+    """A disease, described by its compartments, the flows between them and what to report.
+
+    With `extends`, it changes a bundled model or a model file: mappings merge by key, and `null` removes an
+    entry.
+    """
 
     compartments: Annotated[tuple[Identifier, ...], Field(min_length=2)]
-    """Everyone starts in the first."""
+    """The names of the states that a person can be in, such as `[S, E, I, R]`. People who are placed nowhere
+    else start in the first. There may be 200, counting each of their `stages`.
+    """
     stages: dict[str, Annotated[int, Field(ge=1, le=50)]] = {}
-    """Compartments whose stay is Erlang rather than exponential, with the number of stages."""
+    """For a compartment, the number of stages that people pass through in it, as in `{E: 4}`. More stages
+    make the stay vary less (it is Erlang, not exponential) and leave its mean as it is. By default each has
+    one.
+    """
     ages: Names = ()
-    """The age groups of the parameters that are lists. By default, the region's."""
+    """The age groups, in the order of any parameter that is a list; `all` merges them into one. By default,
+    the region's. If your own population table has other age groups, those are used and lists by age are
+    averaged onto them.
+    """
     risks: Names = ()
-    """The risk groups; `all` merges them. By default, the region's."""
+    """The risk groups, such as `[low, high]`; `all` merges them into one. By default, the region's."""
     steps_per_day: Annotated[int, Field(ge=1, le=MAX_STEPS_PER_DAY)] = 4
+    """The number of time steps in a day. A rate that is too fast for the step is refused."""
     exit_probability: Literal["linear", "exponential", "tanh"] = "linear"
-    """The chance of leaving in a step: rate * dt, 1 - exp(-rate * dt) or tanh(rate * dt)."""
+    """How a rate becomes the chance of leaving in a step of `dt` days: `linear` is `rate * dt`, `exponential`
+    is `1 - exp(-rate * dt)` and `tanh` is `tanh(rate * dt)`. `linear` keeps every mean stay exact at any
+    step, and the others lengthen stays by about half a step.
+    """
     counts_at: Literal["start", "end"] = "end"
-    """Which midnight of a date its counts belong to."""
+    """Whether a date's head counts, such as the census, are those at its start or at its end."""
     parameters: dict[Identifier, Parameter] = {}
-    """Numbers, arithmetic, lists by age, mappings by risk, or distributions drawn for each seed."""
+    """Named values for the model's arithmetic. Each is a number or arithmetic such as `1 / 5.9`, a list by
+    age, a mapping by risk group of either, as in `{low: base, high: 10 * base}`, or a distribution that is
+    drawn once for each region and seed.
+    """
     processes: dict[Identifier, Process] = {}
+    """Named quantities that move at random from day to day. With a process `Z`, the rate `force * exp(Z)`
+    lets transmission wander. By default there are none.
+    """
     infectiousness: Expression = 0.0
-    """The weighted sum of compartments that transmits."""
+    """The compartments that transmit, each with its weight, as in `I + 0.5 * A`. It gives `force`, the force
+    of infection, and needs a parameter `beta`, the rate of infection per contact.
+    """
     flows: dict[str, Flow]
+    """The movements of people between compartments, each under a name of your choice."""
     births: Annotated[Births | None, shorthand("rate", Births, float | str)] = None
+    """Births, or their rate per person per day alone. By default there are none."""
     deaths: Annotated[Deaths | None, shorthand("rate", Deaths, float | str)] = None
+    """Deaths from other causes, or their rate per person per day alone. By default there are none."""
     outputs: Annotated[dict[Identifier, Expression], Field(min_length=1)]
-    """Sums of flows, such as flow(S, E), or of compartments."""
+    """The daily series to store, by name. Each is arithmetic on flows, such as `flow(S, E)`, which is summed
+    over the day, or on compartments, which is counted at midnight. They are stored as whole numbers, and a
+    flow carries any fraction over to the next day.
+    """
     observed: dict[str, Observed] = {}
-    """The outputs that a fit compares with data: each with a negative binomial's dispersion, or in full."""
+    """The outputs that a fit compares with data, and how their reports scatter. Each has a negative
+    binomial's dispersion, as in `cases: 10`, or the word `poisson`, or a distribution in full. By default
+    there are none.
+    """
     estimate: dict[str, Estimate] = {}
-    """What a fit estimates unless the job says otherwise."""
+    """The parameters that a fit estimates unless the job says otherwise, each with the settings of its
+    search. By default there are none.
+    """
     forecast: ForecastTerms = ForecastTerms()
+    """Changes to the terms that a forecast adds to this model. A forecast needs none."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
