@@ -8,9 +8,17 @@ Path = tuple[str | int, ...]
 
 
 class ModelError(ValueError):
-    """A model, or the values given to it, cannot be run or reduced.
+    """A model, or the values given to it, cannot be run, summarized or scored. It is a `ValueError`.
 
-    `path` holds the keys that lead to the faulty entry, where there is one.
+    Attributes
+    ----------
+    cause : str
+        What is wrong and, where possible, what to change.
+    path : tuple of str and int
+        The keys that lead to the faulty entry of the job, such as ``("model", "flows", "onset", "rate")``.
+        It is empty if no one entry is at fault.
+    exit_status : int
+        The status with which the command exits on this error.
     """
 
     exit_status = 2

@@ -15,22 +15,38 @@ from surgecast.ensemble.reducers.view import StoreView
 def daily_quantiles(
     dataset: xr.Dataset, *, variables: Sequence[str] | None = None, interval: float = 80
 ) -> xr.Dataset:
-    """The median and a prediction interval for every day of the store.
+    """The median and a prediction interval for every day of the store, as a fan chart shows them.
+
+    It needs all the seeds of one region and scenario in memory. The command is
+    ``surgecast summary --by-day``.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        A finished store, or a selection from one.
+        A finished store, as `open_store` gives it, or a selection from one.
     variables : sequence of str, optional
-        The trajectories to reduce, each summed over any age and risk axes; by default all flows and counts.
+        The variables to summarize, such as ``["census"]``. Each is summed over any age and risk groups. By
+        default, all daily flows and head counts.
     interval : float
-        The width of the interval in percent.
+        The width in percent of the interval from `lower` to `upper`. 100 gives the minimum and maximum.
 
     Returns
     -------
     xarray.Dataset
         Each variable on (region, scenario, bound, date), where bound is median, lower or upper. The total
         region is NaN for variables that cannot be summed, such as `rt`.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import daily_quantiles
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> fan = daily_quantiles(store.sel(region="O"), variables=["census"], interval=95)
+    >>> fan["census"].dims
+    ('region', 'scenario', 'bound', 'date')
+    >>> table = fan["census"].sel(region="O", scenario="status-quo").to_pandas().T
+    >>> list(table.columns), len(table)
+    (['median', 'lower', 'upper'], 80)
     """
     view, levels = StoreView(dataset), interval_levels(interval)
     names = [*view.outputs("flow"), *view.outputs("count")] if variables is None else variables
@@ -51,10 +67,31 @@ def daily_quantiles(
 def probability_by_date(dataset: xr.Dataset) -> xr.Dataset:
     """The probability of having crossed each threshold by each day of the reporting window.
 
+    It is the share of runs that have been above the level on that day or an earlier one, so it never falls.
+    The command is ``surgecast summary --risk-by-day``.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, as `open_store` gives it, or a selection from one.
+
     Returns
     -------
     xarray.Dataset
-        One variable for each threshold on (region, scenario, date); NaN for a region without a level.
+        A variable for each threshold on (region, scenario, date), as a fraction. It is NaN for a region that
+        has no level for that threshold.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import probability_by_date
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> risk = probability_by_date(store)
+    >>> list(risk)
+    ['stage-4', 'icu-capacity', 'hospital-capacity']
+    >>> by_september = risk["icu-capacity"].sel(date="2021-09-01").to_pandas()
+    >>> by_september.shape  # a row for each region, and a column for each scenario
+    (2, 4)
     """
     view = StoreView(dataset)
     dates = view.dates[view.window]
@@ -68,13 +105,36 @@ def probability_by_date(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def run_values(dataset: xr.Dataset) -> xr.Dataset:
-    """Every quantity of the summary for each run, before any quantile is taken.
+    """Each run's own totals, peaks, threshold crossings and days in each alert stage.
+
+    These are the values that `summarize` takes its quantiles of. Use them for a histogram, or for a
+    probability that the summary does not give.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, as `open_store` gives it, or a selection from one.
 
     Returns
     -------
     xarray.Dataset
-        One variable for each quantity on (region, scenario, seed); NaN where it does not apply. A threshold
-        holds the days from its ``origin`` attribute to the first crossing, and infinity for none.
+        A variable for each quantity on (region, scenario, seed), NaN where it does not apply. A threshold's
+        variable holds the days from the date in its ``origin`` attribute to the first crossing, and infinity
+        for a run that never crosses.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import run_values
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> runs = run_values(store)
+    >>> runs["peak-icu"].dims
+    ('region', 'scenario', 'seed')
+    >>> chance = (runs["peak-icu"] > 250).mean("seed")  # of needing more than 250 ICU beds
+    >>> chance.dims
+    ('region', 'scenario')
+    >>> runs["icu-capacity"].attrs["origin"]
+    '2021-07-28'
     """
     view = StoreView(dataset)
     measures = quantities(view)
@@ -88,21 +148,35 @@ def run_values(dataset: xr.Dataset) -> xr.Dataset:
 def period_totals(
     dataset: xr.Dataset, variable: str, *, periods: Sequence[tuple[object, object]]
 ) -> xr.DataArray:
-    """Sum a daily flow over periods, such as weeks, run by run.
+    """Sum a daily flow over periods, such as weeks, for each run.
+
+    Take any quantiles afterwards: the quantile of a week's total is not the total of its days' quantiles.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        A finished store, or a selection from one.
+        A finished store, as `open_store` gives it, or a selection from one.
     variable : str
-        The flow.
+        A daily flow, such as ``"admissions"``. A head count, such as the census, is refused.
     periods : sequence of (first date, last date)
-        Both ends are included. Days that the store lacks add nothing.
+        The periods, with both ends included. Days that the store lacks add nothing.
 
     Returns
     -------
     xarray.DataArray
-        On (region, scenario, seed, period), with the total region.
+        The totals on (region, scenario, seed, period), with any total region. Periods are numbered from 0.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import period_totals
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> weeks = [("2021-08-01", "2021-08-07"), ("2021-08-08", "2021-08-14")]
+    >>> totals = period_totals(store, "admissions", periods=weeks)
+    >>> dict(totals.sizes)
+    {'region': 2, 'scenario': 4, 'seed': 100, 'period': 2}
+    >>> totals.median("seed").dims
+    ('region', 'scenario', 'period')
     """
     view = StoreView(dataset)
     view.require(variable)
@@ -120,12 +194,32 @@ def period_totals(
 
 
 def sum_regions(dataset: xr.Dataset) -> xr.Dataset:
-    """The flows and counts of all regions that did not fail, summed seed by seed, without reading them.
+    """The daily flows and head counts of all regions that did not fail, summed seed by seed.
+
+    Nothing is read until the values are used. The job need not have a total region.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, as `open_store` gives it, or a selection from one.
 
     Returns
     -------
     xarray.Dataset
-        Lazy int64 variables on (scenario, seed, date), -1 wherever a region's value is unwritten.
+        Lazy int64 variables on (scenario, seed, date), which are -1 wherever a region's value was never
+        written. The attributes ``regions`` and ``failed_regions`` name those summed and those left out.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import sum_regions
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> both = sum_regions(store.sel(region=["O", "P"]))
+    >>> both.attrs["regions"]
+    ['O', 'P']
+    >>> peaks = both["census"].max("date").compute()  # each run's peak of the sum
+    >>> peaks.dims
+    ('scenario', 'seed')
     """
     view = StoreView(dataset)
     view.report_failures()

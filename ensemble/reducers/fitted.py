@@ -23,18 +23,34 @@ def with_region_axis(fit: xr.Dataset) -> xr.Dataset:
 def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> pd.DataFrame:
     """Rt, prevalence, cumulative incidence and the probability of decline on the last day of data.
 
+    These are the rows that `summarize` takes from the fit, without reading any run.
+
     Parameters
     ----------
-    dataset, fit : xarray.Dataset
-        A store and its ``fit`` group.
+    dataset : xarray.Dataset
+        A finished store, as `open_store` gives it, or a selection from one.
+    fit : xarray.Dataset
+        The store's fit, as ``open_store(path, group="fit")`` gives it.
     interval : float
-        The width in percent of the interval from `lower` to `upper`.
+        The width in percent of the interval from `lower` to `upper`. 100 gives the minimum and maximum.
 
     Returns
     -------
     pandas.DataFrame
-        Columns region, quantity, median, lower, upper, probability. The total region's Rt is the
-        prevalence-weighted mean of the regions', path by path. A least-squares fit has no Rt.
+        Columns region, quantity, median, lower, upper and probability. The quantities ``rt``,
+        ``prevalence-per-1000`` and ``cumulative-incidence-pct`` have quantiles. ``declining`` has a
+        probability: the share of the fitted paths with Rt under 1. The total region's Rt is the mean of the
+        regions', weighted by prevalence, path by path. A least-squares fit has no Rt, and a region of unknown
+        population has no figures per head.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import fit_results
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> table = fit_results(store, open_store("texas.zarr", group="fit"), interval=95)
+    >>> table.loc[table["region"] == "O", "quantity"].tolist()
+    ['rt', 'prevalence-per-1000', 'cumulative-incidence-pct', 'declining']
     """
     view, levels = StoreView(dataset), interval_levels(interval)
     rows = []
@@ -58,13 +74,37 @@ def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -
 
 
 def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> xr.Dataset:
-    """Rt through the fitted period, by region and for the total region.
+    """Rt and the probability of decline on each day of the fitted period.
+
+    The command is ``surgecast summary --rt-by-day``. A least-squares fit has no Rt, and is refused.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, as `open_store` gives it, or a selection from one.
+    fit : xarray.Dataset
+        The store's fit, as ``open_store(path, group="fit")`` gives it.
+    interval : float
+        The width in percent of the interval from `lower` to `upper`. 100 gives the minimum and maximum.
 
     Returns
     -------
     xarray.Dataset
-        `median`, `lower`, `upper` and `declining` (the share of paths under 1) on (region, date);
-        NaN on days that a region's fit does not cover.
+        Rt's `median`, `lower` and `upper`, and `declining`, the share of the fitted paths with Rt under 1,
+        each on (region, date). They are NaN on days that a region's fit does not cover. The total region's Rt
+        is the mean of the regions', weighted by prevalence.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import rt_by_day
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> rt = rt_by_day(store, open_store("texas.zarr", group="fit"))
+    >>> table = rt.sel(region="O", drop=True).to_dataframe()
+    >>> list(table.columns)
+    ['median', 'lower', 'upper', 'declining']
+    >>> str(table.index[-1].date())  # the last day of data
+    '2021-07-27'
     """
     view, levels = StoreView(dataset), interval_levels(interval)
     if "rt" not in fit:

@@ -14,14 +14,32 @@ _STALE_DAYS = 7
 
 
 def latest_observed(dataset: xr.Dataset) -> pd.DataFrame:
-    """Each threshold's quantity on the latest day that the data give it, and whether it is already above.
+    """Each threshold's latest reported value, and whether it is already above the level.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, as `open_store` gives it, or a selection from one.
 
     Returns
     -------
     pandas.DataFrame
-        Columns region, threshold, date, value, level, above. The value is the threshold's trailing mean,
-        where it has one. A region has no row without a level, or without data in the last week (or the last
-        two reporting periods, if that is longer).
+        Columns region, threshold, date, value, level and above. The value is the trailing mean up to that
+        date if the threshold has one, and otherwise that date's report. A region has no row for a threshold
+        if it has no level, or no data in the last 7 days (or the last two reporting periods, if that is
+        longer).
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import latest_observed
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> latest = latest_observed(store)
+    >>> latest.loc[latest["region"] == "O", ["threshold", "value", "level", "above"]].round()
+               threshold  value  level  above
+    0            stage-4   53.0   32.0   True
+    2       icu-capacity  129.0  160.0  False
+    4  hospital-capacity  342.0  928.0  False
     """
     view = StoreView(dataset)
     described = {threshold["name"]: threshold for threshold in dataset.attrs.get("thresholds") or []}

@@ -15,17 +15,19 @@ from surgecast.ensemble.reducers.view import StoreView
 
 @dataclass(frozen=True)
 class Outlook:
-    """One region under one scenario.
+    """What a chart needs to show one region under one scenario. `outlooks` makes these.
 
     Attributes
     ----------
-    bands, paths : dict of arrays
-        For each variable, its median, lower and upper on (bound, date), and the first runs on (seed, date).
-    crossed : dict of arrays
+    bands : dict of str to numpy.ndarray
+        For each variable, its median, lower and upper on every day of the store, of shape (3, date).
+    paths : dict of str to numpy.ndarray
+        For each variable, the runs of the first seeds, of shape (seed, date).
+    crossed : dict of str to numpy.ndarray
         For each threshold, the probability of having crossed it by each day of the reporting window.
-    changes : dict of arrays
+    changes : dict of str to numpy.ndarray
         For each total and peak, the median, lower and upper of its difference from the first scenario, seed
-        by seed. Empty for the first scenario.
+        by seed. It is empty for the first scenario.
     """
 
     bands: dict[str, np.ndarray]
@@ -43,20 +45,42 @@ def outlooks(
     interval: float = 80,
     paths: int = 0,
 ) -> dict[tuple[str, str], Outlook]:
-    """The `Outlook` of each region and scenario, reading only what those regions and variables need.
+    """Bands, single runs, crossing curves and paired changes for charts, from one pass over the store.
+
+    It reads only what the chosen regions and variables need.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        A finished store, or a selection from one.
+        A finished store, as `open_store` gives it, or a selection from one.
     variables : sequence of str
-        The trajectories to reduce. Only thresholds, totals and peaks of these are given.
-    regions, scenarios : collection of str, optional
-        By default all. The total region is the sum of every region, so asking for it reads them all.
+        The variables to summarize, such as ``["census"]``. Only their thresholds, totals and peaks are given.
+    regions : collection of str, optional
+        The regions' labels; by default, all. Asking for the total region reads every region.
+    scenarios : sequence of str, optional
+        The scenarios' names; by default, all. The others are compared with the first.
     interval : float
-        The width of the intervals in percent.
+        The width in percent of the interval from `lower` to `upper`. 100 gives the minimum and maximum.
     paths : int
         The number of single runs to keep.
+
+    Returns
+    -------
+    dict
+        An `Outlook` for each pair of region and scenario.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import outlooks
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> found = outlooks(store, variables=["icu_census"], regions=["O"], paths=5)
+    >>> masks = found["O", "high-compliance"]
+    >>> median, lower, upper = masks.bands["icu_census"]
+    >>> masks.paths["icu_census"].shape
+    (5, 80)
+    >>> list(masks.crossed), list(masks.changes)
+    (['icu-capacity'], ['peak-icu'])
     """
     view, levels = StoreView(dataset), interval_levels(interval)
     wanted = set(view.labels if regions is None else regions)

@@ -30,12 +30,13 @@ class PolicyChoice:
     Attributes
     ----------
     trade_off : pandas.DataFrame
-        A row for each region and policy: mean restricted_days and risk on the first half of the seeds;
-        fresh_restricted_days, fresh_risk and fresh_risk_se on the second; mean stage_changes on all; and
-        whether it qualifies and is chosen.
+        A row for each `region` and `scenario` with a policy. `restricted_days` (a mean) and `risk` are from
+        the half of the seeds on which the choice is made. `fresh_restricted_days`, `fresh_risk` and its
+        standard error `fresh_risk_se` are from the other half. `stage_changes` is the mean over all seeds.
+        `qualifies` says whether `risk` is within the limit, and `chosen` marks each region's choice.
     chosen : pandas.DataFrame
-        A row for each region: the chosen scenario (missing if none qualifies) and its figures, whether the
-        fresh seeds `confirmed` it, and the `verdict` in plain words.
+        A row for each `region`: the chosen `scenario` and the same figures, which are missing if no policy
+        qualifies; whether the fresh seeds `confirmed` the choice; and the `verdict` in plain words.
     """
 
     trade_off: pd.DataFrame
@@ -43,21 +44,42 @@ class PolicyChoice:
 
 
 def choose_policy(dataset: xr.Dataset, *, threshold: str, max_risk: float) -> PolicyChoice:
-    """For each region, the policy with the fewest restricted days that keeps a risk within a limit.
+    """For each region, the policy with the fewest mean restricted days that keeps a risk within a limit.
 
     The best of many policies has partly been lucky, so the choice is made on the first half of the seeds
-    and its risk is measured again on the second. In a fitted job the halves come from different filters, so
-    that they share no particle. A failed re-check is reported and no other policy is tried, since that
-    would spend the fresh seeds on choosing.
+    and its risk is measured again on the second. After a particle filter the halves are the seeds of
+    alternate filters, which share no particle. If that check fails the verdict says so, and no other policy
+    is tried, since that would spend the fresh seeds on choosing. If no policy qualifies, the verdict names
+    the safest. The command is ``surgecast summary --policies``.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        A finished store with policies. Scenarios without one are ignored.
+        A finished store with at least 2 seeds. Scenarios without a policy are ignored.
     threshold : str
-        The threshold whose probability is the risk, such as ``"icu-capacity"``.
+        The threshold whose probability of being crossed is the risk, such as ``"icu-capacity"``.
     max_risk : float
-        The highest acceptable probability, as a fraction.
+        The highest acceptable risk, as a fraction.
+
+    Returns
+    -------
+    PolicyChoice
+        The table `chosen`, with a verdict for each region, and `trade_off`, with every policy's figures.
+
+    Examples
+    --------
+    Halve transmission whenever mean admissions pass 20 a day, or else 60:
+
+    >>> from surgecast.ensemble.reducers import choose_policy
+    >>> from surgecast.jobs import load_job, run_job
+    >>> stages = [{"name": "open"}, {"name": "strict", "above": "$level", "reduce_transmission": 0.5}]
+    >>> scenario = {"name": "above-$level", "grid": {"level": [20, 60]}, "policy": {"stages": stages}}
+    >>> job = load_job("texas-what-if", seeds=100, scenarios=[scenario])
+    >>> store = run_job(job, "policies.zarr", regions=["O"])
+    >>> choice = choose_policy(store, threshold="icu-capacity", max_risk=0.05)
+    >>> choice.trade_off["scenario"].tolist()
+    ['above-20', 'above-60']
+    >>> verdict = choice.chosen.set_index("region").loc["O", "verdict"]
     """
     view = StoreView(dataset)
     if not 0 <= max_risk <= 1:

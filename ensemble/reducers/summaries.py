@@ -23,40 +23,66 @@ from surgecast.ensemble.reducers.statistics import (
 from surgecast.ensemble.reducers.view import StoreView
 
 NOT_REACHED = "NR"
+"""Stands in a summary for a crossing date that falls among the runs that never cross."""
+
 KEYS = ("region", "scenario", "quantity")
 
 
 def summarize(
     dataset: xr.Dataset, *, fit: xr.Dataset | None = None, interval: float = 80, standard_errors: bool = False
 ) -> pd.DataFrame:
-    """Totals, peaks, threshold crossings, days in each stage and fit results.
+    """The table of ``surgecast summary``: totals, peaks, threshold crossings, days in each stage and the fit.
 
-    With several diseases, also the peak's week, the beds that are enough, and whether each is rising.
+    With several diseases it also has the week of the peak, the beds that are enough, and whether each
+    disease is rising. Totals, peaks and crossings count only the job's reporting window.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        A finished store, or a selection from one. It is read once, a few chunks at a time.
+        A finished store, as `open_store` gives it, or a selection from one.
     fit : xarray.Dataset, optional
-        The store's ``fit`` group. Its results are repeated under every scenario.
+        The store's fit, as ``open_store(path, group="fit")`` gives it. With it, the rows of `fit_results` are
+        repeated under every scenario.
     interval : float
-        The width in percent of the prediction interval; 100 gives the minimum and maximum.
+        The width in percent of the interval from `lower` to `upper`. 100 gives the minimum and maximum.
     standard_errors : bool
-        Add Monte Carlo standard errors as median_se, lower_se, upper_se (days, for a date) and
-        probability_se. They include the noise of a particle filter's fit. Fitted paths share ancestors, so
-        their rows get none.
+        Add the columns median_se, lower_se, upper_se and probability_se. See the notes.
 
     Returns
     -------
     pandas.DataFrame
-        Columns region, scenario, quantity, median, lower, upper, probability. A threshold's quantiles are
-        ISO dates or days, and ``"NR"`` where they fall among the runs that never cross.
-        ``attrs["failed_regions"]`` has the regions left out.
+        Columns region, scenario, quantity, median, lower, upper and probability. A threshold's row has the
+        probability of crossing, as a fraction, and quantiles of the first day above the level. Those are ISO
+        dates, or days if the threshold has `days_from`, and `NOT_REACHED` (``"NR"``) where they fall among
+        the runs that never cross. ``attrs["failed_regions"]`` has the regions that are left out.
 
     Raises
     ------
     IncompleteError
-        If the store is unfinished or a trajectory holds the fill value.
+        If the store is unfinished, or some of its values were never written.
+
+    Notes
+    -----
+    Standard errors measure the error from a finite number of seeds and, after a particle filter, the fit's
+    own noise, from the spread between its filters. More seeds lessen the first, and more `filters` the
+    second. They leave out the noise of the search for parameters. In a forecast they err on the high side,
+    since the blend evens out the filters.
+
+    A quantile's standard error comes from the sorted values around it, and is in days for a date. It is NaN
+    where those values fall outside the sample or among runs that never cross. The fit's own rows have none,
+    because fitted paths share ancestors.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import summarize
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> table = summarize(store, fit=open_store("texas.zarr", group="fit"), interval=90)
+    >>> list(table.columns)
+    ['region', 'scenario', 'quantity', 'median', 'lower', 'upper', 'probability']
+    >>> icu = table[table["quantity"] == "icu-capacity"]
+    >>> icu.pivot(index="region", columns="scenario", values="probability").shape
+    (2, 4)
     """
     view, levels = StoreView(dataset), interval_levels(interval)
     measures = quantities(view)
@@ -90,23 +116,39 @@ def summarize(
 
 
 def paired_differences(dataset: xr.Dataset, *, against: str, interval: float = 80) -> pd.DataFrame:
-    """What each scenario changes: its quantities minus those of one scenario, seed by seed.
+    """What each scenario changes: its totals, peaks and crossings minus those of one scenario, seed by seed.
+
+    Scenarios share their random numbers, so these differences are more precise than a comparison of two rows
+    of the summary. The one scenario's values are held in memory for all regions. The command is
+    ``surgecast summary --against SCENARIO``.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        A finished store, or a selection from one.
+        A finished store, as `open_store` gives it, or a selection from one.
     against : str
-        The scenario to subtract.
+        The name of the scenario to subtract.
     interval : float
-        The width in percent of the interval of the differences.
+        The width in percent of the interval from `lower` to `upper`. 100 gives the minimum and maximum.
 
     Returns
     -------
     pandas.DataFrame
-        Columns region, scenario, quantity, then the differences' median, lower, upper, mean and mean_se, and
-        probability_lower, the share of seeds with a lower value. A threshold is compared by whether it is
-        crossed, so its mean is the change in probability and it has no quantiles.
+        Columns region, scenario and quantity; the differences' median, lower, upper and mean; mean_se, the
+        standard error of that mean; and probability_lower, the share of seeds with a lower value than under
+        `against`. A threshold is compared by whether it is crossed, so its mean is the change in its
+        probability and it has no quantiles.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import paired_differences
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> changes = paired_differences(store, against="status-quo")
+    >>> deaths = changes[(changes["region"] == "O") & (changes["quantity"] == "deaths")]
+    >>> deaths["scenario"].tolist()
+    ['low-compliance', 'moderate-compliance', 'high-compliance']
+    >>> deaths_averted = -deaths["median"]
     """
     view, levels = StoreView(dataset), interval_levels(interval)
     if against not in view.scenarios:

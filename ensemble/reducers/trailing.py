@@ -11,6 +11,8 @@ def trailing_mean(values: np.ndarray, days: int) -> np.ndarray:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from surgecast.ensemble.reducers.trailing import trailing_mean
     >>> trailing_mean(np.array([np.nan, np.nan, 3, 5, 10]), 3).tolist()
     [nan, 4.0, 6.0]
     """
@@ -31,6 +33,8 @@ def spread_over_days(totals: np.ndarray, days: np.ndarray | int) -> np.ndarray:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from surgecast.ensemble.reducers.trailing import spread_over_days
     >>> spread_over_days(np.array([4, np.nan, np.nan, 9]), np.array([1, np.nan, np.nan, 3])).tolist()
     [4.0, 3.0, 3.0, 3.0]
     """

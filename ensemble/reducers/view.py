@@ -18,7 +18,10 @@ AXES = ("region", "scenario", "seed", "date")
 
 
 class IncompleteError(ModelError):
-    """The dataset has trajectories that were never written."""
+    """The store is unfinished or damaged: some of its values were never written.
+
+    Repeat the ``surgecast run`` command to finish it. This is a kind of `ModelError`, with its attributes.
+    """
 
 
 class StoreView:
