@@ -9,7 +9,7 @@ import numpy as np
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.kernel import opcodes as op
-from surgecast.ensemble.models.dynamics import Dynamics, counts_at
+from surgecast.ensemble.models.dynamics import Dynamics, count_reader
 from surgecast.ensemble.models.mixing import rt_scale
 from surgecast.ensemble.models.outputs import Output, Recording, named_output
 from surgecast.ensemble.models.policy import policy_start
@@ -48,7 +48,9 @@ class _Course:
     def _rt_probe(self) -> Program:
         dynamics = Dynamics(self.system)
         for index in range(len(self.system.places)):
-            dynamics.graph.record(dynamics.rt(index, counts_at(dynamics.graph, index, op.DAWN)), whole=False)
+            dynamics.graph.record(
+                dynamics.rt(index, count_reader(dynamics.graph, index, op.DAWN)), whole=False
+            )
         return dynamics.program()
 
     def _with_stated_rt(self, state: State, seeds: _Seeds | None, day: int) -> State:

@@ -57,7 +57,7 @@ def _weeks_from_christmas(last: dt.date, weeks: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class ScaledSeries:
     """One weekly series on the learner's scale.
 
     Attributes
@@ -87,7 +87,7 @@ class History:
         counted: bool,
         released: np.ndarray | None = None,
         visits: np.ndarray | None = None,
-    ) -> "History":
+    ) -> "ScaledSeries":
         """`values` are on [week, region]. They are people if `counted`, and otherwise shares."""
         high = _high_levels(values)
         floor = _FLOOR * high + counted

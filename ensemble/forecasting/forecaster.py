@@ -18,7 +18,7 @@ from surgecast.ensemble.forecasting.reporting import measured_reporting
 from surgecast.ensemble.forecasting.reports import Reports
 from surgecast.ensemble.forecasting.revisions import Revised, Revisions
 from surgecast.ensemble.forecasting.roles import leading
-from surgecast.ensemble.forecasting.series import Series, calendar_parameters, with_reported_series
+from surgecast.ensemble.forecasting.series import ReportedSeries, calendar_parameters, with_reported_series
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth
 from surgecast.ensemble.forecasting.trajectories import Blending
@@ -116,7 +116,7 @@ class Forecaster:
 
     def _series(
         self, system: System, daily: Mapping[str, np.ndarray], spans: Mapping[str, np.ndarray]
-    ) -> list[Series]:
+    ) -> list[ReportedSeries]:
         model, period, settings = system.model, self._reports.period_days, self._settings
         known = [name for name, values in daily.items() if np.isfinite(values).any()]
         as_stated = {
@@ -135,7 +135,7 @@ class Forecaster:
                 spans=spans.get(name),
             )
             found.append(
-                Series(
+                ReportedSeries(
                     name,
                     values,
                     period,
@@ -182,7 +182,7 @@ class Forecaster:
             sees_stay=len(leading(self._scope, list(first_counts))) == 2,
             highest=float(np.nanmax(head_counts, initial=0)),
             generation=generation,
-            level=terms.level_start(system, start) if level else 0.0,
+            first_shift=terms.shift_to_rt_of_one(system, start) if level else 0.0,
             growth=growth,
         )
         parameters |= calendar_parameters(system.days, self._fitted_days, period, reports.days_early)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from surgecast.ensemble.forecasting.blend import student_errors
-from surgecast.ensemble.forecasting.features import History
+from surgecast.ensemble.forecasting.features import ScaledSeries
 from surgecast.ensemble.forecasting.reports import Reports, earlier, known_mean
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
@@ -21,7 +21,7 @@ from surgecast.ensemble.forecasting.weeks import WEEKS
 _WHOLE_YEAR, _LEAST_EXAMPLES = 52, 500
 _LEAST_WEEKS = 6  # of the series itself, if the year is another's
 # Its weight in the blend with further series to learn from, and without.
-_TAUGHT_WEIGHT, _SELF_TAUGHT_WEIGHT = 0.7, 0.35
+_WEIGHT_WITH_OTHERS, _WEIGHT_ALONE = 0.7, 0.35
 
 # The usual size of the change to each week ahead. There is one week more, for when the last is missing.
 _REACH = np.array([1.0, 1.5, 1.9, 2.2, 2.4])
@@ -47,12 +47,12 @@ def _with_weeks_ahead(features: np.ndarray) -> np.ndarray:
     return np.column_stack([features.repeat(len(_REACH), axis=0), ahead])
 
 
-def _lessons(history: History, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _training_rows(scaled: ScaledSeries, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row whose outcome is known: its features, the change that followed, and its weight."""
-    reported = np.isfinite(history.start)
-    later = np.stack([earlier(history.levels, -1 - week) for week in range(len(_REACH))], axis=-1)
-    changes = ((later - history.start[..., None]) / _REACH)[reported].ravel()
-    rows = _with_weeks_ahead(history.features(history.pooled())[reported])
+    reported = np.isfinite(scaled.start)
+    later = np.stack([earlier(scaled.levels, -1 - week) for week in range(len(_REACH))], axis=-1)
+    changes = ((later - scaled.start[..., None]) / _REACH)[reported].ravel()
+    rows = _with_weeks_ahead(scaled.features(scaled.pooled())[reported])
     known = np.isfinite(changes)
     weights = np.full(known.sum(), weight / (known.sum() + _HALF_WEIGHT * len(_REACH)))
     return rows[known], changes[known].clip(-_LARGEST_CHANGE, _LARGEST_CHANGE), weights
@@ -94,9 +94,11 @@ def _one_thread() -> Any:
     return _thread_pools().limit(limits=1, user_api="openmp")
 
 
-def _trained(teachers: Sequence[tuple[History, float]]) -> list[_Member]:
+def _trained(weighted_series: Sequence[tuple[ScaledSeries, float]]) -> list[_Member]:
     """No members, if there is too little to learn from."""
-    rows, changes, weights = map(np.concatenate, zip(*(_lessons(*each) for each in teachers), strict=True))
+    rows, changes, weights = map(
+        np.concatenate, zip(*(_training_rows(*each) for each in weighted_series), strict=True)
+    )
     if len(rows) < _LEAST_EXAMPLES * len(_REACH):
         return []
     # Drawing rows by their weights is several times as fast as giving the weights to the trees.
@@ -138,13 +140,15 @@ class Learner:
         if (visits := self._visits(reports)) is not None:
             others.append((Examples(visits, reports.last), _VISITS_WEIGHT))
         others = [(each, weight) for each, weight in others if _weeks_known(each.values) >= _WHOLE_YEAR]
-        self.weight = _TAUGHT_WEIGHT if others else _SELF_TAUGHT_WEIGHT
+        self.weight = _WEIGHT_WITH_OTHERS if others else _WEIGHT_ALONE
         if _weeks_known(self._totals(reports)) < (_LEAST_WEEKS if others else _WHOLE_YEAR):
             return
-        history = self._history(reports)
-        self._pooled, teachers = history.pooled(), [(history, 1.0)]
-        teachers += [(History.of(each.values, each.last, counted=False), weight) for each, weight in others]
-        self._members = _trained(teachers)
+        scaled = self._scaled(reports)
+        self._pooled, weighted_series = scaled.pooled(), [(scaled, 1.0)]
+        weighted_series += [
+            (ScaledSeries.of(each.values, each.last, counted=False), weight) for each, weight in others
+        ]
+        self._members = _trained(weighted_series)
 
     def _visits(self, reports: Reports) -> np.ndarray | None:
         if reports.visits is None or not self._flow:
@@ -156,9 +160,9 @@ class Learner:
         days = reports.period_days if self._flow else 1
         return _by_week(reports.series[self._name], reports.period_days) * (7 / days)
 
-    def _history(self, reports: Reports) -> History:
+    def _scaled(self, reports: Reports) -> ScaledSeries:
         released = reports.released.get(self._name) if self._flow and reports.period_days == 7 else None
-        return History.of(
+        return ScaledSeries.of(
             self._totals(reports), reports.last, counted=True, released=released, visits=self._visits(reports)
         )
 
@@ -166,13 +170,13 @@ class Learner:
         """One region's log(weekly mean + 1) on [level, week], if it reported in the last two weeks."""
         if not self._members:
             return {}
-        history = self._history(reports)
-        features = history.features(self._pooled)[::-1, 0][:2]
+        scaled = self._scaled(reports)
+        features = scaled.features(self._pooled)[::-1, 0][:2]
         if not (usable := np.isfinite(features).all(axis=1)).any():
             return {}
         late = int(usable.argmax())
         rows = _with_weeks_ahead(features[late][None])
         with _one_thread():
             change, error = np.mean([member.predict(rows) for member in self._members], axis=0) * _REACH
-        levels = history.start[-1 - late, 0] + change + _WIDENING * error * student_errors(_FREEDOM)[:, None]
-        return {self._name: np.log1p(history.counts(levels[:, late : late + WEEKS]) / 7).round(4)}
+        levels = scaled.start[-1 - late, 0] + change + _WIDENING * error * student_errors(_FREEDOM)[:, None]
+        return {self._name: np.log1p(scaled.counts(levels[:, late : late + WEEKS]) / 7).round(4)}

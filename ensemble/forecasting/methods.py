@@ -6,7 +6,7 @@ from functools import cached_property
 from surgecast.ensemble.forecasting.blend import Opinion
 from surgecast.ensemble.forecasting.learner import Examples, Learner
 from surgecast.ensemble.forecasting.reports import Reports
-from surgecast.ensemble.forecasting.roles import guide, leading
+from surgecast.ensemble.forecasting.roles import leading, series_to_follow
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.ensemble.forecasting.trend import DampedTrend
@@ -49,7 +49,8 @@ class OtherMethods:
             name for name in reports.series if name in doubts or any(name in o.quantiles for o in opinions)
         ]
         sources = {
-            name: name if name in known else guide(self._scope, name, known) for name in reports.series
+            name: name if name in known else series_to_follow(self._scope, name, known)
+            for name in reports.series
         }
         return Blending(
             1 - self._settings.trend_weight,

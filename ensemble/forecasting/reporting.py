@@ -18,7 +18,7 @@ _COUNT_SCATTER = 0.1
 
 
 @dataclass(frozen=True)
-class Reporting:
+class ReportingPattern:
     """`weekdays` holds a factor for each day from Monday. `noise` is a share of the count, beyond Poisson."""
 
     weekdays: tuple[float, ...] = (1.0,) * 7
@@ -31,12 +31,12 @@ class Reporting:
 def weekday_factors(values: np.ndarray, first: dt.date) -> tuple[float, ...]:
     """Each weekday's ratio to the centred weekly mean, shrunk towards 1 by as much as noise could explain."""
     if len(values) < 21:
-        return Reporting.weekdays
+        return ReportingPattern.weekdays
     usual, seen = sliding_window_view(values, 7).mean(axis=1), values[3:-3]
     known = usual > 0
     weekday = ((first.weekday() + 3 + np.arange(len(seen))) % 7)[known]
     if np.bincount(weekday, minlength=7).min() < 2:
-        return Reporting.weekdays
+        return ReportingPattern.weekdays
     ratios, weights = np.minimum(seen[known] / usual[known], 4), np.sqrt(usual[known])
     means = np.bincount(weekday, ratios * weights) / np.bincount(weekday, weights)
     scatter = (weights * (ratios - means[weekday]) ** 2).sum() / weights.sum()
@@ -51,7 +51,7 @@ def pooled_weekdays(counts: np.ndarray, last: dt.date) -> np.ndarray:
     recent = counts[-_RHYTHM_DAYS:]
     steady = recent[:, np.isfinite(recent).mean(axis=0) > 0.9]
     factors = weekday_factors(steady.sum(axis=1), last - dt.timedelta(len(recent) - 1))
-    return Reporting(factors).factors(last - dt.timedelta(len(counts) - 1), len(counts))
+    return ReportingPattern(factors).factors(last - dt.timedelta(len(counts) - 1), len(counts))
 
 
 def measured_noise(values: np.ndarray, factors: np.ndarray | float = 1.0, *, poisson: float) -> float:
@@ -82,9 +82,13 @@ def measured_reporting(
     flow: bool,
     weekdays: bool,
     spans: np.ndarray | None = None,
-) -> Reporting:
+) -> ReportingPattern:
     """How a series is reported, given its value on each day from `first`, and any `Reports.spans`."""
-    rhythm = Reporting(weekday_factors(values, first)) if weekdays and period_days == 1 else Reporting()
+    rhythm = (
+        ReportingPattern(weekday_factors(values, first))
+        if weekdays and period_days == 1
+        else ReportingPattern()
+    )
     poisson = 1.0 if flow or period_days > 1 else _COUNT_SCATTER
     if spans is not None and np.isfinite(spans).any():
         # Days that share a total are alike, so the noise is that of the commonest kind of report.

@@ -54,7 +54,7 @@ def leading(scope: Scope, reported: Sequence[str]) -> list[str]:
     return flows[:1] + counts
 
 
-def guide(scope: Scope, output: str, reported: Sequence[str]) -> str | None:
+def series_to_follow(scope: Scope, output: str, reported: Sequence[str]) -> str | None:
     """The reported series whose corrections an unreported output takes, if it counts infected people.
 
     That is the series whose parameters it shares, as ICU admissions share `icu_share` with the ICU census,

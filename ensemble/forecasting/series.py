@@ -8,8 +8,8 @@ A reported series is the model's own output with these corrections, all worked o
 - the **blend**'s factor, which `trajectories` sets for each seed;
 - the **weekday**'s factor and, after the origin, reporting **noise**.
 
-Every region has the same equations. `Series.parameters` gives a region's reports to them, a day late: a day's
-count is predicted from the days before, and only then compared with its own report.
+Every region has the same equations. `ReportedSeries.parameters` gives a region's reports to them, a day late:
+a day's count is predicted from the days before, and only then compared with its own report.
 """
 
 import re
@@ -21,7 +21,7 @@ import numpy as np
 
 from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, TWIN_PREFIX, added, own
 from surgecast.ensemble.forecasting.reports import without_faults
-from surgecast.ensemble.forecasting.roles import counted, guide
+from surgecast.ensemble.forecasting.roles import counted, series_to_follow
 from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights
 from surgecast.ensemble.models.model import Model, Process
 from surgecast.ensemble.models.scope import Scope
@@ -116,7 +116,7 @@ def with_reported_series(
         if name in names:
             amount = own(name) if scope.is_flow(name) else f"({own(name)} + {_TRACE})"
             outputs[name] = f"{amount} * {added(name, 'factor')}"
-        elif (leader := guide(scope, name, names)) is None:
+        elif (leader := series_to_follow(scope, name, names)) is None:
             outputs[name] = own(name)
         elif not scope.is_flow(name) and counted(scope, name) <= counted(scope, leader):
             outputs[name] = f"{own(name)} * {added(leader, 'factor')}"
@@ -149,7 +149,7 @@ def calendar_parameters(days: int, fitted: int, period: int, days_early: int = 0
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ReportedSeries:
     """One region's reports of one output, and how they are to be treated."""
 
     name: str

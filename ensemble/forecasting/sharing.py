@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surgecast.ensemble.forecasting.reporting import Reporting, weekday_factors
+from surgecast.ensemble.forecasting.reporting import ReportingPattern, weekday_factors
 from surgecast.ensemble.forecasting.reports import known_mean
 from surgecast.ensemble.forecasting.settings import Forecast
 
@@ -38,7 +38,9 @@ def _log_index(counts: np.ndarray, period: int) -> np.ndarray:
 def _without_weekdays(index: np.ndarray, last: dt.date) -> np.ndarray:
     recent = np.array([math.exp(value) for value in index[-_WEIGHING_DAYS:]])
     factors = weekday_factors(recent, last - dt.timedelta(len(recent) - 1))
-    logs = Reporting(tuple(map(math.log, factors))).factors(last - dt.timedelta(len(index) - 1), len(index))
+    logs = ReportingPattern(tuple(map(math.log, factors))).factors(
+        last - dt.timedelta(len(index) - 1), len(index)
+    )
     return index - logs
 
 

@@ -23,7 +23,7 @@ from surgecast.ensemble.models.system import Regionwide, System, Yesterday
 from surgecast.ensemble.tape.graph import plain
 
 SHARED_GROWTH, SHARED_ERROR = added("shared_growth"), added("shared_error")
-_GENERATION, _LEVEL, _CROWDING = added("generation_days"), added("first_level"), added("crowding")
+_GENERATION, _FIRST_SHIFT, _CROWDING = added("generation_days"), added("first_level"), added("crowding")
 _HIGHEST, _STAY_SCALE, _FACTOR = added("most_in_hospital"), added("stay_scale"), added("transmission_factor")
 
 # Sizes on the scale of log transmission are for a generation of this many days, and scale with it.
@@ -80,7 +80,10 @@ def with_terms(scope: Scope, head_count: str | None) -> Model:
     # A model that extends another may have stopped using the process that its parent declares.
     walk = section.transmission if section.transmission in in_rates else added("transmission")
     processes[walk] = _random_walk(
-        model.processes.get(walk), _size(model, "transmission_sd"), _size(model, "first_sd"), initial=_LEVEL
+        model.processes.get(walk),
+        _size(model, "transmission_sd"),
+        _size(model, "first_sd"),
+        initial=_FIRST_SHIFT,
     )
     usual_caution = f"min({_CAUTION}, {_MOST_CAUTION} * total(N) / ({_HIGHEST} + 1))"
     caution = usual_caution if section.caution is None else section.caution
@@ -135,7 +138,7 @@ def generation_days(system: System) -> float:
     return round(math.log(rt) / rate, 1) if rate > 0 else _USUAL_GENERATION
 
 
-def level_start(system: System, start: Start) -> float:
+def shift_to_rt_of_one(system: System, start: Start) -> float:
     """The shift in log transmission that makes Rt 1 on the first day, whatever the model's `beta`."""
     if not system.model.infectiousness:
         return 0.0
@@ -152,17 +155,18 @@ def term_parameters(
     sees_stay: bool,
     highest: float,
     generation: float,
-    level: float,
+    first_shift: float,
     growth: np.ndarray | None,
 ) -> dict[str, Any]:
     """One region's values for `with_terms`.
 
     `first_counts` has each series' mean in the fit's first week, and `highest` is its highest head count.
-    `sees_stay` says that both a head count and the flow into it are reported.
+    `sees_stay` says that both a head count and the flow into it are reported. `first_shift` is added to log
+    transmission at the start, and `growth` is the regions' shared growth on each day.
     """
     parameters: dict[str, Any] = {
         _GENERATION: generation,
-        _LEVEL: level,
+        _FIRST_SHIFT: first_shift,
         _HIGHEST: highest,
         _STAY_SCALE: 1.0 if sees_stay else _UNSEEN_STAY,
         SHARED_GROWTH: 0.0 if growth is None else growth[:, None, None],

@@ -54,7 +54,7 @@ def usual_errors(levels: Levels, kind: str) -> np.ndarray:
     return np.sqrt(lasting**2 + by_chance / (levels.week[..., None] + 1))
 
 
-def _later(by_week: np.ndarray, weeks: float) -> np.ndarray:
+def _shifted(by_week: np.ndarray, weeks: float) -> np.ndarray:
     """Weekly values as they are up to a week later. The last goes on as it was going."""
     steps = np.diff(by_week)
     return by_week + weeks * np.append(steps, steps[-1])
@@ -105,7 +105,7 @@ class DampedTrend:
         centres = np.log1p(levels.latest) + expected
         late = int(np.isfinite(centres[::-1][: levels.steps + 1]).all(axis=1).argmax())
         spread = usual_errors(levels, self._kind(name))[-1 - late, 0] * self._error_factors[name]
-        return _later(centres[-1 - late], late / levels.steps), _later(spread, late / levels.steps)
+        return _shifted(centres[-1 - late], late / levels.steps), _shifted(spread, late / levels.steps)
 
     def quantiles(self, reports: Reports) -> dict[str, np.ndarray]:
         """One region's log(weekly mean + 1) on [level, week], for each series that it reported lately."""

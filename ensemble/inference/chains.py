@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from surgecast.ensemble.inference.particle_filter import ParticleFilter, Pass
+from surgecast.ensemble.inference.particle_filter import FilterPass, ParticleFilter
 from surgecast.ensemble.inference.priors import RULED_OUT, estimates_at, log_prior
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.inference.proposal import Position, Proposal
@@ -20,7 +20,7 @@ _HOPELESS_PARTICLES = 1024
 
 def filter_at(
     particle_filter: ParticleFilter, position: Position, *, particles: int, purpose: str, number: int
-) -> Pass:
+) -> FilterPass:
     problem = particle_filter.problem
     at = {(0, name): x for name, x in problem.on_search_scale(estimates_at(problem, position)).items()}
     return particle_filter.run(at, particles=particles, purpose=purpose, number=number)
@@ -94,18 +94,18 @@ def tune(problem: Problem, position: Position, *, most_particles: int) -> Tuning
 
 
 @dataclass
-class Steps:
+class ChainSteps:
     """A stretch of one chain. `filters` has the number of the filter that scored each position."""
 
     positions: list[Position] = field(default_factory=list)
     log_posteriors: list[float] = field(default_factory=list)
     filters: list[int] = field(default_factory=list)
 
-    def __getitem__(self, which: slice) -> "Steps":
-        return Steps(self.positions[which], self.log_posteriors[which], self.filters[which])
+    def __getitem__(self, which: slice) -> "ChainSteps":
+        return ChainSteps(self.positions[which], self.log_posteriors[which], self.filters[which])
 
-    def __add__(self, other: "Steps") -> "Steps":
-        return Steps(
+    def __add__(self, other: "ChainSteps") -> "ChainSteps":
+        return ChainSteps(
             self.positions + other.positions,
             self.log_posteriors + other.log_posteriors,
             self.filters + other.filters,
@@ -118,10 +118,10 @@ def purpose_of(chain: int) -> str:
 
 
 def advance(
-    problem: Problem, last: Steps, proposal: Proposal, *, chain: int, numbers: range, particles: int
-) -> Steps:
+    problem: Problem, last: ChainSteps, proposal: Proposal, *, chain: int, numbers: range, particles: int
+) -> ChainSteps:
     """A step for each of `numbers`, from the `last` position. If that has no score, the first gives one."""
-    particle_filter, steps = ParticleFilter(problem), Steps()
+    particle_filter, steps = ParticleFilter(problem), ChainSteps()
     generator = particle_filter.generator(f"{purpose_of(chain)} from {numbers.start}")
 
     def scored(position: Position, number: int) -> float:

@@ -22,7 +22,7 @@ _WEIGHT = (0, "log weight")
 
 
 @dataclass
-class Pass:
+class FilterPass:
     """One run of the filter over all the data."""
 
     log_likelihood: float
@@ -88,7 +88,7 @@ class ParticleFilter:
         text = repr((self.problem.base_seed, self.problem.system.labels, purpose))
         return np.random.default_rng(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=16).digest()))
 
-    def run(self, parameters: State, *, particles: int, purpose: str, number: int) -> Pass:
+    def run(self, parameters: State, *, particles: int, purpose: str, number: int) -> FilterPass:
         """Filter with parameters on their search scales. `purpose` and `number` select the random numbers."""
         from surgecast.ensemble.kernel.resampling import resample
 
@@ -99,7 +99,7 @@ class ParticleFilter:
         row = list(self._program.variables).index(_WEIGHT)
         uniforms = self.generator(f"{purpose} {number}").random(days).tolist()
         weights, spare = np.empty(size, np.float32), np.empty(2 * size, np.int32)
-        result = Pass(0.0, np.full(days, float(size)), np.empty((days, size), np.int32), lanes)
+        result = FilterPass(0.0, np.full(days, float(size)), np.empty((days, size), np.int32), lanes)
         result.parents[~self._observed] = seeds
         reached = 0
         for day in np.flatnonzero(self._observed).tolist():

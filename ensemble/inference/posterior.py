@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.inference.chains import Steps, Tuning, advance, tune
+from surgecast.ensemble.inference.chains import ChainSteps, Tuning, advance, tune
 from surgecast.ensemble.inference.priors import RULED_OUT, estimates_at, position_of
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.inference.proposal import Position, Proposal
@@ -28,7 +28,7 @@ class Posterior:
 
     problem: Problem
     tuning: Tuning
-    chains: list[Steps]
+    chains: list[ChainSteps]
     thinning: int
 
     @cached_property
@@ -64,11 +64,16 @@ class Posterior:
 
 
 def _round(
-    label: str, problem: Problem, starts: Sequence[Steps], proposal: Proposal, tuning: Tuning, numbers: range
+    label: str,
+    problem: Problem,
+    starts: Sequence[ChainSteps],
+    proposal: Proposal,
+    tuning: Tuning,
+    numbers: range,
 ) -> Stage:
     step = partial(advance, problem, proposal=proposal, numbers=numbers, particles=tuning.particles)
     calls = [partial(step, start, chain=chain) for chain, start in enumerate(starts)]
-    return Stage(f"{label}, with {tuning.particles:,} particles", Steps, calls)
+    return Stage(f"{label}, with {tuning.particles:,} particles", ChainSteps, calls)
 
 
 def _warm_up(
@@ -78,9 +83,12 @@ def _warm_up(
 
     Each round scores its first position afresh, so that one lucky filter cannot hold a chain still.
     """
-    proposal, taken = Proposal.around(positions[0], tuning.widths), [Steps() for _ in positions]
+    proposal, taken = Proposal.around(positions[0], tuning.widths), [ChainSteps() for _ in positions]
     for number in range(1, _WARM_UP_ROUNDS + 1):
-        label, starts = f"Warming up, round {number} of {_WARM_UP_ROUNDS}", [Steps([at]) for at in positions]
+        label, starts = (
+            f"Warming up, round {number} of {_WARM_UP_ROUNDS}",
+            [ChainSteps([at]) for at in positions],
+        )
         numbers = range((number - 1) * length, number * length)
         more = yield _round(label, problem, starts, proposal, tuning, numbers)
         taken = [old + new for old, new in zip(taken, more, strict=True)]
@@ -123,7 +131,7 @@ def sample(
         # The searches had stopped far short, so the particles and steps were chosen for the wrong place.
         positions.insert(0, positions.pop(levels.index(max(levels))))
 
-    last, taken = [Steps([at]) for at in positions], [Steps() for _ in positions]
+    last, taken = [ChainSteps([at]) for at in positions], [ChainSteps() for _ in positions]
     for number in range(1, rounds + 1):
         first = _WARM_UP_ROUNDS * length + (number - 1) * draws
         label = f"Sampling, round {number} of at most {rounds}"

@@ -26,7 +26,7 @@ _USUAL_SPAN, _SMALL_SPAN, _NOISY = 0.75, 0.5, 0.6
 _SCOUTS = ((0.02, 0.06, 0.15), (0.3,), (0.5,), (0.8,), (1.2,), (1.7,), (2.3,), (3.0,))
 _FALL = 5.0
 
-Limits = tuple[float | None, float | None]
+ProfileRange = tuple[float | None, float | None]
 Searcher = Callable[..., Search]  # `search`, with its effort given
 
 
@@ -88,7 +88,7 @@ def adjusted_interval(
     return grid, curve, cutoff, [crossing(first, first - 1), crossing(last, last + 1)]
 
 
-def check_limits(estimated: Mapping[str, Estimate], limits: Mapping[str, Limits]) -> None:
+def check_limits(estimated: Mapping[str, Estimate], limits: Mapping[str, ProfileRange]) -> None:
     for name, ends in limits.items():
         if name not in estimated:
             known = ", ".join(estimated) or "nothing"
@@ -99,7 +99,7 @@ def check_limits(estimated: Mapping[str, Estimate], limits: Mapping[str, Limits]
                 raise ModelError(f"{end:g} is outside the {scale} scale", ("fit", "profile", name))
 
 
-def _held(problem: Problem, name: str) -> Problem:
+def _with_fixed(problem: Problem, name: str) -> Problem:
     estimated = dict(problem.system.estimated)
     estimated[name] = estimated[name].model_copy(update={"step": 0.0})
     return replace(problem, system=replace(problem.system, estimated=estimated))
@@ -120,7 +120,7 @@ def _score(search: Search) -> float:
     return search.log_likelihood
 
 
-def _start(problem: Problem, name: str, place: float, found: Mapping[float, Search]) -> Estimates:
+def _search_start(problem: Problem, name: str, place: float, found: Mapping[float, Search]) -> Estimates:
     """Where a search starts: in line with two good ones, as it could not find a thin ridge from afar."""
     top = max(map(_score, found.values()))
     good = [
@@ -139,10 +139,10 @@ def _profile(
     name: str,
     best: Search,
     search: Searcher,
-    limits: Limits,
+    limits: ProfileRange,
     points: int,
 ) -> Stages[Profile]:
-    scale, held = problem.system.estimated[name].scale, _held(problem, name)
+    scale, held = problem.system.estimated[name].scale, _with_fixed(problem, name)
     centre = plain(TO_SCALE[scale](best.estimates[name]))
     found, numbers = {centre: best}, itertools.count()
 
@@ -166,7 +166,7 @@ def _profile(
             and (outermost == centre or found[outermost].log_likelihood > top - _FALL)
         ]
         if places := [centre + sign * unit * distance for sign in sides for distance in distances]:
-            scouts = yield stage("Scouting", [_start(problem, name, place, found) for place in places])
+            scouts = yield stage("Scouting", [_search_start(problem, name, place, found) for place in places])
             found |= zip(places, scouts, strict=True)
         # A fall may only mean that the search had not yet arrived, so it goes on once more.
         if fallen := [place for place in places if -math.inf < found[place].log_likelihood < top - _FALL]:
@@ -180,7 +180,7 @@ def _profile(
     if low >= high:
         raise ModelError(f"the profile of {name} lies beyond the end that the job states; give both ends")
     places = [low + (high - low) * index / (points - 1) for index in range(points)]
-    searches = yield stage("Profiling", [_start(problem, name, place, found) for place in places])
+    searches = yield stage("Profiling", [_search_start(problem, name, place, found) for place in places])
     scores = list(map(_score, searches))
     # A search that broke down stands at the bottom, where it cannot bend the curve near the top.
     scores = [score if math.isfinite(score) else min(filter(math.isfinite, scores)) for score in scores]
@@ -193,7 +193,7 @@ def _profile(
 def profiles(
     problem: Problem,
     estimates: Estimates,
-    limits: Mapping[str, Limits],
+    limits: Mapping[str, ProfileRange],
     *,
     search: Searcher,
     points: int,

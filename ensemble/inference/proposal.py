@@ -27,13 +27,13 @@ def _dot(a: Sequence[float], b: Sequence[float]) -> float:
 
 
 @dataclass(frozen=True)
-class _Cloud:
-    """A Student t distribution."""
+class _StudentT:
+    """A multivariate Student t distribution."""
 
     mean: Position
     covariance: Matrix
 
-    def learnt(self, positions: Sequence[Position]) -> "_Cloud":
+    def learnt(self, positions: Sequence[Position]) -> "_StudentT":
         """The moments of these positions. The fewer that are distinct, the more this covariance counts."""
         columns = list(zip(*positions, strict=True))
         mean = [statistics.fmean(column) for column in columns]
@@ -43,7 +43,7 @@ class _Cloud:
             [kept * old + (1 - kept) * _dot(a, b) / len(a) for b, old in zip(centred, row, strict=True)]
             for a, row in zip(centred, self.covariance, strict=True)
         ]
-        return _Cloud(mean, covariance)
+        return _StudentT(mean, covariance)
 
     @cached_property
     def _cholesky(self) -> Matrix:
@@ -68,7 +68,7 @@ class _Cloud:
         distance = math.log1p(_dot(standard, standard) / _DEGREES_OF_FREEDOM)
         return -(_DEGREES_OF_FREEDOM + len(position)) / 2 * distance - volume
 
-    def most_tied(self) -> int:
+    def most_correlated(self) -> int:
         """The estimate that is most correlated with the others, and so runs along any ridge."""
         variances = [row[i] for i, row in enumerate(self.covariance)]
         ties = [_dot(row, [c / v for c, v in zip(row, variances, strict=True)]) for row in self.covariance]
@@ -77,21 +77,22 @@ class _Cloud:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A likeness of the posterior: a cloud for the whole, then one for each piece of it along its ridge.
+    """A mixture of Student t distributions that resembles the posterior.
 
-    The pieces let it bend, as it must where the data give only beta times one less the share immune. A chain
-    either jumps to a fresh draw from a cloud, or walks a step of one cloud's shape from where it is.
+    The first component covers all of it, and the others a piece each along its ridge. The pieces let the
+    mixture bend, as it must where the data give only beta times the share susceptible. A chain either jumps
+    to a fresh draw from a component, or takes a step of one component's shape from where it is.
     """
 
-    clouds: list[_Cloud]
+    components: list[_StudentT]
 
     @classmethod
     def around(cls, position: Position, widths: Sequence[float]) -> "Proposal":
-        return cls([_Cloud(position, np.diag(np.square(widths)).tolist())])
+        return cls([_StudentT(position, np.diag(np.square(widths)).tolist())])
 
     def learnt(self, positions: Sequence[Position]) -> "Proposal":
-        whole = self.clouds[0].learnt(positions)
-        axis, distinct = whole.most_tied(), len(set(map(tuple, positions)))
+        whole = self.components[0].learnt(positions)
+        axis, distinct = whole.most_correlated(), len(set(map(tuple, positions)))
         pieces = min(distinct // (_POSITIONS_FOR_EACH_ESTIMATE * len(whole.mean)), _MOST_PIECES)
         ordered = sorted(positions, key=lambda position: position[axis])
         if pieces < 3:
@@ -104,16 +105,16 @@ class Proposal:
         return Proposal([whole, *map(whole.learnt, parts)])
 
     def _log_density(self, position: Position) -> float:
-        densities = [cloud.log_density(position) for cloud in self.clouds]
+        densities = [component.log_density(position) for component in self.components]
         highest = max(densities)
         return highest + math.log(math.fsum(math.exp(density - highest) for density in densities))
 
     def move(self, position: Position, generator: np.random.Generator) -> tuple[Position, float]:
         """Where to try next, and the log of Hastings' ratio."""
-        cloud, kind = self.clouds[generator.integers(len(self.clouds))], generator.random()
+        component, kind = self.components[generator.integers(len(self.components))], generator.random()
         if kind < _JUMPS:
             size = math.sqrt(_DEGREES_OF_FREEDOM / generator.chisquare(_DEGREES_OF_FREEDOM))
-            new = cloud.step(cloud.mean, size, generator)
+            new = component.step(component.mean, size, generator)
             return new, self._log_density(position) - self._log_density(new)
         size = 2.38 / math.sqrt(len(position)) * (0.25 if kind < _JUMPS + _SHORT_WALKS else 1)
-        return cloud.step(position, size, generator), 0.0
+        return component.step(position, size, generator), 0.0

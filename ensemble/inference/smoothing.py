@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from surgecast.ensemble.inference.chains import Steps, filter_at, purpose_of
-from surgecast.ensemble.inference.particle_filter import ParticleFilter, Pass
+from surgecast.ensemble.inference.chains import ChainSteps, filter_at, purpose_of
+from surgecast.ensemble.inference.particle_filter import FilterPass, ParticleFilter
 from surgecast.ensemble.inference.posterior import Posterior
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.inference.stages import Stage, Stages
@@ -73,13 +73,13 @@ def _infected_in_the_fit(problem: Problem, history: dict[str, np.ndarray]) -> np
     return (at_start + new.cumsum(axis=1)).astype(np.float32)
 
 
-def _traced(particle_filter: ParticleFilter, result: Pass, chosen: np.ndarray) -> _Arrays:
+def _traced(particle_filter: ParticleFilter, result: FilterPass, chosen: np.ndarray) -> _Arrays:
     """The outputs of these final particles and their ancestors, on [particle, day, ...]."""
     records = result.lanes.recorded_along(result.lineages(chosen))
     return particle_filter.recording.read(lambda number: records[number])[0]
 
 
-def _last_states(result: Pass, chosen: np.ndarray) -> _Arrays:
+def _last_states(result: FilterPass, chosen: np.ndarray) -> _Arrays:
     size = result.lanes.size
     return {name: np.broadcast_to(values, size)[chosen] for (_, name), values in result.lanes.state.items()}
 
@@ -138,7 +138,7 @@ class _Replayed:
 
 
 def _replay(
-    problem: Problem, steps: Steps, *, chain: int, particles: int, states: int, paths: int
+    problem: Problem, steps: ChainSteps, *, chain: int, particles: int, states: int, paths: int
 ) -> _Replayed:
     particle_filter = ParticleFilter(problem, outputs=_history_outputs(problem))
     generator, purpose = particle_filter.generator(f"paths {chain}"), purpose_of(chain)

@@ -62,7 +62,7 @@ class Distribution(Section):
         keys = _KEYS[self.distribution]
         if {key for key, value in self if value is not None} != {"distribution", *keys}:
             raise ValueError(f"a {self.distribution} distribution takes {', '.join(keys)}")
-        values = self._case[1:]
+        values = self._family_and_values[1:]
         if keys[0] == "low" and (list(values) != sorted(values) or values[0] == values[-1]):
             raise ValueError(f"{', '.join(keys)} must be in rising order")
         if self.distribution == "exponential" and values[0] <= 0:
@@ -70,7 +70,7 @@ class Distribution(Section):
         return self
 
     @property
-    def _case(self) -> tuple[Any, ...]:
+    def _family_and_values(self) -> tuple[Any, ...]:
         return self.distribution, *(getattr(self, key) for key in _KEYS[self.distribution])
 
     @property
@@ -87,7 +87,7 @@ class Distribution(Section):
     def quantile(self, u: np.ndarray) -> np.ndarray:
         from scipy import special
 
-        match self._case:
+        match self._family_and_values:
             case "triangular", low, mode, high:
                 rising, falling = u * (high - low) * (mode - low), (1 - u) * (high - low) * (high - mode)
                 return np.where(u * (high - low) < mode - low, low + np.sqrt(rising), high - np.sqrt(falling))
@@ -106,7 +106,7 @@ class Distribution(Section):
     def log_density(self, x: Value) -> Value:
         """The log density up to a constant; outside the support, low enough to rule a particle out."""
         outside = -1e6
-        match self._case:
+        match self._family_and_values:
             case "triangular", low, mode, high:
                 height = fn.minimum(fn.ratio(x - low, mode - low), fn.ratio(high - x, high - mode))
                 return fn.log(fn.maximum(height, 1e-30)) + outside * fn.less(height, 0.0)
@@ -120,5 +120,5 @@ class Distribution(Section):
                 return (shape - 1) * fn.log(x) - x / scale
             case "exponential", mean:
                 return -x / mean + outside * fn.less(x, 0.0)
-        _, a, b = self._case
+        _, a, b = self._family_and_values
         return (a - 1) * fn.log(x) + (b - 1) * fn.log(1.0 - x)

@@ -28,7 +28,8 @@ def program_for(system: System, graph: Graph) -> Program:
     )
 
 
-def counts_at(graph: Graph, index: int, section: int) -> Callable[[str, int], Value]:
+def count_reader(graph: Graph, index: int, section: int) -> Callable[[str, int], Value]:
+    """Reads one place's count for a box and a stratum, as it stands at the start of a section."""
     return lambda box, stratum: graph.read(count_name(index, box, stratum), section, whole=True)
 
 
@@ -48,12 +49,12 @@ class Dynamics:
         self._unrounded: dict[tuple[int, str, tuple[int, ...]], Value] = {}
         self._steps: list[list[Step]] = []
 
-        during = [scope.at(counts_at(graph, scope.index, op.STEP)) for scope in self.scopes]
+        during = [scope.at(count_reader(graph, scope.index, op.STEP)) for scope in self.scopes]
         met = after_travel([infectious_share(scope) for scope in during], system.travel)
         for scope, shares in zip(during, met, strict=True):
             mixing, strata = self._mixing(scope, weekly=False), scope.place.strata
             forces = [mixing.force(s, shares) if self.model.infectiousness else 0.0 for s in strata]
-            moment = scope.at(counts_at(graph, scope.index, op.STEP), forces.__getitem__)
+            moment = scope.at(count_reader(graph, scope.index, op.STEP), forces.__getitem__)
             self._steps.append([Step(graph, moment, s, mixing.restriction(s, shares)) for s in strata])
         self._in_step = [scope.at(flows=functools.partial(self._moved, scope.index)) for scope in self.scopes]
         self._at_midnight = [scope.at(self._midnight(scope.index)) for scope in self.scopes]
@@ -70,7 +71,7 @@ class Dynamics:
         return Mixing(scope, self.alerts[scope.index].kept if self.alerts else None, weekly=weekly)
 
     def _midnight(self, index: int) -> Callable[[str, int], Value]:
-        return counts_at(self.graph, index, op.DAWN if self.model.counts_at == "start" else op.DUSK)
+        return count_reader(self.graph, index, op.DAWN if self.model.counts_at == "start" else op.DUSK)
 
     def is_flow(self, expression: str) -> bool:
         return self.scopes[0].is_flow(expression)

@@ -22,7 +22,7 @@ class Exit:
     """The competing flows out of one compartment."""
 
     source: str
-    late: bool  # drawn after the step's other flows
+    same_step: bool  # drawn after the step's other flows, so that those who just arrived may leave
     leave: Value  # the chance of leaving a stage in one step
     to: list[tuple[str, Value]]  # destinations, with shares that add up to 1
 
@@ -94,7 +94,7 @@ def exits(scope: Scope, stratum: int, restriction: Value = 1.0) -> list[Exit]:
                 hazard = fn.settled(hazard) * restriction
             groups.setdefault((flow.source, flow.same_step), []).append((name, flow, hazard))
     result = []
-    for (source, late), flows in groups.items():
+    for (source, same_step), flows in groups.items():
         total = fn.total(hazard for _, _, hazard in flows)
         _check_step(scope, flows[0][0], source, total)
         to = [
@@ -102,5 +102,5 @@ def exits(scope: Scope, stratum: int, restriction: Value = 1.0) -> list[Exit]:
             for name, flow, hazard in flows
             for target, share in destinations(scope, name, flow, stratum)
         ]
-        result.append(Exit(source, late, _PROBABILITY[model.exit_probability](total), to))
+        result.append(Exit(source, same_step, _PROBABILITY[model.exit_probability](total), to))
     return result

@@ -71,7 +71,7 @@ def _transmission_ahead(
         steps, survivors = _stay(moment, way, stratum)
         if way.source in infectious:
             weight = moment.with_one_in(way.source).value(model.infectiousness, stratum)
-            ahead[way.source] = weight * (steps - float(way.late)) / model.steps_per_day
+            ahead[way.source] = weight * (steps - float(way.same_step)) / model.steps_per_day
         for target, share in way.to:
             if way.source in onward and target in onward:
                 onward[way.source][target] = onward[way.source].get(target, 0.0) + share * survivors

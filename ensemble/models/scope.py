@@ -24,7 +24,7 @@ FROM_SCALE: dict[str, Callable[[Value], Value]] = {"log": fn.exp, "logit": fn.lo
 TO_SCALE: dict[str, Callable[[Value], Value]] = {"log": fn.log, "logit": fn.logit, "linear": lambda x: x}
 
 
-_text = functools.lru_cache(maxsize=4096)(ast.unparse)
+_unparsed = functools.lru_cache(maxsize=4096)(ast.unparse)
 
 
 def entries_of(definition: Any) -> list[Any]:
@@ -71,7 +71,7 @@ class Scope:
         self._momentary: dict[tuple[str, int], Value] = {}
         self._needs: dict[str, frozenset[str]] = {}
         self._kinds: dict[str, _Kind] = {}
-        self._open: list[str] = []
+        self._being_defined: list[str] = []
         self._counts: Callable[[str, int], Value] | None = None
         self._everyone: Callable[[str, int], Value] | None = None  # the counts that `N` is the sum of
         self._force: Callable[[int], Value] | None = None
@@ -142,15 +142,15 @@ class Scope:
         known, key = self._lasting if lasts else self._momentary, (name, stratum if by_stratum else 0)
         if key in known:
             return known[key]
-        if name in self._open:
+        if name in self._being_defined:
             raise ModelError(
-                f"'{name}' is defined by itself: {' -> '.join([*self._open[self._open.index(name) :], name])}"
+                f"'{name}' is defined by itself: {' -> '.join([*self._being_defined[self._being_defined.index(name) :], name])}"
             )
-        self._open.append(name)
+        self._being_defined.append(name)
         try:
             known[key] = self._look_up(*key)
         finally:
-            self._open.pop()
+            self._being_defined.pop()
         return known[key]
 
     def _kind(self, name: str) -> _Kind:
@@ -164,8 +164,8 @@ class Scope:
         if function == "flow":
             if self._flows is None:
                 raise ModelError("flow() can be used only in outputs")
-            return self._flows(_text(args[0]), _text(args[1]), stratum)
-        key = _text(args[0]) + function, 0 if function == "total" else stratum // len(self.place.risks)
+            return self._flows(_unparsed(args[0]), _unparsed(args[1]), stratum)
+        key = _unparsed(args[0]) + function, 0 if function == "total" else stratum // len(self.place.risks)
         if key not in self._momentary:
             if function == "total":
                 value = fn.total(walk(args[0], self, other) for other in self.place.strata)

@@ -28,10 +28,10 @@ class Step:
         ways_out = exits(scope, stratum, restriction)
         before = dict(self.counts)
         for way in ways_out:
-            if not way.late:
+            if not way.same_step:
                 self._leave(way, before)
         for way in ways_out:
-            if way.late:
+            if way.same_step:
                 self._leave(way, dict(self.counts))
         for name, flow in scope.model.flows.items():
             if flow.doses is not None:

@@ -44,7 +44,8 @@ def quantile_errors(values: np.ndarray, levels: np.ndarray, groups: np.ndarray |
     errors = np.sqrt(levels * (1 - levels) / len(values))
     if groups is not None:
         errors = np.fmax(
-            errors, [_between(values <= value, groups) for value in order_statistics(values, levels)]
+            errors,
+            [_error_between_groups(values <= value, groups) for value in order_statistics(values, levels)],
         )
     reach = _Z95 * errors
     low, high = order_statistics(values, np.array([levels - reach, levels + reach]))
@@ -61,9 +62,9 @@ def mean_error(values: np.ndarray, groups: np.ndarray | None = None) -> float:
     if len(values) < 2:
         return np.nan
     error = float(np.std(values, ddof=1) / np.sqrt(len(values)))
-    return error if groups is None else max(error, _between(values, groups))
+    return error if groups is None else max(error, _error_between_groups(values, groups))
 
 
-def _between(values: np.ndarray, groups: np.ndarray) -> float:
+def _error_between_groups(values: np.ndarray, groups: np.ndarray) -> float:
     count, excess = len(np.unique(groups)), np.bincount(groups, values - values.mean())
     return float(np.sqrt((excess**2).sum() * count / (count - 1)) / len(values)) if count > 1 else 0.0

@@ -8,7 +8,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from surgecast.ensemble.forecasting.blend import LEVELS, student_errors
-from surgecast.ensemble.forecasting.features import History
+from surgecast.ensemble.forecasting.features import ScaledSeries
 from surgecast.ensemble.forecasting.learner import Examples, Learner
 from surgecast.ensemble.forecasting.reports import Reports
 from surgecast.regions.series.ilinet import bundled_ilinet
@@ -75,7 +75,7 @@ def test_it_goes_on_from_the_week_before_if_the_last_is_missing_and_from_no_earl
 def test_emergency_visits_steady_the_level_and_stand_in_for_a_missing_report():
     counts, visits = np.full((20, 3), 1000.0), np.full((30, 3), 0.02)
     counts[-1, :2], visits[-1, 2] = (500, np.nan), np.nan
-    history = History.of(counts, FIRST, counted=True, visits=visits)
+    history = ScaledSeries.of(counts, FIRST, counted=True, visits=visits)
     assert history.counts(history.start[-1]) == pytest.approx([500**0.4 * 1000**0.6, 1000, 1000], rel=0.01)
 
 
@@ -107,7 +107,7 @@ def test_daily_counts_are_forecast_as_their_weeks(learner):
 
 def test_a_past_week_is_described_by_its_own_release():
     final = np.full((20, 1), 100.0)
-    history = History.of(final, FIRST, counted=True, released=np.stack([0.5 * final[-8:], final[-8:]]))
+    history = ScaledSeries.of(final, FIRST, counted=True, released=np.stack([0.5 * final[-8:], final[-8:]]))
     np.testing.assert_allclose(history.counts(history.recent[15, 0, :3]), [50, 100, 100], rtol=1e-3)
     np.testing.assert_allclose(history.counts(history.start[[11, 12], 0]), [100, 50], rtol=1e-3)
     np.testing.assert_allclose(history.counts(history.levels), 100, rtol=1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from surgecast.ensemble.forecasting.reporting import Reporting, measured_noise, weekday_factors
+from surgecast.ensemble.forecasting.reporting import ReportingPattern, measured_noise, weekday_factors
 from surgecast.ensemble.inference.likelihood import negative_binomial, with_outliers
 
 THURSDAY = dt.date(2021, 7, 1)
@@ -16,7 +16,9 @@ def wave(days, size=200):
 
 
 def test_a_weekly_rhythm_is_recovered_through_a_wave_and_gaps():
-    counts = np.random.default_rng(0).poisson(wave(140) * Reporting(RHYTHM).factors(THURSDAY, 140)) * 1.0
+    counts = (
+        np.random.default_rng(0).poisson(wave(140) * ReportingPattern(RHYTHM).factors(THURSDAY, 140)) * 1.0
+    )
     counts[40:43] = np.nan
     assert weekday_factors(counts, THURSDAY) == pytest.approx(RHYTHM, abs=0.04)
 
