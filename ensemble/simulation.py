@@ -28,6 +28,8 @@ _MAX_ATTEMPTS = 200
 
 @dataclass(frozen=True, eq=False)
 class _Seeds:
+    """What selects each run's random numbers. `attempts` counts the times that `keep_if` drew it again."""
+
     purpose: str
     seeds: np.ndarray
     attempts: np.ndarray
@@ -36,11 +38,22 @@ class _Seeds:
         return Lanes(program, state, purpose=self.purpose, seeds=self.seeds, attempts=self.attempts)
 
 
-class _Course:
+@dataclass(frozen=True, eq=False)
+class _SharedStretch:
+    """The days before a scenario's first change, which the next scenario may use again."""
+
+    key: tuple[range, int, int]  # the seeds, the first stochastic day and the day of the change
+    seeds: _Seeds
+    state: State
+    pieces: list[Results]
+
+
+class _CompiledSystem:
     """One system, compiled. With no seeds it runs deterministically, as one lane of real numbers."""
 
     def __init__(self, system: System, outputs: Sequence[Output]) -> None:
-        self.system, dynamics = system, Dynamics(system)
+        self.system = system
+        dynamics = Dynamics(system)
         self._recording = Recording(dynamics, outputs)
         self._program = dynamics.program()
 
@@ -54,6 +67,7 @@ class _Course:
         return dynamics.program()
 
     def _with_stated_rt(self, state: State, seeds: _Seeds | None, day: int) -> State:
+        """The state with each run's transmission scaled to any `rt` that a change states for this day."""
         for change in self.system.changes:
             if change.rt and max(self.system.day(change.first), 0) == day:
                 if seeds:
@@ -106,26 +120,28 @@ class Simulation:
             moved = (name for name in system.model.processes if any(np.any(p.get(name)) for p in particles))
             system = replace(system, under_way=tuple(moved))
         self._system, self._outputs, self._particles = system, tuple(outputs), particles
-        self._by_seed = by_seed and functools.lru_cache(maxsize=1)(by_seed)
-        self._purpose, self._start = f"run {base_seed}", starts[0] if starts else Start()
+        self._by_seed = functools.lru_cache(maxsize=1)(by_seed) if by_seed else None
+        self._purpose = f"run {base_seed}"
+        self._start = starts[0] if starts else Start()
         self._start_days = [system.day(start.date) for start in starts]
         self._first = min(self._start_days, default=0)
         self._seedings = {
             day: Seeding(system.between(day, system.days), starts) for day in set(self._start_days)
         }
-        self._courses: dict[tuple[str, tuple[Output, ...]], _Course] = {}
-        self._shared: tuple[tuple[range, int, int], _Seeds, State, list[Results]] | None = None
+        self._compiled_systems: dict[tuple[str, tuple[Output, ...]], _CompiledSystem] = {}
+        self._shared: _SharedStretch | None = None
 
-    def _course(self, scenario: Scenario | None, outputs: tuple[Output, ...]) -> _Course:
+    def _compiled(self, scenario: Scenario | None, outputs: tuple[Output, ...]) -> _CompiledSystem:
         key = scenario.name if scenario else "", outputs
-        if key not in self._courses:
+        if key not in self._compiled_systems:
             system = self._system
             if scenario:
                 system = replace(system, changes=system.changes + scenario.changes, policy=scenario.policy)
-            self._courses[key] = _Course(system, outputs)
-        return self._courses[key]
+            self._compiled_systems[key] = _CompiledSystem(system, outputs)
+        return self._compiled_systems[key]
 
     def _parting_day(self, scenario: Scenario | None) -> int:
+        """The first day on which a scenario may differ from the system as it stands."""
         if scenario is None:
             return self._system.days
         days = [0] if scenario.policy else [self._system.day(change.first) for change in scenario.changes]
@@ -140,34 +156,23 @@ class Simulation:
         first: int,
         stop: int,
     ) -> tuple[State, list[Results]]:
-        """The state after days `first` to `stop`, and their outputs in consecutive pieces."""
-        later = {day for day in self._start_days if day > self._first and first <= day < stop}
-        pieces: list[Results] = []
-        for a, b in pairwise(sorted({first, stop, *later})):
-            state = {**state, **self._started(a, seeds)} if a in later else state
-            state, more = self._run_days(scenario, outputs, state, seeds, a, b)
-            pieces += more
-        return state, pieces
+        """The state after days `first` to `stop`, and their outputs in consecutive pieces.
 
-    def _run_days(
-        self,
-        scenario: Scenario | None,
-        outputs: tuple[Output, ...],
-        state: State,
-        seeds: _Seeds | None,
-        first: int,
-        stop: int,
-    ) -> tuple[State, list[Results]]:
-        parting = min(max(self._parting_day(scenario), first), stop)
+        A new piece begins where a place starts late, and where the scenario parts from the others.
+        """
+        parting = self._parting_day(scenario)
+        late_starts = {day for day in self._start_days if day > self._first}
+        cuts = {day for day in (parting, *late_starts) if first < day < stop}
         pieces: list[Results] = []
-        if first < parting:
-            state, pieces = self._course(None, outputs).run(state, seeds, first, parting)
-        if scenario and parting < stop:
-            if scenario.policy and parting == self._first:
+        for begin, end in pairwise(sorted({first, stop, *cuts})):
+            if begin in late_starts:
+                state = {**state, **self._started(begin, seeds)}
+            if scenario and scenario.policy and begin == self._first:
                 for index, place in enumerate(self._system.places):
                     state = {**state, **policy_start(index, place, scenario.policy)}
-            state, later = self._course(scenario, outputs).run(state, seeds, parting, stop)
-            pieces += later
+            compiled = self._compiled(scenario if begin >= parting else None, outputs)
+            state, more = compiled.run(state, seeds, begin, end)
+            pieces += more
         return state, pieces
 
     def _initial(self, seeds: _Seeds | None) -> State:
@@ -190,19 +195,28 @@ class Simulation:
             state = seeding.drawn({}, purpose=seeds.purpose, seeds=seeds.seeds, attempts=seeds.attempts)
         return {name: values for name, values in state.items() if self._start_days[name[0]] == day}
 
+    def _solved(
+        self, scenario: Scenario | None, outputs: tuple[Output, ...], stop: int
+    ) -> tuple[State, list[Results]]:
+        """`_advance` with the deterministic solver, from the start date."""
+        return self._advance(scenario, outputs, self._initial(None), None, self._first, stop)
+
     def _handover(self, scenario: Scenario) -> tuple[int, State | None, list[Results]]:
         """The first stochastic day, with the deterministic state and outputs that lead up to it."""
         handover, days = self._start.deterministic_until, self._system.days
         if handover is None:
             return self._first, None, []
         watched = (named_output(self._system, handover.compartment),)
-        pieces = self._advance(scenario, watched, self._initial(None), None, self._first, days)[1]
+        _, pieces = self._solved(scenario, watched, days)
         counts = fn.total(place[handover.compartment][0] for place in _joined(pieces))
         reached = np.flatnonzero(np.asarray(counts) >= handover.at_least)
-        day = (
-            self._first + int(reached[0]) + (self._system.model.counts_at == "end") if len(reached) else days
-        )
-        state, pieces = self._advance(scenario, self._outputs, self._initial(None), None, self._first, day)
+        if not len(reached):
+            day = days
+        elif self._system.model.counts_at == "end":
+            day = self._first + int(reached[0]) + 1
+        else:
+            day = self._first + int(reached[0])
+        state, pieces = self._solved(scenario, self._outputs, day)
         return day, state, pieces
 
     def _stochastic_start(self, seeds: _Seeds, day: int, deterministic: State | None) -> State:
@@ -223,10 +237,9 @@ class Simulation:
         for _ in range(_MAX_ATTEMPTS):
             trial = _Seeds(self._purpose, kept.seeds[failing], kept.attempts[failing])
             state = self._stochastic_start(trial, day, deterministic)
-            pieces = self._advance(None, watched, state, trial, day, self._system.day(condition.date) + 1)[1]
-            failing = failing[
-                sum(place[condition.output][:, -1] for place in pieces[-1]) < condition.at_least
-            ]
+            _, pieces = self._advance(None, watched, state, trial, day, self._system.day(condition.date) + 1)
+            on_the_date = sum(place[condition.output][:, -1] for place in pieces[-1])
+            failing = failing[on_the_date < condition.at_least]
             if not len(failing):
                 return kept
             kept.attempts[failing] += 1
@@ -234,37 +247,36 @@ class Simulation:
 
     def solve(self, scenario: Scenario | None = None) -> Results:
         """The deterministic solution, as one run of real numbers from the start date."""
-        return _joined(
-            self._advance(scenario, self._outputs, self._initial(None), None, self._first, self._system.days)[
-                1
-            ]
-        )
+        _, pieces = self._solved(scenario, self._outputs, self._system.days)
+        return _joined(pieces)
 
     def run(self, scenario: Scenario, seeds: range) -> Results:
         """Whole-number outputs on every day of the system; they are 0 before the start date."""
         day, deterministic, lead = self._handover(scenario)
         parting = max(self._parting_day(scenario), day)
-        if self._shared is None or self._shared[0] != (seeds, day, parting) or parting == day:
+        shared = self._shared
+        if shared is None or shared.key != (seeds, day, parting):
             kept = self._kept_seeds(seeds, day, deterministic)
             state = self._stochastic_start(kept, day, deterministic)
-            state = {**state, **self._by_seed(seeds)} if self._by_seed else state
-            shared = (
-                (seeds, day, parting),
-                kept,
-                *self._advance(None, self._outputs, state, kept, day, parting),
-            )
+            if self._by_seed:
+                state = {**state, **self._by_seed(seeds)}
+            state, common = self._advance(None, self._outputs, state, kept, day, parting)
+            shared = _SharedStretch((seeds, day, parting), kept, state, common)
+            # A scenario that parts by the first stochastic day may have a deterministic state of its own.
             self._shared = shared if parting > day else None
-        else:
-            shared = self._shared
-        _, kept, state, common = shared
-        pieces = common + self._advance(scenario, self._outputs, state, kept, parting, self._system.days)[1]
-        return self._assembled([self._whole(_joined(lead)), *pieces] if lead else pieces, len(seeds))
+        _, own = self._advance(
+            scenario, self._outputs, shared.state, shared.seeds, parting, self._system.days
+        )
+        solved = [self._whole(_joined(lead))] if lead else []
+        return self._assembled([*solved, *shared.pieces, *own], len(seeds))
 
     def run_deterministic(self, scenario: Scenario, seeds: range) -> Results:
         """The deterministic solution in the form that `run` gives."""
         return self._assembled([self._whole(self.solve(scenario))], len(seeds))
 
     def _whole(self, results: Results) -> Results:
+        """Round a deterministic solution. A flow's running total is rounded, so that its sum stays right."""
+
         def whole(output: Output, values: np.ndarray) -> np.ndarray:
             if output.kind == "flow":
                 return np.diff(np.rint(values.cumsum(axis=1)), axis=1, prepend=0)
