@@ -7,7 +7,7 @@ import xarray as xr
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.quantities import Crossing, crossings, quantities
+from surgecast.ensemble.reducers.quantities import Crossing, crossings, daily_values, quantities
 from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -51,12 +51,7 @@ def daily_quantiles(
     view, levels = StoreView(dataset), interval_levels(interval)
     names = [*view.outputs("flow"), *view.outputs("count")] if variables is None else variables
     names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
-    measures = []
-    for name in names:
-        view.require(name)
-        additive = dataset[name].attrs.get("kind") in ("flow", "count")
-        regions = None if additive else set(view.regions)
-        measures.append(Measure(name, name, lambda paths, _: paths.copy(), len(view.dates), regions))
+    measures = [daily_values(view, name) for name in names]
     axes = {"bound": np.array(BOUNDS, dtype=object), "date": view.dates.values}
     result = _gather(view, measures, axes, lambda _, paths: quantiles(paths, levels))
     for name in names:
@@ -97,9 +92,8 @@ def probability_by_date(dataset: xr.Dataset) -> xr.Dataset:
     dates = view.dates[view.window]
     measures: dict[str, Crossing] = {measure.name: measure for measure in crossings(view)}
 
-    def crossed(name: str, first: np.ndarray) -> np.ndarray:
-        days = (dates - measures[name].origin).days
-        return np.searchsorted(np.sort(first), days, side="right") / len(first)
+    def crossed(name: str, first_days: np.ndarray) -> np.ndarray:
+        return measures[name].probability_by(dates, first_days)
 
     return _gather(view, list(measures.values()), {"date": dates.values}, crossed)
 
@@ -188,9 +182,8 @@ def period_totals(
         return np.stack([paths[:, span].sum(axis=1) for span in spans], axis=1)
 
     axes = {"seed": view.dataset["seed"].values, "period": np.arange(len(spans))}
-    return _gather(view, [Measure(variable, variable, sums, len(spans))], axes, lambda _, sums: sums)[
-        variable
-    ]
+    totals = _gather(view, [Measure(variable, variable, sums, len(spans))], axes, lambda _, values: values)
+    return totals[variable]
 
 
 def sum_regions(dataset: xr.Dataset) -> xr.Dataset:
@@ -223,11 +216,11 @@ def sum_regions(dataset: xr.Dataset) -> xr.Dataset:
     """
     view = StoreView(dataset)
     view.report_failures()
-    names = [n for n in view.trajectories() if dataset[n].attrs.get("kind") in ("flow", "count")]
+    names = [name for name in view.trajectories() if view.is_additive(name)]
     kept = view.dataset[names]
-    kept = (kept if any(kept[name].chunks for name in names) else kept.chunk(region=1)).sel(
-        region=view.regions
-    )
+    if not any(kept[name].chunks for name in names):
+        kept = kept.chunk(region=1)
+    kept = kept.sel(region=view.regions)
     sums = kept.astype("int64").sum("region", keep_attrs=True).where((kept >= 0).all("region"), -1)
     sums.attrs = {"regions": view.regions, "failed_regions": view.failed}
     return sums

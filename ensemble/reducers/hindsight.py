@@ -8,8 +8,8 @@ import xarray as xr
 
 from surgecast.ensemble.forecasting.names import TWIN_PREFIX
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, observed_spans
-from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels
+from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, observed_spans, period_days
+from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
 COLUMNS = ["region", "variable", "made", "date", *BOUNDS, "reported"]
@@ -30,15 +30,14 @@ def hindsight(earlier: xr.Dataset, later: xr.Dataset, *, interval: float = 80) -
         lower, upper and reported. The sum of all regions is included if both stores have the same ones.
     """
     then, now, made = StoreView(earlier), StoreView(later), pd.Timestamp(earlier.attrs["as_of"])
-    period = later.attrs.get("observed_period_days") or 1
     regions = set(then.labels if then.regions == now.regions else then.regions) & set(now.labels)
     ahead = then.dates[then.dates > made]
     measures, reports = [], {}
     for name in [*now.outputs("count"), *now.outputs("flow")]:
         if name not in earlier or f"observed_{name}" not in later or ahead.empty:
             continue
-        days = period if later[name].attrs["kind"] == "flow" else 1
-        # A total over a weekend is not what any one day's forecast was of.
+        days = period_days(later) if later[name].attrs["kind"] == "flow" else 1
+        # Reports of another length, such as a weekend's total, have no forecast to compare with.
         observed = now.dataset[f"observed_{name}"].where(observed_spans(now.dataset, name) == days)
         early = pd.Timedelta(days=now.dataset[f"observed_{name}"].attrs.get(DAYS_EARLY, 0))
         dates = observed.dropna("observed_date", how="all").indexes["observed_date"]
@@ -52,6 +51,7 @@ def hindsight(earlier: xr.Dataset, later: xr.Dataset, *, interval: float = 80) -
     rows = []
     for region, _, runs in measure_runs(then, measures, then.scenarios[:1]):
         for name, values in runs.items():
-            (dates, reported), bounds = reports[name], np.quantile(values, interval_levels(interval), axis=0)
+            dates, reported = reports[name]
+            bounds = quantiles(values, interval_levels(interval))
             rows += [[region, name, made, *row] for row in zip(dates, *bounds, reported[region], strict=True)]
     return pd.DataFrame(rows, columns=COLUMNS).dropna(ignore_index=True)

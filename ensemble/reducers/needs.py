@@ -9,7 +9,7 @@ import xarray as xr
 
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.statistics import order_statistics
+from surgecast.ensemble.reducers.statistics import order_statistics, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
 ENOUGH = 0.9  # the share of runs for which the beds are to be enough
@@ -56,8 +56,11 @@ def diseases_in(dataset: xr.Dataset) -> dict[str, str]:
 
 def need_names(dataset: xr.Dataset) -> list[str]:
     """Every quantity that `needs` may give."""
+    diseases = diseases_in(dataset)
+    if not diseases:
+        return []
     beds = [name for each in BED_QUANTITIES.values() for name in (each.week, each.enough)]
-    return [*beds, *map(rising_name, diseases)] if (diseases := diseases_in(dataset)) else []
+    return [*beds, *map(rising_name, diseases)]
 
 
 def trend_variable(dataset: xr.Dataset) -> str | None:
@@ -99,12 +102,14 @@ def _beds(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
     measures = [Measure(name, name, peak_and_day, 2) for name in BED_QUANTITIES if name in view.dataset]
     for region, scenario, runs in measure_runs(view, measures):
         for name, found in runs.items():
-            (peaks, days), names = found.T, BED_QUANTITIES[name]
+            peaks, days = found.T
+            names = BED_QUANTITIES[name]
             weeks = order_statistics(days, levels) // 7
             ends = dates[np.minimum(7 * weeks + 6, len(dates) - 1).astype(int)]
             yield [region, scenario, names.week, *ends.strftime("%Y-%m-%d"), np.nan]
             # With many runs this is the upper end of the peak's 80% interval. Few runs may need more.
-            enough = max(np.quantile(peaks, ENOUGH).round(), order_statistics(peaks, ENOUGH))
+            (interpolated,) = quantiles(peaks, np.array([ENOUGH]))
+            enough = max(interpolated.round(), order_statistics(peaks, ENOUGH))
             yield [region, scenario, names.enough, float(enough), np.nan, np.nan, ENOUGH]
 
 
@@ -134,7 +139,7 @@ def _trends(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
             first, second = runs[name].T
             ratios = _growth(first, second) if np.isnan(before) else np.sqrt(_growth(before, first))
             chance = np.mean(ratios > 1) + np.mean(ratios == 1) / 2
-            bounds = np.quantile(ratios, levels).round(3).tolist()
+            bounds = quantiles(ratios, levels).round(3).tolist()
             yield [region, scenario, rising_name(name), *bounds, chance]
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers.quantities import crossings
-from surgecast.ensemble.reducers.reported_days import observed_daily
+from surgecast.ensemble.reducers.reported_days import observed_daily, period_days
 from surgecast.ensemble.reducers.trailing import trailing_mean
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -43,7 +43,7 @@ def latest_observed(dataset: xr.Dataset) -> pd.DataFrame:
     """
     view = StoreView(dataset)
     described = {threshold["name"]: threshold for threshold in dataset.attrs.get("thresholds") or []}
-    reach = max(_STALE_DAYS, 2 * (dataset.attrs.get("observed_period_days") or 1))
+    reach = max(_STALE_DAYS, 2 * period_days(dataset))
     rows = []
     for crossing in crossings(view):
         if f"observed_{crossing.variable}" not in dataset:
@@ -55,7 +55,8 @@ def latest_observed(dataset: xr.Dataset) -> pd.DataFrame:
         for region, values in observed_daily(view, crossing.variable, dates).items():
             means = trailing_mean(values, days)
             known = np.flatnonzero(np.isfinite(means))
-            if len(known) and np.isfinite(level := float(levels[region])):
+            level = float(levels[region])
+            if len(known) and np.isfinite(level):
                 value = means[known[-1]]
                 rows.append([region, crossing.name, dates[-reach:][known[-1]], value, level, value > level])
     return pd.DataFrame(rows, columns=["region", "threshold", "date", "value", "level", "above"])

@@ -8,7 +8,7 @@ import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.quantities import Crossing, quantities
+from surgecast.ensemble.reducers.quantities import Crossing, daily_values, quantities
 from surgecast.ensemble.reducers.statistics import interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -93,37 +93,33 @@ def outlooks(
 
     # Quantities may have any name, so the variables go under names that none can have.
     daily = {f"\0{name}": name for name in variables}
-    measures = []
-    for key, name in daily.items():
-        view.require(name)
-        additive = dataset[name].attrs.get("kind") in ("flow", "count")
-        where = wanted if additive else wanted - {view.total}
-        measures.append(Measure(key, name, lambda runs, _: runs.copy(), len(view.dates), where))
-    measures += [
-        replace(measure, regions=wanted.intersection(wanted if measure.regions is None else measure.regions))
-        for measure in quantities(view)
-        if measure.variable in variables
-    ]
+    measures = [replace(daily_values(view, name), name=key) for key, name in daily.items()]
+    measures += [measure for measure in quantities(view) if measure.variable in variables]
+    measures = [_only_in(wanted, measure) for measure in measures]
+    crossings = [measure for measure in measures if isinstance(measure, Crossing)]
     window = view.dates[view.window]
-    days = {m.name: (window - m.origin).days for m in measures if isinstance(m, Crossing)}
 
     found, reference = {}, {}
     for region, scenario, runs in measure_runs(view, measures, scenarios):
         series = {name: runs.pop(key) for key, name in daily.items() if key in runs}
-        first_days = {name: np.sort(runs.pop(name)) for name in days if name in runs}
+        crossed = {c.name: c.probability_by(window, runs.pop(c.name)) for c in crossings if c.name in runs}
+        changes = {}
         if scenario == scenarios[0]:
-            reference[region], runs = runs, {}
+            reference[region] = runs
+        else:
+            for name, values in runs.items():
+                if name in reference.get(region, ()):
+                    changes[name] = quantiles(values.astype(float) - reference[region][name], levels)
         found[region, scenario] = Outlook(
-            {name: quantiles(values, levels) for name, values in series.items()},
-            {name: values[:paths].copy() for name, values in series.items()},
-            {
-                n: np.searchsorted(first, days[n], side="right") / len(first)
-                for n, first in first_days.items()
-            },
-            {
-                name: quantiles(values.astype(float) - reference[region][name], levels)
-                for name, values in runs.items()
-                if name in reference.get(region, ())
-            },
+            bands={name: quantiles(values, levels) for name, values in series.items()},
+            paths={name: values[:paths].copy() for name, values in series.items()},
+            crossed=crossed,
+            changes=changes,
         )
     return found
+
+
+def _only_in(regions: set[str], measure: Measure) -> Measure:
+    if measure.regions is not None:
+        regions = regions.intersection(measure.regions)
+    return replace(measure, regions=regions)

@@ -1,4 +1,4 @@
-"""The quantities of the summary, each described as a measure of one run."""
+"""What the reducers measure on each run: the quantities of the summary, and daily values."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -32,6 +32,18 @@ class Crossing(Measure):
     origin: pd.Timestamp | None = None
     as_date: bool = True
 
+    def probability_by(self, dates: pd.DatetimeIndex, first_days: np.ndarray) -> np.ndarray:
+        """The share of runs that have crossed by each date, given each run's first day above."""
+        days = (dates - self.origin).days
+        return np.searchsorted(np.sort(first_days), days, side="right") / len(first_days)
+
+
+def daily_values(view: StoreView, variable: str) -> Measure:
+    """A variable on every day, for each region and, if it can be summed, for their total."""
+    view.require(variable)
+    regions = None if view.is_additive(variable) else set(view.regions)
+    return Measure(variable, variable, lambda paths, _: paths.copy(), len(view.dates), regions)
+
 
 def quantities(view: StoreView) -> list[Measure]:
     """Totals, peaks, crossings and stages, under distinct names."""
@@ -64,6 +76,7 @@ def peaks(view: StoreView) -> list[Measure]:
 
 
 def _named(variables: list[str], usual: Mapping[str, str], prefix: str) -> dict[str, str]:
+    """Each variable's name in the summary: those with a `usual` name first, then the others by alphabet."""
     first = {variable: name for variable, name in usual.items() if variable in variables}
     return first | {v: prefix + v.replace("_", "-") for v in sorted(variables) if v not in usual}
 
@@ -118,7 +131,9 @@ def _fitted_before(view: StoreView, variable: str, days: int) -> dict[str, np.nd
         values = recent["values"][variable].get(region, [])
         fitted = pd.Series(values, pd.date_range(end=recent["last"], periods=len(values)), dtype=float)
         found[region] = fitted.reindex(dates).to_numpy()
-    return found | {view.total: np.sum(list(found.values()), axis=0)} if view.total else found
+    if view.total:
+        found[view.total] = np.sum(list(found.values()), axis=0)
+    return found
 
 
 def stages(view: StoreView) -> list[Measure]:

@@ -8,7 +8,7 @@ from surgecast.ensemble.reducers.trailing import spread_over_days
 from surgecast.ensemble.reducers.view import StoreView
 
 DAYS_EARLY = "counted_days_before"
-"""An attribute of weekly head counts that are for a day before the one that they are dated by."""
+"""The attribute that says how many days before its date a weekly head count was taken."""
 
 
 def adjusted_name(variable: str) -> str:
@@ -26,12 +26,17 @@ def expected_name(variable: str) -> str:
     return f"expected_{variable}"
 
 
+def period_days(dataset: xr.Dataset) -> int:
+    """The usual number of days between a store's reports."""
+    return dataset.attrs.get("observed_period_days") or 1
+
+
 def observed_spans(dataset: xr.Dataset, variable: str) -> xr.DataArray:
     """The days that each report covers, on (region, observed_date); NaN where there is none."""
     if spans_name(variable) in dataset:
         return dataset[spans_name(variable)].compute()
     is_flow = variable in dataset and dataset[variable].attrs.get("kind") == "flow"
-    period = (dataset.attrs.get("observed_period_days") or 1) if is_flow else 1
+    period = period_days(dataset) if is_flow else 1
     return xr.where(dataset[f"observed_{variable}"].compute().notnull(), period, np.nan)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
+from surgecast.ensemble.models.names import BY_DISEASE
 
 log = logging.getLogger("surgecast.reducers")
 
@@ -76,7 +77,10 @@ class StoreView:
         """
         described = self.dataset.attrs.get("fit_filters") or {}
         counts = [n for label, n in described.get("regions", {}).items() if region in (label, self.total)]
-        return self.dataset["seed"].values % described["states"] % statistics.mode(counts) if counts else None
+        if not counts:
+            return None
+        # Seed i continues state i modulo their number, and the states come from the filters in turn.
+        return self.dataset["seed"].values % described["states"] % statistics.mode(counts)
 
     def trajectories(self) -> list[str]:
         """The names of the variables that have a value for every run and day."""
@@ -85,18 +89,18 @@ class StoreView:
     def outputs(self, kind: str) -> list[str]:
         """The variables of one kind, without those that repeat another by stratum or with noise."""
         names = self.trajectories()
-        return [
-            name
-            for name in names
-            if self.dataset[name].attrs.get("kind") == kind
-            and not any(
-                twin != name and twin in names
-                for twin in (
-                    name.removeprefix("reported_"),
-                    re.sub("(_by_(age|risk|age_risk))?(_by_disease)?$", "", name),
-                )
-            )
-        ]
+
+        def repeats_another(name: str) -> bool:
+            without_noise = name.removeprefix("reported_")
+            undivided = re.sub(f"(_by_(age|risk|age_risk))?({BY_DISEASE})?$", "", name)
+            return any(other != name and other in names for other in (without_noise, undivided))
+
+        of_kind = (name for name in names if self.dataset[name].attrs.get("kind") == kind)
+        return [name for name in of_kind if not repeats_another(name)]
+
+    def is_additive(self, variable: str) -> bool:
+        """Whether a variable can be summed over regions, as flows and counts can and `rt` cannot."""
+        return self.dataset[variable].attrs.get("kind") in ("flow", "count")
 
     def require(self, variable: str) -> None:
         """Refuse a name that is not one of the trajectories."""
