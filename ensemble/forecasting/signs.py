@@ -17,17 +17,6 @@ from surgecast.ensemble.forecasting.reports import (
 )
 from surgecast.ensemble.reducers.trailing import trailing_mean
 
-SIGNS = (
-    "the region's growth over the last week",
-    "all regions' growth over the last week",
-    "all regions' growth in the last three days, against a week earlier",
-    "all regions' weekly growth two weeks ago",
-    "the leading series' growth in the last three days, in all regions",
-    "how far the region's count has run ahead of its leading series, over four weeks",
-    "how far all regions' last head count is above its weekly mean",
-    "all regions' growth, if they are rising, times their level as a share of the year's highest",
-)
-
 _FEW = 2.0  # added to both sides of a ratio, so that a handful of patients shows no growth
 _POOLED_FEW = 15.0  # the same for the sum over regions, whose signs weigh more
 _LARGEST_SIGN = 1.0
@@ -116,7 +105,17 @@ def pooled_signs(name: str, everywhere: dict[str, Levels], leaders: Sequence[str
 def signs(
     name: str, here: dict[str, Levels], pooled: Sequence[np.ndarray], leaders: Sequence[str]
 ) -> np.ndarray:
-    """All of `SIGNS` on [report, region, sign]; NaN where a region lacks the last two weeks."""
+    """The eight signs on [report, region, sign]; NaN where a region lacks the last two weeks.
+
+    1. The region's growth over the last week.
+    2. All regions' growth over the last week.
+    3. All regions' growth in the last three days, against a week earlier.
+    4. All regions' weekly growth two weeks ago.
+    5. The leading series' growth in the last three days, in all regions.
+    6. How far the region's count has run ahead of its leading series, over four weeks.
+    7. How far all regions' last head count is above its weekly mean.
+    8. All regions' growth, if they are rising, times their level as a share of the year's highest.
+    """
     levels = here[name]
     growth = _growth(levels.week, earlier(levels.week, levels.steps))
     rises = [_growth(here[other].week, here[other].month) for other in leaders if other != name]

@@ -142,8 +142,7 @@ def shift_to_rt_of_one(system: System, start: Start) -> float:
     """The shift in log transmission that makes Rt 1 on the first day, whatever the model's `beta`."""
     if not system.model.infectiousness:
         return 0.0
-    stated = {name: e.start for name, e in system.estimated.items() if e.start is not None}
-    system = system.with_parameters([stated])
+    system = system.at_search_start()
     rt = central_rt(system.typical_day(0, ordinary=False), stated_counts(system, 0, start))
     return round(-math.log(rt), 4) if rt > 0 else 0.0
 

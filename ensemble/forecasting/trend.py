@@ -9,7 +9,7 @@ from surgecast.ensemble.forecasting.reports import Reports, earlier
 from surgecast.ensemble.forecasting.signs import Levels, levels_of, pooled_signs, signs
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
-# The change in log(count + 1) for each unit of each of `signs.SIGNS`, on [week, sign].
+# The change in log(count + 1) for each unit of each of the `signs`, on [week, sign].
 # benchmarks/trend_weights.py fits them; docs/forecasts.md says to what.
 WEIGHTS = {
     "flow": np.array(

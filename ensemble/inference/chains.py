@@ -21,9 +21,8 @@ _HOPELESS_PARTICLES = 1024
 def filter_at(
     particle_filter: ParticleFilter, position: Position, *, particles: int, purpose: str, number: int
 ) -> FilterPass:
-    problem = particle_filter.problem
-    at = {(0, name): x for name, x in problem.on_search_scale(estimates_at(problem, position)).items()}
-    return particle_filter.run(at, particles=particles, purpose=purpose, number=number)
+    estimates = estimates_at(particle_filter.problem, position)
+    return particle_filter.run_at(estimates, particles=particles, purpose=purpose, number=number)
 
 
 def _log_posterior(

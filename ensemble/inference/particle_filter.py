@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surgecast.ensemble.inference.likelihood import log_likelihood
-from surgecast.ensemble.inference.problem import Problem
+from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.dynamics import Dynamics
 from surgecast.ensemble.models.outputs import Output, Recording
@@ -87,6 +87,11 @@ class ParticleFilter:
         """Random numbers for the few choices that are made outside the kernel."""
         text = repr((self.problem.base_seed, self.problem.system.labels, purpose))
         return np.random.default_rng(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=16).digest()))
+
+    def run_at(self, estimates: Estimates, *, particles: int, purpose: str, number: int) -> FilterPass:
+        """`run` with the same parameters for every particle, given on their own scales."""
+        parameters = {(0, name): value for name, value in self.problem.on_search_scale(estimates).items()}
+        return self.run(parameters, particles=particles, purpose=purpose, number=number)
 
     def run(self, parameters: State, *, particles: int, purpose: str, number: int) -> FilterPass:
         """Filter with parameters on their search scales. `purpose` and `number` select the random numbers."""

@@ -35,10 +35,8 @@ class Problem:
 
     @cached_property
     def starting_point(self) -> tuple[System, Estimates]:
-        """Where the search starts, and the system with those values."""
-        system = self.system
-        stated = {name: e.start for name, e in system.estimated.items() if e.start is not None}
-        system = calibrated(system.with_parameters([stated]), [self.start], self.transmission)
+        """The system with the values at which the search starts, and those values."""
+        system = calibrated(self.system.at_search_start(), [self.start], self.transmission)
         scope, values = Scope(system.between(0, 1)), {}
         for name, estimate in system.estimated.items():
             with located("fit", "estimate", name):

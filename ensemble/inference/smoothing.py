@@ -110,9 +110,8 @@ def smooth(
     # At least half of the filters are kept, so twice an even share from each is enough.
     share = {total: 2 * -(-total // filters) for total in (paths, KEPT_STATES)}
     for number in range(filters):
-        values = problem.on_search_scale(estimates[number % len(estimates)])
-        at = {(0, name): value for name, value in values.items()}
-        result = particle_filter.run(at, particles=particles, purpose="smooth", number=number)
+        values = estimates[number % len(estimates)]
+        result = particle_filter.run_at(values, particles=particles, purpose="smooth", number=number)
         chosen = np.resize(generator.permutation(result.lanes.size), max(share.values()))
         scores.append(result.log_likelihood)
         ess.append(result.ess)

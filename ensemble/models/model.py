@@ -374,7 +374,7 @@ class Model(Section):
             raise ModelError(
                 "a model with infectiousness needs `beta`, the rate of infection per contact", ("parameters",)
             )
-        if sum(map(len, self.boxes.values())) > MAX_COMPARTMENTS:
+        if len(self.all_boxes) > MAX_COMPARTMENTS:
             raise ModelError(
                 f"a model may have {MAX_COMPARTMENTS} compartments, stages included", ("compartments",)
             )
@@ -413,8 +413,12 @@ class Model(Section):
 
     @cached_property
     def boxes(self) -> dict[str, tuple[str, ...]]:
-        """The names under which each compartment's stages are held, in order."""
+        """Each compartment's boxes, in order. A box holds the people in one of its `stages`: E, E.2, E.3."""
         return {
             name: (name, *(f"{name}.{stage}" for stage in range(2, self.stages.get(name, 1) + 1)))
             for name in self.compartments
         }
+
+    @property
+    def all_boxes(self) -> list[str]:
+        return [box for boxes in self.boxes.values() for box in boxes]

@@ -189,7 +189,7 @@ class Scope:
         if name == "force" and self._force:
             return self._force(stratum)
         if name == "N" and model.is_open and self._everyone:
-            return fn.total(self._everyone(box, stratum) for boxes in model.boxes.values() for box in boxes)
+            return fn.total(self._everyone(box, stratum) for box in model.all_boxes)
         if name == "N":
             return float(self.place.population.flat[stratum])
         if name == "pi":

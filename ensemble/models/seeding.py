@@ -90,7 +90,7 @@ def _matched(scope: Scope, match: Mapping[str, float | str], growth: Growth) -> 
 def _place_people(graph: Graph, scope: Scope, means: _Means) -> None:
     """Round systematically: each count is right on average, and each compartment's total is within 1."""
     left: list[Value] = [graph.count(float(size)) for size in scope.place.population.flat]
-    pool, *boxes = (box for stages in scope.model.boxes.values() for box in stages)
+    pool, *boxes = scope.model.all_boxes
     for box in boxes:
         # The margin keeps rounding error from changing a total that is whole.
         running: Value = (graph.random(op.UNIFORM, graph.draw(scope.index, "start"), op.DAWN) - 0.5) * 0.9998
@@ -110,7 +110,7 @@ def rounded(system: System, state: State) -> Program:
     """A program that turns a deterministic state's counts into whole people."""
     graph, day = Graph(), system.between(0, 1)
     for index, place in enumerate(system.places):
-        cells = [(box, s) for stages in system.model.boxes.values() for box in stages for s in place.strata]
+        cells = [(box, stratum) for box in system.model.all_boxes for stratum in place.strata]
         _place_people(graph, Scope(day, index), {cell: state[count_name(index, *cell)] for cell in cells})
     return program_for(day, graph)
 

@@ -20,7 +20,7 @@ class Step:
     def __init__(self, graph: Graph, scope: Scope, stratum: int, restriction: Value) -> None:
         self.graph, self.scope, self.stratum, self.boxes = graph, scope, stratum, scope.model.boxes
         self.moved: dict[tuple[str, str], Value] = defaultdict(float)
-        names = {box: count_name(scope.index, box, stratum) for boxes in self.boxes.values() for box in boxes}
+        names = {box: count_name(scope.index, box, stratum) for box in scope.model.all_boxes}
         self.counts: dict[str, Value] = {
             box: graph.read(name, op.STEP, whole=True) for box, name in names.items()
         }

@@ -118,6 +118,11 @@ class System:
         pairs = zip(self.places, values, strict=True)
         return replace(self, places=tuple(replace(p, parameters={**p.parameters, **new}) for p, new in pairs))
 
+    def at_search_start(self) -> "System":
+        """A one-place system with each estimated parameter at its estimate's `start`, if it has one."""
+        starts = {name: each.start for name, each in self.estimated.items() if each.start is not None}
+        return self.with_parameters([starts])
+
     def typical_day(self, index: int, *, ordinary: bool) -> "System":
         """One place alone on the first day, with the mean contacts of that week or of an ordinary one."""
         week = self.places[index].days(0, 7)
