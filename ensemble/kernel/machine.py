@@ -132,6 +132,7 @@ def _execute(
             store(memory, target, real)
         elif code <= op.UNIFORM:
             length = 5 if code <= op.BINOMIAL else 3
+            # A binomial needs no random numbers when its compartment is empty in every lane.
             if length == 5 and not any_negative(0 - load(memory, item(tape, at + 2))):
                 store(memory, target, ints(0))
             else:
@@ -161,7 +162,7 @@ def _execute(
 
 @inlined
 def _add_search_terms(line: np.ndarray) -> None:
-    """Take every column for a chance, and work out for all tiles what a search would wait for."""
+    """Work out the sampler's `search_terms` once for all tiles, for every column in case it is a chance."""
     rows = line.shape[1] // WIDTH
     for row in range(rows):
         signed = as_floats(load(line, row))
@@ -202,7 +203,8 @@ def advance(
             store(memory, op.STATE_ROW + row, load(state, tile * rows + row))
         for day in range(first, stop):
             line, outputs = table[day], record[tile, day]
-            # One call serves all four sections, which keeps the compiled code small.
+            # One call serves all four sections, which keeps the compiled code small. Moment -2 is `ONCE`,
+            # -1 is `DAWN`, the steps count from 0, and the last is `DUSK`.
             for moment in range(-2 if day == first else -1, steps_per_day + 1):
                 section = op.DUSK if moment == steps_per_day else min(moment + 2, op.STEP)
                 tick = (epoch + day) * 1024 + moment + 2

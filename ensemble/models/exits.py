@@ -28,6 +28,7 @@ class Exit:
 
 
 def _bounds(value: Value) -> tuple[float, float] | None:
+    """A value's lowest and highest over the days, or None if it is known only during a run."""
     if isinstance(value, Lane):
         return None
     return (value, value) if isinstance(value, float) else (float(np.min(value)), float(np.max(value)))
@@ -62,9 +63,10 @@ def _check_step(scope: Scope, name: str, source: str, hazard: Value) -> None:
     model, bounds = scope.model, _bounds(hazard)
     if bounds and bounds[1] > _LARGEST_HAZARD[model.exit_probability] + 1e-9:
         rate = bounds[1] * model.steps_per_day
+        steps = "step" if model.steps_per_day == 1 else "steps"
         raise ModelError(
             f"people leave {source} at {rate:.3g} a day, too fast for {model.steps_per_day} "
-            f"step{'s' * (model.steps_per_day > 1)} a day; raise steps_per_day to {math.ceil(rate)} or more",
+            f"{steps} a day; raise steps_per_day to {math.ceil(rate)} or more",
             ("model", "flows", name, "rate"),
         )
 

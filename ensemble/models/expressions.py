@@ -71,7 +71,8 @@ def _check(node: ast.expr, text: str) -> set[str]:
             require(function, [*_FUNCTIONS, *_SPECIAL], "function")
             wanted = _SPECIAL.get(function) or _FUNCTIONS[function][0]
             if len(parts) != wanted:
-                raise ModelError(f"{function}() takes {wanted} value{'s' * (wanted > 1)}, in '{text}'")
+                values = "value" if wanted == 1 else "values"
+                raise ModelError(f"{function}() takes {wanted} {values}, in '{text}'")
             if function == "flow":
                 if not all(isinstance(part, ast.Name) for part in parts):
                     raise ModelError(f"flow() takes two compartments, as in flow(S, E), in '{text}'")

@@ -35,6 +35,8 @@ def _descriptions(section: type) -> dict[str, str]:
 
 
 class Section(BaseModel):
+    """A part of a job file. It refuses unknown keys, and cannot be changed once it is read."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
@@ -62,6 +64,7 @@ class Section(BaseModel):
         return schema
 
     def one_of(self, *keys: str, required: bool = True) -> None:
+        """Refuse more than one of these keys and, if one is `required`, none."""
         given = [key for key in keys if getattr(self, key) not in (None, (), {})]
         if len(given) > 1:
             raise ValueError(f"give only one of {' and '.join(given)}")

@@ -47,7 +47,7 @@ def central_rt(day: System, counts: Counts) -> float:
 
 @dataclass
 class Growth:
-    """Per infected person: where they are, and what the outputs are."""
+    """An epidemic in steady growth. `counts` and `outputs` are for one infected person in all."""
 
     rate: float  # a day
     counts: Counts
@@ -76,6 +76,7 @@ class SteadyGrowth:
                 self._background[0, name] = getattr(definition, "central", 0.0)
 
     def at(self, beta: float) -> Growth:
+        """The growth that the epidemic settles into with this `beta`."""
         names = [count_name(0, *cell) for cell in self._cells]
 
         def day_after(infected: np.ndarray) -> np.ndarray:

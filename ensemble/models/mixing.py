@@ -56,8 +56,9 @@ class Mixing:
         self, scope: Scope, policy: Mapping[str | None, Value] | None = None, *, weekly: bool = False
     ) -> None:
         self.scope, self.policy, place = scope, policy or {}, scope.place
-        for setting in (name for change in scope.changes for name in (*change.close, *change.settings)):
-            require(setting, place.contacts, "setting")
+        for change in scope.changes:
+            for setting in (*change.close, *change.settings):
+                require(setting, place.contacts, "setting")
         opening = {
             s: place.weekly_opening(s) if weekly else place.opening.get(s, 1.0) for s in place.contacts
         }
@@ -73,6 +74,7 @@ class Mixing:
                 self._scale = self._scale * (1.0 + excess * scope.active(change))
 
     def _reduction(self, setting: str, stratum: int) -> Value:
+        """The share of a stratum's contacts in one setting that the dated changes leave."""
         kept: Value = 1.0
         for change in self.scope.changes:
             if setting in change.close:
@@ -85,6 +87,7 @@ class Mixing:
         return kept
 
     def _met(self, stratum: int, shares: list[Value], settings: Sequence[str]) -> Value:
+        """The infectious people whom one person meets in a day in these settings."""
         place = self.scope.place
         age = stratum // len(place.risks)
         rows = ((self._kept[stratum][s], place.contacts[s][age].tolist()) for s in settings)

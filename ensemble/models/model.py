@@ -31,9 +31,9 @@ _STORE_NAMES = {
 def _form(value: Any) -> str:
     if isinstance(value, Distribution) or (isinstance(value, dict) and "distribution" in value):
         return "<drawn>"
-    return (
-        "<by risk>" if isinstance(value, dict) else "<by age>" if isinstance(value, list | tuple) else "<one>"
-    )
+    if isinstance(value, dict):
+        return "<by risk>"
+    return "<by age>" if isinstance(value, list | tuple) else "<one>"
 
 
 _One = Annotated[Expression, Tag("<one>")]
@@ -357,10 +357,12 @@ class Model(Section):
             require(flow.source, self.compartments, "compartment", "flows", name, "from")
             for target in flow.to:
                 require(target, self.compartments, "compartment", "flows", name, "to")
-        for target in (self.births and self.births.to) or ():
-            require(target, self.compartments, "compartment", "births", "to")
-        for source in self.deaths.sources if self.deaths else ():
-            require(source, self.compartments, "compartment", "deaths", "from")
+        if self.births:
+            for target in self.births.to or ():
+                require(target, self.compartments, "compartment", "births", "to")
+        if self.deaths:
+            for source in self.deaths.sources:
+                require(source, self.compartments, "compartment", "deaths", "from")
         if self.is_open and OUTSIDE in seen:
             raise ModelError(f"'{OUTSIDE}' is where births come from and deaths go; choose another name", ())
         for name in self.observed:
@@ -392,7 +394,7 @@ class Model(Section):
         return tuple(name for name in self.compartments if name in chosen)
 
     def reporting(self, output: str) -> Reporting:
-        """An entry of `observed` in full. The word `poisson` needs no more, unless it is a parameter."""
+        """An entry of `observed` in full. `poisson` names the distribution, unless it names a parameter."""
         stated = self.observed[output]
         if stated == "poisson" and stated not in self.parameters:
             return Reporting(distribution="poisson")
@@ -402,7 +404,7 @@ class Model(Section):
 
     @property
     def dispersions(self) -> dict[str, float | str]:
-        """Those of the observed outputs that are negative binomial."""
+        """The dispersion of each observed output whose reports are negative binomial."""
         found = {name: self.reporting(name).dispersion for name in self.observed}
         return {name: dispersion for name, dispersion in found.items() if dispersion is not None}
 

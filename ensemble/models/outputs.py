@@ -76,11 +76,9 @@ class Recording:
 
         def gather(place: Place, output: Output, numbers: list[int]) -> np.ndarray:
             parts = [recorded(number) for number in numbers]
-            return (
-                np.stack(parts, axis=-1).reshape(*parts[0].shape, *output.shape(place))
-                if output.axes
-                else parts[0]
-            )
+            if not output.axes:
+                return parts[0]
+            return np.stack(parts, axis=-1).reshape(*parts[0].shape, *output.shape(place))
 
         return [
             {output.name: gather(place, output, numbers) for output, numbers in outputs.items()}

@@ -18,11 +18,10 @@ def _past(index: int, policy: Policy) -> list[Name]:
 def policy_start(index: int, place: Place, policy: Policy) -> dict[Name, float]:
     """What the policy knows on the first day: the place's history, as far as it goes."""
     history = place.history.get(policy.watch)
-    return (
-        {}
-        if history is None
-        else dict(zip(_past(index, policy), np.nan_to_num(history)[::-1].tolist(), strict=False))
-    )
+    if history is None:
+        return {}
+    newest_first = np.nan_to_num(history)[::-1].tolist()
+    return dict(zip(_past(index, policy), newest_first, strict=False))
 
 
 class Alert:
@@ -34,8 +33,9 @@ class Alert:
         # Sums of counts are exact, so a mean that equals a threshold is never taken to be above it.
         watched = graph.real(fn.total(self.past[policy.delay_days :]))
         unit = policy.mean_days * (place.population.sum() / policy.per_people if policy.per_people else 1.0)
-        entered: Value = 0.0
-        held: Value = 0.0
+        # The kernel cannot branch for each seed, so every comparison gives 1 or 0 and is used as a number.
+        entered: Value = 0.0  # the highest stage whose `above` is passed
+        held: Value = 0.0  # the highest stage whose `down_below` is still passed
         for number, stage in enumerate(policy.stages[1:], 1):
             above = stage.above or 0.0
             entered = entered + fn.less(above * unit, watched)
@@ -58,5 +58,6 @@ class Alert:
                 self.kept[key] = self.kept.get(key, 1.0) - here * share
 
     def remember(self, today: Value) -> None:
+        """Add today's watched count to the past ones, and drop the oldest."""
         for name, value in zip(self.names, [today, *self.past], strict=False):
             self.graph.assign(name, value, op.DUSK)

@@ -71,7 +71,8 @@ def _transmission_ahead(
         steps, survivors = _stay(moment, way, stratum)
         if way.source in infectious:
             weight = moment.with_one_in(way.source).value(model.infectiousness, stratum)
-            ahead[way.source] = weight * (steps - float(way.same_step)) / model.steps_per_day
+            unseen = 1.0 if way.same_step else 0.0  # Nobody transmits in the step in which they arrive.
+            ahead[way.source] = weight * (steps - unseen) / model.steps_per_day
         for target, share in way.to:
             if way.source in onward and target in onward:
                 onward[way.source][target] = onward[way.source].get(target, 0.0) + share * survivors
@@ -91,9 +92,10 @@ def _transmission_ahead(
 
 
 def next_generation(scope: Scope, mixing: Mixing, counts: Callable[[str, int], Value]) -> Generation:
-    """For one place, leaving out travel."""
+    """The step from one generation of infections to the next in one place, leaving out travel."""
     exposed, unexposed = scope.at(counts, force=lambda _: 1.0), scope.at(counts, force=lambda _: 0.0)
-    infected, infectious, gain = infected_compartments(scope), infectious_compartments(scope), []
+    infected, infectious = infected_compartments(scope), infectious_compartments(scope)
+    gain = []  # for each stratum, the infectious days that one unit of the force of infection leads to
     for stratum in scope.place.strata:
         ahead = _transmission_ahead(unexposed, infected, infectious, stratum)
         value: Value = 0.0

@@ -28,6 +28,7 @@ _unparsed = functools.lru_cache(maxsize=4096)(ast.unparse)
 
 
 def entries_of(definition: Any) -> list[Any]:
+    """The numbers and expressions in a parameter that may be a list by age or a mapping by risk."""
     if isinstance(definition, dict | tuple):
         parts = definition.values() if isinstance(definition, dict) else definition
         return [entry for part in parts for entry in entries_of(part)]
@@ -41,6 +42,8 @@ def _is_by_stratum(definition: Any) -> bool:
 
 
 class _Kind(NamedTuple):
+    """How widely a name's value holds, and so how often it must be worked out."""
+
     lasts: bool  # through the day, whatever happens in its steps
     by_stratum: bool
 
@@ -98,7 +101,7 @@ class Scope:
     def value(self, expression: float | str, stratum: int, *path: str | int) -> Value:
         try:
             return evaluate(expression, self, stratum)
-        except ModelError as error:  # As `located` would, which takes longer than most expressions.
+        except ModelError as error:  # `with located(...)` would take longer than most expressions do.
             raise error.located(path) from None
 
     def needs(self, expression: float | str) -> frozenset[str]:
@@ -131,21 +134,24 @@ class Scope:
             return 0.0
         first = max(self.system.day(change.first), 0)
         stop = min(self.system.day(change.until) + 1, self.system.days) if change.until else self.system.days
-        if stop <= first or stop - first == self.system.days:
-            return float(stop > first)
+        if stop <= first:
+            return 0.0
+        if stop - first == self.system.days:
+            return 1.0
         days = np.zeros(self.system.days)
         days[first:stop] = 1
         return days
 
     def name(self, name: str, stratum: int) -> Value:
+        """The value of a name in one stratum, with the day's changes."""
         lasts, by_stratum = self._kinds.get(name) or self._kind(name)
-        known, key = self._lasting if lasts else self._momentary, (name, stratum if by_stratum else 0)
+        known = self._lasting if lasts else self._momentary
+        key = name, stratum if by_stratum else 0
         if key in known:
             return known[key]
         if name in self._being_defined:
-            raise ModelError(
-                f"'{name}' is defined by itself: {' -> '.join([*self._being_defined[self._being_defined.index(name) :], name])}"
-            )
+            circle = [*self._being_defined[self._being_defined.index(name) :], name]
+            raise ModelError(f"'{name}' is defined by itself: {' -> '.join(circle)}")
         self._being_defined.append(name)
         try:
             known[key] = self._look_up(*key)
@@ -161,17 +167,19 @@ class Scope:
         return self._kinds[name]
 
     def special(self, function: str, args: list[ast.expr], stratum: int) -> Value:
+        """The value of `flow`, `total` or `age_mean`, which look beyond one stratum's numbers."""
         if function == "flow":
             if self._flows is None:
                 raise ModelError("flow() can be used only in outputs")
             return self._flows(_unparsed(args[0]), _unparsed(args[1]), stratum)
-        key = _unparsed(args[0]) + function, 0 if function == "total" else stratum // len(self.place.risks)
+        age = 0 if function == "total" else stratum // len(self.place.risks)
+        key = _unparsed(args[0]) + function, age
         if key not in self._momentary:
             if function == "total":
                 value = fn.total(walk(args[0], self, other) for other in self.place.strata)
-            else:
-                sizes = self.place.population[key[1]] + 1e-9
-                shares = enumerate((sizes / sizes.sum()).tolist(), key[1] * len(sizes))
+            else:  # age_mean
+                sizes = self.place.population[age] + 1e-9
+                shares = enumerate((sizes / sizes.sum()).tolist(), age * len(sizes))
                 value = fn.total(walk(args[0], self, other) * share for other, share in shares)
             self._momentary[key] = fn.settled(value)
         return self._momentary[key]
@@ -194,12 +202,11 @@ class Scope:
             return float(self.place.population.flat[stratum])
         if name == "pi":
             return math.pi
-        if name in ("t", "day_of_year"):
+        if name == "t":
+            return _daily(np.arange(system.elapsed, system.elapsed + system.days, dtype=float))
+        if name == "day_of_year":
             dates = (system.first_date + dt.timedelta(day) for day in range(system.days))
-            days = range(system.elapsed, system.elapsed + system.days)
-            return _daily(
-                np.array(days if name == "t" else [date.timetuple().tm_yday for date in dates], float)
-            )
+            return _daily(np.array([date.timetuple().tm_yday for date in dates], float))
         require(
             name, [*self.parameters, *model.compartments, *model.processes, *model.outputs, *BUILT_IN], "name"
         )
@@ -270,4 +277,5 @@ class Scope:
 
 
 def _daily(values: np.ndarray) -> Shared:
+    """One number if every day has the same, which is cheaper to work with."""
     return float(values[0]) if (values == values[0]).all() else values

@@ -78,12 +78,11 @@ def _matched(scope: Scope, match: Mapping[str, float | str], growth: Growth) -> 
         if growth.outputs[name] <= 0:
             raise ModelError(f"a growing epidemic has no {name} in this model", ("start", "match", name))
         size = scope.value(wanted, 0, "start", "match", name) / growth.outputs[name]
-        counted = {box for c in scope.needs(name) for box in scope.model.boxes.get(c, ())} if means else None
-        means |= {
-            cell: size * share
-            for cell, share in growth.counts.items()
-            if counted is None or cell[0] in counted
-        }
+        is_first = not means
+        counted = {box for needed in scope.needs(name) for box in scope.model.boxes.get(needed, ())}
+        for (box, stratum), share in growth.counts.items():
+            if is_first or box in counted:
+                means[box, stratum] = size * share
     return means
 
 
@@ -128,11 +127,12 @@ class Seeding:
                     self._drawn[index, name] = definition
             means = _stated(scope, start)
             if start.match:
-                growth = SteadyGrowth(
+                typical, others = (
                     system.typical_day(index, ordinary=False),
                     stated_counts(system, index, start),
-                    start.match,
-                ).at(plain(Scope(self._day, index).given("beta", 0)))
+                )
+                steady = SteadyGrowth(typical, others, start.match)
+                growth = steady.at(plain(Scope(self._day, index).given("beta", 0)))
                 for cell, people in _matched(scope, start.match, growth).items():
                     means[cell] = means[cell] + people
             _place_people(graph, scope, means)
@@ -150,11 +150,13 @@ class Seeding:
         return program_for(self._day, graph)
 
     def central(self, given: State) -> State:
-        return self._program.solve(
-            {name: drawn.central for name, drawn in self._drawn.items()} | dict(given)
-        )[0]
+        """The deterministic first state, with each drawn parameter at its central value."""
+        parameters = {name: drawn.central for name, drawn in self._drawn.items()}
+        state, _ = self._program.solve(parameters | dict(given))
+        return state
 
     def drawn(self, given: State, *, purpose: str, seeds: np.ndarray, attempts: np.ndarray | int) -> State:
+        """Each seed's first state. `given` has the variables that are set from outside, such as estimates."""
         state = dict(given)
         if self._drawn:
             uniforms = (
@@ -166,4 +168,5 @@ class Seeding:
         return Lanes(self._program, state, purpose=purpose, seeds=seeds, attempts=attempts).advance().state
 
     def parameters_of(self, state: State) -> State:
+        """The drawn parameters alone."""
         return {name: state[name] for name in self._drawn}

@@ -1,6 +1,7 @@
 """One tau-leap step of one stratum."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.exits import Exit, destinations, exits, shares_of, vital_chance
@@ -40,8 +41,8 @@ class Step:
             self.counts[OUTSIDE] = 0.0
             self._die()
             self._give_birth()
-        for box, name_ in names.items():
-            graph.assign(name_, self.counts[box], op.STEP, whole=True)
+        for box, variable in names.items():
+            graph.assign(variable, self.counts[box], op.STEP, whole=True)
 
     def _binomial(self, n: Value, p: Value) -> Value:
         return self.graph.binomial(n, p, self.graph.draw(self.scope.index, "flows"), op.STEP)
@@ -63,8 +64,9 @@ class Step:
             people = people - taken
 
     def _leave(self, way: Exit, counts: dict[str, Value]) -> None:
-        *earlier, last = boxes = self.boxes[way.source]
-        for box, following in zip(earlier, boxes[1:], strict=True):
+        boxes = self.boxes[way.source]
+        last = boxes[-1]
+        for box, following in pairwise(boxes):
             self._move(box, following, self._binomial(counts[box], way.leave))
         self._split(way.source, last, self._binomial(counts[last], way.leave), way.to)
 
@@ -77,6 +79,7 @@ class Step:
     def _give_birth(self) -> None:
         scope, risks = self.scope, len(self.scope.place.risks)
         if births := scope.model.births:
+            # Only the youngest strata, the first `risks`, have newborns: those of their risk group at any age.
             parents = scope.place.strata[self.stratum :: risks] if self.stratum < risks else ()
             born = fn.total(
                 self._binomial(scope.name("N", s), vital_chance(scope, "births", s)) for s in parents

@@ -87,12 +87,10 @@ class System:
     elapsed: int = 0  # the value of `t` on the first date
     changes: tuple[Change, ...] = ()
     policy: Policy | None = None
-    travel: np.ndarray | None = (
-        None  # the share of each place's contacts that are with each place's residents
-    )
-    estimated: Mapping[str, Estimate] = field(
-        default_factory=dict
-    )  # held in the state, on their search scales
+    # The share of each place's contacts that are with each place's residents.
+    travel: np.ndarray | None = None
+    # Parameters that are held in the state, on their search scales.
+    estimated: Mapping[str, Estimate] = field(default_factory=dict)
     frozen: tuple[str, ...] = ()  # processes that keep their value
     under_way: tuple[str, ...] = ()  # processes that start from a fitted value, and not from `initial`
 
@@ -105,6 +103,7 @@ class System:
         return 0 if date is None else (date - self.first_date).days
 
     def between(self, first: int, stop: int) -> "System":
+        """The system on days `first` to `stop`, of which `stop` is not included."""
         return replace(
             self,
             places=tuple(place.days(first, stop) for place in self.places),
@@ -126,11 +125,10 @@ class System:
     def typical_day(self, index: int, *, ordinary: bool) -> "System":
         """One place alone on the first day, with the mean contacts of that week or of an ordinary one."""
         week = self.places[index].days(0, 7)
-        means = (
-            week.ordinary_opening
-            if ordinary
-            else {name: daily.mean() for name, daily in week.opening.items()}
-        )
+        if ordinary:
+            means = week.ordinary_opening
+        else:
+            means = {name: daily.mean() for name, daily in week.opening.items()}
         place = replace(week.days(0, 1), opening={name: np.array([mean]) for name, mean in means.items()})
         changes = () if ordinary else tuple(change for change in self.changes if not change.rt)
         return System(self.model, (place,), self.first_date, 1, self.elapsed, changes)

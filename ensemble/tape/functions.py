@@ -13,11 +13,9 @@ from surgecast.ensemble.tape.graph import Lane, Shared, Value
 
 
 def _each(function: Callable[[float], float], x: Shared) -> Shared:
-    return (
-        np.array([function(item) for item in x.tolist()], float)
-        if isinstance(x, np.ndarray)
-        else float(function(x))
-    )
+    if isinstance(x, np.ndarray):
+        return np.array([function(item) for item in x.tolist()], float)
+    return float(function(x))
 
 
 def _unary(code: int, function: Callable[[float], float]) -> Callable[[Value], Value]:

@@ -48,12 +48,14 @@ def plain(value: Value) -> float:
 
 
 def identity(value: Shared) -> Hashable:
-    """What equal values share. Zero is told from minus zero."""
-    return value.tobytes() if isinstance(value, np.ndarray) else value or repr(float(value))
+    """A key that is the same for equal values, but not for zero and minus zero."""
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    return repr(float(value)) if value == 0 else value
 
 
 def _alone(terms: dict[Node, Shared], constant: Shared) -> Node | None:
-    """The result that a sum consists of, if it is one result as it stands."""
+    """The sum's only term, if that has a weight of 1 and nothing is added to it."""
     if len(terms) == 1 and is_number(constant, 0):
         ((node, weight),) = terms.items()
         return node if is_number(weight, 1) else None
@@ -70,7 +72,10 @@ def _signed(p: Shared) -> Shared:
 
 
 class Lane:
-    """A weighted sum of instructions' results, kept open so that a whole sum costs one instruction."""
+    """A quantity that differs between seeds, each of which has one lane of the kernel's vectors.
+
+    It is held as a weighted sum of instructions' results, so that a whole sum costs one instruction.
+    """
 
     __slots__ = ("constant", "graph", "terms")
     __array_ufunc__ = None
@@ -194,6 +199,7 @@ class Graph:
         return self._lane(self._node(code, tuple(map(self._real, args)), None, None, whole=False))
 
     def fewer(self, a: Value, b: Value) -> Lane:
+        """The smaller of two counts."""
         return self._lane(self._node(op.FEWER, (self._count(a), self._count(b)), None, None, whole=True))
 
     def draw(self, place: int, stream: str) -> Draw:
@@ -205,8 +211,10 @@ class Graph:
         return self._lane(self._node(code, (), (draw, None), draw, whole=False, section=section))
 
     def binomial(self, n: Value, p: Value, draw: Draw, section: int) -> Value:
-        if is_number(n, 0) or is_number(p, 0) or is_number(p, 1):
-            return 0.0 if is_number(p, 0) else n
+        if is_number(p, 0):
+            return 0.0
+        if is_number(n, 0) or is_number(p, 1):
+            return n
         if isinstance(p, Lane):
             code, args, signed = op.BINOMIAL, (self._count(n), self._real(p)), None
         else:

@@ -28,7 +28,7 @@ def _key(purpose: str, label: str, stream: str) -> tuple[int, ...]:
 
 def whole_tiles(lanes: int) -> int:
     """The least number of lanes, at or above this one, that fills its tiles on every CPU."""
-    return -(-lanes // 64) * 64
+    return math.ceil(lanes / 64) * 64
 
 
 class Lanes:
@@ -50,8 +50,9 @@ class Lanes:
         from surgecast.ensemble.kernel.machine import advance
         from surgecast.ensemble.kernel.simd import WIDTH
 
-        self.program, self.size, self._advance, self._given = program, len(seeds), advance, state
-        tiles = -(-self.size // WIDTH)
+        self.program, self.size = program, len(seeds)
+        self._advance, self._given = advance, state
+        tiles = math.ceil(self.size / WIDTH)
         counters = [(*_key(purpose, label, stream), number) for label, stream, number in program.counters]
         self._counters = np.array(counters, np.int32).reshape(-1, 5)
         columns = program.table.shape[1]

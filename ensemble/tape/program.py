@@ -15,14 +15,16 @@ State: TypeAlias = Mapping[Name, np.ndarray | float]
 
 @dataclass(frozen=True, eq=False)
 class Program:
+    """A tape with all that the kernel needs to run it. `kernel.opcodes` describes the format."""
+
     tape: np.ndarray
-    sections: np.ndarray
-    table: np.ndarray
+    sections: np.ndarray  # where each of the four sections starts on the tape, and where the last ends
+    table: np.ndarray  # [day, column]: the values that all seeds share
     counters: tuple[tuple[str, str, int], ...]  # a place's label, a stream and a number
     variables: dict[Name, bool]  # whether each holds a count, in the order of their rows
     records: tuple[bool, ...]  # likewise for each output
-    rows: int
-    epoch: int
+    rows: int  # of working memory
+    epoch: int  # the first day, counted from 1970
     steps_per_day: int
 
     @property
