@@ -92,7 +92,7 @@ class _CompiledSystem:
                 state, recorded = lanes.state, functools.partial(lanes.recorded, first=a, stop=b)
             else:
                 state, record = self._program.solve(state, a, b)
-                recorded = record[a:b].T[:, None].__getitem__  # type: ignore[assignment]
+                recorded = functools.partial(_as_one_run, record[a:b])
             pieces.append(self._recording.read(recorded))
         return state, pieces
 
@@ -300,6 +300,11 @@ class Simulation:
                     day += part.shape[1]
                 results[index][output.name] = values
         return results
+
+
+def _as_one_run(record: np.ndarray, output: int) -> np.ndarray:
+    """One output of a deterministic record [day, output], on [run, day]."""
+    return record[None, :, output]
 
 
 def _joined(pieces: list[Results]) -> Results:

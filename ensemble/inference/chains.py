@@ -28,7 +28,8 @@ def filter_at(
 def _log_posterior(
     particle_filter: ParticleFilter, position: Position, *, particles: int, purpose: str, number: int
 ) -> float:
-    if (prior := log_prior(particle_filter.problem, position)) < RULED_OUT:
+    prior = log_prior(particle_filter.problem, position)
+    if prior < RULED_OUT:
         return -math.inf
     result = filter_at(particle_filter, position, particles=particles, purpose=purpose, number=number)
     return prior + result.log_likelihood if math.isfinite(result.log_likelihood) else -math.inf
@@ -60,7 +61,11 @@ def _particles(particle_filter: ParticleFilter, position: Position, most: int) -
 
     most = whole_tiles(most)
     particles = min(_LEAST_PARTICLES, most)
-    while (noise := float(np.std(found := trials(particles), ddof=1))) > _ENOUGH_NOISE and particles < most:
+    while True:
+        found = trials(particles)
+        noise = float(np.std(found, ddof=1))
+        if not (noise > _ENOUGH_NOISE and particles < most):
+            break
         # The variance falls as one over the particles, or faster while some filters lose the data.
         particles = min(whole_tiles(int(particles * min((noise / _BEST_NOISE) ** 2, 3))), most)
     if noise > _HOPELESS_NOISE and particles > _HOPELESS_PARTICLES:
@@ -76,15 +81,18 @@ def tune(problem: Problem, position: Position, *, most_particles: int) -> Tuning
     peak = statistics.median(log_likelihoods) + log_prior(problem, position)
 
     def fall(index: int, offset: float) -> float:
-        moved = [x + offset * (i == index) for i, x in enumerate(position)]
+        """How far the log posterior is below the peak when one estimate is moved."""
+        moved = list(position)
+        moved[index] += offset
         found = _log_posterior(particle_filter, moved, particles=particles, purpose="width", number=index)
         return min(peak - found, 40.0) if found > -math.inf else 40.0
 
     def width(index: int) -> float:
-        """From a step whose fall is well above the noise, and still near enough for a parabola."""
+        """One estimate's sd, from a step whose fall is well above the noise yet still on a parabola."""
         step = 0.1
         for _ in range(6):
-            if 3 <= (mean_fall := (fall(index, step) + fall(index, -step)) / 2) <= 25:
+            mean_fall = (fall(index, step) + fall(index, -step)) / 2
+            if 3 <= mean_fall <= 25:
                 return step / math.sqrt(2 * mean_fall)
             step *= 2.5 if mean_fall < 3 else 0.25
         return step / 5
@@ -119,7 +127,7 @@ def purpose_of(chain: int) -> str:
 def advance(
     problem: Problem, last: ChainSteps, proposal: Proposal, *, chain: int, numbers: range, particles: int
 ) -> ChainSteps:
-    """A step for each of `numbers`, from the `last` position. If that has no score, the first gives one."""
+    """A step for each of `numbers`, from the `last` position. If that is unscored, the first step scores it."""
     particle_filter, steps = ParticleFilter(problem), ChainSteps()
     generator = particle_filter.generator(f"{purpose_of(chain)} from {numbers.start}")
 

@@ -45,13 +45,17 @@ def search(
     generator = swarm_filter.generator(purpose)
     swarm: dict[Name, np.ndarray | float] = {}
     for name, value in problem.on_search_scale({**swarm_filter.starting_values, **(previous or {})}).items():
-        spread = (
-            estimated[name].step * (1 if estimated[name].initial else _RESTART_SPREAD) if restart else 0.0
-        )
+        if not restart:
+            spread = 0.0
+        elif estimated[name].initial:
+            spread = estimated[name].step
+        else:
+            spread = estimated[name].step * _RESTART_SPREAD
         swarm[0, name] = np.full(size, value + spread * generator.standard_normal())
 
     for iteration in range(iterations if estimated else 0):
-        swarm[COOLING] = scale = cooling ** (iteration / max(iterations - 1, 1))
+        scale = cooling ** (iteration / max(iterations - 1, 1))
+        swarm[COOLING] = scale
         for name, estimate in estimated.items():
             if estimate.initial:
                 swarm[0, name] = swarm[0, name] + scale * estimate.step * generator.standard_normal(size)
@@ -60,9 +64,8 @@ def search(
 
     means = {name: math.fsum(np.ravel(swarm[0, name]).tolist()) / size for name in estimated}
     if not scored:
-        return Search(
-            problem.on_own_scale(means), 0.0 if np.isfinite(list(means.values())).all() else -math.inf
-        )
+        broke_down = not np.isfinite(list(means.values())).all()
+        return Search(problem.on_own_scale(means), -math.inf if broke_down else 0.0)
     plain, at = ParticleFilter(problem), {(0, name): mean for name, mean in means.items()}
     scores = [
         plain.run(at, particles=size, purpose=f"score{series}", number=n).log_likelihood

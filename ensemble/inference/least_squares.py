@@ -56,7 +56,8 @@ def least_squares(problem: Problem, start_dates: Sequence[dt.date]) -> LeastSqua
 
         def solution(x: np.ndarray) -> dict[str, np.ndarray]:
             state = seeding.central({(0, name): value for name, value in zip(initial, x, strict=True)})
-            return recording.read(program.solve(state, first)[1].T.__getitem__)[0]
+            _, record = program.solve(state, first)
+            return recording.read(lambda number: record[:, number])[0]
 
         def residuals(x: np.ndarray) -> np.ndarray:
             model, parts = solution(x), []
@@ -112,13 +113,15 @@ def plausible_values(
 
     data = {name: measured(reports) for name, reports in problem.observations.series.items()}
     known = {name: np.isfinite(reports) for name, reports in data.items()}
-    if not (days := sum(map(np.count_nonzero, known.values()))):
+    days = sum(map(np.count_nonzero, known.values()))
+    if not days:
         raise ModelError(f"the data give no {statistic} to compare the runs with", ("fit", "interval"))
 
     def plausible(value: float) -> bool:
         tried = system.with_parameters([{**fit.estimates, parameter: value}])
         simulation = Simulation(tried, outputs, base_seed=problem.base_seed, starts=[start])
-        (paths,), inside = simulation.run(Scenario(name="fit"), range(runs)), 0
+        (paths,) = simulation.run(Scenario(name="fit"), range(runs))
+        inside = 0
         for output in outputs:
             spans = problem.observations.days_covered(output.name, flow=output.kind == "flow")
             reported = _as_reported(paths[output.name], spans)

@@ -16,7 +16,8 @@ _LEAST_MEAN = 0.1
 # Single precision cannot hold log Γ of more, and the distribution is Poisson by then for any real series.
 _LARGEST_DISPERSION = 1e4
 _FAULTY_DISPERSION = 1.0
-_IMPOSSIBLE, _TINY = 30.0, 1e-15
+_IMPOSSIBLE = 30.0  # the log-likelihood that each report beyond a binomial's trials costs
+_TINY = 1e-15
 
 
 def negative_binomial(observed: Value, mean: Value, dispersion: Value) -> Value:

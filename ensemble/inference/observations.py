@@ -54,5 +54,6 @@ class Observations:
         for band in bands:
             scaled = np.round(band.values * total / np.where(added > 0, added, 1))
             yield band, np.where(divided, scaled, np.where(np.isnan(total), band.values, np.nan))
-        if np.isfinite(undivided := np.where(divided, np.nan, total)).any():
+        undivided = np.where(divided, np.nan, total)
+        if np.isfinite(undivided).any():
             yield None, undivided

@@ -34,7 +34,8 @@ class FilterPass:
         """The lanes of these final particles' ancestors on [particle, day]."""
         lanes = np.empty((len(particles), len(self.parents)), np.intp)
         for day in reversed(range(len(self.parents))):
-            lanes[:, day] = particles = self.parents[day, particles]
+            particles = self.parents[day, particles]
+            lanes[:, day] = particles
         return lanes
 
 

@@ -1,5 +1,6 @@
 """A posterior from several chains that learn their proposal together, and run until they have mixed."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,12 +34,12 @@ class Posterior:
 
     @cached_property
     def positions(self) -> np.ndarray:
-        """On [chain, draw, parameter]."""
+        """The draws as the chains move them, on [chain, draw, parameter]."""
         return np.array([chain.positions for chain in self.chains])
 
     @cached_property
     def draws(self) -> np.ndarray:
-        """The same as the parameters' own values."""
+        """The draws as the parameters' own values, on [chain, draw, parameter]."""
         return np.array(
             [
                 [list(estimates_at(self.problem, at).values()) for at in chain.positions]
@@ -120,7 +121,7 @@ def sample(
     together. The proposal changes only between rounds, and by less each time.
     """
     positions = [position_of(problem, starts[chain % len(starts)]) for chain in range(chains)]
-    length = -(-warm_up // _WARM_UP_ROUNDS)
+    length = math.ceil(warm_up / _WARM_UP_ROUNDS)
     for attempt in range(1, _MOST_WARM_UPS + 1):
         (tuning,) = yield Stage(
             "Tuning", Tuning, [partial(tune, problem, positions[0], most_particles=most_particles)]

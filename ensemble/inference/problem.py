@@ -43,7 +43,8 @@ class Problem:
                 found = {scope.given(name, stratum) for stratum in scope.place.strata}
                 if len(found) > 1:
                     raise ModelError("it differs by age or risk; multiply it by a new parameter and fit that")
-                values[name] = value = float(found.pop())  # type: ignore[arg-type]
+                value = float(found.pop())  # type: ignore[arg-type]
+                values[name] = value
                 if not estimate.allows(value):
                     raise ModelError(
                         f"it starts at {value:g}, outside the {estimate.scale} scale; set `start`"

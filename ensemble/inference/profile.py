@@ -22,7 +22,8 @@ _CHI_SQUARED = 3.841459  # its 95% point, with one degree of freedom
 # The share of the points that each local parabola is fitted to: the usual one where their sd about the curve
 # is above `_NOISY`, and otherwise a smaller one, which follows a lopsided profile better.
 _USUAL_SPAN, _SMALL_SPAN, _NOISY = 0.75, 0.5, 0.6
-# Scouts go this far each way on the search scale, stage by stage, until the log-likelihood falls by `_FALL`.
+# To find a profile's range, trial searches (scouts) go this far each way on the search scale, stage by stage,
+# until the log-likelihood falls by `_FALL`.
 _SCOUTS = ((0.02, 0.06, 0.15), (0.3,), (0.5,), (0.8,), (1.2,), (1.7,), (2.3,), (3.0,))
 _FALL = 5.0
 
@@ -89,6 +90,7 @@ def adjusted_interval(
 
 
 def check_limits(estimated: Mapping[str, Estimate], limits: Mapping[str, ProfileRange]) -> None:
+    """Refuse a profile of what is not estimated, or with an end outside the estimate's scale."""
     for name, ends in limits.items():
         if name not in estimated:
             known = ", ".join(estimated) or "nothing"
@@ -100,6 +102,7 @@ def check_limits(estimated: Mapping[str, Estimate], limits: Mapping[str, Profile
 
 
 def _with_fixed(problem: Problem, name: str) -> Problem:
+    """The problem with one estimate kept wherever its search starts."""
     estimated = dict(problem.system.estimated)
     estimated[name] = estimated[name].model_copy(update={"step": 0.0})
     return replace(problem, system=replace(problem.system, estimated=estimated))
@@ -121,7 +124,7 @@ def _score(search: Search) -> float:
 
 
 def _search_start(problem: Problem, name: str, place: float, found: Mapping[float, Search]) -> Estimates:
-    """Where a search starts: in line with two good ones, as it could not find a thin ridge from afar."""
+    """Start on the line through two good searches nearby, since a search misses a thin ridge from afar."""
     top = max(map(_score, found.values()))
     good = [
         x for x in sorted(found, key=lambda x: abs(x - place)) if found[x].log_likelihood > top - 2 * _FALL

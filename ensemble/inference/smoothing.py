@@ -108,14 +108,14 @@ def smooth(
     generator = particle_filter.generator("paths")
     scores, ess, histories, states = [], [], [], []
     # At least half of the filters are kept, so twice an even share from each is enough.
-    share = {total: 2 * -(-total // filters) for total in (paths, KEPT_STATES)}
+    paths_each, states_each = 2 * math.ceil(paths / filters), 2 * math.ceil(KEPT_STATES / filters)
     for number in range(filters):
         values = estimates[number % len(estimates)]
         result = particle_filter.run_at(values, particles=particles, purpose="smooth", number=number)
-        chosen = np.resize(generator.permutation(result.lanes.size), max(share.values()))
+        chosen = np.resize(generator.permutation(result.lanes.size), max(paths_each, states_each))
         scores.append(result.log_likelihood)
         ess.append(result.ess)
-        histories.append(_traced(particle_filter, result, chosen[: share[paths]]))
+        histories.append(_traced(particle_filter, result, chosen[:paths_each]))
         states.append(_last_states(result, chosen))
 
     kept = [number for number, score in enumerate(scores) if score >= statistics.median(scores) - _LOST]
@@ -126,6 +126,7 @@ def smooth(
 
 def _spread_draws(draws: int, count: int) -> list[int]:
     """So many of a chain's draws, in an order in which any first few are spread over the whole chain."""
+    # A stride near the golden ratio keeps any first few apart, and one with no common factor visits all.
     stride = next(n for n in itertools.count(int(0.618 * draws)) if math.gcd(n, draws) == 1)
     return [turn * stride % draws for turn in range(count)]
 
@@ -168,7 +169,7 @@ def replay(posterior: Posterior, *, paths: int) -> Stages[Smoothed]:
     where a fresh filter at the same parameters would not be.
     """
     problem, tuning, chains = posterior.problem, posterior.tuning, len(posterior.chains)
-    shares = {"states": -(-KEPT_STATES // chains), "paths": -(-paths // chains)}
+    shares = {"states": math.ceil(KEPT_STATES / chains), "paths": math.ceil(paths / chains)}
     calls = [
         partial(_replay, problem, steps, chain=chain, particles=tuning.particles, **shares)
         for chain, steps in enumerate(posterior.chains)

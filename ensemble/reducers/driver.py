@@ -1,5 +1,6 @@
 """The one pass over a store that every reducer of trajectories shares."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ class Measure:
         What it is called, and the trajectory that it reads.
     of : callable
         From paths of shape (seed, date) and their region's label, an array of shape (seed,) or (seed, width).
+    width : int
+        How many values it gives for each run.
     regions, scenarios : collection of str, optional
         Where it applies; everywhere by default.
     """
@@ -43,6 +46,7 @@ def measure_runs(
 ) -> Iterator[tuple[str, str, dict[str, np.ndarray]]]:
     """Yield each region, scenario and its measures by name, seeds first, reading every chunk once."""
     view.report_failures()
+    step = math.ceil(_MEASURED_VALUES / len(view.dates))
     for scenario in view.scenarios if scenarios is None else scenarios:
         wanted = [m for m in measures if m.scenarios is None or scenario in m.scenarios]
         if not wanted:
@@ -51,7 +55,7 @@ def measure_runs(
         for region, seeds, paths in _blocks(view, wanted, scenario):
             for measure in wanted:
                 if measure.regions is None or region in measure.regions:
-                    runs, step = paths[measure.variable], -(-_MEASURED_VALUES // len(view.dates))
+                    runs = paths[measure.variable]
                     pieces = (runs[first : first + step] for first in range(0, len(runs), step))
                     parts[region][measure.name] += [measure.of(piece, region) for piece in pieces]
             if seeds.stop >= view.seeds and region in parts:

@@ -100,9 +100,10 @@ def choose_policy(dataset: xr.Dataset, *, threshold: str, max_risk: float) -> Po
             days, crossed = runs["restricted-days"], np.isfinite(runs[threshold])
             filters = view.filters(region)
             fresh = _fresh_seeds(view.seeds, filters)
-            halves = [values[half].mean() for half in (~fresh, fresh) for values in (days, crossed)]
+            choosing = days[~fresh].mean(), crossed[~fresh].mean()
+            checking = days[fresh].mean(), crossed[fresh].mean()
             error = mean_error(crossed[fresh], None if filters is None else filters[fresh])
-            rows.append([region, scenario, *halves, error, runs["stage-changes"].mean()])
+            rows.append([region, scenario, *choosing, *checking, error, runs["stage-changes"].mean()])
     rows.sort(key=lambda row: view.regions.index(row[0]))
     table = pd.DataFrame(rows, columns=["region", "scenario", *_FIGURES])
     table["qualifies"] = table["risk"] <= max_risk

@@ -66,5 +66,6 @@ def mean_error(values: np.ndarray, groups: np.ndarray | None = None) -> float:
 
 
 def _error_between_groups(values: np.ndarray, groups: np.ndarray) -> float:
+    """The standard error of the mean if whole groups, and not single values, are independent."""
     count, excess = len(np.unique(groups)), np.bincount(groups, values - values.mean())
     return float(np.sqrt((excess**2).sum() * count / (count - 1)) / len(values)) if count > 1 else 0.0
