@@ -10,7 +10,7 @@ import numpy as np
 LEVELS = np.array([0.002, 0.005, *np.arange(1, 100) / 100, 0.995, 0.998])
 """Every method gives these quantiles of log(weekly mean + 1), on [level, week]."""
 
-_LOST = 3.0  # standard deviations
+_LOST = 3.0  # a filter loses weight beyond this many of the other methods' standard deviations
 
 
 def student_errors(freedom: int, levels: np.ndarray = LEVELS) -> np.ndarray:
@@ -72,9 +72,11 @@ class Blend:
         self, name: str, runs: np.ndarray, filter_weight: float, opinions: Sequence[Opinion], doubt: float = 0
     ) -> None:
         self._means = np.quantile(runs, LEVELS, axis=0)
-        blended = own = np.vectorize(math.log1p)(self._means)  # NumPy's own last bits depend on the CPU
+        own = np.vectorize(math.log1p)(self._means)  # NumPy's own last bits depend on the CPU
+        blended = own
         others = [(o.weight, o.quantiles[name]) for o in opinions if o.weight and name in o.quantiles]
-        if weight := sum(each for each, _ in others):
+        if others:
+            weight = sum(each for each, _ in others)
             theirs = np.sum([each / weight * quantiles for each, quantiles in others], axis=0)
             share = filter_weight / (filter_weight + weight) * _trust(own[:, 0], theirs[:, 0])
             blended = theirs + share * (own - theirs)
@@ -82,7 +84,7 @@ class Blend:
         self._shifts = self._blended - own
 
     def _of_runs(self, by_level: np.ndarray, runs: np.ndarray, week: int) -> np.ndarray:
-        """A figure for each level as one for each run. Small counts tie at several, and take their mean."""
+        """Each run's figure, read off at its level. Where small counts tie at several levels, their mean."""
         means, ties = np.unique(self._means[:, week], return_inverse=True)
         return np.interp(runs[:, week], means, np.bincount(ties, by_level) / np.bincount(ties))
 

@@ -12,7 +12,7 @@ from surgecast.ensemble.models.system import System
 from surgecast.ensemble.tape.graph import plain
 
 _NOISE_PRIOR_LOG_SD, _NOISE_STEP, _START_STEP = 0.1, 0.005, 0.02
-# Transmission has more to follow by itself when no growth is shared.
+# The factor on transmission's noise when no growth is shared, since it must then follow the data alone.
 _UNSHARED = 5 / 3
 
 

@@ -14,7 +14,7 @@ from surgecast.ensemble.forecasting.reports import earlier, known_mean, or_else
 _RECENT_WEEKS = 16
 _HIGH = 0.95  # the quantile that is a region's high level
 _FLOOR = 0.02  # of the high level, added before logs are taken, so that a quiet summer shows little growth
-_VISITS_SHARE = 0.6  # in a level; the rest is the series' own reports, which are noisier and revised more
+_VISITS_SHARE = 0.6  # their weight against the series' own reports, which are noisier and revised more
 _MATCHED_WEEKS = 3  # before the last, on which visits are scaled to the series
 _CHANGES = ((0, 1), (1, 2), (0, 2), (0, 3), (0, 5))  # between the levels of so many weeks ago
 
@@ -51,9 +51,14 @@ def _matched(visits: np.ndarray, recent: np.ndarray) -> np.ndarray:
     return visits * (counted / np.where(usable, visited, np.nan))[..., None]
 
 
+def _christmas(day: dt.date) -> dt.date:
+    """The Christmas of the season that runs from July to June."""
+    return dt.date(day.year if day.month >= 7 else day.year - 1, 12, 25)
+
+
 def _weeks_from_christmas(last: dt.date, weeks: int) -> np.ndarray:
     days = [last - dt.timedelta(weeks=ago) for ago in reversed(range(weeks))]
-    return np.array([(day - dt.date(day.year - (day.month < 7), 12, 25)).days / 7 for day in days])
+    return np.array([(day - _christmas(day)).days / 7 for day in days])
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +95,7 @@ class ScaledSeries:
     ) -> "ScaledSeries":
         """`values` are on [week, region]. They are people if `counted`, and otherwise shares."""
         high = _high_levels(values)
-        floor = _FLOOR * high + counted
+        floor = _FLOOR * high + (1 if counted else 0)
 
         def scaled(counts: np.ndarray) -> np.ndarray:
             # Rounding keeps NumPy's last bits, which depend on the CPU, out of the trees.
@@ -116,7 +121,7 @@ class ScaledSeries:
         return np.maximum(np.exp(levels) * self.high[0] - self.floor[0], 0)
 
     def _signs(self) -> list[np.ndarray]:
-        """What is pooled too: the level, its fall from the top, the bend, and the changes."""
+        """The features that are also pooled: the level, its fall from the recent top, its bend and changes."""
         changes = [self.recent[..., later] - self.recent[..., before] for later, before in _CHANGES]
         return [self.start, self.start - self.recent.max(axis=-1), changes[0] - changes[1], *changes]
 

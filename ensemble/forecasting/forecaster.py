@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from surgecast.ensemble.errors import located, require
+from surgecast.ensemble.errors import require
 from surgecast.ensemble.forecasting import old_models, terms
 from surgecast.ensemble.forecasting.estimates import cautious_estimates, learns_the_disease, noise_is_measured
 from surgecast.ensemble.forecasting.immunity import with_earlier_doses
@@ -75,9 +75,9 @@ class Forecaster:
         stated: Collection[str],
         examples: Examples | None = None,
     ) -> None:
-        for name in settings.completeness if isinstance(settings.completeness, dict) else ():
-            with located("fit", "forecast", "completeness"):
-                require(name, reports.series, "fitted series")
+        if isinstance(settings.completeness, dict):
+            for name in settings.completeness:
+                require(name, reports.series, "fitted series", "fit", "forecast", "completeness")
         self._revisions = Revisions(reports, settings)
         reports = self._revisions.corrected(reports)
         self._reports, self._settings, self._stated = reports, settings, stated
@@ -154,7 +154,8 @@ class Forecaster:
         """Each series' daily mean in its first week of reports."""
         means = {}
         for name, values in daily.items():
-            if len(known := np.flatnonzero(np.isfinite(values))):
+            known = np.flatnonzero(np.isfinite(values))
+            if len(known):
                 period = self._reports.period_days if self._scope.is_flow(name) else 1
                 means[name] = float(np.nanmean(values[known[0] : known[0] + _FIRST_DAYS])) / period
         return means
@@ -164,7 +165,8 @@ class Forecaster:
     ) -> RegionForecast:
         """One region's forecast, given its own `reports`.
 
-        `from_data` says that its start is matched to the first counts, and `level` that Rt is then 1.
+        `from_data` says that its start is matched to the first counts. `level` says that the epidemic
+        starts out level, with an Rt of 1.
         """
         revised, reports = self._revisions.revised(reports), self._revisions.corrected(reports)
         place, start = with_earlier_doses(system, start, self._settings.lasting_protection)

@@ -96,13 +96,13 @@ def _one_thread() -> Any:
 
 def _trained(weighted_series: Sequence[tuple[ScaledSeries, float]]) -> list[_Member]:
     """No members, if there is too little to learn from."""
-    rows, changes, weights = map(
-        np.concatenate, zip(*(_training_rows(*each) for each in weighted_series), strict=True)
-    )
+    parts = [_training_rows(scaled, weight) for scaled, weight in weighted_series]
+    rows, changes, weights = map(np.concatenate, zip(*parts, strict=True))
     if len(rows) < _LEAST_EXAMPLES * len(_REACH):
         return []
     # Drawing rows by their weights is several times as fast as giving the weights to the trees.
-    shares, size, members = weights.cumsum() / weights.sum(), min(len(rows), _ROWS), []
+    shares, size = weights.cumsum() / weights.sum(), min(len(rows), _ROWS)
+    members = []
     with _one_thread():
         for seed in range(_MEMBERS):
             evenly_spread = (np.arange(size) + np.random.default_rng(seed).random(size)) / size
@@ -135,7 +135,8 @@ class Learner:
     title = "the learner"
 
     def __init__(self, reports: Reports, name: str, *, flow: bool, examples: Examples | None = None) -> None:
-        self._name, self._flow, self._members = name, flow, list[_Member]()
+        self._name, self._flow = name, flow
+        self._members: list[_Member] = []
         others = [] if examples is None or not flow else [(examples, _EXAMPLES_WEIGHT)]
         if (visits := self._visits(reports)) is not None:
             others.append((Examples(visits, reports.last), _VISITS_WEIGHT))
@@ -144,7 +145,8 @@ class Learner:
         if _weeks_known(self._totals(reports)) < (_LEAST_WEEKS if others else _WHOLE_YEAR):
             return
         scaled = self._scaled(reports)
-        self._pooled, weighted_series = scaled.pooled(), [(scaled, 1.0)]
+        self._pooled = scaled.pooled()
+        weighted_series = [(scaled, 1.0)]
         weighted_series += [
             (ScaledSeries.of(each.values, each.last, counted=False), weight) for each, weight in others
         ]
@@ -172,9 +174,10 @@ class Learner:
             return {}
         scaled = self._scaled(reports)
         features = scaled.features(self._pooled)[::-1, 0][:2]
-        if not (usable := np.isfinite(features).all(axis=1)).any():
+        usable = np.isfinite(features).all(axis=1)
+        if not usable.any():
             return {}
-        late = int(usable.argmax())
+        late = int(usable.argmax())  # 1 if the last week is missing, and otherwise 0
         rows = _with_weeks_ahead(features[late][None])
         with _one_thread():
             change, error = np.mean([member.predict(rows) for member in self._members], axis=0) * _REACH

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Protocol
+
+import numpy as np
 
 from surgecast.ensemble.forecasting.blend import Opinion
 from surgecast.ensemble.forecasting.learner import Examples, Learner
@@ -11,6 +14,15 @@ from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.ensemble.forecasting.trend import DampedTrend
 from surgecast.ensemble.models.scope import Scope
+
+
+class Method(Protocol):
+    """A way to forecast from the reports alone. It is trained when it is made."""
+
+    title: str  # as a run names it, such as "the damped trend"
+
+    def quantiles(self, reports: Reports) -> dict[str, np.ndarray]:
+        """One region's log(weekly mean + 1) on [`blend.LEVELS`, week], for each series that it forecasts."""
 
 
 class OtherMethods:
@@ -23,20 +35,21 @@ class OtherMethods:
         self._everywhere = everywhere
 
     @cached_property
-    def _shared(self) -> list[tuple[float, DampedTrend | Learner]]:
+    def _shared(self) -> list[tuple[float, Method]]:
         return self._trained(self._everywhere)
 
-    def _trained(self, reports: Reports) -> list[tuple[float, DampedTrend | Learner]]:
+    def _trained(self, reports: Reports) -> list[tuple[float, Method]]:
         settings, leaders = self._settings, leading(self._scope, list(reports.series))
         flows = [name for name in reports.series if self._scope.is_flow(name)]
-        methods: list[tuple[float, DampedTrend | Learner]] = []
+        methods: list[tuple[float, Method]] = []
         if settings.trend_weight:
             methods.append((settings.trend_weight, DampedTrend(reports, flows, leaders)))
-        for name in leaders if settings.learner_weight != 0 else ():
-            learner = Learner(reports, name, flow=name in flows, examples=self._examples)
-            share = settings.learner_weight or learner.weight
-            # The weights of the filter and the trend add up to 1.
-            methods.append((share / (1 - share), learner))
+        if settings.learner_weight != 0:
+            for name in leaders:
+                learner = Learner(reports, name, flow=name in flows, examples=self._examples)
+                share = settings.learner_weight or learner.weight
+                # The weights of the filter and the trend add up to 1.
+                methods.append((share / (1 - share), learner))
         return methods
 
     def blending(self, reports: Reports, doubts: Mapping[str, float]) -> Blending:

@@ -19,10 +19,10 @@ _COUNT_SCATTER = 0.1
 
 @dataclass(frozen=True)
 class ReportingPattern:
-    """`weekdays` holds a factor for each day from Monday. `noise` is a share of the count, beyond Poisson."""
+    """How one series is reported."""
 
-    weekdays: tuple[float, ...] = (1.0,) * 7
-    noise: float | None = None
+    weekdays: tuple[float, ...] = (1.0,) * 7  # a factor for each day from Monday
+    noise: float | None = None  # a report's sd beyond Poisson scatter, as a share of the count
 
     def factors(self, first: dt.date, days: int) -> np.ndarray:
         return np.array(self.weekdays)[(first.weekday() + np.arange(days)) % 7]

@@ -56,6 +56,7 @@ def earlier(values: np.ndarray, steps: int) -> np.ndarray:
 
 
 def or_else(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The values, with `others` in place of those that are missing."""
     return np.where(np.isfinite(values), values, others)
 
 

@@ -26,7 +26,8 @@ _LARGEST_DEPARTURE = 0.3
 # In reports: the weight of all regions for a region, and of the stated completeness for all regions.
 _POOLED_WEIGHT, _STATED_WEIGHT = 5.0, 1.0
 _STATED_ERROR = 0.6  # as a share of the correction, as in CDC's weekly admissions
-_UNSEEN = 1.25  # the reports that errors are measured against are not all final themselves
+# Errors are scaled up by this, since the reports that they are measured against are not all final themselves.
+_NOT_YET_FINAL = 1.25
 _FREEDOM = 3  # of Student's t: most revisions are small, and a few are very large
 
 
@@ -43,7 +44,7 @@ class Revised:
 
     @property
     def doubt(self) -> float:
-        """The standard deviation for the last report that there is."""
+        """The standard deviation of the log of the newest report's final count."""
         known = self.errors[np.isfinite(self.expected)]
         return float(known[-1] * student_errors(_FREEDOM, np.array(0.84))) if len(known) else 0.0
 
@@ -132,7 +133,11 @@ class _SeriesRevisions:
         """The weighted sum of earlier corrections' errors and the sum of their weights, on [age, region]."""
         series, released = self.corrected(reports)
         corrected, length = released[:-1], released.shape[1]
-        errors = _UNSEEN * np.abs(np.log1p(series[-length:]) - np.log1p(corrected)) / _usual_errors(corrected)
+        errors = (
+            _NOT_YET_FINAL
+            * np.abs(np.log1p(series[-length:]) - np.log1p(corrected))
+            / _usual_errors(corrected)
+        )
         # A report that has not been released again has had no chance to be revised.
         releases_since = np.arange(length)[::-1, None] - np.arange(self._ages)[:, None, None]
         fading = np.exp(-releases_since * self._period / _ERROR_MEMORY_DAYS)

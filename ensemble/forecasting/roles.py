@@ -31,7 +31,8 @@ def counted(scope: Scope, output: str) -> set[str]:
 def flow_ends(scope: Scope, output: str) -> list[tuple[str, str]]:
     """The source and the target of each flow in an output."""
     definitions = {**scope.parameters, **scope.model.outputs}
-    texts = [text for name in sorted(scope.needs(output)) if isinstance(text := definitions.get(name), str)]
+    needed = (definitions.get(name) for name in sorted(scope.needs(output)))
+    texts = [definition for definition in needed if isinstance(definition, str)]
     return [
         (ast.unparse(node.args[0]), ast.unparse(node.args[1]))
         for text in texts

@@ -116,7 +116,9 @@ def with_reported_series(
         if name in names:
             amount = own(name) if scope.is_flow(name) else f"({own(name)} + {_TRACE})"
             outputs[name] = f"{amount} * {added(name, 'factor')}"
-        elif (leader := series_to_follow(scope, name, names)) is None:
+            continue
+        leader = series_to_follow(scope, name, names)
+        if leader is None:
             outputs[name] = own(name)
         elif not scope.is_flow(name) and counted(scope, name) <= counted(scope, leader):
             outputs[name] = f"{own(name)} * {added(leader, 'factor')}"
@@ -196,23 +198,27 @@ class ReportedSeries:
         return late
 
     def _share(self, reports: np.ndarray) -> dict[str, Any]:
+        """The fading sum of a follower's reports. The kernel divides it by that of the run's own values."""
         counts = np.isfinite(reports) & self.follows
         memory = np.where(counts, _SHARE_MEMORY ** (1 if self.flow else self.period_days), 1.0)
         sums, running = np.zeros(len(reports)), 0.0
         for day in range(len(reports)):
-            sums[day] = running = memory[day] * running + (reports[day] if counts[day] else 0.0)
+            running = memory[day] * running + (reports[day] if counts[day] else 0.0)
+            sums[day] = running
         return {"counts": counts, "memory": memory, "reported_sum": sums}
 
     def _gap(self, reports: np.ndarray) -> dict[str, Any]:
+        """What a head count needs for its lag, its gap from the last reports and its ceiling."""
         known, days = np.isfinite(reports), np.arange(len(reports))
+        lag = _LAG_DAYS / (1 + _LAG_DAYS) if self.follows else 0.0
         return {
-            "lag": (days > 0) * (self.follows * _LAG_DAYS / (1 + _LAG_DAYS)),
+            "lag": np.where(days > 0, lag, 0.0),
             # Until its first report is in, a follower's share is taken from that report.
             "unseen": (known.cumsum() == 0) & self.follows,
             "first_report": float(reports[known][0]) if known.any() else 0.0,
-            "gain": known * (1 - (1 - _ANCHORING) ** self.period_days),
+            "gain": np.where(known, 1 - (1 - _ANCHORING) ** self.period_days, 0.0),
             "last_report": np.nan_to_num(reports),
             # A leading series is fitted by the model itself, so its gap applies only after the origin.
-            "anchored": self.anchored * ((days >= len(self.values)) | self.follows),
+            "anchored": self.anchored & ((days >= len(self.values)) | self.follows),
             "headroom": 0.0 if self.capped else 1e9,
         }

@@ -14,7 +14,7 @@ _YEAR = 364  # whole weeks, so that weekly data line up
 _WEIGHING_DAYS = 56
 # Added to both sides of a ratio, so that a handful of patients shows no growth.
 _FEW = 2.0
-_ERRORS = 4096
+_ERRORS = 4096  # distinct draws, which further seeds repeat
 _FREEDOM = 4  # heavy tails, since a new wave is no small surprise
 
 

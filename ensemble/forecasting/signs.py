@@ -58,7 +58,8 @@ class Levels:
         elif flow:
             values = without_spikes(values)
         else:
-            sound = values = without_faults(values / pooled_weekdays(values, reports.last)[:, None])
+            sound = without_faults(values / pooled_weekdays(values, reports.last)[:, None])
+            values = sound
             for days in range(1, _CARRIED_DAYS + 1):
                 values = or_else(values, earlier(sound, days))
 

@@ -53,12 +53,18 @@ class FilterRuns:
     """
 
     def __init__(
-        self, system: System, particles: Sequence[Mapping[str, np.ndarray]], like: Blending, base_seed: int
+        self,
+        system: System,
+        particles: Sequence[Mapping[str, np.ndarray]],
+        blending: Blending,
+        base_seed: int,
     ) -> None:
         begun = tuple(change for change in system.changes if not change.first or system.day(change.first) < 0)
         self._outputs = [named_output(system, name) for name in system.model.observed]
         system = replace(system.between(0, weeks.DAYS), changes=begun)
-        self._means = partial(weeks.weekly_means, period_days=like.period_days, days_early=like.days_early)
+        self._means = partial(
+            weeks.weekly_means, period_days=blending.period_days, days_early=blending.days_early
+        )
         self._simulation = Simulation(system, self._outputs, base_seed=base_seed, particles=particles)
 
     def weekly_means(self, seeds: range) -> list[dict[str, np.ndarray]]:

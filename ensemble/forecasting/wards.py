@@ -22,12 +22,11 @@ def can_take_wards(model: Model) -> bool:
 def with_wards(model: Model, reported: Collection[str]) -> Model:
     """The model with a stay in hospital on the way through its admissions, and the `reported` head counts."""
     ((source, target),) = _FLOW.findall(str(model.outputs["admissions"]))
-    flows = {
-        name: flow.model_copy(update={"to": {_WARD if to == target else to: v for to, v in flow.to.items()}})
-        if flow.source == source
-        else flow
-        for name, flow in model.flows.items()
-    }
+    flows = dict(model.flows)
+    for name, flow in model.flows.items():
+        if flow.source == source:
+            shares = {_WARD if to == target else to: share for to, share in flow.to.items()}
+            flows[name] = flow.model_copy(update={"to": shares})
     rate = f"1 / ({model.forecast.stay_days})"
     flows[added("discharge")] = Flow.model_validate({"from": _WARD, "to": target, "rate": rate})
 

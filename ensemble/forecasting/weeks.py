@@ -25,5 +25,6 @@ def week_weights(ahead: np.ndarray, period_days: int, *, flow: bool, days_early:
     middles = 7 * np.arange(WEEKS) + (4 if flow or period_days == 1 else 7 - days_early)
     weights = np.empty((WEEKS, len(ahead)))
     for week, unit in enumerate(np.eye(WEEKS)):
-        weights[week] = np.interp(ahead, [last_report, *middles], [unit[0] * flow, *unit])
+        at_last_report = unit[0] if flow else 0.0
+        weights[week] = np.interp(ahead, [last_report, *middles], [at_last_report, *unit])
     return (weights * (ahead > 0)).round(6)
