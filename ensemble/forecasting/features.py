@@ -121,7 +121,7 @@ class ScaledSeries:
         return np.maximum(np.exp(levels) * self.high[0] - self.floor[0], 0)
 
     def _signs(self) -> list[np.ndarray]:
-        """The features that are also pooled: the level, its fall from the recent top, its bend and changes."""
+        """The features that are also pooled: the level, its fall from the top, its bend and its changes."""
         changes = [self.recent[..., later] - self.recent[..., before] for later, before in _CHANGES]
         return [self.start, self.start - self.recent.max(axis=-1), changes[0] - changes[1], *changes]
 

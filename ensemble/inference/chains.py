@@ -127,7 +127,7 @@ def purpose_of(chain: int) -> str:
 def advance(
     problem: Problem, last: ChainSteps, proposal: Proposal, *, chain: int, numbers: range, particles: int
 ) -> ChainSteps:
-    """A step for each of `numbers`, from the `last` position. If that is unscored, the first step scores it."""
+    """A step for each of `numbers`, from the `last` position. If that is unscored, the first scores it."""
     particle_filter, steps = ParticleFilter(problem), ChainSteps()
     generator = particle_filter.generator(f"{purpose_of(chain)} from {numbers.start}")
 

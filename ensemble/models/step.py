@@ -79,7 +79,7 @@ class Step:
     def _give_birth(self) -> None:
         scope, risks = self.scope, len(self.scope.place.risks)
         if births := scope.model.births:
-            # Only the youngest strata, the first `risks`, have newborns: those of their risk group at any age.
+            # Only the youngest strata gain newborns, from the parents of any age in their own risk group.
             parents = scope.place.strata[self.stratum :: risks] if self.stratum < risks else ()
             born = fn.total(
                 self._binomial(scope.name("N", s), vital_chance(scope, "births", s)) for s in parents

@@ -63,8 +63,8 @@ class _Assembler:
 
     def section(self, section: int) -> None:
         nodes = [node for node in self.graph.nodes if node.section == section and node in self.last]
-        # A result goes straight into its variable's row, unless the old value is still to be read there or the
-        # result is needed elsewhere too. Those are copied at the end of the section.
+        # A result goes straight into its variable's row, unless the old value is still to be read there or
+        # the result is needed elsewhere too. Those are copied at the end of the section.
         read_until = {node.data: self.last[node] for node in nodes if node.code == READ}
         in_place: dict[Node, int] = {}
         copies: list[tuple[int, Node]] = []
