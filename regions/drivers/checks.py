@@ -78,7 +78,7 @@ def one_row_a_day(index: pd.DatetimeIndex, *, what: str) -> None:
         raise InputError(f"{what}: {index[index.duplicated()][0]:%Y-%m-%d} has more than one row")
 
 
-def setting(
+def check_number(
     value: float, name: str, *, low: float = -np.inf, high: float = np.inf, whole: bool = False
 ) -> None:
     """Refuse a numerical setting of the wrong kind or outside its range."""

@@ -82,12 +82,12 @@ def daily_doses(
     >>> daily_doses(reports, ages=["65+"], population=[[900, 100]], dates=days)[:, 0].tolist()
     [[0, 100], [20, 80], [100, 0]]
     """
-    checks.setting(lag_days, "lag_days", low=0, high=365, whole=True)
-    checks.setting(recent_days, "recent_days", low=1, whole=True)
-    checks.setting(high_risk_first, "high_risk_first", low=0, high=1)
-    checks.setting(doses_per_person, "doses_per_person", low=1)
+    checks.check_number(lag_days, "lag_days", low=0, high=365, whole=True)
+    checks.check_number(recent_days, "recent_days", low=1, whole=True)
+    checks.check_number(high_risk_first, "high_risk_first", low=0, high=1)
+    checks.check_number(doses_per_person, "doses_per_person", low=1)
     if projected_per_day is not None:
-        checks.setting(projected_per_day, "projected_per_day", low=0)
+        checks.check_number(projected_per_day, "projected_per_day", low=0)
     people = _people(population, ages, risks)
     wanted = checks.days(dates, "dates")
 

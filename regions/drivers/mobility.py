@@ -68,7 +68,7 @@ def mobility_components(
     InputError
         If the table is malformed, no measure varies, or the measures share less than a week.
     """
-    checks.setting(components, "components", low=1, high=100, whole=True)
+    checks.check_number(components, "components", low=1, high=100, whole=True)
     wanted = checks.days(dates, "dates")
     reported = _measures(frame, as_of)
     daily = reported.loc[:, reported.nunique() > 1].dropna(how="all")

@@ -40,7 +40,7 @@ def logistic_share(dates: Dates, *, midpoint: Date, growth_rate: float) -> np.nd
     >>> logistic_share(["2021-06-21", "2021-07-16"], midpoint="2021-06-21", growth_rate=0.076).round(2)
     array([0.5 , 0.87])
     """
-    checks.setting(growth_rate, "growth_rate")
+    checks.check_number(growth_rate, "growth_rate")
     return _logistic(growth_rate * _days_after(checks.moment(midpoint, "midpoint"), dates))
 
 
@@ -177,7 +177,7 @@ def _bins(
 def _lengths(starts: pd.DatetimeIndex, bin_days: int | None) -> np.ndarray:
     """A bin runs to the next label, unless that is so far off that bins must be missing."""
     if bin_days is not None:
-        checks.setting(bin_days, "bin_days", low=1, high=366, whole=True)
+        checks.check_number(bin_days, "bin_days", low=1, high=366, whole=True)
         return np.full(len(starts), bin_days)
     if len(starts) < 2:
         return np.ones(len(starts))

@@ -15,8 +15,8 @@ from surgecast.regions.places.region import RISKS, Region
 from surgecast.regions.places.risk import with_estimated_risk
 
 # Where names collide, the place in this state keeps the plain one.
-HOME = "TX"
-CENSUS = "Ages are the US Census Bureau's county estimates for 1 July 2019."
+HOME_STATE = "TX"
+CENSUS_SOURCE = "Ages are the US Census Bureau's county estimates for 1 July 2019."
 _USUAL_NAMES = {
     "Barnstable Town": "Barnstable",
     "Boise City": "Boise",
@@ -31,7 +31,7 @@ _PUBLISHED = {
 }
 
 
-class Place(NamedTuple):
+class BuiltInPlace(NamedTuple):
     """A built-in region before its population is worked out."""
 
     kind: str
@@ -42,7 +42,7 @@ class Place(NamedTuple):
     counties: tuple[str, ...]
 
 
-GROUPS: dict[str, Callable[[Place], bool]] = {
+GROUPS: dict[str, Callable[[BuiltInPlace], bool]] = {
     "texas-tsas": lambda place: place.kind == "tsa",
     "texas-metros": lambda place: place.kind == "metro" and place.state == "TX",
     "texas-counties": lambda place: place.kind == "county" and place.state == "TX",
@@ -65,7 +65,7 @@ def first_city(title: str) -> str:
 
 
 @cache
-def places() -> dict[tuple[str, str], Place]:
+def places() -> dict[tuple[str, str], BuiltInPlace]:
     """Every built-in place by kind and code.
 
     Labels key the random numbers, so they are unique across the catalogue and not just within a job.
@@ -77,32 +77,32 @@ def places() -> dict[tuple[str, str], Place]:
         for key in (("state", fips[:2]), ("metro", county["metro"]), ("tsa", county["tsa"])):
             members[key].append(fips)
         state = by_fips("states")[fips[:2]]["postal"]
-        label = name if state == HOME else f"{name}-{state}"
-        found.append(Place("county", fips, label, f"{name}, {state}", state, (fips,)))
+        label = name if state == HOME_STATE else f"{name}-{state}"
+        found.append(BuiltInPlace("county", fips, label, f"{name}, {state}", state, (fips,)))
 
     taken = Counter(first_city(area["name"]) for area in rows("areas") if area["kind"] == "metro")
     taken.update(state["name"] for state in rows("states"))
     for area in rows("areas"):
         kind, code, name = area["kind"], area["code"], area["name"]
-        label, state = code, HOME
+        label, state = code, HOME_STATE
         if kind == "metro":
             city, state = first_city(name), split_title(name)[1][0]
-            label = city if state == HOME or taken[city] == 1 else f"{city}-{state}"
-        found.append(Place(kind, code, label, name, state, tuple(members[kind, code])))
+            label = city if state == HOME_STATE or taken[city] == 1 else f"{city}-{state}"
+        found.append(BuiltInPlace(kind, code, label, name, state, tuple(members[kind, code])))
 
     for row in rows("states"):
         fips, state = row["fips"], row["postal"]
-        found.append(Place("state", fips, state, row["name"], state, tuple(members["state", fips])))
-    found.append(Place("nation", "US", "US", "United States", None, tuple(by_fips("counties"))))
+        found.append(BuiltInPlace("state", fips, state, row["name"], state, tuple(members["state", fips])))
+    found.append(BuiltInPlace("nation", "US", "US", "United States", None, tuple(by_fips("counties"))))
     return {(place.kind, place.code): place for place in found}
 
 
-def group(name: str) -> list[Place]:
+def group(name: str) -> list[BuiltInPlace]:
     """The places in one of `GROUPS`, by label."""
     return sorted(filter(GROUPS[name], places().values()), key=lambda place: place.label)
 
 
-def census(counties: Iterable[str]) -> NDArray[np.int64]:
+def county_population(counties: Iterable[str]) -> NDArray[np.int64]:
     """The people in some counties, as [age, 1]."""
     table = by_fips("counties")
     return np.array([[int(table[fips][age]) for age in AGES] for fips in counties]).sum(axis=0)[:, None]
@@ -118,15 +118,15 @@ def _published() -> dict[tuple[str, str], NDArray[np.int64]]:
 
 
 @cache
-def region_of(place: Place) -> Region:
+def region_of(place: BuiltInPlace) -> Region:
     """A place with its published population, or else the census split by the estimated high-risk shares."""
     published = _published().get((place.kind, place.code))
     if published is not None:
         people, source = published, _PUBLISHED[place.kind]
     elif place.counties:
-        people, source = census(place.counties), CENSUS
+        people, source = county_population(place.counties), CENSUS_SOURCE
     else:
-        nation = census(by_fips("counties")).cumsum()
+        nation = county_population(by_fips("counties")).cumsum()
         # Rounding the running total keeps the sum exact.
         running = np.rint(nation / nation[-1] * int(by_fips("states")[place.code]["total"]))
         people = np.diff(running, prepend=0).astype(np.int64)[:, None]

@@ -7,41 +7,53 @@ from functools import cache, cached_property
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.places.ages import AGES
-from surgecast.regions.places.catalogue import CENSUS, GROUPS, HOME, Place, census, group, places, region_of
+from surgecast.regions.places.catalogue import (
+    CENSUS_SOURCE,
+    GROUPS,
+    HOME_STATE,
+    BuiltInPlace,
+    county_population,
+    group,
+    places,
+    region_of,
+)
 from surgecast.regions.places.region import Region, checked_label
 from surgecast.regions.places.risk import with_estimated_risk
-from surgecast.regions.places.spellings import Fit, fold, readings, spellings
+from surgecast.regions.places.spellings import MatchRank, fold, lookup_keys, spellings
 
 # Among equally good matches, a place in Texas wins, and then the earlier kind.
-KINDS = ("nation", "state", "metro", "tsa", "county")
+_KINDS_BY_PRIORITY = ("nation", "state", "metro", "tsa", "county")
 _GROUP_KEYS = {fold(name): name for name in GROUPS}
 
 
 @cache
-def _index() -> dict[str, dict[Place, Fit]]:
-    index: dict[str, dict[Place, Fit]] = defaultdict(dict)
+def _index() -> dict[str, dict[BuiltInPlace, MatchRank]]:
+    index: dict[str, dict[BuiltInPlace, MatchRank]] = defaultdict(dict)
     for place in places().values():
-        for key, fit in spellings(place).items():
-            index[key][place] = fit
+        for key, rank in spellings(place).items():
+            index[key][place] = rank
     return dict(index)
 
 
-def _candidates(text: str, only: str | None = None) -> dict[Place, Fit]:
+def _candidates(text: str, only: str | None = None) -> dict[BuiltInPlace, MatchRank]:
     """The places that the most literal reading of a text can mean."""
-    for key, kind in readings(text):
-        fits = _index().get(key, {})
-        if found := {p: fit for p, fit in fits.items() if {kind, only} <= {None, p.kind}}:
+    for key, kind in lookup_keys(text):
+        ranks = _index().get(key, {})
+        if found := {p: rank for p, rank in ranks.items() if {kind, only} <= {None, p.kind}}:
             return found
     return {}
 
 
-def _best(fits: dict[Place, Fit]) -> list[Place]:
-    rank = {place: (fit, place.state != HOME, KINDS.index(place.kind)) for place, fit in fits.items()}
-    top = min(rank.values(), default=None)
-    return [place for place in rank if rank[place] == top]
+def _best(ranks: dict[BuiltInPlace, MatchRank]) -> list[BuiltInPlace]:
+    order = {
+        place: (rank, place.state != HOME_STATE, _KINDS_BY_PRIORITY.index(place.kind))
+        for place, rank in ranks.items()
+    }
+    top = min(order.values(), default=None)
+    return [place for place in order if order[place] == top]
 
 
-def _describe(found: Sequence[Place]) -> str:
+def _describe(found: Sequence[BuiltInPlace]) -> str:
     names = [f"'{p.label}'" + ("" if p.kind == "county" else f" ({p.name})") for p in found[:5]]
     return " or ".join(names) + (f" or one of {len(found) - 5} more" if len(found) > 5 else "")
 
@@ -50,12 +62,12 @@ def _advice(text: str, prefer: str | None, only: str | None) -> str:
     key = fold(text)[:80]
     if not only and (groups := difflib.get_close_matches(key, _GROUP_KEYS, n=1, cutoff=0.8)):
         return f"did you mean '{_GROUP_KEYS[groups[0]]}'?"
-    near: dict[Place, float] = {}
+    near: dict[BuiltInPlace, float] = {}
     for close in difflib.get_close_matches(key, _index(), n=20, cutoff=0.75) if not key.isdigit() else []:
         likeness = difflib.SequenceMatcher(None, key, close).ratio()
-        for place, fit in _index()[close].items():
+        for place, rank in _index()[close].items():
             if only in (None, place.kind):
-                likely = 0.05 * (place.state == HOME) + 0.1 * (place.kind == prefer) - 0.03 * fit
+                likely = 0.05 * (place.state == HOME_STATE) + 0.1 * (place.kind == prefer) - 0.03 * rank
                 near[place] = max(near.get(place, 0), likeness + likely)
     if near:
         return f"did you mean {_describe(sorted(near, key=near.__getitem__, reverse=True)[:3])}?"
@@ -64,10 +76,10 @@ def _advice(text: str, prefer: str | None, only: str | None) -> str:
     return f"give a TSA (A to V), a metro, a county, a state or one of {', '.join(GROUPS)}"
 
 
-def _find(text: str, *, prefer: str | None, only: str | None = None) -> Place:
+def _find(text: str, *, prefer: str | None, only: str | None = None) -> BuiltInPlace:
     # A slip in a Texas name must not land silently on a county across the country.
-    fits = {place: fit for place, fit in _candidates(text, only).items() if fit < Fit.LOOSE}
-    found = _best({place: fit for place, fit in fits.items() if place.kind == prefer} or fits)
+    ranks = {place: rank for place, rank in _candidates(text, only).items() if rank < MatchRank.LOOSE}
+    found = _best({place: rank for place, rank in ranks.items() if place.kind == prefer} or ranks)
     if len(found) > 1:
         raise InputError(f"'{text}' could be {_describe(found)}; write the one you mean")
     if not found:
@@ -102,7 +114,7 @@ def find_regions(names: Iterable[str], *, prefer: str | None = None) -> list[Reg
     >>> [region.label for region in find_regions(["tsa-a", "Austin", "48453", "Texas"])]
     ['A', 'Austin', 'Travis County', 'TX']
     """
-    if prefer not in (None, *KINDS):
+    if prefer not in (None, *_KINDS_BY_PRIORITY):
         raise InputError(f"prefer is '{prefer}'; choose from tsa, metro, county, state")
     found = []
     for text in _texts(names):
@@ -132,8 +144,10 @@ def union_of_counties(label: str, counties: Iterable[str]) -> Region:
     if not members:
         raise InputError(f"region '{label}' has no counties")
     codes = tuple(sorted(place.code for place in members))
-    state = max(sorted(members), key=lambda place: census(place.counties).sum()).state
-    whole = Region(label, label, "union", AGES, ("all",), census(codes), codes, state, source=CENSUS)
+    state = max(sorted(members), key=lambda place: county_population(place.counties).sum()).state
+    whole = Region(
+        label, label, "union", AGES, ("all",), county_population(codes), codes, state, source=CENSUS_SOURCE
+    )
     return with_estimated_risk(whole)
 
 
@@ -178,14 +192,18 @@ class Matcher:
         for same, labels in self._by_label.items():
             if same(text) and (found := labels.get(same(text))):
                 return found[0] if len(found) == 1 else None
-        fits = _candidates(text)
+        ranks = _candidates(text)
         # In a file of metros "Rome" is Rome, GA, even when the job has only Utica-Rome.
-        if any(place.kind == "metro" and fit < Fit.PART for place, fit in fits.items()):
-            fits = {place: fit for place, fit in fits.items() if place.kind != "metro" or fit < Fit.PART}
-        best = _best({place: fit for place, fit in fits.items() if (place.kind, place.code) in self._by_code})
+        if any(place.kind == "metro" and rank < MatchRank.PART for place, rank in ranks.items()):
+            ranks = {
+                place: rank for place, rank in ranks.items() if place.kind != "metro" or rank < MatchRank.PART
+            }
+        best = _best(
+            {place: rank for place, rank in ranks.items() if (place.kind, place.code) in self._by_code}
+        )
         return self._by_code[best[0].kind, best[0].code] if len(best) == 1 else None
 
     def containing(self, text: str) -> Region | None:
-        fits = _candidates(str(text).strip(), "county")
-        best = _best({place: fit for place, fit in fits.items() if place.code in self._holders})
+        ranks = _candidates(str(text).strip(), "county")
+        best = _best({place: rank for place, rank in ranks.items() if place.code in self._holders})
         return self._holders[best[0].code] if len(best) == 1 else None

@@ -8,10 +8,10 @@ from functools import cache, lru_cache
 from itertools import accumulate
 
 from surgecast.regions.places._tables import by_fips, state_fips
-from surgecast.regions.places.catalogue import HOME, Place, first_city, split_title
+from surgecast.regions.places.catalogue import HOME_STATE, BuiltInPlace, first_city, split_title
 
 
-class Fit(IntEnum):
+class MatchRank(IntEnum):
     """How surely a spelling means a place; the lowest wins."""
 
     LABEL = 0
@@ -54,7 +54,7 @@ def fold(text: str) -> str:
     return text.strip() if folded.isdigit() else folded
 
 
-def readings(text: str) -> Iterator[tuple[str, str | None]]:
+def lookup_keys(text: str) -> Iterator[tuple[str, str | None]]:
     """Keys that a text may stand for, the most literal first, each with the kind of place it implies."""
     yield fold(text), None
     words = " ".join(_words(text))
@@ -68,33 +68,33 @@ def readings(text: str) -> Iterator[tuple[str, str | None]]:
         yield fold(title[1]) + fold(title[2]), "metro"
 
 
-def _names(place: Place) -> Iterator[tuple[str, Fit]]:
+def _names(place: BuiltInPlace) -> Iterator[tuple[str, MatchRank]]:
     """A place's names without its state."""
     name = place.name.partition(", ")[0]
-    yield from ((alias, Fit.NAME) for alias in (name, *_ALIASES.get(place.label, ())))
+    yield from ((alias, MatchRank.NAME) for alias in (name, *_ALIASES.get(place.label, ())))
     if place.kind == "county":
-        yield _COUNTY_WORD.sub("", name), Fit.PART if place.state == HOME else Fit.LOOSE
+        yield _COUNTY_WORD.sub("", name), MatchRank.PART if place.state == HOME_STATE else MatchRank.LOOSE
     elif place.kind in ("tsa", "metro"):
         cities = split_title(name)[0]
-        yield from ((city, Fit.PART) for city in cities)
-        yield " ".join(reversed(cities)), Fit.PART
-        yield f"{place.code} {name}", Fit.NAME
+        yield from ((city, MatchRank.PART) for city in cities)
+        yield " ".join(reversed(cities)), MatchRank.PART
+        yield f"{place.code} {name}", MatchRank.NAME
         if place.kind == "metro":
-            yield first_city(name), Fit.NAME
-            yield from ((start, Fit.NAME) for start in accumulate(cities))
+            yield first_city(name), MatchRank.NAME
+            yield from ((start, MatchRank.NAME) for start in accumulate(cities))
         else:
-            yield f"{name} {place.code}", Fit.NAME
+            yield f"{name} {place.code}", MatchRank.NAME
 
 
 @cache
-def spellings(place: Place) -> dict[str, Fit]:
+def spellings(place: BuiltInPlace) -> dict[str, MatchRank]:
     """Every key that means a place."""
     states = []
     if place.state and place.kind != "state":
         postals = split_title(place.name)[1] if place.kind == "metro" else [place.state]
         states = [*postals, "".join(postals), *(by_fips("states")[state_fips()[p]]["name"] for p in postals)]
-    keys = [(fold(place.label), Fit.LABEL), (fold(place.code), Fit.LABEL)]
-    for name, fit in _names(place):
-        keys.append((fold(name), fit))
-        keys += [(fold(name) + fold(state), min(fit, Fit.PART)) for state in states]
+    keys = [(fold(place.label), MatchRank.LABEL), (fold(place.code), MatchRank.LABEL)]
+    for name, rank in _names(place):
+        keys.append((fold(name), rank))
+        keys += [(fold(name) + fold(state), min(rank, MatchRank.PART)) for state in states]
     return dict(sorted(keys, key=lambda pair: pair[1], reverse=True))

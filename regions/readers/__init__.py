@@ -1,6 +1,6 @@
 """Readers for the data files that users bring: CSV, TSV, Excel and Parquet, long or wide."""
 
-from surgecast.regions.readers.checks import Finding, check_series
+from surgecast.regions.readers.faults import Finding, check_series
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.readers import (
     KINDS,

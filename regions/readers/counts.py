@@ -10,7 +10,7 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import spans
-from surgecast.regions.readers.checks import Finding
+from surgecast.regions.readers.faults import Finding
 from surgecast.regions.readers.kinds import (
     BEDS,
     EMERGENCY_SHARE,
@@ -21,7 +21,7 @@ from surgecast.regions.readers.kinds import (
 )
 from surgecast.regions.readers.options import WEEKDAYS
 from surgecast.regions.readers.releases import RELEASE
-from surgecast.regions.readers.sums import how_summed
+from surgecast.regions.readers.running_totals import how_summed
 from surgecast.regions.readers.wording import setting, some
 from surgecast.regions.readers.zeros import false_zeros
 
@@ -153,7 +153,7 @@ class CountHistory:
 
     def known(self, as_of: datetime.date | None = None, flows: Collection[str] = ()) -> Counts:
         """The reports up to a day, judged with nothing later. `flows` are a model's own flows."""
-        counts = _remembered(self, as_of, tuple(flows))
+        counts = _cached_counts(self, as_of, tuple(flows))
         return replace(counts, totals=counts.totals.copy(), days=counts.days.copy(), notes=list(counts.notes))
 
     def _judged(self, as_of: datetime.date | None, flows: Collection[str]) -> Counts:
@@ -216,7 +216,7 @@ class CountHistory:
 
 
 @functools.lru_cache(maxsize=4)
-def _remembered(history: CountHistory, as_of: datetime.date | None, flows: tuple[str, ...]) -> Counts:
+def _cached_counts(history: CountHistory, as_of: datetime.date | None, flows: tuple[str, ...]) -> Counts:
     """A plan asks several times. Kept outside the history, so that it is not pickled with it."""
     return history._judged(as_of, flows)
 

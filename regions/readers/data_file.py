@@ -9,12 +9,12 @@ import numpy as np
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import areas, dates, labels
-from surgecast.regions.readers.key_columns import HEADINGS, SHEETS, find_keys, lengthen
+from surgecast.regions.readers.key_columns import HEADINGS, SHEETS, find_keys, to_long
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.roles import NoSuchColumn, is_role, list_figures, summands
 from surgecast.regions.readers.sheets import Sheet, load_sheets
-from surgecast.regions.readers.tables import Table, find_table
+from surgecast.regions.readers.tables import SheetTable, find_table
 from surgecast.regions.readers.text import PathLike, read_bytes
 from surgecast.regions.readers.wording import same, setting, shown, some, words
 
@@ -31,15 +31,15 @@ class DataFile:
     data: bytes
     sha256: str
     sheets: list[Sheet]
-    tables: list[Table]
+    tables: list[SheetTable]
     notes: list[str]
 
 
 @dataclass(frozen=True)
-class Part:
+class ChosenTable:
     """A long table with its key columns, and the keys that are the same in all its rows."""
 
-    table: Table
+    table: SheetTable
     columns: dict[str, int]
     fixed: dict[str, object]
 
@@ -61,15 +61,19 @@ def open_data_file(path: PathLike, options: ReadOptions) -> DataFile:
     return DataFile(file, data, hashlib.sha256(data).hexdigest(), sheets, tables, notes)
 
 
-def choose_parts(source: DataFile, kind: Kind, options: ReadOptions, notes: list[str]) -> list[Part]:
+def choose_tables(source: DataFile, kind: Kind, options: ReadOptions, notes: list[str]) -> list[ChosenTable]:
     """The tables that have this kind's keys; where sheets differ in their keys, the most detailed."""
-    tables = [lengthen(table, kind, options, notes) for table in source.tables]
+    tables = [to_long(table, kind, options, notes) for table in source.tables]
     _check_named(source, tables, kind, options)
-    parts = [Part(table, find_keys(table, kind, options), {}) for table in tables]
-    if kind.name == "doses" and any("date" not in part.columns for part in parts) and (day := _as_of(source)):
-        for part in parts:
-            part.fixed.update({} if "date" in part.columns else {"date": np.datetime64(day)})
-    usable = [part for part in parts if set(kind.required) <= {*part.columns, *part.fixed}]
+    chosen = [ChosenTable(table, find_keys(table, kind, options), {}) for table in tables]
+    if (
+        kind.name == "doses"
+        and any("date" not in choice.columns for choice in chosen)
+        and (day := _as_of(source))
+    ):
+        for choice in chosen:
+            choice.fixed.update({} if "date" in choice.columns else {"date": np.datetime64(day)})
+    usable = [choice for choice in chosen if set(kind.required) <= {*choice.columns, *choice.fixed}]
     if not usable:
         table = max(tables, key=lambda table: table.cells.size)
         lacking = next(key for key in kind.required if key not in find_keys(table, kind, options))
@@ -78,28 +82,28 @@ def choose_parts(source: DataFile, kind: Kind, options: ReadOptions, notes: list
             f"{some(table.headings, 12)}; name its column with {setting('map', 'COLUMN', lacking)}"
         )
 
-    def detail(part: Part) -> list[bool]:
-        figures = list_figures(part.table, part.columns, kind)
+    def detail(choice: ChosenTable) -> list[bool]:
+        figures = list_figures(choice.table, choice.columns, kind)
         mapped = [name for role, name in options.map.items() if role not in kind.keys and is_role(role)]
         wanted = [*mapped, *(part for name in mapped for part in summands(name))]
         useful = any((f.rule and f.rule.role) or any(map(f.is_called, filter(None, wanted))) for f in figures)
-        return [useful, *(key in part.columns or key in part.fixed for key in kind.keys)]
+        return [useful, *(key in choice.columns or key in choice.fixed for key in kind.keys)]
 
     if len(usable) > 1:
-        details = [detail(part) for part in usable]
-        usable = [part for part, own in zip(usable, details, strict=True) if own == max(details)]
-    read = [part.table.sheet.name for part in usable]
+        details = [detail(choice) for choice in usable]
+        usable = [choice for choice, own in zip(usable, details, strict=True) if own == max(details)]
+    read = [choice.table.sheet.name for choice in usable]
     if options.sheet is None and (
         others := [s.name for s in source.sheets if s.name not in read and s.cells.size]
     ):
         notes.append(f"Read {some(read, 3)} and not {some(others)}. To read one sheet, give --sheet NAME.")
     if usable[0].fixed:
         notes.append(f"The table has no dates; the file is as of {usable[0].fixed['date']}.")
-    notes += [note for part in usable for note in part.table.notes]
+    notes += [note for choice in usable for note in choice.table.notes]
     return _named_by_sheet(usable, kind, options, notes)
 
 
-def _check_named(source: DataFile, tables: list[Table], kind: Kind, options: ReadOptions) -> None:
+def _check_named(source: DataFile, tables: list[SheetTable], kind: Kind, options: ReadOptions) -> None:
     named = [(role, name) for role, name in options.map.items() if role in kind.keys or not is_role(role)]
     named += [("", name) for name in options.where if not same(name, "disease")]
     for role, name in named:
@@ -114,23 +118,25 @@ def _check_named(source: DataFile, tables: list[Table], kind: Kind, options: Rea
             raise InputError(f"map: the role {role!r} must be a name of letters, digits and underscores")
 
 
-def _named_by_sheet(parts: list[Part], kind: Kind, options: ReadOptions, notes: list[str]) -> list[Part]:
+def _named_by_sheet(
+    chosen: list[ChosenTable], kind: Kind, options: ReadOptions, notes: list[str]
+) -> list[ChosenTable]:
     """In a workbook with a sheet for each region or contact setting, the sheet's name is that key."""
-    names = [shown(part.table.sheet.name) for part in parts]
-    if "setting" in kind.keys and "setting" not in parts[0].columns:
-        for part, name in zip(parts, names, strict=True):
-            text = words(" ".join([name, *part.table.titles]))
+    names = [shown(choice.table.sheet.name) for choice in chosen]
+    if "setting" in kind.keys and "setting" not in chosen[0].columns:
+        for choice, name in zip(chosen, names, strict=True):
+            text = words(" ".join([name, *choice.table.titles]))
             known = re.search(r"\b(home|household|school|work|workplace|other)\b", text)
-            part.fixed["setting"] = labels.setting(
-                known[0] if known else name if len(parts) > 1 else labels.ALL
+            choice.fixed["setting"] = labels.contact_setting(
+                known[0] if known else name if len(chosen) > 1 else labels.ALL
             )
-    regional = options.map.get("region") == SHEETS or (len(parts) > 1 and areas.are_regions(names))
-    if regional and "region" in kind.keys and "region" not in parts[0].columns:
+    regional = options.map.get("region") == SHEETS or (len(chosen) > 1 and areas.are_regions(names))
+    if regional and "region" in kind.keys and "region" not in chosen[0].columns:
         found = areas.label_regions(names, "")[0]
         notes.append("Took each sheet's name for its region.")
-        for part, name in zip(parts, names, strict=True):
-            part.fixed.update(region=found[name], name=name)
-    return [part for part in parts if part.fixed.get("region", "") is not None]
+        for choice, name in zip(chosen, names, strict=True):
+            choice.fixed.update(region=found[name], name=name)
+    return [choice for choice in chosen if choice.fixed.get("region", "") is not None]
 
 
 def _as_of(source: DataFile) -> str | None:
@@ -141,7 +147,7 @@ def _as_of(source: DataFile) -> str | None:
                 r"(?i)\b(?:as of|updated):? (\w+ \d+, \d+|[\d/.-]{6,10})",
                 " ".join(map(shown, filter(None, row))),
             )
-            if found and len(days := set(filter(None, dates.readings(found[1], serials=False)))) == 1:
+            if found and len(days := set(filter(None, dates.possible_dates(found[1], serials=False)))) == 1:
                 return days.pop().isoformat()
     found = re.search(r"20\d\d[-_]?\d\d[-_]?\d\d", Path(source.file).stem)
-    return day.isoformat() if found and (day := dates.readings(found[0])[0]) else None
+    return day.isoformat() if found and (day := dates.possible_dates(found[0])[0]) else None

@@ -39,7 +39,7 @@ _YEARLESS = re.compile(rf"\D*?(\d\d?[-/]\d\d?|{_MONTH}[- ]\d\d?|\d\d?[- ](?:{'|'
 
 _INTRODUCTION = re.compile(r"""['="x ]*|((mon|tue|wed|thu|fri|sat|sun)\w*|(week|w/e)( of| end\w*)?)[.,: ]*""")
 
-Readings = tuple[datetime.date | None, datetime.date | None]
+PossibleDates = tuple[datetime.date | None, datetime.date | None]
 
 
 def _match(cell: Any) -> re.Match[str] | None:
@@ -70,7 +70,7 @@ def week_end(year: int, week: int, weeks: str) -> datetime.date | None:
 
 
 @lru_cache(maxsize=20_000, typed=True)
-def readings(cell: Any, *, serials: bool = True) -> Readings:
+def possible_dates(cell: Any, *, serials: bool = True) -> PossibleDates:
     """A cell's date if the month comes first, and if the day does. 2020-W47 is that ISO week's last day."""
     if week := _ISO_WEEK.fullmatch(shown(cell)):
         return (week_end(int(week[1]), int(week[2]), "iso"),) * 2
@@ -86,12 +86,12 @@ def readings(cell: Any, *, serials: bool = True) -> Readings:
 
 def is_date(cell: Any) -> bool:
     """Whether a cell is written as a date. A serial is not: alone, it could be a count."""
-    return any(readings(cell, serials=False))
+    return any(possible_dates(cell, serials=False))
 
 
 def could_be_date(cell: Any) -> bool:
     """Whether a cell is a date or an Excel serial."""
-    return any(readings(cell))
+    return any(possible_dates(cell))
 
 
 def lacks_year(cell: Any) -> bool:
@@ -110,7 +110,7 @@ def date_run(cells: list[Any]) -> list[int]:
     """The positions in a row of headings that are dates, counting a damaged one between two others."""
     cells = [split_heading(shown(cell))[1] for cell in cells]
     found = {index for index, cell in enumerate(cells) if is_date(cell)}
-    serials = {index: date for index, cell in enumerate(cells) if (date := readings(cell)[0])}
+    serials = {index: date for index, cell in enumerate(cells) if (date := possible_dates(cell)[0])}
     steps = np.abs(np.diff([date.toordinal() for date in serials.values()]))
     if len(steps) and np.isin(steps, (1, 7)).mean() >= 0.5:
         found |= set(serials)
@@ -126,7 +126,7 @@ def date_run(cells: list[Any]) -> list[int]:
 def parse_dates(cells: np.ndarray, day_first: bool | None, place: Callable[[int], str]) -> np.ndarray:
     """Dates with NaT where a cell is none. One order of day and month holds for all the cells."""
     codes, distinct = pd.factorize(cells)
-    both = np.array([readings(cell) for cell in distinct], dtype="datetime64[D]").reshape(-1, 2)
+    both = np.array([possible_dates(cell) for cell in distinct], dtype="datetime64[D]").reshape(-1, 2)
     valid = ~np.isnat(both)
     only = valid & ~valid[:, ::-1]
     votes = only.sum(axis=0)

@@ -12,7 +12,7 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.readers.counts import KEYS, CountHistory
 from surgecast.regions.readers.data_file import DataFile, open_data_file
 from surgecast.regions.readers.file_names import TABLE_SUFFIXES, date_in, is_temporary
-from surgecast.regions.readers.headings import VALUE
+from surgecast.regions.readers.key_headings import VALUE
 from surgecast.regions.readers.kinds import SERIES
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.records import Reading

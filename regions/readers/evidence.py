@@ -16,7 +16,7 @@ SHORTEST_STAY, _LONGEST_STAY = 2.0, 30.0
 _REGIONS = 30  # the largest say the most
 _LEAST_COUNT = 2
 _LEAST_DAYS = 14
-_LEAST_DAYS_FOR_ECHOES = 28
+_LEAST_DAYS_FOR_CORRELATION = 28
 _MANY_DAYS = 200
 _REPORTING_NOISE = 0.03
 _LEAST_RISES = 20
@@ -79,7 +79,7 @@ def _roughness(counts: pd.DataFrame, noise: float = 0.0, *, least: float = _LEAS
     return _known(squares).clip(max=4)
 
 
-def _echo(daily: pd.DataFrame, days: int) -> float:
+def _step_correlation(daily: pd.DataFrame, days: int) -> float:
     """The correlation of a day's step with the step so many days later, the trend aside."""
     steps = (daily.where(daily >= _LEAST_COUNT) ** 0.5).diff()
     steps -= steps.rolling(15, center=True, min_periods=5).mean()
@@ -105,8 +105,8 @@ def movement(counts: pd.DataFrame) -> Movement | None:
         return "slow"
     if days < _LEAST_DAYS:
         return None
-    undone = _echo(daily, 1)
-    if days >= _LEAST_DAYS_FOR_ECHOES - 2 and beyond_noise.mean() < 0.3 and undone > -0.25:
+    undone = _step_correlation(daily, 1)
+    if days >= _LEAST_DAYS_FOR_CORRELATION - 2 and beyond_noise.mean() < 0.3 and undone > -0.25:
         return "slow"
     # Medians, since a few faulty days make a head count rough on average. Chance gives a flow about 0.45.
     if days >= _MANY_DAYS and np.median(by_chance) < 0.2:
@@ -126,9 +126,9 @@ def is_scattered(counts: pd.DataFrame) -> bool:
 def is_rolling_sum(counts: pd.DataFrame) -> bool:
     """Whether daily figures are smooth, and give back each step a week later, as a 7-day sum does."""
     daily = _daily(counts)
-    if len(daily) < _LEAST_DAYS_FOR_ECHOES or not is_scattered(daily):
+    if len(daily) < _LEAST_DAYS_FOR_CORRELATION or not is_scattered(daily):
         return False
-    return movement(daily) == "slow" and _echo(daily, 7) < -0.35
+    return movement(daily) == "slow" and _step_correlation(daily, 7) < -0.35
 
 
 def is_running_total(counts: pd.DataFrame) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import areas, dates, labels
-from surgecast.regions.readers.headings import (
+from surgecast.regions.readers.key_headings import (
     SIDE_DATE,
     VALUE,
     is_key,
@@ -20,7 +20,7 @@ from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.numbers import is_number
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.sheets import check_size
-from surgecast.regions.readers.tables import Table, each
+from surgecast.regions.readers.tables import SheetTable, each
 from surgecast.regions.readers.weeks import with_dated_weeks
 from surgecast.regions.readers.wording import setting, shown, some, words
 
@@ -28,7 +28,7 @@ from surgecast.regions.readers.wording import setting, shown, some, words
 HEADINGS, SHEETS = "headings", "sheets"
 
 
-def lengthen(table: Table, kind: Kind, options: ReadOptions, notes: list[str]) -> Table:
+def to_long(table: SheetTable, kind: Kind, options: ReadOptions, notes: list[str]) -> SheetTable:
     """A table with dates, regions, ages or risks across its columns, as rows; any other as it is."""
     if "date" in kind.keys:
         table = with_dated_weeks(_with_date_from_parts(table), options, notes)
@@ -55,7 +55,7 @@ def lengthen(table: Table, kind: Kind, options: ReadOptions, notes: list[str]) -
     return table
 
 
-def _across(table: Table, key: str, kind: Kind, options: ReadOptions) -> list[int]:
+def _across(table: SheetTable, key: str, kind: Kind, options: ReadOptions) -> list[int]:
     headings = table.headings
     if key == "date":
         run = dates.date_run(headings)
@@ -76,7 +76,9 @@ def _across(table: Table, key: str, kind: Kind, options: ReadOptions) -> list[in
     return found if len(found) > 1 else []
 
 
-def _heading_dates(table: Table, columns: list[int], options: ReadOptions, notes: list[str]) -> list[Any]:
+def _heading_dates(
+    table: SheetTable, columns: list[int], options: ReadOptions, notes: list[str]
+) -> list[Any]:
     cells = np.array([dates.split_heading(table.headings[column])[1] for column in columns], dtype=object)
     place = table.sheet.place(table.heading_line)
     found = dates.parse_dates(cells, options.day_first, lambda _: place)
@@ -88,7 +90,7 @@ def _heading_dates(table: Table, columns: list[int], options: ReadOptions, notes
     return found.tolist()
 
 
-def _unpivot(table: Table, columns: list[int], key: str, names: list[Any]) -> Table:
+def _unpivot(table: SheetTable, columns: list[int], key: str, names: list[Any]) -> SheetTable:
     # Other columns of figures, such as a row's total, have no meaning once the table is long.
     others = sorted(set(range(len(table.headings))) - set(columns))
     rest = [c for c in others if is_key(table.headings[c]) or not all(map(is_number, table.sample(c)))]
@@ -107,7 +109,7 @@ def _unpivot(table: Table, columns: list[int], key: str, names: list[Any]) -> Ta
     )
 
 
-def _with_years(table: Table, notes: list[str]) -> Table:
+def _with_years(table: SheetTable, notes: list[str]) -> SheetTable:
     """Headings such as "Hospitalizations 04-12" start in the first year that the title names."""
     yearless = [index for index, heading in enumerate(table.headings) if dates.lacks_year(heading)]
     if len(yearless) < 3:
@@ -129,7 +131,7 @@ def _with_years(table: Table, notes: list[str]) -> Table:
     return replace(table, headings=headings)
 
 
-def _with_date_from_parts(table: Table) -> Table:
+def _with_date_from_parts(table: SheetTable) -> SheetTable:
     names = [words(heading) for heading in table.headings]
     if "date" in names or not {"year", "month", "day"} <= set(names):
         return table
@@ -140,7 +142,7 @@ def _with_date_from_parts(table: Table) -> Table:
     return replace(table, headings=headings, cells=cells)
 
 
-def find_keys(table: Table, kind: Kind, options: ReadOptions) -> dict[str, int]:
+def find_keys(table: SheetTable, kind: Kind, options: ReadOptions) -> dict[str, int]:
     """The column of each key that the table has, with `measure` and `value` if measures are stacked."""
     stated = {"region" if role in areas.FAMILIES else role: name for role, name in options.map.items()}
     wanted = (*kind.keys, "measure", VALUE)
@@ -180,12 +182,12 @@ def find_keys(table: Table, kind: Kind, options: ReadOptions) -> dict[str, int]:
     return keys
 
 
-def _mostly(table: Table, column: int, test: Callable[[Any], Any]) -> bool:
+def _mostly(table: SheetTable, column: int, test: Callable[[Any], Any]) -> bool:
     sample = table.sample(column)
     return sum(bool(test(cell)) for cell in sample) > len(sample) / 2
 
 
-def _date_columns(table: Table) -> list[int]:
+def _date_columns(table: SheetTable) -> list[int]:
     # Five digits are a serial only under a heading that speaks of dates.
     return [
         column
@@ -195,7 +197,7 @@ def _date_columns(table: Table) -> list[int]:
     ]
 
 
-def _best_date(table: Table, columns: list[int]) -> int:
+def _best_date(table: SheetTable, columns: list[int]) -> int:
     def merit(column: int) -> tuple[bool, ...]:
         text = words(table.headings[column])
         filled = (table.cells[:, column] != "").mean()
@@ -209,7 +211,7 @@ def _best_date(table: Table, columns: list[int]) -> int:
         )
 
     def days(column: int) -> np.ndarray:
-        return each(table.cells[:, column], lambda cell: str(dates.readings(cell)))
+        return each(table.cells[:, column], lambda cell: str(dates.possible_dates(cell)))
 
     if len(columns) == 1:
         return columns[0]
@@ -225,7 +227,7 @@ def _best_date(table: Table, columns: list[int]) -> int:
     return best
 
 
-def _best_region(table: Table, columns: list[int]) -> list[int]:
+def _best_region(table: SheetTable, columns: list[int]) -> list[int]:
     """The finest columns of places, led by the one that names them most exactly."""
     ranks = {
         c: areas.region_rank(table.headings[c]) for c in columns if any(x != "" for x in table.cells[:, c])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from surgecast.regions.readers.tables import Table, each
+from surgecast.regions.readers.tables import SheetTable, each
 from surgecast.regions.readers.wording import shown
 
 
@@ -27,7 +27,7 @@ class KeyedRows:
         If a column divides the rows by age: for each band, the `where` that reads it alone.
     """
 
-    table: Table
+    table: SheetTable
     columns: dict[str, int]
     keys: pd.DataFrame
     add_up: bool = False

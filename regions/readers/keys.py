@@ -13,15 +13,15 @@ from surgecast.regions.readers import areas, dates, labels
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.numbers import is_missing, is_number
 from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.rules import DISEASES
-from surgecast.regions.readers.tables import Table, each
+from surgecast.regions.readers.role_headings import DISEASES
+from surgecast.regions.readers.tables import SheetTable, each
 from surgecast.regions.readers.wording import same, shown, some, words
 
 _LABELS: dict[str, tuple[Callable[[Any], str | None], str]] = {
     "age": (labels.age, "an age group such as 0-4, 65+ or all"),
     "contact_age": (labels.age, "an age group such as 0-4 or 65+"),
     "risk": (labels.risk, "low, high or all"),
-    "setting": (labels.setting, "a setting such as home, school or work"),
+    "setting": (labels.contact_setting, "a setting such as home, school or work"),
     "day_type": (labels.day_type, "school_day, weekend, holiday or school_break"),
 }
 _TAKEN_FOR = {"tsa": "Trauma Service Areas", "county": "Texas counties", "state": "states"}
@@ -36,18 +36,21 @@ def _matches(name: str, values: Sequence[Any], cell: Any) -> bool:
     return any(
         shown(cell).casefold().lstrip("0") == shown(wanted).casefold().lstrip("0")
         or (not is_number(cell) and same(cell, wanted))
-        or ((day := dates.readings(wanted, serials=False)[0]) is not None and day in dates.readings(cell))
+        or (
+            (day := dates.possible_dates(wanted, serials=False)[0]) is not None
+            and day in dates.possible_dates(cell)
+        )
         or (same(name, "disease") and disease_in(cell) == (disease_in(wanted) or ""))
         for wanted in values
     )
 
 
-def asks_for_latest(table: Table, column: int, wanted: object) -> bool:
+def asks_for_latest(table: SheetTable, column: int, wanted: object) -> bool:
     """Whether an entry of `where` stands for the newest of a column's dates."""
     return same(str(wanted), "latest") and all(map(dates.could_be_date, table.sample(column)))
 
 
-def select_rows(table: Table, options: ReadOptions) -> Table:
+def select_rows(table: SheetTable, options: ReadOptions) -> SheetTable:
     """The rows that `where` asks for. A table that lacks one of its columns is not filtered by it."""
     for name, wanted in options.where.items():
         if (column := table.find(name)) is None or asks_for_latest(table, column, wanted):
@@ -66,8 +69,8 @@ def select_rows(table: Table, options: ReadOptions) -> Table:
 
 
 def read_keys(
-    table: Table, columns: dict[str, int], kind: Kind, options: ReadOptions, notes: list[str]
-) -> tuple[Table, pd.DataFrame]:
+    table: SheetTable, columns: dict[str, int], kind: Kind, options: ReadOptions, notes: list[str]
+) -> tuple[SheetTable, pd.DataFrame]:
     """The rows that are data, and their keys. The frame's `name` is the region as the file writes it."""
     found: dict[str, np.ndarray] = {}
     table = _without_totals(table, columns, notes)
@@ -98,7 +101,7 @@ def read_keys(
     return table.rows(keep), frame[keep].reset_index(drop=True)
 
 
-def _without_strays(table: Table, column: int, notes: list[str]) -> Table:
+def _without_strays(table: SheetTable, column: int, notes: list[str]) -> SheetTable:
     """Agencies' tables by age sometimes hold a few rows of another breakdown, such as race."""
     cells = table.cells[:, column]
     stray = each(cells, lambda cell: shown(cell).isalpha() and labels.age(cell) is None, bool)
@@ -109,7 +112,7 @@ def _without_strays(table: Table, column: int, notes: list[str]) -> Table:
     return table.rows(~stray)
 
 
-def _without_totals(table: Table, columns: dict[str, int], notes: list[str]) -> Table:
+def _without_totals(table: SheetTable, columns: dict[str, int], notes: list[str]) -> SheetTable:
     """Without rows that say "Total" in place of a date, or at their start with a key left empty."""
     keys = [column for key, column in columns.items() if key not in ("value", "end")]
     totals = each(table.cells[:, 0], _is_summary, bool)
@@ -132,7 +135,7 @@ def _totals_over(key: str, found: dict[str, np.ndarray]) -> np.ndarray:
     return (whole & ~(whole.groupby(others).transform("all") if others else whole.all())).to_numpy()
 
 
-def _region_texts(table: Table, column: int, notes: list[str]) -> np.ndarray:
+def _region_texts(table: SheetTable, column: int, notes: list[str]) -> np.ndarray:
     texts = each(table.cells[:, column], shown)
     families = [areas.region_family(heading) for heading in table.headings]
     blank = each(texts, lambda text: is_missing(text) and words(text) not in ("x", "unknown", "nd"), bool)
@@ -161,7 +164,7 @@ def _heads_blocks(texts: np.ndarray, lines: np.ndarray, blank: np.ndarray) -> bo
 
 
 def _region_labels(
-    table: Table, texts: np.ndarray, column: int, kind: Kind, options: ReadOptions, notes: list[str]
+    table: SheetTable, texts: np.ndarray, column: int, kind: Kind, options: ReadOptions, notes: list[str]
 ) -> np.ndarray:
     stated = next((family for family in areas.FAMILIES if family in options.map), None)
     promised = stated or areas.region_family(table.headings[column]) or ""
@@ -182,7 +185,7 @@ def _region_labels(
 
 
 def _dates(
-    table: Table, column: int, series: pd.DataFrame, options: ReadOptions, notes: list[str]
+    table: SheetTable, column: int, series: pd.DataFrame, options: ReadOptions, notes: list[str]
 ) -> np.ndarray:
     cells, place = table.cells[:, column], table.placer(column)
     found = dates.parse_dates(cells, options.day_first, place)
@@ -211,7 +214,7 @@ def _dates(
     return found
 
 
-def _last_days(table: Table, columns: dict[str, int], options: ReadOptions) -> np.ndarray:
+def _last_days(table: SheetTable, columns: dict[str, int], options: ReadOptions) -> np.ndarray:
     """The ends of date ranges, read with their starts so that both have one order of day and month."""
     ends, place = table.cells[:, columns["end"]], table.placer(columns["end"])
     cells = np.concatenate([ends, table.cells[:, columns["date"]]])

@@ -4,7 +4,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from surgecast.regions.readers.rules import DERIVED, EMERGENCY_RULES, HOSPITAL_RULES, REPORTING_RULES, Rule
+from surgecast.regions.readers.role_headings import (
+    DERIVED,
+    EMERGENCY_RULES,
+    HOSPITAL_RULES,
+    REPORTING_RULES,
+    Rule,
+)
 from surgecast.regions.readers.wording import words
 
 

@@ -63,7 +63,7 @@ def risk(cell: Any) -> str | None:
     return found[1] if found else None
 
 
-def setting(cell: Any) -> str | None:
+def contact_setting(cell: Any) -> str | None:
     """A contact setting in lower case, such as home, school, work, other or all."""
     text = re.sub(r" ?\b(contacts?|locations?|settings?|matrix)\b ?", "", words(cell))
     synonyms = {

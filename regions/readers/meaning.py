@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import evidence
-from surgecast.regions.readers.columns import Column, Tables, columns_by_role, columns_of
 from surgecast.regions.readers.evidence import SHORTEST_STAY
 from surgecast.regions.readers.roles import Figures, Sources
+from surgecast.regions.readers.series_columns import Column, RowsByTable, columns_by_role, columns_of
 from surgecast.regions.readers.wording import setting, settings, words
 
 Known = Mapping[str, Column]
@@ -21,8 +21,8 @@ _HOW = {"cumulative": "a running total", "weekly": "a 7-day sum of admissions"}
 _USUAL = ("icu_census", "pediatric_census", "admissions")
 
 
-def weighed(
-    free: list[Figures], stated: Mapping[str, Sources], tables: Tables, notes: list[str]
+def check_roles_by_numbers(
+    free: list[Figures], stated: Mapping[str, Sources], tables: RowsByTable, notes: list[str]
 ) -> list[Figures]:
     """The columns that `map` has left free, each with the role that its numbers bear out.
 

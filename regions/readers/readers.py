@@ -79,7 +79,7 @@ def read_any(
     text += " " + words(source.file.rpartition("/")[2])
     refusals = []
     for name, reader in _READERS.items():
-        if re.search(_SIGNS.get(name, ""), text):
+        if re.search(_HINTS.get(name, ""), text):
             try:
                 return name, reader(source, options)
             except NotThisKind as refusal:
@@ -87,7 +87,7 @@ def read_any(
     raise InputError(f"{refusals[0]}. If the file is not a hospital series, give --kind")
 
 
-def _shaped(reading: Reading, keys: dict[str, object], roles: tuple[str, ...] = ()) -> Reading:
+def _with_columns(reading: Reading, keys: dict[str, object], roles: tuple[str, ...] = ()) -> Reading:
     """The reading with these keys first, filled in where the file lacks them, and ages from young to old."""
     frame = reading.frame.copy()
     for name, default in {**keys, **dict.fromkeys(roles, np.nan)}.items():
@@ -115,14 +115,14 @@ def _refuse_where(source: DataFile, frame: pd.DataFrame, bad: pd.Series, cause: 
 
 def _capacity(source: DataFile, options: ReadOptions) -> Reading:
     reading = read_records(source, kinds.CAPACITY, options)
-    reading = _shaped(reading, {"region": "", "date": None}, kinds.CAPACITY.roles)
+    reading = _with_columns(reading, {"region": "", "date": None}, kinds.CAPACITY.roles)
     frame = reading.frame
     _refuse_where(source, frame, (frame[list(kinds.CAPACITY.roles)] < 0).any(axis=1), "beds are negative")
     return reading
 
 
 def _population(source: DataFile, options: ReadOptions) -> Reading:
-    reading = _shaped(
+    reading = _with_columns(
         read_records(source, kinds.POPULATION, options), {"region": "", "age": ALL, "risk": ALL}
     )
     frame = reading.frame
@@ -134,7 +134,7 @@ def _population(source: DataFile, options: ReadOptions) -> Reading:
 
 def _doses(source: DataFile, options: ReadOptions) -> Doses:
     keys: dict[str, object] = {"region": "", "date": None, "age": ALL, "risk": None}
-    reading = _shaped(read_records(source, kinds.DOSES, options), keys, ("doses",))
+    reading = _with_columns(read_records(source, kinds.DOSES, options), keys, ("doses",))
     cumulative = _is_cumulative(source, reading) if options.cumulative is None else options.cumulative
     reading.notes.append(f"The figures are {'running totals' if cumulative else 'new in each period'}.")
     return Doses(**vars(reading), cumulative=cumulative)
@@ -162,11 +162,11 @@ def _is_cumulative(source: DataFile, reading: Reading) -> bool:
 
 
 def _mobility(source: DataFile, options: ReadOptions) -> Reading:
-    return _shaped(read_records(source, kinds.MOBILITY, options), {"region": "", "date": None})
+    return _with_columns(read_records(source, kinds.MOBILITY, options), {"region": "", "date": None})
 
 
 def _covariates(source: DataFile, options: ReadOptions) -> Reading:
-    reading = _shaped(read_records(source, kinds.COVARIATES, options), {"region": "", "date": None})
+    reading = _with_columns(read_records(source, kinds.COVARIATES, options), {"region": "", "date": None})
     read = {*reading.columns.values(), *reading.key_headings.values()}
     others = [heading for table in source.tables for heading in table.headings if heading not in read]
     return replace(reading, unused=others)
@@ -192,12 +192,12 @@ def _variants(source: DataFile, options: ReadOptions) -> Reading:
     _refuse_where(
         source, frame, counts.max(axis=1) > frame["sequences"], "a variant has more than all the sequences"
     )
-    return _shaped(reading, {"region": "", "date": None}, ("sequences",))
+    return _with_columns(reading, {"region": "", "date": None}, ("sequences",))
 
 
 def _contacts(source: DataFile, options: ReadOptions) -> Reading:
     keys: dict[str, object] = {"setting": ALL, "age": None, "contact_age": None}
-    reading = _shaped(read_records(source, kinds.CONTACTS, options), keys)
+    reading = _with_columns(read_records(source, kinds.CONTACTS, options), keys)
     frame = reading.frame
     ages = list(dict.fromkeys([*frame["age"], *frame["contact_age"]]))
     if len(ages) > 200:
@@ -223,7 +223,7 @@ def _calendar(source: DataFile, options: ReadOptions) -> Reading:
     _refuse_where(
         source, frame, frame.duplicated(["region", "date"]), "the day also has another type; keep one"
     )
-    return _shaped(replace(reading, frame=frame, columns={}), {"region": "", "date": None})
+    return _with_columns(replace(reading, frame=frame, columns={}), {"region": "", "date": None})
 
 
 _READERS: dict[str, Callable[[DataFile, ReadOptions], Reading]] = {
@@ -239,7 +239,7 @@ _READERS: dict[str, Callable[[DataFile, ReadOptions], Reading]] = {
 }
 KINDS = tuple(_READERS)
 # Kinds that would take almost any table are tried only if a heading, a title or the file name hints at them.
-_SIGNS = {
+_HINTS = {
     "doses": r"dose|vacc",
     "variants": r"variant|sequence|lineage|omicron",
     "population": r"\bpop|people|persons|residents|\b0 \d\d?\b",

@@ -8,17 +8,15 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.age_groups import AgeGroup, age_columns, groups_across, totals_of
-from surgecast.regions.readers.columns import Tables
-from surgecast.regions.readers.data_file import DataFile, NotThisKind, Part, choose_parts
+from surgecast.regions.readers.data_file import ChosenTable, DataFile, NotThisKind, choose_tables
 from surgecast.regions.readers.duplicates import Piece, merge_pieces
-from surgecast.regions.readers.headings import is_bookkeeping
+from surgecast.regions.readers.key_headings import is_bookkeeping
 from surgecast.regions.readers.keyed_rows import KeyedRows
 from surgecast.regions.readers.keys import read_keys, select_rows
 from surgecast.regions.readers.kinds import EMERGENCY_SHARE, SERIES, Kind
-from surgecast.regions.readers.meaning import weighed
+from surgecast.regions.readers.meaning import check_roles_by_numbers
 from surgecast.regions.readers.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.parts import finer_region, without_parts
 from surgecast.regions.readers.releases import RELEASE, with_releases
 from surgecast.regions.readers.roles import (
     Figures,
@@ -28,8 +26,10 @@ from surgecast.regions.readers.roles import (
     of_one_disease,
     stated_roles,
 )
+from surgecast.regions.readers.series_columns import RowsByTable
+from surgecast.regions.readers.subgroups import finer_region, without_subgroups
 from surgecast.regions.readers.suggestions import how_to_use, suggested_map
-from surgecast.regions.readers.tables import Table, each
+from surgecast.regions.readers.tables import SheetTable, each
 from surgecast.regions.readers.wording import setting, some
 
 
@@ -76,7 +76,7 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     A file that is not the `whole` of the data may have incidental roles alone.
     """
     notes = list(source.notes)
-    parts = choose_parts(source, kind, options, notes)
+    parts = choose_tables(source, kind, options, notes)
     keyed = [_keyed(part, kind, options, notes, alone=len(parts) == 1) for part in parts]
     if not any(len(rows.keys) for rows in keyed):
         raise InputError(f"{source.file}: no row has both its keys and data")
@@ -85,7 +85,7 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
         figures = [f for rows in keyed for f in list_figures(rows.table, rows.columns, kind)]
         roles, free = _roles(figures, tables, kind, options, notes) if figures else ({}, [])
     else:
-        figures, free = [_presence(rows.table) for rows in keyed], []
+        figures, free = [_no_figures(rows.table) for rows in keyed], []
         roles = {"": [[f] for f in figures]}
     sums = _sums(roles, kind, options)
     mapped = [f for role in options.map for parts in roles.get(role, ()) for f in parts]
@@ -137,7 +137,9 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     )
 
 
-def _keyed(part: Part, kind: Kind, options: ReadOptions, notes: list[str], *, alone: bool) -> KeyedRows:
+def _keyed(
+    part: ChosenTable, kind: Kind, options: ReadOptions, notes: list[str], *, alone: bool
+) -> KeyedRows:
     """A table's wanted rows with their keys. `alone` says that no other table is joined to it."""
     own_notes: list[str] = []
     table, keys = read_keys(select_rows(part.table, options), part.columns, kind, options, own_notes)
@@ -151,14 +153,14 @@ def _keyed(part: Part, kind: Kind, options: ReadOptions, notes: list[str], *, al
             )
             finer = replace(part, columns=part.columns | {"region": column})
             return _keyed(finer, kind, options, notes, alone=alone)
-        rows = without_parts(rows, kind, options, own_notes)
+        rows = without_subgroups(rows, kind, options, own_notes)
     notes += own_notes
     return rows
 
 
 def _roles(
     figures: list[Figures],
-    tables: Tables,
+    tables: RowsByTable,
     kind: Kind,
     options: ReadOptions,
     notes: list[str],
@@ -168,14 +170,18 @@ def _roles(
     taken = {f for sources in stated.values() for parts in sources for f in parts}
     free = of_one_disease([f for f in figures if f not in taken], kind, options)
     found = found_roles(
-        weighed(free, stated, tables, notes) if kind is SERIES else free, figures, kind, stated, notes
+        check_roles_by_numbers(free, stated, tables, notes) if kind is SERIES else free,
+        figures,
+        kind,
+        stated,
+        notes,
     )
     return {role: sources for role, sources in stated.items() if sources} | found, free
 
 
 def _merged(
     roles: Mapping[str, Sources],
-    tables: Tables,
+    tables: RowsByTable,
     kind: Kind,
     options: ReadOptions,
     notes: list[str],
@@ -223,7 +229,7 @@ def _region_names(keyed: Sequence[KeyedRows]) -> dict[str, str]:
     return {label: name for pairs in named for label, name in pairs.to_numpy()}
 
 
-def _presence(table: Table) -> Figures:
+def _no_figures(table: SheetTable) -> Figures:
     """Stands in for figures in a kind of file that has only keys."""
     return Figures("", None, table, 0, np.arange(len(table.cells)))
 
@@ -237,7 +243,7 @@ def _sums(roles: Mapping[str, Sources], kind: Kind, options: ReadOptions) -> dic
     }
 
 
-def _piece(parts: Sequence[Figures], tables: Tables, mark: str | None, kind: Kind) -> Piece:
+def _piece(parts: Sequence[Figures], tables: RowsByTable, mark: str | None, kind: Kind) -> Piece:
     first, source = parts[0], tables[id(parts[0].table)]
     values = np.zeros(len(first.rows))
     for f in parts if kind.rules else ():

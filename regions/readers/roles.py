@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers.headings import VALUE, is_bookkeeping
+from surgecast.regions.readers.key_headings import VALUE, is_bookkeeping
 from surgecast.regions.readers.keys import disease_in
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.numbers import is_number, rough_numbers
 from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.rules import Rule
-from surgecast.regions.readers.tables import Table
+from surgecast.regions.readers.role_headings import Rule
+from surgecast.regions.readers.tables import SheetTable
 from surgecast.regions.readers.wording import same, setting, shown, some, words
 
 # A heading that has the first word is preferred, in a file where another heading has the second.
@@ -40,7 +40,7 @@ class Figures:
 
     label: str
     rule: Rule | None
-    table: Table
+    table: SheetTable
     column: int
     rows: np.ndarray
     inferred_from: str = ""
@@ -69,7 +69,7 @@ Sources = list[list[Figures]]
 """Where a role is in each table that has it: one column, or several to be added."""
 
 
-def list_figures(table: Table, keys: dict[str, int], kind: Kind) -> list[Figures]:
+def list_figures(table: SheetTable, keys: dict[str, int], kind: Kind) -> list[Figures]:
     """Everything in a long table that could have a role."""
     everything = np.arange(len(table.cells))
     found = []
@@ -103,7 +103,7 @@ def _own_name(label: str) -> Rule:
     return Rule(re.sub(r"\W+", "_", name).strip("_") or None, ())
 
 
-def _unnamed(table: Table, kind: Kind) -> tuple[str, Rule | None, str]:
+def _unnamed(table: SheetTable, kind: Kind) -> tuple[str, Rule | None, str]:
     """The label and rule of figures headed `value` or by dates, and the basis of a rule that is a guess."""
     label = table.sheet.name or VALUE
     # A title's dates and its "by county" say nothing of what is counted.
@@ -127,7 +127,7 @@ def _unnamed(table: Table, kind: Kind) -> tuple[str, Rule | None, str]:
     return label, Rule(kind.plain_role, (), 9), ""
 
 
-def _is_hub_target(table: Table) -> bool:
+def _is_hub_target(table: SheetTable) -> bool:
     column = table.find("location")
     codes = [] if column is None or table.origins is not None else table.sample(column)
     return bool(codes) and all(re.fullmatch(r"\d\d?|US", shown(code)) for code in codes)

@@ -33,7 +33,9 @@ def releases_as_bytes(reading: Reading, options: ReadOptions) -> bytes:
     import pyarrow.parquet
 
     about = {name: getattr(reading, name) for name in ("columns", "names", "key_headings")}
-    table = pyarrow.Table.from_pandas(reading.frame.rename(columns={RELEASE: AS_OF}), preserve_index=False)
+    table = pyarrow.SheetTable.from_pandas(
+        reading.frame.rename(columns={RELEASE: AS_OF}), preserve_index=False
+    )
     table = table.replace_schema_metadata({_MARK: json.dumps([about, choosing_settings(options)])})
     pyarrow.parquet.write_table(table, buffer := io.BytesIO(), compression="zstd")
     return buffer.getvalue()

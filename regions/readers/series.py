@@ -15,7 +15,7 @@ from surgecast.regions.readers.kinds import BEDS, EMERGENCY_SHARE, HEAD_COUNTS, 
 from surgecast.regions.readers.options import WEEKDAYS, ReadOptions
 from surgecast.regions.readers.records import Reading, read_records
 from surgecast.regions.readers.releases import RELEASE, changes_only, first_releases, without_latest
-from surgecast.regions.readers.rules import WEDNESDAY_COUNTS
+from surgecast.regions.readers.role_headings import WEDNESDAY_COUNTS
 from surgecast.regions.readers.weeks import days_to_end
 from surgecast.regions.readers.wording import some, words
 

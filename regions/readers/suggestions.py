@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from surgecast.regions.readers import evidence
-from surgecast.regions.readers.columns import Column, Tables, columns_by_role, columns_of
 from surgecast.regions.readers.roles import Figures, Sources
+from surgecast.regions.readers.series_columns import Column, RowsByTable, columns_by_role, columns_of
 from surgecast.regions.readers.wording import settings, words
 
 # Numbers cannot tell admissions from discharges or cases, so a heading must also lean the right way.
@@ -18,7 +18,7 @@ _HINTS = {
 _OTHER_COUNTS = r"\bout\b|sorti|alta|dimess|test|cas[eio]|posit|resp|ecmo|vent|intensiv|bed"
 
 
-def suggested_map(unused: list[Figures], found: Mapping[str, Sources], tables: Tables) -> dict[str, str]:
+def suggested_map(unused: list[Figures], found: Mapping[str, Sources], tables: RowsByTable) -> dict[str, str]:
     """The unknown columns whose headings and numbers both suit a census or admissions that is lacking."""
     known, suggested = columns_by_role(found, tables), dict[str, str]()
     unknown = [f for f in unused if not f.rule and not re.search(_OTHER_COUNTS, words(f.label))]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.dates import could_be_date, date_run, is_date
-from surgecast.regions.readers.headings import is_key, names_dates
+from surgecast.regions.readers.key_headings import is_key, names_dates
 from surgecast.regions.readers.numbers import is_missing, is_number
 from surgecast.regions.readers.sheets import Sheet
 from surgecast.regions.readers.wording import same, shown, some, words
@@ -24,7 +24,7 @@ _FOOTNOTE = re.compile(
 
 
 @dataclass(frozen=True)
-class Table:
+class SheetTable:
     """Headings over cells. `origins` holds each row's heading, if it was unpivoted from a wide table."""
 
     sheet: Sheet
@@ -39,7 +39,7 @@ class Table:
     _samples: dict[int, list[Any]] = field(default_factory=dict, init=False, repr=False)
     _labels: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
-    def rows(self, keep: np.ndarray) -> "Table":
+    def rows(self, keep: np.ndarray) -> "SheetTable":
         """The rows where `keep` is true."""
         if keep.all():
             return self
@@ -91,7 +91,7 @@ def each(cells: np.ndarray, function: Callable[[Any], Any], dtype: type = object
     return np.array([function(cell) for cell in distinct], dtype=dtype)[codes]
 
 
-def find_table(sheet: Sheet) -> Table | None:
+def find_table(sheet: Sheet) -> SheetTable | None:
     """The sheet's table, or None if it has no headings with data beneath."""
     filled = sheet.cells != ""
     rows, columns = filled.any(axis=1), filled.any(axis=0)
@@ -108,7 +108,7 @@ def find_table(sheet: Sheet) -> Table | None:
         pairs = zip((group or "" for group in groups), headings, strict=True)
         headings = [name if group == name else f"{group} {name}".strip() for group, name in pairs]
     titles = [" ".join(map(shown, _filled(row))) for row in cells[: top - stacked]]
-    table = Table(sheet, titles, headings, int(lines[top]), cells[top + 1 :], lines[top + 1 :])
+    table = SheetTable(sheet, titles, headings, int(lines[top]), cells[top + 1 :], lines[top + 1 :])
     table = _without_notes(table, cells[top], filled[top + 1 :])
     _check_width(table)
     return table if len(table.cells) else None
@@ -182,7 +182,7 @@ def _are_stacked(above: np.ndarray, headings: list[str]) -> bool:
     )
 
 
-def _without_notes(table: Table, heading_cells: np.ndarray, filled: np.ndarray) -> Table:
+def _without_notes(table: SheetTable, heading_cells: np.ndarray, filled: np.ndarray) -> SheetTable:
     cells = table.cells
     repeated = np.ones(len(cells), dtype=bool)
     for column in np.flatnonzero(heading_cells != ""):
@@ -210,7 +210,7 @@ def _without_notes(table: Table, heading_cells: np.ndarray, filled: np.ndarray) 
     return table.rows(~(prose | repeated))
 
 
-def _check_width(table: Table) -> None:
+def _check_width(table: SheetTable) -> None:
     """In text, a cell beyond the last heading means that a separator has split a value in two."""
     if not table.sheet.delimiter:
         return

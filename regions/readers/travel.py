@@ -8,7 +8,7 @@ from surgecast.regions.readers.data_file import open_data_file
 from surgecast.regions.readers.numbers import decimal_mark, parse_numbers
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.records import Reading
-from surgecast.regions.readers.tables import Table
+from surgecast.regions.readers.tables import SheetTable
 from surgecast.regions.readers.text import PathLike
 from surgecast.regions.readers.wording import same, shown, some
 
@@ -19,7 +19,7 @@ _HEADINGS = {
 }
 
 
-def _column(table: Table, role: str, options: ReadOptions) -> int:
+def _column(table: SheetTable, role: str, options: ReadOptions) -> int:
     names = [options.map[role]] if role in options.map else _HEADINGS[role]
     found = next((column for name in names if (column := table.find(name)) is not None), None)
     if found is None:

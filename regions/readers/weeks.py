@@ -9,9 +9,9 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import dates
-from surgecast.regions.readers.headings import SIDE_DATE, names_dates
+from surgecast.regions.readers.key_headings import SIDE_DATE, names_dates
 from surgecast.regions.readers.options import WEEKS, ReadOptions
-from surgecast.regions.readers.tables import Table, each
+from surgecast.regions.readers.tables import SheetTable, each
 from surgecast.regions.readers.wording import setting, shown, words
 
 _WEEK_HEADING = r"week|\b(wk|semaine|semana|woche|kw)\b"
@@ -22,7 +22,7 @@ _FIRST_DAY = r"start|begin|commenc|\bweek of\b|collection week|^w c$|^from\b"
 _DAYS = {"iso": "ISO weeks (Monday to Sunday)", "mmwr": "MMWR weeks (Sunday to Saturday)"}
 
 
-def with_dated_weeks(table: Table, options: ReadOptions, notes: list[str]) -> Table:
+def with_dated_weeks(table: SheetTable, options: ReadOptions, notes: list[str]) -> SheetTable:
     """A table that numbers its weeks and has no dates, with each week's last day for its number."""
     if (found := _week_numbers(table, options)) is None:
         return table
@@ -59,7 +59,7 @@ def with_dated_weeks(table: Table, options: ReadOptions, notes: list[str]) -> Ta
     return replace(table, cells=cells)
 
 
-def _week_numbers(table: Table, options: ReadOptions) -> tuple[int, np.ndarray] | None:
+def _week_numbers(table: SheetTable, options: ReadOptions) -> tuple[int, np.ndarray] | None:
     """The column that numbers the weeks, and each row's year and week as one text."""
 
     def holds(column: int, pattern: re.Pattern[str]) -> bool:
@@ -83,7 +83,7 @@ def _week_numbers(table: Table, options: ReadOptions) -> tuple[int, np.ndarray] 
     return alone[0], np.array([f"{year} {week}".strip() for year, week in pairs], dtype=object)
 
 
-def _has_dates(table: Table, besides: list[int]) -> bool:
+def _has_dates(table: SheetTable, besides: list[int]) -> bool:
     """Whether another column dates the rows. A release's date does not."""
     for column, heading in enumerate(table.headings):
         if column not in besides and not re.search(SIDE_DATE, words(heading)):
@@ -93,7 +93,7 @@ def _has_dates(table: Table, besides: list[int]) -> bool:
     return False
 
 
-def _named_weeks(table: Table) -> str | None:
+def _named_weeks(table: SheetTable) -> str | None:
     text = " ".join(map(words, table.headings))
     if re.search(r"mmwr|\b(epi|cdc) ?week", text):
         return "mmwr"

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from surgecast.regions.readers import evidence
-from surgecast.regions.readers.rules import WEEKLY_TOTAL
+from surgecast.regions.readers.role_headings import WEEKLY_TOTAL
 from surgecast.regions.readers.wording import setting, words
 
 _LEAST_DAYS = 14

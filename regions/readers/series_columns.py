@@ -10,10 +10,10 @@ import pandas as pd
 from surgecast.regions.readers import evidence
 from surgecast.regions.readers.keyed_rows import KeyedRows
 from surgecast.regions.readers.releases import first_releases
+from surgecast.regions.readers.role_headings import Rule
 from surgecast.regions.readers.roles import Figures, Sources
-from surgecast.regions.readers.rules import Rule
 
-Tables = Mapping[int, KeyedRows]
+RowsByTable = Mapping[int, KeyedRows]
 """Each table's keyed rows, by the table's `id`."""
 
 
@@ -22,7 +22,7 @@ class Column:
     """The figures under one heading, on however many sheets."""
 
     figures: list[Figures]
-    tables: Tables
+    tables: RowsByTable
 
     @property
     def label(self) -> str:
@@ -61,14 +61,14 @@ class Column:
         return replace(self, figures=[replace(f, rule=rule) for f in self.figures])
 
 
-def columns_of(figures: list[Figures], tables: Tables) -> list[Column]:
+def columns_of(figures: list[Figures], tables: RowsByTable) -> list[Column]:
     alike = defaultdict(list)
     for f in figures:
         alike[f.rule, "" if f.label == f.table.sheet.name else f.label].append(f)
     return [Column(group, tables) for group in alike.values()]
 
 
-def columns_by_role(roles: Mapping[str, Sources], tables: Tables) -> dict[str, Column]:
+def columns_by_role(roles: Mapping[str, Sources], tables: RowsByTable) -> dict[str, Column]:
     """Of columns that are added, the first stands for the sum."""
     return {
         role: Column([parts[0] for parts in sources], tables) for role, sources in roles.items() if sources

@@ -132,7 +132,7 @@ def _division(
     return _Division(might_add=separate is None)
 
 
-def without_parts(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: list[str]) -> KeyedRows:
+def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: list[str]) -> KeyedRows:
     """The totals alone where a column has them beside their parts, or else the parts, to be added."""
     if options.duplicates not in (None, "sum") or not _disagree(rows, kind, options):
         return rows
