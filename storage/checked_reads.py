@@ -52,7 +52,7 @@ class BlockReader:
         return (np.concatenate(blocks) if blocks[1:] else blocks[0])[None, None, : stop - first]
 
 
-class StrictStore(WrapperStore[Store]):
+class CheckedStore(WrapperStore[Store]):
     def __init__(self, store: Store, name: str, manifest: Manifest, failed_regions: Collection[str]) -> None:
         super().__init__(store)
         self._name = name

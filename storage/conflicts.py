@@ -8,7 +8,7 @@ from typing import Any
 from surgecast.storage import extension, ownership, parts
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files
-from surgecast.storage.manifest import LEDGER, RECORDS, Manifest
+from surgecast.storage.manifest import BLOCK_RECORDS, LEDGER, Manifest
 from surgecast.storage.versions import FORMAT_VERSION
 
 # What file systems and desktops put in a folder that their users call empty.
@@ -33,7 +33,7 @@ def difference(files: Files, new: Manifest) -> str | None:
     if attrs and not parts.has_ledger(files):
         return "it is a copy that has no record of its blocks"
     # Records are named by their content, so they identify the job when its manifest is lost.
-    records = set(files.names(RECORDS))
+    records = set(files.names(BLOCK_RECORDS))
     ours = records <= set(map(new.record_name, new)) if records else not attrs
     return None if ours else "its manifest is missing or damaged"
 

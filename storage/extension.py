@@ -46,7 +46,7 @@ def carry_over(source: Files, old: Manifest, files: Files, new: Manifest, guard:
             records[record] = record
             continue
         same_inputs = old.fingerprint(*block[:2]) == new.fingerprint(*block[:2])
-        if same_inputs and (arrays := _recut(source, old, exists, block)) is not None:
+        if same_inputs and (arrays := _from_other_blocks(source, old, exists, block)) is not None:
             write_block(files, guard, new, block, arrays)
     files.copy(source, chunks, guard=guard)
     files.copy(source, records, guard=guard)
@@ -60,7 +60,7 @@ def _lacking(source: Files, files: Files, folder: str) -> list[str]:
     return [f"{folder}/{name}" for name in set(source.names(folder)) - set(files.names(folder))]
 
 
-def _recut(
+def _from_other_blocks(
     source: Files, old: Manifest, exists: Callable[[str], bool], block: Block
 ) -> dict[str, np.ndarray] | None:
     """A block's values from blocks of another size, if those hold all its seeds."""

@@ -17,7 +17,7 @@ from surgecast.storage.layout import DIMS, Block, Layout
 
 LEDGER = "_surgecast"
 MANIFEST = f"{LEDGER}/manifest.json"
-RECORDS = f"{LEDGER}/blocks"
+BLOCK_RECORDS = f"{LEDGER}/blocks"
 CHECKPOINTS = f"{LEDGER}/checkpoints"
 
 

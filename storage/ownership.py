@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from surgecast.storage import parts
 from surgecast.storage.files import Files
-from surgecast.storage.manifest import CHECKPOINTS, LEDGER, RECORDS
+from surgecast.storage.manifest import BLOCK_RECORDS, CHECKPOINTS, LEDGER
 from surgecast.storage.parts import GROUP_RECORDS, LEDGER_FILES, ROOT, STATIC_RECORD
 from surgecast.storage.records import parse_record
 
@@ -50,7 +50,7 @@ def remove_keys(files: Files, keys: Iterable[str]) -> None:
 
 def remove_drafts(files: Files) -> None:
     """Delete what workers were writing, which also stops any that belong to an earlier run."""
-    files.remove_drafts([*array_names(files), RECORDS, CHECKPOINTS])
+    files.remove_drafts([*array_names(files), BLOCK_RECORDS, CHECKPOINTS])
 
 
 def remove_data(files: Files) -> None:
@@ -61,7 +61,7 @@ def remove_data(files: Files) -> None:
                 files.remove_folder(f"{name}/c")
             files.remove(f"{name}/c")  # a scalar's
     remove_keys(files, data_keys(files))
-    for folder in (RECORDS, GROUP_RECORDS, CHECKPOINTS, _SET_ASIDE):
+    for folder in (BLOCK_RECORDS, GROUP_RECORDS, CHECKPOINTS, _SET_ASIDE):
         files.remove_folder(folder)
 
 

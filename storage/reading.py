@@ -11,12 +11,12 @@ from dask.array.core import map_blocks, normalize_chunks
 from zarr.abc.store import Store
 
 from surgecast.storage import parts, successors, versions
+from surgecast.storage.checked_reads import BlockReader, CheckedStore, damaged
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files, Location, Options, files_at
 from surgecast.storage.layout import DIMS
 from surgecast.storage.manifest import LEDGER, MANIFEST, Manifest
 from surgecast.storage.records import damaged_blocks, read_recorded, unrecorded_blocks
-from surgecast.storage.strict import BlockReader, StrictStore, damaged
 from surgecast.storage.zarr_store import ReadOnlyStore
 
 # Seeds times days, so that variables with more axes are cut at the same seeds.
@@ -40,7 +40,7 @@ def _has_group(files: Files, name: str) -> bool:
     return name in parts.consolidated_groups(files) or parts.node_type(files, name) == "group"
 
 
-def _in_tasks(trajectories: xr.Variable, reader: Callable[[int], BlockReader] | None) -> xr.Variable:
+def _as_dask_array(trajectories: xr.Variable, reader: Callable[[int], BlockReader] | None) -> xr.Variable:
     """One region and scenario to a Dask chunk, with as many whole blocks as fit in `_DASK_CHUNK_VALUES`."""
     block_seeds = trajectories.encoding["chunks"][2]
     seeds = block_seeds * max(_DASK_CHUNK_VALUES // (block_seeds * trajectories.shape[3]), 1)
@@ -86,7 +86,7 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
     manifest, failed = Manifest.read(files), attrs.get("failed_regions", ())
     has_ledger = manifest is not None or parts.has_ledger(files)
     if manifest is not None:
-        store = StrictStore(store, files.name, manifest, failed)
+        store = CheckedStore(store, files.name, manifest, failed)
     elif has_ledger:
         raise damaged(files.name, f"{MANIFEST} is missing or corrupt")
     dataset = xr.open_zarr(store, group=group, consolidated=has_ledger, chunks=None, zarr_format=3)
@@ -103,7 +103,7 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
                 and not manifest.chunk_days
             ):
                 reader = functools.partial(BlockReader, files, manifest, failed, str(name))
-            lazy[name] = _in_tasks(array.variable, reader)
+            lazy[name] = _as_dask_array(array.variable, reader)
     return versions.migrate(dataset.assign(lazy), version, group)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from surgecast.storage.files import Files
 from surgecast.storage.layout import Block
-from surgecast.storage.manifest import RECORDS, Manifest
+from surgecast.storage.manifest import BLOCK_RECORDS, Manifest
 
 
 def checksum(data: bytes) -> str:
@@ -53,7 +53,7 @@ def read_recorded(
 
 
 def _record_of(manifest: Manifest, block: Block) -> str:
-    return f"{RECORDS}/{manifest.record_name(block)}"
+    return f"{BLOCK_RECORDS}/{manifest.record_name(block)}"
 
 
 def block_files(manifest: Manifest, block: Block) -> tuple[str, dict[str, str]]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from surgecast.storage import ownership, parts
 from surgecast.storage.files import Files
-from surgecast.storage.manifest import LEDGER, RECORDS, Manifest
+from surgecast.storage.manifest import BLOCK_RECORDS, LEDGER, Manifest
 from surgecast.storage.parts import GROUP_RECORDS, LEDGER_FILES, ROOT
 from surgecast.storage.versions import FORMAT_VERSION
 
@@ -53,7 +53,7 @@ def promote(store: Files, folder: str, guard: str) -> None:
     ownership.remove_data(store)
     # The records go first, so that they list whatever a crash leaves.
     ledger = list(LEDGER_FILES)
-    ledger += [f"{kind}/{name}" for kind in (GROUP_RECORDS, RECORDS) for name in successor.names(kind)]
+    ledger += [f"{kind}/{name}" for kind in (GROUP_RECORDS, BLOCK_RECORDS) for name in successor.names(kind)]
     for keys in (ledger, sorted(ownership.data_keys(successor))):
         store.copy(successor, {key: key for key in keys}, guard=guard)
     store.put({ROOT: root}, guard=guard, durable=True)

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import xarray as xr
 
-from surgecast.storage import admission, extension, groups, ownership, parts, successors
+from surgecast.storage import conflicts, extension, groups, ownership, parts, successors
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files, Location, Options, files_at
 from surgecast.storage.layout import Block, Layout
 from surgecast.storage.lease import Lease
-from surgecast.storage.manifest import CHECKPOINTS, LEDGER, MANIFEST, RECORDS, Manifest, check_name
+from surgecast.storage.manifest import BLOCK_RECORDS, CHECKPOINTS, LEDGER, MANIFEST, Manifest, check_name
 from surgecast.storage.parts import GROUP_RECORDS, ROOT, ROOT_RECORD, STATIC_RECORD
 from surgecast.storage.records import (
     block_files,
@@ -71,9 +71,9 @@ class StoreWriter:
         return self._store.within(self._successor)
 
     def __enter__(self) -> Self:
-        admission.check_is_store(self._store)
+        conflicts.check_is_store(self._store)
         if parts.root_attrs(self._store) and not self._store.names(LEDGER):
-            self._admit()  # A copy is refused before the lock leaves a trace in it.
+            self._replaces_another_job()  # A copy is refused before the lock leaves a trace in it.
         self._lease.acquire()
         try:
             self._end_earlier_runs()
@@ -178,18 +178,18 @@ class StoreWriter:
         if folder_in_progress := successors.being_promoted(self._store):
             successors.promote(self._store, folder_in_progress, self._lease.guard)
 
-    def _admit(self) -> bool:
+    def _replaces_another_job(self) -> bool:
         """Whether the store holds another job, which this one is allowed to replace."""
-        reason = admission.difference(self._store, self._manifest)
+        reason = conflicts.difference(self._store, self._manifest)
         if reason and not self._overwrite:
-            raise admission.refusal(self._store, reason, self._attrs)
+            raise conflicts.refusal(self._store, reason, self._attrs)
         return reason is not None
 
     def _choose_destination(self) -> None:
         """Write in place to an empty store or this very job's, and to a successor otherwise."""
-        replacing = self._admit()
+        replacing = self._replaces_another_job()
         names = {key.partition("/")[0] for key in self._static} - {LEDGER}
-        admission.check_names(self._store, names, ignores_case=self._lease.ignores_case())
+        conflicts.check_names(self._store, names, ignores_case=self._lease.ignores_case())
         if replacing or self._changes_the_store():
             self._successor = successors.folder_for(self._manifest)
         guard = self._lease.guard
@@ -216,7 +216,7 @@ class StoreWriter:
         if any(block.region not in failed for block in self.missing()):
             self._mark_unfinished()
             # Workers could make them, but on NFS this machine would go on finding them absent.
-            self._files.make_folder(RECORDS)
+            self._files.make_folder(BLOCK_RECORDS)
             self._files.make_folder(CHECKPOINTS)
 
     def _inherit(self) -> None:
@@ -224,7 +224,7 @@ class StoreWriter:
         others = [folder for folder in successors.folders_in(self._store) if folder != self._successor]
         for folder in (*others, ""):
             source = self._store.within(folder)
-            if (old := Manifest.read(source)) and not admission.difference(source, self._manifest):
+            if (old := Manifest.read(source)) and not conflicts.difference(source, self._manifest):
                 extension.carry_over(source, old, self._files, self._manifest, self._lease.guard)
         for folder in others:
             self._store.remove_folder(folder)
@@ -233,7 +233,7 @@ class StoreWriter:
         """A run that ends before it has done any work leaves the old store exactly as it was."""
         if not self._successor or successors.being_promoted(self._store):
             return
-        if not self._files.names(RECORDS) and not self._files.names(CHECKPOINTS):
+        if not self._files.names(BLOCK_RECORDS) and not self._files.names(CHECKPOINTS):
             self._lease.check()
             self._store.remove_folder(self._successor)
 

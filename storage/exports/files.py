@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from surgecast.storage.files.patience import patiently
+from surgecast.storage.files.retries import with_retries
 
 
 class ExportError(ValueError):
@@ -24,7 +24,7 @@ def write_file(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(content)
-        patiently(os.replace, str(draft), path)
+        with_retries(os.replace, str(draft), path)
     except FileExistsError as error:
         raise ExportError(f"{path}: cannot write it: {error.filename} is a file, not a folder") from error
     except OSError as error:

@@ -10,7 +10,7 @@ from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
 from surgecast.storage.exports.hub_rate_change import BASELINE, CATEGORIES, LIMITS, category_shares
-from surgecast.storage.exports.hub_targets import END_COLUMNS, Output
+from surgecast.storage.exports.hub_targets import END_COLUMNS, HubOutput
 from surgecast.storage.exports.hub_weeks import NATION, Weeks
 
 log = logging.getLogger("surgecast.export")
@@ -19,7 +19,7 @@ log = logging.getLogger("surgecast.export")
 _Rows = tuple[str, int, list, np.ndarray]
 
 
-def output_rows(output: Output, found: Mapping[str, Weeks]) -> pd.DataFrame:
+def output_rows(output: HubOutput, found: Mapping[str, Weeks]) -> pd.DataFrame:
     """The columns location, horizon, output_type, output_type_id and value."""
     make = {"quantile": _quantiles, "sample": _samples, "pmf": _rate_changes}[output.kind]
     taken = {code: weeks for code, weeks in found.items() if code in output.locations}
@@ -34,7 +34,7 @@ def output_rows(output: Output, found: Mapping[str, Weeks]) -> pd.DataFrame:
     return table.astype({"output_type_id": object})
 
 
-def _quantiles(output: Output, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+def _quantiles(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
     levels = output.rules.output_type_id.allowed
     if not levels or not all(isinstance(level, int | float) and 0 <= level <= 1 for level in levels):
         raise ExportError("the hub's quantile levels are not numbers from 0 to 1")
@@ -47,7 +47,7 @@ def _quantiles(output: Output, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
                 yield code, horizon, levels, np.quantile(weeks.by_seed[horizon], levels).round()
 
 
-def _samples(output: Output, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+def _samples(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
     """Rows with one ID come from one seed."""
     rules = output.rules.output_type_id_params
     seeds = max((len(totals) for weeks in found.values() for totals in weeks.by_seed.values()), default=0)
@@ -71,7 +71,7 @@ def _samples(output: Output, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
         yield code, horizon, ids, found[code].by_seed[horizon][chosen].round()
 
 
-def _sampled_weeks(output: Output, found: Mapping[str, Weeks]) -> list[tuple[str, int]]:
+def _sampled_weeks(output: HubOutput, found: Mapping[str, Weeks]) -> list[tuple[str, int]]:
     """The locations and horizons that get samples. Every such location has the same horizons."""
     has = {code: weeks.by_seed.keys() & output.horizons for code, weeks in found.items()}
     if NATION in found and found[NATION].is_sum_of_states:
@@ -98,7 +98,7 @@ def _sampled_weeks(output: Output, found: Mapping[str, Weeks]) -> list[tuple[str
     return [(code, horizon) for code in codes for horizon in horizons]
 
 
-def _rate_changes(output: Output, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+def _rate_changes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
     if set(output.rules.output_type_id.allowed) != set(CATEGORIES):
         raise ExportError(f"the hub's categories of rate change are not {', '.join(CATEGORIES)}")
     lacking = {

@@ -10,7 +10,7 @@ from surgecast.ensemble.errors import suggestion
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
 from surgecast.storage.exports.hub_rate_change import RATE_CHANGE
-from surgecast.storage.exports.hub_tasks import Hub, OutputType, Target, Task
+from surgecast.storage.exports.hub_tasks import Hub, HubTarget, OutputType, Task
 
 SATURDAY = 5
 ORIGIN_COLUMNS = ("reference_date", "origin_date", "forecast_date")
@@ -18,11 +18,11 @@ END_COLUMNS = ("target_end_date", "target_date")
 
 
 @dataclass(frozen=True)
-class Output:
+class HubOutput:
     """One kind of row for one target. If it is optional, a store that cannot give it is still exported."""
 
     task: Task
-    target: Target
+    target: HubTarget
     kind: str
     is_optional: bool = False
 
@@ -41,7 +41,7 @@ class Output:
 
 def choose_outputs(
     hub: Hub, name: str | None, kinds: Sequence[str], reference: date, *, given: bool, rate_change: bool
-) -> list[Output]:
+) -> list[HubOutput]:
     """The outputs that were asked for by name or kind, or else the usual ones.
 
     `given` says whether the user chose the reference date, and `rate_change` whether that target is usual.
@@ -59,11 +59,11 @@ def choose_outputs(
         outputs += _outputs(*_task(hub, RATE_CHANGE, reference, given=given), ["pmf"])
     elif rate_change and not kinds:
         open_now = [(task, target) for task, target in changes if _has_round(task, reference)]
-        outputs += [Output(task, target, "pmf", is_optional=True) for task, target in open_now[:1]]
+        outputs += [HubOutput(task, target, "pmf", is_optional=True) for task, target in open_now[:1]]
     return outputs
 
 
-def fixed_columns(output: Output, reference: date, given: Mapping[str, str]) -> dict[str, Any]:
+def fixed_columns(output: HubOutput, reference: date, given: Mapping[str, str]) -> dict[str, Any]:
     """The value of each column that is the same in every row."""
     columns = output.task.task_ids
     fixed: dict[str, Any] = {name: reference.isoformat() for name in ORIGIN_COLUMNS if name in columns}
@@ -85,7 +85,7 @@ def fixed_columns(output: Output, reference: date, given: Mapping[str, str]) -> 
     return fixed
 
 
-def _offered(hub: Hub) -> list[tuple[Task, Target]]:
+def _offered(hub: Hub) -> list[tuple[Task, HubTarget]]:
     """The hub's targets that a store can give."""
     return [
         (task, target)
@@ -109,7 +109,7 @@ def _admissions(hub: Hub) -> str:
     return likely[0]
 
 
-def _task(hub: Hub, name: str, reference: date, *, given: bool) -> tuple[Task, Target]:
+def _task(hub: Hub, name: str, reference: date, *, given: bool) -> tuple[Task, HubTarget]:
     """The target, and the task that takes it on the reference date."""
     named = [(task, target) for task, target in _offered(hub) if target.target_id == name]
     if not named:
@@ -143,7 +143,7 @@ def _has_round(task: Task, reference: date) -> bool:
     return not rounds or reference.isoformat() in rounds
 
 
-def _outputs(task: Task, target: Target, asked: Sequence[str]) -> list[Output]:
+def _outputs(task: Task, target: HubTarget, asked: Sequence[str]) -> list[HubOutput]:
     possible = ("quantile", "sample") if target.is_weekly_count else ("pmf",)
     offered = [kind for kind in possible if kind in task.output_type]
     if not offered:
@@ -151,8 +151,8 @@ def _outputs(task: Task, target: Target, asked: Sequence[str]) -> list[Output]:
     if wrong := [kind for kind in asked if kind not in offered]:
         raise ExportError(f"this target takes {' and '.join(offered)} rows, not {wrong[0]}")
     if asked:
-        return [Output(task, target, kind) for kind in offered if kind in asked]
+        return [HubOutput(task, target, kind) for kind in offered if kind in asked]
     return [
-        Output(task, target, kind, is_optional=kind != offered[0] and not task.output_type[kind].required)
+        HubOutput(task, target, kind, is_optional=kind != offered[0] and not task.output_type[kind].required)
         for kind in offered
     ]

@@ -32,7 +32,7 @@ class Choices(BaseModel):
         return [*(self.required or []), *(self.optional or [])]
 
 
-class Limits(BaseModel):
+class ValueRange(BaseModel):
     """The type and the range of the `value` column."""
 
     type: str = "double"
@@ -57,7 +57,7 @@ class OutputType(BaseModel):
     output_type_id: Choices = Choices()
     output_type_id_params: Sampling = Sampling()
     is_required: bool | None = None
-    value: Limits = Limits()
+    value: ValueRange = ValueRange()
 
     @property
     def required(self) -> bool:
@@ -67,7 +67,7 @@ class OutputType(BaseModel):
         return bool(self.output_type_id.required) or self.output_type_id_params.is_required
 
 
-class Target(BaseModel):
+class HubTarget(BaseModel):
     """What is forecast."""
 
     target_id: str
@@ -87,7 +87,7 @@ class Task(BaseModel):
 
     task_ids: dict[str, Choices]
     output_type: dict[str, OutputType]
-    target_metadata: list[Target]
+    target_metadata: list[HubTarget]
 
     @field_validator("task_ids")
     @classmethod

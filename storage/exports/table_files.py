@@ -50,8 +50,8 @@ def format_table(table: pd.DataFrame, *, format: str = "csv") -> str:
         raise ExportError(f"format is 'csv' or 'json'; got '{format}'")
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_inert, names))
-    writer.writerows(_rows(table, lambda value: _inert(_plain(value))))
+    writer.writerow(map(_not_a_formula, names))
+    writer.writerows(_rows(table, lambda value: _not_a_formula(_plain(value))))
     return text.getvalue()
 
 
@@ -91,7 +91,7 @@ def _plain(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else value
 
 
-def _inert(value: Any) -> Any:
+def _not_a_formula(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     # The csv module quotes a carriage return only when lines end with one.

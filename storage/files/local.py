@@ -11,7 +11,7 @@ from typing import Self
 
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files.base import DRAFT, Files, draft_name
-from surgecast.storage.files.patience import patiently
+from surgecast.storage.files.retries import with_retries
 
 # How a symbolic link is refused by FAT, by SMB shares, and by Windows without the privilege.
 _NO_SYMBOLIC_LINKS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
@@ -36,13 +36,13 @@ class LocalFiles(Files):
     def get(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
         absent = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
         with self._attempt("read"), contextlib.suppress(*absent):
-            return patiently(_read, self._path(key), start, stop)
+            return with_retries(_read, self._path(key), start, stop)
         return None
 
     def names(self, folder: str = "") -> list[str]:
         with self._attempt("read"):
             try:
-                return sorted(patiently(os.listdir, self._path(folder)))
+                return sorted(with_retries(os.listdir, self._path(folder)))
             except OSError as error:
                 # Not by the error's type, which Windows gives differently.
                 path = Path(self._path(folder))
@@ -70,7 +70,7 @@ class LocalFiles(Files):
                     _write(drafts[key], data, durable)
                 self.check_guard(guard)
                 for key in contents:
-                    patiently(os.replace, drafts[key], self._path(key))
+                    with_retries(os.replace, drafts[key], self._path(key))
                     del drafts[key]
             except OSError:
                 self.check_guard(guard)
@@ -110,14 +110,14 @@ class LocalFiles(Files):
         # By listing, since NFS also remembers a name that was found.
         folder, name = os.path.split(self._guard_path(guard))
         try:
-            return name in patiently(os.listdir, folder)
+            return name in with_retries(os.listdir, folder)
         except OSError:
             return False
 
     def remove(self, key: str) -> None:
         path = self._path(key)
         with self._attempt("write to"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            patiently(os.unlink, path)
+            with_retries(os.unlink, path)
 
     def remove_folder(self, key: str) -> None:
         with self._attempt("write to"):
@@ -126,7 +126,7 @@ class LocalFiles(Files):
                 shutil.rmtree(self._path(key), ignore_errors=True)
                 if not os.path.lexists(self._path(key)):
                     return
-            patiently(shutil.rmtree, self._path(key))
+            with_retries(shutil.rmtree, self._path(key))
 
     def remove_if_empty(self, folder: str) -> None:
         if not self.is_link(folder):  # Windows would remove the link, whatever lies behind it.

@@ -15,7 +15,7 @@ IN_USE_SECONDS = 5.0 if sys.platform == "win32" else 0.0
 _PAUSE_SECONDS = 0.05
 
 
-def patiently(action: Callable[..., Result], path: str, *arguments: object) -> Result:
+def with_retries(action: Callable[..., Result], path: str, *arguments: object) -> Result:
     """`action(path, *arguments)`, tried again while the file is in use, or is listed and yet not found."""
     started, pause = time.monotonic(), _PAUSE_SECONDS
     while True:

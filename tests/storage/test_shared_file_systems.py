@@ -9,7 +9,7 @@ import pytest
 from toy_store import layout, run, snapshot, write
 
 from surgecast.storage import BusyError, StoreError, StoreWriter, Target, lease, open_store, verify
-from surgecast.storage.files import LocalFiles, patience
+from surgecast.storage.files import LocalFiles, retries
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def run_across(client, node, job, **options):
 
 
 def test_making_repairing_extending_and_replacing_never_wait_for_nfs(mounts, tmp_path, monkeypatch):
-    monkeypatch.setattr(patience, "_NOT_FOUND_SECONDS", 0)
+    monkeypatch.setattr(retries, "_NOT_FOUND_SECONDS", 0)
     client, node = mounts(600), mounts(600)
     run_across(client, node, layout())
     (tmp_path / "server/store/census/c.1.0.1.0").unlink()
@@ -76,7 +76,7 @@ def test_a_run_whose_lease_was_asked_for_too_early_is_not_taken_for_dead(mounts)
 
 @pytest.mark.posix
 def test_a_link_to_nothing_is_not_waited_for(tmp_path, monkeypatch):
-    monkeypatch.setattr(patience.time, "sleep", lambda _: pytest.fail("waited"))
+    monkeypatch.setattr(retries.time, "sleep", lambda _: pytest.fail("waited"))
     (tmp_path / "link").symlink_to("nothing")
     assert [LocalFiles(str(tmp_path)).get(key) for key in ("link", "link/below", "absent/below")] == [
         None
@@ -117,7 +117,7 @@ def test_a_worker_that_is_evicted_after_its_check_writes_nothing(tmp_path, monke
 
 
 def test_a_file_that_is_briefly_in_use_is_replaced_once_it_is_free(tmp_path, monkeypatch):
-    monkeypatch.setattr(patience, "IN_USE_SECONDS", 60)
+    monkeypatch.setattr(retries, "IN_USE_SECONDS", 60)
     refusals, replace = [PermissionError(13, "Access is denied")] * 3, os.replace
 
     def as_on_windows(source, destination):
