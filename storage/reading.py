@@ -16,7 +16,7 @@ from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files, Location, Options, files_at
 from surgecast.storage.layout import DIMS
 from surgecast.storage.manifest import LEDGER, MANIFEST, Manifest
-from surgecast.storage.records import damaged_blocks, read_recorded, unrecorded_blocks
+from surgecast.storage.records import damaged_blocks, recorded_problems, unrecorded_blocks
 from surgecast.storage.zarr_store import ReadOnlyStore
 
 # Seeds times days, so that variables with more axes are cut at the same seeds.
@@ -141,7 +141,7 @@ def _problems(files: Files, attrs: dict[str, Any]) -> Iterator[str]:
     groups = {*files.names(parts.GROUP_RECORDS), *parts.consolidated_groups(files)}
     records = [parts.STATIC_RECORD, *(f"{parts.GROUP_RECORDS}/{name}" for name in sorted(groups))]
     for record in [parts.ROOT_RECORD, *records] if complete else records:
-        yield from read_recorded(files, record, ending=parts.ROOT)[1]
+        yield from recorded_problems(files, record)
     for block, problems in damaged_blocks(files, manifest):
         yield from (f"{problem} ({block})" for problem in problems)
     unrecorded = unrecorded_blocks(files, manifest)

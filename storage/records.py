@@ -30,12 +30,12 @@ def parse_record(data: bytes | None) -> dict[str, str] | None:
 
 
 def read_recorded(
-    files: Files, record_key: str, keys: Mapping[str, str] | None = None, *, ending: str = ""
+    files: Files, record_key: str, keys: Mapping[str, str] | None = None, *, ending: str | None = ""
 ) -> tuple[dict[str, bytes], list[str]]:
     """The intact files of a record, and a phrase for each of the others.
 
     `keys` locates the file for each name in the record. By default the names are the keys. All are checked,
-    but only those whose names have this `ending` are returned.
+    but only those whose names have this `ending` are returned: none, if it is None.
     """
     record = parse_record(files.get(record_key))
     if record is None:
@@ -47,9 +47,14 @@ def read_recorded(
             problems.append(f"{key} is missing")
         elif checksum(data) != record.get(name):
             problems.append(f"{key} is truncated or damaged")
-        elif name.endswith(ending):
+        elif ending is not None and name.endswith(ending):
             contents[name] = data
     return contents, problems
+
+
+def recorded_problems(files: Files, record_key: str) -> list[str]:
+    """A phrase for each lost or damaged file of a record. Only one file is in memory at a time."""
+    return read_recorded(files, record_key, ending=None)[1]
 
 
 def _record_of(manifest: Manifest, block: Block) -> str:

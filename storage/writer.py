@@ -21,6 +21,7 @@ from surgecast.storage.records import (
     make_record,
     parse_record,
     read_recorded,
+    recorded_problems,
     unrecorded_blocks,
 )
 from surgecast.storage.target import DESTINATION, Target
@@ -131,7 +132,7 @@ class StoreWriter:
         """As `read_group`, but lazily. The dataset is valid until the group is written again."""
         check_name(name, "group")
         record_key = f"{GROUP_RECORDS}/{name}"
-        if read_recorded(self._files, record_key, ending=ROOT)[1]:
+        if recorded_problems(self._files, record_key):
             return None
         return parts.open_rendered(self._files, name, ownership.listed_keys(self._files, record_key))
 
@@ -243,7 +244,7 @@ class StoreWriter:
         """Whether a record's files are intact, and are these `contents` and the `others`."""
         stored = parse_record(self._files.get(record_key)) or {}
         ours = parse_record(make_record(contents, {key: stored.get(key, "") for key in others}))
-        return stored == ours and not read_recorded(self._files, record_key, ending=ROOT)[1]
+        return stored == ours and not recorded_problems(self._files, record_key)
 
     def _write_part(
         self, record_key: str, contents: Mapping[str, bytes], others: Mapping[str, str] | None = None

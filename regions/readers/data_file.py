@@ -86,7 +86,7 @@ def choose_tables(source: DataFile, kind: Kind, options: ReadOptions, notes: lis
         figures = list_figures(choice.table, choice.columns, kind)
         mapped = [name for role, name in options.map.items() if role not in kind.keys and is_role(role)]
         wanted = [*mapped, *(part for name in mapped for part in summands(name))]
-        useful = any((f.rule and f.rule.role) or any(map(f.is_called, filter(None, wanted))) for f in figures)
+        useful = any(f.role or any(map(f.is_called, filter(None, wanted))) for f in figures)
         return [useful, *(key in choice.columns or key in choice.fixed for key in kind.keys)]
 
     if len(usable) > 1:

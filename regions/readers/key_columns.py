@@ -164,7 +164,7 @@ def find_keys(table: SheetTable, kind: Kind, options: ReadOptions) -> dict[str, 
     def holding(test: Callable[[Any], Any]) -> list[int]:
         ranks = {c: areas.region_rank(table.headings[c]) for c in free()}
         unclaimed = [c for c, rank in ranks.items() if rank is None or rank >= areas.LAST_RESORT]
-        return [c for c in unclaimed if _mostly(table, c, lambda cell: not is_number(cell) and test(cell))]
+        return [c for c in unclaimed if table.mostly(c, lambda cell: not is_number(cell) and test(cell))]
 
     for key in wanted:
         take(key, [column for column in free() if key in keys_named(table.headings[column])])
@@ -182,18 +182,11 @@ def find_keys(table: SheetTable, kind: Kind, options: ReadOptions) -> dict[str, 
     return keys
 
 
-def _mostly(table: SheetTable, column: int, test: Callable[[Any], Any]) -> bool:
-    sample = table.sample(column)
-    return sum(bool(test(cell)) for cell in sample) > len(sample) / 2
-
-
 def _date_columns(table: SheetTable) -> list[int]:
-    # Five digits are a serial only under a heading that speaks of dates.
     return [
         column
         for column, heading in enumerate(table.headings)
-        if words(heading) == "date"
-        or _mostly(table, column, dates.could_be_date if names_dates(heading) else dates.is_date)
+        if words(heading) == "date" or table.holds_dates(column)
     ]
 
 

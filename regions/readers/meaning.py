@@ -31,7 +31,7 @@ def check_roles_by_numbers(
     InputError
         If a heading could be a flow or a head count, and nothing settles it.
     """
-    columns = columns_of([f for f in free if f.rule and f.rule.role], tables)
+    columns = columns_of([f for f in free if f.role], tables)
     mapped = columns_by_role(stated, tables)
     icu = mapped.get("icu_census") or next((c for c in columns if c.rule.role == "icu_census"), None)
 

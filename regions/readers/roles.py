@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.readers.areas import FAMILIES
 from surgecast.regions.readers.key_headings import VALUE, is_bookkeeping
 from surgecast.regions.readers.keys import disease_in
 from surgecast.regions.readers.kinds import Kind
@@ -44,6 +45,11 @@ class Figures:
     column: int
     rows: np.ndarray
     inferred_from: str = ""
+
+    @property
+    def role(self) -> str | None:
+        """The role that its heading gives it, if any."""
+        return self.rule.role if self.rule else None
 
     @property
     def cells(self) -> np.ndarray:
@@ -180,7 +186,7 @@ def found_roles(
 
 def is_role(name: str) -> bool:
     """Whether a name in `map` is a role of figures, as against a way to name the region or the layout."""
-    return name not in ("tsa", "county", "metro", "state", "measure", VALUE)
+    return name not in (*FAMILIES, "measure", VALUE)
 
 
 def summands(name: str) -> list[str]:
@@ -224,13 +230,13 @@ def _called(name: str, role: str, figures: list[Figures]) -> Sources:
 def of_one_disease(figures: list[Figures], kind: Kind, options: ReadOptions) -> list[Figures]:
     """The columns that are about the disease that was asked for, or about none."""
     diseases = {f: disease_in(f.label) if "admissions" in kind.roles else None for f in figures}
-    counts = [f for f in figures if f.rule and f.rule.role and f.rule.role not in kind.incidental]
+    counts = [f for f in figures if f.role and f.role not in kind.incidental]
     named = sorted({name for f in counts if (name := diseases[f])})
     asked = next((value for name, value in options.where.items() if same(name, "disease")), None)
     mapped = {disease_in(name) for name in options.map.values()} - {None}
     if asked is None and len(named) < 2:
         # A share of visits for another disease says nothing of these counts.
-        others = [f for f in figures if f.rule and f.rule.role in kind.incidental and diseases[f]]
+        others = [f for f in figures if f.role in kind.incidental and diseases[f]]
         return [f for f in figures if f not in others or not named or diseases[f] in named]
     wanted = disease_in(asked) if asked is not None else mapped.pop() if len(mapped) == 1 else None
     if named and wanted not in named:

@@ -29,7 +29,7 @@ def _counted(rows: KeyedRows, kind: Kind, options: ReadOptions) -> list[Figures]
     """The columns that a rule or `map` gives a role."""
     figures = list_figures(rows.table, rows.columns, kind)
     named = [part for name in options.map.values() if name for part in (name, *summands(name))]
-    return [f for f in figures if (f.rule and f.rule.role) or any(map(f.is_called, named))]
+    return [f for f in figures if f.role or any(map(f.is_called, named))]
 
 
 def _differing(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, bool]]:

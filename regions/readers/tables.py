@@ -84,6 +84,15 @@ class SheetTable:
             self._samples[column] = [cell for cell in spread if not is_missing(cell)]
         return self._samples[column]
 
+    def mostly(self, column: int, test: Callable[[Any], Any]) -> bool:
+        """Whether more than half of a column's `sample` passes a test."""
+        sample = self.sample(column)
+        return sum(bool(test(cell)) for cell in sample) > len(sample) / 2
+
+    def holds_dates(self, column: int) -> bool:
+        """Whether a column is mostly dates. Five digits count only under a heading about dates."""
+        return self.mostly(column, could_be_date if names_dates(self.headings[column]) else is_date)
+
 
 def each(cells: np.ndarray, function: Callable[[Any], Any], dtype: type = object) -> np.ndarray:
     """`function` of every cell, called once for each distinct one."""

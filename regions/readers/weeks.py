@@ -9,7 +9,7 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import dates
-from surgecast.regions.readers.key_headings import SIDE_DATE, names_dates
+from surgecast.regions.readers.key_headings import SIDE_DATE
 from surgecast.regions.readers.options import WEEKS, ReadOptions
 from surgecast.regions.readers.tables import SheetTable, each
 from surgecast.regions.readers.wording import setting, shown, words
@@ -63,8 +63,7 @@ def _week_numbers(table: SheetTable, options: ReadOptions) -> tuple[int, np.ndar
     """The column that numbers the weeks, and each row's year and week as one text."""
 
     def holds(column: int, pattern: re.Pattern[str]) -> bool:
-        sample = table.sample(column)
-        return 2 * sum(pattern.fullmatch(shown(cell)) is not None for cell in sample) > len(sample)
+        return table.mostly(column, lambda cell: pattern.fullmatch(shown(cell)))
 
     names = [words(heading) for heading in table.headings]
     if options.map.get("date"):
@@ -85,12 +84,10 @@ def _week_numbers(table: SheetTable, options: ReadOptions) -> tuple[int, np.ndar
 
 def _has_dates(table: SheetTable, besides: list[int]) -> bool:
     """Whether another column dates the rows. A release's date does not."""
-    for column, heading in enumerate(table.headings):
-        if column not in besides and not re.search(SIDE_DATE, words(heading)):
-            test = dates.could_be_date if names_dates(heading) else dates.is_date
-            if 2 * sum(map(test, sample := table.sample(column))) > len(sample):
-                return True
-    return False
+    return any(
+        column not in besides and not re.search(SIDE_DATE, words(heading)) and table.holds_dates(column)
+        for column, heading in enumerate(table.headings)
+    )
 
 
 def _named_weeks(table: SheetTable) -> str | None:

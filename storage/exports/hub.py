@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from calendar import SATURDAY
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -16,13 +17,7 @@ from surgecast.storage.exports.files import ExportError, parquet_bytes, write_fi
 from surgecast.storage.exports.hub_checks import OUTPUT_COLUMNS, check_forecast, listed
 from surgecast.storage.exports.hub_rate_change import BASELINE
 from surgecast.storage.exports.hub_rows import output_rows
-from surgecast.storage.exports.hub_targets import (
-    END_COLUMNS,
-    ORIGIN_COLUMNS,
-    SATURDAY,
-    choose_outputs,
-    fixed_columns,
-)
+from surgecast.storage.exports.hub_targets import END_COLUMNS, ORIGIN_COLUMNS, choose_outputs, fixed_columns
 from surgecast.storage.exports.hub_tasks import Hub
 from surgecast.storage.exports.hub_weeks import weeks_by_location
 from surgecast.storage.exports.table_files import format_table

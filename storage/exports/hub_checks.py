@@ -115,12 +115,18 @@ def _values(values: pd.Series, kind: str, output: OutputType) -> Iterator[str]:
         yield f"{kind} values must be whole numbers"
 
 
+def _some_task_lacks(rows: pd.DataFrame, ids: list[str], column: str, required: Sequence[object]) -> bool:
+    """Whether any task's rows lack one of the values that `column` must have."""
+    found = rows[column].isin(required).groupby([rows[name] for name in ids]).sum()
+    return bool((found < len(required)).any())
+
+
 def _quantiles(rows: pd.DataFrame, ids: list[str], output: OutputType) -> Iterator[str]:
     rows = rows.assign(level=pd.to_numeric(rows["output_type_id"], errors="coerce")).sort_values("level")
     if wrong := rows["output_type_id"][~rows["level"].isin(output.output_type_id.allowed)].unique().tolist():
         yield f"the quantile level cannot be {listed(wrong)}"
     required = output.output_type_id.required or []
-    if (rows["level"].isin(required).groupby([rows[name] for name in ids]).sum() < len(required)).any():
+    if _some_task_lacks(rows, ids, "level", required):
         yield f"every task needs all {len(required)} quantile levels"
     if (rows.groupby(ids)["value"].diff() < 0).any():
         yield "quantiles must not fall as the level rises"
@@ -148,7 +154,7 @@ def _probabilities(rows: pd.DataFrame, ids: list[str], output: OutputType) -> It
     if wrong := categories[~categories.isin(output.output_type_id.allowed)].unique().tolist():
         yield f"the category cannot be {listed(wrong)}"
     required = output.output_type_id.required or []
-    if (categories.isin(required).groupby([rows[name] for name in ids]).sum() < len(required)).any():
+    if _some_task_lacks(rows, ids, "output_type_id", required):
         yield f"every task needs all {len(required)} categories"
     if ((rows.groupby(ids)["value"].sum() - 1).abs() > _SUM_TOLERANCE).any():
         yield "the probabilities of a task must sum to 1"

@@ -1,6 +1,7 @@
 """Choosing what to give a hub: the targets, their kinds of row, and the columns that do not vary."""
 
 import re
+from calendar import SATURDAY
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -12,7 +13,6 @@ from surgecast.storage.exports.hub_checks import listed
 from surgecast.storage.exports.hub_rate_change import RATE_CHANGE
 from surgecast.storage.exports.hub_tasks import Hub, HubTarget, OutputType, Task
 
-SATURDAY = 5
 ORIGIN_COLUMNS = ("reference_date", "origin_date", "forecast_date")
 END_COLUMNS = ("target_end_date", "target_date")
 
