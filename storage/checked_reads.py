@@ -49,10 +49,13 @@ class BlockReader:
             return chunk.decode(data)
 
         blocks = list(self.files.each(read, range(first, stop, manifest.block_seeds)))
-        return (np.concatenate(blocks) if blocks[1:] else blocks[0])[None, None, : stop - first]
+        values = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
+        return values[None, None, : stop - first]
 
 
 class CheckedStore(WrapperStore[Store]):
+    """A zarr store that checks each chunk as it is read."""
+
     def __init__(self, store: Store, name: str, manifest: Manifest, failed_regions: Collection[str]) -> None:
         super().__init__(store)
         self._name = name

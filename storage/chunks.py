@@ -3,6 +3,7 @@
 Workers encode here and not through zarr, whose cost per call is more than the compression's.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,7 +54,7 @@ class ChunkFormat:
     @property
     def file_shape(self) -> tuple[int, ...]:
         days = self.chunk_shape[1]
-        return (self.shape[0], -(-self.shape[1] // days) * days, *self.shape[2:])
+        return (self.shape[0], math.ceil(self.shape[1] / days) * days, *self.shape[2:])
 
     def encode(self, values: np.ndarray) -> bytes:
         """The file for a block, which may have fewer seeds than a full one."""
@@ -70,6 +71,7 @@ class ChunkFormat:
         spans = [(0, len(data))]
         if self.chunk_days is not None:
             count = self.file_shape[1] // self.chunk_days
+            # A shard ends with a 16-byte offset and size for each chunk, and a 4-byte checksum of those.
             spans = np.frombuffer(data[-16 * count - 4 : -4], "<u8").reshape(count, 2).tolist()
         raw = (blosc.decompress(data[start : start + size - 4]) for start, size in spans)
         chunks = [np.frombuffer(chunk, self.dtype).reshape(self.chunk_shape) for chunk in raw]

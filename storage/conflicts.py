@@ -1,4 +1,4 @@
-"""Whether a job may be written into a folder, given what is there."""
+"""What stops a job from being written into a folder: another job, other files, or clashing names."""
 
 import re
 import sys

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -15,7 +16,7 @@ from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files
 from surgecast.storage.layout import DIMS, Block, Layout
 
-LEDGER = "_surgecast"
+LEDGER = "_surgecast"  # the folder in a store that holds Surgecast's own bookkeeping
 MANIFEST = f"{LEDGER}/manifest.json"
 BLOCK_RECORDS = f"{LEDGER}/blocks"
 CHECKPOINTS = f"{LEDGER}/checkpoints"
@@ -108,7 +109,7 @@ class Manifest:
         return tuple({label: i for i, label in enumerate(axis)} for axis in (self.regions, self.scenarios))
 
     def __len__(self) -> int:
-        return len(self.regions) * len(self.scenarios) * -(-self.seeds // self.block_seeds)
+        return len(self.regions) * len(self.scenarios) * math.ceil(self.seeds / self.block_seeds)
 
     def __iter__(self) -> Iterator[Block]:
         for region in self.regions:

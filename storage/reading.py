@@ -28,10 +28,12 @@ def _find(url: Location, options: Options) -> tuple[Files, dict[str, Any], int]:
     store = files_at(url, options)
     folder, attrs = successors.readable(store)
     files = store.within(folder)
-    if not attrs and LEDGER not in (entries := files.names()):
-        raise StoreError(
-            f"{files.name} is not a Surgecast store" if entries else f"there is no store at {files.name}"
-        )
+    if not attrs:
+        entries = files.names()
+        if not entries:
+            raise StoreError(f"there is no store at {files.name}")
+        if LEDGER not in entries:
+            raise StoreError(f"{files.name} is not a Surgecast store")
     version = versions.check_readable(attrs.get("surgecast_format", versions.FORMAT_VERSION), files.name)
     return files, attrs, version
 

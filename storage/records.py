@@ -15,7 +15,7 @@ def checksum(data: bytes) -> str:
 
 
 def make_record(contents: Mapping[str, bytes], others: Mapping[str, str] | None = None) -> bytes:
-    """`others` has the checksums of more files."""
+    """The record of these files, and of any `others` whose checksums are given in place of their bytes."""
     checksums = {name: checksum(data) for name, data in contents.items()} | dict(others or {})
     return json.dumps(checksums, sort_keys=True).encode()
 

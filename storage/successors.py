@@ -18,18 +18,21 @@ _FOLDER = re.compile(rf"{LEDGER}/next-[0-9a-f]{{12}}")
 
 
 def folder_for(manifest: Manifest) -> str:
-    """Named by its job, so that a rerun finds it and no other job's worker can write to it."""
+    """A successor's folder. It is named by its job, so a rerun finds it and no other job writes to it."""
     return f"{LEDGER}/next-{manifest.digest[:12]}"
 
 
 def folders_in(store: Files) -> list[str]:
-    return [folder for name in store.names(LEDGER) if _FOLDER.fullmatch(folder := f"{LEDGER}/{name}")]
+    """The folders of all successors, finished or not."""
+    folders = (f"{LEDGER}/{name}" for name in store.names(LEDGER))
+    return [folder for folder in folders if _FOLDER.fullmatch(folder)]
 
 
 def readable(store: Files) -> tuple[str, dict[str, Any]]:
     """The folder that a reader must open, and its root attributes. It is a successor during a promotion."""
     attrs = parts.root_attrs(store)
-    if _FOLDER.fullmatch(folder := str(attrs.get("successor"))):
+    folder = str(attrs.get("successor"))
+    if _FOLDER.fullmatch(folder):
         theirs = parts.root_attrs(store.within(folder))
         if theirs.get("complete"):
             return folder, theirs

@@ -108,7 +108,7 @@ class StoreWriter:
         check_name(name, "group")
         if f"{name}/{ROOT}" in self._static:
             raise StoreError(f"'{name}' names both a group and a variable of the store")
-        rows = rows or groups.Rows((), list)
+        rows = rows or groups.Rows(names=(), read=lambda: [])
         contents = {f"{name}/{key}": data for key, data in parts.render(dataset, rows.names).items()}
         later = [f"{name}/{key}" for own in groups.chunk_keys(dataset, rows.names).values() for key in own]
         record_key = f"{GROUP_RECORDS}/{name}"
@@ -256,8 +256,10 @@ class StoreWriter:
         self._files.put(contents, guard=self._lease.guard)
 
     def _forget_damaged_blocks(self) -> None:
+        """Remove their records, so that they count as missing and are run again."""
         count = 0
-        for count, (block, problems) in enumerate(damaged_blocks(self._files, self._manifest), 1):
+        for block, problems in damaged_blocks(self._files, self._manifest):
+            count += 1
             if count <= 3:
                 log.warning("Repairing %s: %s", block, problems[0])
             if count == 1:

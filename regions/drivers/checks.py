@@ -58,13 +58,14 @@ def dated_rows(frame: pd.DataFrame, columns: Sequence[str], *, what: str, as_of:
 
 def numbers(column: pd.Series, *, what: str, signed: bool = False) -> pd.Series:
     """Read a column of `dated_rows` as floats, with NaN for empty cells."""
-    values, filled = pd.to_numeric(column, errors="coerce").astype(float), column.notna().to_numpy()
+    values = pd.to_numeric(column, errors="coerce").astype(float)
+    filled = column.notna().to_numpy()
     if column.dtype.kind not in "iuf":
         filled = filled & (column.astype(str).str.strip() != "").to_numpy()
-    for wrong, cause in (
-        (filled & ~np.isfinite(values.to_numpy()), "is not a finite number"),
-        ((values.to_numpy() < 0) & (not signed), "is negative"),
-    ):
+    faults = [(filled & ~np.isfinite(values.to_numpy()), "is not a finite number")]
+    if not signed:
+        faults.append((values.to_numpy() < 0, "is negative"))
+    for wrong, cause in faults:
         if wrong.any():
             row = int(np.argmax(wrong))
             place = f"column {column.name!r}, {column.index[row]:%Y-%m-%d}"
@@ -84,5 +85,9 @@ def check_number(
     """Refuse a numerical setting of the wrong kind or outside its range."""
     if not (isinstance(value, Integral if whole else Real) and np.isfinite(value) and low <= value <= high):
         kind = "a whole number" if whole else "a finite number"
-        limits = f" from {low} to {high}" if high < np.inf else f" of at least {low}" if low > -np.inf else ""
+        limits = ""
+        if high < np.inf:
+            limits = f" from {low} to {high}"
+        elif low > -np.inf:
+            limits = f" of at least {low}"
         raise InputError(f"{name} must be {kind}{limits}, not {value!r}")

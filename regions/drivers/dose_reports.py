@@ -51,7 +51,10 @@ def cumulative_reports(frame: pd.DataFrame, *, as_of: Date | None, cumulative: b
 
 
 def _dose_columns(frame: pd.DataFrame) -> tuple[str, ...]:
-    """A table that counts only people has a dose for each who started a course and each who finished one."""
+    """The columns that add up to doses.
+
+    A table that counts only people has a dose for each who started a course and each who finished one.
+    """
     filled = frame.columns[frame.notna().any()]
     if "doses" not in filled and all(name in filled for name in _PEOPLE):
         return _PEOPLE

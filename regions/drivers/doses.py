@@ -136,7 +136,9 @@ def _by_model_age(
     groups = people.shape[1]
     if risks is None:
         risks = RISKS if groups == len(RISKS) else ()
-    slots = {str(name).lower(): slot for slot, name in (*enumerate(range(groups)), *enumerate(risks))}
+    # A report may give a risk group by its index or by its name.
+    slots = {str(slot): slot for slot in range(groups)}
+    slots |= {str(name).lower(): slot for slot, name in enumerate(risks)}
     slots |= {ALL: groups, UNKNOWN: groups}
     pools = np.column_stack([people, people.sum(axis=1)])
     if bands := [band for band in reports.columns.unique(0) if band not in (ALL, UNKNOWN)]:
@@ -160,8 +162,9 @@ def _by_model_age(
     # Each day's doses of unstated age follow the age mix of all doses so far.
     mix = stated.sum(axis=2)
     added = np.diff(unstated, axis=0, prepend=0)
-    if (blind := ~mix.any(axis=1) & added.any(axis=1)).any():
-        mix[blind] = _band_shares(eligible, ages, pools[:, -1])
+    no_mix_yet = ~mix.any(axis=1) & added.any(axis=1)
+    if no_mix_yet.any():
+        mix[no_mix_yet] = _band_shares(eligible, ages, pools[:, -1])
     return stated + np.cumsum(_shares(mix)[:, :, None] * added[:, None, :], axis=0)
 
 

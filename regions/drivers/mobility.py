@@ -116,7 +116,10 @@ def _measures(frame: pd.DataFrame, as_of: Date | None) -> pd.DataFrame:
 
 
 def _held(series: pd.Series, days: pd.DatetimeIndex) -> np.ndarray:
-    """Look days up in an unbroken daily series. A whole week's mean is free of the weekday pattern."""
+    """An unbroken daily series on these days. Beyond its ends, the mean of its first or last week.
+
+    A whole week's mean is free of the weekday pattern.
+    """
     values = series.to_numpy()
     offsets = (days - series.index[0]) / DAY
     before, after = values[:_WEEK].mean(), values[-_WEEK:].mean()

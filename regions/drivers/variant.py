@@ -19,7 +19,7 @@ _INFORMATIVE_VARIANCE = 0.5
 
 
 def _logistic(log_odds: np.ndarray) -> np.ndarray:
-    """SciPy is slow to import, and most jobs need no more of it than this."""
+    """The share for each log odds. It is written out because SciPy is slow to import."""
     return np.array([0.0 if x < -700 else 1 / (1 + math.exp(-x)) for x in log_odds.tolist()])
 
 
@@ -175,7 +175,7 @@ def _bins(
 
 
 def _lengths(starts: pd.DatetimeIndex, bin_days: int | None) -> np.ndarray:
-    """A bin runs to the next label, unless that is so far off that bins must be missing."""
+    """The days in each bin. A bin runs to the next date, unless that is so far off that bins are missing."""
     if bin_days is not None:
         checks.check_number(bin_days, "bin_days", low=1, high=366, whole=True)
         return np.full(len(starts), bin_days)
@@ -189,7 +189,7 @@ def _lengths(starts: pd.DatetimeIndex, bin_days: int | None) -> np.ndarray:
 
 
 def _refuse_rise_and_fall(bins: pd.DataFrame, variant: str) -> None:
-    """A line through a variant's rise and its replacement has a slope, but describes neither."""
+    """Refuse counts that cover both a variant's rise and its replacement: one line describes neither."""
     from scipy import special
 
     def bound(rows: pd.DataFrame | pd.Series, level: float) -> pd.Series | float:

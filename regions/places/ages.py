@@ -50,9 +50,10 @@ def age_bounds(label: str) -> tuple[int, int | None]:
     elif found := re.fullmatch(r"(\d{1,3})(?:\+|plus|(?:and|or|&)(?:over|older|up|above))", text):
         low = int(found[1])
     elif found := re.fullmatch(r"(>=|≥|>)(\d{1,3})", text):
-        low = int(found[2]) + (found[1] == ">")
+        low = int(found[2]) + 1 if found[1] == ">" else int(found[2])
     elif found := re.fullmatch(r"(<=|≤|<|under)(\d{1,3})", text):
-        low, high = 0, int(found[2]) - (found[1] in ("<", "under"))
+        low = 0
+        high = int(found[2]) - 1 if found[1] in ("<", "under") else int(found[2])
     if not 0 <= low <= OLDEST or (high is not None and high < low):
         raise InputError(f"'{label}' is not an age group; write it like 0-4, 65+ or all")
     return low, high
@@ -65,7 +66,8 @@ def membership(ages: Sequence[str]) -> NDArray[np.bool_]:
     inside = np.zeros((len(ages), OLDEST + 1), dtype=bool)
     for row, (low, high) in zip(inside, map(age_bounds, ages), strict=True):
         row[low : None if high is None else high + 1] = True
-    if len(shared := np.flatnonzero(inside.sum(axis=0) > 1)):
+    shared = np.flatnonzero(inside.sum(axis=0) > 1)
+    if len(shared):
         first, second = np.flatnonzero(inside[:, shared[0]])[:2]
         raise InputError(f"age groups {ages[first]} and {ages[second]} overlap: both hold age {shared[0]}")
     return inside

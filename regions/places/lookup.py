@@ -2,7 +2,7 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
 
 from surgecast.regions.errors import InputError
@@ -39,12 +39,18 @@ def _candidates(text: str, only: str | None = None) -> dict[BuiltInPlace, MatchR
     """The places that the most literal reading of a text can mean."""
     for key, kind in lookup_keys(text):
         ranks = _index().get(key, {})
-        if found := {p: rank for p, rank in ranks.items() if {kind, only} <= {None, p.kind}}:
+        found = {
+            place: rank
+            for place, rank in ranks.items()
+            if kind in (None, place.kind) and only in (None, place.kind)
+        }
+        if found:
             return found
     return {}
 
 
 def _best(ranks: dict[BuiltInPlace, MatchRank]) -> list[BuiltInPlace]:
+    """The places with the surest match. Of those, any in Texas, and then those of the earliest kind."""
     order = {
         place: (rank, place.state != HOME_STATE, _KINDS_BY_PRIORITY.index(place.kind))
         for place, rank in ranks.items()
@@ -59,15 +65,19 @@ def _describe(found: Sequence[BuiltInPlace]) -> str:
 
 
 def _advice(text: str, prefer: str | None, only: str | None) -> str:
+    """What to suggest for a name that is unknown."""
     key = fold(text)[:80]
     if not only and (groups := difflib.get_close_matches(key, _GROUP_KEYS, n=1, cutoff=0.8)):
         return f"did you mean '{_GROUP_KEYS[groups[0]]}'?"
     near: dict[BuiltInPlace, float] = {}
-    for close in difflib.get_close_matches(key, _index(), n=20, cutoff=0.75) if not key.isdigit() else []:
+    close_keys = [] if key.isdigit() else difflib.get_close_matches(key, _index(), n=20, cutoff=0.75)
+    for close in close_keys:
         likeness = difflib.SequenceMatcher(None, key, close).ratio()
         for place, rank in _index()[close].items():
             if only in (None, place.kind):
-                likely = 0.05 * (place.state == HOME_STATE) + 0.1 * (place.kind == prefer) - 0.03 * rank
+                in_texas = 0.05 if place.state == HOME_STATE else 0.0
+                preferred = 0.1 if place.kind == prefer else 0.0
+                likely = in_texas + preferred - 0.03 * rank
                 near[place] = max(near.get(place, 0), likeness + likely)
     if near:
         return f"did you mean {_describe(sorted(near, key=near.__getitem__, reverse=True)[:3])}?"
@@ -175,11 +185,11 @@ class Matcher:
     def __init__(self, regions: Sequence[Region]) -> None:
         self._regions = regions
         self._by_code = {(region.kind, region.code): region for region in regions}
-        # The literal label comes first, for users' labels that differ only in punctuation or leading zeros.
-        self._by_label: dict[Callable[[str], str], dict[str, list[Region]]] = {str: {}, fold: {}}
-        for same, found in self._by_label.items():
-            for region in regions:
-                found.setdefault(same(region.label), []).append(region)
+        self._by_label: dict[str, list[Region]] = {}
+        self._by_folded_label: dict[str, list[Region]] = {}
+        for region in regions:
+            self._by_label.setdefault(region.label, []).append(region)
+            self._by_folded_label.setdefault(fold(region.label), []).append(region)
 
     @cached_property
     def _holders(self) -> dict[str, Region]:
@@ -189,8 +199,9 @@ class Matcher:
 
     def match(self, text: str) -> Region | None:
         text = str(text).strip()
-        for same, labels in self._by_label.items():
-            if same(text) and (found := labels.get(same(text))):
+        # The literal label comes first, for users' labels that differ only in punctuation or leading zeros.
+        for key, labels in ((text, self._by_label), (fold(text), self._by_folded_label)):
+            if key and (found := labels.get(key)):
                 return found[0] if len(found) == 1 else None
         ranks = _candidates(text)
         # In a file of metros "Rome" is Rome, GA, even when the job has only Utica-Rome.

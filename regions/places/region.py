@@ -131,7 +131,8 @@ def _counts(population: ArrayLike, ages: Sequence[str], risks: Sequence[str]) ->
         people = people[:, None]
     if people.shape != (len(ages), len(risks)):
         raise InputError(f"the population must have {layout}, but its shape is {np.shape(population)}")
-    if len(bad := np.argwhere(~np.isfinite(people) | (people < 0))):
+    bad = np.argwhere(~np.isfinite(people) | (people < 0))
+    if len(bad):
         age, risk = bad[0]
         value = "missing" if np.isnan(people[age, risk]) else f"{people[age, risk]:g}"
         raise InputError(f"the population aged {ages[age]} at risk '{risks[risk]}' is {value}")

@@ -97,4 +97,5 @@ def spellings(place: BuiltInPlace) -> dict[str, MatchRank]:
     for name, rank in _names(place):
         keys.append((fold(name), rank))
         keys += [(fold(name) + fold(state), min(rank, MatchRank.PART)) for state in states]
+    # Where a key comes twice, its surest rank is the last and so is kept.
     return dict(sorted(keys, key=lambda pair: pair[1], reverse=True))

@@ -27,7 +27,7 @@ class AgeGroup:
     columns: Mapping[str, str] = field(default_factory=dict)  # by role
 
 
-def in_order(bands: Sequence[str]) -> bool:
+def _in_order(bands: Sequence[str]) -> bool:
     """Whether there are several bands, and none overlaps the next by more than a shared end."""
     ranges = sorted(map(age_bounds, bands), key=lambda ends: ends[0])
     return len(ranges) > 1 and all(
@@ -49,10 +49,13 @@ def age_columns(
     for f in figures:
         if (match := _BAND.search(f.label)) and (band := labels.age(match["ages"])):
             rest = _BAND.sub(" ", f.label)
-            own, rule = [role for role in own_roles if same(role, rest)], kind.rule(rest)
-            if role := own[0] if own else rule and rule.role:
-                found[role].append((band, f))
-    return {role: dict(parts) for role, parts in found.items() if in_order([band for band, _ in parts])}
+            own = [role for role in own_roles if same(role, rest)]
+            rule = kind.rule(rest)
+            if own:
+                found[own[0]].append((band, f))
+            elif rule and rule.role:
+                found[rule.role].append((band, f))
+    return {role: dict(parts) for role, parts in found.items() if _in_order([band for band, _ in parts])}
 
 
 def totals_of(columns: Mapping[str, Mapping[str, Figures]]) -> dict[str, list[Figures]]:
@@ -65,6 +68,7 @@ def totals_of(columns: Mapping[str, Mapping[str, Figures]]) -> dict[str, list[Fi
 
 
 def groups_across(columns: Mapping[str, Mapping[str, Figures]]) -> dict[str, AgeGroup]:
+    """For each band in the headings, the columns that hold its counts."""
     bands = dict.fromkeys(band for parts in columns.values() for band in parts)
     return {
         band: AgeGroup(columns={role: parts[band].label for role, parts in columns.items() if band in parts})

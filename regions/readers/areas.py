@@ -12,8 +12,8 @@ from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers.numbers import is_number
 from surgecast.regions.readers.wording import shown, words
 
-FAMILIES = ("tsa", "county", "metro", "state")
-LAST_RESORT = 7
+FAMILIES = ("tsa", "county", "metro", "state")  # the kinds of place that `map` may name
+LAST_RESORT = 7  # the rank of the last of `_HEADINGS`, which are so vague that any other is preferred
 
 _TAIL = r"( (id|code|name|area|label|letter|abbr|abbreviation|abbrev))?"
 # Most exact first. The family is the kind of place that a heading promises, or "" if it promises none.
@@ -70,7 +70,9 @@ def label_in(family: str, text: str) -> str | None:
     """The label of the TSA, Texas county or state that a text names."""
     # Without its signs, a label such as 1+1 would pass for a code.
     region = _matcher(family).match(text) if re.search(r"[^\W\d_]|^\d+(\.0*)?$", text) else None
-    return None if region is None else region.code if family == "county" else region.label
+    if region is None:
+        return None
+    return region.code if family == "county" else region.label
 
 
 def are_regions(names: Collection[str]) -> bool:
@@ -80,9 +82,9 @@ def are_regions(names: Collection[str]) -> bool:
 
 
 def _share(family: str, names: Collection[str]) -> float:
-    return sum(not is_number(name) and label_in(family, name) is not None for name in names) / max(
-        len(names), 1
-    )
+    """The share of some names that are places of one family."""
+    known = sum(not is_number(name) and label_in(family, name) is not None for name in names)
+    return known / max(len(names), 1)
 
 
 def label_regions(texts: list[str], family: str, *, guess: bool = True) -> tuple[dict[str, str | None], str]:
@@ -105,10 +107,10 @@ def label_regions(texts: list[str], family: str, *, guess: bool = True) -> tuple
     known = {name: _known(name, family) for name in names}
     labels: dict[str, str | None] = dict.fromkeys(counts)
     for name, label in known.items():
-        whole = (
-            label is None and family in ("tsa", "county") and any(known.values()) and label_in("state", name)
-        )
-        labels[name] = None if whole else label or usual[_plain(name)]
+        # A state's row among its counties or TSAs is their total.
+        is_stray = label is None and family in ("tsa", "county") and any(known.values())
+        if not (is_stray and label_in("state", name)):
+            labels[name] = label or usual[_plain(name)]
     return labels, family
 
 

@@ -88,7 +88,7 @@ class Counts:
 
 @dataclass(frozen=True, eq=False)
 class CountHistory:
-    """All that a file holds, and how to take it.
+    """Every release of the counts in a file, and the settings that say what they mean.
 
     Attributes
     ----------
@@ -161,7 +161,8 @@ class CountHistory:
         period_days = period_of(totals) if RELEASE in self.rows else self.period_days
         totals = totals.assign(date=totals["date"] + pd.Timedelta(days=self.days_to_end))
         totals = totals[totals["date"] <= pd.Timestamp(as_of)].copy() if as_of else totals
-        days, notes = pd.DataFrame(index=totals.index), list[str]()
+        days = pd.DataFrame(index=totals.index)
+        notes: list[str] = []
         reported = self._how_reported(totals, notes)
         for role in [role for role, how in reported.items() if how == "cumulative"]:
             days[role] = spans.gaps(totals[totals[role].notna()])
@@ -174,7 +175,8 @@ class CountHistory:
                     reports = reports[~spans.overlapping(reports)]
                     totals[role] = reports[role]
                 days[role] = spans.days_covered(reports, role, how, period_days)
-                notes += [] if how else _span_notes(reports, days[role].dropna(), role)
+                if not how:
+                    notes += _span_notes(reports, days[role].dropna(), role)
         for role, late in self.incomplete_days.items():
             first = self._last_day(as_of) - pd.Timedelta(days=late - 1)
             totals[role] = totals[role].mask(totals["date"] >= first)
@@ -195,10 +197,12 @@ class CountHistory:
         return {**{role: how for role, how in found.items() if how}, **self.reported}
 
     def _without_false_zeros(self, totals: pd.DataFrame) -> list[str]:
-        """Blank them in place, and give the notes."""
+        """Blank the zeros in `totals` that mean "not collected", and return notes on them."""
         judged = [role for role in self.roles if role in (*HEAD_COUNTS, *FLOWS, *BEDS)]
         notes = []
-        for role, false in {role: false_zeros(totals, role) for role in judged}.items():
+        # Roles vouch for one another, so all are judged before any is blanked.
+        ruled_out = {role: false_zeros(totals, role) for role in judged}
+        for role, false in ruled_out.items():
             if not false.any():
                 continue
             zeros = totals[false]
@@ -217,7 +221,7 @@ class CountHistory:
 
 @functools.lru_cache(maxsize=4)
 def _cached_counts(history: CountHistory, as_of: datetime.date | None, flows: tuple[str, ...]) -> Counts:
-    """A plan asks several times. Kept outside the history, so that it is not pickled with it."""
+    """Planning asks for the same counts several times. The cache is here so as not to be pickled."""
     return history._judged(as_of, flows)
 
 

@@ -66,13 +66,10 @@ def choose_tables(source: DataFile, kind: Kind, options: ReadOptions, notes: lis
     tables = [to_long(table, kind, options, notes) for table in source.tables]
     _check_named(source, tables, kind, options)
     chosen = [ChosenTable(table, find_keys(table, kind, options), {}) for table in tables]
-    if (
-        kind.name == "doses"
-        and any("date" not in choice.columns for choice in chosen)
-        and (day := _as_of(source))
-    ):
-        for choice in chosen:
-            choice.fixed.update({} if "date" in choice.columns else {"date": np.datetime64(day)})
+    undated = [choice for choice in chosen if "date" not in choice.columns]
+    if kind.name == "doses" and undated and (day := _as_of(source)):
+        for choice in undated:
+            choice.fixed["date"] = np.datetime64(day)
     usable = [choice for choice in chosen if set(kind.required) <= {*choice.columns, *choice.fixed}]
     if not usable:
         table = max(tables, key=lambda table: table.cells.size)
@@ -93,9 +90,8 @@ def choose_tables(source: DataFile, kind: Kind, options: ReadOptions, notes: lis
         details = [detail(choice) for choice in usable]
         usable = [choice for choice, own in zip(usable, details, strict=True) if own == max(details)]
     read = [choice.table.sheet.name for choice in usable]
-    if options.sheet is None and (
-        others := [s.name for s in source.sheets if s.name not in read and s.cells.size]
-    ):
+    others = [sheet.name for sheet in source.sheets if sheet.name not in read and sheet.cells.size]
+    if options.sheet is None and others:
         notes.append(f"Read {some(read, 3)} and not {some(others)}. To read one sheet, give --sheet NAME.")
     if usable[0].fixed:
         notes.append(f"The table has no dates; the file is as of {usable[0].fixed['date']}.")
@@ -104,6 +100,7 @@ def choose_tables(source: DataFile, kind: Kind, options: ReadOptions, notes: lis
 
 
 def _check_named(source: DataFile, tables: list[SheetTable], kind: Kind, options: ReadOptions) -> None:
+    """Refuse a `map` or `where` that names a key column that no table has, or a malformed role."""
     named = [(role, name) for role, name in options.map.items() if role in kind.keys or not is_role(role)]
     named += [("", name) for name in options.where if not same(name, "disease")]
     for role, name in named:
@@ -127,9 +124,8 @@ def _named_by_sheet(
         for choice, name in zip(chosen, names, strict=True):
             text = words(" ".join([name, *choice.table.titles]))
             known = re.search(r"\b(home|household|school|work|workplace|other)\b", text)
-            choice.fixed["setting"] = labels.contact_setting(
-                known[0] if known else name if len(chosen) > 1 else labels.ALL
-            )
+            otherwise = name if len(chosen) > 1 else labels.ALL
+            choice.fixed["setting"] = labels.contact_setting(known[0] if known else otherwise)
     regional = options.map.get("region") == SHEETS or (len(chosen) > 1 and areas.are_regions(names))
     if regional and "region" in kind.keys and "region" not in chosen[0].columns:
         found = areas.label_regions(names, "")[0]
@@ -147,7 +143,9 @@ def _as_of(source: DataFile) -> str | None:
                 r"(?i)\b(?:as of|updated):? (\w+ \d+, \d+|[\d/.-]{6,10})",
                 " ".join(map(shown, filter(None, row))),
             )
-            if found and len(days := set(filter(None, dates.possible_dates(found[1], serials=False)))) == 1:
+            days = set(filter(None, dates.possible_dates(found[1], serials=False))) if found else set()
+            if len(days) == 1:
                 return days.pop().isoformat()
     found = re.search(r"20\d\d[-_]?\d\d[-_]?\d\d", Path(source.file).stem)
-    return day.isoformat() if found and (day := dates.possible_dates(found[0])[0]) else None
+    day = dates.possible_dates(found[0])[0] if found else None
+    return day.isoformat() if day else None

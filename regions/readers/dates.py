@@ -128,6 +128,7 @@ def parse_dates(cells: np.ndarray, day_first: bool | None, place: Callable[[int]
     codes, distinct = pd.factorize(cells)
     both = np.array([possible_dates(cell) for cell in distinct], dtype="datetime64[D]").reshape(-1, 2)
     valid = ~np.isnat(both)
+    # The two columns are month first and day first. A cell that is a date in only one order votes for it.
     only = valid & ~valid[:, ::-1]
     votes = only.sum(axis=0)
 
@@ -145,13 +146,14 @@ def parse_dates(cells: np.ndarray, day_first: bool | None, place: Callable[[int]
             )
         day_first = bool(votes[1] > votes[0])
     # One date against the order is a slip, which its neighbours may mend.
-    if votes[int(not day_first)] > 1:
+    order, other_order = (1, 0) if day_first else (0, 1)
+    if votes[other_order] > 1:
         raise refuse(
-            only[:, int(not day_first)],
+            only[:, other_order],
             f"cannot have the {'day' if day_first else 'month'} first; write all dates one way, and check "
             "--day-first or --month-first (in a job, day_first)",
         )
-    return both[codes, int(day_first)]
+    return both[codes, order]
 
 
 def mend_run(dates: np.ndarray) -> dict[int, np.datetime64]:

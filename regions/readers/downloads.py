@@ -50,7 +50,8 @@ def read_downloads(folder: Path, options: ReadOptions) -> Reading:
         raise InputError(f"{folder}: no file has hospital counts, only {some(columns.values())}")
     newest = readings[files[-1]]
     notes = [releases_note("The files' names date", frame[RELEASE]), *newest.notes]
-    notes += [f"Passed over {some(others)}."] if others else []
+    if others:
+        notes.append(f"Passed over {some(others)}.")
     checksums = sorted({f"{days[file]} {readings[file].sha256}" for file in files})
     return replace(
         newest,
@@ -98,7 +99,7 @@ def _day_of(file: Path, folder: Path) -> datetime.date:
 
 
 def _read_all(files: list[Path], options: ReadOptions) -> dict[Path, Reading]:
-    """Headings change over time, so a column that `map` names need only be in some of the files."""
+    """Read each download. Headings change over time, so a column that `map` names need not be in all."""
     readings, lacking = {}, []
     for file in files:
         readings[file], absent = _read_one(open_data_file(file, options), options)
@@ -127,7 +128,7 @@ def _read_one(source: DataFile, options: ReadOptions) -> tuple[Reading, dict[str
 
 
 def _check_roles_agree(readings: Mapping[Path, Reading]) -> None:
-    """A heading such as "Hospitalized" is judged by its numbers, which may say one thing and then another."""
+    """Refuse a heading such as "Hospitalized" whose numbers give it different roles in two downloads."""
     first: dict[str, tuple[Path, str]] = {}
     for file, reading in readings.items():
         for role, heading in reading.columns.items():

@@ -73,8 +73,9 @@ def check_series(
         by_date = rows.set_index("date").sort_index()
         for role in checked:
             values = by_date[role].dropna()
-            faults = _faults(values, role, end, period_days, alone=len(checked) == 1) if len(values) else ()
-            for date, kind, text in faults:
+            if values.empty:
+                continue
+            for date, kind, text in _faults(values, role, end, period_days, alone=len(checked) == 1):
                 if date >= start or kind in ("stale", "cumulative"):
                     where = f" in {region}" if region else ""
                     findings.append(Finding(str(region), date.date(), role, kind, f"{role}{where} {text}"))
@@ -100,7 +101,7 @@ Fault = tuple[pd.Timestamp, str, str]
 
 
 def _faults(values: pd.Series, role: str, end: pd.Timestamp, period: int, *, alone: bool) -> Iterator[Fault]:
-    """`alone` says that no other role is checked, so that advice need not name this one."""
+    """The faults in one region's figures for a role. If it is checked `alone`, advice need not name it."""
     days, counts = values.index, values.to_numpy()
     if (late := (end - days[-1]).days) >= max(4, 2 * period):
         yield days[-1], "stale", f"ends on {days[-1]:%Y-%m-%d}, {late} days before {end:%Y-%m-%d}"
@@ -123,8 +124,9 @@ def _faults(values: pd.Series, role: str, end: pd.Timestamp, period: int, *, alo
         )
     values = values[counts >= 0]
     if role in _FLOWS and (end - days[-1]).days < period and (short := _filling_in(values, period)):
-        first, late = values.index[-short], str((end - values.index[-short]).days + period)
-        advice = setting("incomplete_days", late, None if alone else role)
+        first = values.index[-short]
+        incomplete_days = (end - first).days + period
+        advice = setting("incomplete_days", str(incomplete_days), None if alone else role)
         figures = ", ".join(f"{count:,.0f}" for count in values.iloc[-short:])
         when = f"from {first:%Y-%m-%d} to {days[-1]:%Y-%m-%d}" if short > 1 else f"on {first:%Y-%m-%d}"
         yield (
@@ -141,10 +143,11 @@ def _filling_in(values: pd.Series, period: int) -> int:
     """How many of a flow's last reports fall short of the weeks before, by more than it has ever varied."""
     steps = 7 // period
     recent = values.iloc[-_USUAL_WEEKS * steps :].asfreq(f"{period}D") if len(values) else values
-    # The same weekday of the two weeks before, so that a quiet Sunday is not taken for a shortfall.
-    usual = pd.concat([recent.shift(steps), recent.shift(2 * steps)], axis=1).mean(axis=1)
     if period > 1:
         usual = recent.shift()
+    else:
+        # The same weekday of the two weeks before, so that a quiet Sunday is not taken for a shortfall.
+        usual = pd.concat([recent.shift(steps), recent.shift(2 * steps)], axis=1).mean(axis=1)
     shares = ((recent + 0.5) / (usual + 0.5)).dropna()
     earlier, last = shares.iloc[:-steps], shares.iloc[-steps:]
     if len(earlier) < max(steps, 3) or last.index[-1] != values.index[-1]:
@@ -152,9 +155,9 @@ def _filling_in(values: pd.Series, period: int) -> int:
     # A wave that was already falling goes on falling.
     trend = min(earlier.iloc[-steps:].median(), 1)
     shortfall = trend * usual.iloc[-1] - recent.iloc[-1]
-    if last.iloc[-1] > min(_FAR_SHORT * trend, 0.8 * earlier.min()) or shortfall < 4 * np.sqrt(
-        usual.iloc[-1] + 1
-    ):
+    near_usual = last.iloc[-1] > min(_FAR_SHORT * trend, 0.8 * earlier.min())
+    within_chance = shortfall < 4 * np.sqrt(usual.iloc[-1] + 1)
+    if near_usual or within_chance:
         return 0
     return int((last < _COMPLETE * trend)[::-1].cummin().sum())
 

@@ -56,6 +56,7 @@ def to_long(table: SheetTable, kind: Kind, options: ReadOptions, notes: list[str
 
 
 def _across(table: SheetTable, key: str, kind: Kind, options: ReadOptions) -> list[int]:
+    """The columns whose headings are values of a key, such as dates; none if the key does not run across."""
     headings = table.headings
     if key == "date":
         run = dates.date_run(headings)
@@ -121,12 +122,13 @@ def _with_years(table: SheetTable, notes: list[str]) -> SheetTable:
             "year; add it to them, or put the first year in a title above"
         )
     notes.append(f"The dates have no year; going by the title, they start in {named[0]}.")
-    headings, year, in_december = list(table.headings), int(named[0]), False
+    headings, year, at_year_end = list(table.headings), int(named[0]), False
     for index in yearless:
         text = headings[index].rstrip("*")
         parts = {part.lstrip("0")[:3] for part in words(text).split()[-2:]}
-        year += in_december and bool(parts & {"1", "jan"}) and not parts & {"12", "dec"}
-        in_december = bool(parts & {"12", "dec"} and parts & set(map(str, range(25, 32))))
+        if at_year_end and parts & {"1", "jan"} and not parts & {"12", "dec"}:
+            year += 1
+        at_year_end = bool(parts & {"12", "dec"} and parts & set(map(str, range(25, 32))))
         headings[index] = f"{text} {year}"
     return replace(table, headings=headings)
 
@@ -170,11 +172,14 @@ def find_keys(table: SheetTable, kind: Kind, options: ReadOptions) -> dict[str, 
         take(key, [column for column in free() if key in keys_named(table.headings[column])])
     if lacks("date") and (dated := [column for column in _date_columns(table) if column in free()]):
         keys["date"] = _best_date(table, dated)
-    take("age", holding(labels.age) if lacks("age") else [])
-    take("day_type", holding(labels.day_type) if lacks("day_type") else [])
+    if lacks("age"):
+        take("age", holding(labels.age))
+    if lacks("day_type"):
+        take("day_type", holding(labels.day_type))
     if VALUE in keys:
         take("measure", holding(lambda cell: kind.rule(cell) and not dates.is_date(cell)))
-    take("region", _best_region(table, free()) if lacks("region") else [])
+    if lacks("region"):
+        take("region", _best_region(table, free()))
     if kind.open_ended and table.origins is not None:
         take("measure", holding(bool))
     if VALUE not in keys:

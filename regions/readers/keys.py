@@ -102,7 +102,7 @@ def read_keys(
 
 
 def _without_strays(table: SheetTable, column: int, notes: list[str]) -> SheetTable:
-    """Agencies' tables by age sometimes hold a few rows of another breakdown, such as race."""
+    """Without the few rows of another breakdown, such as race, that agencies leave in a table by age."""
     cells = table.cells[:, column]
     stray = each(cells, lambda cell: shown(cell).isalpha() and labels.age(cell) is None, bool)
     if not 0 < stray.mean() < 0.02:
@@ -148,7 +148,8 @@ def _region_texts(table: SheetTable, column: int, notes: list[str]) -> np.ndarra
             texts, blank = np.where(fill, names, texts), blank & ~fill
     if blank.any() and not blank[0] and _heads_blocks(texts[~blank], table.lines[~blank], blank):
         notes.append("Rows with no region take the one above them.")
-        texts, blank = pd.Series(texts).mask(blank).ffill().to_numpy(dtype=object), blank & False
+        texts = pd.Series(texts).mask(blank).ffill().to_numpy(dtype=object)
+        blank = np.zeros_like(blank)
     if families[column] == "county" and "state" in families:
         pairs = pd.Series(zip(texts, table.cells[:, families.index("state")], strict=True)).to_numpy()
         texts = each(pairs, lambda pair: areas.with_state(*pair))
@@ -191,11 +192,12 @@ def _dates(
     found = dates.parse_dates(cells, options.day_first, place)
     groups = series.groupby(list(series.columns.drop("name", errors="ignore")), sort=False).indices
     # Dates that were headings have been mended already.
-    for rows in groups.values() if table.origins is None or column != len(table.headings) - 2 else ():
-        for index, date in dates.mend_run(found[rows]).items():
-            row = rows[index]
-            notes.append(f"{place(row)}: read {shown(cells[row])!r} as {date}, going by its neighbours.")
-            found[row] = date
+    if not table.was_heading(column):
+        for rows in groups.values():
+            for index, date in dates.mend_run(found[rows]).items():
+                row = rows[index]
+                notes.append(f"{place(row)}: read {shown(cells[row])!r} as {date}, going by its neighbours.")
+                found[row] = date
     undated = np.flatnonzero(np.isnat(found))
     last = len(found) if len(undated) == len(found) else np.flatnonzero(~np.isnat(found))[-1]
     for row in undated.tolist():
@@ -220,7 +222,9 @@ def _last_days(table: SheetTable, columns: dict[str, int], options: ReadOptions)
     cells = np.concatenate([ends, table.cells[:, columns["date"]]])
     last, first = np.split(dates.parse_dates(cells, options.day_first, lambda row: place(row % len(ends))), 2)
     last = np.where(each(ends, is_missing, bool), first, last)
-    for row in np.flatnonzero(~np.isnat(first) & ~((first <= last) & (last <= first + 3660))).tolist():
+    wrong = ~np.isnat(first) & ~((first <= last) & (last <= first + 3660))
+    if wrong.any():
+        row = int(np.argmax(wrong))
         raise InputError(
             f"{place(row)}: {shown(ends[row])!r} is not a date in the ten years from {first[row]}"
         )

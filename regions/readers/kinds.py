@@ -27,7 +27,7 @@ class Kind:
     roles
         The roles in output order. A column called by a role's own name has that role.
     rules
-        For other headings, the first rule that matches.
+        For other headings, the first that matches. A kind with no rules, such as a calendar, has only keys.
     vital
         Roles for which two equally good columns stop the reading. Any other role is then left out.
     sums

@@ -111,6 +111,7 @@ def _census_or_admissions(column: Column, known: Known, icu: Column | None) -> V
 
 
 def _beside_admissions(column: Column, admissions: Column) -> Verdict:
+    """The role of a column such as "Hospitalized" in a file that has admissions in another."""
     counts = column.counts
     # A census can rise for weeks too, but by less than the admissions, since patients also leave.
     if (
@@ -127,7 +128,7 @@ def _beside_admissions(column: Column, admissions: Column) -> Verdict:
 
 
 def _question(column: Column, reported: str | None = None) -> InputError:
-    """`reported` is how the column would have been reported, if it is a flow."""
+    """The error for a heading that nothing settles. As a flow, it would be `reported` in this way."""
     table, name, flow = column.figures[0].table, _name(column), str(column.rule.otherwise)
     if reported:
         as_flow = f"{_HOW[reported]}, give {settings(map={flow: name}, reported={flow: reported})}"
@@ -181,7 +182,8 @@ def _checked(column: Column, known: Known, notes: list[str]) -> Column:
     ):
         cause = "has fractions, as a percentage does"
     else:
-        notes += _doubts(census, known.get("admissions")) if column is census else []
+        if column is census:
+            notes += _doubts(column, known.get("admissions"))
         return column
     notes.append(f"Left out {label!r}: it {cause}. To read it even so, give {setting('map', label, role)}.")
     return column.with_role(None)

@@ -88,7 +88,10 @@ def read_any(
 
 
 def _with_columns(reading: Reading, keys: dict[str, object], roles: tuple[str, ...] = ()) -> Reading:
-    """The reading with these keys first, filled in where the file lacks them, and ages from young to old."""
+    """The reading with these keys and roles first, sorted by the keys, with ages from young to old.
+
+    A key that the file lacks takes its value in `keys`, or stays absent if that is None.
+    """
     frame = reading.frame.copy()
     for name, default in {**keys, **dict.fromkeys(roles, np.nan)}.items():
         if name not in frame and default is not None:
@@ -104,6 +107,7 @@ def _with_columns(reading: Reading, keys: dict[str, object], roles: tuple[str, .
 
 
 def _refuse_where(source: DataFile, frame: pd.DataFrame, bad: pd.Series, cause: str) -> None:
+    """Raise if any row is `bad`, naming the first by its keys."""
     if bad.any():
         row = frame[bad].iloc[0]
         keys = [shown(row[name]) for name in frame if frame[name].dtype.kind != "f"]

@@ -71,9 +71,10 @@ class Reading:
 
 
 def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool = True) -> Reading:
-    """The keys that the file has, then its roles. A series may have the further key `RELEASE`.
+    """Read a file as one kind: the keys that it has, then its roles.
 
-    A file that is not the `whole` of the data may have incidental roles alone.
+    A series may have the further key `RELEASE`. A file that is not the `whole` of the data, such as one
+    download in a folder, may have only incidental roles.
     """
     notes = list(source.notes)
     parts = choose_tables(source, kind, options, notes)
@@ -104,7 +105,8 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     read = {(id(f.table), f.column, f.label) for f in used}
     unused = [f for f in free if (id(f.table), f.column, f.label) not in read and not is_bookkeeping(f.label)]
     suggested = suggested_map(unused, roles, tables) if kind is SERIES else {}
-    if not (set(kept) - set(kind.incidental if whole else ()) or sums):
+    enough = [role for role in kept if not (whole and role in kind.incidental)]
+    if not (enough or sums):
         raise _no_roles(source, kind, figures, suggested, kept)
 
     frame = _merged(roles, tables, kind, options, notes)
@@ -112,7 +114,8 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     for role, added in sums.items():
         frame[role] = frame[list(added)].sum(axis=1, skipna=False)
         origins[role] = " + ".join(origins[part] for part in added)
-    notes += _suppressed(roles, sums) if kind.rules else []
+    if kind.rules:
+        notes += _suppressed(roles, sums)
     order = [role for role in kind.roles if role in frame] + [role for role in kept if role not in kind.roles]
     frame = frame[order].reset_index(drop=frame.index.names == ["whole"])
     for key in {"date", "end"} & set(frame):
@@ -169,13 +172,8 @@ def _roles(
     stated = stated_roles(figures, kind, options, notes)
     taken = {f for sources in stated.values() for parts in sources for f in parts}
     free = of_one_disease([f for f in figures if f not in taken], kind, options)
-    found = found_roles(
-        check_roles_by_numbers(free, stated, tables, notes) if kind is SERIES else free,
-        figures,
-        kind,
-        stated,
-        notes,
-    )
+    checked = check_roles_by_numbers(free, stated, tables, notes) if kind is SERIES else free
+    found = found_roles(checked, figures, kind, stated, notes)
     return {role: sources for role, sources in stated.items() if sources} | found, free
 
 
@@ -235,6 +233,7 @@ def _no_figures(table: SheetTable) -> Figures:
 
 
 def _sums(roles: Mapping[str, Sources], kind: Kind, options: ReadOptions) -> dict[str, tuple[str, ...]]:
+    """For each role that has no column, the roles that were found and add up to it."""
     found = {role: next((p for p in ways if set(p) <= set(roles)), ()) for role, ways in kind.sums.items()}
     return {
         role: parts
@@ -246,7 +245,9 @@ def _sums(roles: Mapping[str, Sources], kind: Kind, options: ReadOptions) -> dic
 def _piece(parts: Sequence[Figures], tables: RowsByTable, mark: str | None, kind: Kind) -> Piece:
     first, source = parts[0], tables[id(parts[0].table)]
     values = np.zeros(len(first.rows))
-    for f in parts if kind.rules else ():
+    if not kind.rules:
+        return Piece(values, source, first.rows)
+    for f in parts:
         if f is not first and not np.array_equal(source.keys.iloc[f.rows], source.keys.iloc[first.rows]):
             raise InputError(
                 f"{f.table.sheet.place()}: map: {first.label!r} and {f.label!r} must have the same rows "

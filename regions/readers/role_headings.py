@@ -1,7 +1,7 @@
-"""The words by which a column of hospital figures is known.
+"""The headings by which a column of hospital figures gets its role.
 
 Patterns are searched for in a heading's `words`. They also match inside a word where agencies run words
-together, as in NHSN's `totalconfc19newadm`.
+together, as in NHSN's `totalconfc19newadm`. The first rule that matches decides, so their order matters.
 """
 
 from typing import NamedTuple
@@ -86,7 +86,10 @@ WEDNESDAY_COUNTS = (
 
 
 def _head_count(role: str, *patterns: str) -> tuple[Rule, Rule]:
-    """Words such as "hospitalized" are used of those who are there, and also of those who have just come."""
+    """The rules for a head count: sure if the heading says "at one time", and otherwise left to the numbers.
+
+    Words such as "hospitalized" are used of those who are there, and also of those who have just come.
+    """
     flow = role.replace("census", "admissions")
     return Rule(role, (*patterns, _AT_ONE_TIME)), Rule(role, patterns, otherwise=flow)
 

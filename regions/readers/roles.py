@@ -24,6 +24,7 @@ from surgecast.regions.readers.wording import same, setting, shown, some, words
 
 # A heading that has the first word is preferred, in a file where another heading has the second.
 _CONTRASTS = (("confirmed", "suspect"), ("current", "cumul"))
+_GUESSED_RANK = 9  # a role that no heading gives comes after any that one does
 _EMPTY_RANK = 20  # a column with nothing in it comes after every other
 
 
@@ -115,9 +116,8 @@ def _unnamed(table: SheetTable, kind: Kind) -> tuple[str, Rule | None, str]:
     # A title's dates and its "by county" say nothing of what is counted.
     titles = [re.split(r"(?i)\bby\b(?!.*(%|percent))|\d+[-/]\d+[-/]", title)[0] for title in table.titles]
     for text in (table.sheet.name, *titles):
-        if (rule := kind.rule(re.sub(r"\d{4}", "", text))) and (
-            not rule.role or rule.role != kind.plain_role
-        ):
+        rule = kind.rule(re.sub(r"\d{4}", "", text))
+        if rule and (not rule.role or rule.role != kind.plain_role):
             return label, rule, "" if text == label else f"the title {text.strip(' ,')!r}"
     stem = re.sub(r"(?<![a-z])\d+", "", Path(table.sheet.file).stem.lower())
     rule = kind.rule(stem)
@@ -125,12 +125,12 @@ def _unnamed(table: SheetTable, kind: Kind) -> tuple[str, Rule | None, str]:
     if "admissions" in kind.roles and _is_hub_target(table) and not re.search("census|icu|death|case", stem):
         return (
             label,
-            Rule("admissions", (), 9),
+            Rule("admissions", (), _GUESSED_RANK),
             "the columns, which are those of a forecast hub's target file",
         )
     if rule and rule.role:
-        return label, rule._replace(rank=9), "the file's name"
-    return label, Rule(kind.plain_role, (), 9), ""
+        return label, rule._replace(rank=_GUESSED_RANK), "the file's name"
+    return label, Rule(kind.plain_role, (), _GUESSED_RANK), ""
 
 
 def _is_hub_target(table: SheetTable) -> bool:
@@ -159,10 +159,7 @@ def found_roles(
     rivals: dict[str, list[tuple[int, Figures]]] = defaultdict(list)
     for f in free:
         if f.rule and f.rule.role and f.rule.role not in stated:
-            bonus = any(good in words(f.label) and other in context for good, other in _CONTRASTS)
-            partial = "adult" in words(f.label) and not re.search("ped|child", words(f.label))
-            empty = not f.table.sample(f.column)
-            rivals[f.rule.role].append((f.rule.rank - bonus + partial + _EMPTY_RANK * empty, f))
+            rivals[f.rule.role].append((f.rule.rank + _rank_adjustment(f, context), f))
     for role, ranked in rivals.items():
         best = [f for rank, f in ranked if rank == min(rank for rank, _ in ranked)]
         if clash := _clash(best):
@@ -182,6 +179,18 @@ def found_roles(
                 f"Took the figures for {role}, from {f.inferred_from}." for f in best if f.inferred_from
             ]
     return chosen
+
+
+def _rank_adjustment(figures: Figures, all_headings: str) -> int:
+    """What to add to the rank of a column's rule. The lowest rank wins."""
+    heading, adjustment = words(figures.label), 0
+    if any(good in heading and other in all_headings for good, other in _CONTRASTS):
+        adjustment -= 1
+    if "adult" in heading and not re.search("ped|child", heading):
+        adjustment += 1
+    if not figures.table.sample(figures.column):
+        adjustment += _EMPTY_RANK
+    return adjustment
 
 
 def is_role(name: str) -> bool:
@@ -238,7 +247,11 @@ def of_one_disease(figures: list[Figures], kind: Kind, options: ReadOptions) -> 
         # A share of visits for another disease says nothing of these counts.
         others = [f for f in figures if f.role in kind.incidental and diseases[f]]
         return [f for f in figures if f not in others or not named or diseases[f] in named]
-    wanted = disease_in(asked) if asked is not None else mapped.pop() if len(mapped) == 1 else None
+    wanted = None
+    if asked is not None:
+        wanted = disease_in(asked)
+    elif len(mapped) == 1:
+        wanted = mapped.pop()
     if named and wanted not in named:
         raise InputError(
             f"{figures[0].table.sheet.file}: the columns are about {some(named)}; choose with "

@@ -12,7 +12,10 @@ _LEAST_DAYS = 14
 
 
 def how_summed(rows: pd.DataFrame, role: str, heading: str, notes: list[str], *, mapped: bool) -> str | None:
-    """A flow's `reported`, if that is "weekly" or "cumulative". Numbers alone do not overrule a map."""
+    """Whether a flow holds 7-day sums ("weekly"), a running total ("cumulative") or neither (None).
+
+    A column that `map` names gets only a note, unless its heading says that it is weekly.
+    """
     counts = evidence.by_date(rows, role)
     if re.search(WEEKLY_TOTAL, words(heading)):
         if evidence.is_daily(counts):

@@ -16,7 +16,12 @@ _MARK = b"surgecast.releases"
 
 def name_in_sweep(disease: str = "", position: int = 0) -> str:
     """Where a sweep's folder keeps the releases of a disease's data file, without the suffix."""
-    return "_sweep/releases" + f"-of-{disease}" * bool(disease) + f"-{position + 1}" * bool(position)
+    name = "_sweep/releases"
+    if disease:
+        name += f"-of-{disease}"
+    if position:
+        name += f"-{position + 1}"
+    return name
 
 
 def choosing_settings(options: ReadOptions) -> dict[str, Any]:
@@ -28,7 +33,7 @@ def choosing_settings(options: ReadOptions) -> dict[str, Any]:
 
 
 def releases_as_bytes(reading: Reading, options: ReadOptions) -> bytes:
-    """A reading that has the key `RELEASE`, and was made with these options."""
+    """A Parquet file of a reading that has the key `RELEASE`, with the options that it was read with."""
     import pyarrow
     import pyarrow.parquet
 
@@ -37,7 +42,8 @@ def releases_as_bytes(reading: Reading, options: ReadOptions) -> bytes:
         reading.frame.rename(columns={RELEASE: AS_OF}), preserve_index=False
     )
     table = table.replace_schema_metadata({_MARK: json.dumps([about, choosing_settings(options)])})
-    pyarrow.parquet.write_table(table, buffer := io.BytesIO(), compression="zstd")
+    buffer = io.BytesIO()
+    pyarrow.parquet.write_table(table, buffer, compression="zstd")
     return buffer.getvalue()
 
 

@@ -55,7 +55,7 @@ def _kept_by_sweep(folder: Path, options: ReadOptions) -> Path | None:
 
 
 def series_in(source: DataFile, options: ReadOptions) -> Series:
-    """Releases that a sweep kept have had their settings applied, which must not happen twice."""
+    """The series in an open file. If a sweep saved it, its settings are not applied a second time."""
     if (saved := releases_from_bytes(source.data)) is None:
         return series_of(read_counts(source, options), source.file, options)
     reading, applied = saved

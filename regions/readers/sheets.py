@@ -173,13 +173,15 @@ def _measured_archive(data: bytes, file: str) -> bytes:
         cleaned = {}
         for name in archive.namelist():
             if re.search(r"worksheets/[^/]+\.xml$", name):
-                rows, columns = _extent(sheet := archive.read(name))
+                sheet = archive.read(name)
+                rows, columns = _extent(sheet)
                 if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
                     cleaned[name] = _without_blank_cells(sheet, archive)
                     check_size(file, *_extent(cleaned[name]))
         if not cleaned:
             return data
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as copy:
             for name in archive.namelist():
                 copy.writestr(name, cleaned.get(name) or archive.read(name))
         return buffer.getvalue()
@@ -229,7 +231,7 @@ def _parquet(data: bytes, file: str) -> Sheet:
 
 
 def _parquet_cells(column: Any) -> np.ndarray:
-    """Equal cells are one object, which is far quicker to make and to compare than one for each row."""
+    """A column's cells. Equal ones share an object, which is far quicker to make and to compare."""
     import pyarrow
 
     if pyarrow.types.is_dictionary(column.type):

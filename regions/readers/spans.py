@@ -29,7 +29,10 @@ def _support_for_totals(counts: pd.Series, gap: pd.Series) -> pd.Series:
 
 
 def _are_totals(reports: pd.DataFrame, counts: pd.Series, gap: pd.Series) -> pd.Series:
-    """For each report after a gap. Small counts borrow evidence from their region, and then from the file."""
+    """Whether each report after a gap is the total for all its days.
+
+    Small counts say little, so they borrow evidence from their region, and then from the whole file.
+    """
     late = reports[["region"]].assign(
         support=_support_for_totals(counts, gap),
         gap=gap,
@@ -49,7 +52,10 @@ def _are_totals(reports: pd.DataFrame, counts: pd.Series, gap: pd.Series) -> pd.
 
 
 def _with_first_reports(reports: pd.DataFrame, counts: pd.Series, days: pd.Series) -> pd.Series:
-    """A report with none shortly before it is like the one a week later, or like weekly ones around it."""
+    """Give a span to the reports that have none shortly before them.
+
+    Each is taken to be like the weekly reports around it, or else like the one a week later.
+    """
     keys = pd.MultiIndex.from_frame(reports[["region", "date"]])
     first = reports[days.isna()]
     week_on = pd.MultiIndex.from_arrays([first["region"], first["date"] + pd.Timedelta(days=7)])

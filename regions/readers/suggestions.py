@@ -20,7 +20,8 @@ _OTHER_COUNTS = r"\bout\b|sorti|alta|dimess|test|cas[eio]|posit|resp|ecmo|vent|i
 
 def suggested_map(unused: list[Figures], found: Mapping[str, Sources], tables: RowsByTable) -> dict[str, str]:
     """The unknown columns whose headings and numbers both suit a census or admissions that is lacking."""
-    known, suggested = columns_by_role(found, tables), dict[str, str]()
+    known = columns_by_role(found, tables)
+    suggested: dict[str, str] = {}
     unknown = [f for f in unused if not f.rule and not re.search(_OTHER_COUNTS, words(f.label))]
     for role, hint in _HINTS.items():
         if any(name.endswith(role) and "icu" not in name for name in found):

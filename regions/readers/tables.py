@@ -59,12 +59,17 @@ class SheetTable:
             )
         return found[0] if found else None
 
+    def was_heading(self, column: int) -> bool:
+        """Whether a column holds what were the headings of a wide table. It is then the last but one."""
+        return self.origins is not None and column == len(self.headings) - 2
+
     def placer(self, column: int) -> Callable[[int], str]:
         """A function from a row's position to the place of its cell in this column."""
 
         def place(row: int) -> str:
-            unpivoted = self.origins is not None and column >= len(self.headings) - 2
-            heading = self.origins[row] if unpivoted and self.origins is not None else self.headings[column]
+            heading = self.headings[column]
+            if self.origins is not None and column >= len(self.headings) - 2:
+                heading = self.origins[row]
             return f"{self.sheet.place(self.lines[row])}, column {heading or f'#{column + 1}'!r}"
 
         return place
@@ -116,7 +121,8 @@ def find_table(sheet: Sheet) -> SheetTable | None:
         groups = pd.Series([shown(cell) or None for cell in cells[top - 1]], dtype=object).ffill()
         pairs = zip((group or "" for group in groups), headings, strict=True)
         headings = [name if group == name else f"{group} {name}".strip() for group, name in pairs]
-    titles = [" ".join(map(shown, _filled(row))) for row in cells[: top - stacked]]
+    title_rows = cells[: top - 1] if stacked else cells[:top]
+    titles = [" ".join(map(shown, _filled(row))) for row in title_rows]
     table = SheetTable(sheet, titles, headings, int(lines[top]), cells[top + 1 :], lines[top + 1 :])
     table = _without_notes(table, cells[top], filled[top + 1 :])
     _check_width(table)
@@ -134,8 +140,10 @@ def _has_data(row: np.ndarray) -> bool:
 def _could_head(row: np.ndarray, below: np.ndarray) -> bool:
     """Whether a row holds only labels, or labels and then a run of dates with no dates beneath."""
     cells = _filled(row)
-    if len(cells) < 2 or not _has_data(row):
-        return len(cells) >= 2
+    if len(cells) < 2:
+        return False
+    if not _has_data(row):
+        return True
     if not any(map(could_be_date, cells[-30:])):
         return False
     run = set(date_run(list(row)))
@@ -145,28 +153,36 @@ def _could_head(row: np.ndarray, below: np.ndarray) -> bool:
 
 def _heading_row(cells: np.ndarray) -> int | None:
     """Of the rows of labels above the first block of data, the widest; those that name a key come first."""
-    best, best_merit, data_rows = None, (0, 0), 0
+    best, best_width, best_keys = None, 0, 0
+    data_rows = 0  # beneath the best row so far
     for index in range(min(len(cells) - 1, _TITLE_ROWS)):
         row, filled = cells[index], _filled(cells[index])
         if not _could_head(row, cells[index + 1]):
-            data_rows += best_merit[0] >= len(filled) > 1
+            if 1 < len(filled) <= best_width:
+                data_rows += 1
             if data_rows == 5:
                 break
             continue
         if index and _are_stacked(cells[index - 1], [shown(cell) for cell in row]):
             filled = _filled(np.where(row == "", cells[index - 1], row))
-            merit = (len(filled), best_merit[1] + 1)
+            width, keys = len(filled), best_keys + 1
         elif _is_preamble(row) and not _has_data(cells[index + 1]):
             continue
         else:
-            keys = sum(is_key(cell) + names_dates(cell) for cell in filled[:50]) + 2 * _has_data(row)
-            # A matrix or an indexed frame leaves its corner empty.
-            merit = (len(filled) + (row[0] == "" and len(filled) == len(row) - 1), keys)
+            # A heading about dates counts twice, and so does a run of dates across the columns.
+            keys = sum(map(is_key, filled[:50])) + sum(map(names_dates, filled[:50]))
+            if _has_data(row):
+                keys += 2
+            width = len(filled)
+            if (
+                row[0] == "" and width == len(row) - 1
+            ):  # A matrix or an indexed frame leaves its corner empty.
+                width += 1
         # A note with commas in it can be as wide as the table, but names no key.
-        if (merit[1] > 0, merit) > (best_merit[1] > 0, best_merit) and (
-            merit[1] or best is None or data_rows < 3
-        ):
-            best, best_merit, data_rows = index, merit, 0
+        is_better = (keys > 0, width, keys) > (best_keys > 0, best_width, best_keys)
+        if is_better and (keys or best is None or data_rows < 3):
+            best, best_width, best_keys = index, width, keys
+            data_rows = 0
     return best
 
 
@@ -192,6 +208,7 @@ def _are_stacked(above: np.ndarray, headings: list[str]) -> bool:
 
 
 def _without_notes(table: SheetTable, heading_cells: np.ndarray, filled: np.ndarray) -> SheetTable:
+    """Without repeated headings, a row of units, remarks and footnotes."""
     cells = table.cells
     repeated = np.ones(len(cells), dtype=bool)
     for column in np.flatnonzero(heading_cells != ""):

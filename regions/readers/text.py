@@ -4,6 +4,7 @@ import codecs
 import logging
 import os
 import re
+from itertools import islice
 from pathlib import Path
 
 from surgecast.regions.errors import InputError
@@ -123,7 +124,7 @@ def _legacy(data: bytes) -> tuple[str, str]:
 
 
 def _code_page(data: bytes) -> str:
-    runs = [match for match, _ in zip(re.finditer(rb"[\x80-\xff]+", data), range(500), strict=False)]
+    runs = list(islice(re.finditer(rb"[\x80-\xff]+", data), 500))
     samples = [data[max(run.start() - 1, 0) : run.end() + 1] for run in runs]
     # Whole words of high bytes mean another alphabet. Statistical detection does well on those, and
     # badly on the odd accent in an English table.
@@ -143,9 +144,11 @@ def _oddness(sample: str) -> int:
     odd = 0
     for before, char, after in zip(" " + sample, sample, sample[1:] + " ", strict=False):
         if char.lower() in _USUAL_LETTERS:
-            odd += (char.isupper() and before.islower()) or not (before.isalpha() or after.isalpha())
+            if (char.isupper() and before.islower()) or not (before.isalpha() or after.isalpha()):
+                odd += 1
         elif char in _USUAL_SIGNS:
-            odd += char not in "’\xa0" and before.isalpha() and after.islower()
+            if char not in "’\xa0" and before.isalpha() and after.islower():
+                odd += 1
         elif not char.isascii():
             odd += 2
     return odd

@@ -1,4 +1,4 @@
-"""Reads travel between regions."""
+"""Travel between regions, as a matrix or as a row for each pair."""
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,9 @@ def read_travel(path: PathLike, options: ReadOptions) -> Reading:
         to = table.headings[column] if destination is None else list(map(shown, table.cells[:, destination]))
         parts.append(pd.DataFrame({"home": homes, "destination": to, "value": values, "line": table.lines}))
     frame = pd.concat(parts).replace("", np.nan).dropna().drop_duplicates(["home", "destination", "value"])
-    for again in frame[frame.duplicated(["home", "destination"])].itertuples():
+    repeated = frame[frame.duplicated(["home", "destination"])]
+    if not repeated.empty:
+        again = repeated.iloc[0]
         raise InputError(
             f"{table.sheet.place(again.line)}: {again.home} to {again.destination} has two values; keep one"
         )

@@ -48,7 +48,7 @@ def _quantiles(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]
 
 
 def _samples(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
-    """Rows with one ID come from one seed."""
+    """The sample rows. All that share an ID come from one seed."""
     rules = output.rules.output_type_id_params
     seeds = max((len(totals) for weeks in found.values() for totals in weeks.by_seed.values()), default=0)
     if seeds < (fewest := rules.min_samples_per_task):

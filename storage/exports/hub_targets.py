@@ -44,7 +44,8 @@ def choose_outputs(
 ) -> list[HubOutput]:
     """The outputs that were asked for by name or kind, or else the usual ones.
 
-    `given` says whether the user chose the reference date, and `rate_change` whether that target is usual.
+    `given` says whether the user chose the reference date, and `rate_change` whether the usual outputs
+    include FluSight's rate change.
     """
     if name is not None:
         return _outputs(*_task(hub, name, reference, given=given), kinds)
@@ -69,7 +70,8 @@ def fixed_columns(output: HubOutput, reference: date, given: Mapping[str, str]) 
     fixed: dict[str, Any] = {name: reference.isoformat() for name in ORIGIN_COLUMNS if name in columns}
     fixed |= output.target.target_keys or {}
     others = [name for name in columns if name not in (*fixed, *END_COLUMNS, "horizon", "location")]
-    for name in given.keys() - others:
+    if unknown := [name for name in given if name not in others]:
+        name = unknown[0]
         raise ExportError(f"the hub has no further column '{name}' to set; {suggestion(name, others)}")
     for name in others:
         allowed = {str(value): value for value in columns[name].allowed}

@@ -55,7 +55,8 @@ def weeks_by_location(
     by_region = _weeks_by_region(dataset, variable, saturdays)
     regions = list(by_region)
 
-    # The store's own sum stands for a state only if it is whole, and never for the nation: see below.
+    # The store's own sum stands for a state only if it is whole, and never for the nation, which is
+    # summed below from all the states.
     total = dataset.attrs.get("total_region") or ""
     whole = len(regions) == dataset.sizes["region"]
     if (

@@ -69,7 +69,7 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def _rows(table: pd.DataFrame, written: Callable[[Any], Any]) -> Iterator[tuple[Any, ...]]:
-    """Each distinct value of a column is converted once, since a backtest has millions of rows."""
+    """The rows as they are `written`. Each distinct value is converted once, as there may be millions."""
     columns = []
     for _, column in table.items():
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
@@ -87,7 +87,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         # Twelve digits hold any count, and drop the last-bit noise of interpolation.
         rounded = float(f"{value:.12g}")
-        return None if math.isinf(rounded) else int(rounded) if rounded.is_integer() else rounded
+        if math.isinf(rounded):
+            return None
+        return int(rounded) if rounded.is_integer() else rounded
     return value.item() if hasattr(value, "item") else value
 
 
@@ -98,12 +100,19 @@ def _not_a_formula(value: Any) -> Any:
     return ("'" + value if _FORMULA.match(value) else value).replace("\r", "\n")
 
 
+def _bound_as_number(value: Any) -> Any:
+    """A summary's median, lower or upper: infinity for "NR", and missing for a date."""
+    if value == NOT_REACHED:
+        return math.inf
+    return None if isinstance(value, str) else value
+
+
 def _typed(table: pd.DataFrame) -> pa.Table:
     columns, dates = {}, {}
     for name, column in table.items():
         if name in _BOUNDS and "probability" in table:
             days = [v if isinstance(v, str) and v != NOT_REACHED else None for v in column]
-            numbers = [math.inf if v == NOT_REACHED else None if isinstance(v, str) else v for v in column]
+            numbers = [_bound_as_number(value) for value in column]
             columns[name] = pa.array(numbers, pa.float64(), from_pandas=True)
             dates[f"{name}_date"] = pa.array([day and date.fromisoformat(day) for day in days], pa.date32())
         elif column.dtype.kind == "M":

@@ -16,7 +16,7 @@ _PAUSE_SECONDS = 0.05
 
 
 def with_retries(action: Callable[..., Result], path: str, *arguments: object) -> Result:
-    """`action(path, *arguments)`, tried again while the file is in use, or is listed and yet not found."""
+    """Call `action(path, *arguments)` again while the file is in use, or is listed and yet not found."""
     started, pause = time.monotonic(), _PAUSE_SECONDS
     while True:
         try:
