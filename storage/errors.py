@@ -4,7 +4,13 @@
 class StoreError(Exception):
     """A store cannot be used.
 
-    `exit_status` is 2 when the user asked for something impossible, and 1 when reading or writing failed.
+    Parameters
+    ----------
+    message
+        What is wrong, and what to do about it.
+    exit_status
+        The command's exit status: 2 if the user asked for something impossible, and 1 if reading or writing
+        failed. It is kept as an attribute.
     """
 
     def __init__(self, message: str, exit_status: int = 2) -> None:
@@ -13,4 +19,4 @@ class StoreError(Exception):
 
 
 class BusyError(StoreError):
-    """Another run holds the lock."""
+    """Another run is writing to the store, and holds its lock."""

@@ -13,7 +13,17 @@ DIMS = ("region", "scenario", "seed", "date")
 
 
 class Block(NamedTuple):
-    """The seeds from `first_seed` up to, but without, `stop_seed` of one region and scenario."""
+    """A range of seeds for one region and scenario: the unit in which a store is written.
+
+    Attributes
+    ----------
+    region, scenario
+        Their labels.
+    first_seed
+        The first seed in the block.
+    stop_seed
+        One more than the last.
+    """
 
     region: str
     scenario: str
@@ -26,9 +36,18 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Variable:
-    """A trajectory variable on (region, scenario, seed, date, *extra_dims).
+    """A variable of trajectories, on (region, scenario, seed, date) and any further axes.
 
-    The `dtype` is a signed integer, with fill -1, or a float, with fill NaN.
+    Parameters
+    ----------
+    name
+        Its name in the store, such as "census".
+    dtype
+        A signed integer type, in which unwritten values read as -1, or a float type, in which they are NaN.
+    extra_dims
+        The axes after `date`, such as ``("age", "risk")``. Each needs a coordinate in the layout.
+    attrs
+        Its attributes in the store, as JSON values.
     """
 
     name: str

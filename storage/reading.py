@@ -62,22 +62,35 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
     Parameters
     ----------
     url
-        A folder or an fsspec URL.
+        The store: a folder or an fsspec URL.
     group
         A group, such as ``"fit"``, to open in place of the trajectories.
     storage_options
-        Passed to fsspec.
+        Settings for fsspec, such as an object store's endpoint or credentials.
 
     Returns
     -------
     xarray.Dataset
-        Trajectories are Dask arrays with one region and scenario, and all dates, in each chunk.
+        What `xarray.open_zarr` gives, but each chunk is checked as it is read. Trajectories are Dask arrays
+        on (region, scenario, seed, date), with one region and scenario, and all dates, in each chunk.
 
     Raises
     ------
     StoreError
         If the store is absent, unfinished or of a newer format; and later, when a lost or damaged chunk is
         computed.
+
+    Examples
+    --------
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> store["census"].dims
+    ('region', 'scenario', 'seed', 'date')
+    >>> peaks = store["census"].sel(region="O", scenario="status-quo").max("date").compute()
+    >>> peaks.shape
+    (100,)
+    >>> open_store("texas.zarr", group="fit")["rt"].dims
+    ('region', 'path', 'date')
     """
     files, attrs, version = _find(url, storage_options)
     if not attrs.get("complete"):
@@ -110,13 +123,41 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
 
 
 def has_group(url: Location, name: str, *, storage_options: Options = None) -> bool:
-    """Whether the store has a group of this name, such as ``"fit"``."""
+    """Tell whether a store has a group, such as the one that a fitted job adds.
+
+    Parameters
+    ----------
+    url
+        The store: a folder or an fsspec URL.
+    name
+        The group's name, such as "fit" or "posterior".
+    storage_options
+        Settings for fsspec, such as an object store's endpoint or credentials.
+
+    Returns
+    -------
+    bool
+        False if the group is absent, or the store itself is.
+
+    Examples
+    --------
+    >>> from surgecast.storage import has_group
+    >>> has_group("texas.zarr", "fit"), has_group("texas.zarr", "posterior")
+    (True, False)
+    """
     store = files_at(url, storage_options)
     return _has_group(store.within(successors.being_promoted(store)), name)
 
 
 def verify(url: Location, *, storage_options: Options = None) -> list[str]:
     """Check every file of a store against its recorded size and checksum. Changes nothing.
+
+    Parameters
+    ----------
+    url
+        The store: a folder or an fsspec URL.
+    storage_options
+        Settings for fsspec, such as an object store's endpoint or credentials.
 
     Returns
     -------
@@ -127,6 +168,12 @@ def verify(url: Location, *, storage_options: Options = None) -> list[str]:
     ------
     StoreError
         If there is no store, or its format is newer than this release's.
+
+    Examples
+    --------
+    >>> from surgecast.storage import verify
+    >>> verify("texas.zarr")
+    []
     """
     files, attrs, _ = _find(url, storage_options)
     return list(_problems(files, attrs))

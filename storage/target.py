@@ -21,7 +21,15 @@ _opened: dict[tuple[str, str], tuple[Files, Manifest]] = {}
 
 
 class Receipt(NamedTuple):
-    """Proof that a block was written, and the bytes it takes."""
+    """Proof that a block was written.
+
+    Attributes
+    ----------
+    block
+        The block.
+    size
+        The bytes that its files take.
+    """
 
     block: Block
     size: int
@@ -55,7 +63,19 @@ def write_block(
 
 @dataclass(frozen=True, repr=False)
 class Target:
-    """Writes to a store from any process, for as long as the `StoreWriter` that made it is open."""
+    """Writes to a store from any process, for as long as the `StoreWriter` that made it is open.
+
+    Take it from `StoreWriter.target`, and send it to the workers.
+
+    Attributes
+    ----------
+    url
+        The store's folder or URL.
+    guard
+        The writer's own folder in the store. Writes are refused once it is gone.
+    storage_options
+        Settings for fsspec. They are left out when the object is printed.
+    """
 
     url: str
     guard: str
@@ -73,6 +93,11 @@ class Target:
             One of the store's blocks.
         arrays
             Each variable's values, of shape (seed, date, ...).
+
+        Returns
+        -------
+        Receipt
+            The block and its size.
         """
         files, manifest = self._open()
         return write_block(files, self.guard, manifest, block, arrays)
@@ -88,7 +113,7 @@ class Target:
         files.put({f"{self.guard}/probe": b"probe"}, guard=self.guard)
 
     def put_checkpoint(self, key: str, data: bytes) -> None:
-        """Keep `data` under a digest until the store is finished."""
+        """Keep `data` under `key` until the store is finished, for this run or one that resumes it."""
         check_name(key, "checkpoint")
         files, _ = self._open()
         files.put({f"{CHECKPOINTS}/{key}": seal(bytes(data))}, guard=self.guard, from_worker=True)

@@ -53,6 +53,22 @@ class StoreWriter:
     ----------
     target : Target
         The handle through which workers write blocks and checkpoints.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import xarray as xr
+    >>> from surgecast.storage import Layout, StoreWriter, Variable, open_store
+    >>> dates = pd.date_range("2026-01-01", periods=3)
+    >>> static = xr.Dataset(coords={"region": ["A"], "scenario": ["base"], "seed": [0, 1], "date": dates})
+    >>> layout = Layout(static, [Variable("census", "int32")], 2, "my-job", {("A", "base"): "my-inputs"})
+    >>> with StoreWriter("mine.zarr", layout) as writer:
+    ...     for block in writer.missing():
+    ...         receipt = writer.target.write(block, {"census": np.array([[5, 6, 7], [5, 8, 9]])})
+    ...     writer.finish()
+    >>> int(open_store("mine.zarr")["census"].max())
+    9
     """
 
     def __init__(

@@ -36,31 +36,35 @@ def daily_doses(
     Parameters
     ----------
     frame
-        Columns `date`, `age` (the agency's bands, "unknown", or "all" for a total), `doses` and
-        optionally `risk` (a name or index), which is then used as given. Without doses, the sum of
-        `at_least_one_dose` and `fully_vaccinated` stands in.
-    ages, population
-        The model's age groups, and its people by (age, risk) with the highest risk last.
+        The reports, in any order. The columns are `date`, `age` (the agency's bands, "unknown", or "all" or
+        "total" for all ages), `doses` (first and later doses together) and optionally `risk`. Without doses,
+        the sum of `at_least_one_dose` and `fully_vaccinated` stands in, which counts a single-dose vaccine
+        twice.
+    ages
+        The model's age groups.
+    population
+        The model's people, of shape (age, risk), with the highest risk last.
     dates
         The days wanted.
     as_of
-        Ignore later reports.
+        Drop later reports before anything is worked out.
     cumulative
-        Whether `doses` is a running total or a daily count.
+        True if `doses` is a running total, and false if it is a daily count.
     lag_days
         Days from a dose to its effect.
     high_risk_first
-        Coverage that an age's highest risk group reaches before the others start; 0 for no priority.
+        Coverage that the highest risk group reaches before others of its age start; 0 for no priority.
     doses_per_person
         Doses in a full course, which turns that coverage into doses.
     recent_days
-        After the last report, each age goes on at its mean rate over this many days.
+        The number of days, up to the last report, over which the recent rate is measured.
     projected_per_day
-        Doses a day after the last report, in place of the recent rate, with the recent age mix.
+        Doses a day after the last report. By default the recent rate.
     risks
-        The risk groups' names; "low" and "high" by default for two groups.
+        The names that a `risk` column may use, beside indices from 0. For two risk groups they are "low" and
+        "high" by default.
     eligible
-        The ages that share doses of unstated age while no report gives an age mix.
+        The ages that get doses of unstated age while no report gives an age mix.
     include_earlier
         Add the doses that took effect before the first date to that date, for a run that starts
         part-way through a campaign with nobody vaccinated.
@@ -68,19 +72,50 @@ def daily_doses(
     Returns
     -------
     numpy.ndarray
-        Whole doses, shape (date, age, risk). Each group's running total is within half a dose of exact.
+        Whole doses, of shape (date, age, risk).
 
     Raises
     ------
     InputError
-        If the reports or settings are malformed, or a band has no people in the model.
+        If the reports or settings are malformed, or a band has no people in the model. Tables that would
+        count doses twice or invent them are refused too: overlapping bands (18+ beside 65+), repeated rows,
+        falls that add up to more than both a fifth of a total and 100 doses, and weekly counts given as
+        daily ones.
+
+    Notes
+    -----
+    1. **Reports.** Gaps are interpolated. A fall in a running total counts as no doses. Everything in a
+       series' first report counts as given that day, unless an all-ages total supplies its earlier history.
+       A series that stops before the others adds nothing more.
+    2. **Ages.** A band is shared among the model's ages by the people that it covers in each. Doses of
+       unknown age follow the age mix so far. An all-ages row adds only the doses that the bands lack.
+    3. **Projection.** After the last report each age goes on at its recent rate. A stated rate keeps the
+       recent age mix. Nothing caps the total.
+    4. **Risk.** Within an age, the last risk group is served up to `high_risk_first`, then the others up to
+       the same coverage, then all by population. Rows with a stated risk are used as given.
+    5. **Lag and rounding.** Running totals are delayed and rounded, so a group's total is never off by more
+       than half a dose.
 
     Examples
     --------
+    A hundred doses a day take effect two weeks later, and the 100 people at high risk get the first 180:
+
+    >>> import pandas as pd
+    >>> from surgecast.regions.drivers import daily_doses
     >>> reports = pd.DataFrame({"date": ["2021-01-01", "2021-01-03"], "age": "65+", "doses": [0, 200]})
     >>> days = pd.date_range("2021-01-16", periods=3)
     >>> daily_doses(reports, ages=["65+"], population=[[900, 100]], dates=days)[:, 0].tolist()
     [[0, 100], [20, 80], [100, 0]]
+
+    Austin's bundled reports:
+
+    >>> from surgecast.regions.places import find_regions
+    >>> from surgecast.regions.series import bundled_doses
+    >>> (austin,) = find_regions(["Austin"])
+    >>> days = pd.date_range("2020-12-14", "2021-10-01")
+    >>> reports = bundled_doses("austin").frame
+    >>> daily_doses(reports, ages=austin.ages, population=austin.population, dates=days).shape
+    (292, 5, 2)
     """
     checks.check_number(lag_days, "lag_days", low=0, high=365, whole=True)
     checks.check_number(recent_days, "recent_days", low=1, whole=True)

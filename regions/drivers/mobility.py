@@ -23,12 +23,13 @@ class Mobility:
     values
         Shape (date, component). Components beyond the number of independent measures are zero.
     available
-        Shape (date,). False before and after the data, where `values` is held. A coefficient that
-        kept wandering on those days would turn stale mobility into noise.
+        Shape (date,). True from the first report of any measure to the last; outside that, `values` is held.
+        Stop the coefficients' random walks where it is false: a held value times a wandering coefficient
+        adds noise to transmission that never reverts.
     explained
         Shape (component,). Each component's share of the standardised measures' variance.
     loadings
-        One row per measure and one column per component.
+        Each standardised measure's weight in each component: a row per measure and a column per component.
     """
 
     values: np.ndarray
@@ -45,28 +46,57 @@ def mobility_components(
     as_of: Date | None = None,
     baseline: Date | None = None,
 ) -> Mobility:
-    """Standardise one region's mobility measures and return their leading components.
+    """Reduce one region's mobility measures to their leading principal components.
 
-    Gaps are interpolated. Before and after a measure's reports it holds the mean of its first and
-    last week. Empty and constant measures get no weight.
+    Measures are centred and scaled, so their units do not matter.
 
     Parameters
     ----------
     frame
-        A `date` column and one numerical column per measure.
+        A `date` column and a column of numbers for each measure, with rows in any order. Every column but
+        `date` and `region` is a measure.
     dates
         The days wanted. A day's values do not depend on which other days are asked for.
     components
-        How many components to return.
+        How many components to return. Any beyond the number of measures are zero.
     as_of
-        Ignore later rows, for the scaling and the loadings too.
+        Drop later rows, for the scaling and the loadings too.
     baseline
-        A day of normal behaviour, on which every component is zero. By default zero is the mean.
+        A day of normal behaviour, on which every component is zero. Without it, zero is the mean.
+
+    Returns
+    -------
+    Mobility
+        The components on each date, the dates that the data cover, and the loadings.
 
     Raises
     ------
     InputError
-        If the table is malformed, no measure varies, or the measures share less than a week.
+        If the table is malformed, no measure varies, the measures share fewer than 7 days, or `baseline` is
+        outside the data.
+
+    Notes
+    -----
+    - Gaps are interpolated.
+    - Before or after its reports, a measure holds the mean of its first or last week.
+    - If the measures have different spans, the scaling and the loadings come from the days that all span.
+    - An empty or constant measure gets no weight.
+    - Signs are chosen so that the first component's loadings have a positive sum. The measure with the
+      largest of them loads positively on the other components.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from surgecast.regions.drivers import mobility_components
+    >>> days = pd.date_range("2020-03-10", periods=8)
+    >>> shops, work = [99, 97, 90, 80, 66, 60, 58, 57], [50, 50, 47, 38, 30, 29, 25, 26]
+    >>> visits = pd.DataFrame({"date": days, "shops": shops, "work": work})
+    >>> wanted = ["2020-03-10", "2020-03-17", "2020-04-01"]
+    >>> mobility = mobility_components(visits, dates=wanted, components=1, baseline="2020-03-10")
+    >>> mobility.values[:, 0].round(1).tolist()
+    [0.0, -3.2, -2.0]
+    >>> mobility.available.tolist()
+    [True, True, False]
     """
     checks.check_number(components, "components", low=1, high=100, whole=True)
     wanted = checks.days(dates, "dates")

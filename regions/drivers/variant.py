@@ -24,7 +24,7 @@ def _logistic(log_odds: np.ndarray) -> np.ndarray:
 
 
 def logistic_share(dates: Dates, *, midpoint: Date, growth_rate: float) -> np.ndarray:
-    """Return a variant's share on each date.
+    """Return a variant's share of infections on each date, along a stated logistic curve.
 
     Parameters
     ----------
@@ -35,8 +35,14 @@ def logistic_share(dates: Dates, *, midpoint: Date, growth_rate: float) -> np.nd
     growth_rate
         The daily rise in the log odds; negative for a variant in retreat.
 
+    Returns
+    -------
+    numpy.ndarray
+        A fraction for each date.
+
     Examples
     --------
+    >>> from surgecast.regions.drivers import logistic_share
     >>> logistic_share(["2021-06-21", "2021-07-16"], midpoint="2021-06-21", growth_rate=0.076).round(2)
     array([0.5 , 0.87])
     """
@@ -46,7 +52,7 @@ def logistic_share(dates: Dates, *, midpoint: Date, growth_rate: float) -> np.nd
 
 @dataclass(frozen=True, eq=False)
 class VariantFit:
-    """A fitted logistic curve.
+    """A variant's share of sequences, as `fit_variant` estimates it.
 
     Attributes
     ----------
@@ -57,7 +63,7 @@ class VariantFit:
     scatter
         Standard deviation of the bins' log odds about the line, beyond sampling error.
     bins
-        The bins used: `date` (first day), `centre`, `sequences` and `count`.
+        The bins used: `date` (first day), `centre`, `sequences` and `count` (the variant's).
     """
 
     midpoint: pd.Timestamp
@@ -90,23 +96,49 @@ def fit_variant(
 ) -> VariantFit:
     """Fit a logistic curve to a variant's share of sequences.
 
+    The fit is a logistic regression on counts in bins, such as weeks, each placed at its centre. Sequences
+    come in clusters, so a bin's log odds may scatter about the line beyond sampling error. That standard
+    deviation is estimated by moments and widens the intervals. They use Student's t, and Fieller's method for
+    the midpoint.
+
     Parameters
     ----------
     frame
-        Columns `date` (each bin's first day), `sequences` and one count per variant.
+        One region's counts, in any order: `date` (each bin's first day), `sequences` (all that were read) and
+        a column of counts for each variant.
     variant
         The column to fit, against all other sequences.
     as_of
-        Use only bins whose last day is on or before this date.
+        Use only bins that end on or before this date. Sequences arrive weeks late, and this cannot remove
+        those that were added to an old bin afterwards.
     since
         Use only bins that start on or after this date.
     bin_days
         The length of a bin. By default it is read from the spacing of the dates.
 
+    Returns
+    -------
+    VariantFit
+        The midpoint and growth rate with their 95% intervals, the scatter, and the bins that were used.
+
     Raises
     ------
     InputError
-        If the counts are malformed, too few or too flat to place a midpoint, or rise and then fall.
+        If the counts are malformed, or the variant is in fewer than three bins, shows no trend, or rises and
+        then falls.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from surgecast.regions.drivers import fit_variant
+    >>> weeks = pd.date_range("2021-05-31", periods=6, freq="7D")
+    >>> counts = pd.DataFrame({"date": weeks, "sequences": 200, "delta": [32, 49, 71, 97, 123, 146]})
+    >>> fit = fit_variant(counts, "delta", as_of="2021-07-13")
+    >>> f"{fit.midpoint:%Y-%m-%d}", round(fit.growth_rate, 3)
+    ('2021-06-24', 0.076)
+    >>> fit.share(["2021-07-16"]).round(2)
+    array([0.83])
+    >>> lower, upper = fit.band(["2021-07-16"])
     """
     bins = _bins(frame, variant, as_of, since, bin_days)
     origin = bins["centre"].mean()

@@ -33,10 +33,26 @@ _FILLER = re.compile(r"\b(?:aged?|ages|old)\b|(?<![a-z])(?:years?|yrs?|y)\b")
 
 
 def age_bounds(label: str) -> tuple[int, int | None]:
-    """The first and last year of age in a group, both included; the last is None for an open group.
+    """Read an age group's label as its first and last year of age.
+
+    Parameters
+    ----------
+    label
+        Text such as "0-4", "5 to 17 years", "65+", "65 and over", "<5" or "all".
+
+    Returns
+    -------
+    tuple
+        The first and last year, both included. The last is None for a group with no upper end.
+
+    Raises
+    ------
+    InputError
+        If the label is not an age group.
 
     Examples
     --------
+    >>> from surgecast.regions.places import age_bounds
     >>> age_bounds("5-17"), age_bounds("65 and over"), age_bounds("under 5"), age_bounds("all")
     ((5, 17), (65, None), (0, 4), (0, None))
     """
@@ -80,19 +96,35 @@ def overlap(ages: Sequence[str], others: Sequence[str]) -> NDArray[np.float64]:
 
 
 def age_weights(source_ages: Sequence[str], target_ages: Sequence[str]) -> NDArray[np.float64]:
-    """The share of each source group's people who are in each target group.
+    """Return the weights that share counts out from one set of age groups to another.
 
-    Years of age are weighted by the US population, so ``counts @ weights`` moves counts to the target groups.
+    Each year of age is weighted by the US population, not by a region's. The weights are United Nations
+    figures to age 80, and then an assumed straight line to age 100.
+
+    Parameters
+    ----------
+    source_ages
+        The groups that the counts are in, as labels that `age_bounds` reads. They may not overlap.
+    target_ages
+        The groups wanted. They may not overlap, and must cover the source groups.
 
     Returns
     -------
     numpy.ndarray
-        Shape [source, target]. Each row sums to 1.
+        Shape (source, target): the share of each source group's people who are in each target group. Each row
+        sums to 1, and ``counts @ weights`` gives the counts in the target groups.
 
     Raises
     ------
     InputError
         If the groups in either list overlap, or part of a source group is in no target group.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import age_weights
+    >>> weights = age_weights(["0-17", "18+"], ["0-4", "5-64", "65+"])
+    >>> ([1000, 3000] @ weights).round().tolist()
+    [271.0, 3118.0, 612.0]
     """
     weights = overlap(source_ages, target_ages)
     for age, covered in zip(source_ages, weights.sum(axis=1), strict=True):
@@ -103,24 +135,30 @@ def age_weights(source_ages: Sequence[str], target_ages: Sequence[str]) -> NDArr
 
 
 def regroup(values: ArrayLike, source_ages: Sequence[str], target_ages: Sequence[str]) -> NDArray[np.float64]:
-    """A rate by age, as its population-weighted mean in other age groups.
+    """Move a rate by age to other age groups, as its mean over each.
+
+    Each year of age is weighted by the US population, as in `age_weights`. Use that function for counts.
 
     Parameters
     ----------
     values
-        Shape [source, ...].
-    source_ages, target_ages
-        Labels that `age_bounds` reads. The source groups must cover the target groups.
+        The rate in each source group, of shape (source, ...).
+    source_ages
+        The groups that the rate is given for, as labels that `age_bounds` reads. They must cover the target
+        groups.
+    target_ages
+        The groups wanted.
 
     Returns
     -------
     numpy.ndarray
-        Shape [target, ...].
+        The rate in each target group, of shape (target, ...).
 
     Examples
     --------
-    >>> regroup([0.1, 0.3], ["0-17", "18+"], ["0-4", "65+"]).tolist()
-    [0.1, 0.3]
+    >>> from surgecast.regions.places import regroup
+    >>> regroup([0.1, 0.3], ["0-17", "18+"], ["0-4", "5-24", "65+"]).round(2).tolist()
+    [0.1, 0.17, 0.3]
     """
     rates = np.asarray(values, dtype=float)
     if rates.shape[:1] != (len(source_ages),):

@@ -65,6 +65,16 @@ def day_types(
 ) -> NDArray[np.str_]:
     """Call each date a "school_day", "weekend", "holiday" or "school_break".
 
+    One rule serves for every year. It suits Texas; where the school year runs from September to June, state
+    your own ranges.
+
+    - Saturday and Sunday are always "weekend".
+    - The public holidays in the `holidays` package are "holiday". Texas's commemorative days, such as San
+      Jacinto Day, count as ordinary days. Other states' lists are taken whole.
+    - Other weekdays are "school_break" in the week from the first Monday on or after 11 March, from Memorial
+      Day to the day before the third Monday of August, in Thanksgiving week, and from 21 December to
+      3 January.
+
     Parameters
     ----------
     dates
@@ -72,15 +82,27 @@ def day_types(
     state
         A postal code, for that state's public holidays in place of the nation's.
     rule
-        Whether to use public holidays and the usual spring, summer, Thanksgiving and winter breaks.
+        Whether to use the public holidays and the usual breaks. If false, only weekends and your own ranges
+        count.
     holidays, school_breaks, school_days
-        Ranges (first, last), both included, whose weekdays override the rule. Where ranges overlap, a
-        holiday beats a break and a break beats a school day. Saturday and Sunday are always "weekend".
+        Your own ranges of dates, each a pair (first, last) with both ends included. They replace the rule on
+        every weekday that they cover, public holidays included. Where they overlap, a holiday beats a break
+        and a break beats a school day.
+
+    Returns
+    -------
+    numpy.ndarray
+        One of `DAY_TYPES` for each date.
 
     Examples
     --------
-    >>> day_types(pd.date_range("2021-09-05", periods=3)).tolist()
+    >>> import pandas as pd
+    >>> from surgecast.regions.places import day_types
+    >>> days = pd.date_range("2021-09-05", periods=3)
+    >>> day_types(days, state="TX").tolist()
     ['weekend', 'holiday', 'school_day']
+    >>> day_types(days, state="TX", school_breaks=[("2021-09-07", "2021-09-10")]).tolist()
+    ['weekend', 'holiday', 'school_break']
     """
     index = pd.DatetimeIndex(dates).tz_localize(None)
     if index.hasnans:

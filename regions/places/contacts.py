@@ -11,14 +11,30 @@ from surgecast.regions.places.ages import AGES, age_weights, overlap
 
 
 def contact_matrices(name: str = "us", *, ages: Sequence[str] = AGES) -> dict[str, NDArray[np.float64]]:
-    """A built-in set of contact matrices by setting, each of shape [age, age].
+    """Return a built-in set of contact matrices.
 
     Parameters
     ----------
     name
-        "us" (settings home, school, work and other), "us-average" (all) or "austin-2021" (other and school).
+        "us", which has the settings home, school, work and other; "us-average", which has the one setting
+        all; or "austin-2021", which has other and school.
     ages
         Any age groups; `regroup_contacts` moves the matrices to them.
+
+    Returns
+    -------
+    dict
+        For each setting, an array of shape (age, age): the daily contacts that one person of the row's age
+        has with people of the column's. The matrices are not balanced for any one population.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import contact_matrices
+    >>> contacts = contact_matrices("us", ages=["0-17", "18+"])
+    >>> list(contacts)
+    ['home', 'school', 'work', 'other']
+    >>> contacts["school"].round(1).tolist()
+    [[3.2, 0.9], [0.6, 0.6]]
     """
     found: dict[str, list[list[float]]] = {}
     for row in rows("contacts"):
@@ -33,17 +49,33 @@ def contact_matrices(name: str = "us", *, ages: Sequence[str] = AGES) -> dict[st
 def regroup_contacts(
     matrices: Mapping[str, ArrayLike], source_ages: Sequence[str], target_ages: Sequence[str]
 ) -> dict[str, NDArray[np.float64]]:
-    """Contact matrices for other age groups.
+    """Move contact matrices to other age groups.
 
-    Rows are averaged and columns are shared out, both by the US population at each year of age, so the mean
-    number of contacts a person has does not change. Contacts with ages in no target group are left out.
+    Rows are averaged and columns are shared out, both by the US population at each year of age as in
+    `age_weights`, so the mean number of contacts a person has does not change. Contacts with ages in no
+    target group are left out.
 
     Parameters
     ----------
     matrices
-        By setting, each of shape [source, source].
-    source_ages, target_ages
-        The source groups must cover the target groups.
+        For each setting, an array of shape (source, source). A row is the age of the person who has the
+        contacts.
+    source_ages
+        The matrices' age groups, which must cover the target groups.
+    target_ages
+        The groups wanted.
+
+    Returns
+    -------
+    dict
+        For each setting, an array of shape (target, target).
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import regroup_contacts
+    >>> home = {"home": [[2.0, 2.0], [1.0, 1.5]]}
+    >>> regroup_contacts(home, ["0-17", "18+"], ["0-17", "18-64", "65+"])["home"].round(1).tolist()
+    [[2.0, 1.6, 0.4], [1.0, 1.2, 0.3], [1.0, 1.2, 0.3]]
     """
     average, share_out = age_weights(target_ages, source_ages), overlap(source_ages, target_ages)
     size = len(source_ages)

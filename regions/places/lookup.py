@@ -103,16 +103,22 @@ def _texts(names: Iterable[str]) -> list[str]:
 
 
 def find_regions(names: Iterable[str], *, prefer: str | None = None) -> list[Region]:
-    """The built-in regions with these names, in the order given and each once.
+    """Look up built-in regions by name: Texas Trauma Service Areas (TSAs), metros, counties and states.
 
     Parameters
     ----------
     names
-        Labels, names, FIPS or CBSA codes, or the groups texas-tsas, texas-metros, texas-counties, us-metros
-        and us-states. Case, spaces, punctuation and leading zeros do not matter.
+        Labels, names, FIPS or CBSA codes, "US", or the groups texas-tsas, texas-metros, texas-counties,
+        us-metros and us-states. Case, spaces, accents, punctuation and leading zeros do not matter.
     prefer
-        "tsa", "metro", "county" or "state": the kind to choose when a name fits several. Otherwise a state
-        comes before a metro, a metro before a TSA and a TSA before a county.
+        "tsa", "metro", "county" or "state": the kind to choose when a name fits several. Otherwise a label
+        means its own region, a place in Texas comes before one elsewhere, and then a state comes before a
+        metro, a metro before a TSA and a TSA before a county.
+
+    Returns
+    -------
+    list of Region
+        In the order given, and each once.
 
     Raises
     ------
@@ -121,8 +127,12 @@ def find_regions(names: Iterable[str], *, prefer: str | None = None) -> list[Reg
 
     Examples
     --------
+    >>> from surgecast.regions.places import find_regions
     >>> [region.label for region in find_regions(["tsa-a", "Austin", "48453", "Texas"])]
     ['A', 'Austin', 'Travis County', 'TX']
+    >>> (austin,) = find_regions(["Austin"], prefer="tsa")
+    >>> austin.label, austin.population.shape
+    ('O', (5, 2))
     """
     if prefer not in (None, *_KINDS_BY_PRIORITY):
         raise InputError(f"prefer is '{prefer}'; choose from tsa, metro, county, state")
@@ -134,15 +144,41 @@ def find_regions(names: Iterable[str], *, prefer: str | None = None) -> list[Reg
 
 
 def region_groups() -> dict[str, list[str]]:
-    """The labels in each group that `find_regions` takes."""
+    """List the groups of regions that `find_regions` takes by name.
+
+    Returns
+    -------
+    dict
+        The sorted labels of the regions in each group.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import region_groups
+    >>> {name: len(labels) for name, labels in region_groups().items()}
+    {'texas-tsas': 22, 'texas-metros': 25, 'texas-counties': 254, 'us-metros': 384, 'us-states': 52}
+    """
     return {name: [place.label for place in group(name)] for name in GROUPS}
 
 
 def union_of_counties(label: str, counties: Iterable[str]) -> Region:
-    """One region made of counties, given by name or FIPS code; a name with no state is in Texas.
+    """Make one region out of counties.
+
+    Parameters
+    ----------
+    label
+        The region's label and name.
+    counties
+        Names or FIPS codes. A name with no state is in Texas.
+
+    Returns
+    -------
+    Region
+        It has the counties' people by age, split into low and high risk by `with_estimated_risk`. Its state
+        is that of its most populous county.
 
     Examples
     --------
+    >>> from surgecast.regions.places import union_of_counties
     >>> union_of_counties("Capital", ["Travis", "Hays County", "48491"]).counties
     ('48209', '48453', '48491')
     """
@@ -162,19 +198,52 @@ def union_of_counties(label: str, counties: Iterable[str]) -> Region:
 
 
 def match_region(text: str, regions: Sequence[Region]) -> Region | None:
-    """The one of `regions` that a label in a data file means, or None if it means none or could mean two.
+    """Find which of some regions a label in a data file means. Near misses are never guessed.
 
-    Any spelling that `find_regions` takes will do, and so will the label of a user's own region. There is no
-    guessing at near misses.
+    Parameters
+    ----------
+    text
+        Any spelling that `find_regions` takes, or the label of a region of your own.
+    regions
+        The regions to choose from, such as a job's.
+
+    Returns
+    -------
+    Region or None
+        None if the text means none of them, or could mean two.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import find_regions, match_region
+    >>> tsas = find_regions(["texas-tsas"])
+    >>> match_region("TSA-O", tsas).name, match_region("Austin", tsas).label
+    ('Austin', 'O')
+    >>> match_region("Austn", tsas) is None
+    True
     """
     return Matcher(regions).match(text)
 
 
 def containing_region(text: str, regions: Sequence[Region]) -> Region | None:
-    """The one of `regions` that holds the county that a text names; the smallest if several hold it.
+    """Find which of some regions holds a county.
 
-    The text is always read as a county: "Austin" is Austin County, which lies in TSA Q. The result is None
-    if it names no county in `regions`, or could be either of two.
+    Parameters
+    ----------
+    text
+        A county's name or FIPS code. It is always read as a county: "Austin" is Austin County, in TSA Q.
+    regions
+        The regions to choose from. If several hold the county, the one with the fewest counties is taken.
+
+    Returns
+    -------
+    Region or None
+        None if the text names no county in `regions`, or could be either of two.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import containing_region, find_regions
+    >>> containing_region("Harris", find_regions(["texas-tsas"])).label
+    'Q'
     """
     return Matcher(regions).containing(text)
 

@@ -92,7 +92,7 @@ def custom_region(
     state: str | None = None,
     source: str,
 ) -> Region:
-    """A region from the user's own population table.
+    """Make a region from your own population table.
 
     Parameters
     ----------
@@ -101,13 +101,27 @@ def custom_region(
     ages
         Age groups that do not overlap, such as 0-17, 18-64 and 65+, or the one group "all".
     risks
-        One or more risk groups.
+        The labels of one or more risk groups.
     population
         People, of shape [age, risk], or [age] when there is one risk group. Fractions are rounded.
     state
         A postal code, which chooses holidays and the rates that `with_estimated_risk` uses.
     source
         Where the figures come from, for the report.
+
+    Returns
+    -------
+    Region
+        Its `kind` is "custom". `with_estimated_risk` can split it into low and high risk.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import custom_region
+    >>> base = custom_region(
+    ...     "Base", ages=["0-17", "18+"], risks=["all"], population=[9000, 31000], state="TX", source="Roll."
+    ... )
+    >>> base.population.tolist()
+    [[9000], [31000]]
     """
     label = checked_label(label)
     try:

@@ -34,9 +34,10 @@ def _by_age(shares: dict[str, float]) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class RiskConstants:
-    """National figures behind `high_risk_shares`, with shares as fractions; see docs/regions.md.
+    """National figures behind `high_risk_shares`, with shares as fractions.
 
-    A mapping gives a figure by age group, in any groups; it is zero at the ages left out.
+    A mapping gives a figure by age group, in any groups; it is zero at the ages left out. The manual's page
+    on regions has a table of the defaults and their sources.
 
     Attributes
     ----------
@@ -139,10 +140,28 @@ def _prevalence(region: Region) -> tuple[NDArray[np.float64], str]:
 
 
 def city_conditions(region: Region) -> dict[str, float]:
-    """The age-adjusted prevalence of eight conditions among a region's adults, as fractions.
+    """Return the age-adjusted prevalence of eight conditions among a region's adults.
 
     This is the population-weighted mean over the region's cities in CDC's 500 Cities. A region with none
     takes the mean over its state's cities, or failing that over all 500.
+
+    Parameters
+    ----------
+    region
+        Any region. Its counties, or else its state, choose the cities.
+
+    Returns
+    -------
+    dict
+        A fraction for each of asthma, cancer, chronic_kidney_disease, copd, coronary_heart_disease, diabetes,
+        stroke and obesity.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import city_conditions, find_regions
+    >>> (waco,) = find_regions(["Waco"])
+    >>> round(city_conditions(waco)["diabetes"], 3)
+    0.134
     """
     return dict(zip(CONDITIONS, _prevalence(region)[0].tolist(), strict=True))
 
@@ -172,14 +191,21 @@ def high_risk_shares(
     conditions
         Age-adjusted prevalence among adults, as fractions, with the keys that `city_conditions` returns.
     ages
-        Any age groups.
+        The age groups wanted, which may be any that do not overlap.
     constants
         National figures in place of the defaults.
 
     Returns
     -------
     numpy.ndarray
-        Shape [age].
+        The fraction at high risk in each age group.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import city_conditions, find_regions, high_risk_shares
+    >>> (austin,) = find_regions(["Austin"])
+    >>> high_risk_shares(city_conditions(austin)).round(2).tolist()
+    [0.05, 0.12, 0.22, 0.37, 0.5]
     """
     constants = constants or RiskConstants()
     if set(conditions) != set(CONDITIONS):
@@ -206,16 +232,30 @@ def high_risk_shares(
 def with_estimated_risk(
     region: Region, constants: RiskConstants | None = None, *, conditions: Mapping[str, float] | None = None
 ) -> Region:
-    """The region with each age group's people split again into low and high risk by `high_risk_shares`.
+    """Split each age group of a region into low and high risk by `high_risk_shares`.
 
     Parameters
     ----------
     region
-        Any region. Its totals by age are kept.
+        Any region. Its totals by age are kept, and any earlier split by risk is dropped.
     constants
         National figures in place of the defaults.
     conditions
-        Local rates that replace some or all of `city_conditions`.
+        Local rates, as fractions, that replace some or all of `city_conditions`.
+
+    Returns
+    -------
+    Region
+        A copy with the risks "low" and "high". It is marked as `derived`, and its `source` gives the basis.
+
+    Examples
+    --------
+    >>> from surgecast.regions.places import RiskConstants, find_regions, with_estimated_risk
+    >>> (waco,) = find_regions(["Waco"])
+    >>> constants = RiskConstants(hiv={"18-49": 0.006, "50+": 0.004})
+    >>> waco = with_estimated_risk(waco, constants, conditions={"diabetes": 0.14})
+    >>> (waco.population[:, 1] / waco.population.sum(axis=1)).round(2).tolist()
+    [0.07, 0.15, 0.29, 0.49, 0.66]
     """
     rates, cities = _prevalence(region)
     local = dict(zip(CONDITIONS, rates.tolist(), strict=True)) | dict(conditions or {})

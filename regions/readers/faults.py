@@ -22,9 +22,22 @@ _CHANGED = "reporting may have changed"
 
 
 class Finding(NamedTuple):
-    """One warning. `message` stands alone.
+    """One warning from `check_series`.
 
-    `kind` is break, spike, gap, stale, incomplete, cumulative or negative.
+    Attributes
+    ----------
+    region
+        The region's label.
+    date
+        The day of the fault, or its first day.
+    role
+        The column that has it, such as "census".
+    kind
+        "spike" for a jump that comes straight back, "break" for one that lasts, "gap" for a week or more that
+        is missing, "stale" for a series that ends early or stops changing, "incomplete" for last reports that
+        seem to be still filling in, "cumulative" for what looks like a running total, or "negative".
+    message
+        The warning in words, with its region, date and role.
     """
 
     region: str
@@ -47,7 +60,7 @@ def check_series(
     Parameters
     ----------
     frame
-        `region`, `date` and role columns.
+        The counts: `region`, `date` and a column for each role.
     as_of
         Nothing later is looked at, and a series that ends well before it is stale. By default, the last day
         of data.
@@ -56,12 +69,22 @@ def check_series(
     since
         Leave out findings from before this day. Earlier data still show what is usual.
     period_days
-        1 for daily rows, 7 for weekly.
+        1 for daily rows and 7 for weekly, as in `Series.period_days`.
 
     Returns
     -------
     list of Finding
-        By region and date.
+        The warnings, sorted by region and date; empty if nothing looks wrong.
+
+    Examples
+    --------
+    >>> from surgecast.regions.readers import check_series, read_series
+    >>> series = read_series("hospitals.csv")
+    >>> findings = check_series(series.frame, as_of="2025-12-24", roles=["census"])
+    >>> for finding in findings:
+    ...     print(finding.message)
+    census in Hilltop ends on 2025-12-14, 10 days before 2025-12-24
+    census in Riverside ends on 2025-12-14, 10 days before 2025-12-24
     """
     checked = [role for role in (_COUNTS + _FLOWS if roles is None else roles) if role in frame]
     if as_of is not None:

@@ -21,7 +21,7 @@ class ReadOptions:
     ----------
     map
         Role to column, such as ``{"census": "Inpatients"}``. ``"A + B"`` adds two columns and ``""`` leaves
-        the role out. Any new name makes a new role.
+        the role out. Any new name makes a new role. A key, such as `date` or `region`, is named likewise.
     sheet
         The one sheet of a workbook to read.
     day_first
@@ -37,7 +37,7 @@ class ReadOptions:
     where
         Column to value: only the rows that match are read.
     cumulative
-        Whether vaccine doses are running totals.
+        Whether vaccine doses are running totals. By default the file's headings and figures decide.
     reported
         Role to what each of its new counts covers: "daily", the 7 days to its date ("weekly"), the days since
         the report before ("batched"), or all days so far ("cumulative").

@@ -21,28 +21,157 @@ from surgecast.regions.readers.wording import setting, shown, some, words
 
 @dataclass(frozen=True, eq=False)
 class Doses(Reading):
-    """Vaccine doses. `cumulative` says whether the figures are running totals."""
+    """Vaccine doses, as `read_doses` gives them. It has the attributes of a `Reading`, and one more.
+
+    Attributes
+    ----------
+    cumulative
+        True if the figures are running totals, and false if they are new in each period.
+    """
 
     cumulative: bool = False
 
 
 def read_capacity(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
-    """Read bed counts: `region`, `date` if the file has one, `hospital_beds` and `icu_beds`."""
+    r"""Read the number of hospital and ICU beds in each region.
+
+    With no column for the total, available and occupied beds are added, or else the available ones are taken.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Reading
+        Its frame has `region`, `date` if the file has one, `hospital_beds` and `icu_beds`. `region` is ""
+        if the file names none.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import read_capacity
+    >>> _ = Path("beds.csv").write_text("Region,Hospital beds,ICU beds\nNorth,1200,90\n")
+    >>> read_capacity("beds.csv").frame
+      region  hospital_beds  icu_beds
+    0  North         1200.0      90.0
+    """
     return _capacity(open_data_file(path, options), options)
 
 
 def read_population(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
-    """Read `region`, `age`, `risk` and `people`. Age and risk are "all" where the file has no such split."""
+    r"""Read the people in each region, by age and risk where the file has them.
+
+    Ages, risks or regions may run across the columns.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Reading
+        Its frame has `region`, `age`, `risk` and `people`. Age and risk are "all" where the file has no
+        such split. `region` is "" if the file names none.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import read_population
+    >>> _ = Path("people.csv").write_text("Region,0-17,18+\nNorth,9000,31000\n")
+    >>> read_population("people.csv").frame
+      region   age risk   people
+    0  North  0-17  all   9000.0
+    1  North   18+  all  31000.0
+    """
     return _population(open_data_file(path, options), options)
 
 
 def read_doses(path: PathLike, options: ReadOptions = DEFAULTS) -> Doses:
-    """Read `region`, `date`, `age`, `doses`, and any `risk`, `at_least_one_dose`, `fully_vaccinated`."""
+    r"""Read vaccine doses by date and age.
+
+    Whether they are running totals is judged from the headings and the figures, unless `options` says.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Doses
+        Its frame has `region`, `date`, `age` and `doses`, and any of `risk`, `at_least_one_dose` and
+        `fully_vaccinated` that the file has. One region's rows suit `daily_doses`. `region` is "" if the
+        file names none.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import read_doses
+    >>> _ = Path("doses.csv").write_text(
+    ...     "Date,Age,Cumulative doses\n2021-01-01,65+,40\n2021-01-02,65+,95\n"
+    ... )
+    >>> doses = read_doses("doses.csv")
+    >>> doses.frame["doses"].tolist(), doses.cumulative
+    ([40.0, 95.0], True)
+    """
     return _doses(open_data_file(path, options), options)
 
 
 def read_mobility(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
-    """Read `region`, `date` and a column for each measure of mobility."""
+    r"""Read measures of mobility by date. Every column of numbers is a measure.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Reading
+        Its frame has `region`, `date` and a column for each measure, named by its heading in lower case
+        with underscores. One region's rows suit `mobility_components`. `region` is "" if the file names
+        none.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import read_mobility
+    >>> _ = Path("visits.csv").write_text("Date,Region,Grocery stores,Parks\n2020-03-20,North,-12,4.5\n")
+    >>> read_mobility("visits.csv").frame
+      region       date  grocery_stores  parks
+    0  North 2020-03-20           -12.0    4.5
+    """
     return _mobility(open_data_file(path, options), options)
 
 
@@ -52,24 +181,147 @@ def read_covariates(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
 
 
 def read_variants(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
-    """Read `region`, `date`, `sequences` and a column of counts for each variant."""
+    r"""Read counts of sequences by variant, from a column or a row for each variant.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Reading
+        Its frame has `region`, `date`, `sequences` and a column of counts for each variant. With no total
+        in the file, `sequences` is their sum. One region's rows suit `fit_variant`. `region` is "" if the
+        file names none.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import read_variants
+    >>> _ = Path("variants.csv").write_text("Date,Region,Alpha,Delta\n2021-06-07,North,150,50\n")
+    >>> read_variants("variants.csv").frame
+      region       date  sequences  alpha  delta
+    0  North 2021-06-07      200.0  150.0   50.0
+    """
     return _variants(open_data_file(path, options), options)
 
 
 def read_contacts(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
-    """Read `setting`, `age`, `contact_age` and `contacts` a day, from rows or from square matrices."""
+    r"""Read contact matrices, from a row for each pair of ages or from square matrices.
+
+    A matrix has the age of the person who has the contacts down its side. A workbook may have a sheet for
+    each setting.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Reading
+        Its frame has `setting` ("all" if the file names none), `age`, `contact_age` and `contacts`: how
+        many one person of `age` has in a day.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import read_contacts
+    >>> _ = Path("contacts.csv").write_text("Age,0-17,18+\n0-17,7.5,4\n18+,1.2,8\n")
+    >>> read_contacts("contacts.csv").frame
+      setting   age contact_age  contacts
+    0     all  0-17        0-17       7.5
+    1     all  0-17         18+       4.0
+    2     all   18+        0-17       1.2
+    3     all   18+         18+       8.0
+    """
     return _contacts(open_data_file(path, options), options)
 
 
 def read_calendar(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
-    """Read `region`, `date` and `day_type`, from a row for each day or for each range of days."""
+    r"""Read a school calendar, from a row for each day or for each range of days.
+
+    A shorter range overrides a longer one, as a holiday does a term.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Reading
+        Its frame has a row for each day: `region`, `date` and `day_type`, which is "school_day", "weekend",
+        "holiday" or "school_break". `region` is "" if the file names none.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import read_calendar
+    >>> _ = Path("calendar.csv").write_text("Start,End,Type\n2021-03-15,2021-03-16,Spring break\n")
+    >>> read_calendar("calendar.csv").frame[["date", "day_type"]]
+            date      day_type
+    0 2021-03-15  school_break
+    1 2021-03-16  school_break
+    """
     return _calendar(open_data_file(path, options), options)
 
 
 def read_any(
     path: PathLike, options: ReadOptions = DEFAULTS, *, kind: str | None = None
 ) -> tuple[str, Reading]:
-    """Read a file of one of `KINDS`, by default the first that fits it. Returns the kind and the reading."""
+    """Read a data file of any kind, as `surgecast data` does.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file, or a folder of dated downloads of hospital counts.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+    kind
+        One of `KINDS`. By default the first that fits the file.
+
+    Returns
+    -------
+    kind : str
+        What the file was read as.
+    reading : Reading
+        What that kind's own reader gives: a `Series` for "series" and `Doses` for "doses".
+
+    Raises
+    ------
+    InputError
+        If the file fits no kind, or is damaged or ambiguous.
+
+    Examples
+    --------
+    >>> from surgecast.regions.readers import read_any
+    >>> kind, reading = read_any("hospitals.csv")
+    >>> kind, list(reading.columns)
+    ('series', ['census', 'icu_census', 'admissions', 'population'])
+    """
     if os.path.isdir(path) and kind in (None, "series"):
         return "series", read_series(path, options)
     source = open_data_file(path, options)

@@ -40,7 +40,8 @@ class Reading:
     Attributes
     ----------
     frame
-        Sorted, with one row for each key. NaN means not reported.
+        The data: the keys, such as `region` and `date`, and then a column for each role, such as `census`.
+        It is sorted, with one row for each set of keys. NaN means not reported.
     notes
         Sentences on what was understood, mended or left out.
     sha256
@@ -48,7 +49,7 @@ class Reading:
     columns
         The heading or sheet that each role came from.
     names
-        Each region's label as the file writes it.
+        For each region's label, its name as the file writes it.
     key_headings
         The heading of the column for each key, such as `region` and `date`, that the file has a column for.
     unused

@@ -22,11 +22,22 @@ from surgecast.regions.readers.wording import some, words
 
 @dataclass(frozen=True, eq=False)
 class Series(Reading):
-    """Hospital counts by region and date. `period_days` is 7 for weekly rows, and otherwise 1."""
+    """Hospital counts, as `read_series` gives them. It has the attributes of a `Reading`, and these.
+
+    Attributes
+    ----------
+    period_days
+        7 for weekly rows, and otherwise 1.
+    history
+        Every release in the data, from which a run takes the counts as they stood on its day. `frame` has the
+        newest.
+    column_notes
+        The `notes` that are about the file and its columns, and so hold as of any day.
+    """
 
     period_days: int = 1
     history: CountHistory = field(default_factory=CountHistory, kw_only=True, repr=False)
-    column_notes: list[str] = field(default_factory=list, kw_only=True, repr=False)  # true as of any day
+    column_notes: list[str] = field(default_factory=list, kw_only=True, repr=False)
 
 
 def read_counts(source: DataFile, options: ReadOptions, *, whole: bool = True) -> Reading:

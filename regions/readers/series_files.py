@@ -14,17 +14,45 @@ from surgecast.regions.readers.text import PathLike
 
 
 def read_series(path: PathLike, options: ReadOptions = DEFAULTS) -> Series:
-    """Read hospital counts from CSV, TSV, Excel or Parquet, long or wide, or from a folder of dated files.
+    """Read hospital counts by region and date, long or wide, daily or weekly.
+
+    Each column of figures is given a role, such as `census`, `icu_census` or `admissions`, by its heading and
+    its numbers.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file, a folder of downloads that are dated by name, or a sweep's folder.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
 
     Returns
     -------
     Series
-        Its frame has `region` ("" if the file names none), `date` and a float column for each role found.
+        Its `frame` has `region` ("" if the file names none), `date` and a float column for each role found,
+        with NaN for missing. Its `columns` gives the heading behind each role, its `notes` say what was
+        mended or left out, and its `period_days` tells weekly rows from daily ones.
 
     Raises
     ------
     InputError
-        If the file is damaged or ambiguous, naming the place and the setting that settles it.
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from surgecast.regions.readers import ReadOptions, read_series
+    >>> series = read_series("hospitals.csv")
+    >>> series.columns["census"], series.period_days
+    ('Inpatients', 1)
+    >>> series.frame[["region", "date", "census"]].head(2)
+        region       date  census
+    0  Hilltop 2025-09-01     8.0
+    1  Hilltop 2025-09-02     6.0
+
+    If the dates are those of publication, a day after the data:
+
+    >>> read_series("hospitals.csv", ReadOptions(shift_days=-1)).notes
+    ['Moved every date by -1 day(s).']
     """
     if os.path.isdir(path):
         path = _kept_by_sweep(Path(path), options) or path

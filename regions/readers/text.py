@@ -36,7 +36,7 @@ _USUAL_SIGNS = "–—‘’“”…°±µ€£§©®\xa0"
 
 
 def read_text(path: PathLike, *, encoding: str | None = None, limit_bytes: int = MAX_BYTES) -> str:
-    """Read a text file in UTF-8, UTF-16, UTF-32 or a legacy code page.
+    r"""Read a text file in UTF-8, UTF-16, UTF-32 or a legacy code page.
 
     Parameters
     ----------
@@ -51,6 +51,19 @@ def read_text(path: PathLike, *, encoding: str | None = None, limit_bytes: int =
     -------
     str
         The text, with no byte-order mark and with line feeds for line ends.
+
+    Raises
+    ------
+    InputError
+        If the file is absent, too large or not text.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import read_text
+    >>> _ = Path("places.txt").write_text("Doña Ana\n", encoding="utf-16")
+    >>> read_text("places.txt")
+    'Doña Ana\n'
     """
     text, guess = decode(read_bytes(path, limit_bytes=limit_bytes), str(path), encoding=encoding)
     if guess:

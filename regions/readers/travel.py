@@ -31,9 +31,37 @@ def _column(table: SheetTable, role: str, options: ReadOptions) -> int:
 
 
 def read_travel(path: PathLike, options: ReadOptions) -> Reading:
-    """Read `home`, `destination` and `value`: a matrix with a row for each home, or those three columns.
+    r"""Read travel between regions, from a matrix with a row for each home or from a row for each pair.
 
-    An empty cell means no travel.
+    An empty cell means no travel. To name the columns of a file of pairs, give `home`, `destination` and
+    `value` in the `map` of `options`.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Reading
+        Its frame has `home`, `destination` and `value`. Regions are as the file writes them.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.regions.readers import ReadOptions, read_travel
+    >>> _ = Path("travel.csv").write_text("From,To,Commuters\nNorth,South,1200\nSouth,North,300\n")
+    >>> read_travel("travel.csv", ReadOptions()).frame
+        home destination   value
+    0  North       South  1200.0
+    1  South       North   300.0
     """
     source = open_data_file(path, options)
     table = source.tables[0]

@@ -62,8 +62,9 @@ def settings(**given: str | Mapping[str, str]) -> str:
 
     Examples
     --------
-    >>> settings(map={"census": "In beds"}, weeks="iso")
-    "--map 'census=In beds' --weeks iso (in a job, map: {census: In beds}, weeks: iso)"
+    >>> from surgecast.regions.readers.wording import settings
+    >>> settings(map={"census": "Inpatients"}, weeks="iso")
+    '--map census=Inpatients --weeks iso (in a job, map: {census: Inpatients}, weeks: iso)'
     """
     flags, keys = [], []
     for name, value in given.items():

@@ -36,7 +36,8 @@ def bundled_doses(name: str, *, as_of: str | dt.date | None = None) -> BundledTa
     Parameters
     ----------
     name
-        One of `DOSE_NAMES`.
+        One of `DOSE_NAMES`: "austin" for the metro area, or "texas-2021" for the 22 Trauma Service Areas.
+        Figures by age before 2021-07-14 are estimates from the statewide pattern.
     as_of
         Use no report dated after this day. Cutting the full table is not the same, since some of
         its early figures are estimated from later reports.
@@ -49,9 +50,13 @@ def bundled_doses(name: str, *, as_of: str | dt.date | None = None) -> BundledTa
 
     Examples
     --------
+    >>> from surgecast.regions.series import bundled_doses
     >>> frame = bundled_doses("austin").frame
     >>> round(frame.loc[frame["date"] == "2021-07-13", "doses"].sum())
     2320082
+    >>> frame = bundled_doses("austin", as_of="2021-06-01").frame
+    >>> list(frame), f"{frame['date'].max():%Y-%m-%d}"
+    (['region', 'date', 'age', 'doses'], '2021-06-01')
     """
     check_name(name, DOSE_NAMES, "dose series")
     last = None if as_of is None else checks.day(as_of, "as_of")

@@ -33,20 +33,25 @@ def bundled_series(name: str, *, disease: str | None = None) -> BundledTable:
     Parameters
     ----------
     name
-        One of `SERIES_NAMES`.
+        One of `SERIES_NAMES`: "texas-2021", "texas-2020", "austin", "spring-2020" or "winter-2025".
     disease
-        In a table that has several, the one whose roles are wanted. Without it, each role has its disease's
-        name in front, as in ``"flu census"``.
+        In a table that has several, the one whose roles are wanted: "flu", "covid" or "rsv". Without it, each
+        role has its disease's name in front, as in ``"flu census"``.
 
     Returns
     -------
     BundledTable
-        Its frame has `region`, `date` and a float column per role, with NaN for missing.
+        Its frame has `region`, `date` and a float column per role, with NaN for missing. Its
+        `source` credits the publisher, and its `sha256` is the checksum of the packaged figures.
 
     Examples
     --------
-    >>> bundled_series("spring-2020").frame.groupby("region")["census"].max().to_dict()
+    >>> from surgecast.regions.series import bundled_series
+    >>> table = bundled_series("spring-2020")
+    >>> table.frame.groupby("region")["census"].max().to_dict()
     {'Austin': 83.0, 'Beaumont': 44.0}
+    >>> table.source
+    'Hospital census in spring 2020: Austin-area hospitals and ...'
     """
     check_name(name, SERIES_NAMES, "hospital series")
     table = f"hospital-{name}"

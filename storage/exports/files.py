@@ -13,7 +13,13 @@ from surgecast.storage.files.retries import with_retries
 
 
 class ExportError(ValueError):
-    """Results cannot be exported as asked."""
+    """Results cannot be exported as asked; the message says why.
+
+    Attributes
+    ----------
+    exit_status
+        2, the command's exit status for bad input.
+    """
 
     exit_status = 2
 

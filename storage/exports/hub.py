@@ -48,29 +48,58 @@ def hub_forecast(
     Parameters
     ----------
     dataset : xarray.Dataset
-        A finished store.
+        A finished store, from `open_store`. One that sums several diseases is refused.
     hub : Hub
-        From `parse_hub`.
+        The hub's rules, from `parse_hub`.
     locations : mapping
         The hub's code for each region that has one, such as ``{"TX": "48"}``. The store's total region may be
         among them. ``US`` is the sum of the states when all are present and no region stands for it;
         such a sum has no samples.
     scenario : str, optional
-        By default the first.
+        The scenario to export. By default the first.
     target : str, optional
-        By default the hub's weekly count of hospital admissions.
+        The hub's name for what is forecast. By default its weekly count of hospital admissions.
     variable : str
         The daily flow to sum. Its ``reported_`` twin is taken if the store has one.
     reference_date : datetime.date, optional
-        By default the first Saturday after the last day of data.
+        The Saturday that horizons count from. By default the first Saturday after the last day of data.
     output_types : sequence of {"quantile", "sample", "pmf"}, optional
-        By default the first two, as far as the hub takes them and the store has the seeds. "pmf" stands for
-        FluSight's rate change.
+        The kinds of row. By default the first two, as far as the hub takes them and the store has the seeds.
+        "pmf" stands for FluSight's rate change.
     task_values : mapping, optional
         A value for each further column of the hub, such as ``{"age_group": "0-130"}``.
     rate_change : bool
         Add FluSight's rate change, if the hub takes it and the store can give it. This has no effect with
         `target` or `output_types`, which give only what they name.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The hub's own columns, then `output_type`, `output_type_id` and `value`. The rows are for one target,
+        unless you pass ``rate_change=True`` or name "pmf" beside other `output_types`.
+
+    Raises
+    ------
+    ExportError
+        If the hub has no such target or round, or the store has none of its locations or weeks.
+
+    Examples
+    --------
+    >>> import json
+    >>> from surgecast.storage import open_store
+    >>> from surgecast.storage.exports import hub_forecast, parse_hub
+    >>> task = {
+    ...     "task_ids": {"horizon": {"required": [1]}, "location": {"optional": ["austin"]}},
+    ...     "output_type": {"quantile": {"output_type_id": {"required": [0.25, 0.75]}}},
+    ...     "target_metadata": [{"target_id": "wk inc hosp", "is_step_ahead": True, "time_unit": "week"}],
+    ... }
+    >>> round_ = {"round_id": "2021-07-31", "round_id_from_variable": False, "model_tasks": [task]}
+    >>> hub = parse_hub(json.dumps({"rounds": [round_]}))
+    >>> forecast = hub_forecast(open_store("texas.zarr"), hub, locations={"O": "austin"})
+    >>> forecast.drop(columns="value")
+       horizon location output_type output_type_id
+    0        1   austin    quantile           0.25
+    1        1   austin    quantile           0.75
     """
     if dataset.attrs.get("diseases"):
         raise ExportError(
@@ -130,14 +159,42 @@ def write_hub_file(
     Parameters
     ----------
     forecast : pandas.DataFrame
-        From `hub_forecast`.
+        The rows, from `hub_forecast`. Nothing is written if they fail `check_forecast`.
     hub : Hub
+        The hub's rules, from `parse_hub`.
     folder : path
         The hub's ``model-output`` folder, or any other.
     team, model : str
-        Letters, digits and underscores.
+        Your team's and your model's names at the hub, in letters, digits and underscores.
     format : {"csv", "parquet"}
         A Parquet file has the column types that the hub's tasks.json implies.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    ExportError
+        If the hub would reject the forecast, a name is not allowed, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import json
+    >>> import pandas as pd
+    >>> from surgecast.storage.exports import parse_hub, write_hub_file
+    >>> task = {
+    ...     "task_ids": {"horizon": {"required": [1]}, "location": {"optional": ["48"]}},
+    ...     "output_type": {"quantile": {"output_type_id": {"required": [0.25, 0.75]}}},
+    ...     "target_metadata": [{"target_id": "wk inc hosp", "is_step_ahead": True, "time_unit": "week"}],
+    ... }
+    >>> round_ = {"round_id": "2021-07-31", "round_id_from_variable": False, "model_tasks": [task]}
+    >>> hub = parse_hub(json.dumps({"rounds": [round_]}))
+    >>> rows = {"horizon": 1, "location": "48", "output_type": "quantile", "output_type_id": [0.25, 0.75]}
+    >>> forecast = pd.DataFrame(rows | {"value": [900, 1400]})
+    >>> write_hub_file(forecast, hub, "model-output", team="myteam", model="flu").as_posix()
+    'model-output/myteam-flu/2021-07-31-myteam-flu.csv'
     """
     for role, name in (("team", team), ("model", model)):
         if not re.fullmatch(r"[A-Za-z0-9_]+", name):

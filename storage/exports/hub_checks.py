@@ -22,6 +22,7 @@ def check_forecast(forecast: pd.DataFrame, hub: Hub) -> str:
     forecast : pandas.DataFrame
         The hub's columns, with values as tasks.json spells them: dates and locations as text.
     hub : Hub
+        The hub's rules, from `parse_hub`.
 
     Returns
     -------
@@ -32,6 +33,23 @@ def check_forecast(forecast: pd.DataFrame, hub: Hub) -> str:
     ------
     ExportError
         With the rules broken, for the tasks that the rows come nearest to.
+
+    Examples
+    --------
+    >>> import json
+    >>> import pandas as pd
+    >>> from surgecast.storage.exports import check_forecast, parse_hub
+    >>> task = {
+    ...     "task_ids": {"horizon": {"required": [1]}, "location": {"optional": ["48"]}},
+    ...     "output_type": {"quantile": {"output_type_id": {"required": [0.25, 0.75]}}},
+    ...     "target_metadata": [{"target_id": "wk inc hosp", "is_step_ahead": True, "time_unit": "week"}],
+    ... }
+    >>> round_ = {"round_id": "2021-07-31", "round_id_from_variable": False, "model_tasks": [task]}
+    >>> hub = parse_hub(json.dumps({"rounds": [round_]}))
+    >>> rows = {"horizon": 1, "location": "48", "output_type": "quantile", "output_type_id": [0.25, 0.75]}
+    >>> forecast = pd.DataFrame(rows | {"value": [900, 1400]})
+    >>> check_forecast(forecast, hub)
+    '2021-07-31'
     """
     if forecast.empty:
         raise ExportError("the forecast has no rows")

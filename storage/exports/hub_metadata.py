@@ -41,6 +41,7 @@ class MetadataSchema:
 
     Examples
     --------
+    >>> from surgecast.storage.exports import MetadataSchema
     >>> schema = MetadataSchema('{"properties": {"methods": {"maxLength": 5}}, "required": ["license"]}')
     >>> schema.review({"methods": "A particle filter"}, team="a", model="b")
     ([(('methods',), 'has 17 characters, and the hub allows 5')], ['license'])

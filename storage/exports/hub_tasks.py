@@ -107,7 +107,15 @@ class Round(BaseModel):
 
 
 class Hub(BaseModel):
-    """A hub's rules, as `parse_hub` reads them."""
+    """A forecast hub's rules, as `parse_hub` reads them from its tasks.json.
+
+    Attributes
+    ----------
+    rounds
+        The rounds of submissions. Each has tasks, which give the targets, the columns and the allowed values.
+    output_type_id_datatype
+        The type that the hub states for the column `output_type_id`, or "auto" if its values decide.
+    """
 
     rounds: list[Round] = Field(min_length=1)
     output_type_id_datatype: str = "auto"
@@ -117,7 +125,7 @@ class Hub(BaseModel):
         return ((round_, task) for round_ in self.rounds for task in round_.model_tasks)
 
     def column_type(self, name: str) -> pa.DataType:
-        """A column's type. It is the same in every file of a hub, so all the tasks have a say."""
+        """A column's type in Parquet. It is the same in every file of a hub, so all the tasks have a say."""
         outputs = [(kind, output) for _, task in self.tasks() for kind, output in task.output_type.items()]
         if name == "output_type":
             kinds = {"character"}
@@ -159,7 +167,7 @@ def parse_json(text: str, source: str, expected: str) -> Any:
 
 
 def parse_hub(text: str, *, source: str = "tasks.json") -> Hub:
-    """Read the text of a hub's ``hub-config/tasks.json``.
+    """Read a forecast hub's rules from the text of its ``hub-config/tasks.json``.
 
     Parameters
     ----------
@@ -167,6 +175,32 @@ def parse_hub(text: str, *, source: str = "tasks.json") -> Hub:
         The file's content.
     source : str
         Its name, for messages.
+
+    Returns
+    -------
+    Hub
+        The rules, for `hub_forecast`, `check_forecast` and `write_hub_file`.
+
+    Raises
+    ------
+    ExportError
+        If the text is not a hub's tasks.json. The message gives the place.
+
+    Examples
+    --------
+    In a clone of a hub, pass ``Path("hub-config/tasks.json").read_text()``. This hub is a very small one:
+
+    >>> import json
+    >>> from surgecast.storage.exports import parse_hub
+    >>> task = {
+    ...     "task_ids": {"horizon": {"required": [1]}, "location": {"optional": ["48"]}},
+    ...     "output_type": {"quantile": {"output_type_id": {"required": [0.25, 0.75]}}},
+    ...     "target_metadata": [{"target_id": "wk inc hosp", "is_step_ahead": True, "time_unit": "week"}],
+    ... }
+    >>> round_ = {"round_id": "2021-07-31", "round_id_from_variable": False, "model_tasks": [task]}
+    >>> hub = parse_hub(json.dumps({"rounds": [round_]}))
+    >>> [target.target_id for _, task in hub.tasks() for target in task.target_metadata]
+    ['wk inc hosp']
     """
     content = parse_json(text, source, "tasks.json")
     if not isinstance(content, dict) or "rounds" not in content:

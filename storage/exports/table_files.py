@@ -25,21 +25,59 @@ _FORMULA = re.compile(r"[\t\r]|\s*(?![+-]\d+(\.\d+)?%?\Z)[=+\-@]")
 
 
 def table_format(path: str | os.PathLike[str]) -> str:
-    """The format that a file's suffix asks for: "csv", "json" or "parquet"."""
+    """Return the format that a file's suffix asks for, so that a name can be checked before any work.
+
+    Parameters
+    ----------
+    path
+        A name that ends in .csv, .json, .parquet or .pq, in any case. The file need not exist.
+
+    Returns
+    -------
+    str
+        "csv", "json" or "parquet".
+
+    Raises
+    ------
+    ExportError
+        If the suffix is any other.
+
+    Examples
+    --------
+    >>> from surgecast.storage.exports import table_format
+    >>> table_format("results/summary.parquet")
+    'parquet'
+    """
     if (suffix := Path(path).suffix.lower()) not in _FORMATS:
         raise ExportError(f"{path}: the name must end in .csv, .json or .parquet")
     return _FORMATS[suffix]
 
 
 def format_table(table: pd.DataFrame, *, format: str = "csv") -> str:
-    """A table as text.
+    """Return a table as CSV or JSON text.
 
     Parameters
     ----------
     table : pandas.DataFrame
+        Any table, such as a summary. Its index is left out.
     format : {"csv", "json"}
         In CSV a missing value is empty, and text that a spreadsheet would run as a formula gets a leading
         apostrophe. JSON is a list of records, with null for what is missing or infinite.
+
+    Returns
+    -------
+    str
+        The text, with dates as YYYY-MM-DD and numbers to twelve significant digits.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from surgecast.storage.exports import format_table
+    >>> table = pd.DataFrame({"region": ["O", "P"], "median": [412.0, None]})
+    >>> print(format_table(table), end="")
+    region,median
+    O,412
+    P,
     """
     names = [str(name) for name in table.columns]
     if format == "json":
@@ -56,10 +94,31 @@ def format_table(table: pd.DataFrame, *, format: str = "csv") -> str:
 
 
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a table as CSV, JSON or Parquet, by the file's suffix.
+    """Write a table as CSV, JSON or Parquet. A failure leaves any earlier file as it was.
 
-    A Parquet column has one type, so the summary's median, lower and upper stay numbers, with infinity for
-    "NR", and dates go to median_date, lower_date and upper_date.
+    CSV and JSON are as `format_table` gives them. A Parquet column has one type, so a summary's median, lower
+    and upper stay numbers, with infinity for "NR", and dates go to median_date, lower_date and upper_date.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        Any table, such as a summary. Its index is left out.
+    path : path
+        The file, whose suffix chooses the format. Missing folders are made.
+
+    Raises
+    ------
+    ExportError
+        If the suffix is unknown, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from surgecast.storage.exports import write_table
+    >>> table = pd.DataFrame({"region": ["O", "P"], "median": [412.0, None]})
+    >>> write_table(table, "results/peaks.parquet")
+    >>> pd.read_parquet("results/peaks.parquet")["region"].tolist()
+    ['O', 'P']
     """
     format = table_format(path)
     content = (
