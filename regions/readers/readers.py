@@ -313,7 +313,7 @@ def read_any(
     Raises
     ------
     InputError
-        If the file fits no kind, or is damaged or ambiguous.
+        If `kind` is unknown, or the file fits no kind, or is damaged or ambiguous.
 
     Examples
     --------
@@ -322,6 +322,8 @@ def read_any(
     >>> kind, list(reading.columns)
     ('series', ['census', 'icu_census', 'admissions', 'population'])
     """
+    if kind not in (None, *KINDS):
+        raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     if os.path.isdir(path) and kind in (None, "series"):
         return "series", read_series(path, options)
     source = open_data_file(path, options)

@@ -173,3 +173,8 @@ def test_a_day_has_one_type(write):
 )
 def test_the_kind_is_found(write, content, kind):
     assert read_any(write(content))[0] == kind
+
+
+def test_an_unknown_kind_is_refused_with_the_known_ones(write):
+    with pytest.raises(InputError, match=r"kind must be one of series, .*, not 'beds'"):
+        read_any(write("Region,Hospital beds\nNorth,1200\n"), kind="beds")
