@@ -79,6 +79,7 @@ class StoreWriter:
         self._overwrite = overwrite
         self._store = files_at(url, storage_options)
         self._successor = ""  # the folder in which this job is written, if not the store's own
+        self._found_intact: set[str] = set()  # the records of groups that `open_group` has checked
         self._lease = Lease(self._store)
         self.target = Target(self._store.url, self._lease.guard, self._store.options)
 
@@ -149,7 +150,9 @@ class StoreWriter:
         check_name(name, "group")
         record_key = f"{GROUP_RECORDS}/{name}"
         if recorded_problems(self._files, record_key):
+            self._found_intact.discard(record_key)
             return None
+        self._found_intact.add(record_key)
         return parts.open_rendered(self._files, name, ownership.listed_keys(self._files, record_key))
 
     def finish(
@@ -260,12 +263,16 @@ class StoreWriter:
         """Whether a record's files are intact, and are these `contents` and the `others`."""
         stored = parse_record(self._files.get(record_key)) or {}
         ours = parse_record(make_record(contents, {key: stored.get(key, "") for key in others}))
-        return stored == ours and not recorded_problems(self._files, record_key)
+        if stored != ours:
+            return False
+        # A kept fit can be large. `finish` reads it once more, and so finds any damage since it was opened.
+        return record_key in self._found_intact or not recorded_problems(self._files, record_key)
 
     def _write_part(
         self, record_key: str, contents: Mapping[str, bytes], others: Mapping[str, str] | None = None
     ) -> None:
         """Replace a set of files. The record goes first, so that it lists what a crash leaves."""
+        self._found_intact.discard(record_key)
         keys = {*contents, *(others or ())}
         ownership.remove_keys(self._files, ownership.listed_keys(self._files, record_key) - keys)
         self._put({record_key: make_record(contents, others)})

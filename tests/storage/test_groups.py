@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 from toy_store import layout, run, snapshot
 
-from surgecast.storage import StoreWriter, open_store, parts, verify
+from surgecast.storage import StoreError, StoreWriter, open_store, parts, verify
+from surgecast.storage.files import LocalFiles
 from surgecast.storage.groups import Rows
 
 GENERATOR = np.random.default_rng(0)
@@ -70,3 +71,25 @@ def test_a_users_file_in_the_groups_folder_is_not_read(store):
     (store / "fit/notes.txt").write_text("mine")
     with StoreWriter(store, layout()) as writer:
         xr.testing.assert_identical(writer.open_group("fit"), WHOLE)
+
+
+def test_a_group_that_was_just_opened_is_not_checked_again_when_it_is_kept(store, monkeypatch):
+    write(store, rows)
+    read, get = [], LocalFiles.get
+    with StoreWriter(store, layout()) as writer:
+        assert writer.open_group("fit") is not None
+        monkeypatch.setattr(LocalFiles, "get", lambda files, key: read.append(key) or get(files, key))
+        writer.write_group("fit", OUTLINE, Rows(LARGE, rows))
+    assert read and not [key for key in read if key.startswith("fit/")]
+
+
+def test_damage_after_a_group_was_opened_stops_the_finish_and_a_rerun_mends_it(store):
+    write(store, rows)
+    with StoreWriter(store, layout()) as writer:
+        assert writer.open_group("fit") is not None
+        (store / "fit/paths/c.0.0.0").unlink()
+        writer.write_group("fit", OUTLINE, Rows(LARGE, rows))
+        with pytest.raises(StoreError, match=r"cannot finish .*fit/paths/c\.0\.0\.0 is missing"):
+            writer.finish()
+    write(store, rows)
+    assert verify(store) == []
