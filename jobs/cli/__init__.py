@@ -34,7 +34,12 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="surgecast", description="Project hospital and ICU demand by region and scenario."
     )
-    parser.add_argument("--version", action="version", version=importlib.metadata.version("surgecast"))
+    parser.add_argument(
+        "--version",
+        action="version",
+        version=importlib.metadata.version("surgecast"),
+        help="Print Surgecast's version and exit.",
+    )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
         module = importlib.import_module(f"{__name__}.{name}")

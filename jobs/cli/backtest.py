@@ -17,11 +17,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--origins",
         required=True,
         metavar="FIRST:LAST:EVERY_DAYS",
-        help="each forecast's last day of data, such as 2021-07-01:2021-12-31:14",
+        help="The dates to forecast from, such as `2021-07-01:2021-12-31:14` for every 14 days, or a "
+        "single date. An origin is its forecast's last day of data.",
     )
-    add("--out", required=True, metavar="DIR", help="a folder for the tables and the plots; a rerun resumes")
-    add("--targets", metavar="A,B", help="the outputs to score (default: those that the job fits)")
-    add("--horizon", type=int, metavar="DAYS", help="how far ahead (default: 21, or 28 with weekly data)")
+    add(
+        "--out",
+        required=True,
+        metavar="DIR",
+        help="A local folder for the tables and the plots. Forecasts that it already holds are not made "
+        "again.",
+    )
+    add(
+        "--targets",
+        metavar="A,B",
+        help="The outputs to score, such as `admissions,census` (default: those that the job fits).",
+    )
+    add(
+        "--horizon",
+        type=int,
+        metavar="DAYS",
+        help="How many days ahead to forecast (default: 21, or 28 with weekly data).",
+    )
     add_job_arguments(parser, as_of=False)
     add_cluster_arguments(parser)
 

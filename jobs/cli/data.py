@@ -48,57 +48,116 @@ _WARNINGS = 10
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="a CSV, TSV, Excel or Parquet file, or a folder of dated downloads"
+        "file",
+        metavar="FILE",
+        help="A CSV, TSV, Excel or Parquet file, or a folder of dated downloads. Give it before any flag "
+        "that takes several values.",
     )
     parser.add_argument(
-        "--format", choices=("table", "csv"), default="table", help="a summary, or the clean data"
+        "--format",
+        choices=("table", "csv"),
+        default="table",
+        help="`table` describes how the file was read, and `csv` prints the clean data (default: `table`).",
     )
     parser.add_argument(
-        "--kind", choices=_KINDS, help="what the file holds (default: the first kind that fits)"
+        "--kind",
+        choices=_KINDS,
+        help="What the file holds; `series` is hospital counts (default: the first kind that fits).",
     )
-    parser.add_argument("--all-warnings", action="store_true", help=f"list more than the latest {_WARNINGS}")
+    parser.add_argument(
+        "--all-warnings", action="store_true", help=f"List every warning (default: the latest {_WARNINGS})."
+    )
     add_read_arguments(parser).add_argument(
-        "--cumulative", action=argparse.BooleanOptionalAction, help="whether vaccine doses are running totals"
+        "--cumulative",
+        action=argparse.BooleanOptionalAction,
+        help="Whether vaccine doses are running totals (default: judged from the file).",
     )
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     """Add the flags that settle how a data file is read, and return their group."""
-    group = parser.add_argument_group("reading the data file")
+    group = parser.add_argument_group(
+        "reading the data file",
+        "With a job, each flag replaces the job's setting of the same name, but `--where` keeps the job's "
+        "`disease`.",
+    )
     pairs: dict[str, Any] = {"action": "extend", "nargs": "+", "type": _pair}
     group.add_argument(
-        "--map", metavar="ROLE=COLUMN", help="the column for a role, such as census=Inpatients", **pairs
+        "--map",
+        metavar="ROLE=COLUMN",
+        help="Name the column of a role or a key, as in `census=Inpatients` (default: recognise columns "
+        "by their headings).",
+        **pairs,
     )
     group.add_argument(
-        "--where", metavar="COLUMN=VALUE", help="read only these rows, such as disease=flu", **pairs
+        "--where",
+        metavar="COLUMN=VALUE",
+        help="Read only the matching rows, such as one scenario, disease or release (`as_of=latest`). "
+        "`disease=covid`, `flu` or `rsv` also chooses among headings, as in HHS and NHSN files.",
+        **pairs,
     )
-    group.add_argument("--sheet", metavar="NAME", help="read only this sheet of a workbook")
+    group.add_argument(
+        "--sheet",
+        metavar="NAME",
+        help="Read only this sheet of a workbook (default: join the sheets that have the same keys).",
+    )
     order = group.add_mutually_exclusive_group()
-    order.add_argument("--day-first", action="store_const", const=True, help="04/05/2020 is 4 May")
     order.add_argument(
-        "--month-first", dest="day_first", action="store_const", const=False, help="04/05/2020 is April 5"
+        "--day-first",
+        action="store_const",
+        const=True,
+        help="Read 04/05/2020 as 4 May. This or `--month-first` is needed only when no date has a day "
+        "past the 12th.",
     )
-    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    group.add_argument("--encoding", metavar="NAME", help="the code page of a text file, such as cp1252")
+    order.add_argument(
+        "--month-first",
+        dest="day_first",
+        action="store_const",
+        const=False,
+        help="Read 04/05/2020 as April 5.",
+    )
+    group.add_argument(
+        "--decimal",
+        choices=(".", ","),
+        metavar="MARK",
+        help="The decimal mark, `.` or `,`. It is needed only when nothing in the file shows what "
+        "`1.234` means.",
+    )
+    group.add_argument(
+        "--encoding",
+        metavar="NAME",
+        help="The code page of a text file, such as `cp1252`, if names come out wrong (default: detected).",
+    )
     group.add_argument(
         "--duplicates",
         choices=_DUPLICATES,
-        help="how to merge rows for one region and date",
+        help="How to merge rows with the same keys, such as region and date (default: refuse rows that "
+        "differ). `sum` counts identical rows too, and is missing if any part is.",
     )
     group.add_argument(
-        "--shift-days", type=int, metavar="N", help="add N days to every date; -1 for publication dates"
+        "--shift-days",
+        type=int,
+        metavar="N",
+        help="Add N days to every date; -1 turns next-day publication dates into data dates (default: 0).",
     )
     group.add_argument(
         "--reported",
         metavar="ROLE=HOW",
-        help="what each report of a flow covers: daily, weekly, batched or cumulative",
+        help="What each report of new events, such as admissions, covers: `daily`, `weekly`, `batched` "
+        "(the days since the last report) or `cumulative` (default: judged from the file).",
         **pairs,
     )
-    group.add_argument("--weeks", choices=("iso", "mmwr"), help="how week numbers are counted")
+    group.add_argument(
+        "--weeks",
+        choices=("iso", "mmwr"),
+        help="How week numbers are counted, if the file does not say: `iso` weeks start on Monday, and "
+        "`mmwr` weeks on Sunday.",
+    )
     group.add_argument(
         "--incomplete-days",
         metavar="[ROLE=]N",
-        help="leave out the last N days, which are still filling in",
+        help="Leave out the last N days, up to 60, because their reports are still coming in (default: "
+        "0). N alone applies to every count but beds, and ROLE=N to one role.",
         action="extend",
         nargs="+",
         type=_days,
@@ -107,7 +166,8 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
         "--counted-on",
         type=str.lower,
         metavar="WEEKDAY",
-        help="the day that weekly head counts are for, such as wednesday",
+        help="The day of the week on which the head counts in weekly rows were taken (default: "
+        "`wednesday` in NHSN's data, and otherwise the week's last day).",
     )
     return group
 

@@ -24,21 +24,62 @@ _POPULATION_TOLERANCE = 0.1
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("store", metavar="STORE", help="a finished store")
-    add("--hub", required=True, metavar="TASKS.json", help="the hub's hub-config/tasks.json")
-    add("--out", required=True, metavar="DIR", help="the forecast is written to DIR/TEAM-MODEL/")
-    add("--format", choices=("csv", "parquet"), default="csv", help="(default: csv)")
-    add("--team", default="surgecast", help="the team's name at the hub (default: surgecast)")
-    add("--model", help="the model's name at the hub (default: the job's name)")
-    add("--scenario", help="(default: the first)")
-    add("--target", help="(default: the hub's weekly hospital admissions, and FluSight's rate change)")
-    add("--variable", default="admissions", help="the daily flow to sum into weeks (default: admissions)")
-    add("--reference-date", type=_date, metavar="DATE", help="(default: the first Saturday after the data)")
+    add("store", metavar="STORE", help="The folder or URL of a finished store of one disease.")
+    add(
+        "--hub",
+        required=True,
+        metavar="TASKS.json",
+        help="The hub's `hub-config/tasks.json`. The forecast is checked against it, and nothing is "
+        "written if it fails.",
+    )
+    add(
+        "--out",
+        required=True,
+        metavar="DIR",
+        help="The folder for submissions, such as the hub's `model-output`. The file goes in "
+        "`DIR/TEAM-MODEL/`.",
+    )
+    add(
+        "--format",
+        choices=("csv", "parquet"),
+        default="csv",
+        help="The file's format (default: `csv`). Parquet has the column types that `tasks.json` implies.",
+    )
+    add(
+        "--team",
+        default="surgecast",
+        help="Your team's name at the hub, in letters, digits and `_` (default: `surgecast`).",
+    )
+    add(
+        "--model",
+        help="Your model's name at the hub, in letters, digits and `_` (default: the job's name, cut to "
+        "the longest that the hub takes).",
+    )
+    add("--scenario", help="The scenario to export (default: the first).")
+    add(
+        "--target",
+        help="Export only this target of the hub (default: its weekly count of hospital admissions, and "
+        "FluSight's rate change).",
+    )
+    add(
+        "--variable",
+        default="admissions",
+        help="The store's daily count to sum into weeks (default: `admissions`). If the store also has "
+        "it as reported, as in `reported_admissions`, that is exported.",
+    )
+    add(
+        "--reference-date",
+        type=_date,
+        metavar="DATE",
+        help="The Saturday from which the hub counts horizons (default: the first Saturday after the "
+        "last day of data).",
+    )
     add(
         "--output-type",
         choices=("quantile", "sample", "pmf"),
         action="append",
-        help="pmf is the rate change (default: all that the hub takes)",
+        help="Export only this type of output; repeat the flag to name several. `pmf` is the rate change "
+        "(default: all that the hub takes, in one file).",
     )
     add(
         "--location",
@@ -46,12 +87,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="REGION=CODE",
-        help="a region's location at the hub (default: a state's FIPS code, or US)",
+        help="The hub's code for one of the store's regions; repeat the flag for several (default: a "
+        "state's FIPS code, and `US` for the nation).",
     )
     add(
         "--populations",
         metavar="FILE",
-        help="for the rate change (default: the hub's auxiliary-data/locations.csv, or else the store's)",
+        help="A file of the populations by which the rate change is judged (default: "
+        "`auxiliary-data/locations.csv` in a clone of the hub, or else the store's own).",
     )
     add(
         "--set",
@@ -59,7 +102,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="COLUMN=VALUE",
-        help="the value of a further column of the hub, such as age_group",
+        help="The value for a further column of the hub, such as `age_group`; repeat the flag for "
+        "several (default: the column's only value, if it has just one).",
     )
 
 

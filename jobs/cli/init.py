@@ -15,9 +15,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "job",
         metavar="JOB",
-        help="a bundled job or model to print, or a new .yaml file to write a template to",
+        help="The name of a bundled job or model to print, or a new file ending in `.yaml` to write a "
+        "commented template to.",
     )
-    parser.add_argument("--out", type=Path, metavar="FILE", help="write the bundled job to this new file")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="Write the job or model to this file, which must not exist yet (default: print it).",
+    )
 
 
 def main(args: argparse.Namespace) -> int:

@@ -54,28 +54,72 @@ def _by_region(flag: str, amounts: list[tuple[str, float]]) -> float | dict[str,
 
 
 def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, data: bool = True) -> None:
-    parser.add_argument("job", metavar="JOB", help="a YAML file, or a name that `surgecast jobs` lists")
-    group = parser.add_argument_group("changing the job")
-    group.add_argument("--seeds", type=_at_least(1), metavar="N", help="runs for each region and scenario")
-    group.add_argument("--base-seed", type=_at_least(0), metavar="S", help="another set of random numbers")
-    group.add_argument(
-        "--regions", type=_names, metavar="A,B", help="only these regions, or other built-in ones"
+    parser.add_argument(
+        "job",
+        metavar="JOB",
+        help="A job's YAML file, or the name of a bundled job, as `surgecast jobs` lists them.",
     )
-    group.add_argument("--effort", choices=("quick", "default", "published"), help="how hard the fit works")
+    group = parser.add_argument_group("changing the job")
+    group.add_argument(
+        "--seeds",
+        type=_at_least(1),
+        metavar="N",
+        help="The number of runs of each region and scenario (default: the job's, or else 500, or 2000 "
+        "in a forecast).",
+    )
+    group.add_argument(
+        "--base-seed",
+        type=_at_least(0),
+        metavar="S",
+        help="Use another set of random numbers (default: the job's, or else 0).",
+    )
+    group.add_argument(
+        "--regions",
+        type=_names,
+        metavar="A,B",
+        help="Run only these of the job's regions, or other built-in regions in their place (default: "
+        "all of the job's).",
+    )
+    group.add_argument(
+        "--effort",
+        choices=("quick", "default", "published"),
+        help="How hard a particle filter works on the fit. `quick` is for a first look, and `published` "
+        "does as much as the published reports did (default: the job's).",
+    )
     amounts: dict[str, Any] = {"action": "extend", "nargs": "+", "type": _amount, "metavar": "[REGION=]N"}
-    group.add_argument("--population", help="the people in regions that are taken from the data", **amounts)
-    group.add_argument("--beds", help="the hospital beds that the outbreak's patients can have", **amounts)
-    group.add_argument("--icu-beds", help="the same for intensive care", **amounts)
+    group.add_argument(
+        "--population",
+        help="The people in the data's one region, or in each, for a job that takes its regions from the "
+        "data (default: the job's `population`, the data's own column, or the built-in place's).",
+        **amounts,
+    )
+    group.add_argument(
+        "--beds",
+        help="The hospital beds that the outbreak's patients can have, in every region or in each. It is "
+        "the level of `hospital-capacity` (default: the job's, or else from the data).",
+        **amounts,
+    )
+    group.add_argument(
+        "--icu-beds",
+        help="The ICU beds that the outbreak's patients can have, in every region or in each. It is the "
+        "level of `icu-capacity` (default: the job's, or else from the data).",
+        **amounts,
+    )
     if data:
         group.add_argument(
             "--data",
             action="append",
             metavar="FILE",
-            help="hospital counts in place of the job's: a file, a URL or a folder of dated downloads",
+            help="Hospital counts in place of the job's: a file, a URL or a folder of dated downloads, read "
+            "with the job's settings. Repeat the flag for several; where they overlap, the last wins.",
         )
     if as_of:
         group.add_argument(
-            "--as-of", type=_as_of, metavar="DATE", help="use nothing later; 'latest' uses all the data"
+            "--as-of",
+            type=_as_of,
+            metavar="DATE",
+            help="Use no data after this date; `latest` uses them all (default: the job's `as_of`, or else "
+            "the last day of data).",
         )
     add_read_arguments(parser)
 

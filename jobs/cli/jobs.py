@@ -5,7 +5,11 @@ import json
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--schema", action="store_true", help="print the JSON Schema of job files instead")
+    parser.add_argument(
+        "--schema",
+        action="store_true",
+        help="Print the JSON Schema of job files instead. It describes every key, and editors can use it.",
+    )
 
 
 def main(args: argparse.Namespace) -> int:

@@ -14,12 +14,22 @@ MOST_COUNTIES = 40
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", nargs="*", metavar="NAME", help="a region, or a group such as texas-tsas")
     parser.add_argument(
-        "--prefer", choices=("tsa", "metro", "county", "state"), help="the kind meant by an ambiguous name"
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help="A region to show, or a group to list, such as `texas-tsas` (default: list the groups).",
     )
     parser.add_argument(
-        "--detail", action="store_true", help=f"show every region in full, even more than {MOST_IN_DETAIL}"
+        "--prefer",
+        choices=("tsa", "metro", "county", "state"),
+        help="The kind of place that is meant where a name fits several; `tsa` is a Texas Trauma Service "
+        "Area (default: a label means its own region, so `Austin` is the metro).",
+    )
+    parser.add_argument(
+        "--detail",
+        action="store_true",
+        help=f"Show every region in full (default: one line each, if there are more than {MOST_IN_DETAIL}).",
     )
 
 

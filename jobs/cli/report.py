@@ -7,10 +7,16 @@ log = logging.getLogger("surgecast.report")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE", help="a finished store")
-    parser.add_argument("--out", required=True, metavar="FILE.html", help="the page to write")
+    parser.add_argument("store", metavar="STORE", help="The folder or URL of a finished store.")
     parser.add_argument(
-        "--interval", type=float, default=80, metavar="PERCENT", help="the prediction interval (default: 80)"
+        "--out", required=True, metavar="FILE.html", help="The local file to write the report to."
+    )
+    parser.add_argument(
+        "--interval",
+        type=float,
+        default=80,
+        metavar="PERCENT",
+        help="The width of the prediction intervals in percent (default: 80).",
     )
 
 

@@ -10,22 +10,39 @@ log = logging.getLogger("surgecast.report")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", required=True, metavar="STORE", help="a folder or an fsspec URL")
+    parser.add_argument(
+        "--out",
+        required=True,
+        metavar="STORE",
+        help="The folder or fsspec URL to store the results in. If it holds part of this job already, "
+        "only the rest is run.",
+    )
     parser.add_argument(
         "--overwrite",
         action="store_true",
-        help="replace a store that holds another job, once this one is finished",
+        help="Replace a store that holds another job, once this one is finished (default: refuse to).",
     )
     stored = parser.add_mutually_exclusive_group()
-    stored.add_argument("--reuse-fit", metavar="STORE", help="project this store's fit without fitting again")
-    stored.add_argument("--warm-start", metavar="STORE", help="start the fit from this store's estimates")
+    stored.add_argument(
+        "--reuse-fit",
+        metavar="STORE",
+        help="Project other scenarios, seeds or dates from this store's fit, without fitting again. A "
+        "fit that was made from other data or settings is refused.",
+    )
+    stored.add_argument(
+        "--warm-start",
+        metavar="STORE",
+        help="Fit again, starting from this store's estimates (default: start from the job's values).",
+    )
     report = parser.add_mutually_exclusive_group()
     report.add_argument(
         "--report",
         metavar="FILE.html",
-        help="where the report goes (default: beside a local store, NAME.html)",
+        help="The local file to write the report to; the exit status is then 1 if that fails. By default "
+        "it is `NAME.html` beside a local `NAME.zarr`, which replaces an earlier report and no "
+        "other file. A store at a URL gets no report by default.",
     )
-    report.add_argument("--no-report", action="store_true", help="write no report")
+    report.add_argument("--no-report", action="store_true", help="Write no report.")
     add_job_arguments(parser)
     add_cluster_arguments(parser)
 

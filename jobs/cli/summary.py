@@ -15,30 +15,68 @@ log = logging.getLogger("surgecast.summary")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE", help="a finished store")
+    parser.add_argument("store", metavar="STORE", help="The folder or URL of a finished store.")
     parser.add_argument(
-        "--format", choices=("table", "csv", "json"), help="of what is printed (default: table)"
+        "--format",
+        choices=("table", "csv", "json"),
+        help="How to print the results: `table` is for reading, and `csv` and `json` have every row "
+        "(default: `table`).",
     )
     parser.add_argument(
-        "--out", metavar="FILE", help="write a .csv, .json or .parquet file instead of printing"
+        "--out",
+        metavar="FILE",
+        help="Write a `.csv`, `.json` or `.parquet` file, whose suffix gives the format (default: "
+        "print). It never replaces one of the job's own files.",
     )
     parser.add_argument(
-        "--interval", type=float, default=80, metavar="PERCENT", help="the prediction interval (default: 80)"
+        "--interval",
+        type=float,
+        default=80,
+        metavar="PERCENT",
+        help="The width of the prediction intervals in percent (default: 80). 100 gives the minimum and "
+        "the maximum.",
     )
     views = parser.add_argument_group("other tables").add_mutually_exclusive_group()
-    views.add_argument("--standard-errors", action="store_true", help="add Monte Carlo standard errors")
-    views.add_argument("--against", metavar="SCENARIO", help="differences from this scenario, seed by seed")
+    views.add_argument(
+        "--standard-errors",
+        action="store_true",
+        help="Add `median_se`, `lower_se`, `upper_se` and `probability_se`: the errors that come from "
+        "the finite number of runs and from a fit's own noise.",
+    )
+    views.add_argument(
+        "--against",
+        metavar="SCENARIO",
+        help="Give each scenario minus this one, run by run: quantiles, `mean`, `mean_se`, and "
+        "`probability_lower`, the share of runs with a lower value.",
+    )
     views.add_argument(
         "--by-day",
         nargs="?",
         const="",
         metavar="A,B",
-        help="quantiles for each day, of these variables or else of every flow and count",
+        help="Give the median and the interval for every day, of these variables (default: all daily "
+        "events and head counts). `census_by_disease` gives each disease's census.",
     )
-    views.add_argument("--risk-by-day", action="store_true", help="the chance of having crossed by each day")
-    views.add_argument("--rt-by-day", action="store_true", help="Rt through the fitted period")
-    views.add_argument("--estimates", action="store_true", help="the fitted parameters, with any intervals")
-    views.add_argument("--policies", action="store_true", help="restricted days against risk for each policy")
+    views.add_argument(
+        "--risk-by-day",
+        action="store_true",
+        help="Give the chance of having crossed each threshold by each day.",
+    )
+    views.add_argument(
+        "--rt-by-day",
+        action="store_true",
+        help="Give Rt and the chance of decline on each fitted day, for each disease if there are several.",
+    )
+    views.add_argument(
+        "--estimates",
+        action="store_true",
+        help="Give the fitted parameters, with any intervals, R-hat and effective sample sizes.",
+    )
+    views.add_argument(
+        "--policies",
+        action="store_true",
+        help="Give each alert policy's restricted days and risk, for a job with `choose_policy`.",
+    )
 
 
 def main(args: argparse.Namespace) -> int:

@@ -27,24 +27,39 @@ def _chance(text: str) -> float:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", required=True, metavar="FOLDER", help="the folder or fsspec URL that holds the runs")
+    add(
+        "--out",
+        required=True,
+        metavar="FOLDER",
+        help="The folder or fsspec URL that holds the dated runs, for this job alone.",
+    )
     add(
         "--data",
         dest="sources",
         action="append",
         default=[],
         metavar="WHERE",
-        help="a folder, quoted pattern or URL whose newest file replaces the job's hospital counts",
+        help="A folder, a quoted pattern or a file, here or at a URL, whose newest file replaces the "
+        "job's hospital counts. Repeat the flag to take the newest of each (default: read the job's "
+        "own files).",
     )
-    add("--keep", type=_count, metavar="N", help="delete all but the last N runs (default: keep all)")
-    add("--cold-start", action="store_true", help="do not start the fit from the last run's estimates")
+    add("--keep", type=_count, metavar="N", help="Delete all but the last N runs (default: keep all).")
+    add(
+        "--cold-start",
+        action="store_true",
+        help="Start the fit afresh (default: start from the last run's estimates).",
+    )
     add(
         "--force",
         action="store_true",
-        help="run even if the data are unchanged, or look cut short or misdated",
+        help="Run even if nothing has changed, or the data look cut short or misdated.",
     )
     add(
-        "--allow-failed", type=_count, default=0, metavar="N", help="regions that a run may lack (default: 0)"
+        "--allow-failed",
+        type=_count,
+        default=0,
+        metavar="N",
+        help="The number of regions that a run may lack and still become the latest (default: 0).",
     )
     add = parser.add_argument_group("monitoring").add_argument
     add(
@@ -52,10 +67,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_chance,
         default=0.2,
         metavar="CHANCE",
-        help="list the risks that crossed this level since the last run (default: 0.2)",
+        help="List each chance of crossing a threshold that has risen to this level, or fallen below it, "
+        "since the last run. Write it as `0.2` or `20%%` (default: 0.2).",
     )
-    add("--fail-on-alert", action="store_true", help="exit with status 3 if a risk rose to that level")
-    add("--stale-after", type=_count, metavar="DAYS", help="exit with status 4 if the data are older")
+    add(
+        "--fail-on-alert", action="store_true", help="Exit with status 3 if a chance rose to the alert level."
+    )
+    add(
+        "--stale-after",
+        type=_count,
+        metavar="DAYS",
+        help="Exit with status 4 if the last day of data is more than this many days ago (default: no "
+        "limit).",
+    )
     add_job_arguments(parser, as_of=False, data=False)
     add_cluster_arguments(parser)
 

@@ -6,8 +6,12 @@ _SHOWN = 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE", help="a folder or URL written by `surgecast run`")
-    parser.add_argument("--all", action="store_true", help=f"list every problem, not the first {_SHOWN}")
+    parser.add_argument(
+        "store", metavar="STORE", help="The folder or URL of a store that `surgecast run` wrote."
+    )
+    parser.add_argument(
+        "--all", action="store_true", help=f"List every problem (default: the first {_SHOWN})."
+    )
 
 
 def main(args: argparse.Namespace) -> int:

@@ -10,20 +10,53 @@ from surgecast.jobs.compute.options import ClusterOptions, SlurmOptions, TlsFile
 def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `options_from_arguments` reads."""
     add = parser.add_argument_group("where to run").add_argument
-    add("--workers", type=int, metavar="N", help="cores to use (default: all of this machine's)")
-    add("--scheduler", metavar="ADDRESS", help="use a running Dask scheduler, such as tcp://10.0.0.5:8786")
-    add("--slurm", action="store_true", help="submit the workers to SLURM")
-    add("--cluster", metavar="FILE.yaml", help="read these options from a file; flags take precedence")
-    add("--tls-ca-file", metavar="PEM", help="the certificate authority of a cluster that uses TLS")
-    add("--tls-cert", metavar="PEM", help="this client's certificate")
-    add("--tls-key", metavar="PEM", help="this client's private key")
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="The number of cores to use (default: all of this machine's or, on SLURM, one batch job's).",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Use a running Dask scheduler and its workers, such as `tcp://10.0.0.5:8786` (default: "
+        "start one for this run).",
+    )
+    add(
+        "--slurm",
+        action="store_true",
+        help="Submit the workers to SLURM as batch jobs (default: run them on this machine).",
+    )
+    add(
+        "--cluster",
+        metavar="FILE.yaml",
+        help="Read these options, and the settings for SLURM, from a file. Flags take precedence over "
+        "it, and paths in it are relative to it.",
+    )
+    add(
+        "--tls-ca-file",
+        metavar="PEM",
+        help="The certificate authority's file, for a `tls://` scheduler or for SLURM. It needs "
+        "`--tls-cert` too.",
+    )
+    add("--tls-cert", metavar="PEM", help="This machine's TLS certificate.")
+    add(
+        "--tls-key",
+        metavar="PEM",
+        help="The private key of that certificate (default: read it from the certificate's file).",
+    )
     add(
         "--worker-timeout",
         type=float,
         metavar="SECONDS",
-        help="give up after this long without a worker (default: 300, or 1800 on SLURM)",
+        help="Give up after this long without any worker (default: 300, or 1800 on SLURM).",
     )
-    add("--dashboard", metavar="[HOST:]PORT", help="serve Dask's dashboard (HOST defaults to 127.0.0.1)")
+    add(
+        "--dashboard",
+        metavar="[HOST:]PORT",
+        help="Serve Dask's dashboard at this port, on 127.0.0.1 unless a host is given (default: no "
+        "dashboard).",
+    )
 
 
 def options_from_arguments(args: argparse.Namespace) -> ClusterOptions:

@@ -16,16 +16,16 @@ def _require(holds: object, key: str, rule: str, value: object) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class TlsFiles:
-    """PEM files for a cluster that uses TLS.
+    """The PEM files for a cluster that uses TLS.
 
     Parameters
     ----------
-    ca_file
-        The certificate of the authority that signed every member's.
-    cert
-        This member's certificate.
-    key
-        Its private key, unless that is in `cert`.
+    ca_file : str
+        The certificate of the authority that signed the certificates of the scheduler and every worker.
+    cert : str
+        This machine's certificate.
+    key : str, optional
+        The private key of that certificate. By default it is read from `cert`.
     """
 
     ca_file: str
@@ -35,36 +35,44 @@ class TlsFiles:
 
 @dataclass(frozen=True, kw_only=True)
 class SlurmOptions:
-    """The batch jobs that hold the workers. The scheduler runs inside the command that submits them.
+    """The SLURM batch jobs that hold the workers. The scheduler runs inside the command that submits them.
 
     Parameters
     ----------
-    partition, account
-        As for ``sbatch``; by default, SLURM's choice.
-    cores
-        Cores in each batch job. By default, all that were asked for, in equal jobs of at most 8.
-    memory
-        Memory for each batch job, such as ``16G``; by default, SLURM's choice.
-    walltime
-        Each batch job's time limit, in any of ``sbatch --time``'s forms. Workers retire shortly before it, at
-        staggered times, and a new batch job replaces each one that ends.
-    sbatch
-        More arguments for ``sbatch``, such as ``--qos=short``. No shell sees them.
-    setup
-        Shell lines to run before the workers start, such as ``module load python``.
-    python
-        The interpreter on the compute nodes; by default, this one.
-    interface, host
-        The network interface (for the scheduler and the workers) or the address (for the scheduler) to use.
-        By default the scheduler listens on the address of this machine's name.
-    directory
-        A folder that the compute nodes share, for the run's temporary keys and logs; by default, the
-        current one.
-    log_directory
-        A folder in which to keep the batch jobs' logs.
-    encrypt
-        Unless TLS files are given, make keys for this run alone, so that no other user of the cluster can
-        send work to it.
+    partition : str, optional
+        The partition to submit to, as for `sbatch`. By default SLURM chooses.
+    account : str, optional
+        The account to charge, as for `sbatch`. By default SLURM chooses.
+    cores : int, optional
+        The cores in each batch job. By default, the `workers` are shared among equal jobs of at most 8.
+    memory : str, optional
+        The memory for each batch job, such as `16G`. By default SLURM chooses.
+    walltime : str
+        Each batch job's time limit, in any form that `sbatch --time` takes. Workers retire shortly before it,
+        at staggered times, and a new batch job replaces each one that ends.
+    sbatch : tuple of str
+        More options for `sbatch`, such as `--qos=short`, which are passed to it without a shell. With
+        `--clusters`, each job is followed and cancelled on the cluster that took it. By default there are
+        none.
+    setup : tuple of str
+        Shell lines to run before the workers start, such as `module load python`. By default there are none.
+    python : str, optional
+        The Python interpreter on the compute nodes. By default it has the same path as the one that runs the
+        command.
+    interface : str, optional
+        The network interface for the scheduler and the workers, such as `ib0`. Give this or `host`, not both.
+        By default the scheduler's address is found as for `host`.
+    host : str, optional
+        The address at which the workers reach the scheduler. By default it is this machine's name, or its
+        first IPv4 network if the name leads to loopback, as Debian's `127.0.1.1` does.
+    directory : str, optional
+        A folder that the compute nodes share, for the run's temporary keys and logs. By default it is the
+        current folder.
+    log_directory : str, optional
+        A folder in which to keep the workers' logs. By default they are deleted when the run ends.
+    encrypt : bool
+        Whether to make TLS keys for this run alone, so that other users of the cluster cannot send it work.
+        If `tls` gives files, those are used instead.
     """
 
     partition: str | None = None
@@ -93,12 +101,13 @@ class SlurmOptions:
 
     @property
     def sbatch_memory(self) -> str | None:
+        """`memory` as `sbatch` takes it; None if it is not given or cannot be read."""
         match = re.fullmatch(r"(\d+) ?([KMGT])(?:I?B)?", (self.memory or "").strip().upper())
         return "".join(match.groups()) if match else None
 
     @property
     def walltime_seconds(self) -> int:
-        """The time limit; 0 if it cannot be read."""
+        """`walltime` in seconds; 0 if it cannot be read."""
         match = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}(?::\d\d?){0,2})", self.walltime.strip())
         if not match:
             return 0
@@ -113,18 +122,22 @@ class ClusterOptions:
 
     Parameters
     ----------
-    workers
-        Cores to use, here or on SLURM. A running scheduler brings its own.
-    scheduler
-        The address of a running Dask scheduler, such as ``tcp://10.0.0.5:8786`` or ``tls://...``.
-    slurm
-        Submit the workers to SLURM.
-    tls
-        Certificates for `scheduler` or `slurm`.
-    worker_timeout
-        Seconds to go without any worker before giving up; by default 1,800 on SLURM and 300 elsewhere.
-    dashboard
-        Serve Dask's dashboard on this ``PORT`` of 127.0.0.1, or on ``HOST:PORT``.
+    workers : int, optional
+        The number of cores to use. By default it is all of this machine's or, on SLURM, one batch job's. It
+        has no effect on a running scheduler, which brings its own workers.
+    scheduler : str, optional
+        The address of a running Dask scheduler whose workers are to be used, such as `tcp://10.0.0.5:8786` or
+        `tls://10.0.0.5:8786`. By default, a scheduler is started for the run.
+    slurm : SlurmOptions, optional
+        Submit the workers to SLURM, with these settings. In a cluster file, `slurm:` with nothing under it
+        uses SLURM with the default settings. Without it, SLURM is not used.
+    tls : TlsFiles, optional
+        The certificates for a `tls://` scheduler or for SLURM. By default, a run on SLURM makes its own.
+    worker_timeout : float, optional
+        Give up after this many seconds without any worker. By default it is 300, or 1,800 on SLURM.
+    dashboard : str, optional
+        Serve Dask's dashboard at this `PORT` of 127.0.0.1, or at `HOST:PORT`. By default there is no
+        dashboard.
     """
 
     workers: int | None = None
@@ -154,7 +167,7 @@ class ClusterOptions:
 
     @property
     def patience(self) -> float:
-        """`worker_timeout` or its default."""
+        """The seconds to wait for a worker: `worker_timeout`, or its default."""
         return self.worker_timeout or (1800.0 if self.slurm else 300.0)
 
     @property

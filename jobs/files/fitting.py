@@ -12,30 +12,49 @@ from surgecast.ensemble.models.model import Estimate
 
 
 class Effort(Section):
-    """How hard the particle filter works. Particles are rounded up to a multiple of 64."""
+    """How hard the fit works. More effort gives steadier results and takes longer.
+
+    Numbers of particles are rounded up to a multiple of 64.
+    """
 
     particles: Annotated[int, Field(ge=1, le=100_000)] = 1024
+    """The particles, or simulated epidemics, in each pass of the search for the estimates. A forecast's
+    default is 384.
+    """
     iterations: Annotated[int, Field(ge=0, le=10_000)] = 30
+    """The passes through the data that each search makes. A forecast's default is 6."""
     restarts: Annotated[int, Field(ge=1, le=1000)] = 3
+    """The number of separate searches, of which the one with the best likelihood wins. They can run side by
+    side. A forecast's default is 1.
+    """
     cooling: Annotated[float, Field(gt=0, le=1)] = 0.1
-    """The last iteration's perturbations as a share of the first's."""
+    """The search perturbs the parameters less at each pass. This is the size of the last pass's perturbations
+    as a share of the first's. A forecast's default is 0.2.
+    """
     filters: Annotated[int, Field(ge=2, le=10_000)] = 10
-    """Filters at the estimates, pooled for the history and the last day's state."""
+    """The particle filters that are run at the estimates, and pooled to give the fitted history and the state
+    that the projection starts from. A forecast's default is 5.
+    """
     filter_particles: Annotated[int, Field(ge=1, le=100_000)] = 2048
+    """The particles in each of those filters."""
     paths: Annotated[int, Field(ge=1, le=2000)] = 250
-    """Smoothed paths to store."""
+    """The number of fitted histories to store for each region."""
     chains: Annotated[int, Field(ge=2, le=500)] = 4
-    """For pmcmc, as are the next four."""
+    """For `pmcmc`, the number of chains. It is also the most cores that one region can use."""
     warm_up: Annotated[int, Field(ge=10, le=100_000)] = 500
-    """Each chain's first steps, from which the proposal is learnt. They are not kept."""
+    """For `pmcmc`, the first steps of each chain. They are used to learn how to propose moves, and are not
+    kept.
+    """
     draws: Annotated[int, Field(ge=20, le=20_000)] = 500
-    """The draws kept from each chain, and its steps in a round."""
+    """For `pmcmc`, the draws that are kept from each chain. It is also the number of steps in a round."""
     rounds: Annotated[int, Field(ge=1, le=1000)] = 20
-    """The most rounds. Sampling stops as soon as the chains have mixed."""
+    """For `pmcmc`, the most rounds of sampling. Sampling stops sooner if the chains have mixed."""
     most_particles: Annotated[int, Field(ge=1, le=100_000)] = 16_384
-    """Chains use the fewest particles that give a steady likelihood, up to this."""
+    """For `pmcmc`, the most particles that a chain may use. Chains use the fewest that give a steady
+    likelihood.
+    """
     profile_points: Annotated[int, Field(ge=12, le=1000)] = 30
-    """Searches along each profile."""
+    """For `profile`, the number of searches along each parameter's range."""
 
 
 _EFFORTS = {
@@ -81,23 +100,37 @@ def _named_effort(effort: object) -> object:
 
 
 class Interval(Section):
-    """The values of one parameter that stochastic runs cannot rule out."""
+    """An interval for one parameter of a least-squares fit: the values that stochastic runs cannot rule out.
+
+    A value is ruled out if the data fall inside its runs' daily 95% band on too few days, by a one-sided
+    binomial test at 5%.
+    """
 
     parameter: str
+    """The parameter whose values are tried."""
     low: float = 0.0
+    """The lowest value to try."""
     high: float = 1.0
+    """The highest value to try."""
     step: PositiveFloat = 0.05
+    """The distance from one value to the next."""
     statistic: Literal["level", "change"] = "level"
-    """Whether to compare each day's value or its change from the day before."""
+    """Whether to compare each day's count (`level`) or its change from the day before (`change`)."""
     first: dt.date | None = Field(None, alias="from")
+    """The first day of data to compare. By default, all the fitted days are compared."""
     runs: Annotated[int, Field(ge=40, le=10_000)] = 500
+    """The stochastic runs that are made for each value."""
 
 
 class Limits(Section):
-    """The range of a profile. An end that is not stated is where the likelihood has clearly fallen."""
+    """The range of values that a profile likelihood covers."""
 
     low: float | None = None
+    """The lowest value. By default it is where the log-likelihood has fallen by 5, or else 3 units below the
+    estimate on the scale of the search.
+    """
     high: float | None = None
+    """The highest value. By default it is found in the same way, above the estimate."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -114,39 +147,64 @@ def _by_name(entries: object) -> object:
 
 
 class Fit(Section):
-    """Fit each region to its data, and project from the fit."""
+    """Fit each region to its data, and project every scenario from the fit."""
 
     method: Literal["particle-filter", "pmcmc", "least-squares"] = "particle-filter"
+    """`particle-filter` gives one estimate of each parameter. `pmcmc` gives a posterior, which the projection
+    then draws from. `least-squares` fits the deterministic solution, and projects stochastic runs from the
+    start date.
+    """
     days: Annotated[int, Field(ge=7)] | None = None
-    """Fit only this many days, up to `as_of`. By default 182 in a forecast, and otherwise all."""
+    """Fit only this many days up to `as_of`, unless `start.date` or `start_dates` is given. By default it is
+    56 in a forecast (84 with weekly data), and otherwise all the days.
+    """
     observe: Names = ()
-    """The outputs to compare; by default, all that the model lists and the data have."""
+    """The outputs to compare with the data. By default they are, where the data have them, those that the
+    model lists as `observed` and, in a forecast, every head count.
+    """
     estimate: dict[str, Estimate | None] = {}
-    """Additions to the model's list; null leaves a parameter as it is stated."""
+    """Parameters to fit besides those in the model's own list; `null` holds one of those fixed. Least squares
+    fits only the parameters given here, or `beta` if there are none.
+    """
     profile: Annotated[
         dict[str, Limits | None],
         BeforeValidator(_by_name, json_schema_input_type=str | list[str] | dict[str, Limits | None] | None),
     ] = {}
-    """The estimates whose profile likelihood is wanted."""
+    """The estimates whose profile likelihood is wanted: a name, a list, or a range for each, as in `{rho:
+    {low: 0.02, high: 0.3}}`. By default there are none.
+    """
     by_age: bool | None = None
-    """Whether to compare each age group's counts, where the data and the model have age groups."""
+    """Whether to compare each age band's counts, and not only their total. By default they are compared if
+    the model and the data have age groups, except where `duplicates` is stated and in a forecast with no
+    `estimate` of the job's own. Least squares fits only totals.
+    """
     effort: Annotated[
         Effort,
         BeforeValidator(
             _named_effort, json_schema_input_type=Literal["quick", "default", "published"] | Effort
         ),
     ] = Effort()
+    """How hard the fit works: `quick` for a first look, `default`, `published` for as much work as the
+    published reports did, or your own numbers.
+    """
     forecast: Annotated[
         Annotated[bool, Tag("<switch>")] | Annotated[Forecast, Tag("<settings>")],
         Discriminator(lambda value: "<settings>" if isinstance(value, dict | Forecast) else "<switch>"),
     ] = True
-    """False leaves out the refinements that make a good forecast, as reproducing the reports needs."""
+    """Whether to add what makes a good forecast, such as correcting for late reports and blending with other
+    methods, or the settings for that. `false` fits the model as it is stated, which is the published reports'
+    method. With `pmcmc` or `profile` the default is `false`, unless the model has a `forecast` section.
+    """
     freeze: Names = ()
-    """Processes that keep their last fitted value in the projection."""
+    """Processes that keep their last fitted value in the projection, as the published reports' did. By
+    default, all go on varying.
+    """
     start_dates: Span | None = None
-    """For least squares: the range in which to search for the start date."""
+    """For least squares, a range `[first, last]` that is searched day by day for the epidemic's start date.
+    By default the start date is not fitted.
+    """
     interval: Interval | None = None
-    """For least squares."""
+    """For least squares, a parameter to find an interval for. By default there is none."""
 
     @property
     def refinements(self) -> Forecast | None:

@@ -27,30 +27,62 @@ Weekday = Annotated[
 
 
 class Table(Section):
-    """A data file, with the settings for whatever cannot be guessed from it."""
+    """A data file, with settings for whatever cannot be told from the file itself."""
 
     file: File | None = None
-    """Relative to the job file."""
+    """The path of a CSV, TSV, Excel or Parquet file, relative to the job file. It may be a URL, which is
+    downloaded each time the job is loaded.
+    """
     map: dict[str, str] = {}
-    """The column for each role."""
+    """The column that holds each role or key, as in `{census: Inpatients, date: Reported}`. `Ward + ICU` adds
+    two columns, and an empty name leaves a role out. By default, columns are recognised by their headings.
+    """
     where: dict[str, str | list[str]] = {}
-    """Read only the rows with these values."""
+    """Read only the rows that have these values in these columns, such as one scenario, disease or release
+    (`as_of: latest`). A `disease` of `covid`, `flu` or `rsv` also chooses among headings, as in HHS and NHSN
+    files. By default no rows are left out.
+    """
     sheet: str | None = None
+    """The one sheet of a workbook to read. By default, sheets with the same keys are joined."""
     day_first: bool | None = None
+    """Whether 04/05/2020 is 4 May (`true`) or April 5 (`false`). By default the file's dates show which, so
+    it is needed only when no date has a day past the 12th.
+    """
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. By default it is judged from the whole file, so it is needed only when nothing shows
+    what `1.234` means.
+    """
     encoding: str | None = None
+    """The code page of a text file, such as `cp1252`. By default it is detected; give it if names come out
+    wrong.
+    """
     duplicates: Literal["first", "last", "sum", "mean", "max"] | None = None
+    """How to merge rows that have the same keys, such as region and date. `sum` counts identical rows too,
+    and is missing if any part is. By default, rows that agree are read once and rows that differ are refused.
+    """
     shift_days: Annotated[int, Field(ge=-366, le=366)] = 0
-    """Added to every date; -1 turns publication dates into data dates."""
+    """The number of days to add to every date. For example, -1 turns next-day publication dates into the
+    dates that the figures are for.
+    """
     cumulative: bool | None = None
+    """Whether vaccine doses are running totals. By default it is judged from the file."""
     reported: dict[str, Literal["daily", "weekly", "batched", "cumulative"]] = {}
-    """What a flow's reports cover: a day, the 7 days to it, the days since the last, or all so far."""
+    """What each report of new events covers, by role, as in `{admissions: weekly}`. It is that day (`daily`),
+    the 7 days up to it (`weekly`), the days since the last report (`batched`) or all days so far
+    (`cumulative`). By default it is judged from the file.
+    """
     weeks: Literal["iso", "mmwr"] | None = None
-    """How weeks are numbered."""
+    """How week numbers are counted: `iso` weeks run from Monday to Sunday, and `mmwr` weeks from Sunday to
+    Saturday. By default it is taken from the headings, or from dates such as `2020-W47`, which are ISO weeks.
+    """
     incomplete_days: OneOrByName[Annotated[int, Field(ge=0, le=MAX_INCOMPLETE_DAYS)]] = 0
-    """The last days that are still filling in and are left out: of every count, or by role."""
+    """Leave out this many of the last days, because their reports are still coming in. One number applies to
+    every count but beds; a mapping such as `{admissions: 3}` applies to single roles.
+    """
     counted_on: Weekday | None = None
-    """The day that weekly head counts are for; by default the week's last, or in NHSN's files Wednesday."""
+    """The day of the week on which the head counts in weekly rows, such as the census, were taken. By default
+    it is Wednesday in NHSN's data, and otherwise the week's last day.
+    """
 
     @property
     def options(self) -> ReadOptions:
@@ -58,9 +90,13 @@ class Table(Section):
 
 
 class Source(Table):
-    """A data file or a bundled table. With neither, the settings wait for a file from `--data`."""
+    """A source of counts: a data file, or a table that comes with Surgecast.
+
+    An entry that names neither holds the settings for a file that `--data` will give.
+    """
 
     bundled: str | None = None
+    """In place of `file`, the name of a table that comes with Surgecast, such as `texas-2021`."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -69,18 +105,33 @@ class Source(Table):
 
 
 class RequiredTable(Table):
+    """A data file that must be named, with settings for whatever cannot be told from the file itself."""
+
     file: File
 
 
 class RegionEntry(Table):
-    """A known region or group, a union of counties, a stated population, or a file of populations."""
+    """An entry of `regions`: a built-in region or group, a union of counties, a stated population, or a file
+    of populations.
+
+    Give at most one of `counties`, `population` and `file`.
+    """
 
     name: str | None = None
+    """The name of a built-in region or group, such as `Austin` or `texas-tsas`, or the label for a region of
+    your own. With `file`, it picks one of the file's regions or names its only one; by default all of them
+    are taken.
+    """
     counties: Names = ()
+    """The US counties that make up a region of your own, by name or FIPS code."""
     population: PositiveFloat | dict[str, NonNegativeFloat | dict[str, NonNegativeFloat]] | None = None
-    """A total, or people by age group, or by age group and then risk."""
+    """The people in a region of your own: a total, a number for each age group, or a number for each risk
+    group within each age group.
+    """
     state: str | None = None
-    """The postal code that selects holidays and rates of chronic conditions."""
+    """The postal code, such as `TX`, of a region that has a `population` or a `file`. It selects the state's
+    holidays and rates of chronic conditions; by default, national ones are used.
+    """
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -91,11 +142,20 @@ class RegionEntry(Table):
 
 
 class Contacts(Table):
-    """Daily contacts by setting and age."""
+    """How many people of each age a person meets in a day, in each setting.
+
+    Give one of `name`, `matrices` and `file`.
+    """
 
     name: Literal["us", "us-average", "austin-2021", "uniform"] | None = None
+    """A bundled set of matrices. `us` has home, school, work and other contacts, `us-average` is one matrix
+    for every day, and `austin-2021` is that of the Austin report of July 2021. With `uniform`, everyone is
+    equally likely to meet everyone else.
+    """
     matrices: dict[str, tuple[tuple[NonNegativeFloat, ...], ...]] = {}
-    """By setting, a row for each age group at risk."""
+    """Your own matrix for each setting, with a row and a column for each age group. A row holds one person's
+    daily contacts with people of each age.
+    """
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -104,39 +164,63 @@ class Contacts(Table):
 
 
 class Calendar(Table):
-    """Which settings are open on each day. Ranges and a file override the rule."""
+    """Which kind of day each date is, and which settings are open on each kind.
+
+    The stated dates override the rule, and a `file` of day types overrides both.
+    """
 
     rule: bool = True
-    """Whether to use public holidays and the usual school breaks."""
+    """Whether to use US public holidays and the usual school breaks. With `false`, a weekday is a school day
+    unless you say otherwise.
+    """
     holidays: tuple[Span, ...] = ()
+    """More holidays, each a date or a range `[first, last]`."""
     school_breaks: tuple[Span, ...] = ()
+    """More school breaks, each a date or a range `[first, last]`."""
     school_days: tuple[Span, ...] = ()
+    """Weekdays on which schools are open although the rule would close them, each a date or a range `[first,
+    last]`.
+    """
     open: dict[str, tuple[DayType, ...]] = {"school": ("school_day",), "work": ("school_day", "school_break")}
-    """The kinds of day on which a setting's contacts take place. Other settings are always open."""
+    """The kinds of day on which each setting has contacts. A setting that is not listed is always open."""
 
 
 class Vaccines(Source):
-    """Doses by date and age band, which become the parameter `doses`."""
+    """Vaccine doses by date and age band, from a file or a bundled table. They become the model's parameter
+    `doses`.
+    """
 
     lag_days: Annotated[int, Field(ge=0, le=365)] = 14
+    """The days from a dose to its effect."""
     high_risk_first: Annotated[float, Field(ge=0, le=1)] = 0.9
-    """The coverage that an age's high-risk group reaches before the others start."""
+    """The share of an age's high-risk group that is vaccinated before others of that age start. With 0,
+    nobody has priority.
+    """
     projected_per_day: NonNegativeFloat | None = None
-    """Doses a day after the last report; by default, the rate of the last four weeks."""
+    """The doses given each day in each region after its last report. By default, the rate of its last four
+    weeks goes on.
+    """
 
 
 class Variant(Table):
-    """A variant's logistic rise, stated or fitted to sequence counts. It becomes `variant_share`."""
+    """A variant's share of infections, which follows a logistic curve and becomes the model's parameter
+    `variant_share`.
+
+    State the curve with `midpoint` and `growth_rate`, or fit it to sequence counts with `file` and `name`.
+    """
 
     name: str | None = None
-    """With a file, the column to fit."""
+    """With `file`, the variant whose counts are fitted."""
     midpoint: dt.date | None = None
+    """For a stated curve, the date on which the variant makes up half of infections."""
     growth_rate: float | None = None
-    """The daily rise in the log odds."""
+    """For a stated curve, the daily rise in the log odds that an infection is of the variant."""
     since: dt.date | None = None
-    """With a file, the first date to fit."""
+    """With `file`, the first date whose counts are fitted. By default, all are."""
     known_from: dt.date | None = None
-    """When a stated curve became known. A run as of an earlier date has no variant."""
+    """The date on which a stated curve became known. A run as of an earlier date has no variant, so a
+    backtest is not told the future. By default the curve is always used.
+    """
 
     @model_validator(mode="after")
     def _stated_or_fitted(self) -> Self:
@@ -146,31 +230,44 @@ class Variant(Table):
 
 
 class Mobility(RequiredTable):
-    """Mobility measures, whose first two principal components become `mobility_1` and `mobility_2`."""
+    """A file of mobility measures by date.
+
+    Their first two principal components become the model's parameters `mobility_1` and `mobility_2`.
+    """
 
     baseline: dt.date | None = None
-    """A day of normal behaviour."""
+    """A day of normal behaviour, on which both components are zero. By default, zero is their mean."""
 
 
 class Covariates(RequiredTable):
-    """Parameters by date. A column is used if its heading, or `map`, gives it a name that the job uses."""
+    """A file that gives parameters by date, such as the weather.
+
+    A column is used if its heading is a name that the job uses, as `Mean Temp` is `mean_temp`, or if `map`
+    names it. The first and last values hold beyond their dates.
+    """
 
     between: Literal["linear", "step"] = "linear"
-    """Whether a value moves evenly to the next date's, or holds until then."""
+    """What happens between two dates of the file: `linear` moves evenly from one value to the next, and
+    `step` holds a value until the next date.
+    """
     known_ahead: bool = False
-    """Whether a run as of a past date may use later rows, as it may for school terms but not for weather."""
+    """Whether a run as of a day before the data end, and so a backtest, may use the rows after that day.
+    School terms are known ahead, and the weather is not.
+    """
 
 
 class Travel(Table):
-    """Contact between regions, as {home: {elsewhere: value}} or in a file. Joined regions run together.
+    """Contact between regions, given by one of `mixing`, `commuters` and `file`.
 
-    A file holds commuters if any of its values is above 1, and otherwise shares.
+    A file is a matrix with a row for each home region, or has the columns `from`, `to` and `people`; `map`
+    names others as `home`, `destination` and `value`. Its values are commuters if any is above 1, and
+    otherwise shares. Regions outside the job are left out.
     """
 
     mixing: dict[str, dict[str, Annotated[float, Field(ge=0, le=1)]]] = {}
-    """The share of a region's contacts that are with another's residents."""
+    """The share of a region's contacts that are with another region's residents, as in `{R: {Q: 0.05}}`."""
     commuters: dict[str, dict[str, NonNegativeFloat]] = {}
-    """Instead: people who travel each day."""
+    """The people who travel each day from their home region to another, as in `{R: {Q: 90000}}`."""
     time_away: Annotated[float, Field(gt=0, le=1)] = 1 / 3
     """The share of a commuter's contacts that are made at the destination."""
 

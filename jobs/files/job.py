@@ -68,17 +68,31 @@ def as_written(path: Path, origins: Sequence[int]) -> Path:
 
 
 class Threshold(Section):
-    """Crossed on the first day that an output's trailing mean is above a level."""
+    """A level to watch. A run crosses it on the first day that an output, or its trailing mean, is
+    above it.
+    """
 
     level: OneOrByName[Expression] | None = None
-    """A number or arithmetic, or one for each region. The three standard thresholds have defaults."""
+    """A number or arithmetic, or a mapping with one for each region. By default `stage-4` is 30 for the
+    Austin metro, scaled by population, and `icu-capacity` and `hospital-capacity` are the beds that the
+    capacity file or the data give. Any other threshold needs a `level` or a `share`.
+    """
     share: Annotated[float, Field(gt=0, le=2)] | None = None
-    """Instead, with `census` or `icu_census`: the share of staffed beds that all patients together fill."""
+    """In place of `level`, for `census` or `icu_census`: the share of staffed beds that all patients together
+    fill. Where the data do not give the other patients, it is this share of the outbreak's own capacity.
+    """
     output: str | None = None
+    """The output to watch. By default `stage-4` watches `admissions`, `icu-capacity` watches `icu_census` and
+    `hospital-capacity` watches `census`. Any other threshold must name one.
+    """
     mean_days: Annotated[int, Field(ge=1, le=366)] | None = None
+    """Watch the mean of this many days, up to and including each day. By default it is 7 for `stage-4`, and
+    otherwise 1.
+    """
     title: str | None = None
+    """What the summary and the report call the threshold. By default, one of your own goes by its name."""
     days_from: dt.date | None = None
-    """Report days counted from this date, in place of a date."""
+    """Give the time of crossing as a number of days from this date. By default it is given as a date."""
 
     @model_validator(mode="after")
     def _one_level(self) -> Self:
@@ -87,87 +101,190 @@ class Threshold(Section):
 
 
 class PolicyChoice(Section):
-    """Pick the policy with the fewest restricted days that keeps a risk down."""
+    """Choose, for each region, the alert policy with the fewest restricted days among those that are safe
+    enough.
+    """
 
     threshold: str = "icu-capacity"
+    """The name of the threshold that a policy should keep the region under."""
     max_risk: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    """The highest chance of crossing that threshold that counts as safe enough."""
 
 
 class Job(Section):
-    """A Surgecast job. `load_job` makes one."""
+    """A job that has been read and checked. `load_job` makes one, and also makes changed copies of one.
+
+    Each key of a job file is a read-only attribute of the same name, such as `seeds` or `scenarios`. The
+    attributes below are worked out from those.
+
+    Attributes
+    ----------
+    name : str
+        The bundled job's name, or its file's name without the suffix. For a mapping it is "job".
+    runs : int
+        The number of runs of each region and scenario, once defaults and `deterministic` are allowed for.
+    by_disease : dict of Job
+        Each disease's own job, by name. A job with one model has only itself, under an empty name.
+    sources : list
+        The entries of `data`, of all diseases together.
+    fitted_outputs : list of str
+        The outputs that a fit compares with the data, where the data have them.
+    filtered : bool
+        Whether the job is fitted with a particle filter, which every method but least squares uses.
+    """
 
     title: str = ""
+    """The heading of the summary and the report. By default it is the job's name."""
     description: str = ""
+    """A few sentences about the job, which the report shows. By default there are none."""
     # A job of several diseases has no model. Whatever runs one is given a disease's own job.
     model: Model = cast(Model, None)
+    """The disease model: the name of a bundled model, a file, or the model itself. A job needs either this or
+    `diseases`.
+    """
     diseases: Annotated[dict[Identifier, "Job"], WithJsonSchema({"type": "object"})] = {}
-    """Several diseases that share the beds, each a job of its own. Their results are summed."""
+    """In place of one model, up to 12 diseases whose results are added up. Each is a bundled job, a job file,
+    or a job's keys, and `[flu, covid]` is short for two bundled jobs. A disease's own keys beat the whole
+    job's, and `null` drops one.
+    """
     parameters: dict[Identifier, Parameter] = {}
-    """Values that replace or add to the model's."""
+    """Values that replace or add to the model's parameters, in every region. By default the model's own are
+    used.
+    """
     regions: Annotated[
         tuple[Annotated[RegionEntry, shorthand("name", RegionEntry)], ...],
         _one_or_more(RegionEntry, "name"),
         Field(min_length=1),
     ] = ()
-    """By default, every region in the data."""
+    """The regions to run: built-in names and groups, `{name, counties}`, `{name, population}` or `{file}`. By
+    default, every region in the data is run.
+    """
     population: OneOrByName[PositiveFloat] | None = None
-    """Without `regions`: the people in the data's one region, or in each."""
+    """For a job without `regions`: the people in the data's one region, or a mapping by region. By default a
+    region's size comes from the data's `population` column, or else from the built-in place of that name, or
+    else is unknown.
+    """
     region_kind: Literal["tsa", "metro", "county", "state"] | None = None
-    """The kind of region meant where a name fits several."""
+    """The kind of place that is meant where a name fits several; `tsa` is a Texas Trauma Service Area. By
+    default a label means its own region, so `Austin` is the metro.
+    """
     region_parameters: dict[str, dict[Identifier, Parameter]] = {}
-    """Values for single regions."""
+    """Values that replace or add to the parameters in single regions, as in `{Austin: {beta: 0.03}}`. By
+    default all regions have the same.
+    """
     total: str | None = None
-    """A label for the sum over all regions. The 22 TSAs sum to TX."""
+    """A label for the sum over all regions, which is then summarised as a region of its own. By default there
+    is no sum, except that the 22 Trauma Service Areas sum to `TX`.
+    """
     contacts: Annotated[Contacts | None, shorthand("name", Contacts)] = None
-    """By default `us` for a model with age groups and `uniform` for one without."""
+    """Who meets whom: `us`, `us-average`, `austin-2021`, `uniform`, `{file}` or `{matrices}`. By default it
+    is `us` for a model with age groups, and `uniform` for one without.
+    """
     calendar: Annotated[Calendar, shorthand("file", Calendar)] = Calendar()
+    """The days on which schools and workplaces are open. By default they follow US holidays and the usual
+    school breaks. In a forecast without this key, every day is an ordinary week's average.
+    """
     travel: Annotated[Travel | None, shorthand("file", Travel)] = None
+    """Contact between regions; by default there is none. Regions that travel joins, up to 64, run together,
+    and `--regions` cannot separate them. Fits, `transmission` and the reported Rt still treat each region
+    alone.
+    """
 
     data: Annotated[
         tuple[Annotated[Source, shorthand("file", Source)], ...], _one_or_more(Source, "file")
     ] = ()
-    """Hospital counts. Where several sources have a value, the last counts."""
+    """Hospital counts: a file, a URL, a folder of dated downloads, `{file, map, where, ...}` or `{bundled}`,
+    or a list of these in which later sources win. Counties are summed to regions. `--data` replaces the file
+    and keeps the settings for reading it.
+    """
     mask: tuple[Span, ...] = ()
-    """Dates, or ranges of dates, whose data are not to be used."""
+    """Dates, or ranges `[first, last]`, whose data are not used, such as the days of a reporting break. By
+    default none is left out.
+    """
     as_of: dt.date | None = None
-    """Nothing later is used. By default, the last day of data."""
+    """Run as if it were this day: no later data are used, capacity included. By default it is the last day of
+    data. A job with no fit refuses data that end over 28 days earlier, and fails a region whose own counts
+    do.
+    """
     capacity: Annotated[RequiredTable | None, shorthand("file", RequiredTable)] = None
+    """A file of the hospital and ICU beds that the outbreak's patients may fill. By default, the beds are
+    worked out from `data`.
+    """
     capacity_date: dt.date | None = None
-    """Take `last_` and `recent_` values from this date, if it is before `as_of`."""
+    """Take the beds, and figures such as `last_census` and `recent_census`, from this earlier day. By default
+    they are taken from `as_of`.
+    """
     vaccines: Annotated[Vaccines | None, shorthand("file", Vaccines)] = None
+    """Vaccine doses by date, for a model with the parameter `doses`. By default the model's own value is
+    used.
+    """
     variant: Variant | None = None
+    """The rise of a variant, for a model with the parameter `variant_share`. By default the model's own value
+    is used.
+    """
     mobility: Annotated[Mobility | None, shorthand("file", Mobility)] = None
+    """A file of mobility measures, for a model with the parameter `mobility_1`. By default none is used."""
     covariates: Annotated[
         tuple[Annotated[Covariates, shorthand("file", Covariates)], ...], _one_or_more(Covariates, "file")
     ] = ()
-    """Files whose columns give parameters by date."""
+    """A file, or a list of files, whose columns give parameters by date. Scenarios can change such a
+    parameter, but a fit cannot estimate it. By default there are none.
+    """
 
     start: Start = Start()
+    """The first simulated day, and who is infected or immune on it. By default, a job with data starts from
+    its counts.
+    """
     transmission: Transmission | None = None
+    """Set `beta` in each region from a reproduction number or a doubling time. By default `beta` is as the
+    parameters state it.
+    """
     fit: Fit | None = None
+    """Fit each region to its data, and project from the fit. `fit:` with nothing after it asks for the
+    default fit, which is a forecast. Without this key, nothing is fitted.
+    """
     end: dt.date | None = None
-    """The last day."""
+    """The last day to project. Give either this or `days`."""
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] | None = None
-    """Instead of `end`: the number of days to project."""
+    """The number of days to project. Give either this or `end`."""
     report_from: dt.date | None = None
-    """The first day that totals, peaks and thresholds count; by default, the first projected day."""
+    """The first day that totals, peaks and thresholds count. By default it is the first projected day."""
 
     changes: tuple[Change, ...] = ()
-    """Changes in every scenario."""
+    """Dated changes to contacts or parameters that hold in every scenario. By default there are none."""
     scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1)] = (Scenario(name="baseline"),)
+    """The futures to compare, each a name with any dated changes or alert policy. They share their random
+    numbers, so they are identical until they differ. By default there is one, `baseline`, which changes
+    nothing.
+    """
     seeds: Annotated[int, Field(ge=1, le=MAX_SEEDS)] = 500
-    """Runs for each region and scenario. A forecast that does not say has 2,000."""
+    """The number of runs of each region and scenario. A forecast's default is 2,000."""
     base_seed: Annotated[int, Field(ge=0)] = 0
+    """Chooses the random numbers. The same value gives the same results, and another gives
+    independent runs.
+    """
     deterministic: bool = False
-    """Use the deterministic solver, for one run."""
+    """Make one run of the deterministic solver, in which each random draw is replaced by its mean. It cannot
+    go with a particle filter.
+    """
     block_seeds: Annotated[int, Field(ge=1, le=65_536)] | None = None
-    """Seeds in a block. It changes no result."""
+    """The runs that a worker simulates and writes at a time. It changes no result. By default it is 1,024, or
+    fewer if they would need much memory.
+    """
 
     outputs: Names = ()
-    """More to store: a compartment, `rt`, or an output with `_by_age`, `_by_risk` or `_by_age_risk`."""
+    """More to store: a compartment, `rt`, or an output or a compartment followed by `_by_age`, `_by_risk` or
+    `_by_age_risk`. By default, only the model's outputs are stored.
+    """
     thresholds: dict[str, Annotated[Threshold | None, shorthand("level", Threshold, float | str)]] = {}
-    """Additions to stage-4, icu-capacity and hospital-capacity, or changes to them; null drops one."""
+    """The levels whose chance of being crossed is reported, by name. By default they are `stage-4`,
+    `icu-capacity` and `hospital-capacity`, wherever their levels are known. An entry adds a threshold or
+    changes one, a number alone states its level, and `null` drops it.
+    """
     choose_policy: PolicyChoice | None = None
+    """Have the summary and the report choose among the scenarios' alert policies. By default no choice is
+    made.
+    """
 
     _document: Document = PrivateAttr(Document("the job", {}))
     _name: str = PrivateAttr("job")
