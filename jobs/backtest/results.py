@@ -21,21 +21,27 @@ _LEVELS = list(scores.HUB_LEVELS)
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """Forecasts from past origins, with their outcomes. Horizons are days after the origin.
+    """Forecasts from past dates, with what then happened. `run_backtest` makes one.
+
+    An origin is a forecast's last day of data, and a horizon is a number of days after it.
 
     Attributes
     ----------
-    names
+    title : str
+        The job's title, or else its name.
+    names : dict
         Each region's name, by label.
-    forecasts
-        A row for each region, origin, target, horizon and model, with `date`, `observed` and a column for
-        each quantile level.
-    thresholds
-        The probability of crossing each threshold within the horizon, and whether it was `crossed`.
-    failures
-        The reason for each region and origin that has no forecast.
-    outcomes
-        The observed series, by region and target.
+    forecasts : pandas.DataFrame
+        A row for each `region`, `origin`, `target`, `horizon` and `model`, which is "surgecast" or
+        "baseline". It has the `date` that is forecast, the value `observed` then, and a column for each
+        quantile level.
+    thresholds : pandas.DataFrame
+        A row for each `region`, `origin` and `threshold`. It has the `level`, the `probability` of crossing
+        it within the horizon, whether the region was `already_above`, and whether it `crossed`.
+    failures : pandas.DataFrame
+        Each `region` and `origin` that has no forecast, with the `reason`.
+    outcomes : dict of pandas.Series
+        The observed counts by date, for each (region, target).
     """
 
     title: str
@@ -47,7 +53,11 @@ class Backtest:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """The weighted interval score and coverage of every forecast whose outcome is known."""
+        """A row for every forecast whose outcome is known.
+
+        `wis` is its weighted interval score, for which lower is better. `covered_50`, `covered_80` and
+        `covered_95` are 1 if that interval held the outcome, and otherwise 0.
+        """
         known = self.forecasts.dropna(subset="observed")
         observed, quantiles = known.observed.to_numpy(), known[_LEVELS].to_numpy()
         covered = {
@@ -58,7 +68,19 @@ class Backtest:
         return known[KEYS].assign(wis=wis, **covered).reset_index(drop=True)
 
     def summary(self, by: str | Sequence[str] = "target") -> pd.DataFrame:
-        """Mean scores, relative WIS and coverage, by any of region, origin, target, horizon and week."""
+        """The mean scores of groups of forecasts, beside the baseline's.
+
+        Parameters
+        ----------
+        by : str or list of str, default "target"
+            What to group by: any of "region", "origin", "target", "horizon" and "week", the week ahead.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each group, the number of `forecasts`, their mean `wis`, the `baseline_wis`, and the share of
+            outcomes that each interval covered. A `relative_wis` under 1 beats the baseline.
+        """
         ours, theirs = (self.scores[self.scores.model == model] for model in (MODEL, BASELINE))
         paired = ours.assign(baseline_wis=theirs.wis.to_numpy(), week=(ours.horizon + 6) // 7)
         groups = paired.groupby([by] if isinstance(by, str) else list(by), sort=False)
@@ -68,10 +90,14 @@ class Backtest:
         return table.reset_index()
 
     def brier_scores(self) -> pd.DataFrame:
-        """By threshold, with two comparators.
+        """How good the chances of crossing each threshold were. Lower scores are better.
 
-        `no_change` scores a forecast that a region stays on the side that it is on. `base_rate` scores the
-        best constant chance, which is the share of forecasts that were crossed and is known only afterwards.
+        Returns
+        -------
+        pandas.DataFrame
+            For each `threshold`, the number of `forecasts`, how many `crossed`, and the `brier` score.
+            `no_change` is the score for saying that a region stays on the side that it is on. `base_rate` is
+            the score of the best constant chance, which is known only afterwards.
         """
         rows = [
             (
@@ -89,11 +115,23 @@ class Backtest:
         )
 
     def reliability(self, *, bins: int = 5) -> pd.DataFrame:
-        """How often thresholds were crossed, by the probability given, over all thresholds."""
+        """How often thresholds were crossed, by the chance that they were given, over all thresholds.
+
+        Parameters
+        ----------
+        bins : int, default 5
+            The number of equal ranges to divide the chances into.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each range from `lower` to `upper`, the number of `forecasts`, their `mean_probability` and
+            the `observed_frequency` of crossing.
+        """
         return scores.reliability_table(self.thresholds.crossed, self.thresholds.probability, bins=bins)
 
     def write(self, folder: Path) -> None:
-        """Write scores.csv, quantiles.csv, thresholds.csv and failures.csv."""
+        """Write `scores.csv`, `quantiles.csv`, `thresholds.csv` and `failures.csv` in a folder."""
         rows = self.forecasts.drop(columns=_LEVELS)
         quantiles = rows.loc[rows.index.repeat(len(_LEVELS))].assign(
             quantile=np.tile(_LEVELS, len(rows)), value=self.forecasts[_LEVELS].to_numpy().ravel()

@@ -164,31 +164,55 @@ def run_backtest(
     horizon: int | None = None,
     cluster: ClusterOptions | Client | None = None,
 ) -> Backtest:
-    """Forecast from each origin with only the data up to it, and score the forecasts.
+    """Forecast from past dates with only the data known then, and score the forecasts.
 
-    Each forecast is the first scenario of the job as `run_job` would make it with that `as_of`.
+    Each forecast is the job's first scenario, exactly as `run_job` would make it with that `as_of`. It is
+    scored beside a baseline: the last value, with the spread of its own past changes.
 
     Parameters
     ----------
-    job
-        Anything that `load_job` takes. Its own `as_of` is ignored.
-    out
-        A local folder for the tables and the page. Forecasts already made there are not made again.
-    origins
-        The last day of data of each forecast: dates, or ``"FIRST:LAST:EVERY_DAYS"``.
-    regions
-        Only these of the job's regions, or other built-in ones in their place.
-    targets
-        The outputs to score; by default, those that the job fits.
-    horizon
-        Days ahead; by default 21, or 28 with weekly data.
-    cluster
-        Where to run, or a Dask client to use. By default, every core of this machine.
+    job : str, path, mapping or Job
+        A job file, the name of a bundled job, or anything else that `load_job` takes. Its own `as_of` is
+        ignored.
+    out : str or path
+        A local folder for the tables and for `forecasts.html`, a page of plots. Forecasts that it already
+        holds are not made again.
+    origins : str or list of dates
+        The last day of data of each forecast: a list, one date, or "FIRST:LAST:EVERY_DAYS". With weekly data,
+        each moves back to the end of a week.
+    regions : list of str, optional
+        Run only these of the job's regions, or other built-in regions in their place. By default, all of the
+        job's.
+    targets : list of str, optional
+        The outputs to score. By default, those that the job fits.
+    horizon : int, optional
+        How many days ahead to forecast. By default 21, or 28 with weekly data.
+    cluster : ClusterOptions or distributed.Client, optional
+        Where to run, or a Dask client of your own, which is left open. By default, every core of this
+        machine.
 
     Returns
     -------
     Backtest
-        The tables that were written.
+        The forecasts and their outcomes, with `scores`, `summary()`, `brier_scores()` and `reliability()`.
+
+    Raises
+    ------
+    JobError
+        If the job or its data are not valid, or no forecast can be made and scored.
+
+    Examples
+    --------
+    >>> from surgecast.jobs import ClusterOptions, load_job, run_backtest
+    >>> job = load_job("forecast", data="hospitals.csv", seeds=100, fit={"effort": "quick"})
+    >>> result = run_backtest(
+    ...     job, "backtest", origins="2025-11-16:2025-11-30:14", regions=["Riverside"],
+    ...     targets=["census"], horizon=14, cluster=ClusterOptions(workers=1),
+    ... )
+    >>> result.summary(["target", "week"])[["target", "week", "forecasts"]]
+       target  week  forecasts
+    0  census     1         14
+    1  census     2         14
     """
     dates, folder, job = parse_origins(origins), _Folder(out), load_job(job, as_of=None, report_from=None)
     regions, targets = ([names] if isinstance(names, str) else names for names in (regions, targets))

@@ -98,7 +98,34 @@ def failure_lines(backtest: Backtest) -> list[str]:
 
 
 def backtest_text(backtest: Backtest) -> str:
-    """The scores by horizon and region, the threshold probabilities' scores, and what failed."""
+    """A backtest's scores in words and tables, as `surgecast backtest` prints them.
+
+    Parameters
+    ----------
+    backtest : Backtest
+        What `run_backtest` returned.
+
+    Returns
+    -------
+    str
+        The scores by horizon and by region, the scores of the thresholds' chances, and the forecasts that
+        could not be made. It is at most 100 columns wide and has no final newline.
+
+    Examples
+    --------
+    >>> from surgecast.jobs import ClusterOptions, load_job
+    >>> from surgecast.jobs.backtest import backtest_text, run_backtest
+    >>> job = load_job("forecast", data="hospitals.csv", seeds=100, fit={"effort": "quick"})
+    >>> result = run_backtest(
+    ...     job, "backtest", origins="2025-11-30", regions=["Riverside"],
+    ...     targets=["census"], horizon=14, cluster=ClusterOptions(workers=1),
+    ... )
+    >>> print(backtest_text(result))
+    Backtest: Hospital forecast
+    Origins: 1, 2025-11-30. ...
+    By horizon
+    ...
+    """
     lines = [*wrap(f"Backtest: {backtest.title}"), *wrap(introduction(backtest))]
     for table in score_tables(backtest):
         lines += ["", table.title]

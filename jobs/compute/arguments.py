@@ -8,7 +8,22 @@ from surgecast.jobs.compute.options import ClusterOptions, SlurmOptions, TlsFile
 
 
 def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that `options_from_arguments` reads."""
+    """Give a script of your own the flags that choose a cluster, such as `--workers` and `--slurm`.
+
+    Parameters
+    ----------
+    parser : argparse.ArgumentParser
+        The parser to add them to. `options_from_arguments` reads what it parses.
+
+    Examples
+    --------
+    >>> import argparse
+    >>> from surgecast.jobs.compute import add_cluster_arguments
+    >>> parser = argparse.ArgumentParser()
+    >>> add_cluster_arguments(parser)
+    >>> parser.parse_args(["--workers", "4"]).workers
+    4
+    """
     add = parser.add_argument_group("where to run").add_argument
     add(
         "--workers",
@@ -60,7 +75,28 @@ def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def options_from_arguments(args: argparse.Namespace) -> ClusterOptions:
-    """The options in the cluster file, if there is one, overridden by the flags."""
+    """The cluster that a command line asks for.
+
+    Parameters
+    ----------
+    args : argparse.Namespace
+        The result of a parser that has been given to `add_cluster_arguments`.
+
+    Returns
+    -------
+    ClusterOptions
+        The options in any `--cluster` file, with the other flags taking precedence.
+
+    Examples
+    --------
+    >>> import argparse
+    >>> from surgecast.jobs.compute import add_cluster_arguments, options_from_arguments
+    >>> parser = argparse.ArgumentParser()
+    >>> add_cluster_arguments(parser)
+    >>> options = options_from_arguments(parser.parse_args(["--slurm", "--workers", "64"]))
+    >>> options.workers, options.slurm.walltime
+    (64, '01:00:00')
+    """
     base = ClusterOptions()
     if args.cluster is not None:
         from surgecast.jobs.compute.cluster_file import read_cluster_file

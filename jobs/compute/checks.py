@@ -20,10 +20,35 @@ def installed_version() -> str:
 
 
 def check_workers(client: Client, target: "Target") -> None:
-    """Raise `ClusterError` unless every worker has this version of Surgecast and can write to the store.
+    """Check that every worker has this version of Surgecast and can write to a store.
 
-    Workers that join later are checked too: `run_tasks` compares versions before each task, and a target
-    refuses to write where its run has not opened the store.
+    `run_job` does this itself, so it is needed only if you fill a store with tasks of your own. Workers that
+    join later are checked too: `run_tasks` compares versions before each task, and a target refuses to write
+    anywhere but in the store that was opened.
+
+    Parameters
+    ----------
+    client : distributed.Client
+        From `connect`, or any other Dask client. If it has no worker yet, one is waited for.
+    target : surgecast.storage.Target
+        The `target` of an open `StoreWriter`.
+
+    Raises
+    ------
+    ClusterError
+        If any worker cannot do the work. The message gives the reasons of the first three.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import xarray as xr
+    >>> from surgecast.jobs.compute import ClusterOptions, check_workers, connect
+    >>> from surgecast.storage import Layout, StoreWriter, Variable
+    >>> dates = pd.date_range("2026-01-01", periods=7)
+    >>> axes = xr.Dataset(coords={"region": ["A"], "scenario": ["usual"], "seed": [0], "date": dates})
+    >>> layout = Layout(axes, [Variable("census", "int32")], 1, "my job", {("A", "usual"): "first try"})
+    >>> with StoreWriter("mine.zarr", layout) as writer, connect(ClusterOptions(workers=1)) as client:
+    ...     check_workers(client, writer.target)
     """
 
     # Nested, and free of this module's names, so that it is sent by value to a worker that lacks Surgecast.

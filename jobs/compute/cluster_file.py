@@ -29,9 +29,32 @@ def _keys_of(options: type) -> type[BaseModel]:
 
 
 def read_cluster_file(path: str | os.PathLike[str]) -> ClusterOptions:
-    """Read and check a cluster file, whose keys are the fields of `ClusterOptions`.
+    """Read and check a cluster file, as `--cluster` does.
 
-    Paths in it are relative to the file. ``slurm:`` with nothing below it means SLURM with its defaults.
+    Parameters
+    ----------
+    path : str or path
+        A YAML file whose keys are the parameters of `ClusterOptions`. Paths in it are relative to the file.
+        `slurm:` with nothing under it means SLURM with its default settings.
+
+    Returns
+    -------
+    ClusterOptions
+        The options, to pass as `cluster` to `run_job`.
+
+    Raises
+    ------
+    JobError
+        If the file is not valid. The message gives the line and the cause.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from surgecast.jobs.compute import read_cluster_file
+    >>> _ = Path("cluster.yaml").write_text("{workers: 64, slurm: {partition: short, memory: 16G}}")
+    >>> options = read_cluster_file("cluster.yaml")
+    >>> options.workers, options.slurm.partition
+    (64, 'short')
     """
     document, keys = read_document(path), _keys_of(ClusterOptions)
     values = dict(document.values)

@@ -26,19 +26,33 @@ _CONNECT_SECONDS = 30.0
 
 @contextlib.contextmanager
 def connect(options: ClusterOptions | None = None) -> Iterator[Client]:
-    """A client with at least one worker. Whatever was started for it is stopped on the way out.
+    """Start or reach a Dask cluster for the length of a `with` block.
 
-    The client does not become Dask's default: other computations stay where they would have run.
+    Pass the client as `cluster` to several runs, so that they share its workers. Whatever was started is
+    stopped when the block ends. The client does not become Dask's default, so other computations stay where
+    they would have run.
 
     Parameters
     ----------
-    options
+    options : ClusterOptions, optional
         Where to run. By default, on every core of this machine, listening on 127.0.0.1 alone.
+
+    Yields
+    ------
+    distributed.Client
+        A client with at least one worker.
 
     Raises
     ------
     ClusterError
         If the scheduler cannot be reached, or no worker arrives in `options.worker_timeout` seconds.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.compute import ClusterOptions, connect
+    >>> with connect(ClusterOptions(workers=1)) as client:
+    ...     client.submit(sum, [1, 2, 3]).result()
+    6
     """
     with connected(options or ClusterOptions()) as client:
         # Callers size their work by the cores that they find.

@@ -2,7 +2,13 @@
 
 
 class ClusterError(Exception):
-    """A cluster could not be reached, or could not do the work."""
+    """A cluster could not be reached, or could not do the work.
+
+    Attributes
+    ----------
+    exit_status : int
+        The status with which the command exits: 2 if an option is at fault, and otherwise 1.
+    """
 
     exit_status = 1
 

@@ -16,7 +16,23 @@ def _exit(*_: object) -> NoReturn:
 
 @contextlib.contextmanager
 def unwinding_on_sigterm() -> Iterator[None]:
-    """Let SIGTERM release the store and cancel batch jobs, as Ctrl-C does. A caller's own handler stays."""
+    """Within a `with` block, make SIGTERM stop the program as tidily as Ctrl-C does.
+
+    SLURM, systemd and Kubernetes stop a program with SIGTERM, which by default ends Python at once. Here it
+    raises `SystemExit` with status 143, so that stores are released and batch jobs cancelled. `run_job` and
+    `run_sweep` do this themselves. It does nothing outside the main thread, or if the program has its own
+    handler.
+
+    Examples
+    --------
+    The temporary folder is removed even if SLURM cancels the program inside the block:
+
+    >>> import tempfile
+    >>> from surgecast.jobs.compute import unwinding_on_sigterm
+    >>> with unwinding_on_sigterm(), tempfile.TemporaryDirectory() as scratch:
+    ...     print("Working")
+    Working
+    """
     in_main_thread = threading.current_thread() is threading.main_thread()
     with contextlib.ExitStack() as stack:
         for request in _STOP_REQUESTS:

@@ -107,29 +107,42 @@ class _Flight:
 def run_tasks(
     client: Client, function: Callable[..., Result], arguments: Iterable[tuple], *, total: int, label: str
 ) -> Iterator[Result]:
-    """Call `function(*each)` on the workers for each tuple of `arguments`, and yield results as they finish.
+    """Call a function on the workers once for each tuple of arguments, and yield the results.
 
     A task whose worker dies is run again elsewhere, so it must be safe to repeat. An exception in a task is
-    raised here, and the tasks in flight are cancelled. Short tasks travel in bundles, so Dask's cost for each
-    stays small whatever their size.
+    raised here, and the tasks under way are cancelled. Short tasks are sent in bundles, so they cost little
+    more than long ones.
 
     Parameters
     ----------
-    client
+    client : distributed.Client
         From `connect`, or any other Dask client.
-    function
+    function : callable
         The task. Its result should be small.
-    arguments
-        Read only as workers become free, so it may be far too long to hold in memory.
-    total
+    arguments : iterable of tuple
+        The positional arguments of each call. They are read only as workers become free, so there may be far
+        too many to hold in memory.
+    total : int
         The number of tasks, for the progress report.
-    label
-        What the tasks do, such as ``"Projecting"``.
+    label : str
+        What the progress report calls the work, such as "Projecting".
+
+    Yields
+    ------
+    object
+        Each call's result, in the order in which they finish.
 
     Raises
     ------
     ClusterError
         If the scheduler is lost, there is no worker for too long, or one task kills worker after worker.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.compute import ClusterOptions, connect, run_tasks
+    >>> with connect(ClusterOptions(workers=1)) as client:
+    ...     sorted(run_tasks(client, pow, [(2, 3), (3, 2), (4, 2)], total=3, label="Raising"))
+    [8, 9, 16]
     """
     watch = watch_of(client)
     waiting, remaining = iter(arguments), total

@@ -375,7 +375,7 @@ class Job(Section):
         return self.fit is not None and self.fit.method != "least-squares"
 
     def entry_key(self, key: str, position: int) -> Path:
-        """Where an entry of `data` or `covariates` is in the job's file."""
+        """The path of keys to an entry of `data` or `covariates`, for a message about it."""
         return (key, position) if len(getattr(self, key)) > 1 else (key,)
 
     def remark(self, path: Path, cause: str) -> str:
@@ -384,7 +384,7 @@ class Job(Section):
         return document.describe(as_written(path, self._origins), cause)
 
     def explain(self, error: ModelError) -> JobError:
-        """The error with its place in the job's file."""
+        """A `JobError` that gives a model's error with its file and line in the job."""
         path = error.path
         if path[:2] == ("model", "parameters") and path[2:] and path[2] in self.parameters:
             path = path[1:]

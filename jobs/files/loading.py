@@ -237,24 +237,41 @@ def _with_diseases(values: dict[str, Any], document: Document) -> Job:
 
 
 def load_job(job: JobSource, /, **changes: Any) -> Job:
-    """Read and check a job.
+    """Read a job and check its keys, with any changes to it.
+
+    The job's data files are not read until it is run, but any that are at a URL are downloaded now.
 
     Parameters
     ----------
-    job
-        A YAML file, a bundled job's name, a mapping with a job file's keys, or a job already loaded.
+    job : str, path, mapping or Job
+        A YAML file, the name of a bundled job, a mapping with a job file's keys, or a job that is already
+        loaded.
     **changes
-        Keys that replace the job's, as they would in a file that extends it.
+        Keys that replace the job's, as they would in a file that extends it: mappings are merged, and lists
+        are replaced. Paths are relative to the working folder.
+
+    Returns
+    -------
+    Job
+        The job, with an attribute for each key.
 
     Raises
     ------
     JobError
-        With the file, the line and the cause.
+        If the job is not valid. The message gives the file, the line and the cause.
 
     Examples
     --------
-    >>> load_job("texas-what-if", seeds=200).seeds
-    200
+    >>> from surgecast.jobs import load_job
+    >>> job = load_job("texas-what-if", seeds=200)
+    >>> job.seeds, [scenario.name for scenario in job.scenarios]
+    (200, ['rt-0.9', 'rt-1.1', 'rt-1.3', 'rt-1.5'])
+
+    Point a bundled job at your own counts, and look two weeks ahead:
+
+    >>> job = load_job("forecast", data="hospitals.csv", days=14)
+    >>> job.data[0].file.name, job.days
+    ('hospitals.csv', 14)
     """
     here = Path()
     if isinstance(job, Job):

@@ -39,18 +39,24 @@ def write_report(
     Parameters
     ----------
     store : str or path
-        A finished store: a folder or an fsspec URL.
+        The folder or fsspec URL of a finished store.
     out : str or path
-        A local file whose name ends in ``.html``. It is replaced whole or not at all.
-    interval : float
-        The width in percent of the prediction intervals.
+        The local file to write, whose name must end in `.html`. It is replaced whole or not at all.
+    interval : float, default 80
+        The width of the prediction intervals in percent.
     storage_options : dict, optional
-        Passed to fsspec.
+        Settings for fsspec, such as credentials, if the store is at a URL.
 
     Returns
     -------
     pathlib.Path
-        The file written.
+        The file that was written.
+
+    Examples
+    --------
+    >>> from surgecast.jobs import write_report
+    >>> write_report("texas.zarr", "texas.html", interval=95).name
+    'texas.html'
     """
     path = report_path(out)
     dataset = open_store(store, storage_options=storage_options)

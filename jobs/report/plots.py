@@ -28,26 +28,39 @@ def plot_fan(
     interval: float = 80,
     paths: int = 0,
 ) -> Any:
-    """A variable's median and interval by day, with the reported counts and its thresholds.
+    """Draw an output's median and interval by day, with the reported counts and any thresholds on it.
 
     Parameters
     ----------
     dataset : xarray.Dataset
         A finished store, or a selection from one.
     variable : str
-        Such as ``"census"``.
-    region, scenario : str, optional
-        By default the total region, or else the first region, and the first scenario.
+        The output to draw, such as "census" or "admissions".
+    region : str, optional
+        The region's label. By default it is the sum of all regions, if the job has one, or else the first
+        region.
+    scenario : str, optional
+        The scenario's name. By default it is the first.
     fit : xarray.Dataset, optional
-        The store's ``fit`` group, to show the fitted history.
-    interval : float
-        The width of the band in percent.
-    paths : int
-        The number of single runs to draw.
+        The store's `fit` group, to draw the fitted history too.
+    interval : float, default 80
+        The share of runs that the band holds on each day, in percent.
+    paths : int, default 0
+        The number of single runs to draw as thin lines.
 
     Returns
     -------
     holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    >>> import hvplot
+    >>> from surgecast.jobs.report import plot_fan
+    >>> from surgecast.storage import open_store
+    >>> store, fit = open_store("texas.zarr"), open_store("texas.zarr", group="fit")
+    >>> plot = plot_fan(store, "icu_census", region="O", scenario="low-compliance", fit=fit, paths=10)
+    >>> hvplot.save(plot, "icu.html")
     """
     region, scenario = _region(dataset, region), _scenario(dataset, scenario)
     data = ChartData(
@@ -67,7 +80,32 @@ def plot_fan(
 def plot_scenarios(
     dataset: xr.Dataset, variable: str, *, region: str | None = None, scenarios: Sequence[str] | None = None
 ) -> Any:
-    """A variable's median by day under each scenario. The parameters are as for `plot_fan`."""
+    """Draw an output's median by day under each scenario, with the reported counts and any thresholds.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, or a selection from one.
+    variable : str
+        The output to draw, such as "census" or "admissions".
+    region : str, optional
+        The region's label. By default it is the sum of all regions, if the job has one, or else the first
+        region.
+    scenarios : list of str, optional
+        The scenarios to draw. By default, all of them.
+
+    Returns
+    -------
+    holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.report import plot_scenarios
+    >>> from surgecast.storage import open_store
+    >>> store = open_store("texas.zarr")
+    >>> plot = plot_scenarios(store, "census", region="O", scenarios=["status-quo", "high-compliance"])
+    """
     region = _region(dataset, region)
     data = ChartData(dataset, regions=[region], scenarios=scenarios, variables=[variable])
     if variable not in data.outlooks[region, data.scenarios[0]].bands:
@@ -78,7 +116,31 @@ def plot_scenarios(
 def plot_crossing(
     dataset: xr.Dataset, threshold: str, *, region: str | None = None, scenarios: Sequence[str] | None = None
 ) -> Any:
-    """The chance of having crossed a threshold, such as ``"icu-capacity"``, by each day and scenario."""
+    """Draw the chance of having crossed a threshold by each date, with a line for each scenario.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, or a selection from one.
+    threshold : str
+        The name of one of the job's thresholds, such as "icu-capacity".
+    region : str, optional
+        The region's label. By default it is the sum of all regions, if the job has one, or else the first
+        region.
+    scenarios : list of str, optional
+        The scenarios to draw. By default, all of them.
+
+    Returns
+    -------
+    holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.report import plot_crossing
+    >>> from surgecast.storage import open_store
+    >>> plot = plot_crossing(open_store("texas.zarr"), "icu-capacity", region="O")
+    """
     region, known = _region(dataset, region), ChartData(dataset).thresholds
     variable = known[_one_of(threshold, known, "threshold")]["variable"]
     data = ChartData(dataset, regions=[region], scenarios=scenarios, variables=[variable])
@@ -89,7 +151,28 @@ def plot_crossing(
 
 
 def plot_risk(dataset: xr.Dataset, threshold: str) -> Any:
-    """A threshold's chance as a map of regions by scenarios, the regions most at risk first."""
+    """Draw the chance of crossing a threshold as a grid of regions by scenarios.
+
+    Any sum of all regions comes first, and then the regions most at risk.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, or a selection from one.
+    threshold : str
+        The name of one of the job's thresholds, such as "icu-capacity".
+
+    Returns
+    -------
+    holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.report import plot_risk
+    >>> from surgecast.storage import open_store
+    >>> plot = plot_risk(open_store("texas.zarr"), "hospital-capacity")
+    """
     known = ChartData(dataset).thresholds
     variable = known[_one_of(threshold, known, "threshold")]["variable"]
     results = Results(dataset.drop_vars(set(StoreView(dataset).trajectories()) - {variable}))
@@ -106,7 +189,35 @@ def plot_rt(
     scenario: str | None = None,
     interval: float = 80,
 ) -> Any:
-    """Rt through the fitted period, and ahead if the store has `rt`. The parameters are as for `plot_fan`."""
+    """Draw the reproduction number, Rt, as it was fitted, and as projected if the job stores `rt`.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, or a selection from one.
+    fit : xarray.Dataset, optional
+        The `fit` group of a store that was fitted with a particle filter. It is needed unless `rt` is among
+        the job's `outputs`.
+    region : str, optional
+        The region's label. By default it is the sum of all regions, if the job has one, or else the first
+        region.
+    scenario : str, optional
+        The scenario's name. By default it is the first.
+    interval : float, default 80
+        The share of runs that the band holds on each day, in percent.
+
+    Returns
+    -------
+    holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.report import plot_rt
+    >>> from surgecast.storage import open_store
+    >>> store, fit = open_store("texas.zarr"), open_store("texas.zarr", group="fit")
+    >>> plot = plot_rt(store, fit=fit, region="O", interval=95)
+    """
     region, scenario = _region(dataset, region), _scenario(dataset, scenario)
     data = _rt_source(dataset, fit, [region], scenario, interval)
     return _titled(time_charts.reproduction(data, region, scenario), data.names[region])
@@ -121,7 +232,38 @@ def plot_regions(
     interval: float = 80,
     columns: int = 4,
 ) -> Any:
-    """A small chart of a variable, or of ``"rt"``, for every region, as a `holoviews.Layout`."""
+    """Draw a small chart of one output for every region, side by side.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, or a selection from one.
+    variable : str
+        The output to draw, such as "census", or "rt" for the reproduction number.
+    scenario : str, optional
+        The scenario's name. By default it is the first.
+    fit : xarray.Dataset, optional
+        The store's `fit` group. It is needed for "rt", unless that is among the job's `outputs`.
+    interval : float, default 80
+        The share of runs that the band holds on each day, in percent.
+    columns : int, default 4
+        The number of charts in a row.
+
+    Returns
+    -------
+    holoviews.Layout
+        The charts. A notebook shows them, and `hvplot.save` writes them to a file.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.report import plot_regions
+    >>> from surgecast.storage import open_store
+    >>> store, fit = open_store("texas.zarr"), open_store("texas.zarr", group="fit")
+    >>> census = plot_regions(store, "census", columns=2)
+    >>> rt = plot_regions(store, "rt", fit=fit)
+    >>> len(census), len(rt)
+    (2, 2)
+    """
     import holoviews as hv
 
     regions, scenario = StoreView(dataset).regions, _scenario(dataset, scenario)
@@ -144,7 +286,36 @@ def plot_trade_off(
     threshold: str | None = None,
     max_risk: float | None = None,
 ) -> Any:
-    """Each policy's risk against its restricted days. `threshold` and `max_risk` default to the job's."""
+    """Draw each alert policy's risk against its days under restrictions, and mark the chosen one.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store of a job whose scenarios have alert policies.
+    region : str, optional
+        The region's label. By default it is the first region.
+    threshold : str, optional
+        The threshold whose chance of being crossed is the risk. By default it is the one in the job's
+        `choose_policy`.
+    max_risk : float, optional
+        The highest risk that counts as safe enough, such as 0.05. By default it is the one in the job's
+        `choose_policy`.
+
+    Returns
+    -------
+    holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    >>> from surgecast.jobs import ClusterOptions, load_job, run_job
+    >>> from surgecast.jobs.report import plot_trade_off
+    >>> stages = [{"name": "open"}, {"name": "masks", "above": "$level", "reduce_transmission": 0.4}]
+    >>> triggers = {"name": "trigger-$level", "grid": {"level": [60, 90]}, "policy": {"stages": stages}}
+    >>> job = load_job("texas-what-if", regions="O", scenarios=[triggers], seeds=20, days=42)
+    >>> store = run_job(job, "triggers.zarr", cluster=ClusterOptions(workers=1))
+    >>> plot = plot_trade_off(store, threshold="icu-capacity", max_risk=0.1)
+    """
     goal = dataset.attrs.get("choose_policy") or {}
     threshold = goal.get("threshold") if threshold is None else threshold
     max_risk = goal.get("max_risk") if max_risk is None else max_risk
@@ -157,27 +328,84 @@ def plot_trade_off(
 
 
 def plot_population(dataset: xr.Dataset, *, region: str | None = None) -> Any:
-    """A region's people by age and risk."""
+    """Draw a region's people as a bar for each age group, divided by risk group.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, or a selection from one.
+    region : str, optional
+        The region's label. By default it is the sum of all regions, if the job has one, or else the first
+        region.
+
+    Returns
+    -------
+    holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.report import plot_population
+    >>> from surgecast.storage import open_store
+    >>> plot = plot_population(open_store("texas.zarr"), region="P")
+    """
     region, data = _region(dataset, region), ChartData(dataset)
     return _titled(comparisons.population(data, region), data.names[region])
 
 
 def plot_variant(dataset: xr.Dataset) -> Any:
-    """The share of infections that the job gives to the variant, by day."""
+    """Draw the share of infections that the job gives to the variant on each day.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store of a job that has a `variant`.
+
+    Returns
+    -------
+    holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.report import plot_variant
+    >>> from surgecast.storage import open_store
+    >>> plot = plot_variant(open_store("texas.zarr"))
+    """
     if "variant_share" not in dataset:
         raise ModelError("the store has no variant")
     return draw(time_charts.variant(ChartData(dataset)))
 
 
 def plot_profile(fit: xr.Dataset, parameter: str | None = None, *, region: str | None = None) -> Any:
-    """A profile likelihood: the searches, the curve through them and the limit of the 95% interval.
+    """Draw a profile likelihood: its points, the curve through them and the limit of the 95% interval.
 
     Parameters
     ----------
     fit : xarray.Dataset
-        The ``fit`` group of a store whose job has ``profile``.
-    parameter, region : str, optional
-        By default the first of each.
+        The `fit` group of a store whose job has a `profile` in its `fit`.
+    parameter : str, optional
+        The parameter to draw. By default it is the first that has a profile.
+    region : str, optional
+        The region's label. By default it is the first region.
+
+    Returns
+    -------
+    holoviews.Overlay
+        The chart. A notebook shows it, and `hvplot.save` writes it to a file.
+
+    Examples
+    --------
+    This fit is far too small to rely on, so that it ends quickly.
+
+    >>> from surgecast.jobs import ClusterOptions, load_job, run_job
+    >>> from surgecast.jobs.report import plot_profile
+    >>> from surgecast.storage import open_store
+    >>> effort = {"particles": 64, "iterations": 1, "filters": 2, "profile_points": 12}
+    >>> settings = {"days": 14, "profile": {"beta": {"low": 0.01, "high": 0.1}}, "effort": effort}
+    >>> job = load_job("forecast", data="hospitals.csv", fit=settings, seeds=10)
+    >>> store = run_job(job, "profile.zarr", regions=["Hilltop"], cluster=ClusterOptions(workers=1))
+    >>> plot = plot_profile(open_store("profile.zarr", group="fit"), "beta")
     """
     fit = with_region_axis(fit)
     parameter = _one_of(parameter, parameter_charts.profiled(fit), "profile")

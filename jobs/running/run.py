@@ -80,29 +80,52 @@ def run_job(
 ) -> xr.Dataset:
     """Run a job into a Zarr store, doing only what the store still lacks.
 
+    Call it again to resume an interrupted run, or with more seeds, scenarios or regions to extend the store.
+    A region that cannot be run does not stop the others; the store's attribute `failed_regions` gives the
+    reason. Unlike the command, it writes no report; `write_report` does that.
+
     Parameters
     ----------
-    job
-        Anything that `load_job` takes.
-    out
-        A folder or an fsspec URL.
-    regions
-        Run only these of the job's regions, or other built-in ones in their place.
-    cluster
-        Where to run, or a Dask client to use. By default, every core of this machine.
-    overwrite
+    job : str, path, mapping or Job
+        A job file, the name of a bundled job, or anything else that `load_job` takes.
+    out : str or path
+        The folder or fsspec URL to store the results in.
+    regions : list of str, optional
+        Run only these of the job's regions, or other built-in regions in their place. By default, all of the
+        job's.
+    cluster : ClusterOptions or distributed.Client, optional
+        Where to run, or a Dask client of your own, which is left open. By default, every core of this
+        machine.
+    overwrite : bool, default False
         Replace a store that holds another job, once this one is finished.
-    reuse_fit
-        A store whose fit this job projects, without fitting again.
-    warm_start
+    reuse_fit : str or path, optional
+        A store whose fit this job projects, without fitting again. It must have been made from the same data,
+        model and settings.
+    warm_start : str or path, optional
         A store whose estimates this job's fit starts from.
-    storage_options
-        Passed to fsspec, and never stored.
+    storage_options : dict, optional
+        Settings for fsspec, such as credentials, if the store is at a URL. They are sent to the workers, and
+        never stored.
 
     Returns
     -------
     xarray.Dataset
-        The finished store, opened lazily.
+        The finished store, with variables such as `census` on (region, scenario, seed, date). Values are read
+        when they are first used.
+
+    Raises
+    ------
+    JobError
+        If the job or its data are not valid, or no region can be run.
+
+    Examples
+    --------
+    >>> from surgecast.jobs import ClusterOptions, load_job, run_job
+    >>> job = load_job("texas-what-if", seeds=20, days=28)
+    >>> cluster = ClusterOptions(workers=1)
+    >>> store = run_job(job, "what-if.zarr", regions=["Austin", "Houston"], cluster=cluster)
+    >>> dict(store["census"].sizes)
+    {'region': 2, 'scenario': 4, 'seed': 20, 'date': 28}
     """
     with Startup(cluster) as startup:
         return run_plan(

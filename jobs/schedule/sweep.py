@@ -36,18 +36,31 @@ def _now() -> str:
 
 @dataclasses.dataclass
 class Status:
-    """What an invocation did. The fields are the keys of status.json.
+    """What one call of `run_sweep` did. The attributes are also the keys of the folder's `status.json`.
 
     Attributes
     ----------
-    outcome
-        `run_sweep` returns only "updated" and "unchanged"; for the rest it raises.
-    latest
-        The latest complete run's run.json, whatever became of this invocation.
-    crossings
-        The latest run's, if this invocation is the first to tell of them.
-    removed
-        The runs that this invocation deleted.
+    outcome : str
+        "updated" if there is a new run, or "unchanged". `run_sweep` raises an error in any other case, and
+        the file then says "waiting", "bad-input", "failed" or "interrupted". During a run it says "running".
+    exit_status : int or None
+        The status with which the command exits: 0 if all is well, 3 for an alert and 4 for stale data. It is
+        None during a run.
+    message : str
+        What happened, in a sentence.
+    started, finished : str
+        The times in UTC, in ISO format. `finished` is None during a run.
+    data_age_days : int or None
+        The days since the latest run's last day of data; None if there is no run yet.
+    stale : bool
+        Whether that is more than `stale_after`.
+    crossings : list of dict
+        The chances that crossed the alert level, if this call is the first to report them. Each has `region`,
+        `name`, `scenario`, `threshold`, `probability`, `before` and `direction`, "up" or "down".
+    removed : list of str
+        The names of the old runs that this call deleted.
+    latest : dict or None
+        The contents of the latest complete run's `run.json`, whatever became of this call.
     """
 
     outcome: Literal["running", "updated", "unchanged", "waiting", "bad-input", "failed", "interrupted"] = (
@@ -115,37 +128,64 @@ def run_sweep(
     cold_start: bool = False,
     force: bool = False,
 ) -> Status:
-    """Run a job as of the last day of its newest data, unless the latest run already did.
+    """Run a job on its newest data, unless the latest run already did.
+
+    Call it as often as you like. Each new run gets a folder that is named for its last day of data, with a
+    store, summaries and a report. The job's own `as_of` is ignored.
 
     Parameters
     ----------
-    job
-        Anything that `load_job` takes, or a function that gives a job for `load_job`'s changes.
-    out
-        The folder or fsspec URL that holds the dated runs.
-    data
-        A folder, pattern or file, here or at a URL, whose newest file replaces the job's data; or several.
-    regions, cluster
-        As for `run_job`.
-    keep
-        The number of runs to keep; by default, all.
-    alert_level
-        List the chances of passing a threshold that have crossed this level since the last run.
-    fail_on_alert
-        Give exit status 3 if one has risen to it.
-    stale_after
-        Give exit status 4 if the last day of data is more than this many days ago.
-    allow_failed
+    job : str, path, mapping, Job or callable
+        Anything that `load_job` takes. It may also be a function that takes changes to the job as keywords,
+        as `load_job` does, and returns the job.
+    out : str or path
+        The folder or fsspec URL that holds the dated runs, for this job alone.
+    data : str, path or list of them, optional
+        A folder, a pattern or a file, here or at a URL, whose newest file replaces the job's data. By default
+        the job's own files are read.
+    regions : list of str, optional
+        Run only these of the job's regions, or other built-in regions in their place. By default, all of the
+        job's.
+    cluster : ClusterOptions or distributed.Client, optional
+        Where to run, or a Dask client of your own, which is left open. By default, every core of this
+        machine.
+    keep : int, optional
+        Delete all but this many of the last runs. By default all are kept.
+    alert_level : float, default 0.2
+        List each chance of crossing a threshold that has risen to this level, or fallen below it, since the
+        last run.
+    fail_on_alert : bool, default False
+        Give an `exit_status` of 3 if a chance has risen to that level.
+    stale_after : int, optional
+        Give an `exit_status` of 4 if the last day of data is more than this many days ago.
+    allow_failed : int, default 0
         The number of regions that a run may lack and still become the latest.
-    cold_start
-        Do not start the fit from the last run's estimates.
-    force
-        Run even if the inputs are unchanged, or the data hold less than the last run's or end in the future.
+    cold_start : bool, default False
+        Start the fit afresh, and not from the last run's estimates.
+    force : bool, default False
+        Run even if nothing has changed, or the data look cut short or misdated.
+
+    Returns
+    -------
+    Status
+        Whether there is a new run, and which chances crossed the alert level.
 
     Raises
     ------
+    JobError
+        If the job or the data need mending. Like other errors in reading and running, it is also recorded in
+        `status.json`.
     surgecast.storage.BusyError
-        If another invocation is at work in `out`. Errors in reading and running are also put in status.json.
+        If another sweep is at work in `out`.
+
+    Examples
+    --------
+    >>> from surgecast.jobs import ClusterOptions, load_job, run_sweep
+    >>> job = load_job("forecast", data="hospitals.csv", seeds=100, fit={"effort": "quick"})
+    >>> run_sweep(job, "sweep", keep=12, cluster=ClusterOptions(workers=1)).message
+    'Run 2025-12-14 is the latest, from hospitals.csv'
+    >>> run_sweep(job, "sweep", keep=12).outcome
+    'unchanged'
     """
     if not 0 < alert_level <= 1:
         raise JobError(f"the alert level must be above 0 and at most 1, such as 0.2, not {alert_level:g}")

@@ -11,7 +11,29 @@ _ENTRIES = 3  # of a list
 
 
 def brief_text(results: Results) -> str:
-    """The answer, a row for each region, a row for each scenario and the first warnings."""
+    """The short summary that `surgecast run` ends with.
+
+    Parameters
+    ----------
+    results : Results
+        The summary of a finished store.
+
+    Returns
+    -------
+    str
+        The answer in words, a table by region, a table by scenario for the only region or the sum of all, and
+        the first warnings. It is at most 100 columns wide and has no final newline.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.summary import Results, brief_text
+    >>> from surgecast.storage import open_store
+    >>> print(brief_text(Results(open_store("texas.zarr"))))
+    Texas, July 2021: the Delta wave under four levels of masking
+    ...
+    ICU capacity: the chance of going above it, and the median first day
+    ...
+    """
     answer = [line for f in findings(results) for line in wrap(f"{f.headline} {f.already}", hanging=True)]
     sections = [
         heading(results),

@@ -34,22 +34,58 @@ _STYLES = {"rt": ".2f", "prevalence-per-1000": ".1f", "cumulative-incidence-pct"
 
 
 class Results:
-    """A store's summary by key, with the regions in order of risk. Making one passes over the store.
+    """A store's totals, peaks and risks, ready to be shown, with the regions in order of risk.
+
+    Making one reads the store once. The text summaries and the report are made from it.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        A finished store, or a selection from one.
+    fit : xarray.Dataset, optional
+        The store's `fit` group, which adds Rt and the fitted parameters.
+    interval : float, default 80
+        The width of the prediction intervals in percent.
 
     Attributes
     ----------
-    thresholds : dict
-        Their descriptions by name, the gravest first.
-    regions, total : list of str
-        The regions that did not fail, and the label of their sum if there is one.
+    dataset, fit, interval
+        As they were given.
+    attrs : dict
+        The store's attributes.
+    table : pandas.DataFrame
+        The rows of `reducers.summarize` for the quantities that are shown.
+    rows : dict
+        The same rows by (region, scenario, quantity). Each has `median`, `lower`, `upper` and `probability`.
+    quantities, scenarios : list of str
+        The names of the table's quantities, and of the scenarios.
+    regions : list of str
+        The labels of the regions that did not fail, those most at risk first.
+    total : list of str
+        The label of the sum over regions, or nothing if the job has no sum.
     whole : list of str
-        The region that stands for the whole job, if one does: the only one, or the sum.
-    diseases : dict
-        Their titles by name, if the job has several.
+        The label that stands for the whole job, which is its only region or the sum, or nothing.
+    names, people : dict
+        Each region's name and population, by label.
+    thresholds : dict
+        Each threshold's description by name, the gravest first.
+    already : set of (str, str)
+        Each region and threshold for which the latest data are already above the level.
     numbers : dict
-        The totals and peaks worth a column, and their headings. No others are measured.
-    already : set of (region, threshold)
-        Where the latest data are above the level.
+        The heading of each total and peak that is shown, by quantity.
+    diseases : dict
+        Each disease's title by name, if the job has several.
+    window : list of datetime.date
+        The first and last days that totals, peaks and thresholds count.
+
+    Examples
+    --------
+    >>> from surgecast.jobs.summary import Results
+    >>> from surgecast.storage import open_store
+    >>> results = Results(open_store("texas.zarr"))
+    >>> results.name("O"), list(results.thresholds)
+    ('Austin (O)', ['icu-capacity', 'hospital-capacity', 'stage-4'])
+    >>> risk = results.rows["O", "status-quo", "icu-capacity"].probability
     """
 
     def __init__(self, dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval: float = 80) -> None:
@@ -96,7 +132,9 @@ class Results:
         return choose_policy(self.dataset, threshold=goal["threshold"], max_risk=goal["max_risk"])
 
     def leading_scenarios(self, limit: int) -> list[str]:
-        """At most `limit` scenarios in order, with the first, any chosen, the worst and the best."""
+        """At most `limit` scenarios, in order. The first, any chosen, the worst and the best are
+        kept first.
+        """
         chosen = self.choice.chosen["scenario"].dropna() if self.choice else ()
         rows = self.table[self.table["quantity"].isin(list(self.thresholds)[:1])]
         risks = rows.groupby("scenario", sort=False)["probability"].mean()
@@ -105,7 +143,7 @@ class Results:
         return [scenario for scenario in self.scenarios if scenario in kept]
 
     def name(self, region: str) -> str:
-        """The region's name with its label, unless one says the other."""
+        """A region's name followed by its label, as in "Austin (O)", unless the two say the same."""
         if region in self.total:
             return f"{region} ({'the rest' if self.attrs.get('failed_regions') else 'all regions'})"
         name = self.names.get(region, region)
@@ -113,28 +151,31 @@ class Results:
         return name if said else f"{name} ({region})"
 
     def short_name(self, region: str) -> str:
-        """The name for a narrow column: a long one gives way to a label that is itself a name."""
+        """A region's name for a narrow column. A long name is replaced by the label, if that is a word."""
         name = self.name(region)
         return region if len(name) > 30 and len(region) > 3 and not region.isdigit() else name
 
     def title(self, threshold: str) -> str:
+        """What a threshold is called in text, such as "ICU capacity" for `icu-capacity`."""
         return self.thresholds[threshold].get("title") or threshold
 
     def shown(self, limit: int) -> tuple[list[str], list[str]]:
-        """The sum and the first regions, and a note if others are cut."""
+        """At most `limit` labels, the sum first, and a list with a note if any regions were left out."""
         limit = max(limit - len(self.total), 1)
         order = "most at risk" if self.thresholds else "largest"
         note = [f"Showing the {limit} {order} of {len(self.regions):,} regions."]
         return self.total + self.regions[:limit], note if len(self.regions) > limit else []
 
     def date(self, day: date) -> str:
-        """A date, with the year only if the window is long enough to need it."""
+        """A date as text, with the year only if the results span a year or more."""
         return f"{day:%b} {day.day}" + (
             f", {day.year}" if (self.window[1] - self.window[0]).days > 364 else ""
         )
 
     def day(self, value: Any) -> str:
-        """A crossing's quantile."""
+        """A quantile of the first day of crossing as text: a date, a number of days, or "NR" if not
+        reached.
+        """
         if value == NOT_REACHED:
             return NOT_REACHED
         return self.date(date.fromisoformat(value)) if isinstance(value, str) else f"day {value:.0f}"
@@ -146,7 +187,7 @@ class Results:
         return date.fromisoformat(self.thresholds[row.quantity]["days_from"]) + timedelta(row.median)
 
     def cell(self, region: str, scenario: str, quantity: str, *, brief: bool = False) -> str:
-        """One row's figures. A brief cell rounds a count's interval and leaves out a date's."""
+        """One row's figures as text. With `brief`, a count's interval is rounded and a date's is left out."""
         row = self.rows.get((region, scenario, quantity))
         if row is None:
             return "-"
@@ -164,12 +205,13 @@ class Results:
         return "{} ({}-{})".format(*self.bounds(row))
 
     def bounds(self, row: Any) -> list[str]:
-        """The median, lower and upper of a row of numbers."""
+        """The median, lower and upper values of one of `rows`, as text."""
         return [
             format(value, _STYLES.get(row.quantity, ",.0f")) for value in (row.median, row.lower, row.upper)
         ]
 
     def failures(self) -> list[str]:
+        """A line for each region that could not be run, with the reason."""
         return [f"{self.name(region)}: {why}" for region, why in self.table.attrs["failed_regions"].items()]
 
     def warnings(self) -> list[str]:

@@ -17,22 +17,35 @@ MAX_ITEMS = 25  # of a list with one entry for each region
 
 
 def summary_text(dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval: float = 80) -> str:
-    """The results of a run in words and tables, at most 100 columns wide.
+    """The results of a run in words and tables, as `surgecast summary` prints them.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        A finished store.
+        A finished store, or a selection from one.
     fit : xarray.Dataset, optional
-        Its ``fit`` group.
-    interval : float
-        The width in percent of the prediction intervals.
+        The store's `fit` group. With it, the text also gives Rt and the fitted parameters.
+    interval : float, default 80
+        The width of the prediction intervals in percent.
 
     Returns
     -------
     str
-        The regions at risk, failures and warnings, the chosen policy, then tables of thresholds, totals and
-        the fit, without a final newline. Large stores show the regions most at risk.
+        The regions at risk, any failures and warnings, any chosen policy, and then tables of thresholds,
+        totals and the fit. It is at most 100 columns wide and has no final newline. Of a large store, it
+        shows the regions most at risk.
+
+    Examples
+    --------
+    >>> from surgecast.jobs import summary_text
+    >>> from surgecast.storage import open_store
+    >>> store, fit = open_store("texas.zarr"), open_store("texas.zarr", group="fit")
+    >>> print(summary_text(store, fit, interval=90))
+    Texas, July 2021: the Delta wave under four levels of masking
+    2 regions x 4 scenarios x 100 seeds, 2021-07-28 to 2021-10-15, from data up to 2021-07-27
+    ...
+    Totals and peaks: median (90% interval)
+    ...
     """
     return full_text(Results(dataset, fit, interval=interval))
 

@@ -65,7 +65,30 @@ def _pages(table: list[list[str]], keys: int) -> list[list[str]]:
 
 
 def table_text(table: pd.DataFrame) -> str:
-    """Any table of the reducers, whole, at most 100 columns wide."""
+    """A table as aligned text, with every row, as `surgecast summary` prints its other tables.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table such as the reducers give. Columns that name a row, such as `region` and `scenario`, must come
+        first. The index is not shown.
+
+    Returns
+    -------
+    str
+        The table, at most 100 columns wide and without a final newline. Columns that do not fit go in a
+        further table below.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from surgecast.jobs.summary import table_text
+    >>> print(table_text(pd.DataFrame({"region": ["O", "P"], "median": [612.5, 1480.0]})))
+    region  median
+    ------  ------
+    O       612.5
+    P       1,480
+    """
     keys = [name for name in table.columns if name in _KEYS]
     rows = [[_cell(value) for value in row] for row in table.itertuples(index=False, name=None)]
     return "\n".join(joined(grid(list(table.columns), rows, keys=len(keys))))
