@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 
-def listed(names: Sequence[str], limit: int | None = None) -> str:
+def in_words(names: Sequence[str], limit: int | None = None) -> str:
     """Names in a sentence, such as "A, B and 7 more"."""
     if limit is not None and len(names) > limit:
         names = [*names[:limit], f"{len(names) - limit:,} more"]

@@ -14,7 +14,14 @@ from distributed import Client
 from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.tape.lanes import compile_kernel
-from surgecast.jobs.backtest.cases import Case, Forecasts, Targets, forecast_case, packed, plan_origin
+from surgecast.jobs.backtest.forecast_tasks import (
+    Forecasts,
+    ForecastTask,
+    Targets,
+    packed,
+    plan_origin,
+    run_forecast_task,
+)
 from surgecast.jobs.backtest.origins import parse_origins
 from surgecast.jobs.backtest.page import page
 from surgecast.jobs.backtest.results import TABLE_FILES, Backtest
@@ -37,8 +44,8 @@ MAX_HORIZON = 366
 
 _DAILY_HORIZON, _WEEKLY_HORIZON = 21, 28
 _PAGE = "forecasts.html"
-# Cases wait in this process's memory between planning and forecasting.
-_CASES_AT_ONCE = 4000
+# Tasks wait in this process's memory between planning and forecasting.
+_TASKS_AT_ONCE = 4000
 
 
 def _outputs(jobs: Sequence[Job]) -> list[str]:
@@ -94,7 +101,7 @@ def _usable(origins: Sequence[dt.date], data: Data) -> list[dt.date]:
 
 
 class _Folder:
-    """Keeps each finished case under its key, so that a rerun does only the rest."""
+    """Keeps each finished task under its key, so that a rerun does only the rest."""
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
         if "://" in os.fspath(out):
@@ -117,7 +124,7 @@ class _Folder:
         write_file(self._kept / f"{key}.json", json.dumps(forecasts).encode())
 
 
-class _Forecaster:
+class _Runner:
     def __init__(self, client: Client, folder: _Folder, labels: Sequence[str]) -> None:
         self._client, self._folder, self._labels = client, folder, labels
         self.forecasts: dict[dt.date, Forecasts] = {}
@@ -130,25 +137,25 @@ class _Forecaster:
             self.forecasts.setdefault(origin, {}).update(result)
 
     def run(self, plans: Sequence[tuple]) -> None:
-        pending: dict[str, Case] = {}
-        for origin, cases, failed in run_tasks(
+        pending: dict[str, ForecastTask] = {}
+        for origin, tasks, failed in run_tasks(
             self._client, plan_origin, plans, total=len(plans), label="Planning"
         ):
             reasons = dict.fromkeys(self._labels, failed) if isinstance(failed, str) else failed
             self.failures |= {(origin, label): reason for label, reason in reasons.items()}
-            for key, case in cases.items():
+            for key, task in tasks.items():
                 if kept := self._folder.get(key):
-                    self._note(origin, case.labels, kept)
+                    self._note(origin, task.labels, kept)
                 else:
-                    pending[key] = case
+                    pending[key] = task
         if not pending:
             return
         # One worker goes first, so that the others on its machine find the kernel in the cache.
         self._client.submit(compile_kernel, pure=False).result()
-        tasks = run_tasks(
-            self._client, forecast_case, pending.items(), total=len(pending), label="Forecasting"
+        finished = run_tasks(
+            self._client, run_forecast_task, pending.items(), total=len(pending), label="Forecasting"
         )
-        for key, result in tasks:
+        for key, result in finished:
             if not isinstance(result, str):
                 self._folder.put(key, result)
             self._note(pending[key].origin, pending[key].labels, result)
@@ -249,18 +256,16 @@ def run_backtest(
         client = cluster if isinstance(cluster, Client) else stack.enter_context(connect(cluster))
         # `run_tasks` bounds what is in flight, so the files that travel with each origin do no harm.
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}))
-        forecaster, step = _Forecaster(client, folder, list(names)), max(_CASES_AT_ONCE // len(names), 1)
+        runner, step = _Runner(client, folder, list(names)), max(_TASKS_AT_ONCE // len(names), 1)
         for first in range(0, len(dates), step):
-            forecaster.run(
+            runner.run(
                 [(job, regions, files, scored_targets, origin) for origin in dates[first : first + step]]
             )
-    if not forecaster.forecasts:
-        (origin, label), reason = max(forecaster.failures.items())
+    if not runner.forecasts:
+        (origin, label), reason = max(runner.failures.items())
         raise JobError(f"no forecast could be made; for {label} on {origin}: {reason}")
 
-    result = scored(
-        job.title or job.name, names, scored_targets, data, forecaster.forecasts, forecaster.failures
-    )
+    result = scored(job.title or job.name, names, scored_targets, data, runner.forecasts, runner.failures)
     result.write(folder.path)
     write_file(folder.path / _PAGE, page(result).encode("utf-8", "replace"))
     return result

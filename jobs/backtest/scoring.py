@@ -9,7 +9,7 @@ import pandas as pd
 
 from surgecast.ensemble.reducers.trailing import spread_over_days, trailing_mean
 from surgecast.ensemble.scores import HUB_LEVELS, baseline_quantiles
-from surgecast.jobs.backtest.cases import Forecasts, Targets
+from surgecast.jobs.backtest.forecast_tasks import Forecasts, Targets
 from surgecast.jobs.backtest.results import BASELINE, KEYS, MODEL, Backtest
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.planning.beds import UNITS, occupancy

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from surgecast.jobs.backtest.results import INTERVALS, Backtest
-from surgecast.jobs.summary.text import grid, wrap
+from surgecast.jobs.summary.text import table_pages, wrap
 
 _FAILURES_SHOWN = 5
 _SCORES = ["forecasts", "WIS", "baseline", "relative WIS", *(f"in {width}%" for width in INTERVALS)]
 
 
 @dataclass
-class Table:
+class ScoreTable:
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -30,7 +30,7 @@ def _scores(row: pd.Series) -> list[str]:
     return [f"{row.forecasts:,}", *means, _number(row.relative_wis, ".2f"), *covered]
 
 
-def score_tables(backtest: Backtest) -> list[Table]:
+def score_tables(backtest: Backtest) -> list[ScoreTable]:
     horizons = backtest.scores.horizon
     by_horizon, weeks = [], backtest.summary(["target", "week"]).sort_values("week")
     for _, whole in backtest.summary().iterrows():
@@ -46,8 +46,8 @@ def score_tables(backtest: Backtest) -> list[Table]:
     regions = backtest.summary(["target", "region"]).sort_values("target", kind="stable")
     by_region = [[row.target, named(row.region), *_scores(row)] for _, row in regions.iterrows()]
     tables = [
-        Table("By horizon", ["target", "days ahead", *_SCORES], by_horizon, 2),
-        Table("By region", ["target", "region", *_SCORES], by_region, 2),
+        ScoreTable("By horizon", ["target", "days ahead", *_SCORES], by_horizon, 2),
+        ScoreTable("By region", ["target", "region", *_SCORES], by_region, 2),
     ]
     if len(brier := backtest.brier_scores()):
         rows = [
@@ -63,7 +63,7 @@ def score_tables(backtest: Backtest) -> list[Table]:
         ]
         header = ["threshold", "forecasts", "crossed", "Brier score", "if no change", "at the base rate"]
         tables.append(
-            Table(f"Thresholds crossed within {backtest.forecasts.horizon.max()} days", header, rows)
+            ScoreTable(f"Thresholds crossed within {backtest.forecasts.horizon.max()} days", header, rows)
         )
         rows = [
             [
@@ -75,7 +75,7 @@ def score_tables(backtest: Backtest) -> list[Table]:
             for row in backtest.reliability().itertuples()
         ]
         tables.append(
-            Table("Reliability of those probabilities", ["given", "forecasts", "mean", "crossed"], rows)
+            ScoreTable("Reliability of those probabilities", ["given", "forecasts", "mean", "crossed"], rows)
         )
     return tables
 
@@ -129,7 +129,7 @@ def backtest_text(backtest: Backtest) -> str:
     lines = [*wrap(f"Backtest: {backtest.title}"), *wrap(introduction(backtest))]
     for table in score_tables(backtest):
         lines += ["", table.title]
-        for part in grid(table.header, table.rows, keys=table.labels):
+        for part in table_pages(table.header, table.rows, keys=table.labels):
             lines += part
     if failures := failure_lines(backtest):
         lines += ["", "No forecast, and left out of both models' scores"]

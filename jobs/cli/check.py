@@ -50,7 +50,7 @@ def main(args: argparse.Namespace) -> int:
     fitting, more_fitting, fits = 0, False, []
     for own in plan.diseases.values():
         if fit := own.job.fit:
-            fitting += len(own.problems) * (1 if fit.is_serial else fit.work.restarts + 1)
+            fitting += len(own.problems) * (1 if fit.is_serial else fit.resolved_effort.restarts + 1)
             fits.append(f"{fit.method}, {own.timeline.first} to {timeline.as_of}")
             more_fitting |= fit.gives_intervals
     rows = {

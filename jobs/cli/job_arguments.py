@@ -10,7 +10,7 @@ from surgecast.jobs.cli.data import add_read_arguments, read_settings
 from surgecast.jobs.errors import JobError
 
 if TYPE_CHECKING:
-    from surgecast.jobs.files.inputs import Source
+    from surgecast.jobs.files.inputs import DataSource
     from surgecast.jobs.files.job import Job
 
 
@@ -124,7 +124,7 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, da
     add_read_arguments(parser)
 
 
-def _with_flags(entry: "Source", flags: dict[str, Any]) -> dict[str, Any]:
+def _with_flags(entry: "DataSource", flags: dict[str, Any]) -> dict[str, Any]:
     """A flag replaces the job's setting, but a job about one disease stays about that one."""
     source = entry.model_dump(exclude_unset=True)
     if not entry.file:

@@ -14,7 +14,7 @@ from distributed import Client, Scheduler, Security, SpecCluster
 
 from surgecast.jobs.compute.address import reachable_host
 from surgecast.jobs.compute.errors import ClusterError, OptionError
-from surgecast.jobs.compute.fleet import Fleet, Watch, watches
+from surgecast.jobs.compute.fleet import Fleet, WorkerWatch, watches
 from surgecast.jobs.compute.local import LocalFleet, usable_cores
 from surgecast.jobs.compute.options import ClusterOptions, SlurmOptions, TlsFiles
 from surgecast.jobs.compute.worker import LEAN_CONFIG
@@ -74,7 +74,7 @@ def connected(options: ClusterOptions, local: LocalFleet | None = None) -> Itera
             client, fleet = _start_on_slurm(stack, options.slurm, options)
         else:
             client, fleet = _start_here(stack, options, local)
-        watches[client] = Watch(options.patience, fleet)
+        watches[client] = WorkerWatch(options.patience, fleet)
         watches[client].wait(client)
         yield client
 

@@ -62,7 +62,7 @@ class Fleet(ABC):
                 log.warning("Could not replace a worker, and will try again: %s", error)
 
 
-class Watch:
+class WorkerWatch:
     """Counts a client's worker threads, and raises when it has gone too long without any."""
 
     def __init__(self, patience: float, fleet: Fleet | None = None) -> None:
@@ -106,12 +106,12 @@ class Watch:
         return threads
 
 
-watches: weakref.WeakKeyDictionary["Client", Watch] = weakref.WeakKeyDictionary()
+watches: weakref.WeakKeyDictionary["Client", WorkerWatch] = weakref.WeakKeyDictionary()
 
 
-def watch_of(client: "Client") -> Watch:
+def watch_of(client: "Client") -> WorkerWatch:
     """The watch that `connect` set up, or a default one for a client of the caller's own."""
-    return watches.get(client) or Watch(ClusterOptions().patience)
+    return watches.get(client) or WorkerWatch(ClusterOptions().patience)
 
 
 def scheduler_lost() -> ClusterError:

@@ -64,7 +64,7 @@ async def _fetch(future: Future) -> tuple[Any, BaseException | None]:
     return await asyncio.shield(outcome())
 
 
-class _Flight:
+class _InFlight:
     """The bundles that have been submitted and whose results have not been taken."""
 
     def __init__(self, client: Client, label: str) -> None:
@@ -156,7 +156,7 @@ def run_tasks(
         # Opaque bytes spare the scheduler from searching, unpickling and pickling every argument.
         return cloudpickle.dumps((function, bundle)) if bundle else b""
 
-    with contextlib.closing(_Flight(client, label)) as flight, progress(total, label) as advance:
+    with contextlib.closing(_InFlight(client, label)) as flight, progress(total, label) as advance:
         while True:
             if time.monotonic() - counted >= pause:
                 threads, counted = max(watch.threads(client), 1), time.monotonic()

@@ -122,7 +122,7 @@ class Interval(Section):
     """The stochastic runs that are made for each value."""
 
 
-class Limits(Section):
+class ProfileRange(Section):
     """The range of values that a profile likelihood covers."""
 
     low: float | None = None
@@ -167,8 +167,10 @@ class Fit(Section):
     fits only the parameters given here, or `beta` if there are none.
     """
     profile: Annotated[
-        dict[str, Limits | None],
-        BeforeValidator(_by_name, json_schema_input_type=str | list[str] | dict[str, Limits | None] | None),
+        dict[str, ProfileRange | None],
+        BeforeValidator(
+            _by_name, json_schema_input_type=str | list[str] | dict[str, ProfileRange | None] | None
+        ),
     ] = {}
     """The estimates whose profile likelihood is wanted: a name, a list, or a range for each, as in `{rho:
     {low: 0.02, high: 0.3}}`. By default there are none.
@@ -207,7 +209,7 @@ class Fit(Section):
     """For least squares, a parameter to find an interval for. By default there is none."""
 
     @property
-    def refinements(self) -> Forecast | None:
+    def forecast_settings(self) -> Forecast | None:
         if self.method == "least-squares" or self.forecast is False:
             return None
         return Forecast() if self.forecast is True else self.forecast
@@ -220,7 +222,9 @@ class Fit(Section):
     @property
     def is_serial(self) -> bool:
         """Whether no two parts of one region's fit can run side by side."""
-        return self.method == "least-squares" or (self.work.restarts == 1 and not self.gives_intervals)
+        return self.method == "least-squares" or (
+            self.resolved_effort.restarts == 1 and not self.gives_intervals
+        )
 
     @property
     def profiled(self) -> dict[str, tuple[float | None, float | None]]:
@@ -230,7 +234,7 @@ class Fit(Section):
         }
 
     @property
-    def work(self) -> Effort:
+    def resolved_effort(self) -> Effort:
         """The effort, with a forecast's lighter defaults for whatever the job does not state."""
         stated = self.effort.model_dump(exclude_unset=True)
-        return _FORECAST_EFFORT.model_copy(update=stated) if self.refinements else self.effort
+        return _FORECAST_EFFORT.model_copy(update=stated) if self.forecast_settings else self.effort

@@ -89,7 +89,7 @@ class Table(Section):
         return ReadOptions(**{key: getattr(self, key) for key in Table.model_fields if key != "file"})
 
 
-class Source(Table):
+class DataSource(Table):
     """A source of counts: a data file, or a table that comes with Surgecast.
 
     An entry that names neither holds the settings for a file that `--data` will give.
@@ -104,7 +104,7 @@ class Source(Table):
         return self
 
 
-class RequiredTable(Table):
+class RequiredFile(Table):
     """A data file that must be named, with settings for whatever cannot be told from the file itself."""
 
     file: File
@@ -185,7 +185,7 @@ class Calendar(Table):
     """The kinds of day on which each setting has contacts. A setting that is not listed is always open."""
 
 
-class Vaccines(Source):
+class Vaccines(DataSource):
     """Vaccine doses by date and age band, from a file or a bundled table. They become the model's parameter
     `doses`.
     """
@@ -229,7 +229,7 @@ class Variant(Table):
         return self
 
 
-class Mobility(RequiredTable):
+class MobilityFile(RequiredFile):
     """A file of mobility measures by date.
 
     Their first two principal components become the model's parameters `mobility_1` and `mobility_2`.
@@ -239,7 +239,7 @@ class Mobility(RequiredTable):
     """A day of normal behaviour, on which both components are zero. By default, zero is their mean."""
 
 
-class Covariates(RequiredTable):
+class Covariates(RequiredFile):
     """A file that gives parameters by date, such as the weather.
 
     A column is used if its heading is a name that the job uses, as `Mean Temp` is `mean_temp`, or if `map`

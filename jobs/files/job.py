@@ -40,10 +40,10 @@ from surgecast.jobs.files.inputs import (
     Calendar,
     Contacts,
     Covariates,
-    Mobility,
+    DataSource,
+    MobilityFile,
     RegionEntry,
-    RequiredTable,
-    Source,
+    RequiredFile,
     Travel,
     Vaccines,
     Variant,
@@ -100,7 +100,7 @@ class Threshold(Section):
         return self
 
 
-class PolicyChoice(Section):
+class PolicyGoal(Section):
     """Choose, for each region, the alert policy with the fewest restricted days among those that are safe
     enough.
     """
@@ -191,7 +191,7 @@ class Job(Section):
     """
 
     data: Annotated[
-        tuple[Annotated[Source, shorthand("file", Source)], ...], _one_or_more(Source, "file")
+        tuple[Annotated[DataSource, shorthand("file", DataSource)], ...], _one_or_more(DataSource, "file")
     ] = ()
     """Hospital counts: a file, a URL, a folder of dated downloads, `{file, map, where, ...}` or `{bundled}`,
     or a list of these in which later sources win. Counties are summed to regions. `--data` replaces the file
@@ -206,7 +206,7 @@ class Job(Section):
     data. A job with no fit refuses data that end over 28 days earlier, and fails a region whose own counts
     do.
     """
-    capacity: Annotated[RequiredTable | None, shorthand("file", RequiredTable)] = None
+    capacity: Annotated[RequiredFile | None, shorthand("file", RequiredFile)] = None
     """A file of the hospital and ICU beds that the outbreak's patients may fill. By default, the beds are
     worked out from `data`.
     """
@@ -222,7 +222,7 @@ class Job(Section):
     """The rise of a variant, for a model with the parameter `variant_share`. By default the model's own value
     is used.
     """
-    mobility: Annotated[Mobility | None, shorthand("file", Mobility)] = None
+    mobility: Annotated[MobilityFile | None, shorthand("file", MobilityFile)] = None
     """A file of mobility measures, for a model with the parameter `mobility_1`. By default none is used."""
     covariates: Annotated[
         tuple[Annotated[Covariates, shorthand("file", Covariates)], ...], _one_or_more(Covariates, "file")
@@ -281,7 +281,7 @@ class Job(Section):
     `icu-capacity` and `hospital-capacity`, wherever their levels are known. An entry adds a threshold or
     changes one, a number alone states its level, and `null` drops it.
     """
-    choose_policy: PolicyChoice | None = None
+    choose_policy: PolicyGoal | None = None
     """Have the summary and the report choose among the scenarios' alert policies. By default no choice is
     made.
     """
@@ -350,7 +350,7 @@ class Job(Section):
         return self.diseases or {"": self}
 
     @property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[DataSource]:
         """The `data` of every disease."""
         return [source for disease in self.by_disease.values() for source in disease.data]
 
@@ -359,7 +359,7 @@ class Job(Section):
         """The number of seeds that are run."""
         if self.diseases:
             return max(disease.runs for disease in self.diseases.values())
-        if self.fit and self.fit.refinements and "seeds" not in self.model_fields_set:
+        if self.fit and self.fit.forecast_settings and "seeds" not in self.model_fields_set:
             return _FORECAST_SEEDS
         return 1 if self.deterministic else self.seeds
 
@@ -368,7 +368,9 @@ class Job(Section):
         """The outputs that a fit compares with the data, where the data have them."""
         if self.fit and self.fit.observe:
             return list(self.fit.observe)
-        return comparable(self.model) if self.fit and self.fit.refinements else list(self.model.observed)
+        return (
+            comparable(self.model) if self.fit and self.fit.forecast_settings else list(self.model.observed)
+        )
 
     @property
     def filtered(self) -> bool:

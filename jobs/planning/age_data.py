@@ -10,7 +10,7 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.inference.observations import AgeBand, Observations
-from surgecast.jobs.files.inputs import Source
+from surgecast.jobs.files.inputs import DataSource
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import Data, as_known, read_data
 from surgecast.jobs.planning.observations import fitted_reports
@@ -23,16 +23,16 @@ from surgecast.regions.places.ages import overlap
 _LEAST_SHARE, _MOST_SHARE = 0.8, 1.05  # of the total, that the bands must add up to
 
 
-def _wanted(job: Job, entry: Source) -> bool:
+def _wanted(job: Job, entry: DataSource) -> bool:
     """By default a forecast fits totals, unless it estimates something that the ages could inform."""
     assert job.fit
     if job.fit.by_age is not None:
         return job.fit.by_age
-    informed = not job.fit.refinements or any(job.fit.estimate.values())
+    informed = not job.fit.forecast_settings or any(job.fit.estimate.values())
     return job.filtered and informed and not entry.duplicates
 
 
-def _one_band(job: Job, entry: Source, source: KnownSource, band: str) -> Job:
+def _one_band(job: Job, entry: DataSource, source: KnownSource, band: str) -> Job:
     """A job that reads one band. It takes the columns as they were taken for everyone, zeros included."""
     assert source.series
     group = source.series.age_groups[band]

@@ -67,7 +67,7 @@ def ordinary_opening(job: Job) -> dict[str, float]:
 def opening_by_region(
     job: Job, regions: Sequence[Region], dates: pd.DatetimeIndex, provenance: Provenance
 ) -> list[dict[str, np.ndarray]]:
-    if job.fit and job.fit.refinements and "calendar" not in job.model_fields_set:
+    if job.fit and job.fit.forecast_settings and "calendar" not in job.model_fields_set:
         # Weekends and US school breaks made forecasts worse, so every day is an ordinary week's average.
         return [{name: np.full(len(dates), share) for name, share in ordinary_opening(job).items()}] * len(
             regions

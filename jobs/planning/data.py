@@ -11,7 +11,6 @@ import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.coverage import COVERAGE_ROLES, at_usual_coverage
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.releases import with_releases
 from surgecast.jobs.planning.sources import KnownSource, check_recognised, read_sources
@@ -23,6 +22,7 @@ from surgecast.jobs.planning.spacing import (
     roles_in,
     scored_weekday,
 )
+from surgecast.jobs.planning.usual_hospitals import COVERAGE_ROLES, at_usual_coverage
 from surgecast.regions.places import Region, find_regions
 from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import read_capacity
@@ -227,7 +227,7 @@ def read_data(
         data.days_early = (weekday - counted_on[-1]) % 7 if counted_on else 0
     for position, source in enumerate(data.sources):
         frame = evenly_spaced(source.counts, weekday).drop(columns="population", errors="ignore")
-        if source.series and job.fit and job.fit.refinements:
+        if source.series and job.fit and job.fit.forecast_settings:
             last = data.period_end(job.as_of or data.as_of or source.last_date)
             frame = with_releases(
                 frame,

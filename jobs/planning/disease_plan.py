@@ -27,11 +27,11 @@ from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.forecast import region_forecasts
 from surgecast.jobs.planning.group import Group, with_joined_failures
 from surgecast.jobs.planning.inputs import Inputs
+from surgecast.jobs.planning.model_checks import check_model
 from surgecast.jobs.planning.observations import observations_of, warn_of_faults
-from surgecast.jobs.planning.places import RegionBuilder, RegionSetup
 from surgecast.jobs.planning.provenance import at_key
+from surgecast.jobs.planning.region_setup import RegionBuilder, RegionSetup
 from surgecast.jobs.planning.regions import by_label, label_of
-from surgecast.jobs.planning.rehearsal import rehearse
 from surgecast.jobs.planning.timeline import timeline_of
 from surgecast.jobs.planning.travel import travel_groups
 
@@ -62,7 +62,7 @@ class DiseasePlan:
 
     def __init__(self, name: str, inputs: Inputs, coupling: Coupling | None) -> None:
         self.name, self.job, self.provenance, self._coupling = name, inputs.job, inputs.provenance, coupling
-        self.regions, self._everywhere, self.data = inputs.regions, inputs.everywhere, inputs.data
+        self.regions, self._all_regions, self.data = inputs.regions, inputs.all_regions, inputs.data
         try:
             self.adjusted = self.data.adjusted(self.job)
             self.timeline = timeline_of(self.job, self.data)
@@ -86,7 +86,7 @@ class DiseasePlan:
         builder = RegionBuilder(
             job, job.start.model_copy(update={"people": people}), timeline, self.adjusted, provenance
         )
-        own = by_label(job.region_parameters, self._everywhere, "region_parameters")
+        own = by_label(job.region_parameters, self._all_regions, "region_parameters")
         setups = {each.place.label: each for each in builder.build(self.regions, self.drivers, own)}
         systems = {label: self._system(each) for label, each in setups.items()}
         starts = {label: each.start for label, each in setups.items()}
@@ -103,13 +103,13 @@ class DiseasePlan:
             label, reason = next(iter(self.failed.items()))
             raise ModelError(f"no region can be run; for {label}, {reason}", ("data",))
         runnable = [label for labels, _ in joined for label in labels]
-        rehearse(
+        check_model(
             [(systems[label], [starts[label]]) for label in runnable], self.scenarios, self.outputs, self.name
         )
 
         self._blendings: dict[str, Callable[[], Blending]] = {}
         self.revised: dict[str, Mapping[str, Revised]] = {}
-        if job.fit and job.fit.refinements:
+        if job.fit and job.fit.forecast_settings:
             assert timeline.as_of
             wanted = {label: systems[label] for label in runnable}
             forecasts = region_forecasts(job, self.adjusted, timeline.as_of, wanted, setups, provenance)
@@ -157,7 +157,7 @@ class DiseasePlan:
     def _labelled(self, entry: _Regional, *path: str) -> _Regional:
         with at_key(*path):
             return entry.model_copy(
-                update={"regions": tuple(label_of(n, self._everywhere) for n in entry.regions)}
+                update={"regions": tuple(label_of(n, self._all_regions) for n in entry.regions)}
             )
 
     def _scenario(self, scenario: Scenario) -> Scenario:
@@ -205,7 +205,7 @@ class DiseasePlan:
             Problem(system.between(0, 1), start, observations).check()
         check_limits(system.estimated, job.fit.profiled)
         fitted = system.between(0, system.day(self.timeline.as_of) + 1)
-        outliers = job.fit.refinements.outliers if job.fit.refinements else 0.0
+        outliers = job.fit.forecast_settings.outliers if job.fit.forecast_settings else 0.0
         problem = Problem(fitted, start, observations, job.transmission, job.base_seed, outliers)
         if job.fit.method == "pmcmc":
             check_priors(problem)
@@ -214,7 +214,7 @@ class DiseasePlan:
     def _joined(self, chosen: Sequence[str]) -> list[tuple[list[str], np.ndarray | None]]:
         """The regions that can be run, in the groups that travel joins, each with its mixing."""
         groups: list[tuple[list[str], np.ndarray | None]] = []
-        for labels, mixing in travel_groups(self.job.travel, self._everywhere, self.provenance):
+        for labels, mixing in travel_groups(self.job.travel, self._all_regions, self.provenance):
             absent = [label for label in labels if label not in chosen]
             if not absent:
                 groups.append((list(labels), mixing))

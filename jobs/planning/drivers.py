@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.jobs.files.inputs import Mobility, Vaccines, Variant
+from surgecast.jobs.files.inputs import MobilityFile, Vaccines, Variant
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import rows_by_region
 from surgecast.jobs.planning.provenance import Provenance, at_key
@@ -107,7 +107,7 @@ class Drivers:
         for parameters in self.parameters.values():
             parameters["variant_share"] = self.variant["variant_share"][:, None, None]
 
-    def _mobility(self, mobility: Mobility) -> None:
+    def _mobility(self, mobility: MobilityFile) -> None:
         frame = self._provenance.read(read_mobility, mobility, "Mobility").frame
         for region, rows in self._with_rows(
             rows_by_region(frame, self._regions, additive=False), "mobility data"

@@ -13,10 +13,10 @@ from surgecast.ensemble.forecasting.reports import Reports
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data import Data
-from surgecast.jobs.planning.places import RegionSetup
 from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.releases import KEPT_REPORTS, ages
-from surgecast.jobs.planning.spacing import at_age
+from surgecast.jobs.planning.region_setup import RegionSetup
+from surgecast.jobs.planning.releases import KEPT_REPORTS, release_ages
+from surgecast.jobs.planning.spacing import at_release_age
 from surgecast.regions.readers.kinds import EMERGENCY_SHARE
 from surgecast.regions.series.ilinet import bundled_ilinet
 
@@ -48,9 +48,11 @@ def _reports(
     period, dates = data.period_days, _dates(data, as_of)
     columns = {name for frame in data.everywhere for name in frame}
     released = {
-        role: np.stack([figures(at_age(role, age), dates[-KEPT_REPORTS:]) for age in ages(period)])
+        role: np.stack(
+            [figures(at_release_age(role, age), dates[-KEPT_REPORTS:]) for age in release_ages(period)]
+        )
         for role in roles
-        if at_age(role, 0) in columns
+        if at_release_age(role, 0) in columns
     }
     # Emergency visits often start years before the hospitals' counts.
     visits = figures(EMERGENCY_SHARE, _ending(as_of, _VISITS_REPORTS, period))
@@ -104,8 +106,8 @@ def region_forecasts(
     provenance: Provenance,
 ) -> dict[str, RegionForecast]:
     """Each region's forecast."""
-    assert job.fit and job.fit.refinements
-    settings, first = job.fit.refinements, next(iter(systems.values()))
+    assert job.fit and job.fit.forecast_settings
+    settings, first = job.fit.forecast_settings, next(iter(systems.values()))
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
     everywhere = _all_regions(job, data, as_of)
     examples = _earlier_seasons(as_of, provenance) if settings.learn_from else None

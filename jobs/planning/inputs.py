@@ -21,11 +21,11 @@ log = logging.getLogger("surgecast.jobs")
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`regions` are those to be run, and `everywhere` has the job's own as well."""
+    """`regions` are those to be run, and `all_regions` has the job's own as well."""
 
     job: Job
     regions: list[Region]
-    everywhere: list[Region]
+    all_regions: list[Region]
     total: str | None
     data: Data
     provenance: Provenance
@@ -38,13 +38,13 @@ def _read(job: Job, names: Sequence[str] | None, readings: Readings, last_origin
         check_names(job)
         own = job_regions(job, names, provenance)
         chosen = chosen_regions(names, own) if names else own
-        everywhere = list({region.label: region for region in [*own, *chosen]}.values())
+        all_regions = list({region.label: region for region in [*own, *chosen]}.values())
         total, regions = total_label(job, own, chosen), common_strata(job, chosen)
         data = as_known(read_data(job, regions, provenance, last_origin=last_origin), job)
         data.by_age = read_age_bands(job, regions, data, provenance, last_origin)
     except ModelError as error:
         raise job.explain(error) from None
-    return Inputs(job, regions, everywhere, total, data, provenance)
+    return Inputs(job, regions, all_regions, total, data, provenance)
 
 
 def _check_distinct(job: Job, found: dict[str, Inputs]) -> None:

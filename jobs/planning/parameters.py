@@ -19,7 +19,7 @@ def names_used(value: Any) -> set[str]:
     return {name for entry in entries_of(value) if isinstance(entry, str) for name in names_in(entry)}
 
 
-def lacking(value: Any, known: Mapping[str, Any]) -> list[str]:
+def missing_figures(value: Any, known: Mapping[str, Any]) -> list[str]:
     """The figures from data, such as `last_census`, that a value needs and a region does not have."""
     return sorted(
         name for name in names_used(value) if name.startswith(FIGURE_PREFIXES) and name not in known
@@ -81,7 +81,7 @@ def check_names(job: Job) -> None:
         for name in job.fit.observe:
             require(
                 name,
-                model.outputs if job.fit.refinements else model.observed,
+                model.outputs if job.fit.forecast_settings else model.observed,
                 "observed output",
                 "fit",
                 "observe",

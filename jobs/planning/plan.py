@@ -14,9 +14,9 @@ from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.beds import with_beds_in_use
 from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.planning.group import with_joined_failures
-from surgecast.jobs.planning.idle import idle_parts
 from surgecast.jobs.planning.inputs import read_inputs
-from surgecast.jobs.planning.provenance import Provenance, about, combined
+from surgecast.jobs.planning.no_effect import parts_without_effect
+from surgecast.jobs.planning.provenance import Provenance, about_disease, combined
 from surgecast.jobs.planning.readings import Readings
 from surgecast.jobs.planning.sums import accounts_of, summed_data, summed_outputs
 from surgecast.jobs.planning.thresholds import resolve_thresholds
@@ -49,7 +49,7 @@ class Plan:
         self.diseases = {name: DiseasePlan(name, each, coupling) for name, each in inputs.items()}
         first = next(iter(inputs.values()))
         self.job, self.seeds, self.regions, self.total = job, job.runs, first.regions, first.total
-        self._everywhere = first.everywhere
+        self._all_regions = first.all_regions
         try:
             self._combine()
             self._resolve_thresholds()
@@ -74,7 +74,7 @@ class Plan:
         plans, first = self.diseases, self.first
         self.timeline = _common_timeline(plans)
         self.provenance = combined({name: plan.provenance for name, plan in plans.items()})
-        idle = [self.job.remark(path, cause) for path, cause in idle_parts(self.job, self.timeline)]
+        idle = [self.job.remark(path, cause) for path, cause in parts_without_effect(self.job, self.timeline)]
         self.provenance.warnings[:0] = [{"region": "", "message": message} for message in dict.fromkeys(idle)]
         self.data, self.adjusted, self.outputs = first.data, first.adjusted, first.outputs
         self.failed, self.scenarios = first.failed, first.scenarios
@@ -93,7 +93,7 @@ class Plan:
 
     def _resolve_thresholds(self) -> None:
         self.thresholds = thresholds = resolve_thresholds(
-            self.job, self._everywhere, self.first.scopes, self.outputs, self.adjusted, self.provenance
+            self.job, self._all_regions, self.first.scopes, self.outputs, self.adjusted, self.provenance
         )
         self.outputs += tuple(Output(name, name, "count") for name in thresholds.beds_in_use)
         self.adjusted = with_beds_in_use(self.adjusted, thresholds.beds_in_use)
@@ -111,7 +111,7 @@ class Plan:
         return all(
             name in plan.problems[label].observations.series or name not in plan.job.model.outputs
             for plan in self.diseases.values()
-            if plan.job.fit and plan.job.fit.refinements and label in plan.problems
+            if plan.job.fit and plan.job.fit.forecast_settings and label in plan.problems
         )
 
 
@@ -141,7 +141,9 @@ def _failures(
         own = dict.fromkeys(region.label for region in plan.regions)
         reasons = {label: "the data have no rows for it" for label in labels if label not in own}
         failed = {
-            label: about(name, why) for label, why in (reasons | plan.failed).items() if label in wanted
+            label: about_disease(name, why)
+            for label, why in (reasons | plan.failed).items()
+            if label in wanted
         } | failed
         if left := [label for label in own if label not in wanted]:
             provenance.warn(

@@ -67,9 +67,9 @@ def combined(by_disease: Mapping[str, Provenance]) -> Provenance:
             whole.credit(sentence)
         for warning in own.warnings:
             common = all(other.has_warned(**warning) for other in by_disease.values())
-            whole.warn(warning["region"], about("" if common else disease, warning["message"]))
+            whole.warn(warning["region"], about_disease("" if common else disease, warning["message"]))
     return whole
 
 
-def about(disease: str, message: str) -> str:
+def about_disease(disease: str, message: str) -> str:
     return f"{disease}: {message}" if disease else message

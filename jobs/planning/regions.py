@@ -173,11 +173,11 @@ def chosen_regions(names: Sequence[str], regions: Sequence[Region]) -> list[Regi
     return list(chosen.values())
 
 
-def total_label(job: Job, everywhere: Sequence[Region], chosen: Sequence[Region]) -> str | None:
+def total_label(job: Job, all_regions: Sequence[Region], chosen: Sequence[Region]) -> str | None:
     labels = {region.label for region in chosen}
     if job.total in labels:
         raise ModelError(f"'{job.total}' is already a region", ("total",))
-    if job.total and labels == {region.label for region in everywhere}:
+    if job.total and labels == {region.label for region in all_regions}:
         return job.total
     texas = labels == set(region_groups()["texas-tsas"]) and all(region.kind == "tsa" for region in chosen)
     return "TX" if texas else None

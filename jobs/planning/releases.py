@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.forecasting.revisions import REVISED_DAYS
-from surgecast.jobs.planning.spacing import at_age
+from surgecast.jobs.planning.spacing import at_release_age
 from surgecast.regions.readers.counts import KEYS, CountHistory
 from surgecast.regions.readers.releases import RELEASE
 
@@ -18,7 +18,7 @@ KEPT_REPORTS = 208
 """Releases are kept for this many of the last reports: four years of weeks, or seven months of days."""
 
 
-def ages(period_days: int) -> range:
+def release_ages(period_days: int) -> range:
     return range(REVISED_DAYS // period_days + 1)
 
 
@@ -55,8 +55,8 @@ def with_releases(
         # A figure that was differenced, summed into weeks or left out cannot be set against its releases.
         comparable = _released_by(known, role, newest).reindex(reports).to_numpy() == frame[role].to_numpy()
         wait = ((newest - end) // period + 1) * period - pd.Timedelta(days=1)
-        for age in ages(period_days):
+        for age in release_ages(period_days):
             figures = _released_by(known, role, known["date"] + wait + age * period).reindex(reports)
             reached = frame["date"].to_numpy() <= end - age * period
-            columns[at_age(role, age)] = np.where(comparable & reached, figures, np.nan)
+            columns[at_release_age(role, age)] = np.where(comparable & reached, figures, np.nan)
     return pd.concat([frame, pd.DataFrame(columns, frame.index)], axis=1)

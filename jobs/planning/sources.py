@@ -10,7 +10,7 @@ import pandas as pd
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.forecasting.wards import WARD_COUNTS, can_take_wards, with_wards
-from surgecast.jobs.files.inputs import Source
+from surgecast.jobs.files.inputs import DataSource
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.errors import InputError
@@ -64,7 +64,7 @@ class KnownSource:
         return f"last {figure}{place} on {largest.date:%Y-%m-%d}"
 
 
-def _bundled(source: Source, provenance: Provenance) -> KnownSource:
+def _bundled(source: DataSource, provenance: Provenance) -> KnownSource:
     name, asked = str(source.bundled), source.where.get("disease")
     table = bundled_series(name, disease=(disease_in(asked) or str(asked)) if asked else None)
     provenance.record(f"{name} (bundled counts)", table.sha256, table.source)
@@ -75,7 +75,7 @@ def _bundled(source: Source, provenance: Provenance) -> KnownSource:
     )
 
 
-def _from_file(job: Job, source: Source, provenance: Provenance) -> KnownSource:
+def _from_file(job: Job, source: DataSource, provenance: Provenance) -> KnownSource:
     series = provenance.read(read_series, source, "Counts")
     assert source.file
     if (dates := series.history.dates()).empty:
@@ -107,7 +107,7 @@ def read_sources(job: Job, provenance: Provenance) -> list[KnownSource]:
 
 def with_reported_wards(job: Job, provenance: Provenance) -> Job:
     """The job with beds in its model, if that has only admissions and the data have head counts."""
-    if not (job.fit and job.fit.refinements and can_take_wards(job.model)):
+    if not (job.fit and job.fit.forecast_settings and can_take_wards(job.model)):
         return job
     reported = set()
     for totals in (source.counts.totals for source in read_sources(job, provenance)):

@@ -22,7 +22,7 @@ def ends_of(role: str) -> str:
     return role + _ENDS
 
 
-def at_age(role: str, age: int) -> str:
+def at_release_age(role: str, age: int) -> str:
     """The column that has a role's figures as they stood so many periods after they were first due."""
     return f"{role}{_AT_AGE}{age}"
 

@@ -15,7 +15,7 @@ from surgecast.jobs.files.job import Job, Threshold
 from surgecast.jobs.planning.beds import UNITS, usual_beds
 from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.data_regions import UNSIZED
-from surgecast.jobs.planning.parameters import lacking
+from surgecast.jobs.planning.parameters import missing_figures
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.regions import by_label
 from surgecast.regions.places import Region
@@ -79,13 +79,13 @@ class _Levels:
     def __init__(
         self,
         job: Job,
-        everywhere: Sequence[Region],
+        all_regions: Sequence[Region],
         scopes: Mapping[str, Scope],
         flows: Sequence[str],
         data: Data,
     ) -> None:
-        self._job, self._everywhere, self._scopes = job, everywhere, dict(scopes)
-        self._unsized = {region.label for region in everywhere if region.kind == UNSIZED}
+        self._job, self._all_regions, self._scopes = job, all_regions, dict(scopes)
+        self._unsized = {region.label for region in all_regions if region.kind == UNSIZED}
         self.beds: dict[str, dict[str, Beds]] = {name: {} for name in UNITS}
         # Most daily jobs have no use for the beds, and thousands of regions would take a while.
         by_share = any(threshold and threshold.share for threshold in job.thresholds.values())
@@ -106,10 +106,14 @@ class _Levels:
         """The levels that the job states, or else a standard threshold's own."""
         path, defaults = ("thresholds", name, "level"), _STANDARD[name][1] if name in _STANDARD else []
         stated, column = (self._job.thresholds.get(name) or Threshold()).level, []
-        own = by_label(stated, self._everywhere, *path) if isinstance(stated, dict) else {}
+        own = by_label(stated, self._all_regions, *path) if isinstance(stated, dict) else {}
         for label, scope in self._scopes.items():
             level = own.get(label) if isinstance(stated, dict) else stated
-            usable = (x for x in (defaults if level is None else [level]) if not lacking(x, scope.parameters))
+            usable = (
+                x
+                for x in (defaults if level is None else [level])
+                if not missing_figures(x, scope.parameters)
+            )
             chosen = next(usable, None)
             if chosen and label in self._unsized and "N" in scope.needs(chosen):
                 chosen = None
@@ -125,7 +129,7 @@ class _Levels:
 
 def resolve_thresholds(
     job: Job,
-    everywhere: Sequence[Region],
+    all_regions: Sequence[Region],
     scopes: Mapping[str, Scope],
     outputs: Sequence[Output],
     data: Data,
@@ -134,7 +138,7 @@ def resolve_thresholds(
     """`scopes` has each region's parameters. With several diseases, figures from the data are their sums."""
     descriptions, columns = [], []
     whole = [output.name for output in outputs if not output.axes]
-    levels = _Levels(job, everywhere, scopes, [o.name for o in outputs if o.kind == "flow"], data)
+    levels = _Levels(job, all_regions, scopes, [o.name for o in outputs if o.kind == "flow"], data)
     for name in dict.fromkeys([*_STANDARD, *job.thresholds]):
         standard, defaults = _STANDARD.get(name, (Threshold(), []))
         stated, path = job.thresholds.get(name, standard), ("thresholds", name)

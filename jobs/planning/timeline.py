@@ -41,7 +41,7 @@ def _first_fitted(job: Job, data: Data, as_of: dt.date) -> dt.date:
         return job.start.date
     first = data.first_date - (data.period_days - 1) * _DAY
     days = job.fit.days or (
-        job.fit.refinements and _FORECAST_FIT_DAYS["daily" if data.period_days == 1 else "weekly"]
+        job.fit.forecast_settings and _FORECAST_FIT_DAYS["daily" if data.period_days == 1 else "weekly"]
     )
     return max(first, as_of - (min(days, MAX_DAYS) - 1) * _DAY) if days else first
 
@@ -70,5 +70,5 @@ def timeline_of(job: Job, data: Data) -> Timeline:
         raise ModelError(f"it must be between {stored} and {last}", ("report_from",))
     if (condition := job.start.keep_if) and not first <= condition.date <= last:
         raise ModelError(f"it must be between {first} and {last}", ("start", "keep_if", "date"))
-    blended = projected + (weeks.DAYS - 1) * _DAY if job.fit and job.fit.refinements else last
+    blended = projected + (weeks.DAYS - 1) * _DAY if job.fit and job.fit.forecast_settings else last
     return Timeline(first, stored, projected, reported, last, as_of, max(last, blended))

@@ -11,7 +11,7 @@ from surgecast.ensemble.forecasting.other_patients import GIVING_WAY
 from surgecast.ensemble.models.expressions import evaluate
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, staffed_name
 from surgecast.jobs.report.chart_data import ChartData
-from surgecast.jobs.wording import listed
+from surgecast.jobs.wording import in_words
 from surgecast.storage.files import redact
 
 _JOB_CHARACTERS = 200_000
@@ -42,7 +42,7 @@ def scenario_words(job: Mapping[str, Any]) -> dict[str, str]:
 def change_words(change: Mapping[str, Any]) -> str:
     effects = []
     if "reduce_contacts" in change:
-        where = f" at {listed(change['settings'], 9)}" if change.get("settings") else ""
+        where = f" at {in_words(change['settings'], 9)}" if change.get("settings") else ""
         effects.append(f"contacts{where} are cut by {_figure(change['reduce_contacts'], '.0%')}")
     effects += [f"{setting} is closed" for setting in change.get("close", ())]
     effects += [f"{name} is {_figure(value)}" for name, value in change.get("set", {}).items()]
@@ -55,7 +55,7 @@ def change_words(change: Mapping[str, Any]) -> str:
     ]
     when = f"From {change.get('from') or 'the first projected day'}"
     when += f" to {change['until']}" if change.get("until") else ""
-    return f"{when}, {listed(effects, 99)}" + (f" ({'; '.join(groups)})." if groups else ".")
+    return f"{when}, {in_words(effects, 99)}" + (f" ({'; '.join(groups)})." if groups else ".")
 
 
 class _NoNames:
@@ -80,7 +80,7 @@ def _policy_words(policy: Mapping[str, Any]) -> str:
         cuts |= {f"{setting} contacts": share for setting, share in stage.get("reduce_contacts", {}).items()}
         effects = [f"{what} by {share:.0%}" for what, share in cuts.items() if share]
         stages.append(
-            f"{stage['name']} above {stage['above']:g}" + (f" cuts {listed(effects, 9)}" if effects else "")
+            f"{stage['name']} above {stage['above']:g}" + (f" cuts {in_words(effects, 9)}" if effects else "")
         )
     per = f" per {policy['per_people']:,.0f} people" if policy.get("per_people") else ""
     watched = f"the {policy.get('mean_days', 7)}-day mean of {policy.get('watch', 'admissions')}{per}"

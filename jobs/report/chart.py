@@ -1,4 +1,4 @@
-"""A chart as data. `figures` draws it for the page, and `overlays` for notebooks.
+"""A chart as data. `bokeh_figures` draws it for the page, and `hvplot_charts` for notebooks.
 
 The page draws each kind of chart once and swaps its columns in the browser, so a kind has the same layers
 for every region and scenario, some of them empty.
@@ -69,6 +69,6 @@ def series_style(index: int) -> dict[str, Any]:
     return {"color": _SERIES[index % len(_SERIES)], "line_dash": dash, "line_width": 2.2}
 
 
-def literal(text: str) -> str:
+def escape_tex(text: str) -> str:
     """Text that Bokeh will not take for TeX."""
     return re.sub(r"\$(?=\$)|\\(?=[(\[])", "\\g<0>\u200b", text)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from surgecast.jobs.report.chart import BLUE, GREY, INK, RED, Chart, Layer, literal, series_style
+from surgecast.jobs.report.chart import BLUE, GREY, INK, RED, Chart, Layer, escape_tex, series_style
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.results import ALREADY, percent
@@ -76,7 +76,7 @@ def trade_off(policies: pd.DataFrame, title: str, max_risk: float) -> Chart:
         )
         named += [i] if len(named) < _NAMED_POLICIES and not near.any() else []
     labels = points(np.array(named, int))
-    labels["text"] = np.array([f"  {literal(_cut(name, 30))}" for name in labels["text"]], object)
+    labels["text"] = np.array([f"  {escape_tex(_cut(name, 30))}" for name in labels["text"]], object)
     fresh = {
         "x": policies["fresh_restricted_days"],
         "y": policies["fresh_risk"],
@@ -159,7 +159,7 @@ def _stacked(name: str) -> str:
 def _distinct(names: Sequence[str]) -> list[str]:
     """Labels for an axis, which must differ: repeats gain characters that do not show."""
     found: list[str] = []
-    for name in map(literal, names):
+    for name in map(escape_tex, names):
         while not name or name in found:
             name += "\u200b"
         found.append(name)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surgecast.jobs.report.chart import Chart, literal
+from surgecast.jobs.report.chart import Chart, escape_tex
 
 _DIGITS = 4
 # Drawing is slow, and charts such as the fans differ only in what the page swaps.
@@ -46,7 +46,12 @@ class Panels:
             _DOCUMENTS[design] = _document(first)
         document = self._documents.setdefault(design, len(self._documents))
         self._panels.append(
-            {"selectors": selectors, "document": document, "yLabel": literal(first.y_label), "views": views}
+            {
+                "selectors": selectors,
+                "document": document,
+                "yLabel": escape_tex(first.y_label),
+                "views": views,
+            }
         )
         return Panel(len(self._panels) - 1, first)
 
@@ -113,7 +118,7 @@ def _design(chart: Chart) -> str:
 def _document(chart: Chart) -> str:
     from bokeh.embed import json_item
 
-    from surgecast.jobs.report.figures import empty_figure
+    from surgecast.jobs.report.bokeh_figures import empty_figure
 
     return json.dumps(json_item(empty_figure(chart)), separators=(",", ":"))
 

@@ -19,10 +19,10 @@ from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
 from surgecast.jobs.report.tiles import tile_maps
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence
-from surgecast.jobs.summary.changes import Changes
+from surgecast.jobs.summary.bed_planner import BedPlanner, stay_words
 from surgecast.jobs.summary.estimates import has_intervals, read_parameters
-from surgecast.jobs.summary.planner import Planner, stay_words
 from surgecast.jobs.summary.results import count_of, percent
+from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.storage import has_group, open_store
 from surgecast.storage.exports.files import check_not_an_input, write_file
 from surgecast.storage.files import Location, Options
@@ -66,7 +66,7 @@ def write_report(
     return path
 
 
-def write_page(results: Results, path: Path, changes: Changes | None = None) -> None:
+def write_page(results: Results, path: Path, changes: SinceLastRun | None = None) -> None:
     """Write the report of a summary that has already been made, with any changes since a sweep's last."""
     check_not_an_input(path, results.attrs.get("inputs", {}).values())
     folder = files(__package__) / "templates"
@@ -90,7 +90,7 @@ def write_page(results: Results, path: Path, changes: Changes | None = None) -> 
     write_file(path, page.encode("utf-8", "replace"))
 
 
-def _content(results: Results, changes: Changes | None) -> dict[str, Any]:
+def _content(results: Results, changes: SinceLastRun | None) -> dict[str, Any]:
     shown, job = Selection(results), results.attrs.get("job") or {}
     projected_rt = ["rt"] if "rt" in results.dataset and "rt" not in shown.variables else []
     dataset, parts = with_parts(results.dataset, shown.stacked)
@@ -110,7 +110,7 @@ def _content(results: Results, changes: Changes | None) -> dict[str, Any]:
         parameters = read_parameters(results.fit, shown.regions)
         charts["parameters"] = _parameter_charts(parameters, panels)
         interval_tables = [page_tables.intervals_table(results, parameters, r) for r in shown.regions]
-    planner = Planner(results) if results.diseases else None
+    planner = BedPlanner(results) if results.diseases else None
     if planner and charts:
         charts["stacks"] = [
             panels.add(partial(stacks.stack, data, planner, name), "region", "scenario")

@@ -11,9 +11,9 @@ from surgecast.ensemble.reducers.needs import BED_QUANTITIES
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import LIKELY, POSSIBLE
-from surgecast.jobs.summary.changes import HINDSIGHT_HEADER, Changes
 from surgecast.jobs.summary.estimates import interval_table
 from surgecast.jobs.summary.results import ALREADY, percent
+from surgecast.jobs.summary.since_last_run import HINDSIGHT_HEADER, SinceLastRun
 
 _HEADINGS = {"Peak census": "Peak in hospital", "Peak ICU": "Peak in ICU"}
 _ENOUGH = {
@@ -33,7 +33,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """`links` gives, for each row, the position of its region among those that have charts."""
 
     header: Sequence[str]
@@ -41,16 +41,18 @@ class Table:
     links: Sequence[int | None] = ()
 
 
-def regions_table(results: Results, scenario: str, regions: Sequence[str], charted: Sequence[str]) -> Table:
+def regions_table(
+    results: Results, scenario: str, regions: Sequence[str], charted: Sequence[str]
+) -> PageTable:
     columns = _columns(results) | ({"rt": "Rt now"} if "rt" in results.quantities else {})
     rows = [
         [Cell(results.name(r)), *(_cell(results, r, scenario, name) for name in columns)] for r in regions
     ]
     links = [charted.index(region) if region in charted else None for region in regions]
-    return Table(["Region", *columns.values()], rows, links)
+    return PageTable(["Region", *columns.values()], rows, links)
 
 
-def scenarios_table(results: Results, data: ChartData, region: str, scenarios: Sequence[str]) -> Table:
+def scenarios_table(results: Results, data: ChartData, region: str, scenarios: Sequence[str]) -> PageTable:
     """One region under each scenario, with each figure's change from the first scenario."""
     columns, rows = _columns(results), []
     for scenario in scenarios:
@@ -61,10 +63,10 @@ def scenarios_table(results: Results, data: ChartData, region: str, scenarios: S
                 cell = cell._replace(small=[*cell.small, _change(outlook.changes[name][0])])
             cells.append(cell)
         rows.append(cells)
-    return Table(["Scenario", *columns.values()], rows)
+    return PageTable(["Scenario", *columns.values()], rows)
 
 
-def revisions_table(data: ChartData, region: str) -> Table:
+def revisions_table(data: ChartData, region: str) -> PageTable:
     """The last reports beside what they are expected to become, newest first."""
     rows = [
         [
@@ -76,20 +78,22 @@ def revisions_table(data: ChartData, region: str) -> Table:
         if data.is_revised(name)
         for row in data.expected(name, region)[::-1][:_REVISED_ROWS].itertuples()
     ]
-    return Table(["Week ending" if data.period == 7 else "Day", "Reported", "Expected once revised"], rows)
+    return PageTable(
+        ["Week ending" if data.period == 7 else "Day", "Reported", "Expected once revised"], rows
+    )
 
 
-def changes_table(changes: Changes, region: str) -> Table:
+def changes_table(changes: SinceLastRun, region: str) -> PageTable:
     rows = [[Cell(text) for text in change] for change in changes.of(region)]
-    return Table(["Figure", f"Run {changes.previous}", "This run"], rows)
+    return PageTable(["Figure", f"Run {changes.previous}", "This run"], rows)
 
 
-def hindsight_table(changes: Changes, region: str) -> Table:
+def hindsight_table(changes: SinceLastRun, region: str) -> PageTable:
     rows = [
         [*map(Cell, cells), Cell(verdict, tone="" if verdict == "within" else "possible")]
         for *cells, verdict in changes.newest(region)
     ]
-    return Table(HINDSIGHT_HEADER, rows)
+    return PageTable(HINDSIGHT_HEADER, rows)
 
 
 def effects(results: Results, data: ChartData, region: str) -> dict[str, str]:
@@ -108,7 +112,7 @@ def effects(results: Results, data: ChartData, region: str) -> dict[str, str]:
     return words
 
 
-def policies_table(policies: pd.DataFrame) -> Table:
+def policies_table(policies: pd.DataFrame) -> PageTable:
     header = ["Policy", "Restricted days", "Risk", "Risk on fresh runs", "Changes of stage"]
     rows = [
         [
@@ -120,21 +124,21 @@ def policies_table(policies: pd.DataFrame) -> Table:
         ]
         for row in policies.sort_values("restricted_days", kind="stable").itertuples()
     ]
-    return Table(header, rows)
+    return PageTable(header, rows)
 
 
-def estimates_table(results: Results, regions: Sequence[str]) -> Table | None:
+def estimates_table(results: Results, regions: Sequence[str]) -> PageTable | None:
     header, rows = results.estimates(regions)
     cells = [
         [Cell(name), *(Cell(text, order=_leading_number(text)) for text in rest)] for name, *rest in rows
     ]
-    return Table(header, cells) if rows else None
+    return PageTable(header, cells) if rows else None
 
 
-def intervals_table(results: Results, parameters: xr.Dataset, region: str) -> Table:
+def intervals_table(results: Results, parameters: xr.Dataset, region: str) -> PageTable:
     """A posterior's or a profile's intervals in one region."""
     (_, *header), rows = interval_table(results, parameters.sel(region=[region]))
-    return Table(header, [[Cell(text) for text in row[1:]] for row in rows])
+    return PageTable(header, [[Cell(text) for text in row[1:]] for row in rows])
 
 
 def _columns(results: Results) -> dict[str, str]:

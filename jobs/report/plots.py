@@ -13,7 +13,7 @@ from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report import comparisons, parameter_charts, time_charts
 from surgecast.jobs.report.chart import Chart
 from surgecast.jobs.report.chart_data import ChartData
-from surgecast.jobs.report.overlays import draw
+from surgecast.jobs.report.hvplot_charts import draw
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.estimates import read_parameters
 

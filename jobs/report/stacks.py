@@ -9,7 +9,7 @@ from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name
 from surgecast.jobs.report.chart import GREY, INK, Chart, Layer, series_style
 from surgecast.jobs.report.chart_data import ChartData, thinned
 from surgecast.jobs.report.time_charts import DATE_TIP, dated, level_layers
-from surgecast.jobs.summary.planner import Planner
+from surgecast.jobs.summary.bed_planner import BedPlanner
 
 
 def _bridged_sum(data: ChartData, by_region: dict[str, np.ndarray]) -> np.ndarray:
@@ -33,7 +33,7 @@ def _reports(data: ChartData, variable: str, region: str) -> tuple[np.ndarray, n
     return dates[kept], reports[:, kept]
 
 
-def stack(data: ChartData, planner: Planner, variable: str, region: str, scenario: str) -> Chart:
+def stack(data: ChartData, planner: BedPlanner, variable: str, region: str, scenario: str) -> Chart:
     """The reports, and then the median of the sum, shared out in proportion to the diseases' medians."""
     keep, bands = thinned(len(data.view.dates)), data.outlooks[region, scenario].bands
     ahead, (median, _, upper) = data.view.dates.values[keep], bands[variable][:, keep]

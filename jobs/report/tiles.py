@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import LIKELY, POSSIBLE
-from surgecast.jobs.summary.planner import FALLING, RISING, STEADY, Planner
+from surgecast.jobs.summary.bed_planner import FALLING, RISING, STEADY, BedPlanner
 from surgecast.jobs.summary.results import ALREADY, percent
 from surgecast.regions.places import find_regions
 
@@ -82,7 +82,7 @@ def tile_maps(results: Results) -> dict[str, list[TileMap]]:
     ]
     in_play = [each for each in risks if {tile.shade.tone for tile in each.tiles} - {"unlikely", "unknown"}]
     trends = [
-        drawn(title, _TREND_KEY, partial(_trend, Planner(results), results.scenarios[0], name))
+        drawn(title, _TREND_KEY, partial(_trend, BedPlanner(results), results.scenarios[0], name))
         for name, title in results.diseases.items()
     ]
     return {"risks": (in_play or risks[:1])[:_THRESHOLDS], "trends": trends} if risks or trends else {}
@@ -100,7 +100,7 @@ def _risk(results: Results, threshold: str, region: str) -> Shade:
     return Shade(chance, chance, tone)
 
 
-def _trend(planner: Planner, scenario: str, disease: str, region: str) -> Shade:
+def _trend(planner: BedPlanner, scenario: str, disease: str, region: str) -> Shade:
     for trend in planner.trends(region, scenario):
         if trend.disease == disease:
             return Shade(

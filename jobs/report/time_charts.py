@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from surgecast.ensemble.reducers.reported_days import adjusted_name
-from surgecast.jobs.report.chart import BLUE, GREY, INK, ORANGE, RED, Chart, Layer, literal, series_style
+from surgecast.jobs.report.chart import BLUE, GREY, INK, ORANGE, RED, Chart, Layer, escape_tex, series_style
 from surgecast.jobs.report.chart_data import ChartData, thinned
 from surgecast.jobs.summary.results import percent
 
@@ -208,7 +208,11 @@ def _limits(data: ChartData, variable: str, region: str, top: float) -> tuple[di
 def level_layers(data: ChartData, drawn: dict[str, float]) -> dict[str, Layer]:
     """A dashed line at each level, under its name."""
     span, levels = np.array(_span(data.days)), np.array(list(drawn.values()))
-    names = {"x": span[:1].repeat(len(drawn)), "y": levels, "text": np.array([*map(literal, drawn)], object)}
+    names = {
+        "x": span[:1].repeat(len(drawn)),
+        "y": levels,
+        "text": np.array([*map(escape_tex, drawn)], object),
+    }
     style = {
         "text_color": "#a84600",
         "text_font_size": "12px",

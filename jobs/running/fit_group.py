@@ -14,7 +14,7 @@ from surgecast.ensemble.reducers.fitted import in_batches
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.running.region_fit import RegionFit
-from surgecast.jobs.running.store_contents import labels, output_attrs
+from surgecast.jobs.running.store_contents import output_attrs, text_array
 
 _TYPES = {"count": np.int32, "real": np.float32}
 _PROFILE_AXES = {
@@ -141,13 +141,13 @@ class FitGroup:
         for kind, names in self._states.items():
             particles = _stand_in(_TYPES[kind], len(each), len(names), self._particles)
             variables[f"particle_{kind}s"] = ("region", f"{kind}_name", "particle"), particles
-            variables[f"{kind}_name"] = labels(names)
+            variables[f"{kind}_name"] = text_array(names)
         paths, days = next(values.shape for values in self._history.values() if values.ndim == 2)
         coordinates = {
-            "region": labels(region.label for region in plan.regions),
+            "region": text_array(region.label for region in plan.regions),
             "path": np.arange(paths),
             "date": plan.timeline.dates[:days],
-            "parameter": labels(parameters),
+            "parameter": text_array(parameters),
         }
         return xr.Dataset(variables, coordinates, self._attrs())
 
@@ -159,7 +159,7 @@ class FitGroup:
             values = _stand_in(one.dtype, len(plan.regions), *one.shape)
             variables[name] = ("region", *axes), values, attrs.get(name, {})
             if "age" in axes:
-                variables["age"] = labels(plan.regions[0].ages)
+                variables["age"] = text_array(plan.regions[0].ages)
         return variables
 
     def _attrs(self) -> dict[str, Any]:
@@ -168,7 +168,7 @@ class FitGroup:
         facts = {r.label: json.dumps(fits[r.label].facts) for r in plan.regions if r.label in fits}
         attrs: dict[str, Any] = {"method": plan.job.fit.method, "made_by": installed_version(), "fits": facts}
         if plan.job.fit.method == "particle-filter":
-            attrs["particles"] = plan.job.fit.work.filter_particles
+            attrs["particles"] = plan.job.fit.resolved_effort.filter_particles
         if plan.job.filtered:
             attrs["infected_since"] = str(plan.timeline.first)
         return attrs

@@ -19,7 +19,7 @@ from surgecast.ensemble.inference.smoothing import Smoothed, replay, smooth
 from surgecast.ensemble.inference.stages import Stage, Stages, run_here
 from surgecast.jobs.files.fitting import Fit
 from surgecast.jobs.planning.digests import digest
-from surgecast.jobs.running.diagnosis import filter_warnings, posterior_warnings, profile_warnings
+from surgecast.jobs.running.fit_warnings import filter_warnings, posterior_warnings, profile_warnings
 from surgecast.jobs.running.region_fit import RegionFit
 
 
@@ -42,14 +42,14 @@ class Fitter:
         problem = dataclasses.replace(
             problem, system=dataclasses.replace(problem.system, places=places, changes=changes)
         )
-        resolved = settings.model_copy(update={"freeze": (), "effort": settings.work})
+        resolved = settings.model_copy(update={"freeze": (), "effort": settings.resolved_effort})
         return cls(problem, settings, previous, digest(problem, resolved, previous))
 
     def stages(self) -> Stages[Callable[[], RegionFit]]:
         """Everything that can run side by side. The answer is the last step, which makes the fit."""
         if self.settings.method == "least-squares":
             return self._least_squares
-        effort, sampled = self.settings.work, self.settings.method == "pmcmc"
+        effort, sampled = self.settings.resolved_effort, self.settings.method == "pmcmc"
         problem = with_priors(self.problem) if sampled else self.problem
         searcher = partial(
             search, particles=effort.particles, iterations=effort.iterations, cooling=effort.cooling
@@ -103,7 +103,7 @@ class Fitter:
         )
 
     def _at_estimates(self, best: Estimates, found: Mapping[str, Profile]) -> RegionFit:
-        effort = self.settings.work
+        effort = self.settings.resolved_effort
         smoothed = smooth(
             self.problem,
             [best],

@@ -16,7 +16,7 @@ from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import about
+from surgecast.jobs.planning.provenance import about_disease
 from surgecast.jobs.running.announcements import announce
 from surgecast.jobs.running.fit_records import FitRecords
 from surgecast.jobs.running.fit_tasks import fit_regions
@@ -48,7 +48,7 @@ def _fit(
     for name, own in records.items():
         own.checkpoint_kept(unfinished)
         its_failures = {
-            label: about(name, reasons[f.key]) for label, f in own.pending.items() if f.key in reasons
+            label: about_disease(name, reasons[f.key]) for label, f in own.pending.items() if f.key in reasons
         }
         fits[name] = own.write(its_failures, plan.thresholds.descriptions)
         failed |= its_failures
@@ -58,7 +58,7 @@ def _fit(
 def _final_attrs(plan: Plan, fits: Mapping[str, Mapping[str, FitSummary]]) -> dict[str, Any]:
     """What the fits add to the store's attributes."""
     warnings = [
-        {"region": label, "message": about(name, message)}
+        {"region": label, "message": about_disease(name, message)}
         for name, own in fits.items()
         for label, fit in own.items()
         for message in fit.warnings

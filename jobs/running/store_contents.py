@@ -54,7 +54,7 @@ def output_attrs(output: Output) -> dict[str, str]:
     return {"kind": output.kind, "long_name": name + by, "units": _UNITS[output.kind]}
 
 
-def labels(values: Any) -> np.ndarray:
+def text_array(values: Any) -> np.ndarray:
     return np.array(list(values), object)
 
 
@@ -98,10 +98,10 @@ def threshold_dataset(plan: Plan) -> xr.Dataset:
         if variables:
             variables["observed_date"] = dates
     if thresholds.descriptions:
-        variables["threshold"] = labels(entry["name"] for entry in thresholds.descriptions)
+        variables["threshold"] = text_array(entry["name"] for entry in thresholds.descriptions)
         variables["threshold_level"] = ("region", "threshold"), thresholds.levels
     attrs = {"observed_period_days": plan.data.period_days, "thresholds": thresholds.descriptions}
-    return xr.Dataset(variables, {"region": labels(region.label for region in plan.regions)}, attrs)
+    return xr.Dataset(variables, {"region": text_array(region.label for region in plan.regions)}, attrs)
 
 
 def _expected_reports(plan: Plan) -> dict[str, Any]:
@@ -205,7 +205,7 @@ def _static(plan: Plan) -> xr.Dataset:
     variables |= known.drop_vars("region").variables
     variables |= _expected_reports(plan) | _beds(plan)
     if plan.job.diseases:
-        variables |= _weeks_before_last(plan) | {"disease": labels(plan.diseases)}
+        variables |= _weeks_before_last(plan) | {"disease": text_array(plan.diseases)}
     elif plan.first.drivers.variant:
         dates = pd.date_range(plan.timeline.first, plan.timeline.last)
         variables |= {
@@ -213,13 +213,13 @@ def _static(plan: Plan) -> xr.Dataset:
         }
         variables["variant_date"] = dates
     coordinates = {
-        "region": labels(region.label for region in regions),
-        "region_name": ("region", labels(region.name for region in regions)),
-        "scenario": labels(scenario.name for scenario in plan.scenarios),
+        "region": text_array(region.label for region in regions),
+        "region_name": ("region", text_array(region.name for region in regions)),
+        "scenario": text_array(scenario.name for scenario in plan.scenarios),
         "seed": np.arange(plan.seeds),
         "date": pd.date_range(plan.timeline.stored, plan.timeline.last),
-        "age": labels(regions[0].ages),
-        "risk": labels(regions[0].risks),
+        "age": text_array(regions[0].ages),
+        "risk": text_array(regions[0].risks),
     }
     return xr.Dataset(variables, coordinates, _attrs(plan) | known.attrs)
 

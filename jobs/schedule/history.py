@@ -54,7 +54,7 @@ class _Ledger(BaseModel):
     reported_risks: list[Risk] = []
 
 
-class History:
+class RunHistory:
     """A sweep's folder, as a context manager that holds its lock."""
 
     def __init__(self, url: Location) -> None:

@@ -11,7 +11,7 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import at_key
 from surgecast.jobs.planning.readings import Readings, reading_key
-from surgecast.jobs.schedule.history import History
+from surgecast.jobs.schedule.history import RunHistory
 from surgecast.regions.readers import Reading, ReadOptions, Series, read_series
 from surgecast.regions.readers.counts import KEYS, RELEASE_DAYS
 from surgecast.regions.readers.file_names import date_in
@@ -37,7 +37,7 @@ class KeptReleases:
         For the plan, in place of the files alone.
     """
 
-    def __init__(self, job: Job, history: History) -> None:
+    def __init__(self, job: Job, history: RunHistory) -> None:
         self.readings: Readings = {}
         self._history = history
         self._unsaved: dict[str, bytes] = {}

@@ -9,9 +9,9 @@ import pandas as pd
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.hindsight import COLUMNS, hindsight
 from surgecast.jobs.planning.beds import UNITS
-from surgecast.jobs.schedule.history import TABLE, History, Run
+from surgecast.jobs.schedule.history import TABLE, Run, RunHistory
 from surgecast.jobs.summary import Results
-from surgecast.jobs.summary.changes import Changes
+from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.storage import StoreError, open_store
 
 log = logging.getLogger("surgecast.sweep")
@@ -20,7 +20,7 @@ _EARLIER_RUNS = 4
 _KEYS = ["region", "scenario", "quantity", "median"]
 
 
-def _a_week_apart(history: History, as_of: str) -> list[Run]:
+def _a_week_apart(history: RunHistory, as_of: str) -> list[Run]:
     """The last run from earlier data, and then runs that are each a week or more before the one after."""
     chosen: list[Run] = []
     before = dt.date.fromisoformat(as_of)
@@ -31,7 +31,7 @@ def _a_week_apart(history: History, as_of: str) -> list[Run]:
     return chosen[:_EARLIER_RUNS]
 
 
-def _hindsight(history: History, results: Results) -> pd.DataFrame:
+def _hindsight(history: RunHistory, results: Results) -> pd.DataFrame:
     # Each run scales the beds in use to its own usual beds, so those are not comparable between runs.
     reports = results.dataset.drop_vars([unit.in_use for unit in UNITS.values()], errors="ignore")
     tables = []
@@ -44,7 +44,7 @@ def _hindsight(history: History, results: Results) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
 
 
-def _summary(history: History, run: Run) -> pd.DataFrame:
+def _summary(history: RunHistory, run: Run) -> pd.DataFrame:
     """A run's summary.csv; no rows if it has been lost or spoilt."""
     text = io.BytesIO(history.get(f"{run.name}/{TABLE}") or b"")
     try:
@@ -55,8 +55,10 @@ def _summary(history: History, run: Run) -> pd.DataFrame:
         return pd.DataFrame(columns=[*_KEYS, "probability"])
 
 
-def changes_since(history: History, results: Results, reasons: list[str]) -> Changes | None:
+def changes_since(history: RunHistory, results: Results, reasons: list[str]) -> SinceLastRun | None:
     """What is new in a run that is about to become the latest; None if it is the first."""
     if (previous := history.latest) is None:
         return None
-    return Changes(results, previous.name, reasons, _summary(history, previous), _hindsight(history, results))
+    return SinceLastRun(
+        results, previous.name, reasons, _summary(history, previous), _hindsight(history, results)
+    )

@@ -15,10 +15,10 @@ from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.report.page import write_page
 from surgecast.jobs.running.run import run_plan
-from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, History, Run
+from surgecast.jobs.schedule.data_checks import check_failures, data_names
+from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, Run, RunHistory
 from surgecast.jobs.schedule.looking_back import changes_since
 from surgecast.jobs.schedule.risks import crossings, risks_in
-from surgecast.jobs.schedule.vetting import check_failures, data_names
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.sections import full_text
 from surgecast.storage import StoreError, open_store, verify
@@ -36,7 +36,7 @@ def _inputs_digest(plan: Plan, version: str, checksums: Mapping[str, str]) -> st
     return digest(version, job, [region.label for region in plan.regions], [*checksums.values()])
 
 
-def reasons_to_run(plan: Plan, history: History, *, force: bool) -> list[str]:
+def reasons_to_run(plan: Plan, history: RunHistory, *, force: bool) -> list[str]:
     """Why the latest run will not do; nothing if it will."""
     latest, record = history.latest, history.record
     if latest is None or record is None:
@@ -63,7 +63,7 @@ def _estimator_digest(plan: Plan) -> str:
     )
 
 
-def _warm_source(plan: Plan, history: History) -> Run | None:
+def _warm_source(plan: Plan, history: RunHistory) -> Run | None:
     previous = history.latest
     if previous is None or not any(job.filtered for job in plan.job.by_disease.values()):
         return None
@@ -81,7 +81,7 @@ def _warm_source(plan: Plan, history: History) -> Run | None:
 
 def make_run(
     plan: Plan,
-    history: History,
+    history: RunHistory,
     reasons: list[str],
     *,
     cluster: ClusterOptions | Client | None,

@@ -18,11 +18,11 @@ from surgecast.jobs.files.job import Job
 from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.schedule.arrival import TRY_LATER, wait_until_written
-from surgecast.jobs.schedule.history import STATUS, History, as_json
+from surgecast.jobs.schedule.data_checks import check_data, check_failures
+from surgecast.jobs.schedule.history import STATUS, RunHistory, as_json
 from surgecast.jobs.schedule.inbox import newest_file
 from surgecast.jobs.schedule.kept_releases import KeptReleases
 from surgecast.jobs.schedule.runs import FIRST_RUN, NEW_DATA, make_run, reasons_to_run
-from surgecast.jobs.schedule.vetting import check_data, check_failures
 from surgecast.regions.readers.downloads import last_download
 from surgecast.storage import StoreError
 from surgecast.storage.files import Location, redact
@@ -89,13 +89,13 @@ class Status:
             self.outcome = "bad-input" if self.exit_status == 2 else "failed"
         self.message = redact(str(error) if hasattr(error, "exit_status") else repr(error))
 
-    def _measure(self, history: History, stale_after: int | None) -> None:
+    def _measure(self, history: RunHistory, stale_after: int | None) -> None:
         self.latest = history.record
         if history.latest:
             self.data_age_days = (dt.date.today() - dt.date.fromisoformat(history.latest.as_of)).days
             self.stale = stale_after is not None and self.data_age_days > stale_after
 
-    def _write(self, history: History) -> None:
+    def _write(self, history: RunHistory) -> None:
         self.finished = None if self.outcome == "running" else _now()
         history.put(STATUS, as_json(dataclasses.asdict(self)))
 
@@ -193,7 +193,7 @@ def run_sweep(
         raise JobError(f"a sweep must keep at least 1 run, not {keep}")
     sources = data if isinstance(data, Sequence) and not isinstance(data, str) else [data]
     status = Status()
-    with History(out) as history, tempfile.TemporaryDirectory() as scratch:
+    with RunHistory(out) as history, tempfile.TemporaryDirectory() as scratch:
         try:
             history.point()
             loaded = _newest_job(job, sources, scratch)
@@ -227,7 +227,7 @@ def run_sweep(
     return status
 
 
-def _conclude(status: Status, history: History, keep: int | None, fail_on_alert: bool) -> None:
+def _conclude(status: Status, history: RunHistory, keep: int | None, fail_on_alert: bool) -> None:
     run, record = history.latest, history.record
     assert run and record
     if run.state == "complete":

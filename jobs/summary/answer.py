@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from surgecast.jobs.summary.results import Results, count_of, percent
-from surgecast.jobs.wording import listed
+from surgecast.jobs.wording import in_words
 
 LIKELY, POSSIBLE = 0.5, 0.1
 _SCENARIOS = 6  # described under each threshold
@@ -14,7 +14,7 @@ _NAMED = 3  # regions in a sentence
 
 
 @dataclass(frozen=True)
-class Finding:
+class ThresholdAnswer:
     """What the runs say about one threshold.
 
     Attributes
@@ -33,7 +33,7 @@ class Finding:
     scenarios: list[tuple[str, str]]
 
 
-def findings(results: Results) -> list[Finding]:
+def findings(results: Results) -> list[ThresholdAnswer]:
     """A finding for each threshold, the gravest first."""
     describe = _one_region if len(results.names) == 1 else _many_regions
     return [describe(results, name) for name in results.thresholds]
@@ -87,20 +87,20 @@ def _under(results: Results, worst: str, best: str, rest: str | None) -> str:
     return " in every scenario." if len(results.scenarios) > 1 else "."
 
 
-def _one_region(results: Results, name: str) -> Finding:
+def _one_region(results: Results, name: str) -> ThresholdAnswer:
     (region,), title = results.regions, results.title(name)
     if (region, name) in results.already:
-        return Finding(name, f"{title}: {results.names[region]} is already above it.", "", [])
+        return ThresholdAnswer(name, f"{title}: {results.names[region]} is already above it.", "", [])
     rows = {scenario: [results.rows[region, scenario, name]] for scenario in results.scenarios}
     (worst, (highest,)), (best, (lowest,)) = _extremes(rows)
     high, low = percent(highest.probability), percent(lowest.probability)
     headline = f"{title}: the chance of going above it by {_end(results)} is {high}"
     headline += _under(results, worst, best, None if low == high else low)
     leading = results.leading_scenarios(2 * _SCENARIOS) if highest.probability else []
-    return Finding(name, headline, "", [(s, _odds(results, rows[s][0])) for s in leading])
+    return ThresholdAnswer(name, headline, "", [(s, _odds(results, rows[s][0])) for s in leading])
 
 
-def _many_regions(results: Results, name: str) -> Finding:
+def _many_regions(results: Results, name: str) -> ThresholdAnswer:
     title, end = results.title(name), _end(results)
     known = [region for region in results.regions if (region, results.scenarios[0], name) in results.rows]
     above = sorted((r for r in known if (r, name) in results.already), key=lambda r: -results.people[r])
@@ -121,15 +121,17 @@ def _many_regions(results: Results, name: str) -> Finding:
     else:
         headline = f"{title} is not likely to be exceeded in any region by {end}."
     names = [results.names[region] for region in above]
-    already = f"Already above: {listed(names, 2 * _NAMED)}." if above and below else ""
+    already = f"Already above: {in_words(names, 2 * _NAMED)}." if above and below else ""
     at_risk = any(row.probability >= POSSIBLE for group in rows.values() for row in group)
     leading = results.leading_scenarios(_SCENARIOS) if at_risk else []
-    return Finding(name, headline, already, [(s, _at_risk(results, rows[s], bool(above))) for s in leading])
+    return ThresholdAnswer(
+        name, headline, already, [(s, _at_risk(results, rows[s], bool(above))) for s in leading]
+    )
 
 
 def _at_risk(results: Results, rows: Sequence[Any], others: bool) -> str:
     def named(group: Sequence[Any]) -> str:
-        return listed([f"{results.names[r.region]} ({_odds(results, r)})" for r in group[:_NAMED]], _NAMED)
+        return in_words([f"{results.names[r.region]} ({_odds(results, r)})" for r in group[:_NAMED]], _NAMED)
 
     rows = sorted(rows, key=lambda row: (results.median_date(row) or date.max, -row.probability))
     likely = [row for row in rows if row.probability >= LIKELY]

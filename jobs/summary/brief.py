@@ -1,10 +1,10 @@
 """The screenful or two that a run ends with."""
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
-from surgecast.jobs.summary.planner_text import planner_answer, planner_table
+from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import Results
 from surgecast.jobs.summary.sections import MAX_ITEMS, heading, intervals, items, problems
-from surgecast.jobs.summary.text import grid, joined, wrap
+from surgecast.jobs.summary.text import joined, table_pages, wrap
 
 _COLUMNS, _ROWS = 6, 16  # of scenarios
 _ENTRIES = 3  # of a list
@@ -69,7 +69,7 @@ def _by_region(results: Results) -> list[str]:
             [results.short_name(r), *(results.cell(r, s, quantity, brief=True) for s in scenarios)]
             for r in regions
         ]
-        if len(pages := grid(["Region", *scenarios], rows, keys=1)) == 1:
+        if len(pages := table_pages(["Region", *scenarios], rows, keys=1)) == 1:
             break
     return [*wrap(title), *pages[0], *notes, *_cut(results, scenarios)]
 
@@ -84,7 +84,7 @@ def _by_scenario(results: Results) -> list[str]:
 
     def table(columns: dict[str, str], brief: bool) -> list[list[str]]:
         rows = [[s, *(results.cell(region, s, name, brief=brief) for name in columns)] for s in scenarios]
-        return grid(["Scenario", *columns.values()], rows, keys=1)
+        return table_pages(["Scenario", *columns.values()], rows, keys=1)
 
     tables = {
         "the chance of going above, and the first day (NR is not reached)": {

@@ -14,7 +14,7 @@ from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.wording import listed
+from surgecast.jobs.wording import in_words
 
 ALREADY = "already above"
 FITTED = {
@@ -220,7 +220,7 @@ class Results:
         for warning in self.attrs.get("warnings") or []:
             region = warning.get("region")
             places.setdefault(warning["message"], []).extend([self.name(region)] if region else [])
-        return [f"{listed(names, 4)}: {message}" if names else message for message, names in places.items()]
+        return [f"{in_words(names, 4)}: {message}" if names else message for message, names in places.items()]
 
     def verdicts(self) -> list[str]:
         """The chosen policy of each region in words, any that is in doubt first."""

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import xarray as xr
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
-from surgecast.jobs.summary.changes import Changes, changes_text
+from surgecast.jobs.summary.bed_planner import stay_words
+from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
-from surgecast.jobs.summary.planner import stay_words
-from surgecast.jobs.summary.planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import FITTED, Results, count_of
-from surgecast.jobs.summary.text import grid, joined, wrap
+from surgecast.jobs.summary.since_last_run import SinceLastRun, changes_text
+from surgecast.jobs.summary.text import joined, table_pages, wrap
 
 MAX_ROWS = 100  # of a table: 22 regions and their sum, by 4 scenarios, fit whole
 MAX_ITEMS = 25  # of a list with one entry for each region
@@ -50,7 +50,7 @@ def summary_text(dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval
     return full_text(Results(dataset, fit, interval=interval))
 
 
-def full_text(results: Results, changes: Changes | None = None) -> str:
+def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     """`summary_text` of a summary that has already been made."""
     interval = results.interval
     sections = [
@@ -105,7 +105,7 @@ def _policy(results: Results) -> list[str]:
             ]
             for r in choice.trade_off.itertuples()
         ]
-        lines += ["", *joined(grid(header, rows, keys=2))]
+        lines += ["", *joined(table_pages(header, rows, keys=2))]
     return lines
 
 
@@ -133,7 +133,7 @@ def _projection(results: Results, title: str, columns: dict[str, str]) -> list[s
             for r in regions
             for s in scenarios
         ]
-        return grid(header, rows, keys=2)
+        return table_pages(header, rows, keys=2)
 
     # A long table is better brief than printed twice.
     pages = table(brief=False)
@@ -158,7 +158,7 @@ def _fit_results(results: Results, interval: float) -> list[str]:
         columns["cumulative-incidence-pct"] = f"Infected since {since}, %"
     day = results.attrs.get("as_of") or "the last day of data"
     title = f"The epidemic on {day}: median ({interval:g}% interval)"
-    return [title, *joined(grid(["Region", *columns.values()], rows, keys=1)), *notes]
+    return [title, *joined(table_pages(["Region", *columns.values()], rows, keys=1)), *notes]
 
 
 def intervals(results: Results, most_rows: int) -> list[str]:
@@ -167,13 +167,13 @@ def intervals(results: Results, most_rows: int) -> list[str]:
         return []
     regions, notes = results.shown(most_rows // results.fit.sizes["parameter"])
     header, rows = interval_table(results, read_parameters(results.fit, regions))
-    return [interval_title(results.fit), *joined(grid(header, rows, keys=2)), *notes]
+    return [interval_title(results.fit), *joined(table_pages(header, rows, keys=2)), *notes]
 
 
 def _estimates(results: Results) -> list[str]:
     regions, notes = results.shown(MAX_ITEMS)
     header, rows = results.estimates(regions)
-    return ["Fitted parameters", *joined(grid(header, rows, keys=1)), *notes] if rows else []
+    return ["Fitted parameters", *joined(table_pages(header, rows, keys=1)), *notes] if rows else []
 
 
 def _stays(results: Results) -> list[str]:
@@ -185,7 +185,9 @@ def _stays(results: Results) -> list[str]:
     ]
     title = "Mean stay and share in intensive care, as fitted to the last four weeks"
     return (
-        [title, *joined(grid(["Region", *results.diseases.values()], rows, keys=1)), *notes] if rows else []
+        [title, *joined(table_pages(["Region", *results.diseases.values()], rows, keys=1)), *notes]
+        if rows
+        else []
     )
 
 

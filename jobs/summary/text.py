@@ -19,7 +19,7 @@ def wrap(text: str, indent: int = 0, *, hanging: bool = False) -> list[str]:
     )
 
 
-def grid(header: Sequence[str], rows: Sequence[Sequence[str]], *, keys: int) -> list[list[str]]:
+def table_pages(header: Sequence[str], rows: Sequence[Sequence[str]], *, keys: int) -> list[list[str]]:
     """A table as pages of lines. Columns that do not fit go on a further page, after the `keys` again."""
     table = [
         [_shorten(cell, 30 if keys < 3 else 24) for cell in row[:keys]]
@@ -91,7 +91,7 @@ def table_text(table: pd.DataFrame) -> str:
     """
     keys = [name for name in table.columns if name in _KEYS]
     rows = [[_cell(value) for value in row] for row in table.itertuples(index=False, name=None)]
-    return "\n".join(joined(grid(list(table.columns), rows, keys=len(keys))))
+    return "\n".join(joined(table_pages(list(table.columns), rows, keys=len(keys))))
 
 
 def _cell(value: Any) -> str:

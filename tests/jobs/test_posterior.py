@@ -123,7 +123,7 @@ def test_a_stored_posterior_is_reused_whole(folder, tmp_path, surgecast):  # noq
 def test_a_bundled_model_stays_a_forecast_and_a_failed_region_has_no_draws(job, tmp_path, client):  # noqa: F811
     fit = {"method": "pmcmc", "effort": {"warm_up": 10, "draws": 20, "rounds": 1, "most_particles": 64}}
     sampled = load_job(job, fit=fit, regions=["O", "A"])
-    assert sampled.fit.refinements and not load_job(CONSETT).fit.refinements
+    assert sampled.fit.forecast_settings and not load_job(CONSETT).fit.forecast_settings
     store = run_job(sampled, tmp_path / "store", cluster=client)
     beta = xr.open_zarr(tmp_path / "store", group="posterior").beta
     assert (beta.sel(region="O") > 0).all() and beta.sel(region="A").isnull().all()

@@ -10,7 +10,7 @@ from forecast_runs import LIGHT
 from real_runs import counts, no_charts, surgecast  # noqa: F401
 
 from surgecast.jobs import load_job
-from surgecast.jobs.backtest.cases import Targets, packed, plan_origin
+from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
 from surgecast.jobs.schedule import arrival
 from surgecast.regions.readers import read_series
 

@@ -10,7 +10,7 @@ from surgecast.ensemble.reducers import probability_by_date
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs import JobError, load_job, run_job
 from surgecast.jobs.backtest import backtest_text, run_backtest
-from surgecast.jobs.backtest.cases import Targets, packed, plan_origin
+from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
 from surgecast.jobs.backtest.page import page
 from surgecast.jobs.cli import main
 from surgecast.jobs.planning import digests

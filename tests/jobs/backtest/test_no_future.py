@@ -8,7 +8,7 @@ import pytest
 from forecast_runs import LIGHT
 
 from surgecast.jobs import load_job
-from surgecast.jobs.backtest.cases import Targets, packed, plan_origin
+from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
 from surgecast.jobs.planning.plan import Plan
 
 ORIGIN = dt.date(2022, 4, 26)

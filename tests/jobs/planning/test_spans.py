@@ -10,7 +10,7 @@ from forecast_runs import LIGHT, SIX_COMPARTMENTS, hospital_counts, job_on_count
 from surgecast.ensemble.reducers.reported_days import observed_by_day
 from surgecast.jobs import JobError, load_job
 from surgecast.jobs.backtest import run_backtest
-from surgecast.jobs.backtest.cases import Targets, packed, plan_origin
+from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.regions import job_regions
 from surgecast.jobs.running.store_contents import threshold_dataset

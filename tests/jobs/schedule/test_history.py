@@ -8,7 +8,7 @@ import pytest
 from toy_store import layout, snapshot
 from toy_store import run as write_store
 
-from surgecast.jobs.schedule.history import History
+from surgecast.jobs.schedule.history import RunHistory
 from surgecast.jobs.schedule.risks import Risk, crossings
 from surgecast.storage import BusyError, StoreError, StoreWriter, verify
 from surgecast.storage.files import LocalFiles
@@ -35,7 +35,7 @@ def runs(folder):
 @pytest.mark.posix
 def test_revisions_are_numbered_and_no_name_is_used_twice_or_taken_from_a_user(tmp_path):
     (tmp_path / "2021-07-02").mkdir()
-    with History(tmp_path) as history:
+    with RunHistory(tmp_path) as history:
         for inputs in "abc":
             add(history, "2021-07-01", inputs, keep=1)
         assert runs(tmp_path) == ["2021-07-01.3", "2021-07-02"]
@@ -47,7 +47,7 @@ def test_revisions_are_numbered_and_no_name_is_used_twice_or_taken_from_a_user(t
 @pytest.mark.posix
 def test_retention_deletes_only_what_the_sweep_made(tmp_path):
     out, archive = tmp_path / "out", tmp_path / "archive"
-    with History(out) as history:
+    with RunHistory(out) as history:
         for day in range(1, 5):
             add(history, f"2021-07-0{day}")
         shutil.copytree(out / "2021-07-01", out / "2021-06-30")
@@ -65,12 +65,12 @@ def test_retention_deletes_only_what_the_sweep_made(tmp_path):
 
 
 def test_an_unfinished_run_is_resumed_or_replaced_and_never_counts_as_kept(tmp_path):
-    with History(tmp_path) as history:
+    with RunHistory(tmp_path) as history:
         add(history, "2021-07-01")
         with StoreWriter(history.store(history.start("2021-07-02", "a", "model")), TINY) as writer:
             writer.target.put_checkpoint("aa", b"half")
         assert history.prune(1) == []
-    with History(tmp_path) as history:
+    with RunHistory(tmp_path) as history:
         assert history.start("2021-07-02", "a", "model").name == "2021-07-02"
         assert (tmp_path / "2021-07-02/store.zarr/_surgecast/checkpoints/aa").exists()
         add(history, "2021-07-03")
@@ -83,7 +83,7 @@ def test_after_a_crash_at_any_step_latest_is_whole_and_the_next_sweep_finishes(t
         pass
 
     def sweep(folder, day):
-        with History(folder) as history:
+        with RunHistory(folder) as history:
             add(history, day, keep=1)
 
     sweep(tmp_path / "plain", "2021-07-01")
@@ -120,7 +120,7 @@ def test_after_a_crash_at_any_step_latest_is_whole_and_the_next_sweep_finishes(t
 
 
 def test_a_folder_that_is_busy_or_has_others_files_of_our_names_is_refused(tmp_path):
-    with History(tmp_path / "busy"), pytest.raises(BusyError), History(tmp_path / "busy"):
+    with RunHistory(tmp_path / "busy"), pytest.raises(BusyError), RunHistory(tmp_path / "busy"):
         pass
     write_store(tmp_path / "store")
     (tmp_path / "status.json").write_text("mine")
@@ -133,7 +133,7 @@ def test_a_folder_that_is_busy_or_has_others_files_of_our_names_is_refused(tmp_p
         ("", "already has status.json"),
         ("busy", "damaged"),
     ]:
-        with pytest.raises(StoreError, match=message), History(tmp_path / name):
+        with pytest.raises(StoreError, match=message), RunHistory(tmp_path / name):
             pass
     assert snapshot(tmp_path) == before
 
@@ -143,7 +143,7 @@ def test_a_file_system_without_links_has_the_json_pointer_alone(tmp_path, monkey
         raise OSError(errno.EOPNOTSUPP, "Operation not supported")
 
     monkeypatch.setattr(os, "symlink", refuse)
-    with History(tmp_path) as history:
+    with RunHistory(tmp_path) as history:
         add(history, "2021-07-01")
     assert sorted(os.listdir(tmp_path)) == ["2021-07-01", "_sweep", "latest.json"]
 
@@ -152,10 +152,10 @@ def test_crossings_are_against_the_last_reported_risk_of_each_region(tmp_path):
     def risks(**chances):
         return [Risk(region, region, "open", "icu-capacity", chance) for region, chance in chances.items()]
 
-    with History(tmp_path) as history:
+    with RunHistory(tmp_path) as history:
         add(history, "2021-07-01", risks=risks(A=0.1, B=0.5, C=0.5, D=0.1))
         add(history, "2021-07-02", risks=risks(A=0.19, B=0.2, D=0.0))
-    with History(tmp_path) as history:
+    with RunHistory(tmp_path) as history:
         found = crossings(history.reported_risks, risks(A=0.2, B=0.1, C=0.9, D=0.19, E=0.3, F=0), 0.2)
     assert [(each["region"], each["before"], each["direction"]) for each in found] == [
         ("E", None, "up"),

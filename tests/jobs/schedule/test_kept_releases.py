@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from surgecast.jobs import load_job
-from surgecast.jobs.schedule.history import History
+from surgecast.jobs.schedule.history import RunHistory
 from surgecast.jobs.schedule.kept_releases import KeptReleases
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import ReadOptions, read_series
@@ -27,7 +27,7 @@ class Sweeper:
         job = load_job(
             "forecast", data={"file": self.folder / name, "map": {"admissions": "New"}, **settings}
         )
-        with History(self.folder / "sweep") as history:
+        with RunHistory(self.folder / "sweep") as history:
             releases = KeptReleases(job, history)
             releases.accept()
         (series,) = releases.readings.values()

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from surgecast.jobs.planning.releases import ages
-from surgecast.jobs.planning.spacing import at_age
+from surgecast.jobs.planning.releases import release_ages
+from surgecast.jobs.planning.spacing import at_release_age
 from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS, HOSPITALS_REPORTING
 
 # Hospitals differ in size, so their beds count too, where the data have them.
@@ -41,8 +41,10 @@ def at_usual_coverage(
     usual = recent.groupby(rows["region"]).median().reindex(rows["region"]).set_axis(rows.index)
 
     scaled, counted = {}, dict.fromkeys([*HEAD_COUNTS, *FLOWS, *BEDS, *outputs])
-    for age in (None, *ages(period_days)):
-        names = {role: role if age is None else at_age(role, age) for role in (*COVERAGE_ROLES, *counted)}
+    for age in (None, *release_ages(period_days)):
+        names = {
+            role: role if age is None else at_release_age(role, age) for role in (*COVERAGE_ROLES, *counted)
+        }
         hospitals, beds = (rows.get(names[role], np.nan) / usual[role] for role in COVERAGE_ROLES)
         coverage = _coverage(hospitals, beds)
         for name in (names[role] for role in counted if names[role] in rows):

@@ -3,9 +3,9 @@
 from datetime import date
 
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES
-from surgecast.jobs.summary.planner import RISING, Planner
+from surgecast.jobs.summary.bed_planner import RISING, BedPlanner
 from surgecast.jobs.summary.results import Results, percent
-from surgecast.jobs.summary.text import grid, joined, wrap
+from surgecast.jobs.summary.text import joined, table_pages, wrap
 
 _SCENARIOS = 4  # answered in full
 
@@ -14,7 +14,7 @@ def planner_answer(results: Results) -> list[str]:
     """For the whole job, or else its first region: the peaks, the beds for them, and what is rising."""
     if not (results.diseases and results.regions):
         return []
-    planner, region, answers = Planner(results), (results.whole or results.regions)[0], []
+    planner, region, answers = BedPlanner(results), (results.whole or results.regions)[0], []
     for scenario in results.leading_scenarios(_SCENARIOS):
         lines = wrap(planner.subject(region, scenario))
         for need in planner.needs(region, scenario):
@@ -33,7 +33,7 @@ def planner_table(results: Results, limit: int) -> list[str]:
     """A row for each region, under the first scenario."""
     if not results.diseases or len(results.names) == 1:
         return []
-    planner, scenario, (regions, notes) = Planner(results), results.scenarios[0], results.shown(limit)
+    planner, scenario, (regions, notes) = BedPlanner(results), results.scenarios[0], results.shown(limit)
     rows = []
     for region in regions:
         cells = [results.short_name(region)]
@@ -53,4 +53,4 @@ def planner_table(results: Results, limit: int) -> list[str]:
     ]
     title = "The beds that are enough in nine runs of ten, of those available" if needs else "By region"
     title += f", under {scenario}" if len(results.scenarios) > 1 else ""
-    return [*wrap(title), *joined(grid(header, rows, keys=1)), *notes]
+    return [*wrap(title), *joined(table_pages(header, rows, keys=1)), *notes]

@@ -14,7 +14,7 @@ from surgecast.ensemble.inference.smoothing import Smoothed
 from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.model import Estimate
 from surgecast.ensemble.models.scope import Scope
-from surgecast.jobs.wording import listed
+from surgecast.jobs.wording import in_words
 
 _SPREAD_LIMIT = 2.0
 _COLLAPSE = 0.01  # of the particles
@@ -61,7 +61,9 @@ def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> list[str
             if abs(fitted - (seen := np.nansum(band.values))) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1)):
                 missed.append(f"{band.label} ({fitted:,.0f} against {seen:,.0f} reported)")
         if missed:
-            warnings.append(f"The fit misses {name} at ages {listed(missed)}. Try estimating a list by age.")
+            warnings.append(
+                f"The fit misses {name} at ages {in_words(missed)}. Try estimating a list by age."
+            )
     return warnings
 
 
@@ -91,12 +93,12 @@ def _mixing_warnings(posterior: Posterior) -> list[str]:
         remedy = "Raise the effort's warm_up and rounds, or estimate fewer parameters."
     if unmixed := names[(r_hats > _UNMIXED_R_HAT) | (posterior.ess < LEAST_ESS / 4)].tolist():
         return [
-            f"The chains have not mixed for {listed(unmixed)} ({figures}), so do not rely on the "
+            f"The chains have not mixed for {in_words(unmixed)} ({figures}), so do not rely on the "
             f"intervals, the projection's included. {remedy}"
         ]
     if short := names[(r_hats > MOST_R_HAT) | (posterior.ess < LEAST_ESS)].tolist():
         return [
-            f"The chains are short for {listed(short)} ({figures}; the aims are {MOST_R_HAT} and "
+            f"The chains are short for {in_words(short)} ({figures}; the aims are {MOST_R_HAT} and "
             f"{LEAST_ESS}), so the ends of the intervals are rough. {remedy}"
         ]
     return []
@@ -137,7 +139,7 @@ def posterior_warnings(problem: Problem, posterior: Posterior) -> list[str]:
     correlations = np.atleast_2d(np.corrcoef(posterior.positions.reshape(-1, len(names)), rowvar=False))
     if tied := np.array(names)[(np.abs(correlations) > _TIED).sum(axis=1) > 1].tolist():
         warnings.append(
-            f"The data determine {listed(tied)} better together than apart: a change in one is made up "
+            f"The data determine {in_words(tied)} better together than apart: a change in one is made up "
             "for by another. A prior on one of them would narrow the rest."
         )
     return warnings

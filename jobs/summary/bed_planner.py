@@ -15,7 +15,7 @@ from surgecast.ensemble.reducers.needs import (
 )
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.results import Results
-from surgecast.jobs.wording import listed
+from surgecast.jobs.wording import in_words
 
 RISING, FALLING, STEADY = "rising", "falling", "steady"
 
@@ -74,7 +74,7 @@ class Trend:
         return f"{self.ratio - 1:+.0%}" if round(100 * (self.ratio - 1)) else "0%"
 
 
-class Planner:
+class BedPlanner:
     """Answers for any region and scenario of a store that has several diseases."""
 
     def __init__(self, results: Results) -> None:
@@ -145,7 +145,7 @@ class Planner:
         trends, parts = self.trends(region, scenario), []
         for word in (RISING, STEADY, FALLING):
             if titles := [trend.title for trend in trends if trend.direction == word]:
-                parts.append(f"{listed(titles, len(titles))} {'is' if len(titles) == 1 else 'are'} {word}")
+                parts.append(f"{in_words(titles, len(titles))} {'is' if len(titles) == 1 else 'are'} {word}")
         return "; ".join(parts) + "." * bool(parts)
 
     def subject(self, region: str, scenario: str) -> str:

@@ -52,7 +52,7 @@ def _alike_scenarios(job: Job, timeline: Timeline) -> Iterator[Remark]:
 
 def _in_a_forecast(job: Job) -> Iterator[Remark]:
     """What a forecast's own terms override, or change the meaning of."""
-    if not (job.fit and job.fit.refinements):
+    if not (job.fit and job.fit.forecast_settings):
         return
     remedy = "`forecast: false` in `fit` takes the model as it is stated"
     for name in job.model.observed:
@@ -66,7 +66,7 @@ def _in_a_forecast(job: Job) -> Iterator[Remark]:
         )
 
 
-def idle_parts(job: Job, timeline: Timeline) -> Iterator[Remark]:
+def parts_without_effect(job: Job, timeline: Timeline) -> Iterator[Remark]:
     """Dates outside the run, and scenarios that cannot differ, each with its place in the job."""
     for index, change in enumerate(job.changes):
         yield from _dates_of(change, timeline.first, timeline.last, ("changes", index))

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from surgecast.ensemble.reducers.needs import rising_name
-from surgecast.jobs.summary.planner import direction
+from surgecast.jobs.summary.bed_planner import direction
 from surgecast.jobs.summary.results import Results, count_of, percent
-from surgecast.jobs.summary.text import grid, joined, wrap
-from surgecast.jobs.wording import listed
+from surgecast.jobs.summary.text import joined, table_pages, wrap
+from surgecast.jobs.wording import in_words
 
 _MOVED = 0.1  # a chance that moves less than this is no news
 _NAMED = 4  # regions in a sentence
 
 
-class Change(NamedTuple):
+class ChangedFigure(NamedTuple):
     """One figure of a region, in the last run and in this one."""
 
     what: str
@@ -27,7 +27,7 @@ def _from_and_to(before: Any, now: Any) -> str:
     return f"{percent(before.probability)} to {percent(now.probability)}"
 
 
-class Changes:
+class SinceLastRun:
     """This run beside earlier ones, under its first scenario.
 
     Parameters
@@ -63,24 +63,26 @@ class Changes:
         )
         return (before, now) if before and now else None
 
-    def _numbers(self, region: str) -> list[Change]:
+    def _numbers(self, region: str) -> list[ChangedFigure]:
         return [
-            Change(heading, f"{float(rows[0].median):,.0f}", f"{rows[1].median:,.0f}")
+            ChangedFigure(heading, f"{float(rows[0].median):,.0f}", f"{rows[1].median:,.0f}")
             for name, heading in self._results.numbers.items()
             if (rows := self._both(region, name))
         ]
 
-    def _directions(self, region: str) -> list[Change]:
+    def _directions(self, region: str) -> list[ChangedFigure]:
         return [
-            Change(title, *(direction(row.probability) for row in rows))
+            ChangedFigure(title, *(direction(row.probability) for row in rows))
             for name, title in self._results.diseases.items()
             if (rows := self._both(region, rising_name(name)))
         ]
 
-    def of(self, region: str) -> list[Change]:
+    def of(self, region: str) -> list[ChangedFigure]:
         """Each figure of a region that both runs have."""
         chances = [
-            Change(f"{self._results.title(name)}: the chance", *(percent(row.probability) for row in rows))
+            ChangedFigure(
+                f"{self._results.title(name)}: the chance", *(percent(row.probability) for row in rows)
+            )
             for name in self._results.thresholds
             if (rows := self._both(region, name))
         ]
@@ -107,7 +109,7 @@ class Changes:
             places = [f"{results.names[r]} ({_from_and_to(*pairs[r])})" for r in moved]
             if places:
                 sentences.append(
-                    f"{results.title(threshold)}: the chance {verb} in {listed(places, _NAMED)}."
+                    f"{results.title(threshold)}: the chance {verb} in {in_words(places, _NAMED)}."
                 )
         return sentences
 
@@ -118,7 +120,8 @@ class Changes:
                 if change.now != change.before:
                     turned.setdefault((change.what, change.now), []).append(self._results.names[region])
         return [
-            f"{title} is now {now} in {listed(turned[title, now], _NAMED)}." for title, now in sorted(turned)
+            f"{title} is now {now} in {in_words(turned[title, now], _NAMED)}."
+            for title, now in sorted(turned)
         ]
 
     def record(self) -> str:
@@ -154,7 +157,7 @@ class Changes:
 HINDSIGHT_HEADER = ["Series", "Report", "Forecast from", "Forecast", "Reported", "Interval"]
 
 
-def changes_text(results: Results, changes: Changes | None) -> list[str]:
+def changes_text(results: Results, changes: SinceLastRun | None) -> list[str]:
     """The news, then the earlier forecasts of the region that stands for the whole job."""
     if changes is None:
         return []
@@ -165,7 +168,7 @@ def changes_text(results: Results, changes: Changes | None) -> list[str]:
     ]
     record = ["Earlier forecasts against what has since been reported", *wrap(changes.record(), 2)]
     tables = [
-        [*wrap(results.name(region)), *joined(grid(HINDSIGHT_HEADER, rows, keys=1))]
+        [*wrap(results.name(region)), *joined(table_pages(HINDSIGHT_HEADER, rows, keys=1))]
         for region in results.whole
         if (rows := changes.newest(region))
     ]

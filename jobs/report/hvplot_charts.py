@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from surgecast.jobs.report.chart import Chart, Layer, literal
+from surgecast.jobs.report.chart import Chart, Layer, escape_tex
 
 
 def draw(chart: Chart) -> Any:
@@ -12,11 +12,11 @@ def draw(chart: Chart) -> Any:
     import holoviews as hv
     import hvplot.pandas  # noqa: F401
 
-    from surgecast.jobs.report.figures import formatters, quieten
+    from surgecast.jobs.report.bokeh_figures import formatters, quieten
 
     options: dict[str, Any] = {
-        "xlabel": literal(chart.x_label),
-        "ylabel": literal(chart.y_label),
+        "xlabel": escape_tex(chart.x_label),
+        "ylabel": escape_tex(chart.y_label),
         "height": chart.height + 50,
         "responsive": True,
         "show_legend": True,
@@ -25,7 +25,7 @@ def draw(chart: Chart) -> Any:
         "active_tools": [],
         "hooks": [lambda plot, _: quieten(plot.state)],
         # HoloViews fills braces in a title.
-        "title": literal(chart.title).replace("{", "{{").replace("}", "}}"),
+        "title": escape_tex(chart.title).replace("{", "{{").replace("}", "}}"),
     }
     if chart.x_range:
         options["xlim"] = chart.x_range
@@ -37,7 +37,7 @@ def draw(chart: Chart) -> Any:
 
 
 def _element(name: str, layer: Layer) -> Any:
-    from surgecast.jobs.report.figures import hover_tool
+    from surgecast.jobs.report.bokeh_figures import hover_tool
 
     frame = pd.DataFrame(dict(layer.columns))
     special: dict[str, dict[str, Any]] = {
@@ -59,4 +59,4 @@ def _element(name: str, layer: Layer) -> Any:
             renderer.data_source.data.update({column: frame[column].to_numpy() for column in others})
             plot.state.add_tools(hover_tool(renderer, layer))
 
-    return element.relabel(literal(layer.label)).opts(hooks=[adopt], show_legend=bool(layer.label))
+    return element.relabel(escape_tex(layer.label)).opts(hooks=[adopt], show_legend=bool(layer.label))

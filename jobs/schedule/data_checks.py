@@ -11,7 +11,7 @@ import xarray as xr
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.store_contents import threshold_dataset
-from surgecast.jobs.schedule.history import History
+from surgecast.jobs.schedule.history import RunHistory
 from surgecast.regions.readers.downloads import last_download
 from surgecast.storage import StoreError, open_store
 
@@ -25,7 +25,7 @@ def data_names(plan: Plan) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def check_data(plan: Plan, history: History, *, allowed_losses: int, regions_from_data: bool) -> None:
+def check_data(plan: Plan, history: RunHistory, *, allowed_losses: int, regions_from_data: bool) -> None:
     """Refuse data that hold less than the latest run's did, or that no later file could follow."""
     as_of, latest = str(plan.timeline.as_of), history.latest
     if latest and as_of < latest.as_of:
@@ -73,7 +73,7 @@ def _reports(dataset: xr.Dataset, plan: Plan) -> pd.DataFrame:
     return counts.to_dataarray("series").to_series().dropna().rename("count").reset_index()
 
 
-def _earlier_reports(plan: Plan, history: History) -> pd.DataFrame | None:
+def _earlier_reports(plan: Plan, history: RunHistory) -> pd.DataFrame | None:
     """What the latest run knew; None if its store is lost, or its files were the very same."""
     latest, record = history.latest, history.record
     if latest is None or record is None:

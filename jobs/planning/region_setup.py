@@ -20,7 +20,7 @@ from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.contacts import contacts_by_region, opening_by_region, ordinary_opening
 from surgecast.jobs.planning.data import STALE_DAYS, Data
 from surgecast.jobs.planning.drivers import Drivers
-from surgecast.jobs.planning.parameters import lacking, names_used, on_ages
+from surgecast.jobs.planning.parameters import missing_figures, names_used, on_ages
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.timeline import Timeline
 from surgecast.regions.places import Region
@@ -119,7 +119,7 @@ class RegionBuilder:
         figures = self._data.figures(place.label, timeline.first, job.capacity_date, flows)
         parameters, known = dict(place.parameters), {**place.parameters, **figures, **stated}
         for name, value in stated.items():
-            if (missing := lacking(value, known)) and name in parameters:
+            if (missing := missing_figures(value, known)) and name in parameters:
                 self._provenance.warn(
                     place.label, f"The data give no {missing[0]}, so {name} keeps the model's value."
                 )
@@ -141,7 +141,7 @@ class RegionBuilder:
         infected = infected_compartments(scope) or job.model.compartments
         seeded = any(people.compartment in infected for people in self._start.people)
         from_data = bool(job.data and not wanted and not seeded)
-        match = {name: value for name, value in wanted.items() if not lacking(value, known)}
+        match = {name: value for name, value in wanted.items() if not missing_figures(value, known)}
         if from_data:
             match = self._default_match(scope, figures)
             scales = [f"start_{name}" for name in match if job.fit]
@@ -187,7 +187,7 @@ class RegionBuilder:
             if job.fit or self._timeline.first <= (self._timeline.as_of or self._timeline.last)
             else "last_"
         )
-        if job.fit and job.fit.refinements:
+        if job.fit and job.fit.forecast_settings:
             chosen = leading(scope, [name for name in job.fitted_outputs if prefix + name in figures])
         else:
             names = [name for name in job.model.observed or job.model.outputs if prefix + name in figures]

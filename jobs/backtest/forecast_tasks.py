@@ -46,7 +46,7 @@ class Targets:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class ForecastTask:
     """One origin's forecast for regions that run together, made by the steps that `run` takes."""
 
     origin: dt.date
@@ -143,8 +143,8 @@ def packed(readings: Readings) -> bytes:
 
 def plan_origin(
     job: Job, regions: Sequence[str] | None, readings: bytes, targets: Targets, origin: dt.date
-) -> tuple[dt.date, dict[str, Case], dict[str, str] | str]:
-    """The origin's cases by key, and the reason for each region that fails or for all of them."""
+) -> tuple[dt.date, dict[str, ForecastTask], dict[str, str] | str]:
+    """The origin's tasks by key, and the reason for each region that fails or for all of them."""
     try:
         plan = Plan(
             job.model_copy(update={"as_of": origin}), regions, pickle.loads(zlib.decompress(readings))
@@ -155,15 +155,15 @@ def plan_origin(
         return origin, {}, f"the job starts on {plan.timeline.stored}, after the forecast would"
     if (plan.timeline.last - origin).days < targets.days:
         return origin, {}, f"the job ends on {plan.timeline.last}, before the forecast would"
-    known, cases = threshold_dataset(plan), []
+    known, tasks = threshold_dataset(plan), []
     for labels in plan.groups:
         fitters = {
             name: {label: Fitter.of(own.problems[label], own.job.fit) for label in labels if own.job.fit}
             for name, own in plan.diseases.items()
         }
         projection, reports = GroupProjection.of(plan, labels), known.sel(region=list(labels))
-        cases.append(
-            Case(
+        tasks.append(
+            ForecastTask(
                 origin,
                 plan.timeline.stored,
                 targets,
@@ -174,12 +174,12 @@ def plan_origin(
                 reports,
             )
         )
-    return origin, {case.key: case for case in cases}, plan.failed
+    return origin, {task.key: task for task in tasks}, plan.failed
 
 
-def forecast_case(key: str, case: Case) -> tuple[str, Forecasts | str]:
-    """A fault in one case is its result, so that it does not stop the others."""
+def run_forecast_task(key: str, task: ForecastTask) -> tuple[str, Forecasts | str]:
+    """A fault in one task is its result, so that it does not stop the others."""
     try:
-        return key, case.forecasts()
+        return key, task.forecasts()
     except (ValueError, ArithmeticError) as error:
         return key, str(error) or type(error).__name__

@@ -20,7 +20,7 @@ from surgecast.ensemble.models.seeding import stated_counts
 from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import System
 from surgecast.ensemble.tape.graph import plain
-from surgecast.jobs.planning.parameters import lacking
+from surgecast.jobs.planning.parameters import missing_figures
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -41,7 +41,7 @@ def _check_central(system: System) -> None:
         if system.model.infectiousness and np.min(moment.name("beta", stratum)) < 0:  # type: ignore[arg-type]
             raise ModelError("it cannot be below 0", ("model", "parameters", "beta"))
         for name, value in scope.parameters.items():
-            if not lacking(value, scope.parameters):
+            if not missing_figures(value, scope.parameters):
                 moment.name(name, stratum)
 
 
@@ -84,7 +84,7 @@ def _nothing_spreads(system: System, start: Start) -> bool:
     return not any(np.any(way.leave) for way in exits(moment, len(sizes) - 1) if way.source == pool)  # type: ignore[arg-type]
 
 
-def rehearse(
+def check_model(
     groups: Sequence[tuple[System, Sequence[Start]]],
     scenarios: Sequence[Scenario],
     outputs: Sequence[Output],

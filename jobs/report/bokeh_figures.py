@@ -11,7 +11,7 @@ from bokeh import models
 from bokeh.plotting import figure as new_figure
 from bokeh.transform import linear_cmap
 
-from surgecast.jobs.report.chart import GREY, Chart, Layer, literal
+from surgecast.jobs.report.chart import GREY, Chart, Layer, escape_tex
 
 
 def empty_figure(chart: Chart) -> Any:
@@ -28,8 +28,8 @@ def empty_figure(chart: Chart) -> Any:
         y_range=y_range,
         x_axis_type="datetime" if chart.is_dated else "auto",
         x_axis_location="above" if chart.options.get("xaxis") == "top" else "below",
-        x_axis_label=literal(chart.x_label),
-        y_axis_label=literal(chart.y_label),
+        x_axis_label=escape_tex(chart.x_label),
+        y_axis_label=escape_tex(chart.y_label),
         # The wheel and a finger must scroll the page.
         tools="",
         toolbar_location=None,
