@@ -14,9 +14,13 @@ def parse_origins(origins: str | Iterable[dt.date | str]) -> list[dt.date]:
         dates = _range(origins) if ":" in origins else [_date(origins)]
     else:
         dates = sorted({_date(origin) for origin in origins})
-    if not 1 <= len(dates) <= MAX_ORIGINS:
-        raise JobError(f"a backtest takes from 1 to {MAX_ORIGINS:,} origins; got {len(dates):,}")
+    _check_count(len(dates))
     return dates
+
+
+def _check_count(origins: int) -> None:
+    if not 1 <= origins <= MAX_ORIGINS:
+        raise JobError(f"a backtest takes from 1 to {MAX_ORIGINS:,} origins; got {origins:,}")
 
 
 def _date(value: dt.date | str) -> dt.date:
@@ -39,6 +43,5 @@ def _range(text: str) -> list[dt.date]:
     if last < first:
         raise JobError(f"the last origin, {last}, is before the first, {first}")
     days = range(0, (last - first).days + 1, int(parts[2]))
-    if len(days) > MAX_ORIGINS:
-        raise JobError(f"a backtest takes from 1 to {MAX_ORIGINS:,} origins; got {len(days):,}")
+    _check_count(len(days))
     return [first + dt.timedelta(day) for day in days]

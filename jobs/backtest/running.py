@@ -33,7 +33,7 @@ from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.inputs import Inputs, read_inputs
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.readings import Readings
+from surgecast.jobs.planning.provenance import Readings
 from surgecast.jobs.planning.sums import accounts_of, summed_data
 from surgecast.jobs.running.announcements import announce_readings
 from surgecast.storage.exports.files import check_not_an_input, write_file

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from surgecast.jobs.backtest.origins import parse_origins
-from surgecast.jobs.cli.job_arguments import add_job_arguments, job_from_arguments
+from surgecast.jobs.cli.job_arguments import add_job_arguments, comma_separated, job_from_arguments
 from surgecast.jobs.compute import add_cluster_arguments, options_from_arguments
 
 log = logging.getLogger("surgecast.backtest")
@@ -56,7 +56,7 @@ def main(args: argparse.Namespace) -> int:
         args.out,
         origins=origins,
         regions=args.regions,
-        targets=[name.strip() for name in (args.targets or "").split(",") if name.strip()],
+        targets=comma_separated(args.targets or ""),
         horizon=args.horizon,
         cluster=cluster,
     )

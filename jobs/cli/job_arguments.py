@@ -31,8 +31,12 @@ def _as_of(text: str) -> str:
         raise argparse.ArgumentTypeError(f"'{text}' is not a date such as 2021-07-20, or 'latest'") from None
 
 
+def comma_separated(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def _names(text: str) -> list[str]:
-    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
+    if not (names := comma_separated(text)):
         raise argparse.ArgumentTypeError("name at least one region")
     return names
 

@@ -7,6 +7,8 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from surgecast.jobs.cli.job_arguments import comma_separated
+
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
@@ -133,7 +135,7 @@ def _table(
     if args.against is not None:
         return reducers.paired_differences(dataset, against=args.against, interval=args.interval)
     if args.by_day is not None:
-        variables = [name.strip() for name in args.by_day.split(",") if name.strip()]
+        variables = comma_separated(args.by_day)
         split = [name for name in variables if name.endswith(BY_DISEASE) and name in dataset]
         dataset, parts = with_parts(dataset, [name.removesuffix(BY_DISEASE) for name in split])
         variables = [name for name in variables if name not in split] + parts

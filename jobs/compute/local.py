@@ -6,6 +6,7 @@ again in each of them unless it has a `__main__` guard.
 
 import contextlib
 import logging
+import math
 import os
 import subprocess
 import sys
@@ -39,10 +40,16 @@ def usable_cores(options: ClusterOptions) -> int:
     return cores
 
 
+def even_shares(total: int, parts: int) -> list[int]:
+    """Whole numbers that add up to `total` and differ by at most 1, the larger first."""
+    size, larger = divmod(total, parts)
+    return [size + 1] * larger + [size] * (parts - larger)
+
+
 def share_cores(cores: int) -> list[int]:
     """Threads for each process: one on a laptop; up to four where a process per core would waste memory."""
-    processes = min(cores, max(8, -(-cores // 4)))
-    return [cores // processes + (i < cores % processes) for i in range(processes)]
+    processes = min(cores, max(8, math.ceil(cores / 4)))
+    return even_shares(cores, processes)
 
 
 class LocalFleet(Fleet):

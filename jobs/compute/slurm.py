@@ -7,6 +7,7 @@ It only writes the batch scripts. Its cluster class neither replaces a job that 
 import contextlib
 import itertools
 import logging
+import math
 import os
 import shlex
 import shutil
@@ -19,7 +20,7 @@ from distributed import Client, Security
 from surgecast.jobs.compute import slurm_commands
 from surgecast.jobs.compute.errors import ClusterError, OptionError
 from surgecast.jobs.compute.fleet import Fleet
-from surgecast.jobs.compute.local import ONE_THREAD, share_cores
+from surgecast.jobs.compute.local import ONE_THREAD, even_shares, share_cores
 from surgecast.jobs.compute.options import SlurmOptions
 from surgecast.jobs.compute.signals import keeping_ctrl_c
 from surgecast.jobs.compute.slurm_commands import BatchJob
@@ -42,8 +43,7 @@ def share_jobs(cores: int | None, job_cores: int | None) -> list[int]:
     cores = cores or job_cores or 1
     if job_cores:
         return [min(job_cores, cores - first) for first in range(0, cores, job_cores)]
-    jobs = -(-cores // _JOB_CORES)
-    return [cores // jobs + (i < cores % jobs) for i in range(jobs)]
+    return even_shares(cores, math.ceil(cores / _JOB_CORES))
 
 
 def lifetime(walltime: int) -> tuple[float, float]:

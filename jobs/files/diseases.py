@@ -41,7 +41,8 @@ def by_name(diseases: Any) -> dict[str, dict[str, Any] | None]:
     return found
 
 
-def _sources(data: Any) -> list[dict[str, Any]]:
+def as_sources(data: Any) -> list[dict[str, Any]]:
+    """A job's `data` as a list of mappings, however it was written."""
     return [entry if isinstance(entry, dict) else {"file": entry} for entry in listed(data or [])]
 
 
@@ -49,14 +50,15 @@ def _names_data(sources: list[dict[str, Any]]) -> bool:
     return any(source.get("file") or source.get("bundled") for source in sources)
 
 
-def _settings(sources: list[dict[str, Any]]) -> dict[str, Any]:
+def shared_settings(sources: list[dict[str, Any]]) -> dict[str, Any]:
+    """The settings for reading that pass to another file. A list of several sources passes none."""
     only = sources[0] if len(sources) == 1 else {}
     return {key: value for key, value in only.items() if key not in ("file", "bundled")}
 
 
 def check_data_is_read(diseases: dict[str, dict[str, Any] | None]) -> None:
     """Refuse new data for the whole job that no disease would look at."""
-    if all(_names_data(_sources(keys.get("data"))) for keys in diseases.values() if keys is not None):
+    if all(_names_data(as_sources(keys.get("data"))) for keys in diseases.values() if keys is not None):
         raise ModelError(
             "each has its own `data`, so data for the whole job would not be read", ("diseases",)
         )
@@ -67,14 +69,16 @@ def data_of(name: str, own: Any, inherited: Any, common: Any) -> list[Any]:
 
     It reads the whole job's files unless its entry names others, and takes its own rows or columns of them.
     """
-    own, inherited, common = _sources(own), _sources(inherited), _sources(common)
+    own, inherited, common = as_sources(own), as_sources(inherited), as_sources(common)
     if _names_data(own):
-        return [_settings(inherited) | source for source in own]
+        return [shared_settings(inherited) | source for source in own]
     if not _names_data(common):
-        return [source | _settings(common) | _settings(own) for source in inherited or own or common]
+        return [
+            source | shared_settings(common) | shared_settings(own) for source in inherited or own or common
+        ]
     found = []
     for source in common:
-        layers = [{"where": {"disease": name}}, _settings(inherited), source, _settings(own)]
+        layers = [{"where": {"disease": name}}, shared_settings(inherited), source, shared_settings(own)]
         wheres = [layer["where"] for layer in layers if "where" in layer]
         merged = {key: value for layer in layers for key, value in layer.items()}
         if all(isinstance(where, dict) for where in wheres):

@@ -16,11 +16,13 @@ from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.diseases import (
     PLACES_AND_DATES,
     SHARED,
+    as_sources,
     base_seed_of,
     by_name,
     check_data_is_read,
     check_scenarios,
     data_of,
+    shared_settings,
 )
 from surgecast.jobs.files.documents import Document, document_of, problems_in, read_document
 from surgecast.jobs.files.fetching import fetched, is_url
@@ -167,12 +169,10 @@ def _without_nulls(model: dict[str, Any]) -> dict[str, Any]:
 def _overlaid(base: dict[str, Any], values: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A job's values over its parent's. A model that names its own source replaces the parent's."""
     result, model = _merged(base, values), values.get("model")
-    if values.get("data") and len(former := listed(base.get("data"))) == 1 and isinstance(former[0], dict):
+    former = listed(base.get("data"))
+    if values.get("data") and len(former) == 1 and isinstance(former[0], dict):
         # Another file is read with the same settings: it is usually the next day's download.
-        settings = {key: value for key, value in former[0].items() if key not in ("file", "bundled")}
-        sources = (
-            source if isinstance(source, dict) else {"file": source} for source in listed(values["data"])
-        )
+        settings, sources = shared_settings(former), as_sources(values["data"])
         result["data"] = [source if "bundled" in source else settings | source for source in sources]
     if isinstance(model, str) or (isinstance(model, dict) and "extends" in model):
         result["model"] = _inherited({"extends": model} if isinstance(model, str) else model, "model", folder)

@@ -29,9 +29,8 @@ from surgecast.jobs.planning.group import Group, with_joined_failures
 from surgecast.jobs.planning.inputs import Inputs
 from surgecast.jobs.planning.model_checks import check_model
 from surgecast.jobs.planning.observations import observations_of, warn_of_faults
-from surgecast.jobs.planning.provenance import at_key
 from surgecast.jobs.planning.region_setup import RegionBuilder, RegionSetup
-from surgecast.jobs.planning.regions import by_label, label_of
+from surgecast.jobs.planning.regions import by_label, labels_of
 from surgecast.jobs.planning.timeline import timeline_of
 from surgecast.jobs.planning.travel import travel_groups
 
@@ -155,10 +154,10 @@ class DiseasePlan:
             return tuple(named_output(system, name) for name in names)
 
     def _labelled(self, entry: _Regional, *path: str) -> _Regional:
-        with at_key(*path):
-            return entry.model_copy(
-                update={"regions": tuple(label_of(n, self._all_regions) for n in entry.regions)}
-            )
+        """The entry with labels in place of the names of its regions."""
+        if not entry.regions:  # Most have none, and indexing thousands of regions takes a while.
+            return entry
+        return entry.model_copy(update={"regions": tuple(labels_of(entry.regions, self._all_regions, *path))})
 
     def _scenario(self, scenario: Scenario) -> Scenario:
         """A scenario's changes start on the first projected day by default, and never before a stored one."""

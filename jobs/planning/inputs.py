@@ -10,8 +10,7 @@ from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.age_data import read_age_bands
 from surgecast.jobs.planning.data import Data, as_known, read_data
 from surgecast.jobs.planning.parameters import check_names
-from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.readings import Readings, RememberingProvenance
+from surgecast.jobs.planning.provenance import Provenance, Readings
 from surgecast.jobs.planning.regions import chosen_regions, common_strata, job_regions, total_label
 from surgecast.jobs.planning.sources import with_reported_wards
 from surgecast.regions.places import Region
@@ -32,7 +31,7 @@ class Inputs:
 
 
 def _read(job: Job, names: Sequence[str] | None, readings: Readings, last_origin: dt.date | None) -> Inputs:
-    provenance = RememberingProvenance(readings=readings)
+    provenance = Provenance(readings=readings)
     try:
         job = with_reported_wards(job, provenance)
         check_names(job)

@@ -16,8 +16,7 @@ from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.inputs import read_inputs
 from surgecast.jobs.planning.no_effect import parts_without_effect
-from surgecast.jobs.planning.provenance import Provenance, about_disease, combined
-from surgecast.jobs.planning.readings import Readings
+from surgecast.jobs.planning.provenance import Provenance, Readings, about_disease, combined
 from surgecast.jobs.planning.sums import accounts_of, summed_data, summed_outputs
 from surgecast.jobs.planning.thresholds import resolve_thresholds
 from surgecast.jobs.planning.timeline import Timeline

@@ -12,6 +12,12 @@ from surgecast.regions.readers import Reading, ReadOptions
 
 _Reading = TypeVar("_Reading", bound=Reading)
 
+Readings = dict[tuple[str, str, str], Any]  # the files that have been read, by `reading_key`
+
+
+def reading_key(reader: Callable[..., Reading], file: Any, options: ReadOptions) -> tuple[str, str, str]:
+    return reader.__name__, str(file), repr(options)
+
 
 @contextmanager
 def at_key(*path: str | int) -> Iterator[None]:
@@ -26,9 +32,15 @@ def at_key(*path: str | int) -> Iterator[None]:
 
 @dataclasses.dataclass
 class Provenance:
+    """Reads a job's files, and collects their checksums, the credits for them and any warnings.
+
+    Plans that share `readings` read each file only once between them.
+    """
+
     inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # checksums by name
     sources: list[str] = dataclasses.field(default_factory=list)
     warnings: list[dict[str, str]] = dataclasses.field(default_factory=list)
+    readings: Readings = dataclasses.field(default_factory=dict)
     _warned: set[tuple[str, str]] = dataclasses.field(default_factory=set)
 
     def credit(self, sentence: str) -> None:
@@ -46,11 +58,15 @@ class Provenance:
     def read(self, reader: Callable[[Any, ReadOptions], _Reading], table: Table, what: str) -> _Reading:
         if table.file is None:
             raise ModelError("it needs a file; give `file` or, for hospital counts, --data FILE")
-        reading = reader(table.file, table.options)
+        key = reading_key(reader, table.file, table.options)
+        if key not in self.readings:
+            self.readings[key] = reader(table.file, table.options)
+        reading = self.readings[key]
         self.record(table.file.name, reading.sha256, f"{what}: the file {table.file.name}.")
         return reading
 
     def record(self, name: str, sha256: str, source: str = "") -> None:
+        """Keep a checksum. Another file of the same name gets a prime after its name."""
         while self.inputs.setdefault(name, sha256) != sha256:
             name += "'"
         if source:

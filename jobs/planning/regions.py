@@ -1,6 +1,6 @@
 """A job's regions, all on the same age and risk groups."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -20,7 +20,6 @@ from surgecast.regions.places import (
     age_weights,
     custom_region,
     find_regions,
-    match_region,
     region_groups,
     union_of_counties,
     with_estimated_risk,
@@ -139,21 +138,26 @@ def common_strata(job: Job, regions: Sequence[Region]) -> list[Region]:
         return [_on_strata(region, ages, risks) for region in regions]
 
 
-def label_of(name: str, regions: Sequence[Region]) -> str:
-    """The label of the job's region that a name means."""
-    if region := match_region(name, regions):
-        return region.label
+def _not_a_region(name: str, regions: Sequence[Region]) -> ModelError:
     names = [text for region in regions for text in dict.fromkeys([region.label, region.name])]
-    raise ModelError(f"'{name}' is not one of the job's regions; {suggestion(name, names)}")
+    return ModelError(f"'{name}' is not one of the job's regions; {suggestion(name, names)}")
+
+
+def labels_of(names: Iterable[str], regions: Sequence[Region], *path: str | int) -> list[str]:
+    """The label of the job's region that each name means. `path` is the key that has the names."""
+    matcher, labels = Matcher(regions), []
+    with at_key(*path):
+        for name in names:
+            region = matcher.match(name)
+            if region is None:
+                raise _not_a_region(name, regions)
+            labels.append(region.label)
+    return labels
 
 
 def by_label(values: Mapping[str, _Entry], regions: Sequence[Region], *path: str | int) -> dict[str, _Entry]:
-    matcher = Matcher(regions)
-    with at_key(*path):
-        return {
-            region.label if (region := matcher.match(name)) else label_of(name, regions): value
-            for name, value in values.items()
-        }
+    """The same values, under the labels of the regions that their names mean."""
+    return dict(zip(labels_of(values, regions, *path), values.values(), strict=True))
 
 
 def chosen_regions(names: Sequence[str], regions: Sequence[Region]) -> list[Region]:
@@ -167,7 +171,7 @@ def chosen_regions(names: Sequence[str], regions: Sequence[Region]) -> list[Regi
             found = [own] if own else find_regions([name], prefer=kind)
         except InputError:
             if kind is None:
-                label_of(name, regions)
+                raise _not_a_region(name, regions) from None
             raise
         chosen |= {region.label: region for region in found}
     return list(chosen.values())

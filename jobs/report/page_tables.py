@@ -10,7 +10,7 @@ import xarray as xr
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
-from surgecast.jobs.summary.answer import LIKELY, POSSIBLE
+from surgecast.jobs.summary.answer import POSSIBLE, risk_word
 from surgecast.jobs.summary.estimates import interval_table
 from surgecast.jobs.summary.results import ALREADY, percent
 from surgecast.jobs.summary.since_last_run import HINDSIGHT_HEADER, SinceLastRun
@@ -157,7 +157,7 @@ def _cell(results: Results, region: str, scenario: str, quantity: str) -> Cell:
     if (region, quantity) in results.already:
         return Cell(ALREADY, order=2, tone="already")
     day = results.median_date(row)
-    tone = "likely" if row.probability >= LIKELY else "possible" if row.probability >= POSSIBLE else ""
+    tone = risk_word(row.probability) if row.probability >= POSSIBLE else ""
     # Among equal chances, the sooner is the worse.
     order = row.probability + (1e-8 * (results.window[1] - day).days if day else 0)
     return Cell(percent(row.probability), [f"around {results.date(day)}"] if day else [], order, tone)

@@ -72,8 +72,7 @@ def plot_fan(
         interval=interval,
         paths=paths,
     )
-    if variable not in data.outlooks[region, scenario].bands:
-        raise ModelError(f"'{variable}' cannot be summed over regions; name one region")
+    _check_summable(data, variable, region)
     return _titled(time_charts.fan(data, variable, region, scenario), data.names[region], scenario)
 
 
@@ -108,8 +107,7 @@ def plot_scenarios(
     """
     region = _region(dataset, region)
     data = ChartData(dataset, regions=[region], scenarios=scenarios, variables=[variable])
-    if variable not in data.outlooks[region, data.scenarios[0]].bands:
-        raise ModelError(f"'{variable}' cannot be summed over regions; name one region")
+    _check_summable(data, variable, region)
     return _titled(time_charts.scenario_medians(data, variable, region), data.names[region])
 
 
@@ -141,8 +139,7 @@ def plot_crossing(
     >>> from surgecast.storage import open_store
     >>> plot = plot_crossing(open_store("texas.zarr"), "icu-capacity", region="O")
     """
-    region, known = _region(dataset, region), ChartData(dataset).thresholds
-    variable = known[_one_of(threshold, known, "threshold")]["variable"]
+    region, variable = _region(dataset, region), _watched_by(dataset, threshold)
     data = ChartData(dataset, regions=[region], scenarios=scenarios, variables=[variable])
     if threshold not in data.outlooks[region, data.scenarios[0]].crossed:
         raise ModelError(f"region {region} has no level for '{threshold}'")
@@ -173,8 +170,7 @@ def plot_risk(dataset: xr.Dataset, threshold: str) -> Any:
     >>> from surgecast.storage import open_store
     >>> plot = plot_risk(open_store("texas.zarr"), "hospital-capacity")
     """
-    known = ChartData(dataset).thresholds
-    variable = known[_one_of(threshold, known, "threshold")]["variable"]
+    variable = _watched_by(dataset, threshold)
     results = Results(dataset.drop_vars(set(StoreView(dataset).trajectories()) - {variable}))
     if threshold not in results.thresholds:
         raise ModelError(f"no region has a level for '{threshold}'")
@@ -411,6 +407,17 @@ def plot_profile(fit: xr.Dataset, parameter: str | None = None, *, region: str |
     parameter = _one_of(parameter, parameter_charts.profiled(fit), "profile")
     region = _one_of(region, fit["region"].values.tolist(), "region")
     return _titled(parameter_charts.profile(read_parameters(fit, [region]), parameter, region), region)
+
+
+def _watched_by(dataset: xr.Dataset, threshold: str) -> str:
+    """The variable that a threshold is set on."""
+    known = ChartData(dataset).thresholds
+    return known[_one_of(threshold, known, "threshold")]["variable"]
+
+
+def _check_summable(data: ChartData, variable: str, region: str) -> None:
+    if variable not in data.outlooks[region, data.scenarios[0]].bands:
+        raise ModelError(f"'{variable}' cannot be summed over regions; name one region")
 
 
 def _rt_source(

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from surgecast.jobs.summary import Results
-from surgecast.jobs.summary.answer import LIKELY, POSSIBLE
+from surgecast.jobs.summary.answer import risk_word
 from surgecast.jobs.summary.bed_planner import FALLING, RISING, STEADY, BedPlanner
 from surgecast.jobs.summary.results import ALREADY, percent
 from surgecast.regions.places import find_regions
@@ -94,10 +94,7 @@ def _risk(results: Results, threshold: str, region: str) -> Shade:
     chance = percent(row.probability)
     if (region, threshold) in results.already:
         return Shade(chance, f"{ALREADY}; the chance of being above it again is {chance}", "already")
-    tone = (
-        "likely" if row.probability >= LIKELY else "possible" if row.probability >= POSSIBLE else "unlikely"
-    )
-    return Shade(chance, chance, tone)
+    return Shade(chance, chance, risk_word(row.probability))
 
 
 def _trend(planner: BedPlanner, scenario: str, disease: str, region: str) -> Shade:

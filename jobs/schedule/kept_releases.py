@@ -9,8 +9,7 @@ import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.provenance import at_key
-from surgecast.jobs.planning.readings import Readings, reading_key
+from surgecast.jobs.planning.provenance import Readings, at_key, reading_key
 from surgecast.jobs.schedule.history import RunHistory
 from surgecast.regions.readers import Reading, ReadOptions, Series, read_series
 from surgecast.regions.readers.counts import KEYS, RELEASE_DAYS

@@ -76,6 +76,12 @@ def _extremes(rows: Mapping[str, Sequence[Any]]) -> list[tuple[str, Sequence[Any
     return [max(rows.items(), key=harm), min(rows.items(), key=harm)]
 
 
+def risk_word(probability: float) -> str:
+    if probability >= LIKELY:
+        return "likely"
+    return "possible" if probability >= POSSIBLE else "unlikely"
+
+
 def _likely(rows: Sequence[Any]) -> int:
     return sum(row.probability >= LIKELY for row in rows)
 
@@ -131,7 +137,7 @@ def _many_regions(results: Results, name: str) -> ThresholdAnswer:
 
 def _at_risk(results: Results, rows: Sequence[Any], others: bool) -> str:
     def named(group: Sequence[Any]) -> str:
-        return in_words([f"{results.names[r.region]} ({_odds(results, r)})" for r in group[:_NAMED]], _NAMED)
+        return in_words([f"{results.names[r.region]} ({_odds(results, r)})" for r in group[:_NAMED]])
 
     rows = sorted(rows, key=lambda row: (results.median_date(row) or date.max, -row.probability))
     likely = [row for row in rows if row.probability >= LIKELY]

@@ -145,7 +145,7 @@ class BedPlanner:
         trends, parts = self.trends(region, scenario), []
         for word in (RISING, STEADY, FALLING):
             if titles := [trend.title for trend in trends if trend.direction == word]:
-                parts.append(f"{in_words(titles, len(titles))} {'is' if len(titles) == 1 else 'are'} {word}")
+                parts.append(f"{in_words(titles)} {'is' if len(titles) == 1 else 'are'} {word}")
         return "; ".join(parts) + "." * bool(parts)
 
     def subject(self, region: str, scenario: str) -> str:

@@ -52,7 +52,6 @@ def summary_text(dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval
 
 def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     """`summary_text` of a summary that has already been made."""
-    interval = results.interval
     sections = [
         heading(results),
         planner_answer(results),
@@ -61,8 +60,8 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         planner_table(results, MAX_ROWS),
         problems(results),
         _policy(results),
-        *(_projection(results, *part) for part in _projections(results, interval)),
-        _fit_results(results, interval),
+        *(_projection(results, *part) for part in _projections(results)),
+        _fit_results(results),
         intervals(results, MAX_ROWS) or _estimates(results),
         _stays(results),
         wrap("Every figure is in `surgecast summary STORE --format csv`."),
@@ -109,8 +108,9 @@ def _policy(results: Results) -> list[str]:
     return lines
 
 
-def _projections(results: Results, interval: float) -> Iterable[tuple[str, dict[str, str]]]:
+def _projections(results: Results) -> Iterable[tuple[str, dict[str, str]]]:
     """The title and the columns of each table of projections."""
+    interval = results.interval
     if results.thresholds:
         title = (
             f"Chance of crossing, median first day ({interval:g}% interval, given room); NR is not reached"
@@ -142,7 +142,7 @@ def _projection(results: Results, title: str, columns: dict[str, str]) -> list[s
     return [title, *joined(pages), *notes]
 
 
-def _fit_results(results: Results, interval: float) -> list[str]:
+def _fit_results(results: Results) -> list[str]:
     columns = {name: heading for name, heading in FITTED.items() if name in results.quantities}
     if not columns:
         return []
@@ -157,7 +157,7 @@ def _fit_results(results: Results, interval: float) -> list[str]:
     ):
         columns["cumulative-incidence-pct"] = f"Infected since {since}, %"
     day = results.attrs.get("as_of") or "the last day of data"
-    title = f"The epidemic on {day}: median ({interval:g}% interval)"
+    title = f"The epidemic on {day}: median ({results.interval:g}% interval)"
     return [title, *joined(table_pages(["Region", *columns.values()], rows, keys=1)), *notes]
 
 
