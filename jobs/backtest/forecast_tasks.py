@@ -64,7 +64,7 @@ class ForecastTask:
 
     @property
     def key(self) -> str:
-        """It depends on the code and the data up to the origin, so later data leave forecasts valid."""
+        """A digest of the code and of the data up to the origin. Later data leave it as it is."""
         return digest(code_digest(), self)
 
     def _runs(self) -> xr.Dataset:

@@ -47,7 +47,7 @@ def chart(backtest: Backtest, region: str, target: str) -> str:
         starts = np.isnan(np.concatenate([[np.nan], up[:-1]]))
         points = zip(across, up, starts, strict=True)
         return "".join(
-            f"M{a:.1f} {b:.1f}h0" if new else f"L{a:.1f} {b:.1f}" for a, b, new in points if b == b
+            f"M{a:.1f} {b:.1f}h0" if new else f"L{a:.1f} {b:.1f}" for a, b, new in points if not np.isnan(b)
         )
 
     name = escape(f"{backtest.names[region]}: {target}")
@@ -60,7 +60,7 @@ def chart(backtest: Backtest, region: str, target: str) -> str:
         parts.append(f'<path d="M{place:.1f} {_HEIGHT - _BOTTOM}v4" stroke="{_GREY}"/>')
         parts.append(f'<text x="{place:.1f}" y="{_HEIGHT - 7}" text-anchor="middle">{mark:%Y-%m-%d}</text>')
     fans = [fan for _, fan in rows.groupby("origin")]
-    for fan in fans[:: -(-len(fans) // _MAX_FANS)]:
+    for fan in fans[:: math.ceil(len(fans) / _MAX_FANS)]:
         across = x(fan.date)
         for lower, upper, opacity in ((0.025, 0.975, 0.14), (0.25, 0.75, 0.28)):
             edge = path(np.r_[across, across[::-1]], np.r_[y(fan[lower]), y(fan[upper])[::-1]])

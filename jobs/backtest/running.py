@@ -49,7 +49,7 @@ _TASKS_AT_ONCE = 4000
 
 
 def _outputs(jobs: Sequence[Job]) -> list[str]:
-    """Those that every disease has."""
+    """The outputs that every disease has."""
     return [name for name in jobs[0].model.outputs if all(name in job.model.outputs for job in jobs)]
 
 
@@ -69,7 +69,8 @@ def _warn_of_foresight(job: Job, first_origin: dt.date) -> None:
 
 def _targets(jobs: Sequence[Job], data: Data, names: Sequence[str] | None, horizon: int | None) -> Targets:
     period = data.period_days
-    days = horizon if horizon is not None else _DAILY_HORIZON if period == 1 else _WEEKLY_HORIZON
+    usual = _DAILY_HORIZON if period == 1 else _WEEKLY_HORIZON
+    days = usual if horizon is None else horizon
     if not period <= days <= MAX_HORIZON:
         raise JobError(f"with these data the horizon is from {period} to {MAX_HORIZON} days; got {days}")
     reported = {name for frame in data.series.values() for name in frame if frame[name].notna().any()}
@@ -125,6 +126,8 @@ class _Folder:
 
 
 class _Runner:
+    """Plans origins and forecasts from them on the workers, and collects the forecasts and the failures."""
+
     def __init__(self, client: Client, folder: _Folder, labels: Sequence[str]) -> None:
         self._client, self._folder, self._labels = client, folder, labels
         self.forecasts: dict[dt.date, Forecasts] = {}
@@ -221,7 +224,8 @@ def run_backtest(
     0  census     1         14
     1  census     2         14
     """
-    dates, folder, job = parse_origins(origins), _Folder(out), load_job(job, as_of=None, report_from=None)
+    dates, folder = parse_origins(origins), _Folder(out)
+    job = load_job(job, as_of=None, report_from=None)
     regions, targets = ([names] if isinstance(names, str) else names for names in (regions, targets))
     if not job.sources:
         raise JobError(f"{job.name} has no data to score against; give --data FILE")

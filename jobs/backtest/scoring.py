@@ -22,7 +22,9 @@ def _outcome(targets: Targets, data: Data, label: str, origin: dt.date, record: 
     """Whether the threshold was crossed; unknown if it was not seen to be and days are missing."""
     days = record["mean_days"]
     dates = pd.date_range(origin - dt.timedelta(days - 1), periods=days + targets.days)
-    if unit := next((u for u in UNITS.values() if record["share"] and u.in_use == record["variable"]), None):
+    units = {unit.in_use: unit for unit in UNITS.values()}
+    if record["share"] and record["variable"] in units:
+        unit = units[record["variable"]]
         reports = occupancy(data, label, unit).reindex(dates).to_numpy() * record["level"] / record["share"]
     else:
         reports = data.on(label, record["variable"], dates)

@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _prepare_output() -> None:
-    """No region's name may stop the command, or be mangled in a table that goes to a file or a pipe."""
+    """Set up standard output so that any region's name can be printed, to a file or a pipe too."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Left alone, a redirection has the ANSI code page on Windows, and often ASCII under cron and SLURM.
         as_it_is = sys.stdout.isatty() or "PYTHONIOENCODING" in os.environ
@@ -58,7 +58,10 @@ def _prepare_output() -> None:
 
 
 def _collect_less_garbage() -> None:
-    """For a process of our own. Searching what imports create takes a fifth of a short command's time."""
+    """Collect garbage less often, since scanning what imports create takes a fifth of a short command's time.
+
+    This is done only when Surgecast is the whole process.
+    """
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 
@@ -69,7 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _collect_less_garbage()
     args = _parser().parse_args(argv)
     log = logging.getLogger("surgecast")
-    log.addHandler(handler := logging.StreamHandler(sys.stderr))
+    handler = logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
     log.setLevel(logging.INFO)
     _prepare_output()
     try:

@@ -43,11 +43,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    origins, cluster, job = (
-        parse_origins(args.origins),
-        options_from_arguments(args),
-        job_from_arguments(args),
-    )
+    origins = parse_origins(args.origins)
+    cluster = options_from_arguments(args)
+    job = job_from_arguments(args)
 
     from surgecast.jobs.backtest import backtest_text, run_backtest
 

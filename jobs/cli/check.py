@@ -1,6 +1,7 @@
 """Check a job and say how large it is, without running it."""
 
 import argparse
+import math
 from typing import TYPE_CHECKING
 
 from surgecast.jobs.cli.job_arguments import add_job_arguments, job_from_arguments
@@ -8,21 +9,48 @@ from surgecast.jobs.cli.job_arguments import add_job_arguments, job_from_argumen
 if TYPE_CHECKING:
     from surgecast.jobs.planning.plan import Plan
 
+_NAMES_SHOWN = 8
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_job_arguments(parser)
 
 
 def _some(names: list[str]) -> str:
-    return f"{len(names):,}: {', '.join(names[:8])}{', ...' * (len(names) > 8)}"
+    more = ", ..." if len(names) > _NAMES_SHOWN else ""
+    return f"{len(names):,}: {', '.join(names[:_NAMES_SHOWN])}{more}"
 
 
 def _size(size: float) -> str:
-    return next(
-        f"{size / unit:,.1f} {name}"
-        for unit, name in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"))
-        if size >= unit or name == "kB"
-    )
+    for unit, name in ((1e9, "GB"), (1e6, "MB")):
+        if size >= unit:
+            return f"{size / unit:,.1f} {name}"
+    return f"{size / 1e3:,.1f} kB"
+
+
+def _fits(plan: "Plan") -> list[str]:
+    """Each distinct method and span of fitted days."""
+    fits = [
+        f"{own.job.fit.method}, {own.timeline.first} to {plan.timeline.as_of}"
+        for own in plan.diseases.values()
+        if own.job.fit
+    ]
+    return list(dict.fromkeys(fits))
+
+
+def _tasks(plan: "Plan") -> str:
+    from surgecast.jobs.planning.sizes import block_seeds, count_tasks
+
+    blocks_each = math.ceil(plan.seeds / block_seeds(plan))
+    blocks = len(plan.regions) * len(plan.scenarios) * blocks_each
+    projecting = f"{count_tasks(plan, blocks_each):,} to write {blocks:,} blocks"
+    fitting, over = 0, ""
+    for own in plan.diseases.values():
+        if fit := own.job.fit:
+            fitting += len(own.problems) * (1 if fit.is_serial else fit.resolved_effort.restarts + 1)
+            if fit.gives_intervals:  # How many tasks those take is known only once they have run.
+                over = "over "
+    return f"{projecting}, {over}{fitting:,} to fit" if fitting else projecting
 
 
 def _covariates(plan: "Plan") -> list[str]:
@@ -31,7 +59,7 @@ def _covariates(plan: "Plan") -> list[str]:
 
 
 def _priors(plan: "Plan") -> list[str]:
-    """Those of the first region, defaults included, in a job that samples a posterior."""
+    """The first region's priors, defaults included, if the job samples a posterior."""
     from surgecast.ensemble.inference.priors import priors_of
 
     sampled = [own for own in plan.diseases.values() if own.job.fit and own.job.fit.method == "pmcmc"]
@@ -41,34 +69,27 @@ def _priors(plan: "Plan") -> list[str]:
 
 def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.planning.plan import Plan
-    from surgecast.jobs.planning.sizes import block_seeds, count_tasks, stored_days, trajectory_bytes
+    from surgecast.jobs.planning.sizes import stored_days, trajectory_bytes
     from surgecast.jobs.running.announcements import age_bands, reading_lines, warning_line
 
     plan = Plan(job_from_arguments(args), args.regions)
     job, timeline = plan.job, plan.timeline
-    cells, blocks = len(plan.regions) * len(plan.scenarios), -(-plan.seeds // block_seeds(plan))
-    fitting, more_fitting, fits = 0, False, []
-    for own in plan.diseases.values():
-        if fit := own.job.fit:
-            fitting += len(own.problems) * (1 if fit.is_serial else fit.resolved_effort.restarts + 1)
-            fits.append(f"{fit.method}, {own.timeline.first} to {timeline.as_of}")
-            more_fitting |= fit.gives_intervals
+    runs = len(plan.regions) * len(plan.scenarios) * plan.seeds
     rows = {
         "Regions": _some([region.label for region in plan.regions]),
         "Diseases": job.diseases and _some(list(job.diseases)),
         "Scenarios": _some([scenario.name for scenario in plan.scenarios]),
         "Seeds": f"{plan.seeds:,}",
-        "Fit": "; ".join(dict.fromkeys(fits)),
+        "Fit": "; ".join(_fits(plan)),
         "By date": ", ".join(_covariates(plan)),
         "By age": ", ".join(age_bands(plan)),
         "Priors": f"\n{'':14}".join(_priors(plan)),
         "Dates": f"{timeline.stored} to {timeline.last} ({stored_days(plan):,} days)",
         "Outputs": ", ".join(output.name for output in plan.outputs),
         "Thresholds": ", ".join(entry["name"] for entry in plan.thresholds.descriptions),
-        "Runs": f"{cells * plan.seeds:,}",
-        "Tasks": f"{count_tasks(plan, blocks):,} to write {cells * blocks:,} blocks"
-        + f", {'over ' * more_fitting}{fitting:,} to fit" * bool(fitting),
-        "Store size": f"{_size(cells * plan.seeds * trajectory_bytes(plan))} uncompressed",
+        "Runs": f"{runs:,}",
+        "Tasks": _tasks(plan),
+        "Store size": f"{_size(runs * trajectory_bytes(plan))} uncompressed",
     }
     print(f"{job.name} is valid.")
     for name, value in rows.items():

@@ -176,7 +176,8 @@ def read_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The fields of `ReadOptions` that the user gave on the command line."""
     given = {name: value for name in _SETTINGS if (value := getattr(args, name, None)) is not None}
     given = {name: dict(value) if isinstance(value, list) else value for name, value in given.items()}
-    if "" in (late := given.get("incomplete_days", {})):
+    late = given.get("incomplete_days", {})
+    if "" in late:  # A number with no role is for every count.
         if len(late) > 1:
             raise JobError("--incomplete-days takes one number, or ROLE=NUMBER for each role")
         given["incomplete_days"] = late[""]

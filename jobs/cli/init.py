@@ -33,10 +33,8 @@ def main(args: argparse.Namespace) -> int:
     if args.job in known:
         text = known[args.job].read_text("utf-8")
     elif Path(args.job).suffix.lower() in (".yaml", ".yml"):
-        text, out = (
-            (files("surgecast.jobs.files") / "template.yaml").read_text("utf-8"),
-            out or Path(args.job),
-        )
+        text = (files("surgecast.jobs.files") / "template.yaml").read_text("utf-8")
+        out = out or Path(args.job)
     else:
         raise JobError(
             f"'{args.job}' is neither a bundled job nor a name that ends in .yaml; "

@@ -85,7 +85,7 @@ def main(args: argparse.Namespace) -> int:
             log.info("The report: %s", path)
         else:
             log.info("For the report: %s", retry)
-    except Exception as error:  # Whatever it is, the hours of work in the store are sound.
+    except Exception as error:  # Whatever went wrong with the report, the store is complete.
         cause = error if hasattr(error, "exit_status") else repr(error)
         log.error("The run is complete, but no report was written: %s\nTo try again: %s", cause, retry)
         return 1 if asked else 0

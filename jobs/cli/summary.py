@@ -146,7 +146,7 @@ def _table(
             raise InputError(f"{args.store} has no thresholds")
         return _rows(risks.to_dataarray("threshold").to_dataset(name="probability"), "scenario", "threshold")
     if args.rt_by_day:
-        if "learnt" in dataset.attrs:
+        if "learnt" in dataset.attrs:  # Only a fitted job of several diseases has this.
             return _rt_by_disease(args, dataset)
         if fit is None:
             raise InputError(f"{args.store} has no fit; for a stored projection of Rt, use --by-day rt")

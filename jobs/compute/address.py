@@ -22,7 +22,9 @@ def reachable_host() -> str:
         pass
     links = psutil.net_if_stats()
     for interface, addresses in psutil.net_if_addrs().items():
-        for each in addresses if interface in links and links[interface].isup else ():
+        if interface not in links or not links[interface].isup:
+            continue
+        for each in addresses:
             if each.family == socket.AF_INET and not each.address.startswith(("127.", "169.254.")):
                 log.info(
                     "The name %s does not lead other machines here, so workers are sent to %s on %s; "

@@ -17,7 +17,10 @@ _PATHS = {"ca_file", "cert", "key", "directory", "log_directory"}
 
 
 def _keys_of(options: type) -> type[BaseModel]:
-    """The options as a section of a file. They are not one themselves, so that flags need no pydantic."""
+    """A pydantic section with the same fields as a class of options.
+
+    The options are plain dataclasses, so that parsing flags need not import pydantic.
+    """
     keys: dict[str, Any] = {
         field.name: (
             _keys_of(_SECTIONS[field.name]) | None if field.name in _SECTIONS else field.type,
@@ -58,7 +61,8 @@ def read_cluster_file(path: str | os.PathLike[str]) -> ClusterOptions:
     """
     document, keys = read_document(path), _keys_of(ClusterOptions)
     values = dict(document.values)
-    if isinstance(slurm := values.get("slurm", False), bool | None):
+    slurm = values.get("slurm", False)
+    if isinstance(slurm, bool | None):
         values["slurm"] = None if slurm is False else {}
     for name, options in _SECTIONS.items():
         if strays := [field.name for field in dataclasses.fields(options) if field.name in values]:

@@ -64,7 +64,10 @@ def connect(options: ClusterOptions | None = None) -> Iterator[Client]:
 
 @contextlib.contextmanager
 def connected(options: ClusterOptions, local: LocalFleet | None = None) -> Iterator[Client]:
-    """`connect`, as soon as there is one worker. `local` has this machine's, if they have been started."""
+    """Like `connect`, but ready as soon as there is one worker.
+
+    `local` has this machine's workers, if they have already been started.
+    """
     with contextlib.ExitStack() as stack:
         stack.enter_context(_quiet())
         fleet: Fleet | None = None
@@ -179,7 +182,9 @@ def _start_on_slurm(
         raise OptionError("SLURM needs more packages: pip install 'surgecast[slurm]'")
     from surgecast.jobs.compute.slurm import SlurmFleet
 
-    security = _security(options.tls) if options.tls else Security.temporary() if temporary_keys else None
+    security = _security(options.tls) if options.tls else None
+    if temporary_keys:
+        security = Security.temporary()
     network = {"interface": slurm.interface} if slurm.interface else {"host": slurm.host or reachable_host()}
     with contextlib.ExitStack() as starting:
         fleet = starting.enter_context(SlurmFleet(slurm, options.workers))

@@ -21,7 +21,7 @@ class Fleet(ABC):
 
     check_seconds: float
     failure: str | None = None  # Set once replacing workers is hopeless.
-    prompt_threads = 0  # Those that are never more than moments away.
+    prompt_threads = 0  # The threads that are sure to join within moments, as local ones do.
 
     def __init__(self) -> None:
         self._stopping = threading.Event()

@@ -53,9 +53,10 @@ def share_cores(cores: int) -> list[int]:
 
 
 class LocalFleet(Fleet):
-    """The processes start at once, so that their imports overlap the client's work.
+    """Worker processes on this machine. They start at once, so their imports overlap the client's work.
 
-    `prepared` ones also load what a run needs. The last of those leaves its core to the client until `join`.
+    With `prepared`, they also load the kernel and the code of a run. The last process then waits for `join`,
+    so that the client has a core to plan on.
     """
 
     check_seconds = 0.2
@@ -64,7 +65,7 @@ class LocalFleet(Fleet):
         super().__init__()
         self.prompt_threads, self._prepared = cores, prepared
         self._threads = share_cores(cores)
-        early = max(len(self._threads) - prepared, 1)
+        early = max(len(self._threads) - 1, 1) if prepared else len(self._threads)
         self._processes = [self._launch(threads) for threads in self._threads[:early]]
         self._address = ""
         self._errors: list[float] = []

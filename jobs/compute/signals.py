@@ -37,7 +37,8 @@ def unwinding_on_sigterm() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         for request in _STOP_REQUESTS:
             if in_main_thread and signal.getsignal(request) == signal.SIG_DFL:
-                stack.callback(signal.signal, request, signal.signal(request, _exit))
+                previous = signal.signal(request, _exit)
+                stack.callback(signal.signal, request, previous)
         yield
 
 

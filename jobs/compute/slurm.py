@@ -33,7 +33,7 @@ with keeping_ctrl_c():
 log = logging.getLogger("surgecast.compute")
 
 _JOB_CORES = 8
-_FRUITLESS_ROUNDS = 3
+_FAILED_STARTS = 3
 _PREFIX = ".surgecast-"
 _CLUSTERS = "clusters"  # a file that tells the next run where a killed one submitted its jobs
 
@@ -69,6 +69,8 @@ def _clear_dead_runs(directory: Path) -> None:
 
 
 class SlurmFleet(Fleet):
+    """Batch jobs that hold the workers. Each one that ends is replaced."""
+
     check_seconds = 10.0
 
     def __init__(self, options: SlurmOptions, cores: int | None) -> None:
@@ -80,7 +82,7 @@ class SlurmFleet(Fleet):
         self._jobs: list[BatchJob | None] = [None] * len(self._cores)
         self._names = (f"surgecast-{n}" for n in itertools.count())
         self._arguments: list[str] = []
-        self._fruitless = 0
+        self._failed_starts = 0
         self._last_ended: BatchJob | None = None
         try:
             if options.log_directory:
@@ -95,7 +97,8 @@ class SlurmFleet(Fleet):
 
     def join(self, client: Client, security: Security | None) -> None:
         self._client = client
-        for name, value in security.get_tls_config_for_role("worker").items() if security else ():
+        tls = security.get_tls_config_for_role("worker") if security else {}
+        for name, value in tls.items():
             if value and name != "ciphers":
                 if "\n" in value:  # A key made for this run. Only its owner can enter the folder.
                     (self._folder / name).write_text(value)
@@ -142,11 +145,11 @@ class SlurmFleet(Fleet):
         for i, job in enumerate(self._jobs):
             if job is not None and job not in queued:
                 self._jobs[i], self._last_ended = None, job
-                self._fruitless = 0 if "Registered to" in self._log(job) else self._fruitless + 1
+                self._failed_starts = 0 if "Registered to" in self._log(job) else self._failed_starts + 1
                 log.info("SLURM job %s has ended", job)
-        if self._fruitless and self._client.nthreads():
-            self._fruitless = 0
-        if self._fruitless >= _FRUITLESS_ROUNDS * len(self._jobs):
+        if self._failed_starts and self._client.nthreads():
+            self._failed_starts = 0
+        if self._failed_starts >= _FAILED_STARTS * len(self._jobs):
             self.failure = f"SLURM's jobs end without starting a worker. {self.explain()}"
             return
         for i, cores in enumerate(self._cores):

@@ -23,7 +23,10 @@ SHARED = (
 
 
 def by_name(diseases: Any) -> dict[str, dict[str, Any] | None]:
-    """`diseases` as keys by name. A job's name stands for a disease that extends it, and null drops one."""
+    """A job's `diseases` as each disease's keys by name, however they were written.
+
+    A job's name is short for a disease that extends that job, and None drops a disease.
+    """
     if isinstance(diseases, list) and all(isinstance(entry, str) for entry in diseases):
         diseases = {Path(entry).stem.replace("-", "_"): entry for entry in diseases}
     if not isinstance(diseases, dict):
@@ -35,8 +38,9 @@ def by_name(diseases: Any) -> dict[str, dict[str, Any] | None]:
         keys = {"extends": os.fspath(entry)} if isinstance(entry, str | os.PathLike) else entry
         if keys is not None and not isinstance(keys, dict):
             raise ModelError("give a job's name or file, or its keys", ("diseases", name))
-        for key in (key for key in keys or () if key in (*SHARED, "diseases")):
-            raise ModelError("it is the same for every disease, so move it up", ("diseases", name, key))
+        for key in keys or ():
+            if key in (*SHARED, "diseases"):
+                raise ModelError("it is the same for every disease, so move it up", ("diseases", name, key))
         found[name] = keys
     return found
 

@@ -39,7 +39,10 @@ _RULES = {
 
 
 class _Constructor(RoundTripConstructor):
-    """Leaves dates as text, so that an impossible one is reported at its key, and names too."""
+    """Leaves dates as text, so that an impossible one is reported at its key.
+
+    Names that look like numbers are left as text too.
+    """
 
     def construct_document(self, node: Node) -> Any:
         pending, seen = [(node, False)], set()
@@ -72,10 +75,12 @@ _Constructor.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node
 
 @dataclass(frozen=True)
 class Document:
+    """A YAML file's values, with what is needed to say where in the file a fault is."""
+
     name: str
     values: dict[str, Any]
     tree: Any = None  # the same, with line numbers
-    disease: str = ""  # whose faults are described, in a job of several
+    disease: str = ""  # in a job of several diseases, the one whose faults are described
 
     def describe(self, path: Path, cause: str) -> str:
         """A message that leads with the file, the line of the deepest key of `path` in it, and the path."""
@@ -103,10 +108,12 @@ class Document:
 
 def _plain(tree: Any, name: str) -> Any:
     """The tree in built-in types. Counting as it goes stops aliases from multiplying a small file."""
-    budget = iter(range(MAX_VALUES))
+    count = 0
 
     def convert(node: Any, depth: int) -> Any:
-        if next(budget, None) is None or depth > _MAX_DEPTH:
+        nonlocal count
+        count += 1
+        if count > MAX_VALUES or depth > _MAX_DEPTH:
             raise JobError(f"{name} expands to over {MAX_VALUES:,} values or {_MAX_DEPTH} levels")
         if isinstance(node, Mapping):
             return {str(key): convert(value, depth + 1) for key, value in node.items()}
@@ -114,7 +121,10 @@ def _plain(tree: Any, name: str) -> Any:
             return [convert(value, depth + 1) for value in node]
         if isinstance(node, bool | ScalarBoolean):
             return bool(node)
-        return next((kind(node) for kind in (str, int, float) if isinstance(node, kind)), node)
+        for kind in (str, int, float):
+            if isinstance(node, kind):
+                return kind(node)
+        return node
 
     return convert(tree, 0)
 
@@ -145,9 +155,8 @@ def read_document(path: str | os.PathLike[str], name: str | None = None) -> Docu
             cause = f"the {pair[1]} has a colon, so quote it, as in {pair[1]}: {quoted}"
         elif "escape" in cause:
             cause += "; write a Windows path without double quotes"
-        raise JobError(
-            f"{name}{f', line {mark.line + 1}' if mark else ''}: not valid YAML: {cause}"
-        ) from None
+        place = f"{name}, line {mark.line + 1}" if mark else name
+        raise JobError(f"{place}: not valid YAML: {cause}") from None
     if not isinstance(tree, Mapping):
         raise JobError(
             f"{name} {'is empty' if tree is None else 'must hold keys and values, as in `seeds: 500`'}"

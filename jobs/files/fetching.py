@@ -27,13 +27,13 @@ def is_url(text: str) -> bool:
 
 
 def file_name(path: str) -> str:
-    """Without a web address's query, which may hold a key."""
+    """The file's name in a path or a URL. A web address's query is left out, since it may hold a key."""
     name = PurePosixPath(unquote(urlsplit(path).path) if is_on_web(path) else path).name
     return name if name.strip(".") else "data"
 
 
 def _shown(url: str) -> str:
-    """Without a password or a query."""
+    """The URL as messages show it, without a password or a query."""
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
@@ -78,7 +78,8 @@ def fetched(url: str) -> Path:
         raise JobError(f"the address of a data file is not valid: {error}") from None
     log.info("Downloading %s", shown)
     try:
-        _copy(url, copy := Path(folder, file_name(url)))
+        copy = Path(folder, file_name(url))
+        _copy(url, copy)
     except (JobError, StoreError):
         raise
     except urllib.error.HTTPError as error:

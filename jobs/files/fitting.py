@@ -210,6 +210,7 @@ class Fit(Section):
 
     @property
     def forecast_settings(self) -> Forecast | None:
+        """The forecast's settings, or None if the fit is not a forecast."""
         if self.method == "least-squares" or self.forecast is False:
             return None
         return Forecast() if self.forecast is True else self.forecast
@@ -228,6 +229,7 @@ class Fit(Section):
 
     @property
     def profiled(self) -> dict[str, tuple[float | None, float | None]]:
+        """The low and high ends of each profile; None for an end that is to be found."""
         return {
             name: (limits.low, limits.high) if limits else (None, None)
             for name, limits in self.profile.items()

@@ -50,11 +50,10 @@ def expanded(entries: list[Any]) -> Iterator[tuple[int, Any]]:
             yield position, {"name": entry} if isinstance(entry, str | int) else entry
             continue
         with located("scenarios", position, "grid"):
-            rows, template = (
-                _rows(entry["grid"]),
-                {key: inner for key, inner in entry.items() if key != "grid"},
-            )
-            if (count := count + len(rows)) > MAX_SCENARIOS:
+            rows = _rows(entry["grid"])
+            template = {key: inner for key, inner in entry.items() if key != "grid"}
+            count += len(rows)
+            if count > MAX_SCENARIOS:
                 raise ModelError(f"a job may have {MAX_SCENARIOS:,} scenarios")
             for row in rows:
                 scenario = _filled(template, row)

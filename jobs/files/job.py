@@ -56,6 +56,7 @@ _FORECAST_SEEDS = 2000  # with 500, chance alone would move a risk by 0.02
 
 
 def _one_or_more(kind: Any, key: str) -> Any:
+    """Let one entry stand for a list, and the value of `key` alone stand for an entry."""
     entry = Annotated[kind, shorthand(key, kind, str | int)]
     return BeforeValidator(listed, json_schema_input_type=entry | list[entry])  # type: ignore[valid-type]
 
@@ -294,7 +295,10 @@ class Job(Section):
     @field_validator("fit")
     @classmethod
     def _intervals_for_the_model_as_stated(cls, fit: Fit | None, info: ValidationInfo) -> Fit | None:
-        """A forecast's terms change what parameters mean, so with intervals the job or the model must ask."""
+        """A fit with a posterior or a profile is a forecast only if the job or the model asks for one.
+
+        A forecast's terms change what the parameters mean, and so what their intervals mean.
+        """
         model = info.data.get("model")
         if (
             fit

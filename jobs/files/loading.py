@@ -41,7 +41,9 @@ _REPLACED = {
     *("data", "regions", "contacts", "transmission", "variant", "travel", "capacity", "mobility"),
     "covariates",
 }
+# In these, an entry that is given again replaces the earlier one whole.
 _MERGED_LEVELS = {"parameters": 1, "flows": 1, "observed": 1}
+# Giving one key of such a pair removes the other, which an extended job may have.
 _EXCLUSIVE = {"end": "days", "days": "end", "file": "bundled", "bundled": "file"}
 _FILE_KEYS = ("data", "capacity", "vaccines", "mobility", "covariates", "calendar", "travel")
 _MAX_ANCESTORS = 10
@@ -71,6 +73,7 @@ def _read(reference: str, kind: str, folder: Path) -> tuple[Document, Path]:
 
 
 def _merged(base: Any, changes: Any, levels: int = -1) -> Any:
+    """`changes` laid over `base`. Mappings are merged down to `levels` deep; -1 is no limit."""
     if not (isinstance(base, dict) and isinstance(changes, dict) and levels):
         return changes
     result = {key: value for key, value in base.items() if _EXCLUSIVE.get(key) not in changes}
@@ -104,7 +107,7 @@ def _with_downloads(node: Any, copies: dict[str, str], *, is_path: bool = False)
 
 
 def _located(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A job's keys, with every file that they name given from the root."""
+    """A job's keys, with an absolute path for every file that they name."""
     found = {key: _with_paths(value, folder, is_path=key in _FILE_KEYS) for key, value in values.items()}
     if found.get("diseases") is not None:
         entries = by_name(found["diseases"]).items()
@@ -113,7 +116,7 @@ def _located(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _located_disease(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The job and the model that a disease names are read later, when its own folder is no longer known."""
+    """`_located` for a disease. Its job and model are read later, so their paths are made absolute too."""
 
     def located(reference: Any) -> Any:
         path = folder / os.path.expanduser(str(reference))
@@ -124,10 +127,13 @@ def _located_disease(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
         found["model"] = located(model)
     elif isinstance(model, dict) and "extends" in model:
         found["model"] = model | {"extends": located(model["extends"])}
-    return found | ({"extends": located(found["extends"])} if "extends" in found else {})
+    if "extends" in found:
+        found["extends"] = located(found["extends"])
+    return found
 
 
 def _inherited(values: dict[str, Any], kind: str, folder: Path, depth: int = 0) -> dict[str, Any]:
+    """A job's or a model's keys, laid over those of whatever it extends."""
     values = dict(values)
     parent = values.pop("extends", None)
     values = _located(values, folder) if kind == "job" else values
@@ -183,9 +189,10 @@ def _overlaid(base: dict[str, Any], values: dict[str, Any], folder: Path) -> dic
 
 def _validated(values: dict[str, Any], document: Document) -> Job:
     # An empty `fit:` asks for the default fit; any other empty key asks for its default.
-    values = {key: value for key, value in values.items() if value is not None and value is not False} | (
-        {"fit": {}} if values.get("fit", False) in (None, True) else {}
-    )
+    default_fit = values.get("fit", False) in (None, True)
+    values = {key: value for key, value in values.items() if value is not None and value is not False}
+    if default_fit:
+        values["fit"] = {}
     origins: tuple[int, ...] = ()
     if isinstance(values.get("scenarios"), list) and values["scenarios"]:
         origins, values["scenarios"] = zip(*expanded(values["scenarios"]), strict=True)
@@ -292,7 +299,10 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
         values = _with_downloads(values, {})
         if changes.get("data") and values.get("diseases"):
             check_data_is_read(values["diseases"])
-        loaded = (_validated if values.get("diseases") is None else _with_diseases)(values, document)
+        if values.get("diseases") is None:
+            loaded = _validated(values, document)
+        else:
+            loaded = _with_diseases(values, document)
     except ModelError as error:
         raise document.error([(error.path, error.cause)]) from None
     for each in (loaded, *loaded.diseases.values()):

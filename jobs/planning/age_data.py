@@ -92,6 +92,7 @@ def _on_ages(counts: dict[str, np.ndarray], ages: Sequence[str]) -> tuple[AgeBan
     shares, values = overlap(ages, list(map(_label, lows, highs))).T, list(counts.values())
 
     def group_of(index: int) -> int:
+        """The model's group that holds a band, or a number of its own if the band spans several."""
         touched = np.flatnonzero(shares[index])
         return int(touched[0]) if len(touched) == 1 else -1 - index
 
@@ -113,8 +114,10 @@ def age_bands_of(
     provenance: Provenance,
 ) -> dict[str, tuple[AgeBand, ...]]:
     """A region's reports by age, for each role that has them."""
+    if not data.by_age:
+        return {}
     found = {}
-    for role in totals.series if data.by_age else ():
+    for role in totals.series:
         flow = role in flow_outputs(job.model)
         total = fitted_reports(label, role, data, timeline, flow=flow)[0]
         counts = {}

@@ -76,7 +76,7 @@ def usual_beds(data: Data, label: str, unit: Unit, last: dt.date | None) -> Beds
 
 
 def with_beds_in_use(data: Data, beds: Mapping[str, Mapping[str, Beds]]) -> Data:
-    """The data with each of these outputs: the reported occupancy of the usual number of beds."""
+    """The data with a series for each output in `beds`: the reported occupancy times the usual beds."""
     series = dict(data.series)
     for unit in UNITS.values():
         for label, usual in beds.get(unit.in_use, {}).items():

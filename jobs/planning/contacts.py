@@ -35,10 +35,8 @@ def _from_file(contacts: Contacts, ages: tuple[str, ...], provenance: Provenance
 
 
 def contacts_by_region(job: Job, regions: Sequence[Region], provenance: Provenance) -> list[Matrices]:
-    contacts, ages = (
-        job.contacts or Contacts(name="us" if len(job.model.ages) > 1 else "uniform"),
-        regions[0].ages,
-    )
+    contacts = job.contacts or Contacts(name="us" if len(job.model.ages) > 1 else "uniform")
+    ages = regions[0].ages
     if contacts.name == "uniform":
         sizes = (region.population.sum(axis=1) for region in regions)
         return [{"all": np.tile(size / size.sum(), (len(ages), 1))} for size in sizes]
@@ -59,6 +57,7 @@ def contacts_by_region(job: Job, regions: Sequence[Region], provenance: Provenan
 
 
 def ordinary_opening(job: Job) -> dict[str, float]:
+    """The share of an ordinary school week's days on which each setting is open."""
     return {
         setting: float(np.isin(_ORDINARY_WEEK, kinds).mean()) for setting, kinds in job.calendar.open.items()
     }
@@ -67,11 +66,11 @@ def ordinary_opening(job: Job) -> dict[str, float]:
 def opening_by_region(
     job: Job, regions: Sequence[Region], dates: pd.DatetimeIndex, provenance: Provenance
 ) -> list[dict[str, np.ndarray]]:
+    """For each region, how open each setting is on each date, from 0 to 1."""
     if job.fit and job.fit.forecast_settings and "calendar" not in job.model_fields_set:
         # Weekends and US school breaks made forecasts worse, so every day is an ordinary week's average.
-        return [{name: np.full(len(dates), share) for name, share in ordinary_opening(job).items()}] * len(
-            regions
-        )
+        average = {name: np.full(len(dates), share) for name, share in ordinary_opening(job).items()}
+        return [average] * len(regions)
     calendar, own = job.calendar, {}
     with at_key("calendar"):
         if calendar.file:

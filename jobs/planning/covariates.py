@@ -88,7 +88,8 @@ def _from_file(
         frames = {label: rows[rows["date"] <= pd.Timestamp(past)] for label, rows in frames.items()}
     found: dict[str, dict[str, np.ndarray]] = {}
     for region in regions:
-        rows, found[region.label] = frames.get(region.label, frame[:0]).set_index("date"), {}
+        rows = frames.get(region.label, frame[:0]).set_index("date")
+        found[region.label] = {}
         for role, name in names.items():
             if not (known := rows[role].dropna()).empty:
                 found[region.label][name] = _daily(known, dates, entry.between)[:, None, None]

@@ -40,7 +40,7 @@ _UNDATED = pd.Timestamp("1900-01-01")
 
 def _names_counties(labels: Sequence[str], regions: Sequence[Region]) -> bool:
     """Whether a file's rows are counties. One name alone cannot tell: Austin and Houston are counties too."""
-    # The TSAs' letters are not worth indexing every place.
+    # Single letters are TSAs, and knowing that saves indexing every place.
     if all(len(label) == 1 for label in labels):
         return False
     states = Matcher(
@@ -50,7 +50,7 @@ def _names_counties(labels: Sequence[str], regions: Sequence[Region]) -> bool:
 
 
 def labelled_rows(frame: pd.DataFrame, written: Mapping[str, str], regions: Sequence[Region]) -> pd.DataFrame:
-    """The rows, under the names `written` in the file where those fit the regions and its labels do not."""
+    """The rows, with each region's label replaced by the name `written` in the file where only that fits."""
     matcher = Matcher(regions)
     names = {
         label: text
@@ -73,7 +73,8 @@ def rows_by_region(
         return {region.label: frame.drop(columns="region") for region in regions}
     matcher = Matcher(regions)
     direct = {label: matcher.match(label) for label in labels}
-    if by_county := not any(direct.values()) or _names_counties(labels, regions):
+    by_county = not any(direct.values()) or _names_counties(labels, regions)
+    if by_county:
         direct = {label: matcher.containing(label) for label in labels}
     owner = frame.region.map({label: region.label for label, region in direct.items() if region})
     by_label, result = {region.label: region for region in regions}, {}
@@ -86,7 +87,7 @@ def rows_by_region(
             values = (grouped.sum(min_count=parts) if additive else grouped.mean()).reset_index()
         result[str(label)] = values
     if not result:
-        shown = ", ".join(labels[:5]) + ", ..." * (len(labels) > 5)
+        shown = ", ".join(labels[:5]) + (", ..." if len(labels) > 5 else "")
         raise ModelError(
             f"none of its regions ({shown}) is one of the job's. For a place that is not built in, leave out "
             f"`regions`, or describe it, as in regions: [{{name: {in_yaml(labels[0])}, population: 250000}}]"
@@ -106,7 +107,7 @@ class Data:
     period_days: int = 1
     first_date: dt.date = dt.date.max
     last_date: dt.date | None = None  # in any region of the files, even if it is after `as_of`
-    everywhere: list[pd.DataFrame] = field(default_factory=list)  # each source, with all its regions
+    source_tables: list[pd.DataFrame] = field(default_factory=list)  # with the regions that are not run too
     sources: list[KnownSource] = field(default_factory=list)
     days_early: int = 0
     by_age: dict[str, "Data"] = field(default_factory=dict)  # each band's own, if the fit is by age
@@ -116,8 +117,8 @@ class Data:
         return [source.account(list(self.series)) for source in self.sources if source.series]
 
     def adjusted(self, job: Job) -> "Data":
-        """The data as if the usual hospitals had always reported. They are `self` if none are counted."""
-        if not any(HOSPITALS_REPORTING in frame for frame in self.everywhere):
+        """The data as if the usual hospitals had always reported; `self` if the files do not count those."""
+        if not any(HOSPITALS_REPORTING in frame for frame in self.source_tables):
             return self
 
         def scaled(rows: pd.DataFrame) -> pd.DataFrame:
@@ -127,7 +128,7 @@ class Data:
         if series:  # All at once, which is far quicker.
             together = scaled(pd.concat(series, names=["region", "date"]).reset_index()).set_index("date")
             series |= {label: rows[series[label].columns] for label, rows in together.groupby("region")}
-        return replace(self, series=series, everywhere=[scaled(rows) for rows in self.everywhere])
+        return replace(self, series=series, source_tables=[scaled(rows) for rows in self.source_tables])
 
     def period_end(self, day: dt.date) -> dt.date:
         """The last day up to this one on which a period ends."""
@@ -194,6 +195,7 @@ def _windows(later: pd.Series, earlier: pd.Series) -> dict[str, pd.Series]:
 
 
 def _add(series: dict[str, pd.DataFrame], more: dict[str, pd.DataFrame]) -> None:
+    """Lay a later source's rows over each region's series."""
     for label, rows in more.items():
         rows = rows.set_index("date").sort_index()
         for role in roles_in(rows):
@@ -207,7 +209,8 @@ def read_data(
 ) -> Data:
     """The job's `data` as they stood on its as-of date, and its `capacity`.
 
-    With a backtest's `last_origin`, they are weekly if any flow was then, as it has no single days to score.
+    A backtest gives its `last_origin`. If any flow was reported weekly by then, all the data are made weekly,
+    since that flow has no single days to score.
     """
     data = Data({}, sources=read_sources(job, provenance))
     check_recognised(job, data.sources)
@@ -229,15 +232,16 @@ def read_data(
         frame = evenly_spaced(source.counts, weekday).drop(columns="population", errors="ignore")
         if source.series and job.fit and job.fit.forecast_settings:
             last = data.period_end(job.as_of or data.as_of or source.last_date)
+            coverage = COVERAGE_ROLES if HOSPITALS_REPORTING in frame else ()
             frame = with_releases(
                 frame,
                 source.series.history,
-                [*job.fitted_outputs, *COVERAGE_ROLES * (HOSPITALS_REPORTING in frame)],
+                [*job.fitted_outputs, *coverage],
                 as_of=job.as_of,
                 last=last,
                 period_days=data.period_days,
             )
-        data.everywhere.append(frame[~frame.region.isin(hhs_regions(frame.region.unique()))])
+        data.source_tables.append(frame[~frame.region.isin(hhs_regions(frame.region.unique()))])
         with at_key(*job.entry_key("data", position)):
             rows = labelled_rows(frame, source.written_names, regions)
             _add(data.series, rows_by_region(rows, regions) if len(rows) else {})
@@ -254,7 +258,8 @@ def _check_gap(job: Job, last: dt.date, as_of: dt.date, period_days: int) -> Non
     """A fit carries on through days without data, and warns. Any other job would take old counts for new."""
     gap = (as_of - last).days
     message = f"the data end on {last}, {gap:,} days before {as_of}; --as-of latest starts from their end"
-    if gap > ((job.fit.days or gap) if job.fit else STALE_DAYS):
+    longest = job.fit.days if job.fit else STALE_DAYS
+    if longest is not None and gap > longest:
         raise ModelError(message, ("as_of",))
     if not job.fit and gap >= period_days:
         log.warning("Warning: %s", message)

@@ -34,18 +34,18 @@ UNSIZED = "unsized"
 
 
 def _built_in(labels: Collection[str], family: str | None, prefer: str | None) -> dict[str, Region]:
-    """The built-in region for each label, if most are places of one kind; abroad, a few always are.
+    """The built-in region for each label, or none at all unless most labels are places of one kind.
 
-    A letter or a number is taken for a place's code only under a heading that promises one.
+    A few of any foreign country's names match US places by chance. A letter or a number is taken for a
+    place's code only if the column's heading, its `family`, says that it holds codes.
     """
     found = {}
+    prefer = prefer or (family if family and family != "code" else None)
     labels = sorted(set(labels) - hhs_regions(labels))
     for label in labels:
         if family or not (len(label) == 1 or label.isdigit()):
             try:
-                (found[label],) = find_regions(
-                    [label], prefer=prefer or (None if family == "code" else family or None)
-                )
+                (found[label],) = find_regions([label], prefer=prefer)
             except (InputError, ValueError):
                 continue
     kinds = Counter("state" if region.kind == "nation" else region.kind for region in found.values())
@@ -53,7 +53,7 @@ def _built_in(labels: Collection[str], family: str | None, prefer: str | None) -
 
 
 def _assumed_size(rows: pd.DataFrame, job: Job) -> float:
-    """From a region's reports so far, with flows by the day."""
+    """A population that suits a region's highest counts so far. `rows` has its flows by the day."""
     sizes = [
         rows[name].max() * _PEOPLE_PER_COUNT.get(name, _PEOPLE_PER_OTHER_COUNT)
         for name in job.model.outputs
@@ -83,7 +83,7 @@ def _custom(label: str, people: float, source: str) -> Region:
 
 
 def _labels(sources: Sequence[KnownSource], as_of: dt.date | None) -> set[str]:
-    """The regions on any date of the releases for `as_of`, but for those with only a share of visits."""
+    """The regions in the releases that were known on `as_of`, except those with only a share of visits."""
     labels: set[str] = set()
     for source in sources:
         rows = source.series.history.as_released(as_of) if source.series else source.counts.totals
@@ -134,11 +134,12 @@ def regions_in_data(job: Job, chosen: Sequence[str] | None, provenance: Provenan
             region = replace(_custom(label, people, _NOT_KNOWN), kind=UNSIZED)
         regions.setdefault(region.label, region)
     if taken := [region for region in regions.values() if region.code]:
+        more = f", and {len(taken) - 1:,} more for built-in places" if len(taken) > 1 else ""
         log.info(
             "Took %s for %s, with %s people%s. If that is wrong, give --population",
             next(label for label, region in built_in.items() if region == taken[0]),
             taken[0].name,
             f"{taken[0].population.sum():,}",
-            f", and {len(taken) - 1:,} more for built-in places" * (len(taken) > 1),
+            more,
         )
     return list(regions.values())

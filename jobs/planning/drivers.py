@@ -1,7 +1,8 @@
 """Vaccine doses, a variant's share and mobility, as parameters that change by the day."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,25 @@ from surgecast.regions.readers import read_doses, read_mobility, read_variants
 from surgecast.regions.series import bundled_doses
 
 
+@contextmanager
+def _section_for(job: Job, key: str, parameter: str) -> Iterator[None]:
+    """Check that the model has the parameter that a section gives, and report faults at the section's key."""
+    with at_key(key):
+        if parameter not in job.model.parameters:
+            raise ModelError(f"the model has no parameter `{parameter}` to take it")
+        yield
+
+
 class Drivers:
-    """`parameters` holds each region's arrays on [day, age, risk]; `variant` the share with any interval."""
+    """A job's vaccines, variant and mobility, read for every simulated day.
+
+    Attributes
+    ----------
+    parameters
+        Each region's parameters, as arrays on [day, age, risk].
+    variant
+        The variant's share by day, and the ends of its interval if it was fitted.
+    """
 
     def __init__(
         self,
@@ -31,16 +49,15 @@ class Drivers:
         self._regions, self._dates, self._as_of, self._provenance = regions, dates, as_of, provenance
         self.parameters: dict[str, dict[str, np.ndarray]] = {region.label: {} for region in regions}
         self.variant: dict[str, np.ndarray] = {}
-        for key, parameter in (
-            ("vaccines", "doses"),
-            ("variant", "variant_share"),
-            ("mobility", "mobility_1"),
-        ):
-            if section := getattr(job, key):
-                with at_key(key):
-                    if parameter not in job.model.parameters:
-                        raise ModelError(f"the model has no parameter `{parameter}` to take it")
-                    getattr(self, f"_{key}")(section)
+        if job.vaccines:
+            with _section_for(job, "vaccines", "doses"):
+                self._vaccines(job.vaccines)
+        if job.variant:
+            with _section_for(job, "variant", "variant_share"):
+                self._variant(job.variant)
+        if job.mobility:
+            with _section_for(job, "mobility", "mobility_1"):
+                self._mobility(job.mobility)
 
     def _with_rows(self, frames: dict[str, pd.DataFrame], what: str) -> list[tuple[Region, pd.DataFrame]]:
         for region in self._regions:

@@ -46,7 +46,7 @@ def _reports(
     data: Data, as_of: dt.date, roles: Sequence[str], figures: _Figures, spans: Mapping[str, np.ndarray]
 ) -> Reports:
     period, dates = data.period_days, _dates(data, as_of)
-    columns = {name for frame in data.everywhere for name in frame}
+    columns = {name for frame in data.source_tables for name in frame}
     released = {
         role: np.stack(
             [figures(at_release_age(role, age), dates[-KEPT_REPORTS:]) for age in release_ages(period)]
@@ -72,7 +72,7 @@ def _ending(last: dt.date, count: int, period: int) -> pd.DatetimeIndex:
 
 def _all_regions(job: Job, data: Data, as_of: dt.date) -> Reports:
     """The fitted roles that have reports, with the same regions in each."""
-    rows = _usable_rows(job, data.everywhere)
+    rows = _usable_rows(job, data.source_tables)
     tables = {role: _table(rows, role, _dates(data, as_of)) for role in job.fitted_outputs}
     regions = sorted({region for table in tables.values() for region in table})
 
@@ -109,14 +109,14 @@ def region_forecasts(
     assert job.fit and job.fit.forecast_settings
     settings, first = job.fit.forecast_settings, next(iter(systems.values()))
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
-    everywhere = _all_regions(job, data, as_of)
+    all_reports = _all_regions(job, data, as_of)
     examples = _earlier_seasons(as_of, provenance) if settings.learn_from else None
-    forecaster = Forecaster(first, everywhere, settings, stated, examples)
+    forecaster = Forecaster(first, all_reports, settings, stated, examples)
     return {
         label: forecaster.region(
             system,
             setups[label].start,
-            _one_region(data, label, as_of, list(everywhere.series)),
+            _one_region(data, label, as_of, list(all_reports.series)),
             from_data=setups[label].starts_from_data,
             level=setups[label].starts_from_data and job.transmission is None,
         )

@@ -52,9 +52,10 @@ def _check_distinct(job: Job, found: dict[str, Inputs]) -> None:
     for name, inputs in found.items():
         for source in inputs.data.sources:
             counts = source.counts.totals.filter(list(inputs.job.model.outputs)).to_numpy(float)
-            if (counts > 0).any() and (
-                other := seen.setdefault((source.file_name, counts.tobytes()), name)
-            ) != name:
+            if not (counts > 0).any():
+                continue
+            other = seen.setdefault((source.file_name, counts.tobytes()), name)
+            if other != name:
                 cause = (
                     f"{other} and {name} would read the same counts from {source.file_name}. It needs a "
                     "`disease` column with their names, or each needs its own `data`, with `map` or `where`"

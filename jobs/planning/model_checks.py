@@ -26,11 +26,11 @@ log = logging.getLogger("surgecast.jobs")
 
 
 def _check_central(system: System) -> None:
-    """At their central values all rates and shares are plain numbers, which can be checked."""
+    """Check the model's rates and shares at their central values, where all are plain numbers."""
     scope = Scope(system)
     sizes, pool = scope.place.population.ravel().tolist(), system.model.compartments[0]
     moment = scope.at(lambda box, stratum: float(sizes[stratum] * (box == pool) + 1), force=lambda _: 0.0)
-    Mixing(moment)
+    Mixing(moment)  # Building it checks the contacts.
     if infection_flows(scope) and not system.model.infectiousness:
         raise ModelError("a flow uses `force`, so the model needs `infectiousness`", ("model", "flows"))
     for stratum in scope.place.strata:
@@ -46,7 +46,7 @@ def _check_central(system: System) -> None:
 
 
 def _check_outputs(system: System) -> None:
-    """A store has no negative counts, so nobody may count against an output."""
+    """Refuse an output that one person, in any compartment or flow, would make negative."""
     scope, model = Scope(system.between(0, 1)), system.model
     ends = [(flow.source, target) for flow in model.flows.values() for target in flow.to]
     for one in [*model.compartments, *ends]:
@@ -96,7 +96,8 @@ def check_model(
     _check_changes(system, system.changes, disease, "changes")
     _check_central(system)
     check_section(Scope(system))
-    Recording(dynamics := Dynamics(system), outputs)
+    dynamics = Dynamics(system)
+    Recording(dynamics, outputs)  # Building it checks the outputs.
     check_reporting(dynamics)
     _check_outputs(system)
     for number, scenario in enumerate(scenarios):
@@ -116,12 +117,10 @@ def check_model(
         )
         raise ModelError(cause, ("model",))
     with located("start"):
-        for name in (
-            start.keep_if and start.keep_if.output,
-            start.deterministic_until and start.deterministic_until.compartment,
-        ):
-            if name:
-                named_output(system, name)
+        if start.keep_if and start.keep_if.output:
+            named_output(system, start.keep_if.output)
+        if start.deterministic_until and start.deterministic_until.compartment:
+            named_output(system, start.deterministic_until.compartment)
     for each, starts in groups:
         for index, its_start in enumerate(starts):
             stated_counts(each, index, its_start)

@@ -1,4 +1,4 @@
-"""Parts of a job that are valid but do nothing: a mistyped year makes a measure look useless."""
+"""Finds parts of a job that are valid but have no effect, such as a change with a mistyped year."""
 
 import datetime as dt
 from collections.abc import Iterator

@@ -40,8 +40,10 @@ def observations_of(label: str, job: Job, data: Data, timeline: Timeline) -> Obs
         values, covered = fitted_reports(label, role, data, timeline, flow=role in flows)
         if np.isfinite(values).any():
             series[role] = values
-            spans |= {role: covered} if (covered > data.period_days).any() else {}
-    if (count := sum(np.isfinite(values).sum() for values in series.values())) < _LEAST_OBSERVATIONS:
+            if (covered > data.period_days).any():
+                spans[role] = covered
+    count = sum(np.isfinite(values).sum() for values in series.values())
+    if count < _LEAST_OBSERVATIONS:
         raise ModelError(_too_few(label, int(count), job, data, timeline))
     return Observations(series, data.period_days, spans)
 
@@ -53,7 +55,9 @@ def _too_few(label: str, count: int, job: Job, data: Data, timeline: Timeline) -
     roles = [role for role in job.fitted_outputs if role in frame]
     names, reported = " or ".join(roles or job.fitted_outputs), frame[roles].dropna(how="all").index
     if reported.empty:
-        causes = ["blank", "zeros that mean not collected", *["masked"] * bool(job.mask)]
+        causes = ["blank", "zeros that mean not collected"]
+        if job.mask:
+            causes.append("masked")
         return f"it has no reports of {names} up to {timeline.as_of}: all are {', or '.join(causes)}"
     if reported[-1].date() < timeline.first:
         return (
@@ -61,7 +65,7 @@ def _too_few(label: str, count: int, job: Job, data: Data, timeline: Timeline) -
         )
     return (
         f"it has too few data on {names} from {timeline.first} to {timeline.as_of}: {count} report(s)"
-        f"{' outside the mask' * bool(job.mask)}, and a fit needs {_LEAST_OBSERVATIONS}"
+        f"{' outside the mask' if job.mask else ''}, and a fit needs {_LEAST_OBSERVATIONS}"
     )
 
 

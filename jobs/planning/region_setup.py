@@ -53,7 +53,10 @@ class RegionSetup:
 
 
 def _estimates(job: Job) -> dict[str, Estimate | None]:
-    """Least squares has no noise to estimate, so it takes the job's list alone if there is one."""
+    """The parameters to estimate: the model's list with the job's changes, or None for one that is fixed.
+
+    Least squares has no noise to estimate, so it takes only the job's list, or else `beta`.
+    """
     if job.fit is None:
         return {}
     defaults = dict(job.model.estimate)
@@ -72,16 +75,13 @@ def _as_name(age: str) -> str:
 
 
 class RegionBuilder:
+    """Makes each region's `RegionSetup` from the job and the region's own data."""
+
     def __init__(
         self, job: Job, start: Start, timeline: Timeline, data: Data, provenance: Provenance
     ) -> None:
-        self._job, self._start, self._timeline, self._data, self._provenance = (
-            job,
-            start,
-            timeline,
-            data,
-            provenance,
-        )
+        self._job, self._start, self._timeline = job, start, timeline
+        self._data, self._provenance = data, provenance
         self._mentioned = set(re.findall(r"\w+", job.model_dump_json()))
         for name in start.match:
             require(name, job.model.outputs, "output", "start", "match", name)
@@ -97,11 +97,8 @@ class RegionBuilder:
             with at_key("regions"):
                 return on_ages(parameters, job.model.ages, regions[0].ages)
 
-        model, stated, ordinary = (
-            regrouped(job.model.parameters),
-            regrouped(job.parameters),
-            ordinary_opening(job),
-        )
+        model, stated = regrouped(job.model.parameters), regrouped(job.parameters)
+        ordinary = ordinary_opening(job)
         return [
             self._with_data(
                 Place(r.label, r.ages, r.risks, r.population, matrices, days, ordinary, model),
@@ -182,11 +179,8 @@ class RegionBuilder:
     def _default_match(self, scope: Scope, figures: Mapping[str, float]) -> dict[str, float | str]:
         """Start from the first observed flow and the first observed count that the data have."""
         job = self._job
-        prefix = (
-            "first_"
-            if job.fit or self._timeline.first <= (self._timeline.as_of or self._timeline.last)
-            else "last_"
-        )
+        starts_within_data = self._timeline.first <= (self._timeline.as_of or self._timeline.last)
+        prefix = "first_" if job.fit or starts_within_data else "last_"
         if job.fit and job.fit.forecast_settings:
             chosen = leading(scope, [name for name in job.fitted_outputs if prefix + name in figures])
         else:

@@ -1,5 +1,6 @@
-"""Keeps beside each report the figures that earlier releases gave for it, in a column for each age.
+"""Keeps beside each report the figures that earlier releases gave for it.
 
+A figure's release age is the number of reporting periods since it was first due, and each age has a column.
 Counties and sources can then be added or laid over one another, releases and all.
 """
 
@@ -19,6 +20,7 @@ KEPT_REPORTS = 208
 
 
 def release_ages(period_days: int) -> range:
+    """The release ages at which a figure may still be revised."""
     return range(REVISED_DAYS // period_days + 1)
 
 

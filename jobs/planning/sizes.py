@@ -28,9 +28,9 @@ def trajectory_bytes(plan: "Plan") -> int:
 
 def block_seeds(plan: "Plan") -> int:
     joined = max(map(len, plan.groups))
-    fitting = _BLOCK_BYTES // (trajectory_bytes(plan) * joined) // 64 * 64
-    return plan.job.block_seeds or min(max(fitting, 64), _BLOCK_SEEDS)
+    affordable = _BLOCK_BYTES // (trajectory_bytes(plan) * joined) // 64 * 64
+    return plan.job.block_seeds or min(max(affordable, 64), _BLOCK_SEEDS)
 
 
 def count_tasks(plan: "Plan", blocks_per_scenario: int) -> int:
-    return len(plan.groups) * blocks_per_scenario * -(-len(plan.scenarios) // SCENARIOS_PER_TASK)
+    return len(plan.groups) * blocks_per_scenario * math.ceil(len(plan.scenarios) / SCENARIOS_PER_TASK)

@@ -43,7 +43,9 @@ def _weekdays(
     ]
     series = [rows[rows.date <= pd.Timestamp(until)] if until else rows for rows in series]
     last = max((rows.date.max() for rows in series if len(rows)), default=None)
-    for rows in series if last else ():
+    if last is None:
+        return
+    for rows in series:
         recent = rows[rows.date > last - pd.Timedelta(days=_JUDGED_DAYS)]
         flow = bool(recent.days.notna().any())
         if flow or recent.date.nunique() > 1:
@@ -59,7 +61,7 @@ def last_weekday(sources: Sequence[Counts], roles: Collection[str], until: dt.da
 
 
 def scored_weekday(sources: Sequence[Counts], roles: Collection[str], until: dt.date) -> int | None:
-    """The same for a backtest. One weekly flow makes it weekly, since that has no single days to score."""
+    """`last_weekday` for a backtest, where one weekly flow is enough, as it has no single days to score."""
     flows = [weekday for flow, weekday in _weekdays(sources, roles, until) if flow and weekday is not None]
     return flows[0] if flows else last_weekday(sources, roles, until)
 
@@ -70,7 +72,7 @@ def _by_day(counts: Counts, role: str) -> pd.DataFrame:
     daily = reports.assign(**{role: reports[role] / days}).loc[reports.index.repeat(days)]
     earlier = daily.groupby(level=0).cumcount().to_numpy()
     daily["date"] -= pd.to_timedelta(earlier, unit="D")
-    return daily.assign(**{ends_of(role): (earlier == 0) * 1.0}).set_index(KEYS)
+    return daily.assign(**{ends_of(role): (earlier == 0).astype(float)}).set_index(KEYS)
 
 
 def _by_week(counts: Counts, role: str, weekday: int) -> pd.DataFrame:

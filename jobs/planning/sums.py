@@ -48,13 +48,14 @@ def accounts_of(datas: Mapping[str, Data]) -> list[dict[str, Any]]:
             new = {
                 key: [line for line in account[key] if (file, line) not in said] for key in ("roles", "notes")
             }
-            said |= {(file, line) for lines in new.values() for line in lines if name}
+            if name:
+                said |= {(file, line) for lines in new.values() for line in lines}
             accounts.append({"file": f"{file} for {name}" if name else file, **new})
     return accounts
 
 
 def on_calendar(data: Data, like: Data, flows: Sequence[str]) -> Data:
-    """Daily data by the weeks of others, if those are weekly."""
+    """The data on the same calendar as `like`: daily data become weekly if `like` is weekly."""
     if data.period_days == like.period_days or not data.series:
         return data
 
@@ -90,4 +91,4 @@ def summed_data(datas: Sequence[Data], names: Sequence[str], flows: Sequence[str
         beds = [frame.filter([*BEDS, *CAPACITY.roles]) for frame in frames]
         total = functools.reduce(pd.DataFrame.add, parts).dropna(axis=1, how="all")
         series[label] = functools.reduce(pd.DataFrame.combine_first, [total, *beds]).rename_axis("date")
-    return replace(like, series=series, everywhere=[], sources=[])
+    return replace(like, series=series, source_tables=[], sources=[])

@@ -65,7 +65,7 @@ class Thresholds:
         return {UNITS[name].in_use: beds for name, beds in self.beds.items() if UNITS[name].in_use in watched}
 
     def beds_of(self, label: str) -> dict[str, tuple[str, Beds]]:
-        """For each of those outputs, the head count that is part of it and a region's beds, if it has any."""
+        """For each output of `beds_in_use`: the head count that is part of it, and the region's beds."""
         return {
             unit.in_use: (name, self.beds[name].get(label, Beds(0, 0, 0, 0, 1)))
             for name, unit in UNITS.items()
@@ -89,11 +89,12 @@ class _Levels:
         self.beds: dict[str, dict[str, Beds]] = {name: {} for name in UNITS}
         # Most daily jobs have no use for the beds, and thousands of regions would take a while.
         by_share = any(threshold and threshold.share for threshold in job.thresholds.values())
+        units = UNITS if by_share or data.period_days > 1 else {}
         for label, scope in scopes.items():
             figures = (
                 data.figures(label, scope.system.first_date, job.capacity_date, flows) if job.diseases else {}
             )
-            for name, unit in UNITS.items() if by_share or data.period_days > 1 else ():
+            for name, unit in units.items():
                 if beds := usual_beds(data, label, unit, job.capacity_date):
                     self.beds[name][label] = beds
                     # One week's figure may be a holiday's.
@@ -104,7 +105,8 @@ class _Levels:
 
     def stated(self, name: str) -> list[float]:
         """The levels that the job states, or else a standard threshold's own."""
-        path, defaults = ("thresholds", name, "level"), _STANDARD[name][1] if name in _STANDARD else []
+        path = ("thresholds", name, "level")
+        defaults = _STANDARD[name][1] if name in _STANDARD else []
         stated, column = (self._job.thresholds.get(name) or Threshold()).level, []
         own = by_label(stated, self._all_regions, *path) if isinstance(stated, dict) else {}
         for label, scope in self._scopes.items():
@@ -158,8 +160,9 @@ def resolve_thresholds(
             column = levels.stated(name)
         if np.isnan(column).all() and name not in job.thresholds:
             continue
-        for label in (label for label, level in zip(scopes, column, strict=True) if np.isnan(level)):
-            provenance.warn(label, f"No level is known for {title}, so its risk is not given.")
+        for label, level in zip(scopes, column, strict=True):
+            if np.isnan(level):
+                provenance.warn(label, f"No level is known for {title}, so its risk is not given.")
         columns.append(column)
         descriptions.append(
             {

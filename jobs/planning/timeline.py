@@ -20,9 +20,9 @@ class Timeline:
     first: dt.date  # the first simulated day, in the fit if there is one
     stored: dt.date  # the first day of the store's trajectories
     projected: dt.date  # the first day on which scenarios differ by default
-    reported: dt.date
-    last: dt.date
-    as_of: dt.date | None
+    reported: dt.date  # the first day that totals, peaks and thresholds count
+    last: dt.date  # the last day of the store's trajectories
+    as_of: dt.date | None  # the last day whose data are used
     simulated: dt.date  # the last simulated day: a short forecast still needs the weeks that it blends
 
     @property
@@ -40,9 +40,9 @@ def _first_fitted(job: Job, data: Data, as_of: dt.date) -> dt.date:
     if job.start.date:
         return job.start.date
     first = data.first_date - (data.period_days - 1) * _DAY
-    days = job.fit.days or (
-        job.fit.forecast_settings and _FORECAST_FIT_DAYS["daily" if data.period_days == 1 else "weekly"]
-    )
+    days = job.fit.days
+    if days is None and job.fit.forecast_settings:
+        days = _FORECAST_FIT_DAYS["daily" if data.period_days == 1 else "weekly"]
     return max(first, as_of - (min(days, MAX_DAYS) - 1) * _DAY) if days else first
 
 
@@ -65,7 +65,8 @@ def timeline_of(job: Job, data: Data) -> Timeline:
         raise ModelError(f"{last} is before the first projected day, {projected}", ("end",))
     if (last - first).days >= MAX_DAYS:
         raise ModelError(f"from {first} to {last} is over the limit of {MAX_DAYS:,} days", ("end",))
-    stored, reported = projected if job.filtered else first, job.report_from or projected
+    stored = projected if job.filtered else first
+    reported = job.report_from or projected
     if not stored <= reported <= last:
         raise ModelError(f"it must be between {stored} and {last}", ("report_from",))
     if (condition := job.start.keep_if) and not first <= condition.date <= last:

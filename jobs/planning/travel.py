@@ -49,9 +49,11 @@ def _mixing(travel: Travel, regions: Sequence[Region], provenance: Provenance) -
     for (home, destination), value in pairs.items():
         if home != destination:
             away[position[home], position[destination]] = value / (sizes[position[home]] if commuting else 1)
-    for row in np.flatnonzero(away.sum(axis=1) > 1 + 1e-9).tolist():
-        raise ModelError(f"the row of {regions[row].label} adds up to more than the region", ("travel",))
-    away *= travel.time_away if commuting else 1
+    if overfull := np.flatnonzero(away.sum(axis=1) > 1 + 1e-9).tolist():
+        label = regions[overfull[0]].label
+        raise ModelError(f"the row of {label} adds up to more than the region", ("travel",))
+    if commuting:
+        away *= travel.time_away
     spent = away + np.diag(1 - away.sum(axis=1))
     if not commuting:
         return spent
@@ -74,5 +76,7 @@ def travel_groups(
     if max(map(len, groups)) > MAX_JOINED:
         raise ModelError(f"travel may join {MAX_JOINED} regions at most", ("travel",))
     return [
-        ([regions[i].label for i in group], mixing[np.ix_(group, group)]) for group in groups if group[1:]
+        ([regions[i].label for i in group], mixing[np.ix_(group, group)])
+        for group in groups
+        if len(group) > 1
     ]

@@ -19,7 +19,10 @@ _MOST_APART = 1.5  # beds that depart further than this from what the hospitals 
 
 
 def _coverage(hospitals: pd.Series, beds: pd.Series) -> pd.Series:
-    """From the hospitals and their beds, each as a share of the usual. Unknown coverage is taken as usual."""
+    """The share of the usual reporting that each report stands for. If unknown, it is taken to be 1.
+
+    `hospitals` and `beds` are those that reported, each as a share of its usual number.
+    """
     both = np.sqrt(hospitals * beds.clip(hospitals / _MOST_APART, hospitals * _MOST_APART))
     coverage = both.fillna(hospitals).fillna(1).round(3)
     return coverage.where(coverage >= _LEAST)

@@ -15,6 +15,7 @@ import numpy as np
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 INK, GREY = "#1c2733", "#6b7785"
 _SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
+LIMIT_STYLE = {"color": RED, "line_dash": "dashed", "line_width": 1.5}
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class ChartData:
         self.names = region_names(dataset) | ({view.total: view.total} if view.total else {})
         self.period: int = self.attrs.get("observed_period_days") or 1
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if "threshold_level" in dataset}
-        self._history: dict[tuple[str, str], dict[str, Any]] = {}
+        self._cache: dict[tuple[str, str], dict[str, Any]] = {}
         self._spans: dict[str, list[int]] = {}
 
     @cached_property
@@ -119,37 +119,39 @@ class ChartData:
         """The dates and values of the reports. A total of several days is their mean, at the middle one."""
         if f"observed_{variable}" not in self.dataset:
             return self.days[:0], np.empty(0)
-        if (key := ("observed", variable)) not in self._history:
+        key = ("observed", variable)
+        if key not in self._cache:
             spans = observed_spans(self.dataset, variable).sel(region=self.view.regions)
             ends = spans.indexes["observed_date"]
             means, days = observed_daily(self.view, variable, ends), self.view.by_region(spans)
             if self.view.total:
                 # The sum is drawn wherever any of its regions reports.
                 days[self.view.total] = spans.reduce(np.fmin.reduce, "region").values
-            self._history[key] = {}
+            self._cache[key] = {}
             early = self.days_early(variable)
             for label in self.regions:
                 dates = ends.values - (np.nan_to_num(days[label]) // 2 + early).astype("timedelta64[D]")
                 kept = np.isfinite(means[label] + days[label]) & (dates >= self.days[0])
-                self._history[key][label] = dates[kept], means[label][kept]
-        return self._history[key][region]
+                self._cache[key][label] = dates[kept], means[label][kept]
+        return self._cache[key][region]
 
     def expected(self, variable: str, region: str) -> pd.DataFrame:
         """The reports that may yet be revised, by date: reported, and the final median, lower and upper."""
-        if (key := ("expected", variable)) not in self._history:
+        key = ("expected", variable)
+        if key not in self._cache:
             final = self.dataset[expected_name(variable)].compute()
             dates, levels = final.indexes["revised_date"], final["quantile"].values
             # The store has no levels beyond 1% and 99%.
             wanted = np.clip(interval_levels(self.interval), levels[0], levels[-1])
             bounds = self.view.by_region(final.interp(quantile=wanted))
             reported = self.view.by_region(self.dataset[f"observed_{variable}"].reindex(observed_date=dates))
-            self._history[key] = {
+            self._cache[key] = {
                 label: pd.DataFrame(bounds[label], dates, ["median", "lower", "upper"])
                 .assign(reported=reported[label])
                 .dropna()
                 for label in self.regions
             }
-        return self._history[key][region]
+        return self._cache[key][region]
 
     def is_revised(self, variable: str) -> bool:
         return expected_name(variable) in self.dataset
@@ -158,17 +160,18 @@ class ChartData:
         """The dates and the (median, lower, upper) of the fitted history before the store's first date."""
         if self.fit is None or variable not in self.fit or self.fit[variable].ndim != 3:
             return self.days[:0], np.empty((3, 0))
-        if (key := ("fitted", variable)) not in self._history:
+        key = ("fitted", variable)
+        if key not in self._cache:
             dates = self.fit["date"].values
             shown = (dates >= self.days[0]) & (dates < self.view.dates[0])
             paths = self.view.by_region(self.fit[variable].isel(date=shown).transpose(..., "path", "date"))
-            self._history[key] = {}
+            self._cache[key] = {}
             for label in self.regions:
                 bounds = quantiles(paths[label], interval_levels(self.interval))
                 # Days before a region's own fit starts hold the fill.
                 written = paths[label].min(axis=0) >= 0
-                self._history[key][label] = dates[shown][written], bounds[:, written]
-        return self._history[key][region]
+                self._cache[key][label] = dates[shown][written], bounds[:, written]
+        return self._cache[key][region]
 
     def is_above(self, region: str, threshold: str) -> bool:
         return (region, threshold) in self.latest and bool(self.latest[region, threshold].above)

@@ -6,7 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from surgecast.jobs.report.chart import BLUE, GREY, INK, RED, Chart, Layer, escape_tex, series_style
+from surgecast.jobs.report.chart import (
+    BLUE,
+    GREY,
+    INK,
+    LIMIT_STYLE,
+    RED,
+    Chart,
+    Layer,
+    escape_tex,
+    series_style,
+)
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.results import ALREADY, percent
@@ -74,7 +84,8 @@ def trade_off(policies: pd.DataFrame, title: str, max_risk: float) -> Chart:
         near = (abs(days[named] - days[i]) < 0.25 * (span[1] - span[0])) & (
             abs(risk[named] - risk[i]) < 0.05 * top
         )
-        named += [i] if len(named) < _NAMED_POLICIES and not near.any() else []
+        if len(named) < _NAMED_POLICIES and not near.any():
+            named.append(i)
     labels = points(np.array(named, int))
     labels["text"] = np.array([f"  {escape_tex(_cut(name, 30))}" for name in labels["text"]], object)
     fresh = {
@@ -86,7 +97,7 @@ def trade_off(policies: pd.DataFrame, title: str, max_risk: float) -> Chart:
         "limit": Layer(
             "line",
             {"x": np.array(span, float), "y": np.full(2, max_risk)},
-            {"color": RED, "line_dash": "dashed", "line_width": 1.5},
+            LIMIT_STYLE,
             f"Highest risk accepted, {100 * max_risk:g}%",
         ),
         "risky": Layer("scatter", points(~passing), {"color": GREY, "size": 45}, "Too risky", tips),

@@ -58,13 +58,10 @@ class Panels:
     def json(self) -> str:
         """Everything that the page's script needs, safe inside a script element."""
         panels = json.dumps(self._panels, separators=(",", ":"))
-        documents, columns = (
-            ",".join(_DOCUMENTS[design] for design in self._documents),
-            ",".join(self._columns),
-        )
-        return f'{{"panels":{panels},"documents":[{documents}],"columns":[{columns}]}}'.replace(
-            "<", "\\u003c"
-        )
+        documents = ",".join(_DOCUMENTS[design] for design in self._documents)
+        columns = ",".join(self._columns)
+        text = f'{{"panels":{panels},"documents":[{documents}],"columns":[{columns}]}}'
+        return text.replace("<", "\\u003c")
 
     def _view(self, chart: Chart) -> dict[str, Any]:
         layers = {

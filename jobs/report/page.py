@@ -91,6 +91,7 @@ def write_page(results: Results, path: Path, changes: SinceLastRun | None = None
 
 
 def _content(results: Results, changes: SinceLastRun | None) -> dict[str, Any]:
+    """Everything that `templates/page.html` refers to, by name."""
     shown, job = Selection(results), results.attrs.get("job") or {}
     projected_rt = ["rt"] if "rt" in results.dataset and "rt" not in shown.variables else []
     dataset, parts = with_parts(results.dataset, shown.stacked)
@@ -123,11 +124,12 @@ def _content(results: Results, changes: SinceLastRun | None) -> dict[str, Any]:
             if name in set(changes.hindsight["variable"])
         ]
     trade_off = results.choice.trade_off if results.choice else None
+    as_of = results.attrs.get("as_of")
     return {
         "results": results,
         "shown": shown,
         "job": job,
-        "as_of": (as_of := results.attrs.get("as_of")) and date.fromisoformat(as_of),
+        "as_of": date.fromisoformat(as_of) if as_of else None,
         "region_names": [results.name(region) for region in shown.regions],
         "titles": [results.title(name) for name in shown.thresholds],
         "findings": findings(results),
@@ -193,6 +195,8 @@ def _parameter_charts(parameters: xr.Dataset, panels: Panels) -> list[Panel]:
 
 
 def _charts(results: Results, shown: Selection, data: ChartData, panels: Panels) -> dict[str, Any]:
+    """The charts that the store has something for, under the names that the template places them by."""
+
     def add(chart: Any, *args: Any, by: str = "", **options: Any) -> Any:
         return panels.add(partial(chart, data, *args), *by.split(), **options)
 

@@ -116,7 +116,7 @@ def policies_table(policies: pd.DataFrame) -> PageTable:
     header = ["Policy", "Restricted days", "Risk", "Risk on fresh runs", "Changes of stage"]
     rows = [
         [
-            Cell(row.scenario, ["chosen"] * row.chosen),
+            Cell(row.scenario, ["chosen"] if row.chosen else []),
             Cell(f"{row.restricted_days:.1f}", order=row.restricted_days),
             Cell(f"{row.risk:.1%}", order=row.risk, tone="" if row.qualifies else "possible"),
             Cell(f"{row.fresh_risk:.1%}", order=row.fresh_risk),
@@ -153,7 +153,7 @@ def _cell(results: Results, region: str, scenario: str, quantity: str) -> Cell:
         return Cell("–")
     if quantity not in results.thresholds:
         median, lower, upper = results.bounds(row)
-        return Cell(median, [f"{lower} to {upper}"] * (lower != upper), row.median)
+        return Cell(median, [f"{lower} to {upper}"] if lower != upper else [], row.median)
     if (region, quantity) in results.already:
         return Cell(ALREADY, order=2, tone="already")
     day = results.median_date(row)

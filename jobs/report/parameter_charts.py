@@ -6,7 +6,7 @@ Each function takes what `read_parameters` gave, which is NaN where a region lac
 import numpy as np
 import xarray as xr
 
-from surgecast.jobs.report.chart import BLUE, GREY, RED, Chart, Layer, series_style
+from surgecast.jobs.report.chart import BLUE, GREY, LIMIT_STYLE, Chart, Layer, series_style
 
 _CHAINS, _BINS = 6, 24
 _NOT_HERE = "It is not estimated here; choose another region."
@@ -59,7 +59,7 @@ def profile(fit: xr.Dataset, parameter: str, region: str) -> Chart:
         "cutoff": Layer(
             "line",
             {"x": np.array(_span(x))[: 2 * cutoff.size], "y": np.repeat(cutoff - top, 2)},
-            {"color": RED, "line_dash": "dashed", "line_width": 1.5},
+            LIMIT_STYLE,
             "Limit of the 95% interval",
         ),
         "searches": Layer(

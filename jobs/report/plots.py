@@ -144,7 +144,9 @@ def plot_crossing(
     if threshold not in data.outlooks[region, data.scenarios[0]].crossed:
         raise ModelError(f"region {region} has no level for '{threshold}'")
     chart = time_charts.crossing(data, threshold, region, always=True)
-    return _titled(chart, data.names[region], *["already above"] * data.is_above(region, threshold))
+    if data.is_above(region, threshold):
+        return _titled(chart, data.names[region], "already above")
+    return _titled(chart, data.names[region])
 
 
 def plot_risk(dataset: xr.Dataset, threshold: str) -> Any:

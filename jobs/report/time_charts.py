@@ -6,7 +6,17 @@ from typing import Any
 import numpy as np
 
 from surgecast.ensemble.reducers.reported_days import adjusted_name
-from surgecast.jobs.report.chart import BLUE, GREY, INK, ORANGE, RED, Chart, Layer, escape_tex, series_style
+from surgecast.jobs.report.chart import (
+    BLUE,
+    GREY,
+    INK,
+    LIMIT_STYLE,
+    ORANGE,
+    Chart,
+    Layer,
+    escape_tex,
+    series_style,
+)
 from surgecast.jobs.report.chart_data import ChartData, thinned
 from surgecast.jobs.summary.results import percent
 
@@ -22,7 +32,8 @@ def fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
     dates, bands = data.view.dates.values[keep], outlook.bands[variable][:, keep]
     runs = outlook.paths[variable][:, keep]
     past = _past(data, variable, region)
-    past |= {"expected": _expected(data, variable, region)} if data.is_revised(variable) else {}
+    if data.is_revised(variable):
+        past["expected"] = _expected(data, variable, region)
     top = _highest(bands, *(layer.columns.get("upper", layer.columns.get("y")) for layer in past.values()))
     limits, top, note = _limits(data, variable, region, top)
     layers = {
@@ -96,7 +107,7 @@ def reproduction(data: ChartData, region: str, scenario: str) -> Chart:
     layers = {
         **_band("fitted", dates, fitted[:3], GREY, "Model fit", data.interval),
         **_band("projected", ahead, bands, BLUE, "Projection", data.interval),
-        "limits": Layer("line", {"x": np.array(span), "y": np.ones(2)}, _LIMIT_STYLE),
+        "limits": Layer("line", {"x": np.array(span), "y": np.ones(2)}, LIMIT_STYLE),
     }
     note = f"Above 1 the epidemic grows. The band is the {data.interval:g}% interval."
     if fitted.size:
@@ -132,9 +143,6 @@ def variant(data: ChartData) -> Chart:
     )
 
 
-_LIMIT_STYLE = {"color": RED, "line_dash": "dashed", "line_width": 1.5}
-
-
 def dated(data: ChartData, title: str, layers: dict[str, Layer], units: str, top: float, note: str) -> Chart:
     return Chart(title, layers, units, x_range=_span(data.days), y_range=(0, 1.12 * top), note=note)
 
@@ -165,8 +173,10 @@ def _past(data: ChartData, variable: str, region: str) -> dict[str, Layer]:
     dates, values = data.observed(variable, region)
     label, spans = "Reported", data.spans(variable)
     if spans and spans[-1] > 1:
-        label = f"Reported, mean of {'up to ' * (len(spans) > 1)}{spans[-1]} days"
-    label += ", as if by the usual hospitals" * (adjusted_name(variable) in data.dataset)
+        longest = f"up to {spans[-1]}" if len(spans) > 1 else spans[-1]
+        label = f"Reported, mean of {longest} days"
+    if adjusted_name(variable) in data.dataset:
+        label += ", as if by the usual hospitals"
     points = Layer(
         "scatter",
         {"x": dates, "y": values},
@@ -222,7 +232,7 @@ def level_layers(data: ChartData, drawn: dict[str, float]) -> dict[str, Layer]:
         "background_fill_alpha": 0.75,
     }
     return {
-        "limits": Layer("line", _strands(span, levels[:, None].repeat(2, axis=1)), _LIMIT_STYLE),
+        "limits": Layer("line", _strands(span, levels[:, None].repeat(2, axis=1)), LIMIT_STYLE),
         "limit-names": Layer("labels", names, style),
     }
 

@@ -75,8 +75,9 @@ def _estimates(each: Sequence[RegionFit | None], parameters: Sequence[str]) -> d
         add("r_hat", lambda fit: fit.mixing["r_hat"])
         add("ess_bulk", lambda fit: fit.mixing["ess_bulk"])
         add("ess_tail", lambda fit: fit.mixing["ess_tail"])
-    for part, axes in _PROFILE_AXES.items() if first.profiles else ():
-        add_part(f"profile_{part}", "profiles", part, *axes)
+    if first.profiles:
+        for part, axes in _PROFILE_AXES.items():
+            add_part(f"profile_{part}", "profiles", part, *axes)
     return variables
 
 
@@ -118,7 +119,8 @@ class FitGroup:
 
     def row(self, fit: RegionFit | None) -> dict[str, np.ndarray]:
         """One region's values of the `large_variables`."""
-        row, states = self._history | (fit.history if fit else {}), fit.states if fit else {}
+        row = self._history | (fit.history if fit else {})
+        states = fit.states if fit else {}
         absent = np.zeros(self._particles, np.int32)
         for kind, names in self._states.items():
             row[f"particle_{kind}s"] = np.array([states.get(name, absent) for name in names], _TYPES[kind])

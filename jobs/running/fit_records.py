@@ -23,7 +23,10 @@ from surgecast.storage.groups import Rows
 
 
 class FitRecords:
-    """A fit is kept in this store's group or the `reused` one, or else a task leaves it in a checkpoint.
+    """Where one disease's fits are.
+
+    A fit that was made earlier is kept in this store's `fit` group or in the `reused` one. Any other is
+    pending, until a task leaves it in a checkpoint.
 
     Attributes
     ----------
@@ -46,7 +49,7 @@ class FitRecords:
                     del self.pending[label]
 
     def checkpoint_kept(self, wanted: Collection[str]) -> None:
-        """Put these regions' kept fits within the workers' reach."""
+        """Copy these regions' kept fits to checkpoints, which is where workers read fits from."""
         target = self._writer.target
         for group, labels in self._kept:
             for _, fit in stored_fits(group, [label for label in labels if label in wanted]):

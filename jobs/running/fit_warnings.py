@@ -58,7 +58,8 @@ def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> list[str
         for band in bands:
             days = _days_of(np.flatnonzero(np.isfinite(band.values)), spans)
             fitted = (history[f"{name}_by_age"][:, days].mean(axis=0) * band.shares).sum()
-            if abs(fitted - (seen := np.nansum(band.values))) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1)):
+            seen = np.nansum(band.values)
+            if abs(fitted - seen) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1)):
                 missed.append(f"{band.label} ({fitted:,.0f} against {seen:,.0f} reported)")
         if missed:
             warnings.append(

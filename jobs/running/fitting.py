@@ -46,7 +46,9 @@ class Fitter:
         return cls(problem, settings, previous, digest(problem, resolved, previous))
 
     def stages(self) -> Stages[Callable[[], RegionFit]]:
-        """Everything that can run side by side. The answer is the last step, which makes the fit."""
+        """Yield each stage of calls that can run side by side, and return the last step, which
+        makes the fit.
+        """
         if self.settings.method == "least-squares":
             return self._least_squares
         effort, sampled = self.settings.resolved_effort, self.settings.method == "pmcmc"

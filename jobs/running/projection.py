@@ -42,7 +42,8 @@ def _project(
     try:
         # A group's tasks follow each other, so keeping one simulation saves nearly every compilation.
         if getattr(_worker, "key", None) != (target.guard, packed):
-            _worker.key, (projection, keys) = None, pickle.loads(packed)
+            projection, keys = pickle.loads(packed)
+            _worker.key = None  # If what follows fails, the next task must not trust the rest.
             _worker.labels = projection.labels
             fits = {name: [checkpointed_fit(target, key) for key in own] for name, own in keys.items()}
             _worker.run = projection.runner(fits)
@@ -99,5 +100,6 @@ def project(
     failures: dict[str, str] = {}
     for failure in run_tasks(client, _project, tasks, total=total, label="Projecting"):
         if failure:
-            failures |= dict.fromkeys(*failure)
+            labels, reason = failure
+            failures |= dict.fromkeys(labels, reason)
     return failures

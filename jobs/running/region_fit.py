@@ -41,6 +41,7 @@ class RegionFit:
 
     @property
     def facts(self) -> dict[str, Any]:
+        """Every field but the arrays, as the store keeps them in JSON."""
         return {name: value for name, value in vars(self).items() if name not in _ARRAYS}
 
     def recent(self, output: str, days: int) -> np.ndarray:
@@ -58,9 +59,12 @@ class RegionFit:
         names = self.history.keys() & {"admissions", "census", "icu_census"}
         means = {name: self.history[name].mean(axis=0)[-_LEARNT_DAYS - 1 :] for name in names}
         found = {}
-        if (census := means.get("census")) is not None and census[1:].sum() > 0:
-            if "admissions" in means and (left := means["admissions"][1:].sum() + census[0] - census[-1]) > 0:
-                found["stay_days"] = round(float(census[1:].sum() / left), 1)
+        census = means.get("census")
+        if census is not None and census[1:].sum() > 0:
+            if "admissions" in means:
+                departures = means["admissions"][1:].sum() + census[0] - census[-1]
+                if departures > 0:
+                    found["stay_days"] = round(float(census[1:].sum() / departures), 1)
             if "icu_census" in means:
                 found["icu_share"] = round(float(means["icu_census"][1:].sum() / census[1:].sum()), 3)
         return found

@@ -127,7 +127,10 @@ class GroupProjection:
 
         def run(scenario: Scenario, seeds: range) -> Results:
             by_disease = [own(scenario.for_disease(name), seeds) for name, own in runs.items()]
-            places = by_disease[0] if "" in runs else list(map(self._summed, zip(*by_disease, strict=True)))
+            if "" in runs:  # A job with one model has nothing to add up.
+                places = by_disease[0]
+            else:
+                places = [self._summed(diseases) for diseases in zip(*by_disease, strict=True)]
             for label, place, beds in zip(self.labels, places, self.beds, strict=True):
                 for name, (patients, usual) in beds.items():
                     place[name] = usual.in_use(place[patients], seeds, self.base_seed, f"{name} {label}")

@@ -68,10 +68,12 @@ def _reports(plan: Plan, dates: pd.DatetimeIndex) -> dict[str, Any]:
     dims, flows = ("region", "observed_date"), [o.name for o in plan.outputs if o.kind == "flow"]
     datas = [on_calendar(own.adjusted, plan.data, flows) for own in plan.diseases.values()]
     for output in plan.outputs:
-        name, early = output.name, plan.data.days_early * (output.kind == "count")
+        name = output.name
+        early = plan.data.days_early if output.kind == "count" else 0
         attrs = {DAYS_EARLY: early} if early else {}
         if (whole := name.removesuffix(BY_DISEASE)) != name and plan.job.diseases:
-            if np.isfinite(parts := np.stack([of(data, whole)[0] for data in datas], axis=-1)).any():
+            parts = np.stack([of(data, whole)[0] for data in datas], axis=-1)
+            if np.isfinite(parts).any():
                 variables[adjusted_name(name)] = (*dims, "disease"), parts, attrs
             continue
         values, spans = of(plan.data, name)
@@ -199,7 +201,7 @@ def _static(plan: Plan) -> xr.Dataset:
     variables: dict[Any, Any] = {
         "population": (
             ("region", "age", "risk"),
-            np.array([r.population * (r.kind != UNSIZED) for r in regions]),
+            np.array([np.zeros_like(r.population) if r.kind == UNSIZED else r.population for r in regions]),
         )
     }
     variables |= known.drop_vars("region").variables

@@ -52,8 +52,10 @@ class StoredFits:
 def _fit_group(store: Location, disease: str, options: Options) -> tuple[xr.Dataset, str]:
     """A store's fit, and the version of Surgecast that made it."""
     version = open_store(store, storage_options=options).attrs["versions"]["surgecast"]
-    if not has_group(store, name := fit_group_name(disease), storage_options=options):
-        raise JobError(f"{redact(os.fspath(store))} holds no fit" + f" of {disease}" * bool(disease))
+    name = fit_group_name(disease)
+    if not has_group(store, name, storage_options=options):
+        whose = f" of {disease}" if disease else ""
+        raise JobError(f"{redact(os.fspath(store))} holds no fit{whose}")
     # The run may replace this very store, but only once it has read what it needs.
     return open_store(store, group=name, storage_options=options), version
 
@@ -76,13 +78,14 @@ def fitters_for(plan: DiseasePlan, stored: StoredFits) -> dict[str, Fitter]:
     assert plan.job.fit
     warm, reused = stored.warm, stored.reused
     previous = _starting_points(plan, warm) if warm is not None else {}
+    reused_facts = stored_facts(reused) if reused is not None else {}
     if reused is not None:
-        previous = {label: facts["previous"] for label, facts in stored_facts(reused).items()}
+        previous = {label: facts["previous"] for label, facts in reused_facts.items()}
     fitters = {
         label: Fitter.of(problem, plan.job.fit, previous.get(label))
         for label, problem in plan.problems.items()
     }
-    for label, facts in stored_facts(reused).items() if reused is not None else ():
+    for label, facts in reused_facts.items():
         if label in fitters and facts["key"] != fitters[label].key:
             raise JobError(
                 f"the stored fit of {label} was made with other data, another model or other settings; "

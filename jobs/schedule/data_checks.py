@@ -1,4 +1,4 @@
-"""Whether new data will do. A download that was cut short reads as well as a whole one."""
+"""Checks that new data are fit to run, since a download that was cut short reads like a whole one."""
 
 import datetime as dt
 import re

@@ -118,7 +118,8 @@ class RunHistory:
         names = [*self._files.names(), *(run.name for run in runs)]
         suffixes = (name.partition(".")[2] or "1" for name in names if name.partition(".")[0] == as_of)
         revision = 1 + max((int(suffix) for suffix in suffixes if suffix.isdecimal()), default=0)
-        runs.append(Run(name=f"{as_of}.{revision}".removesuffix(".1"), inputs=inputs, estimator=estimator))
+        name = as_of if revision == 1 else f"{as_of}.{revision}"
+        runs.append(Run(name=name, inputs=inputs, estimator=estimator))
         self._save()
         return runs[-1]
 
@@ -164,13 +165,14 @@ class RunHistory:
         self._files.put({key: data}, guard=self._lease.guard, durable=True)
 
     def _remove(self, run: Run) -> None:
-        """Whatever a user added to the run's folder or store stays, as does what was moved and linked to."""
+        """Delete a run's own files. Anything that a user added stays, as does anything behind a link."""
         self._lease.check()
         files = self._files
         if not files.is_link(run.name):
             for name in _FILES:
                 files.remove(f"{run.name}/{name}")
-            if not files.is_link(store := f"{run.name}/{STORE}"):
+            store = f"{run.name}/{STORE}"
+            if not files.is_link(store):
                 remove_store(files.within(store))
             files.remove_if_empty(run.name)
         self._ledger.runs.remove(run)

@@ -38,7 +38,8 @@ def newest_file(source: Location, scratch: Path) -> Path:
         if local:
             return Path(newest)
         scratch.mkdir()
-        fs.get_file(newest, str(copy := scratch / file_name(newest)))
+        copy = scratch / file_name(newest)
+        fs.get_file(newest, str(copy))
         return copy
     except (JobError, StoreError):
         raise

@@ -30,7 +30,10 @@ FIRST_RUN, NEW_DATA = "there was no earlier run", "the data changed"
 
 
 def _inputs_digest(plan: Plan, version: str, checksums: Mapping[str, str]) -> str:
-    """The data files' names are left out: a download under today's name may be yesterday's file."""
+    """A digest of the job and its files' contents.
+
+    The data files' names are left out, since a download under today's name may be yesterday's file.
+    """
     files = {"data": {"__all__": {"file"}}}
     job = plan.job.model_dump_json(exclude={**files, "diseases": {"__all__": files}})
     return digest(version, job, [region.label for region in plan.regions], [*checksums.values()])
@@ -57,6 +60,9 @@ def reasons_to_run(plan: Plan, history: RunHistory, *, force: bool) -> list[str]
 
 
 def _estimator_digest(plan: Plan) -> str:
+    """A digest of the model and what is estimated in it. A fit starts from another's only if it is
+    the same.
+    """
     jobs = plan.job.by_disease.values()
     return digest(
         *(part for job in jobs for part in (job.model, job.fit and (job.fit.method, job.fit.estimate)))
@@ -90,7 +96,8 @@ def make_run(
     alert_level: float,
 ) -> None:
     """Compute a run, or what a crash left of it, and make it the latest."""
-    previous, warm = history.latest, None if cold_start else _warm_source(plan, history)
+    previous = history.latest
+    warm = None if cold_start else _warm_source(plan, history)
     inputs = _inputs_digest(plan, installed_version(), plan.provenance.inputs)
     run = history.start(str(plan.timeline.as_of), inputs, _estimator_digest(plan))
     url = history.store(run)
@@ -105,7 +112,8 @@ def make_run(
     changes = changes_since(history, results, reasons)
     contents = {TABLE: format_table(summary).encode(), TEXT: f"{full_text(results, changes)}\n".encode()}
     with tempfile.TemporaryDirectory() as folder:
-        write_page(results, page := Path(folder, REPORT), changes)
+        page = Path(folder, REPORT)
+        write_page(results, page, changes)
         contents[REPORT] = page.read_bytes()
     risks = risks_in(store, summary)
     record = {

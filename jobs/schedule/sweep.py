@@ -107,8 +107,9 @@ def _newest_job(job: JobSource | Callable[..., Job], data: Sequence[Location], s
     loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
     if not loaded.sources:
         raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
-    for file in {source.file for source in loaded.sources if source.file and not files}:
-        wait_until_written(fsspec.filesystem("file"), last_download(file).as_posix())
+    if not files:  # `newest_file` has waited for any that it found.
+        for file in {source.file for source in loaded.sources if source.file}:
+            wait_until_written(fsspec.filesystem("file"), last_download(file).as_posix())
     return loaded
 
 
@@ -240,7 +241,10 @@ def _conclude(status: Status, history: RunHistory, keep: int | None, fail_on_ale
     if status.stale:
         status.message += f"; the last day of data was {status.data_age_days:,} days ago"
     alert = fail_on_alert and any(crossing["direction"] == "up" for crossing in status.crossings)
-    status.exit_status = ALERT if alert else STALE if status.stale else 0
+    if alert:
+        status.exit_status = ALERT
+    else:
+        status.exit_status = STALE if status.stale else 0
     try:
         status.removed = history.prune(keep) if keep else []
     except StoreError as error:  # It must not hold back the news of a run that is complete.

@@ -29,7 +29,9 @@ _TREND_WORDS = {"admissions": "admissions", "census": "patients in hospital"}
 
 
 def direction(chance_of_rise: float) -> str:
-    return RISING if chance_of_rise >= _CLEAR else FALLING if 1 - chance_of_rise >= _CLEAR else STEADY
+    if chance_of_rise >= _CLEAR:
+        return RISING
+    return FALLING if 1 - chance_of_rise >= _CLEAR else STEADY
 
 
 @dataclass(frozen=True)
@@ -146,13 +148,13 @@ class BedPlanner:
         for word in (RISING, STEADY, FALLING):
             if titles := [trend.title for trend in trends if trend.direction == word]:
                 parts.append(f"{in_words(titles)} {'is' if len(titles) == 1 else 'are'} {word}")
-        return "; ".join(parts) + "." * bool(parts)
+        return "; ".join(parts) + "." if parts else ""
 
     def subject(self, region: str, scenario: str) -> str:
         results = self._results
         first = results.thresholds and not results.whole and region == results.regions[0]
         under = f", under {scenario}" if len(results.scenarios) > 1 else ""
-        return results.name(region) + ", the region most at risk" * bool(first) + under
+        return results.name(region) + (", the region most at risk" if first else "") + under
 
     def lead(self, region: str, scenario: str) -> str:
         """The answer in two sentences."""

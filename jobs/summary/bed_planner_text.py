@@ -33,7 +33,8 @@ def planner_table(results: Results, limit: int) -> list[str]:
     """A row for each region, under the first scenario."""
     if not results.diseases or len(results.names) == 1:
         return []
-    planner, scenario, (regions, notes) = BedPlanner(results), results.scenarios[0], results.shown(limit)
+    planner, scenario = BedPlanner(results), results.scenarios[0]
+    regions, notes = results.shown(limit)
     rows = []
     for region in regions:
         cells = [results.short_name(region)]
@@ -47,7 +48,7 @@ def planner_table(results: Results, limit: int) -> list[str]:
     needs = planner.needs(regions[0], scenario)
     header = [
         "Region",
-        *["Peak", "Week to"] * bool(needs),
+        *(["Peak", "Week to"] if needs else []),
         *(need.beds[0].upper() + need.beds[1:] for need in needs),
         "Rising",
     ]

@@ -55,7 +55,10 @@ def interval_table(results: Results, fit: xr.Dataset) -> tuple[list[str], list[l
     """The header and rows for what `read_parameters` gave, from a fit that `has_intervals`."""
     sampled, profiles = "draws" in fit, fit.get("profile_values")
     header, rows = ["Region", "Parameter", "Median" if sampled else "Estimate"], []
-    header += ["95% interval", "R-hat", "Effective draws"] * sampled + ["By profile"] * (profiles is not None)
+    if sampled:
+        header += ["95% interval", "R-hat", "Effective draws"]
+    if profiles is not None:
+        header.append("By profile")
     for row in estimates_frame(fit).itertuples():
         cells = [results.short_name(row.region), row.parameter, f"{row.estimate:.4g}"]
         if sampled:

@@ -250,7 +250,10 @@ class Results:
                     f"{one['log_likelihood']:.1f}" + (f" (sd {spread:.1f})" if np.isfinite(spread) else "")
                 )
             rows.append([self.name(region), *cells])
-        return ["Region", *map(str, small["parameter"].values), *["Log-likelihood"] * likelihood], rows
+        header = ["Region", *map(str, small["parameter"].values)]
+        if likelihood:
+            header.append("Log-likelihood")
+        return header, rows
 
 
 def _numbers(names: Sequence[str]) -> dict[str, str]:
@@ -292,7 +295,11 @@ def region_names(dataset: xr.Dataset) -> dict[str, str]:
 
 def percent(probability: float) -> str:
     """Whole percents that never round a possibility to 0% or to 100%."""
-    return "<1%" if 0 < probability < 0.01 else ">99%" if 0.99 < probability < 1 else f"{probability:.0%}"
+    if 0 < probability < 0.01:
+        return "<1%"
+    if 0.99 < probability < 1:
+        return ">99%"
+    return f"{probability:.0%}"
 
 
 def count_of(number: int, noun: str) -> str:

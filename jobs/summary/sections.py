@@ -82,7 +82,8 @@ def _at_risk(results: Results) -> list[str]:
     for finding in findings(results):
         lines += wrap(f"{finding.headline} {finding.already}")
         lines += [line for scenario, words in finding.scenarios for line in wrap(f"{scenario}: {words}", 2)]
-        if more := finding.scenarios and len(results.scenarios) - len(finding.scenarios):
+        more = len(results.scenarios) - len(finding.scenarios)
+        if finding.scenarios and more:
             lines += wrap(f"... and {count_of(more, 'more scenario')}", 2)
     return lines or wrap(outlook_sentence(results))
 
@@ -99,8 +100,13 @@ def _policy(results: Results) -> list[str]:
         header = ["Region", "Policy", "Restricted days", "Risk", "Fresh risk", "Changes", ""]
         rows = [
             [
-                *(results.name(r.region), r.scenario, f"{r.restricted_days:.1f}"),
-                *(f"{r.risk:.1%}", f"{r.fresh_risk:.1%}", f"{r.stage_changes:.1f}", "chosen" * r.chosen),
+                results.name(r.region),
+                r.scenario,
+                f"{r.restricted_days:.1f}",
+                f"{r.risk:.1%}",
+                f"{r.fresh_risk:.1%}",
+                f"{r.stage_changes:.1f}",
+                "chosen" if r.chosen else "",
             ]
             for r in choice.trade_off.itertuples()
         ]

@@ -27,6 +27,12 @@ def _from_and_to(before: Any, now: Any) -> str:
     return f"{percent(before.probability)} to {percent(now.probability)}"
 
 
+def _side_of_interval(row: Any) -> str:
+    if row.reported > row.upper:
+        return "above"
+    return "below" if row.reported < row.lower else "within"
+
+
 class SinceLastRun:
     """This run beside earlier ones, under its first scenario.
 
@@ -57,10 +63,8 @@ class SinceLastRun:
             self._before = {key: row for key, row in self._before.items() if key[0] not in results.total}
 
     def _both(self, region: str, quantity: str) -> tuple[Any, Any] | None:
-        before, now = (
-            self._before.get((region, quantity)),
-            self._results.rows.get((region, self.scenario, quantity)),
-        )
+        before = self._before.get((region, quantity))
+        now = self._results.rows.get((region, self.scenario, quantity))
         return (before, now) if before and now else None
 
     def _numbers(self, region: str) -> list[ChangedFigure]:
@@ -148,7 +152,7 @@ class SinceLastRun:
                 results.date(row.made),
                 f"{row.median:,.0f} ({row.lower:,.0f}-{row.upper:,.0f})",
                 f"{row.reported:,.0f}",
-                "above" if row.reported > row.upper else "below" if row.reported < row.lower else "within",
+                _side_of_interval(row),
             ]
             for row in rows.sort_values(["variable", "made"], ascending=[True, False]).itertuples()
         ]

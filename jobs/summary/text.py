@@ -35,7 +35,9 @@ def table_pages(header: Sequence[str], rows: Sequence[Sequence[str]], *, keys: i
         # The first key on a line of its own frees its column.
         nested = [table[0][1:]]
         for row, (first, second, *cells) in zip(rows, table[1:], strict=True):
-            nested += [[_shorten(row[0], WIDTH)]] * bool(first) + [[f"  {second}", *cells]]
+            if first:
+                nested.append([_shorten(row[0], WIDTH)])
+            nested.append([f"  {second}", *cells])
         pages = min(pages, _pages(nested, 1), key=len)
     return pages
 

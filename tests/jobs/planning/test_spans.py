@@ -144,7 +144,7 @@ def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(shared):
         ("TX", "state"),
         ("Region 6", "unsized"),
     ]
-    assert not plan.data.everywhere[0].region.str.startswith("Region").any()
+    assert not plan.data.source_tables[0].region.str.startswith("Region").any()
     assert "last 4,019 in TX on 2025-02-08" in " ".join(Plan(job, ["TX"]).data.accounts()[0]["roles"])
     # The virus's own patients, and the beds that nobody fills, in the last four weeks.
     rows = pd.read_csv(data["file"], index_col=["Geographic aggregation", "Week Ending Date"]).loc["TX"]
