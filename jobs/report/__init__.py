@@ -1,4 +1,18 @@
-"""The report, one self-contained page, and its charts as functions of a store."""
+"""The report, one self-contained page, and its charts as functions of a store.
+
+`page` is the way in. The modules, in the order in which it uses them:
+
+1. `paths` checks where the report may be written.
+2. `selection` chooses the regions, scenarios and variables that fit on the page.
+3. `chart_data` reads their figures from the store.
+4. `time_charts`, `comparisons`, `parameter_charts`, `stacks` and `hindsight_chart` describe each chart as
+   plain data, a `chart.Chart`.
+5. `embedding` packs the charts for the page, and `bokeh_figures` draws each kind once.
+6. `tiles` makes the maps of the states, `page_tables` the tables, and `assumptions` the job in words.
+7. `templates/` places it all.
+
+For notebooks, `plots` has the public functions, and `hvplot_charts` draws the same charts.
+"""
 
 from surgecast.jobs.report.page import write_report
 from surgecast.jobs.report.plots import (
