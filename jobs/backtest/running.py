@@ -26,7 +26,7 @@ from surgecast.jobs.backtest.origins import parse_origins
 from surgecast.jobs.backtest.page import page
 from surgecast.jobs.backtest.results import TABLE_FILES, Backtest
 from surgecast.jobs.backtest.scoring import scored
-from surgecast.jobs.compute import ClusterOptions, connect, run_tasks
+from surgecast.jobs.compute import ClusterOptions, connect, run_tasks, unwinding_on_sigterm
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.files.loading import JobSource, load_job
@@ -164,6 +164,7 @@ class _Runner:
             self._note(pending[key].origin, pending[key].labels, result)
 
 
+@unwinding_on_sigterm()
 def run_backtest(
     job: JobSource,
     out: str | os.PathLike[str],

@@ -19,9 +19,9 @@ def unwinding_on_sigterm() -> Iterator[None]:
     """Within a `with` block, make SIGTERM stop the program as tidily as Ctrl-C does.
 
     SLURM, systemd and Kubernetes stop a program with SIGTERM, which by default ends Python at once. Here it
-    raises `SystemExit` with status 143, so that stores are released and batch jobs cancelled. `run_job` and
-    `run_sweep` do this themselves. It does nothing outside the main thread, or if the program has its own
-    handler.
+    raises `SystemExit` with status 143, so that stores are released and batch jobs cancelled. `run_job`,
+    `run_backtest` and `run_sweep` do this themselves. It does nothing outside the main thread, or if the
+    program has its own handler.
 
     Examples
     --------
