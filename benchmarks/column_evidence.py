@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 from development import development_files
 
-from surgecast.regions.readers import evidence
+from surgecast.regions.readers.figures import evidence
 
 _DAYS = 56
 _LEAST_MEAN, _LEAST_KNOWN = 2, 0.8

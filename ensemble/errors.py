@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 
 class ModelError(ValueError):
@@ -23,14 +23,14 @@ class ModelError(ValueError):
 
     exit_status = 2
 
-    def __init__(self, cause: str, path: Path = ()) -> None:
+    def __init__(self, cause: str, path: KeyPath = ()) -> None:
         super().__init__(cause, path)
         self.cause, self.path = cause, path
 
     def __str__(self) -> str:
         return f"{'.'.join(map(str, self.path))}: {self.cause}" if self.path else self.cause
 
-    def located(self, path: Path) -> "ModelError":
+    def located(self, path: KeyPath) -> "ModelError":
         """This error with a path, unless it has one."""
         return self if self.path else ModelError(self.cause, path)
 

@@ -21,7 +21,7 @@ from surgecast.ensemble.tape import functions as fn
 from surgecast.ensemble.tape.lanes import Lanes
 from surgecast.ensemble.tape.program import Program, State
 
-Results = list[dict[str, np.ndarray]]  # for each place, each output on [seed, day, ...]
+Trajectories = list[dict[str, np.ndarray]]  # for each place, each output on [seed, day, ...]
 
 _MAX_ATTEMPTS = 200
 
@@ -45,7 +45,7 @@ class _SharedStretch:
     key: tuple[range, int, int]  # the seeds, the first stochastic day and the day of the change
     seeds: _Seeds
     state: State
-    pieces: list[Results]
+    pieces: list[Trajectories]
 
 
 class _CompiledSystem:
@@ -81,7 +81,9 @@ class _CompiledSystem:
                 state = {**state, **scales}
         return state
 
-    def run(self, state: State, seeds: _Seeds | None, first: int, stop: int) -> tuple[State, list[Results]]:
+    def run(
+        self, state: State, seeds: _Seeds | None, first: int, stop: int
+    ) -> tuple[State, list[Trajectories]]:
         """The state after days `first` to `stop`, and their outputs in consecutive pieces."""
         stated = {self.system.day(change.first) for change in self.system.changes if change.rt}
         pieces = []
@@ -155,7 +157,7 @@ class Simulation:
         seeds: _Seeds | None,
         first: int,
         stop: int,
-    ) -> tuple[State, list[Results]]:
+    ) -> tuple[State, list[Trajectories]]:
         """The state after days `first` to `stop`, and their outputs in consecutive pieces.
 
         A new piece begins where a place starts late, and where the scenario parts from the others.
@@ -163,7 +165,7 @@ class Simulation:
         parting = self._parting_day(scenario)
         late_starts = {day for day in self._start_days if day > self._first}
         cuts = {day for day in (parting, *late_starts) if first < day < stop}
-        pieces: list[Results] = []
+        pieces: list[Trajectories] = []
         for begin, end in pairwise(sorted({first, stop, *cuts})):
             if begin in late_starts:
                 state = {**state, **self._started(begin, seeds)}
@@ -197,11 +199,11 @@ class Simulation:
 
     def _solved(
         self, scenario: Scenario | None, outputs: tuple[Output, ...], stop: int
-    ) -> tuple[State, list[Results]]:
+    ) -> tuple[State, list[Trajectories]]:
         """`_advance` with the deterministic solver, from the start date."""
         return self._advance(scenario, outputs, self._initial(None), None, self._first, stop)
 
-    def _handover(self, scenario: Scenario) -> tuple[int, State | None, list[Results]]:
+    def _handover(self, scenario: Scenario) -> tuple[int, State | None, list[Trajectories]]:
         """The first stochastic day, with the deterministic state and outputs that lead up to it."""
         handover, days = self._start.deterministic_until, self._system.days
         if handover is None:
@@ -245,12 +247,12 @@ class Simulation:
             kept.attempts[failing] += 1
         raise ModelError(f"some seeds did not meet it in {_MAX_ATTEMPTS} attempts", ("start", "keep_if"))
 
-    def solve(self, scenario: Scenario | None = None) -> Results:
+    def solve(self, scenario: Scenario | None = None) -> Trajectories:
         """The deterministic solution, as one run of real numbers from the start date."""
         _, pieces = self._solved(scenario, self._outputs, self._system.days)
         return _joined(pieces)
 
-    def run(self, scenario: Scenario, seeds: range) -> Results:
+    def run(self, scenario: Scenario, seeds: range) -> Trajectories:
         """Whole-number outputs on every day of the system; they are 0 before the start date."""
         day, deterministic, lead = self._handover(scenario)
         parting = max(self._parting_day(scenario), day)
@@ -270,11 +272,11 @@ class Simulation:
         solved = [self._whole(_joined(lead))] if lead else []
         return self._assembled([*solved, *shared.pieces, *own], len(seeds))
 
-    def run_deterministic(self, scenario: Scenario, seeds: range) -> Results:
+    def run_deterministic(self, scenario: Scenario, seeds: range) -> Trajectories:
         """The deterministic solution in the form that `run` gives."""
         return self._assembled([self._whole(self.solve(scenario))], len(seeds))
 
-    def _whole(self, results: Results) -> Results:
+    def _whole(self, results: Trajectories) -> Trajectories:
         """Round a deterministic solution. A flow's running total is rounded, so that its sum stays right."""
 
         def whole(output: Output, values: np.ndarray) -> np.ndarray:
@@ -286,8 +288,8 @@ class Simulation:
             {output.name: whole(output, place[output.name]) for output in self._outputs} for place in results
         ]
 
-    def _assembled(self, pieces: list[Results], runs: int) -> Results:
-        results: Results = [{} for _ in self._system.places]
+    def _assembled(self, pieces: list[Trajectories], runs: int) -> Trajectories:
+        results: Trajectories = [{} for _ in self._system.places]
         for index, place in enumerate(self._system.places):
             for output in self._outputs:
                 values = np.empty(
@@ -307,7 +309,7 @@ def _as_one_run(record: np.ndarray, output: int) -> np.ndarray:
     return record[None, :, output]
 
 
-def _joined(pieces: list[Results]) -> Results:
+def _joined(pieces: list[Trajectories]) -> Trajectories:
     return [
         {name: np.concatenate([piece[name] for piece in place], axis=1) for name in place[0]}
         for place in zip(*pieces, strict=True)

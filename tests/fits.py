@@ -6,7 +6,7 @@ import pandas as pd
 
 from surgecast.jobs import load_job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.fitter import Fitter
 
 CONSETT = Path(__file__).parents[1] / "benchmarks/consett.yaml"
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from surgecast.jobs import load_job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.fitter import Fitter
 from surgecast.jobs.running.simulations import GroupProjection
 
 LIGHT = {"particles": 64, "iterations": 1, "restarts": 1, "filters": 2, "filter_particles": 512, "paths": 20}

@@ -6,7 +6,7 @@ from typing import Any
 
 from markup import link_to, table
 
-from surgecast.jobs.files.inputs import Table
+from surgecast.jobs.files.inputs import FileSettings
 from surgecast.jobs.files.json_schema import job_schema
 
 Schema = dict[str, Any]
@@ -89,7 +89,7 @@ def keys_table(keys: list[str], section: Schema, heading_of: dict[str, str]) -> 
 
 
 def page() -> Iterator[str]:
-    schema, file_settings = job_schema(), Table.model_json_schema()
+    schema, file_settings = job_schema(), FileSettings.model_json_schema()
     heading_of = headings(schema)
     yield from (INTRODUCTION, "## The top level", keys_table(list(schema["properties"]), schema, heading_of))
     for name, heading in heading_of.items():

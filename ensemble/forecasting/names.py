@@ -2,9 +2,6 @@
 
 from surgecast.ensemble.models.model import ADDED
 
-TWIN_PREFIX = "reported_"
-"""Each fitted series is stored under this prefix too, where programs look for the counts with noise."""
-
 
 def added(*words: object) -> str:
     return ADDED + "_".join(map(str, words))

@@ -7,7 +7,8 @@ import numpy as np
 
 from surgecast.ensemble.forecasting.coupling import normal_draws
 
-# Other patients who give way for each further patient of the outbreak. docs/winter.md has the evidence.
+# Other patients who give way for each further patient of the outbreak.
+# docs/methods/forecasting.md has the evidence.
 GIVING_WAY = 0.35
 _LASTING = 0.4  # the share of their variance that lasts through a forecast
 

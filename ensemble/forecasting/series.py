@@ -19,11 +19,12 @@ from typing import Any
 
 import numpy as np
 
-from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, TWIN_PREFIX, added, own
+from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, added, own
 from surgecast.ensemble.forecasting.reports import without_faults
 from surgecast.ensemble.forecasting.roles import counted, series_to_follow
 from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights
 from surgecast.ensemble.models.model import Model, Process
+from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.system import Regionwide, Yesterday
 from surgecast.ensemble.reducers.trailing import spread_over_days
@@ -124,7 +125,7 @@ def with_reported_series(
             outputs[name] = f"{own(name)} * {added(leader, 'factor')}"
         else:
             outputs[name] = f"{own(name)} * ({added(leader, 'last_share')} * {added(leader, 'course')})"
-    outputs |= {TWIN_PREFIX + name: name for name in names}
+    outputs |= {REPORTED_PREFIX + name: name for name in names}
     for name, expression in model.outputs.items():
         outputs[own(name)] = re.sub(
             r"\b[A-Za-z_]\w*",

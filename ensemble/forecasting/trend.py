@@ -10,7 +10,7 @@ from surgecast.ensemble.forecasting.signs import Levels, levels_of, pooled_signs
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 # The change in log(count + 1) for each unit of each of the `signs`, on [week, sign].
-# benchmarks/trend_weights.py fits them; docs/forecasts.md says to what.
+# benchmarks/trend_weights.py fits them; docs/methods/forecasting.md says to what.
 WEIGHTS = {
     "flow": np.array(
         [

@@ -14,7 +14,7 @@ from surgecast.ensemble.inference.chains import ChainSteps, Tuning, advance, tun
 from surgecast.ensemble.inference.priors import RULED_OUT, estimates_at, position_of
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.inference.proposal import Position, Proposal
-from surgecast.ensemble.inference.stages import Stage, Stages
+from surgecast.ensemble.inference.stages import FitStage, FitStages
 
 # The limits that Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend.
 MOST_R_HAT, LEAST_ESS = 1.01, 400
@@ -71,15 +71,15 @@ def _round(
     proposal: Proposal,
     tuning: Tuning,
     numbers: range,
-) -> Stage:
+) -> FitStage:
     step = partial(advance, problem, proposal=proposal, numbers=numbers, particles=tuning.particles)
     calls = [partial(step, start, chain=chain) for chain, start in enumerate(starts)]
-    return Stage(f"{label}, with {tuning.particles:,} particles", ChainSteps, calls)
+    return FitStage(f"{label}, with {tuning.particles:,} particles", ChainSteps, calls)
 
 
 def _warm_up(
     problem: Problem, positions: Sequence[Position], tuning: Tuning, length: int
-) -> Stages[tuple[list[Position], Proposal, list[float]]]:
+) -> FitStages[tuple[list[Position], Proposal, list[float]]]:
     """Where each chain ends, the proposal that they have learnt, and each one's recent log posterior.
 
     Each round scores its first position afresh, so that one lucky filter cannot hold a chain still.
@@ -114,7 +114,7 @@ def sample(
     draws: int,
     rounds: int,
     most_particles: int,
-) -> Stages[Posterior]:
+) -> FitStages[Posterior]:
     """Chains from `starts`, of which the first is the best, for a problem `with_priors`.
 
     After the warm-up, each round is `draws` steps of every chain, and `draws` are kept from all the rounds
@@ -123,7 +123,7 @@ def sample(
     positions = [position_of(problem, starts[chain % len(starts)]) for chain in range(chains)]
     length = math.ceil(warm_up / _WARM_UP_ROUNDS)
     for attempt in range(1, _MOST_WARM_UPS + 1):
-        (tuning,) = yield Stage(
+        (tuning,) = yield FitStage(
             "Tuning", Tuning, [partial(tune, problem, positions[0], most_particles=most_particles)]
         )
         positions, proposal, levels = yield from _warm_up(problem, positions, tuning, length)

@@ -12,7 +12,7 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.inference.iterated import Search
 from surgecast.ensemble.inference.priors import with_priors
 from surgecast.ensemble.inference.problem import Estimates, Problem
-from surgecast.ensemble.inference.stages import Stage, Stages
+from surgecast.ensemble.inference.stages import FitStage, FitStages
 from surgecast.ensemble.models.model import Estimate
 from surgecast.ensemble.models.scope import FROM_SCALE, TO_SCALE
 from surgecast.ensemble.tape.graph import plain
@@ -27,7 +27,7 @@ _USUAL_SPAN, _SMALL_SPAN, _NOISY = 0.75, 0.5, 0.6
 _SCOUTS = ((0.02, 0.06, 0.15), (0.3,), (0.5,), (0.8,), (1.2,), (1.7,), (2.3,), (3.0,))
 _FALL = 5.0
 
-ProfileRange = tuple[float | None, float | None]
+Bounds = tuple[float | None, float | None]
 Searcher = Callable[..., Search]  # `search`, with its effort given
 
 
@@ -89,7 +89,7 @@ def adjusted_interval(
     return grid, curve, cutoff, [crossing(first, first - 1), crossing(last, last + 1)]
 
 
-def check_limits(estimated: Mapping[str, Estimate], limits: Mapping[str, ProfileRange]) -> None:
+def check_limits(estimated: Mapping[str, Estimate], limits: Mapping[str, Bounds]) -> None:
     """Refuse a profile of what is not estimated, or with an end outside the estimate's scale."""
     for name, ends in limits.items():
         if name not in estimated:
@@ -142,9 +142,9 @@ def _profile(
     name: str,
     best: Search,
     search: Searcher,
-    limits: ProfileRange,
+    limits: Bounds,
     points: int,
-) -> Stages[Profile]:
+) -> FitStages[Profile]:
     scale, held = problem.system.estimated[name].scale, _with_fixed(problem, name)
     centre = plain(TO_SCALE[scale](best.estimates[name]))
     found, numbers = {centre: best}, itertools.count()
@@ -152,11 +152,11 @@ def _profile(
     def own(searched: float) -> float:
         return plain(FROM_SCALE[scale](searched))
 
-    def stage(label: str, starts: Sequence[Estimates]) -> Stage:
+    def stage(label: str, starts: Sequence[Estimates]) -> FitStage:
         calls = [
             partial(search, held, restart=0, previous=at, series=f" {name} {next(numbers)}") for at in starts
         ]
-        return Stage(f"{label} {name}", Search, calls)
+        return FitStage(f"{label} {name}", Search, calls)
 
     ends = [None if limit is None else plain(TO_SCALE[scale](limit)) for limit in limits]
     unit = max(abs(centre), 1.0) if scale == "linear" else 1.0
@@ -196,17 +196,17 @@ def _profile(
 def profiles(
     problem: Problem,
     estimates: Estimates,
-    limits: Mapping[str, ProfileRange],
+    limits: Mapping[str, Bounds],
     *,
     search: Searcher,
     points: int,
-) -> Stages[dict[str, Profile]]:
+) -> FitStages[dict[str, Profile]]:
     """The profile of each parameter in `limits`, between those that are not None. Priors play no part."""
     if not limits:
         return {}
     problem = with_priors(problem, wanted=False)
     calls = [partial(search, problem, restart=0, previous=estimates, series=" top")]
-    (best,) = yield Stage("Finding the top", Search, calls)
+    (best,) = yield FitStage("Finding the top", Search, calls)
     found = {}
     for name, own_limits in limits.items():
         found[name] = yield from _profile(problem, name, best, search, own_limits, points)

@@ -14,7 +14,7 @@ from surgecast.ensemble.inference.chains import ChainSteps, filter_at, purpose_o
 from surgecast.ensemble.inference.particle_filter import FilterPass, ParticleFilter
 from surgecast.ensemble.inference.posterior import Posterior
 from surgecast.ensemble.inference.problem import Estimates, Problem
-from surgecast.ensemble.inference.stages import Stage, Stages
+from surgecast.ensemble.inference.stages import FitStage, FitStages
 from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.reproduction import (
     infected_compartments,
@@ -162,7 +162,7 @@ def _replay(
     return _Replayed(in_turn(histories, paths), in_turn(last_states, states))
 
 
-def replay(posterior: Posterior, *, paths: int) -> Stages[Smoothed]:
+def replay(posterior: Posterior, *, paths: int) -> FitStages[Smoothed]:
     """Joint draws of parameters, history and last state: path i and state i are one draw.
 
     Each is a particle of the very filter that its chain accepted, which is run again. That makes it exact,
@@ -174,7 +174,7 @@ def replay(posterior: Posterior, *, paths: int) -> Stages[Smoothed]:
         partial(_replay, problem, steps, chain=chain, particles=tuning.particles, **shares)
         for chain, steps in enumerate(posterior.chains)
     ]
-    parts = yield Stage("Drawing states", _Replayed, calls)
+    parts = yield FitStage("Drawing states", _Replayed, calls)
     history = _with_ever_infected(problem, _interleaved([part.history for part in parts], paths))
     ess, states = np.median(history.pop("ess"), axis=0), _interleaved([p.states for p in parts], KEPT_STATES)
     return Smoothed(tuning.log_likelihoods, ess, history, states, chains)

@@ -12,7 +12,7 @@ Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class FitStage:
     """Each call gives a `result_type`: a dataclass of plain JSON values, and dictionaries of arrays."""
 
     label: str
@@ -20,10 +20,10 @@ class Stage:
     calls: Sequence[Callable[[], Any]]
 
 
-Stages = Generator[Stage, list[Any], Answer]
+FitStages = Generator[FitStage, list[Any], Answer]
 
 
-def run_here(stages: Stages[Answer]) -> Answer:
+def run_here(stages: FitStages[Answer]) -> Answer:
     """Run every stage in this process."""
     try:
         stage = next(stages)

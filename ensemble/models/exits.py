@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surgecast.ensemble.errors import ModelError, Path
+from surgecast.ensemble.errors import KeyPath, ModelError
 from surgecast.ensemble.models.model import Flow
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.tape import functions as fn
@@ -39,7 +39,7 @@ def destinations(scope: Scope, name: str, flow: Flow, stratum: int) -> list[tupl
 
 
 def shares_of(
-    scope: Scope, targets: Mapping[str, float | str], stratum: int, path: Path
+    scope: Scope, targets: Mapping[str, float | str], stratum: int, path: KeyPath
 ) -> list[tuple[str, Value]]:
     """Each destination's share, with the rest worked out."""
     shares = {to: scope.value(share, stratum, *path, to) for to, share in targets.items() if share != "rest"}

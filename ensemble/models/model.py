@@ -17,6 +17,7 @@ from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.kernel.opcodes import MAX_STEPS_PER_DAY
 from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.fields import Expression, Identifier, Names, Section, shorthand
+from surgecast.ensemble.models.names import REPORTED_PREFIX
 
 BUILT_IN = ("t", "day_of_year", "N", "pi", "force", "flow")
 OUTSIDE = "outside"  # in flow(outside, S) and flow(S, outside), which count births and deaths
@@ -347,7 +348,7 @@ class Model(Section):
                     raise ModelError(f"the name '{name}' is already {seen[name]}", (kind, name))
                 seen[name] = f"among the {kind}"
         for name in self.outputs:
-            if name in _STORE_NAMES or name.startswith(("observed_", "reported_")):
+            if name in _STORE_NAMES or name.startswith(("observed_", REPORTED_PREFIX)):
                 raise ModelError(
                     f"the name '{name}' is taken by the store; choose another", ("outputs", name)
                 )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.forecasting.names import TWIN_PREFIX
+from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, observed_spans, period_days
 from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels, quantiles
@@ -44,7 +44,7 @@ def hindsight(earlier: xr.Dataset, later: xr.Dataset, *, interval: float = 80) -
         dates = dates[(dates - early).isin(ahead[days - 1 :])]
         if len(dates):
             reports[name] = dates, now.by_region(observed.sel(observed_date=dates))
-            variable = TWIN_PREFIX + name if TWIN_PREFIX + name in earlier else name
+            variable = REPORTED_PREFIX + name if REPORTED_PREFIX + name in earlier else name
             ends = then.dates.get_indexer(dates - early)
             measures.append(Measure(name, variable, partial(_as_reported, ends, days), len(ends), regions))
 

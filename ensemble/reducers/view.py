@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
-from surgecast.ensemble.models.names import BY_DISEASE
+from surgecast.ensemble.models.names import BY_DISEASE, REPORTED_PREFIX
 
 log = logging.getLogger("surgecast.reducers")
 
@@ -91,7 +91,7 @@ class StoreView:
         names = self.trajectories()
 
         def repeats_another(name: str) -> bool:
-            without_noise = name.removeprefix("reported_")
+            without_noise = name.removeprefix(REPORTED_PREFIX)
             undivided = re.sub(f"(_by_(age|risk|age_risk))?({BY_DISEASE})?$", "", name)
             return any(other != name and other in names for other in (without_noise, undivided))
 

@@ -20,7 +20,7 @@ from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.digests import code_digest, digest
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import Readings
-from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.fitter import Fitter
 from surgecast.jobs.running.region_fit import fit_attrs
 from surgecast.jobs.running.simulations import GroupProjection
 from surgecast.jobs.running.store_contents import output_attrs, threshold_dataset

@@ -10,7 +10,7 @@ from surgecast.jobs.errors import JobError
 
 if TYPE_CHECKING:
     from surgecast.regions.readers import Reading, Series
-    from surgecast.regions.readers.counts import Counts
+    from surgecast.regions.readers.hospital.counts import Counts
 
 log = logging.getLogger("surgecast.data")
 
@@ -235,7 +235,7 @@ def _section(title: str, lines: Sequence[str]) -> list[str]:
 
 
 def _overview(reading: "Reading") -> Iterator[str]:
-    from surgecast.regions.readers.counts import without_shares_alone
+    from surgecast.regions.readers.hospital.counts import without_shares_alone
 
     frame = without_shares_alone(reading.frame)
     frame = frame if len(frame) else reading.frame

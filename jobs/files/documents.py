@@ -16,7 +16,7 @@ from ruamel.yaml.constructor import RoundTripConstructor
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from ruamel.yaml.scalarbool import ScalarBoolean
 
-from surgecast.ensemble.errors import ModelError, Path, suggestion
+from surgecast.ensemble.errors import KeyPath, ModelError, suggestion
 from surgecast.jobs.errors import JobError
 from surgecast.regions.readers import ReadOptions, read_text
 
@@ -82,7 +82,7 @@ class Document:
     tree: Any = None  # the same, with line numbers
     disease: str = ""  # in a job of several diseases, the one whose faults are described
 
-    def describe(self, path: Path, cause: str) -> str:
+    def describe(self, path: KeyPath, cause: str) -> str:
         """A message that leads with the file, the line of the deepest key of `path` in it, and the path."""
         if self.disease:
             entries = self.values.get("diseases")
@@ -100,7 +100,7 @@ class Document:
         place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in path).lstrip(".")
         return ": ".join(filter(None, [f"{self.name}, line {line}" if line else self.name, place, cause]))
 
-    def error(self, problems: Sequence[tuple[Path, str]]) -> JobError:
+    def error(self, problems: Sequence[tuple[KeyPath, str]]) -> JobError:
         lines = list(dict.fromkeys(self.describe(*problem) for problem in problems))
         more = [f"and {len(lines) - _SHOWN} more"] if len(lines) > _SHOWN else []
         return JobError("\n".join(lines[:_SHOWN] + more))
@@ -171,7 +171,7 @@ def _sections(kind: Any) -> Iterator[type[BaseModel]]:
         yield from _sections(inner)
 
 
-def _keys_beside(root: type[BaseModel], path: Path) -> list[str]:
+def _keys_beside(root: type[BaseModel], path: KeyPath) -> list[str]:
     """The keys that the section holding the last key of `path` allows."""
     fields = {field.alias or name: field for name, field in root.model_fields.items()}
     for key in path[:-1]:
@@ -180,9 +180,9 @@ def _keys_beside(root: type[BaseModel], path: Path) -> list[str]:
     return list(fields)
 
 
-def problems_in(error: ValidationError, root: type[BaseModel]) -> list[tuple[Path, str]]:
+def problems_in(error: ValidationError, root: type[BaseModel]) -> list[tuple[KeyPath, str]]:
     """Each fault's path and cause, in plain words."""
-    problems: list[tuple[Path, str]] = []
+    problems: list[tuple[KeyPath, str]] = []
     for problem in error.errors():
         path = tuple(key for key in problem["loc"] if not str(key).startswith(("<", "[key]")))
         kind, given, cause = problem["type"], problem["input"], problem.get("ctx", {}).get("error")

@@ -12,7 +12,7 @@ from typing import IO
 from urllib.parse import unquote, urlsplit
 
 from surgecast.jobs.errors import JobError
-from surgecast.regions.readers.text import MAX_BYTES
+from surgecast.regions.readers.files.text import MAX_BYTES
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files.remote import filesystem_at, is_on_web
 

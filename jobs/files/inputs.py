@@ -26,7 +26,7 @@ Weekday = Annotated[
 ]
 
 
-class Table(Section):
+class FileSettings(Section):
     """A data file, with settings for whatever cannot be told from the file itself."""
 
     file: File | None = None
@@ -86,10 +86,10 @@ class Table(Section):
 
     @property
     def options(self) -> ReadOptions:
-        return ReadOptions(**{key: getattr(self, key) for key in Table.model_fields if key != "file"})
+        return ReadOptions(**{key: getattr(self, key) for key in FileSettings.model_fields if key != "file"})
 
 
-class DataSource(Table):
+class DataSource(FileSettings):
     """A source of counts: a data file, or a table that comes with Surgecast.
 
     An entry that names neither holds the settings for a file that `--data` will give.
@@ -104,13 +104,13 @@ class DataSource(Table):
         return self
 
 
-class RequiredFile(Table):
+class RequiredFile(FileSettings):
     """A data file that must be named, with settings for whatever cannot be told from the file itself."""
 
     file: File
 
 
-class RegionEntry(Table):
+class RegionEntry(FileSettings):
     """An entry of `regions`: a built-in region or group, a union of counties, a stated population, or a file
     of populations.
 
@@ -141,7 +141,7 @@ class RegionEntry(Table):
         return self
 
 
-class Contacts(Table):
+class Contacts(FileSettings):
     """How many people of each age a person meets in a day, in each setting.
 
     Give one of `name`, `matrices` and `file`.
@@ -163,7 +163,7 @@ class Contacts(Table):
         return self
 
 
-class Calendar(Table):
+class Calendar(FileSettings):
     """Which kind of day each date is, and which settings are open on each kind.
 
     The stated dates override the rule, and a `file` of day types overrides both.
@@ -202,7 +202,7 @@ class Vaccines(DataSource):
     """
 
 
-class Variant(Table):
+class Variant(FileSettings):
     """A variant's share of infections, which follows a logistic curve and becomes the model's parameter
     `variant_share`.
 
@@ -256,7 +256,7 @@ class Covariates(RequiredFile):
     """
 
 
-class Travel(Table):
+class Travel(FileSettings):
     """Contact between regions, given by one of `mixing`, `commuters` and `file`.
 
     A file is a matrix with a row for each home region, or has the columns `from`, `to` and `people`; `map`

@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from surgecast.ensemble.errors import ModelError, Path
+from surgecast.ensemble.errors import KeyPath, ModelError
 from surgecast.ensemble.forecasting.roles import comparable
 from surgecast.ensemble.models.fields import (
     Expression,
@@ -61,7 +61,7 @@ def _one_or_more(kind: Any, key: str) -> Any:
     return BeforeValidator(listed, json_schema_input_type=entry | list[entry])  # type: ignore[valid-type]
 
 
-def as_written(path: Path, origins: Sequence[int]) -> Path:
+def as_written(path: KeyPath, origins: Sequence[int]) -> KeyPath:
     """The path with a scenario's position replaced by that of its entry, which may be a grid."""
     if origins and path[1:] and path[0] == "scenarios":
         return "scenarios", origins[int(path[1])], *path[2:]
@@ -380,11 +380,11 @@ class Job(Section):
     def filtered(self) -> bool:
         return self.fit is not None and self.fit.method != "least-squares"
 
-    def entry_key(self, key: str, position: int) -> Path:
+    def entry_key(self, key: str, position: int) -> KeyPath:
         """The path of keys to an entry of `data` or `covariates`, for a message about it."""
         return (key, position) if len(getattr(self, key)) > 1 else (key,)
 
-    def remark(self, path: Path, cause: str) -> str:
+    def remark(self, path: KeyPath, cause: str) -> str:
         """A warning with its place in the job's file. A store keeps it, so the file's folder is left out."""
         document = replace(self._document, name=os.path.basename(self._document.name))
         return document.describe(as_written(path, self._origins), cause)

@@ -15,7 +15,7 @@ from surgecast.jobs.planning.parameters import words_used
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.places import Region
 from surgecast.regions.readers import Reading
-from surgecast.regions.readers.readers import read_covariates
+from surgecast.regions.readers.by_kind import read_covariates
 from surgecast.regions.readers.wording import same, some
 
 

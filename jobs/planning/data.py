@@ -26,7 +26,7 @@ from surgecast.jobs.planning.usual_hospitals import COVERAGE_ROLES, at_usual_cov
 from surgecast.regions.places import Region, find_regions
 from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import read_capacity
-from surgecast.regions.readers.areas import hhs_regions
+from surgecast.regions.readers.cells.areas import hhs_regions
 from surgecast.regions.readers.kinds import HOSPITALS_REPORTING
 from surgecast.regions.readers.wording import in_yaml
 

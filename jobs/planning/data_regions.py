@@ -15,8 +15,8 @@ from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.sources import KnownSource, read_sources
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region, custom_region, find_regions
-from surgecast.regions.readers.areas import hhs_regions, region_family
-from surgecast.regions.readers.counts import without_shares_alone
+from surgecast.regions.readers.cells.areas import hhs_regions, region_family
+from surgecast.regions.readers.hospital.counts import without_shares_alone
 from surgecast.regions.readers.wording import in_shell, same
 
 log = logging.getLogger("surgecast.jobs")

@@ -3,16 +3,16 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from surgecast.ensemble.errors import Path
+from surgecast.ensemble.errors import KeyPath
 from surgecast.ensemble.models.scenario import Change
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.planning.timeline import Timeline
 
-Remark = tuple[Path, str]
+Remark = tuple[KeyPath, str]
 
 
-def _dates_of(change: Change, first: dt.date, last: dt.date, path: Path) -> Iterator[Remark]:
+def _dates_of(change: Change, first: dt.date, last: dt.date, path: KeyPath) -> Iterator[Remark]:
     if change.first and change.first > last:
         yield (*path, "from"), f"{change.first} is after the run ends on {last}, so the change has no effect"
     elif change.until and change.until < first:

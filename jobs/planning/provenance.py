@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.jobs.files.inputs import Table
+from surgecast.jobs.files.inputs import FileSettings
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Reading, ReadOptions
 
@@ -55,7 +55,9 @@ class Provenance:
     def has_warned(self, region: str, message: str) -> bool:
         return (region, message) in self._warned
 
-    def read(self, reader: Callable[[Any, ReadOptions], _Reading], table: Table, what: str) -> _Reading:
+    def read(
+        self, reader: Callable[[Any, ReadOptions], _Reading], table: FileSettings, what: str
+    ) -> _Reading:
         if table.file is None:
             raise ModelError("it needs a file; give `file` or, for hospital counts, --data FILE")
         key = reading_key(reader, table.file, table.options)

@@ -12,8 +12,8 @@ import pandas as pd
 
 from surgecast.ensemble.forecasting.revisions import REVISED_DAYS
 from surgecast.jobs.planning.spacing import at_release_age
-from surgecast.regions.readers.counts import KEYS, CountHistory
-from surgecast.regions.readers.releases import RELEASE
+from surgecast.regions.readers.hospital.counts import KEYS, CountHistory
+from surgecast.regions.readers.rows.releases import RELEASE
 
 KEPT_REPORTS = 208
 """Releases are kept for this many of the last reports: four years of weeks, or seven months of days."""

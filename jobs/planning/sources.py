@@ -15,10 +15,10 @@ from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Series, read_series
-from surgecast.regions.readers.counts import Counts
-from surgecast.regions.readers.keys import disease_in
+from surgecast.regions.readers.figures.suggestions import how_to_use
+from surgecast.regions.readers.hospital.counts import Counts
 from surgecast.regions.readers.kinds import EMERGENCY_SHARE
-from surgecast.regions.readers.suggestions import how_to_use
+from surgecast.regions.readers.rows.keys import disease_in
 from surgecast.regions.readers.wording import some
 from surgecast.regions.series import bundled_series
 from surgecast.regions.series.hospitals import COUNTED_ON

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from surgecast.regions.readers.counts import KEYS, Counts
+from surgecast.regions.readers.hospital.counts import KEYS, Counts
 
 _ENDS, _AT_AGE = " ends", " at age "
 _JUDGED_DAYS = 28

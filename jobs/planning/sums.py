@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.forecasting.names import TWIN_PREFIX
+from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.models.outputs import Output, by_disease
 from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.disease_plan import DiseasePlan
@@ -23,7 +23,7 @@ def summed_outputs(plans: Mapping[str, DiseasePlan], provenance: Provenance) -> 
         name: [
             (output, output.shape(plan.scopes[plan.regions[0].label].place))
             for output in plan.outputs
-            if not output.name.startswith(TWIN_PREFIX)
+            if not output.name.startswith(REPORTED_PREFIX)
         ]
         for name, plan in plans.items()
     }

@@ -6,7 +6,7 @@
 2. `announcements` tells the user what is about to be done.
 3. `store_contents` lays out the store.
 4. `fit_records` finds the fits that are still to be made.
-5. `fit_tasks` makes them on the workers. `fitting` has the steps of one fit, whose result is a `region_fit`
+5. `fit_tasks` makes them on the workers. `fitter` has the steps of one fit, whose result is a `region_fit`
    with any `fit_warnings`. `checkpoints` turns each step's result into bytes for the store.
 6. `fit_group` arranges the fits as the store's `fit` group, which `fit_records` writes.
 7. `projection` sends the missing blocks to the workers, where `simulations` runs them.

@@ -15,7 +15,7 @@ from surgecast.jobs.running.fit_group import (
     stored_facts,
     stored_fits,
 )
-from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.fitter import Fitter
 from surgecast.jobs.running.projection import checkpointed_fit
 from surgecast.jobs.running.region_fit import FitSummary, RegionFit
 from surgecast.storage import StoreWriter

@@ -7,10 +7,10 @@ from typing import Any
 from distributed import Client
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.inference.stages import Stage
+from surgecast.ensemble.inference.stages import FitStage
 from surgecast.jobs.compute import run_tasks
 from surgecast.jobs.running.checkpoints import from_bytes, to_bytes
-from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.fitter import Fitter
 from surgecast.jobs.running.region_fit import RegionFit
 from surgecast.storage import Target
 
@@ -47,7 +47,7 @@ def _finish_task(target: Target, key: str, finish: Callable[[], RegionFit]) -> t
 
 
 def _run_stages(
-    run: _Run, target: Target, stages: Mapping[str, Stage], number: int
+    run: _Run, target: Target, stages: Mapping[str, FitStage], number: int
 ) -> dict[str, list[Any] | ModelError]:
     """Each fit's results in order, or its first fault. `number` counts the stages that have gone before."""
     names = {key: [f"{key}-{number}-{i}" for i in range(len(stage.calls))] for key, stage in stages.items()}

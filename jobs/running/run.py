@@ -20,7 +20,7 @@ from surgecast.jobs.planning.provenance import about_disease
 from surgecast.jobs.running.announcements import announce
 from surgecast.jobs.running.fit_records import FitRecords
 from surgecast.jobs.running.fit_tasks import fit_regions
-from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.fitter import Fitter
 from surgecast.jobs.running.projection import project
 from surgecast.jobs.running.region_fit import FitSummary, fit_attrs
 from surgecast.jobs.running.store_contents import layout_of

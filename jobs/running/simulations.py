@@ -15,7 +15,7 @@ from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.seeding import calibrated
 from surgecast.ensemble.models.start import Transmission
 from surgecast.ensemble.models.system import System
-from surgecast.ensemble.simulation import Results, Simulation
+from surgecast.ensemble.simulation import Simulation, Trajectories
 from surgecast.jobs.planning.group import Group
 from surgecast.jobs.planning.sizes import stored_days
 from surgecast.jobs.running.region_fit import RegionFit
@@ -24,7 +24,7 @@ if TYPE_CHECKING:  # Workers do without these, and so without xarray and the rea
     from surgecast.jobs.planning.disease_plan import DiseasePlan
     from surgecast.jobs.planning.plan import Plan
 
-Run = Callable[[Scenario, range], Results]
+Run = Callable[[Scenario, range], Trajectories]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,7 @@ class GroupProjection:
         """A function that gives each region's outputs, given each disease's fits."""
         runs = {name: projection.runner(fits[name]) for name, projection in self.diseases.items()}
 
-        def run(scenario: Scenario, seeds: range) -> Results:
+        def run(scenario: Scenario, seeds: range) -> Trajectories:
             by_disease = [own(scenario.for_disease(name), seeds) for name, own in runs.items()]
             if "" in runs:  # A job with one model has nothing to add up.
                 places = by_disease[0]

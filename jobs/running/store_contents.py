@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.forecasting.names import TWIN_PREFIX
-from surgecast.ensemble.models.names import BY_DISEASE
+from surgecast.ensemble.models.names import BY_DISEASE, REPORTED_PREFIX
 from surgecast.ensemble.models.outputs import Output, by_disease
 from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
@@ -48,7 +47,7 @@ _UNITS = {"flow": "people a day", "count": "people", "value": "1"}
 
 def output_attrs(output: Output) -> dict[str, str]:
     name = _LONG_NAMES.get(output.expression, output.expression)
-    if (plain := output.expression.removeprefix(TWIN_PREFIX)) != output.expression:
+    if (plain := output.expression.removeprefix(REPORTED_PREFIX)) != output.expression:
         name = f"{_LONG_NAMES.get(plain, plain)}, as reported"
     by = f", by {' and '.join(output.axes)}" if output.axes else ""
     return {"kind": output.kind, "long_name": name + by, "units": _UNITS[output.kind]}

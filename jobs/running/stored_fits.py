@@ -11,7 +11,7 @@ from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.planning.disease_plan import DiseasePlan
 from surgecast.jobs.running.fit_group import fit_group_name, stored_facts
-from surgecast.jobs.running.fitting import Fitter
+from surgecast.jobs.running.fitter import Fitter
 from surgecast.storage import has_group, open_store
 from surgecast.storage.files import Location, Options, redact
 

@@ -12,7 +12,7 @@ from surgecast.jobs.errors import JobError
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.store_contents import threshold_dataset
 from surgecast.jobs.schedule.history import RunHistory
-from surgecast.regions.readers.downloads import last_download
+from surgecast.regions.readers.hospital.downloads import last_download
 from surgecast.storage import StoreError, open_store
 
 _TAIL_BYTES = 65_536

@@ -10,7 +10,7 @@ import fsspec
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.fetching import fetched, file_name
 from surgecast.jobs.schedule.arrival import wait_until_written
-from surgecast.regions.readers.file_names import TABLE_SUFFIXES, date_in, is_temporary
+from surgecast.regions.readers.files.file_names import TABLE_SUFFIXES, date_in, is_temporary
 from surgecast.storage import StoreError
 from surgecast.storage.files import Location, local_path, redact
 from surgecast.storage.files.remote import filesystem_at, is_on_web

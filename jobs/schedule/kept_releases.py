@@ -12,16 +12,16 @@ from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Readings, at_key, reading_key
 from surgecast.jobs.schedule.history import RunHistory
 from surgecast.regions.readers import Reading, ReadOptions, Series, read_series
-from surgecast.regions.readers.counts import KEYS, RELEASE_DAYS
-from surgecast.regions.readers.file_names import date_in
-from surgecast.regions.readers.releases import AS_OF, RELEASE, changes_only
-from surgecast.regions.readers.saved_releases import (
+from surgecast.regions.readers.files.file_names import date_in
+from surgecast.regions.readers.hospital.counts import KEYS, RELEASE_DAYS
+from surgecast.regions.readers.hospital.saved_releases import (
     choosing_settings,
     name_in_sweep,
     releases_as_bytes,
     releases_from_bytes,
 )
-from surgecast.regions.readers.series import by_last_days
+from surgecast.regions.readers.hospital.series import by_last_days
+from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, changes_only
 from surgecast.storage import StoreError
 
 log = logging.getLogger("surgecast.sweep")

@@ -23,7 +23,7 @@ from surgecast.jobs.schedule.history import STATUS, RunHistory, as_json
 from surgecast.jobs.schedule.inbox import newest_file
 from surgecast.jobs.schedule.kept_releases import KeptReleases
 from surgecast.jobs.schedule.runs import FIRST_RUN, NEW_DATA, make_run, reasons_to_run
-from surgecast.regions.readers.downloads import last_download
+from surgecast.regions.readers.hospital.downloads import last_download
 from surgecast.storage import StoreError
 from surgecast.storage.files import Location, redact
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers import areas, dates, labels
-from surgecast.regions.readers.key_columns import HEADINGS, SHEETS, find_keys, to_long
+from surgecast.regions.readers.cells import areas, dates, labels
+from surgecast.regions.readers.figures.roles import NoSuchColumn, is_role, list_figures, summands
+from surgecast.regions.readers.files.sheets import Sheet, load_sheets
+from surgecast.regions.readers.files.tables import SheetTable, find_table
+from surgecast.regions.readers.files.text import PathLike, read_bytes
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.roles import NoSuchColumn, is_role, list_figures, summands
-from surgecast.regions.readers.sheets import Sheet, load_sheets
-from surgecast.regions.readers.tables import SheetTable, find_table
-from surgecast.regions.readers.text import PathLike, read_bytes
+from surgecast.regions.readers.rows.key_columns import HEADINGS, SHEETS, find_keys, to_long
 from surgecast.regions.readers.wording import same, setting, shown, some, words
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from surgecast.regions.readers.role_headings import (
+from surgecast.regions.readers.figures.role_headings import (
     DERIVED,
     EMERGENCY_RULES,
     HOSPITAL_RULES,

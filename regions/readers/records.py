@@ -7,18 +7,11 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers.age_groups import AgeGroup, age_columns, groups_across, totals_of
+from surgecast.regions.readers.cells.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.data_file import ChosenTable, DataFile, NotThisKind, choose_tables
-from surgecast.regions.readers.duplicates import Piece, merge_pieces
-from surgecast.regions.readers.key_headings import is_bookkeeping
-from surgecast.regions.readers.keyed_rows import KeyedRows
-from surgecast.regions.readers.keys import read_keys, select_rows
-from surgecast.regions.readers.kinds import EMERGENCY_SHARE, SERIES, Kind
-from surgecast.regions.readers.meaning import check_roles_by_numbers
-from surgecast.regions.readers.numbers import decimal_mark, is_suppressed, parse_numbers
-from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.releases import RELEASE, with_releases
-from surgecast.regions.readers.roles import (
+from surgecast.regions.readers.figures.age_groups import AgeGroup, age_columns, groups_across, totals_of
+from surgecast.regions.readers.figures.meaning import check_roles_by_numbers
+from surgecast.regions.readers.figures.roles import (
     Figures,
     Sources,
     found_roles,
@@ -26,10 +19,17 @@ from surgecast.regions.readers.roles import (
     of_one_disease,
     stated_roles,
 )
-from surgecast.regions.readers.series_columns import RowsByTable
-from surgecast.regions.readers.subgroups import finer_region, without_subgroups
-from surgecast.regions.readers.suggestions import how_to_use, suggested_map
-from surgecast.regions.readers.tables import SheetTable, each
+from surgecast.regions.readers.figures.series_columns import RowsByTable
+from surgecast.regions.readers.figures.suggestions import how_to_use, suggested_map
+from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.kinds import EMERGENCY_SHARE, SERIES, Kind
+from surgecast.regions.readers.options import ReadOptions
+from surgecast.regions.readers.rows.duplicates import Piece, merge_pieces
+from surgecast.regions.readers.rows.key_headings import is_bookkeeping
+from surgecast.regions.readers.rows.keyed_rows import KeyedRows
+from surgecast.regions.readers.rows.keys import read_keys, select_rows
+from surgecast.regions.readers.rows.releases import RELEASE, with_releases
+from surgecast.regions.readers.rows.subgroups import finer_region, without_subgroups
 from surgecast.regions.readers.wording import setting, some
 
 

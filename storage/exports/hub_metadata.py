@@ -9,8 +9,7 @@ from typing import Any
 
 import jsonschema
 
-from surgecast.ensemble.errors import Path as Keys
-from surgecast.ensemble.errors import suggestion
+from surgecast.ensemble.errors import KeyPath, suggestion
 from surgecast.storage.exports.files import ExportError, write_file
 from surgecast.storage.exports.hub_tasks import parse_json
 
@@ -83,9 +82,9 @@ class MetadataSchema:
 
     def review(
         self, metadata: Mapping[str, Any], *, team: str, model: str
-    ) -> tuple[list[tuple[Keys, str]], list[str]]:
+    ) -> tuple[list[tuple[KeyPath, str]], list[str]]:
         """What is wrong in a metadata file, as keys and causes, and which keys are yet to be filled in."""
-        faults: list[tuple[Keys, str]] = [
+        faults: list[tuple[KeyPath, str]] = [
             ((key,), f"must be '{name}', as in the file's name")
             for key, name in self._names(team, model).items()
             if metadata.get(key) not in (name, None)

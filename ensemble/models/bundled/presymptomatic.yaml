@@ -102,7 +102,7 @@ estimate:
   discharge_sd: {start: 0.03, step: 0.03}
   dispersion: {step: 0.03, prior: {distribution: exponential, mean: 1}}
 
-forecast:  # see docs/models.md
+forecast:  # see docs/reference/models.md
   transmission: Z
   stay: Z_discharge
   transmission_sd: 0.015

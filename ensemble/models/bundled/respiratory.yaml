@@ -43,7 +43,7 @@ estimate:
   transmission_sd: {step: 0.02}
   dispersion: {step: 0.03}
 
-forecast:  # see docs/models.md
+forecast:  # see docs/reference/models.md
   transmission: Z
   generation_days: latent_days + infectious_days
   lead_days: 4

@@ -86,7 +86,6 @@ def agency(job, surgecast):
 
 @pytest.mark.posix
 def test_two_weeks_of_dshs_data_with_one_bad_file(agency, no_charts, monkeypatch):
-    """`pytest -s` prints the transcript that docs/scheduling.md shows."""
     agency.job.write_text(REPLAYED)
     previous, above, alerts = None, set(), []
     for day in (str(dt.date(2021, 7, 7) + dt.timedelta(n)) for n in range(14)):
@@ -97,7 +96,6 @@ def test_two_weeks_of_dshs_data_with_one_bad_file(agency, no_charts, monkeypatch
             day, "<!DOCTYPE html><html><body>503 Service Unavailable</body></html>" if bad else None
         )
         outcome = agency.sweep("--keep", 3, "--alert-level", "50%")
-        print(f"[{day}, status {outcome.status}]", (outcome.out or outcome.err).rstrip())
         status = agency.status
         if bad:
             assert (outcome.status, status["outcome"], status["crossings"]) == (2, "bad-input", [])

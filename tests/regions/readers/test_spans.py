@@ -9,7 +9,8 @@ from advice import options_in
 from forecast_runs import hospital_counts
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers import ReadOptions, check_series, dates
+from surgecast.regions.readers import ReadOptions, check_series
+from surgecast.regions.readers.cells import dates
 
 DAILY = hospital_counts(days=84)[["date", "admissions"]]
 WEEKDAY = DAILY.date.dt.day_of_week

@@ -18,8 +18,8 @@ import pandas as pd
 import python_calamine
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.readers.files.text import decode
 from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.text import decode
 
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 20_000

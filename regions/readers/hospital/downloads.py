@@ -9,16 +9,16 @@ from pathlib import Path
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers.counts import KEYS, CountHistory
 from surgecast.regions.readers.data_file import DataFile, open_data_file
-from surgecast.regions.readers.file_names import TABLE_SUFFIXES, date_in, is_temporary
-from surgecast.regions.readers.key_headings import VALUE
+from surgecast.regions.readers.figures.roles import NoSuchColumn
+from surgecast.regions.readers.files.file_names import TABLE_SUFFIXES, date_in, is_temporary
+from surgecast.regions.readers.hospital.counts import KEYS, CountHistory
+from surgecast.regions.readers.hospital.series import by_last_days, read_counts
 from surgecast.regions.readers.kinds import SERIES
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.records import Reading
-from surgecast.regions.readers.releases import AS_OF, RELEASE, releases_note, without_latest
-from surgecast.regions.readers.roles import NoSuchColumn
-from surgecast.regions.readers.series import by_last_days, read_counts
+from surgecast.regions.readers.rows.key_headings import VALUE
+from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, releases_note, without_latest
 from surgecast.regions.readers.wording import setting, some
 
 

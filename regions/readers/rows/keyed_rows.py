@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from surgecast.regions.readers.tables import SheetTable, each
+from surgecast.regions.readers.files.tables import SheetTable, each
 from surgecast.regions.readers.wording import shown
 
 

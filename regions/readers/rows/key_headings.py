@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from surgecast.regions.readers.areas import region_family
+from surgecast.regions.readers.cells.areas import region_family
 from surgecast.regions.readers.wording import words
 
 VALUE = "value"

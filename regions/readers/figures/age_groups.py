@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from surgecast.regions.places import age_bounds
-from surgecast.regions.readers import labels
+from surgecast.regions.readers.cells import labels
+from surgecast.regions.readers.figures.roles import Figures
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.roles import Figures
 from surgecast.regions.readers.wording import same
 
 _BAND = re.compile(

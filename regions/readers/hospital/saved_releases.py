@@ -9,7 +9,7 @@ import pandas as pd
 
 from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.records import Reading
-from surgecast.regions.readers.releases import AS_OF, RELEASE, releases_note, without_latest
+from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, releases_note, without_latest
 
 _MARK = b"surgecast.releases"
 

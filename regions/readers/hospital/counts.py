@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers import spans
-from surgecast.regions.readers.faults import Finding
+from surgecast.regions.readers.hospital import spans
+from surgecast.regions.readers.hospital.faults import Finding
+from surgecast.regions.readers.hospital.running_totals import how_summed
+from surgecast.regions.readers.hospital.zeros import false_zeros
 from surgecast.regions.readers.kinds import (
     BEDS,
     EMERGENCY_SHARE,
@@ -20,10 +22,8 @@ from surgecast.regions.readers.kinds import (
     SERIES,
 )
 from surgecast.regions.readers.options import WEEKDAYS
-from surgecast.regions.readers.releases import RELEASE
-from surgecast.regions.readers.running_totals import how_summed
+from surgecast.regions.readers.rows.releases import RELEASE
 from surgecast.regions.readers.wording import setting, some
-from surgecast.regions.readers.zeros import false_zeros
 
 KEYS = ["region", "date"]
 

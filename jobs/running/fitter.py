@@ -16,7 +16,7 @@ from surgecast.ensemble.inference.priors import with_priors
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.inference.profile import Profile, profiles
 from surgecast.ensemble.inference.smoothing import Smoothed, replay, smooth
-from surgecast.ensemble.inference.stages import Stage, Stages, run_here
+from surgecast.ensemble.inference.stages import FitStage, FitStages, run_here
 from surgecast.jobs.files.fitting import Fit
 from surgecast.jobs.planning.digests import digest
 from surgecast.jobs.running.fit_warnings import filter_warnings, posterior_warnings, profile_warnings
@@ -45,7 +45,7 @@ class Fitter:
         resolved = settings.model_copy(update={"freeze": (), "effort": settings.resolved_effort})
         return cls(problem, settings, previous, digest(problem, resolved, previous))
 
-    def stages(self) -> Stages[Callable[[], RegionFit]]:
+    def stages(self) -> FitStages[Callable[[], RegionFit]]:
         """Yield each stage of calls that can run side by side, and return the last step, which
         makes the fit.
         """
@@ -57,7 +57,7 @@ class Fitter:
             search, particles=effort.particles, iterations=effort.iterations, cooling=effort.cooling
         )
         restart = partial(searcher, problem, previous=self.previous, scored=effort.restarts > 1)
-        searches = yield Stage(
+        searches = yield FitStage(
             "Fitting", Search, [partial(restart, restart=n) for n in range(effort.restarts)]
         )
         usable = [found for found in searches if np.isfinite(found.log_likelihood)]

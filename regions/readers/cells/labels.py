@@ -6,7 +6,7 @@ from typing import Any
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import age_bounds
-from surgecast.regions.readers.dates import MONTHS
+from surgecast.regions.readers.cells.dates import MONTHS
 from surgecast.regions.readers.wording import shown, words
 
 ALL = "all"

@@ -1,6 +1,6 @@
 """What a column's numbers say about it, whatever its heading.
 
-Each function takes counts on [date, region]. docs/meaning.md gives the data on which the levels were set.
+Each function takes counts on [date, region]. docs/evidence/validation.md says how well the levels do.
 """
 
 from typing import Literal

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from surgecast.regions.readers import evidence
-from surgecast.regions.readers.keyed_rows import KeyedRows
-from surgecast.regions.readers.releases import first_releases
-from surgecast.regions.readers.role_headings import Rule
-from surgecast.regions.readers.roles import Figures, Sources
+from surgecast.regions.readers.figures import evidence
+from surgecast.regions.readers.figures.role_headings import Rule
+from surgecast.regions.readers.figures.roles import Figures, Sources
+from surgecast.regions.readers.rows.keyed_rows import KeyedRows
+from surgecast.regions.readers.rows.releases import first_releases
 
 RowsByTable = Mapping[int, KeyedRows]
 """Each table's keyed rows, by the table's `id`."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from surgecast.regions.places import find_regions
 from surgecast.regions.places.lookup import Matcher
-from surgecast.regions.readers.numbers import is_number
+from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.wording import shown, words
 
 FAMILIES = ("tsa", "county", "metro", "state")  # the kinds of place that `map` may name

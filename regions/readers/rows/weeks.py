@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers import dates
-from surgecast.regions.readers.key_headings import SIDE_DATE
+from surgecast.regions.readers.cells import dates
+from surgecast.regions.readers.files.tables import SheetTable, each
 from surgecast.regions.readers.options import WEEKS, ReadOptions
-from surgecast.regions.readers.tables import SheetTable, each
+from surgecast.regions.readers.rows.key_headings import SIDE_DATE
 from surgecast.regions.readers.wording import setting, shown, words
 
 _WEEK_HEADING = r"week|\b(wk|semaine|semana|woche|kw)\b"

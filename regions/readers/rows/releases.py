@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from surgecast.regions.readers import dates
-from surgecast.regions.readers.keyed_rows import KeyedRows, values_in_each
-from surgecast.regions.readers.keys import asks_for_latest
+from surgecast.regions.readers.cells import dates
 from surgecast.regions.readers.options import ReadOptions
+from surgecast.regions.readers.rows.keyed_rows import KeyedRows, values_in_each
+from surgecast.regions.readers.rows.keys import asks_for_latest
 from surgecast.regions.readers.wording import same, words
 
 RELEASE = "release"

@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers import areas
-from surgecast.regions.readers.counts import CountHistory, Counts, period_of
+from surgecast.regions.readers.cells import areas
 from surgecast.regions.readers.data_file import DataFile
+from surgecast.regions.readers.figures.role_headings import WEDNESDAY_COUNTS
+from surgecast.regions.readers.hospital.counts import CountHistory, Counts, period_of
 from surgecast.regions.readers.kinds import BEDS, EMERGENCY_SHARE, HEAD_COUNTS, HOSPITALS_REPORTING, SERIES
 from surgecast.regions.readers.options import WEEKDAYS, ReadOptions
 from surgecast.regions.readers.records import Reading, read_records
-from surgecast.regions.readers.releases import RELEASE, changes_only, first_releases, without_latest
-from surgecast.regions.readers.role_headings import WEDNESDAY_COUNTS
-from surgecast.regions.readers.weeks import days_to_end
+from surgecast.regions.readers.rows.releases import RELEASE, changes_only, first_releases, without_latest
+from surgecast.regions.readers.rows.weeks import days_to_end
 from surgecast.regions.readers.wording import some, words
 
 

@@ -6,11 +6,15 @@ from pathlib import Path
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.data_file import DataFile, open_data_file
-from surgecast.regions.readers.downloads import read_downloads
+from surgecast.regions.readers.files.text import PathLike
+from surgecast.regions.readers.hospital.downloads import read_downloads
+from surgecast.regions.readers.hospital.saved_releases import (
+    choosing_settings,
+    name_in_sweep,
+    releases_from_bytes,
+)
+from surgecast.regions.readers.hospital.series import Series, read_counts, series_of
 from surgecast.regions.readers.options import DEFAULTS, ReadOptions
-from surgecast.regions.readers.saved_releases import choosing_settings, name_in_sweep, releases_from_bytes
-from surgecast.regions.readers.series import Series, read_counts, series_of
-from surgecast.regions.readers.text import PathLike
 
 
 def read_series(path: PathLike, options: ReadOptions = DEFAULTS) -> Series:

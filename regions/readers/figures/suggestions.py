@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from surgecast.regions.readers import evidence
-from surgecast.regions.readers.roles import Figures, Sources
-from surgecast.regions.readers.series_columns import Column, RowsByTable, columns_by_role, columns_of
+from surgecast.regions.readers.figures import evidence
+from surgecast.regions.readers.figures.roles import Figures, Sources
+from surgecast.regions.readers.figures.series_columns import Column, RowsByTable, columns_by_role, columns_of
 from surgecast.regions.readers.wording import settings, words
 
 # Numbers cannot tell admissions from discharges or cases, so a heading must also lean the right way.

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers import areas, dates, labels
-from surgecast.regions.readers.key_headings import (
+from surgecast.regions.readers.cells import areas, dates, labels
+from surgecast.regions.readers.cells.numbers import is_number
+from surgecast.regions.readers.files.sheets import check_size
+from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.kinds import Kind
+from surgecast.regions.readers.options import ReadOptions
+from surgecast.regions.readers.rows.key_headings import (
     SIDE_DATE,
     VALUE,
     is_key,
     keys_named,
     names_dates,
 )
-from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.numbers import is_number
-from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.sheets import check_size
-from surgecast.regions.readers.tables import SheetTable, each
-from surgecast.regions.readers.weeks import with_dated_weeks
+from surgecast.regions.readers.rows.weeks import with_dated_weeks
 from surgecast.regions.readers.wording import setting, shown, some, words
 
 # In `map`, where the regions' names are if no column holds them.

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers.dates import could_be_date, date_run, is_date
-from surgecast.regions.readers.key_headings import is_key, names_dates
-from surgecast.regions.readers.numbers import is_missing, is_number
-from surgecast.regions.readers.sheets import Sheet
+from surgecast.regions.readers.cells.dates import could_be_date, date_run, is_date
+from surgecast.regions.readers.cells.numbers import is_missing, is_number
+from surgecast.regions.readers.files.sheets import Sheet
+from surgecast.regions.readers.rows.key_headings import is_key, names_dates
 from surgecast.regions.readers.wording import same, shown, some, words
 
 _TITLE_ROWS = 200

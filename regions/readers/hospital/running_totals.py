@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from surgecast.regions.readers import evidence
-from surgecast.regions.readers.role_headings import WEEKLY_TOTAL
+from surgecast.regions.readers.figures import evidence
+from surgecast.regions.readers.figures.role_headings import WEEKLY_TOTAL
 from surgecast.regions.readers.wording import setting, words
 
 _LEAST_DAYS = 14

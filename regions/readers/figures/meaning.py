@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers import evidence
-from surgecast.regions.readers.evidence import SHORTEST_STAY
-from surgecast.regions.readers.roles import Figures, Sources
-from surgecast.regions.readers.series_columns import Column, RowsByTable, columns_by_role, columns_of
+from surgecast.regions.readers.figures import evidence
+from surgecast.regions.readers.figures.evidence import SHORTEST_STAY
+from surgecast.regions.readers.figures.roles import Figures, Sources
+from surgecast.regions.readers.figures.series_columns import Column, RowsByTable, columns_by_role, columns_of
 from surgecast.regions.readers.wording import setting, settings, words
 
 Known = Mapping[str, Column]

@@ -1,0 +1,1 @@
+"""Hospital counts: their releases, how they were reported, and their faults."""

@@ -1,0 +1,1 @@
+"""What each row is about: its region, date, age and release."""
