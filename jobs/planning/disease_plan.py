@@ -201,7 +201,10 @@ class DiseasePlan:
         job = self.job
         assert job.fit
         with located("fit"):
-            Problem(system.between(0, 1), start, observations).check()
+            if job.transmission and "beta" in system.estimated:  # Its start comes from the first week.
+                Problem(system.between(0, min(7, system.days)), start, observations, job.transmission).check()
+            else:
+                Problem(system.between(0, 1), start, observations).check()
         check_limits(system.estimated, job.fit.profiled)
         fitted = system.between(0, system.day(self.timeline.as_of) + 1)
         outliers = job.fit.forecast_settings.outliers if job.fit.forecast_settings else 0.0
