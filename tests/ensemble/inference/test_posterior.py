@@ -73,13 +73,14 @@ def test_the_joint_posterior_of_parameters_and_state_is_the_grids(tmp_path):
     np.testing.assert_array_equal(fit.history["infections"].sum(axis=1), PEOPLE - 2 - states["S[0]"])
 
 
-def test_intervals_cover_the_parameters_that_made_the_data(tmp_path):
+@pytest.mark.parametrize("epidemics", [50, pytest.param(200, marks=pytest.mark.exhaustive)])
+def test_intervals_cover_the_parameters_that_made_the_data(epidemics, tmp_path):
     """Parameters are drawn from the prior, so their ranks among the posterior's draws must be uniform."""
     generator, people, days, ranks, widths = np.random.default_rng(0), 1000, 20, [], []
     effort = {"particles": 256, "iterations": 15, "restarts": 2, "most_particles": 2048}
     effort |= {"chains": 2, "warm_up": 150, "draws": 200, "rounds": 1}
     fit = {"method": "pmcmc", "estimate": PRIORS, "effort": effort}
-    for number in range(200):
+    for number in range(epidemics):
         truth = generator.lognormal(np.log(0.6), 0.4), generator.beta(3, 7)
         susceptible, ill, seen = people - 10, 10, []
         for _ in range(days):
