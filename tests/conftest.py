@@ -1,3 +1,4 @@
+import os
 import shutil
 import sys
 import tarfile
@@ -18,19 +19,25 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of reference data that stands beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "data").is_dir():
-        pytest.skip("the reference data (../shared) is absent")
-    return folder
+def published():
+    """The folder of the reports' published figures."""
+    return Path(__file__).parent / "validation/published"
 
 
 @pytest.fixture(scope="session")
-def first_release(shared, tmp_path_factory):
+def outside_data():
+    """The files that may not be distributed. By default they are in `shared`, beside the checkout."""
+    folder = Path(os.environ.get("SURGECAST_OUTSIDE_DATA") or Path(__file__).resolve().parents[2] / "shared")
+    if not (folder / "data").is_dir():
+        pytest.skip("this needs outside data: see docs/evidence/outside-data.md")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def first_release(outside_data, tmp_path_factory):
     """The jobs, models and stores that release 0.1.0 wrote."""
     folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(shared / "releases/0.1.0.tar.gz") as archive:
+    with tarfile.open(outside_data / "releases/0.1.0.tar.gz") as archive:
         archive.extractall(folder, filter="data")
     return folder
 

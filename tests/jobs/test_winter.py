@@ -181,8 +181,8 @@ def test_one_virus_gives_beds_only_if_the_file_has_them(tmp_path):
     assert np.median(whole["icu_census"][:, 0]) == pytest.approx(50, rel=0.3)
 
 
-def test_the_bundled_figures_are_those_of_cdcs_export(shared):
-    file = str(shared / "data/raw/nhsn_hrd_to_2025-09-27.csv")
+def test_the_bundled_figures_are_those_of_cdcs_export(outside_data):
+    file = str(outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv")
     quick = {"fit": {"forecast": {"learner_weight": 0}}}
     bundled = Plan(load_job("winter", **quick), ["TX"])
     downloaded = Plan(load_job("winter", data=file, as_of="2025-01-25", **quick), ["TX"])

@@ -1,7 +1,7 @@
 """What release 0.1.0 stored opens whole, and can be carried on.
 
 The folder `0.1.0` has a store that commit b5bed0e made from the job and the made-up counts beside it, and the
-summary that it printed. The larger samples are among the reference data.
+summary that it printed. The larger samples are among the outside data.
 """
 
 # ruff: noqa: F811

@@ -12,8 +12,8 @@ from surgecast.storage import open_store
 BRIEF = {"effort": {"iterations": 6, "restarts": 1, "filters": 2, "filter_particles": 1024, "paths": 64}}
 
 
-def test_austin_fits_flows_mobility_doses_and_sequences(client, shared, tmp_path):
-    tidy = shared / "data" / "tidy"
+def test_austin_fits_flows_mobility_doses_and_sequences(client, outside_data, tmp_path):
+    tidy = outside_data / "data" / "tidy"
     job = load_job(austin_with_files(tidy), fit=BRIEF, seeds=64)
     observed = Plan(job).first.problems["Austin"].observations.series
     assert set(observed) == {"admissions", "census", "discharges", "deaths"}
@@ -29,8 +29,8 @@ def test_austin_fits_flows_mobility_doses_and_sequences(client, shared, tmp_path
         assert float(fitted) == pytest.approx(flows[name].sum(), rel=0.15)
 
 
-def test_the_consortiums_doses_arrive_two_weeks_later(shared):
-    tidy = shared / "data" / "tidy"
+def test_the_consortiums_doses_arrive_two_weeks_later(outside_data):
+    tidy = outside_data / "data" / "tidy"
     plan = Plan(load_job(austin_with_files(tidy)))
     doses = plan.first.drivers.parameters["Austin"]["doses"][plan.timeline.dates <= "2021-07-13"]
     rows = pd.read_csv(tidy / "austin_vaccine_scenarios.csv").query(
@@ -42,8 +42,8 @@ def test_the_consortiums_doses_arrive_two_weeks_later(shared):
     assert doses.sum(axis=0) == pytest.approx(expected.to_numpy(), rel=0.02, abs=1)
 
 
-def test_each_texas_region_fits_with_its_own_mobility(client, shared, tmp_path):
-    job = load_job(texas_with_mobility(shared / "data" / "tidy"), fit=BRIEF, seeds=64)
+def test_each_texas_region_fits_with_its_own_mobility(client, outside_data, tmp_path):
+    job = load_job(texas_with_mobility(outside_data / "data" / "tidy"), fit=BRIEF, seeds=64)
     drivers = Plan(job, ["E", "O"]).first.drivers.parameters
     assert not np.allclose(drivers["E"]["mobility_1"], drivers["O"]["mobility_1"])
 

@@ -134,8 +134,8 @@ def test_the_page_has_a_plot_for_each_series_and_needs_no_network(finished):
     assert not any(word in text for word in ("http", "<script", "nan"))
 
 
-def test_the_command_scores_weekly_data_by_whole_weeks(shared, client, tmp_path, capsys):
-    data = shared / "data/tidy/nhsn_weekly_admissions.csv"
+def test_the_command_scores_weekly_data_by_whole_weeks(outside_data, client, tmp_path, capsys):
+    data = outside_data / "data/tidy/nhsn_weekly_admissions.csv"
     flags = ["--regions", "OH", "--effort", "quick", "--scheduler", client.scheduler.address]
     origins = ["--origins", "2025-01-08:2025-01-10:1"]
     assert main(["backtest", "flu", "--data", str(data), *origins, "--out", str(tmp_path), *flags]) == 0

@@ -85,10 +85,10 @@ def test_masked_days_are_missing_and_later_sources_win(tmp_path):
     np.testing.assert_array_equal(census[1:], [7, 8, np.nan, np.nan])
 
 
-def test_county_rows_are_summed_to_regions(shared):
-    job = load_job("texas-what-if", data=shared / "data/raw/setrac_houston_2020-05-15.csv", as_of=None)
+def test_county_rows_are_summed_to_regions(outside_data):
+    job = load_job("texas-what-if", data=outside_data / "data/raw/setrac_houston_2020-05-15.csv", as_of=None)
     ours = Plan(load_job(job, regions="Houston")).data.series["Houston"].census.dropna()
-    tidy = pd.read_csv(shared / "data/tidy/msa_hospital_spring_2020.csv", parse_dates=["date"])
+    tidy = pd.read_csv(outside_data / "data/tidy/msa_hospital_spring_2020.csv", parse_dates=["date"])
     theirs = (
         tidy[tidy.metro.str.contains("Houston") & (tidy.vintage == "2020-05-15")].set_index("date").census
     )
@@ -120,8 +120,8 @@ def test_a_union_of_counties_and_parameters_by_region():
     assert Runs(job).drawn(8)["infections"].sum() == 0 < Runs(job, group=1).drawn(8)["infections"].sum()
 
 
-def test_contacts_and_a_calendar_from_files(shared):
-    tidy = shared / "data/tidy"
+def test_contacts_and_a_calendar_from_files(outside_data):
+    tidy = outside_data / "data/tidy"
     files = {"contacts": {"file": tidy / "contact_matrices.csv"}, "calendar": tidy / "school_calendar.csv"}
     place = (
         Plan(job_for("Austin", start={"date": "2020-03-09"}, days=14, **files))

@@ -136,8 +136,8 @@ def test_too_few_data_names_its_cause(tmp_path, rows, cause):
         Plan(job_on_counts(rows, tmp_path))
 
 
-def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(shared):
-    data = {"file": shared / "data/raw/nhsn_hrd_to_2025-09-27.csv", "where": {"disease": "flu"}}
+def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(outside_data):
+    data = {"file": outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv", "where": {"disease": "flu"}}
     job = load_job("forecast", data=data, as_of="2025-02-08", fit={"effort": LIGHT})
     plan = Plan(job, ["TX", "Region 6"])
     assert [(region.label, region.kind) for region in plan.regions] == [

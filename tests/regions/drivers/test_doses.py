@@ -171,11 +171,11 @@ def test_weekly_counts_are_not_taken_for_daily_ones():
         doses(frame, cumulative=False)
 
 
-def test_austin_is_close_to_the_authors_reconstruction(shared):
+def test_austin_is_close_to_the_authors_reconstruction(outside_data):
     (austin,) = find_regions(["Austin"])
     days = pd.date_range("2020-12-14", "2021-06-29")
     ours = doses(bundled_doses("austin").frame, population=austin.population, dates=days).cumsum(axis=0)
-    table = pd.read_csv(shared / "data/tidy/austin_vaccine_scenarios.csv", parse_dates=["date"])
+    table = pd.read_csv(outside_data / "data/tidy/austin_vaccine_scenarios.csv", parse_dates=["date"])
     table = table.query("scenario == 'trend' and status == 'reconstructed'")
     # Their first and full vaccinations count a single-dose vaccine twice, so their total runs higher.
     theirs = table.assign(doses=table["at_least_one_dose"] + table["fully_vaccinated"])

@@ -65,8 +65,8 @@ def test_opposed_measures_take_the_sign_of_the_first(frame):
     assert mobility.loadings.to_numpy() == pytest.approx(np.array([[1, 0], [-1, 0]]) / np.sqrt(2))
 
 
-def test_austin_matches_the_authors_components(shared):
-    frame = pd.read_csv(shared / "data/tidy/austin_mobility.csv")
+def test_austin_matches_the_authors_components(outside_data):
+    frame = pd.read_csv(outside_data / "data/tidy/austin_mobility.csv")
     mobility = mobility_components(frame, dates=["2021-02-03", "2021-02-04"], baseline="2020-02-21")
     assert mobility.explained == pytest.approx([0.666, 0.133], abs=5e-4)
     assert (mobility.loadings.loc["restaurants"] > 0).all()
@@ -74,8 +74,8 @@ def test_austin_matches_the_authors_components(shared):
     assert mobility.available.tolist() == [True, False]
 
 
-def test_every_tsa_shows_the_spring_lockdown(shared):
-    table = pd.read_csv(shared / "data/tidy/tsa_mobility.csv")
+def test_every_tsa_shows_the_spring_lockdown(outside_data):
+    table = pd.read_csv(outside_data / "data/tidy/tsa_mobility.csv")
     days = pd.date_range("2020-03-02", "2021-07-31")
     for _, rows in table.groupby("tsa"):
         frame = rows.pivot(index="date", columns="measure", values="value").reset_index()

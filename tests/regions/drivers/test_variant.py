@@ -93,8 +93,8 @@ def test_a_stated_bin_length_moves_the_centres():
     assert days_apart(fit_variant(counts(), "delta", bin_days=1).midpoint, "2021-06-18") < 0.2
 
 
-def test_delta_in_texas_agrees_with_the_austin_report(shared):
-    frame = pd.read_csv(shared / "data/tidy/texas_variants.csv").rename(columns={"start_date": "date"})
+def test_delta_in_texas_agrees_with_the_austin_report(outside_data):
+    frame = pd.read_csv(outside_data / "data/tidy/texas_variants.csv").rename(columns={"start_date": "date"})
     fit = fit_variant(frame, "delta", since="2021-04-01", as_of="2021-07-31")
     assert fit.growth_rate_interval[0] < 0.076 < fit.growth_rate_interval[1]
     assert days_apart(fit.midpoint, MIDPOINT) < 7

@@ -66,8 +66,8 @@ def test_bad_settings(options, message):
         week("2021-01-04", **options)
 
 
-def test_agreement_with_austins_calendar_is_as_documented(shared):
-    table = pd.read_csv(shared / "data" / "tidy" / "school_calendar.csv", parse_dates=["date"])
+def test_agreement_with_austins_calendar_is_as_documented(outside_data):
+    table = pd.read_csv(outside_data / "data" / "tidy" / "school_calendar.csv", parse_dates=["date"])
     austin = table[(table.metro == "Austin") & (table.date.dt.day_of_week < 5)]
     ours = day_types(pd.DatetimeIndex(austin.date), state="TX")
     same_for_schools = (ours == "school_day") == (austin.day_type == "school_day")

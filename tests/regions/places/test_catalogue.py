@@ -5,9 +5,9 @@ import pytest
 from surgecast.regions.places import AGES, RISKS, find_regions
 
 
-def tidy(shared, name):
+def tidy(outside_data, name):
     codes = dict.fromkeys(["fips", "cbsa", "location"], str)
-    return pd.read_csv(shared / "data" / "tidy" / f"{name}.csv", dtype=codes)
+    return pd.read_csv(outside_data / "data" / "tidy" / f"{name}.csv", dtype=codes)
 
 
 def test_the_reports_populations():
@@ -24,15 +24,15 @@ def test_the_reports_populations():
     assert not (austin.derived or beaumont.derived or houston.derived)
 
 
-def test_tsas_are_the_published_figures_rounded(shared):
-    published = tidy(shared, "tsa_population").set_index(["tsa", "age_group", "risk"]).people
+def test_tsas_are_the_published_figures_rounded(outside_data):
+    published = tidy(outside_data, "tsa_population").set_index(["tsa", "age_group", "risk"]).people
     for tsa in find_regions(["texas-tsas"]):
         expected = [[round(published[tsa.label, age, risk]) for risk in RISKS] for age in AGES]
         assert tsa.population.tolist() == expected
 
 
-def test_other_metros_sum_their_counties(shared):
-    joined = tidy(shared, "county_population").merge(tidy(shared, "county_msa"), on="fips")
+def test_other_metros_sum_their_counties(outside_data):
+    joined = tidy(outside_data, "county_population").merge(tidy(outside_data, "county_msa"), on="fips")
     people = joined.pivot_table("people", "cbsa", "age_group", aggfunc="sum")[list(AGES)]
     derived = [metro for metro in find_regions(["us-metros"]) if metro.derived]
     assert len(derived) == 381

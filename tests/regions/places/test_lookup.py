@@ -174,8 +174,8 @@ def test_containing_region(text, job, label):
         ("hub_locations", "us-states US", match_region, ["location_name", "abbreviation"], "location"),
     ],
 )
-def test_labels_in_real_files(shared, table, group, find, columns, code):
+def test_labels_in_real_files(outside_data, table, group, find, columns, code):
     regions = find_regions(group.split())
-    with (shared / "data" / "tidy" / f"{table}.csv").open(encoding="utf-8") as file:
+    with (outside_data / "data" / "tidy" / f"{table}.csv").open(encoding="utf-8") as file:
         expected = {row[column]: row[code] for row in csv.DictReader(file) for column in columns}
     assert {text: find(text, regions).code for text in expected} == expected

@@ -60,8 +60,8 @@ def test_shares_rise_with_every_condition_and_stay_below_one():
         ("PR", "state != ''"),
     ],
 )
-def test_conditions_are_the_mean_of_the_right_cities(shared, name, cities):
-    table = pd.read_csv(shared / "data" / "tidy" / "city_conditions.csv").query(cities)
+def test_conditions_are_the_mean_of_the_right_cities(outside_data, name, cities):
+    table = pd.read_csv(outside_data / "data" / "tidy" / "city_conditions.csv").query(cities)
     expected = {
         condition: np.average(rows.age_adjusted_percent, weights=rows.population_2010) / 100
         for condition, rows in table.groupby("condition")
@@ -111,7 +111,7 @@ def test_bad_conditions():
 
 @pytest.mark.parametrize("name", ["Austin", "Beaumont", "Houston", "texas-tsas"])
 def test_the_documented_agreement_is_current(name):
-    page = (Path(__file__).parents[3] / "docs" / "regions.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/regions.md").read_text(encoding="utf-8")
     published = find_regions([name])
     for regions in (published, [with_estimated_risk(region) for region in published]):
         row = np.mean([shares(region) for region in regions], axis=0)

@@ -71,9 +71,9 @@ def test_a_file_and_a_folder_follow_the_rule(read, folder, seed):
         assert not (kept.groupby(["region", "date"])[role].diff() == 0).any()
 
 
-def test_a_hubs_own_releases(shared):
-    if not (file := shared / "hubs/covid_releases.parquet").exists():
-        pytest.skip("the hubs' files are not in the shared folder")
+def test_a_hubs_own_releases(outside_data):
+    if not (file := outside_data / "hubs/covid_releases.parquet").exists():
+        pytest.skip("the hubs' files are not among the outside data")
     series, rows = read_series(file), pd.read_parquet(file).query("target == 'wk inc covid hosp'")
     then = rows[(rows.as_of == dt.date(2025, 1, 8)) & (rows.location == "48")].sort_values("target_end_date")
     known = series.history.known(dt.date(2025, 1, 4)).totals.query("region == 'TX'")

@@ -144,8 +144,8 @@ def test_advice_is_quoted_for_the_shell_and_for_a_job(text):
 
 
 @pytest.fixture(scope="module")
-def nhsn(shared):
-    return shared / "data/raw/nhsn_hrd_to_2025-09-27.csv"
+def nhsn(outside_data):
+    return outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv"
 
 
 def test_cdcs_export_reads_as_it_is(nhsn):
@@ -164,9 +164,9 @@ def test_cdcs_export_reads_as_it_is(nhsn):
 
 
 @pytest.mark.parametrize(("disease", "name"), [("covid", "COVID-19"), ("flu", "Influenza"), ("rsv", "RSV")])
-def test_the_export_and_the_api_give_each_virus_its_own_columns(nhsn, shared, read, disease, name):
+def test_the_export_and_the_api_give_each_virus_its_own_columns(nhsn, outside_data, read, disease, name):
     export = pd.read_csv(nhsn, dtype=str)
-    api = export.set_axis(pd.read_csv(shared / "data/tidy/nhsn_hrd_columns.csv").api_name, axis=1)
+    api = export.set_axis(pd.read_csv(outside_data / "data/tidy/nhsn_hrd_columns.csv").api_name, axis=1)
     ours = read_series(nhsn, ReadOptions(where={"disease": disease}))
     assert [ours.columns[role] for role in ("admissions", "census", "icu_census", "icu_capacity")] == [
         f"Total {name} Admissions",

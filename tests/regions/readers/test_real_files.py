@@ -9,14 +9,14 @@ from surgecast.regions.readers import ReadOptions, check_series, read_any, read_
 
 
 @pytest.fixture(scope="module")
-def raw(shared):
-    return shared / "data" / "raw"
+def raw(outside_data):
+    return outside_data / "data" / "raw"
 
 
 @pytest.fixture(scope="module")
-def tidy(shared):
+def tidy(outside_data):
     def tidy(name, **renames):
-        frame = pd.read_csv(shared / "data" / "tidy" / f"{name}.csv", dtype={"fips": str})
+        frame = pd.read_csv(outside_data / "data" / "tidy" / f"{name}.csv", dtype={"fips": str})
         frame = frame.rename(columns=renames)
         return frame.assign(date=pd.to_datetime(frame["date"])) if "date" in frame else frame
 
@@ -113,8 +113,8 @@ def test_hub_targets(raw, tidy, name, disease):
         ("contact_matrices", "contacts", "contacts", "contacts_per_day", {}),
     ],
 )
-def test_tidy_files(shared, tidy, name, kind, role, column, where):
-    found, reading = read_any(shared / "data" / "tidy" / f"{name}.csv", ReadOptions(where=where))
+def test_tidy_files(outside_data, tidy, name, kind, role, column, where):
+    found, reading = read_any(outside_data / "data" / "tidy" / f"{name}.csv", ReadOptions(where=where))
     truth = tidy(name)
     for key, value in where.items():
         truth = truth[truth[key] == value]
@@ -122,20 +122,20 @@ def test_tidy_files(shared, tidy, name, kind, role, column, where):
     assert reading.frame[role].sum() == pytest.approx(truth[column or role].sum(), rel=1e-12)
 
 
-def test_tidy_calendar(shared, tidy):
-    frame = read_any(shared / "data" / "tidy" / "school_calendar.csv")[1].frame
+def test_tidy_calendar(outside_data, tidy):
+    frame = read_any(outside_data / "data" / "tidy" / "school_calendar.csv")[1].frame
     truth = tidy("school_calendar", metro="region")
     assert len(frame.merge(truth)) == len(frame) == len(truth)
 
 
-def test_rows_by_race_are_left_out_of_doses_by_age(shared):
-    doses = read_doses(shared / "data" / "tidy" / "tsa_vaccine_by_age.csv")
+def test_rows_by_race_are_left_out_of_doses_by_age(outside_data):
+    doses = read_doses(outside_data / "data" / "tidy" / "tsa_vaccine_by_age.csv")
     assert len(doses.frame) == 22 * 104 * 6
     assert "'asian'" in " ".join(doses.notes)
 
 
-def test_known_faults_are_found_with_few_others(shared):
-    frame = read_series(shared / "data" / "tidy" / "tsa_hospital.csv").frame
+def test_known_faults_are_found_with_few_others(outside_data):
+    frame = read_series(outside_data / "data" / "tidy" / "tsa_hospital.csv").frame
     findings = check_series(frame, roles=["census", "admissions"])
     day = datetime.date.fromisoformat
     assert {finding[:4] for finding in findings} >= {

@@ -52,8 +52,10 @@ def test_later_reports_cannot_change_the_figures_as_of_a_day(name, as_of, monkey
     assert expected.notna().all(axis=None)
 
 
-def test_austins_backlog_moves_to_earlier_days_once_it_is_known(shared):
-    reported = pd.read_csv(shared / "data/tidy/austin_vaccine_total.csv", index_col="date", parse_dates=True)
+def test_austins_backlog_moves_to_earlier_days_once_it_is_known(outside_data):
+    reported = pd.read_csv(
+        outside_data / "data/tidy/austin_vaccine_total.csv", index_col="date", parse_dates=True
+    )
     reported = reported["doses"].dropna()
     total = wide("austin").sum(axis=1)
     for ours, span in (
@@ -65,19 +67,19 @@ def test_austins_backlog_moves_to_earlier_days_once_it_is_known(shared):
     assert total.diff()["2021-04-14"] == pytest.approx(usual)
 
 
-def test_austins_estimated_ages_are_near_the_first_report_by_age(shared):
-    observed = pd.read_csv(shared / "data/tidy/austin_vaccine_by_age.csv").query("date == '2021-07-14'")
+def test_austins_estimated_ages_are_near_the_first_report_by_age(outside_data):
+    observed = pd.read_csv(outside_data / "data/tidy/austin_vaccine_by_age.csv").query("date == '2021-07-14'")
     expected = observed.set_index("age_group")["doses"].to_dict()
     assert wide("austin")["Austin"].iloc[-1].to_dict() == pytest.approx(expected, rel=0.15)
 
 
-def test_tsa_doses_are_as_reported_and_follow_the_state_before(shared):
+def test_tsa_doses_are_as_reported_and_follow_the_state_before(outside_data):
     ours = wide("texas-2021")
-    reported = pd.read_csv(shared / "data/tidy/tsa_vaccine_by_age.csv", parse_dates=["date"])
+    reported = pd.read_csv(outside_data / "data/tidy/tsa_vaccine_by_age.csv", parse_dates=["date"])
     reported = reported[reported["date"] <= "2021-07-31"]
     reported = reported.pivot(index="date", columns=["tsa", "age_group"], values="doses")
     assert (ours.loc[reported.index, reported.columns].to_numpy() == reported.to_numpy()).all()
-    state = pd.read_csv(shared / "data/tidy/texas_vaccine_doses_by_age.csv", index_col="date")
+    state = pd.read_csv(outside_data / "data/tidy/texas_vaccine_doses_by_age.csv", index_col="date")
     elders = state.query("age_group == '80+'")["doses"].cumsum()
     share = ours["Q", "80+"]["2021-03-01"] / ours["Q", "80+"]["2021-07-14"]
     assert share == pytest.approx(elders["2021-03-01"] / elders["2021-07-14"])

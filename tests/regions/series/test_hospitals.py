@@ -69,28 +69,32 @@ def test_an_unknown_name_lists_the_known():
         ("austin", "austin_hospital", {}),
     ],
 )
-def test_every_figure_is_the_agencys(shared, name, file, renamed):
+def test_every_figure_is_the_agencys(outside_data, name, file, renamed):
     ours = bundled_series(name).frame.set_index(["region", "date"])
-    theirs = pd.read_csv(shared / f"data/tidy/{file}.csv", parse_dates=["date"]).rename(columns=renamed)
+    theirs = pd.read_csv(outside_data / f"data/tidy/{file}.csv", parse_dates=["date"]).rename(columns=renamed)
     theirs = theirs.assign(region=theirs.get("tsa", "Austin")).set_index(["region", "date"])
     pd.testing.assert_frame_equal(ours, theirs.loc[ours.index, ours.columns].astype(float), atol=1e-6)
 
 
-def test_spring_2020_is_what_the_reports_fitted(shared):
+def test_austins_spring_census_is_what_the_report_fitted(published):
     census = bundled_series("spring-2020").frame.set_index("region")["census"]
-    published = pd.read_csv(shared / "published/austin-census-2020.csv")
-    assert census["Austin"].tolist() == published["hospitalized"].tolist()
-    metros = pd.read_csv(shared / "data/tidy/msa_hospital_spring_2020.csv")
+    printed = pd.read_csv(published / "austin-census-2020.csv")
+    assert census["Austin"].tolist() == printed["hospitalized"].tolist()
+
+
+def test_beaumonts_spring_census_is_what_the_report_fitted(outside_data):
+    census = bundled_series("spring-2020").frame.set_index("region")["census"]
+    metros = pd.read_csv(outside_data / "data/tidy/msa_hospital_spring_2020.csv")
     beaumont = metros.query("metro == 'Beaumont' and vintage == '2020-04-20'")
     assert census["Beaumont"].tolist() == beaumont["census"].tolist()
 
 
-def test_the_packaged_tables_are_what_the_script_builds(shared):
+def test_the_packaged_tables_are_what_the_script_builds(outside_data):
     script = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/reference/build_series.py"))
     packaged = {path.name: path.read_text() for path in script["TABLES"].iterdir()}
-    ilinet = script["build_ilinet"](shared / "hubs/ilinet_states.csv")
-    winter = script["build_winter"](shared / "data/raw/nhsn_hrd_to_2025-09-27.csv")
-    assert packaged == script["build"](shared / "data") | {
+    ilinet = script["build_ilinet"](outside_data / "hubs/ilinet_states.csv")
+    winter = script["build_winter"](outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv")
+    assert packaged == script["build"](outside_data / "data") | {
         "ilinet.csv": ilinet,
         "hospital-winter-2025.csv": winter,
     }

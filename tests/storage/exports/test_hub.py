@@ -229,9 +229,9 @@ def test_other_files_are_refused_with_the_place(text, message):
         ("rsvhub", "wk inc rsv hosp", 200),
     ],
 )
-def test_the_cdc_hubs_take_all_states_and_their_sum(shared, tmp_path, caplog, name, target, samples):
-    rules = parse_hub((shared / f"data/hub/{name}_tasks.json").read_text())
-    places = pd.read_csv(shared / "data/tidy/hub_locations.csv", dtype=str).query("location != 'US'")
+def test_the_cdc_hubs_take_all_states_and_their_sum(outside_data, tmp_path, caplog, name, target, samples):
+    rules = parse_hub((outside_data / f"data/hub/{name}_tasks.json").read_text())
+    places = pd.read_csv(outside_data / "data/tidy/hub_locations.csv", dtype=str).query("location != 'US'")
     locations = dict(zip(places["abbreviation"], places["location"], strict=True))
     dataset = store(list(locations), seeds=201)
     forecast = hub_forecast(dataset, rules, locations=locations)
@@ -261,11 +261,11 @@ def test_the_cdc_hubs_take_all_states_and_their_sum(shared, tmp_path, caplog, na
         ("rsvhub", {"quantile": 3 * 5 * 23, "sample": 3 * 5 * 200}),
     ],
 )
-def test_hubdata_loads_what_the_command_writes(shared, tmp_path, name, rows, format):
+def test_hubdata_loads_what_the_command_writes(outside_data, tmp_path, name, rows, format):
     config = tmp_path / "hub-config"
     config.mkdir()
-    shutil.copy(shared / f"data/hub/{name}_tasks.json", config / "tasks.json")
-    for schema in shared.glob(f"data/hub/{name}_model-metadata-schema.json"):
+    shutil.copy(outside_data / f"data/hub/{name}_tasks.json", config / "tasks.json")
+    for schema in outside_data.glob(f"data/hub/{name}_model-metadata-schema.json"):
         shutil.copy(schema, config / "model-metadata-schema.json")
     (config / "admin.json").write_text(json.dumps({"file_format": [format]}))
     dataset = store(["TX", "AL", "US"], seeds=200, observed_period_days=7)

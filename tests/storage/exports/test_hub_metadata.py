@@ -151,8 +151,8 @@ def test_other_files_are_not_taken_for_a_schema(text, message):
 
 
 @pytest.mark.parametrize(("name", "longest"), [("flusight", 16), ("covidhub", 21)])
-def test_a_draft_with_its_blanks_filled_meets_the_cdc_schemas(shared, tmp_path, name, longest):
-    text = (shared / f"data/hub/{name}_model-metadata-schema.json").read_text()
+def test_a_draft_with_its_blanks_filled_meets_the_cdc_schemas(outside_data, tmp_path, name, longest):
+    text = (outside_data / f"data/hub/{name}_model-metadata-schema.json").read_text()
     schema, names = MetadataSchema(text), {"team": "t" * longest, "model": "m"}
     schema.check_names(**names)
     with pytest.raises(ExportError, match=f"allows {longest}"):
