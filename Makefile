@@ -10,7 +10,7 @@ test: .venv/installed-test
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 quick-test: .venv/installed-test
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile -m "not slow"
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile @tests/quick.txt
 
 docs: .venv/installed-docs
 	$(BIN)/python docs/generate

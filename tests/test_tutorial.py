@@ -20,7 +20,6 @@ def without_figures(text):
 
 
 @pytest.mark.posix
-@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     shutil.copytree(ROOT / "docs/tutorial", tmp_path / "clone/docs/tutorial")
     script, shown = ["set -e"], []

@@ -10,6 +10,7 @@ from markup import code, link_to, table
 
 from surgecast.jobs import cli
 
+FORM_BY_NARGS = {"?": "[{}]", "*": "[{} ...]", "+": "{} ..."}
 INTRODUCTION = """\
 # Commands
 
@@ -32,9 +33,8 @@ def written(argument: argparse.Action) -> str:
     words = [", ".join(argument.option_strings)] if argument.option_strings else []
     if argument.nargs != 0:
         choices = "{" + ",".join(map(str, argument.choices)) + "}" if argument.choices else None
-        words.append(str(argument.metavar or choices or argument.dest.upper()))
-    if argument.nargs in ("+", "*"):
-        words.append("...")
+        value = argument.metavar or choices or argument.dest.upper()
+        words.append(FORM_BY_NARGS.get(str(argument.nargs), "{}").format(value))
     return " ".join(words)
 
 
@@ -49,13 +49,9 @@ def arguments_table(arguments: list[argparse.Action]) -> str:
 
 
 def synopsis(command: str, parser: argparse.ArgumentParser) -> str:
-    words = []
-    for argument in parser._actions:
-        if argument.required:
-            words.append(written(argument))
-        elif not argument.option_strings:
-            words.append(f"[{written(argument)}]")
-    return " ".join(["surgecast", command, *words])
+    positional = [each for each in parser._actions if not each.option_strings]
+    required_flags = [each for each in parser._actions if each.option_strings and each.required]
+    return " ".join(["surgecast", command, *map(written, positional + required_flags)])
 
 
 def page() -> Iterator[str]:

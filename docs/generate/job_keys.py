@@ -6,6 +6,7 @@ from typing import Any
 
 from markup import link_to, table
 
+from surgecast.ensemble.models.model import Model
 from surgecast.jobs.files.inputs import FileSettings
 from surgecast.jobs.files.json_schema import job_schema
 
@@ -16,8 +17,8 @@ INTRODUCTION = """\
 # Job keys
 
 These are all the keys of a job file and of a model. [Jobs](jobs.md) and [Models](models.md) show how they
-work together. Editors can take the same from [job.schema.json](../job.schema.json), which `surgecast jobs
---schema` prints."""
+work together. Editors can take the same from [job.schema.json](../job.schema.json), which
+`surgecast jobs --schema` prints."""
 
 
 def parts(schema: Schema) -> Iterator[Schema]:
@@ -83,14 +84,17 @@ def keys_table(keys: list[str], section: Schema, heading_of: dict[str, str]) -> 
     rows = []
     for key in keys:
         schema = section["properties"][key]
-        meaning = next(part["description"] for part in parts(schema) if "description" in part)
-        rows.append([f"`{key}`", meaning, allowed(schema, heading_of), default(key, section)])
+        rows.append([f"`{key}`", schema["description"], allowed(schema, heading_of), default(key, section)])
     return table(["Key", "Meaning", "Takes", "Default"], rows)
 
 
 def page() -> Iterator[str]:
     schema, file_settings = job_schema(), FileSettings.model_json_schema()
     heading_of = headings(schema)
+    # The schema requires none of a model's keys, which may come from `extends`, and it keeps `grid` apart.
+    schema["$defs"]["Model"]["required"] = Model.model_json_schema()["required"]
+    (grid,) = (part for part in parts(schema["properties"]["scenarios"]) if "properties" in part)
+    schema["$defs"]["Scenario"]["properties"] |= grid["properties"]
     yield from (INTRODUCTION, "## The top level", keys_table(list(schema["properties"]), schema, heading_of))
     for name, heading in heading_of.items():
         section = schema["$defs"][name]

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ surgecast run texas --regions O,P --effort quick --seeds 100 --out texas.zarr
 
 
 def signature(name: str, function: Any) -> str:
-    """The call without its types, wrapped to the page."""
+    """The call, without its types."""
     whole = inspect.signature(function)
     arguments = [
         each.replace(annotation=each.empty) for each in whole.parameters.values() if each.name != "self"
@@ -74,7 +75,7 @@ def entry(name: str, thing: Any) -> Iterator[str]:
         yield code(f"{name} = {list(thing) if isinstance(thing, dict) else thing!r}", "python")
         return
     if inspect.isfunction(thing):
-        yield code(signature(name, thing), "python")
+        yield code(textwrap.fill(signature(name, thing), 90, subsequent_indent="    "), "python")
     yield from docstring(thing)
     if inspect.isclass(thing) and (rows := list(methods(thing))):
         yield table(["Method or property", "Meaning"], rows)

@@ -9,20 +9,13 @@ import pytest
 
 from surgecast.jobs import cli
 from surgecast.jobs.compute import ClusterOptions, SlurmOptions, TlsFiles
-from surgecast.jobs.files import fitting, inputs, job
 from surgecast.jobs.files.json_schema import job_schema
 
 
-def test_every_key_of_the_jobs_own_sections_has_a_description():
+def test_every_key_of_a_job_has_a_description():
     schema = job_schema()
-    own = {
-        name: section
-        for name, section in schema["$defs"].items()
-        for module in (fitting, inputs, job)
-        if name in vars(module) and vars(module)[name].__module__ == module.__name__
-    }
-    assert len(own) > 10
-    for name, section in {"Job": schema, **own}.items():
+    assert len(schema["$defs"]) > 10
+    for name, section in {"Job": schema, **schema["$defs"]}.items():
         assert section.get("description"), name
         assert [key for key, entry in section["properties"].items() if not entry.get("description")] == []
 
