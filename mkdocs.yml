@@ -16,6 +16,8 @@ theme:
   font: false  # the site needs no network
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
