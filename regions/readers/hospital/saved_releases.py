@@ -38,9 +38,7 @@ def releases_as_bytes(reading: Reading, options: ReadOptions) -> bytes:
     import pyarrow.parquet
 
     about = {name: getattr(reading, name) for name in ("columns", "names", "key_headings")}
-    table = pyarrow.Table.from_pandas(
-        reading.frame.rename(columns={RELEASE: AS_OF}), preserve_index=False
-    )
+    table = pyarrow.Table.from_pandas(reading.frame.rename(columns={RELEASE: AS_OF}), preserve_index=False)
     table = table.replace_schema_metadata({_MARK: json.dumps([about, choosing_settings(options)])})
     buffer = io.BytesIO()
     pyarrow.parquet.write_table(table, buffer, compression="zstd")
