@@ -19,12 +19,6 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture(scope="session")
-def published():
-    """The folder of the reports' published figures."""
-    return Path(__file__).parent / "validation/published"
-
-
-@pytest.fixture(scope="session")
 def outside_data():
     """The files that may not be distributed. By default they are in `shared`, beside the checkout."""
     folder = Path(os.environ.get("SURGECAST_OUTSIDE_DATA") or Path(__file__).resolve().parents[2] / "shared")

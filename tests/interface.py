@@ -69,11 +69,15 @@ def python_names():
                     yield from calls(f"{name}.{attribute}", member)
 
 
+def parser_of(command):
+    parser = argparse.ArgumentParser(add_help=False)
+    importlib.import_module(f"{cli.__name__}.{command}").configure(parser)
+    return parser
+
+
 def flags():
     for command in cli.COMMANDS:
-        parser = argparse.ArgumentParser(add_help=False)
-        importlib.import_module(f"{cli.__name__}.{command}").configure(parser)
-        for action in parser._actions:
+        for action in parser_of(command)._actions:
             yield from (f"surgecast {command} {flag}" for flag in action.option_strings)
 
 

@@ -7,6 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
+from interface import parser_of
 from manual import PAGES, ROOT, examples
 from model_runs import Runs
 
@@ -80,7 +81,7 @@ def test_the_jobs_page_ends_with_a_job_of_two_diseases(tmp_path):
 def test_each_command_has_the_flags_that_a_page_gives_it(page):
     text = page.read_text("utf-8").replace("\\\n", "")
     for command, rest in re.findall(r"surgecast ([a-z]+)([^`\n#&]*)", text):
-        known = cli._parser()._subparsers._group_actions[0].choices[command]._option_string_actions
+        known = parser_of(command)._option_string_actions
         assert set(re.findall(r"(?<= )--[a-z-]+", rest)) <= set(known), rest
 
 

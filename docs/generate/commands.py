@@ -4,7 +4,8 @@ import argparse
 import importlib
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from markup import code, link_to, table
 
@@ -19,6 +20,14 @@ success, 2 for bad input, 130 after Ctrl-C, 143 after SIGTERM and 1 for any othe
 [`sweep`](sweeps.md#monitoring) has more.
 
 Give a command's file before any flag that takes several values."""
+
+
+class Flag(NamedTuple):
+    """What makes a flag the same in two commands."""
+
+    group: str
+    written: str
+    help: str | None
 
 
 def parser_of(command: str) -> argparse.ArgumentParser:
@@ -54,35 +63,39 @@ def synopsis(command: str, parser: argparse.ArgumentParser) -> str:
     return " ".join(["surgecast", command, *map(written, positional + required_flags)])
 
 
+def flags_in_groups(parser: argparse.ArgumentParser) -> Iterator[tuple[Flag, argparse.Action]]:
+    for group in parser._action_groups[2:]:  # argparse's own two groups come first
+        for argument in group._group_actions:
+            yield Flag(str(group.title), written(argument), argument.help), argument
+
+
+def common_flags(parsers: Iterable[argparse.ArgumentParser]) -> dict[Flag, argparse.Action]:
+    """In each group that several commands have, the flags that all of those commands have."""
+    found = [pair for parser in parsers for pair in flags_in_groups(parser)]
+    uses = Counter(flag for flag, _ in found)
+    common = {}
+    for flag, argument in found:
+        most_uses = max(count for other, count in uses.items() if other.group == flag.group)
+        if uses[flag] > 1 and uses[flag] == most_uses:
+            common[flag] = argument
+    return common
+
+
 def page() -> Iterator[str]:
-    """A flag that several commands have under one title is described once, at the end."""
+    """Flags that several commands have in common are described once, at the end."""
     parsers = {command: parser_of(command) for command in cli.COMMANDS}
-    uses = Counter(
-        (group.title, written(argument), argument.help)
-        for parser in parsers.values()
-        for group in parser._action_groups[2:]  # argparse's own two groups come first
-        for argument in group._group_actions
-    )
-    most_uses = {title: max(n for (its, *_), n in uses.items() if its == title) for title, *_ in uses}
-    common: dict[str, list[argparse.Action]] = {}
+    common = common_flags(parsers.values())
 
     yield INTRODUCTION
     rows = ([link_to(name, f"`{name}`"), str(parser.description)] for name, parser in parsers.items())
     yield table(["Command", "What it does"], rows)
     for command, parser in parsers.items():
-        own, links = [], []
-        for group in parser._action_groups:
-            for argument in group._group_actions:
-                if 1 < uses[group.title, written(argument), argument.help] == most_uses.get(group.title):
-                    title = str(group.title).capitalize()
-                    links.append(link_to(title, group.title))
-                    if written(argument) not in map(written, common.setdefault(title, [])):
-                        common[title].append(argument)
-                else:
-                    own.append(argument)
+        elsewhere = {argument: flag.group for flag, argument in flags_in_groups(parser) if flag in common}
+        arguments = [argument for group in parser._action_groups for argument in group._group_actions]
         yield from (f"## {command}", code(synopsis(command, parser), "sh"), str(parser.description))
-        yield arguments_table(own)
-        if links:
-            yield f"It also takes the flags for {'; '.join(dict.fromkeys(links))}."
-    for title, arguments in common.items():
-        yield from (f"## {title}", arguments_table(arguments))
+        yield arguments_table([argument for argument in arguments if argument not in elsewhere])
+        if elsewhere:
+            yield f"It also takes the flags for {'; '.join(map(link_to, dict.fromkeys(elsewhere.values())))}."
+    for group in dict.fromkeys(flag.group for flag in common):
+        yield f"## {group.capitalize()}"
+        yield arguments_table([argument for flag, argument in common.items() if flag.group == group])

@@ -1,11 +1,10 @@
 """The manual's references are made from the code, so every key and flag must describe itself."""
 
-import argparse
 import dataclasses
-import importlib
 import inspect
 
 import pytest
+from interface import parser_of
 
 from surgecast.jobs import cli
 from surgecast.jobs.compute import ClusterOptions, SlurmOptions, TlsFiles
@@ -28,7 +27,6 @@ def test_every_key_of_a_cluster_file_has_a_description(options):
 
 @pytest.mark.parametrize("command", cli.COMMANDS)
 def test_every_argument_has_help_that_can_be_printed(command):
-    parser = argparse.ArgumentParser()
-    importlib.import_module(f"{cli.__name__}.{command}").configure(parser)
+    parser = parser_of(command)
     assert [action.dest for action in parser._actions if not action.help] == []
     assert parser.format_help()

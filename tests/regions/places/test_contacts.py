@@ -1,14 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from validation.comparisons import PUBLISHED
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import AGES, age_weights, contact_matrices, regroup_contacts
 
 
 @pytest.mark.parametrize("name", ["us", "us-average", "austin-2021"])
-def test_matrices_are_those_of_the_reports(name, published):
-    table = pd.read_csv(published / "contacts.csv", index_col=["name", "setting", "age"]).loc[name]
+def test_matrices_are_those_of_the_reports(name):
+    table = pd.read_csv(PUBLISHED / "contacts.csv", index_col=["name", "setting", "age"]).loc[name]
     matrices = contact_matrices(name)
     assert list(matrices) == list(table.index.unique("setting"))
     rounding = 5.1e-5 if name == "us" else 0  # Only that set is held to more decimals than were printed.

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from validation.comparisons import PUBLISHED
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.series import SERIES_NAMES, bundled_series
@@ -76,9 +77,9 @@ def test_every_figure_is_the_agencys(outside_data, name, file, renamed):
     pd.testing.assert_frame_equal(ours, theirs.loc[ours.index, ours.columns].astype(float), atol=1e-6)
 
 
-def test_austins_spring_census_is_what_the_report_fitted(published):
+def test_austins_spring_census_is_what_the_report_fitted():
     census = bundled_series("spring-2020").frame.set_index("region")["census"]
-    printed = pd.read_csv(published / "austin-census-2020.csv")
+    printed = pd.read_csv(PUBLISHED / "austin-census-2020.csv")
     assert census["Austin"].tolist() == printed["hospitalized"].tolist()
 
 
