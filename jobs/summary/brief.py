@@ -21,8 +21,9 @@ def brief_text(results: Results) -> str:
     Returns
     -------
     str
-        The answer in words, a table by region, a table by scenario for the only region or the sum of all, and
-        the first warnings. It is at most 100 columns wide and has no final newline.
+        The answer in words, the risk in each region, the totals and peaks, and the first warnings. With
+        several scenarios, the totals are those of the only region or the sum of all. It is at most 100
+        columns wide and has no final newline.
 
     Examples
     --------
@@ -40,12 +41,20 @@ def brief_text(results: Results) -> str:
         planner_answer(results),
         answer or wrap(outlook_sentence(results)),
         items("Chosen policy", results.verdicts(), _ENTRIES),
-        planner_table(results, MAX_ITEMS) or _by_region(results),
-        [] if results.diseases and len(results.scenarios) == 1 else _by_scenario(results),
+        *_tables(results),
         intervals(results, _ROWS),
         problems(results, _ENTRIES),
     ]
     return "\n".join(joined(sections))
+
+
+def _tables(results: Results) -> list[list[str]]:
+    planner, one_scenario = planner_table(results, MAX_ITEMS), len(results.scenarios) == 1
+    if one_scenario and results.diseases:
+        return [planner or _by_region(results)]
+    if one_scenario and len(results.names) > 1:
+        return [_by_region(results) if results.thresholds else [], _totals_by_region(results)]
+    return [planner or _by_region(results), _by_scenario(results)]
 
 
 def _cut(results: Results, scenarios: list[str]) -> list[str]:
@@ -72,6 +81,24 @@ def _by_region(results: Results) -> list[str]:
         if len(pages := table_pages(["Region", *scenarios], rows, keys=1)) == 1:
             break
     return [*wrap(title), *pages[0], *notes, *_cut(results, scenarios)]
+
+
+def _totals_by_region(results: Results) -> list[str]:
+    """The totals and peaks of the only scenario, with a row for each region."""
+    if not (results.regions and results.numbers):
+        return []
+    scenario = results.scenarios[0]
+    regions, notes = results.shown(MAX_ITEMS)
+
+    def table(brief: bool) -> list[list[str]]:
+        rows = [
+            [results.short_name(r), *(results.cell(r, scenario, q, brief=brief) for q in results.numbers)]
+            for r in regions
+        ]
+        return table_pages(["Region", *results.numbers.values()], rows, keys=1)
+
+    pages = min(table(brief=False), table(brief=True), key=len)
+    return [f"Totals and peaks: median ({results.interval:g}% interval)", *joined(pages), *notes]
 
 
 def _by_scenario(results: Results) -> list[str]:

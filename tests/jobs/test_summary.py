@@ -57,6 +57,15 @@ def test_the_brief_summary_has_a_row_for_each_region_and_a_column_for_each_scena
         assert [int(word[:-1]) / 100 for word in row.split() if word.endswith("%")] == expected.tolist()
 
 
+@pytest.mark.parametrize("thresholds", [[], [("beds", "census", 1, 5)]], ids=["no-threshold", "threshold"])
+def test_the_brief_summary_of_one_scenario_gives_each_regions_peak(thresholds):
+    census = np.zeros((2, 1, 11, 5))
+    census[0, 0, :, 2], census[1, 0, :, 4] = np.arange(100, 201, 10), np.arange(10, 21)
+    text = words(brief_text(Results(ensemble({"census": census}, thresholds=thresholds))))
+    assert text.count("Peak census") == 1 + (not thresholds)  # Without a threshold, the answer names it too.
+    assert "Place A (A) 150 (110-190)" in text and "Place B (B) 15 (11-19)" in text
+
+
 def test_the_brief_summary_of_a_large_store_says_what_it_cut():
     text = brief_text(Results(epidemic(30, 20, 2, 3)))
     assert len(text.splitlines()) < 65
