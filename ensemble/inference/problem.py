@@ -1,7 +1,7 @@
 """What is to be fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from surgecast.ensemble.errors import ModelError, located
@@ -27,7 +27,9 @@ class Problem:
 
     def check(self) -> None:
         """Refuse estimates that cannot start where they are stated to."""
-        _ = self.starting_point
+        # Solving for `beta` is slow, and gives a starting value only if `beta` is estimated.
+        transmission = self.transmission if "beta" in self.system.estimated else None
+        _ = replace(self, transmission=transmission).starting_point
 
     @cached_property
     def seeding(self) -> Seeding:

@@ -200,15 +200,12 @@ class DiseasePlan:
     def _problem(self, system: System, start: Start, observations: Observations) -> Problem:
         job = self.job
         assert job.fit
-        with located("fit"):
-            if job.transmission and "beta" in system.estimated:  # Its start comes from the first week.
-                Problem(system.between(0, min(7, system.days)), start, observations, job.transmission).check()
-            else:
-                Problem(system.between(0, 1), start, observations).check()
-        check_limits(system.estimated, job.fit.profiled)
         fitted = system.between(0, system.day(self.timeline.as_of) + 1)
         outliers = job.fit.forecast_settings.outliers if job.fit.forecast_settings else 0.0
         problem = Problem(fitted, start, observations, job.transmission, job.base_seed, outliers)
+        with located("fit"):
+            problem.check()
+        check_limits(system.estimated, job.fit.profiled)
         if job.fit.method == "pmcmc":
             check_priors(problem)
         return problem
