@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 from manual import ROOT, blocks
 
+pytestmark = pytest.mark.posix
+
 NEXT_BLOCK = "=== next block ==="
 
 
@@ -19,9 +21,8 @@ def without_figures(text):
     return [re.sub(r"[\d,.]*\d|-{2,}", "#", line).split() for line in text.splitlines()]
 
 
-@pytest.mark.posix
-def test_the_tutorial(tmp_path):
-    shutil.copytree(ROOT / "docs/tutorial", tmp_path / "clone/docs/tutorial")
+def read_tutorial():
+    """Its shell script, and for each block of commands the output that it shows."""
     script, shown = ["set -e"], []
     for language, text in blocks("docs/tutorial.md"):
         if language == "yaml":
@@ -31,21 +32,51 @@ def test_the_tutorial(tmp_path):
             shown.append("")
         elif language == "text":
             shown[-1] = text
+    return "\n".join(script), shown
 
+
+SCRIPT, SHOWN = read_tutorial()
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("tutorial")
+
+
+@pytest.fixture(scope="module")
+def printed(home):
+    """What each block of commands prints."""
+    shutil.copytree(ROOT / "docs/tutorial", home / "clone/docs/tutorial")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     shell = subprocess.run(
-        ["sh", "-c", "\n".join(script)],
-        cwd=tmp_path / "clone",
+        ["sh", "-c", SCRIPT],
+        cwd=home / "clone",
         env=os.environ | {"PATH": path},
         capture_output=True,
         encoding="utf-8",
     )
     assert shell.returncode == 0, shell.stderr
-    for expected, printed in zip(shown, shell.stdout.split(NEXT_BLOCK)[:-1], strict=True):
-        assert all(line in without_figures(printed) for line in without_figures(expected)), printed
+    outputs = shell.stdout.split(NEXT_BLOCK)[:-1]
+    assert len(outputs) == len(SHOWN)
+    return outputs
 
-    folder = tmp_path / "first-steps"
+
+@pytest.fixture
+def folder(home, printed):
+    return home / "first-steps"
+
+
+@pytest.mark.parametrize("block", [index for index, shown in enumerate(SHOWN) if shown])
+def test_a_step_prints_what_is_shown(printed, block):
+    lines = without_figures(printed[block])
+    assert all(line in lines for line in without_figures(SHOWN[block])), printed[block]
+
+
+def test_the_pages_that_it_names_are_written(folder):
     assert all((folder / page).exists() for page in ("first.html", "plan.html", "backtest/forecasts.html"))
     assert "What changed" in (folder / "weekly/latest/report.html").read_text("utf-8")
+
+
+def test_masks_clearly_lower_admissions(folder):
     differences = pd.read_csv(folder / "differences.csv").query("quantity == 'hospitalizations'")
     assert len(differences) == 3 and (differences["upper"].astype(float) < 0).all()

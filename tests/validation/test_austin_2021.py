@@ -1,5 +1,8 @@
+"""Austin in July 2021: the report, and staged policies on its fit. One file, so one process makes the fit."""
+
 import numpy as np
 import pytest
+from validation.comparisons import austin_checks, austin_table, misses
 
 from surgecast.ensemble.reducers import choose_policy
 from surgecast.jobs import run_job
@@ -17,6 +20,11 @@ def trade_off(staged):
     table = choose_policy(staged, **staged.attrs["choose_policy"]).trade_off
     table[["start", "lift"]] = table["scenario"].str.extract(r"start-(\d+)-lift-(\d+)").astype(int)
     return table.sort_values("start")
+
+
+def test_austin_agrees_with_the_report(store_of):
+    tables = austin_table(store_of("austin-2021-07"))
+    assert misses(austin_checks(*tables)) == []
 
 
 def test_without_a_policy_it_is_the_july_projection(staged, store_of):

@@ -1,14 +1,6 @@
 import numpy as np
 import pytest
-from validation.comparisons import (
-    austin_checks,
-    austin_table,
-    misses,
-    r0,
-    system_of,
-    texas_checks,
-    texas_table,
-)
+from validation.comparisons import misses, r0, system_of, texas_checks, texas_table
 
 from surgecast.ensemble.models.scope import Scope
 from surgecast.regions.places import contact_matrices
@@ -61,8 +53,3 @@ def test_texas_agrees_with_the_report(store_of):
     store = store_of("texas-2020-07")
     assert not open_store(store).attrs["failed_regions"]
     assert misses(texas_checks(*texas_table(store))) == []
-
-
-def test_austin_agrees_with_the_report(store_of):
-    tables = austin_table(store_of("austin-2021-07"))
-    assert misses(austin_checks(*tables)) == []
