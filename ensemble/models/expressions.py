@@ -100,6 +100,8 @@ def parse(text: str) -> tuple[ast.expr, frozenset[str]]:
         hint = "; write a percentage as a fraction" if "%" in text else ""
         if re.fullmatch(r"[\d. ]+(,[\d. ]+)+", text):
             hint = "; write a number without a comma, as in 1200 or 0.5"
+        if typeset := re.search(r"[^\w\s\x00-\x7f]", text):  # as in a formula pasted from a paper
+            hint = f"; '{typeset[0]}' is a typeset sign, so type + - * / or ^ from the keyboard"
         if text.count("(") > text.count(")"):
             hint = "; a bracket is open. Inside {...} or [...], quote an expression that has a comma"
         raise ModelError(f"cannot read '{text}' as a number or as arithmetic{hint}") from None

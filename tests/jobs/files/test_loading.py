@@ -123,6 +123,7 @@ def write(tmp_path):
         ("to: R, ", "", "line 8: model.flows.recovery.to: is required"),
         ("rate: force", "rate: 'open(1)'", "line 7: model.flows.infection.rate: unknown function 'open'"),
         ("rate: force", "rate: force.real", "'force.real' is not arithmetic"),
+        ("rate: force", "rate: 1 \N{EN DASH} force", "'\N{EN DASH}' is a typeset sign"),
         ("rate: force", "rate: 9^9^9^9", "has no finite value"),
         ("flow(S, I)", "flow(S, R)", "line 9: model.outputs.cases: no flow goes from S to R"),
         ("flow(S, I)", "flow(S, I) - flow(I, R)", "line 9: model.outputs.cases: an output counts people"),
