@@ -87,18 +87,10 @@ def _totals_by_region(results: Results) -> list[str]:
     """The totals and peaks of the only scenario, with a row for each region."""
     if not (results.regions and results.numbers):
         return []
-    scenario = results.scenarios[0]
     regions, notes = results.shown(MAX_ITEMS)
-
-    def table(brief: bool) -> list[list[str]]:
-        rows = [
-            [results.short_name(r), *(results.cell(r, scenario, q, brief=brief) for q in results.numbers)]
-            for r in regions
-        ]
-        return table_pages(["Region", *results.numbers.values()], rows, keys=1)
-
-    pages = min(table(brief=False), table(brief=True), key=len)
-    return [f"Totals and peaks: median ({results.interval:g}% interval)", *joined(pages), *notes]
+    rows = [(results.short_name(region), region, results.scenarios[0]) for region in regions]
+    title = f"Totals and peaks: median ({results.interval:g}% interval)"
+    return [title, *_figures(results, "Region", rows, results.numbers), *notes]
 
 
 def _by_scenario(results: Results) -> list[str]:
@@ -108,11 +100,7 @@ def _by_scenario(results: Results) -> list[str]:
     if region is None:
         return []
     scenarios, lines = results.leading_scenarios(_ROWS), []
-
-    def table(columns: dict[str, str], brief: bool) -> list[list[str]]:
-        rows = [[s, *(results.cell(region, s, name, brief=brief) for name in columns)] for s in scenarios]
-        return table_pages(["Scenario", *columns.values()], rows, keys=1)
-
+    rows = [(scenario, region, scenario) for scenario in scenarios]
     tables = {
         "the chance of going above, and the first day (NR is not reached)": {
             name: results.title(name) for name in results.thresholds if alone
@@ -126,6 +114,21 @@ def _by_scenario(results: Results) -> list[str]:
     for title, columns in tables.items():
         columns = {q: h for q, h in columns.items() if any((region, s, q) in results.rows for s in scenarios)}
         if columns:
-            pages = min((table(columns, brief) for brief in (False, True)), key=len)
-            lines.append([*wrap(f"{results.name(region)}: {title}"), *joined(pages)])
+            table = _figures(results, "Scenario", rows, columns)
+            lines.append([*wrap(f"{results.name(region)}: {title}"), *table])
     return [*joined(lines), *_cut(results, scenarios)]
+
+
+def _figures(
+    results: Results, key: str, rows: list[tuple[str, str, str]], columns: dict[str, str]
+) -> list[str]:
+    """A table whose `rows` are (label, region, scenario). Its figures are shortened if that saves a page."""
+
+    def pages(brief: bool) -> list[list[str]]:
+        cells = [
+            [label, *(results.cell(region, scenario, name, brief=brief) for name in columns)]
+            for label, region, scenario in rows
+        ]
+        return table_pages([key, *columns.values()], cells, keys=1)
+
+    return joined(min(pages(brief=False), pages(brief=True), key=len))
