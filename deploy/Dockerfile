@@ -1,6 +1,6 @@
 # One image for the command, Dask's scheduler and its workers. From the repository's root:
 #
-#   docker build -f deploy/Dockerfile -t surgecast:0.2.0 .
+#   docker build -f deploy/Dockerfile -t surgecast:0.3.0 .
 ARG BASE=python:3.11-slim
 
 FROM ${BASE} AS build

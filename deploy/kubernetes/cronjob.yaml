@@ -32,7 +32,7 @@ spec:
             seccompProfile: {type: RuntimeDefault}
           containers:
             - name: sweep
-              image: surgecast:0.2.0
+              image: surgecast:0.3.0
               args:
                 - surgecast
                 - sweep

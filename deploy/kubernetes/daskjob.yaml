@@ -21,7 +21,7 @@ spec:
       containers:
         - name: job
           <<: &container
-            image: surgecast:0.2.0
+            image: surgecast:0.3.0
             securityContext:
               allowPrivilegeEscalation: false
               readOnlyRootFilesystem: true

@@ -18,7 +18,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: chown
-          image: surgecast:0.2.0
+          image: surgecast:0.3.0
           args: [chown, "10001:10001", /results, /inputs]
           securityContext:
             allowPrivilegeEscalation: false

@@ -54,12 +54,12 @@ def test_a_store_names_its_version_lends_its_fit_and_can_be_replaced(stored, tmp
     store, job, _ = stored
     before, refusal = snapshot(store), surgecast("run", job, "--out", store)
     assert (refusal.status, snapshot(store)) == (2, before)
-    assert "made by Surgecast 0.1.0 and this is 0.2.0" in refusal.err
+    assert "made by Surgecast 0.1.0 and this is 0.3.0" in refusal.err
 
     again = surgecast("run", job, "--out", tmp_path / "again", "--reuse-fit", store)
     assert again.status == 0 and "made by Surgecast 0.1.0" in again.err
     assert open_store(tmp_path / "again").attrs["earlier_fit"]["made_by"] == "0.1.0"
-    assert open_store(tmp_path / "again", group="fit").attrs["made_by"] == "0.2.0"
+    assert open_store(tmp_path / "again", group="fit").attrs["made_by"] == "0.3.0"
 
     assert surgecast("run", job, "--out", tmp_path / "warm", "--warm-start", store).status == 0
     assert surgecast("run", job, "--out", store, "--warm-start", store, "--overwrite").status == 0
@@ -99,7 +99,7 @@ def test_a_sweep_carries_on(samples, surgecast, no_charts):
     assert (
         "Run 2021-07-20.2 is the latest, from h_2021-07-20.csv; Surgecast changed from 0.1.0" in outcome.out
     )
-    assert status["latest"]["reasons"] == ["Surgecast changed from 0.1.0 to 0.2.0"]
+    assert status["latest"]["reasons"] == ["Surgecast changed from 0.1.0 to 0.3.0"]
     assert all(crossing["before"] is not None for crossing in status["crossings"])
     assert in_process("verify", samples / "sweep/2021-07-20/store.zarr").status == 0
     assert sweep()[1]["outcome"] == "unchanged"
