@@ -1,0 +1,7 @@
+extends: forecast
+regions: Austin
+data: age-banded.csv
+fit:
+  by_age: true
+  effort: {particles: 64, iterations: 1, restarts: 1, filters: 2, filter_particles: 256, paths: 8}
+seeds: 8

@@ -1,0 +1,6 @@
+extends: flu
+regions: [TX, NM]
+data: flu.csv
+fit:
+  effort: {particles: 64, iterations: 1, restarts: 1, filters: 2, filter_particles: 256, paths: 8}
+seeds: 8

@@ -1,0 +1,4 @@
+extends: texas-what-if
+regions: [O, K]
+days: 21
+seeds: 8
