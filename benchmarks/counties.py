@@ -59,7 +59,7 @@ def measure(counties: int) -> dict[str, str]:
 
     steps = [
         ("Plan", run, "announce"),
-        ("Fit keys and the store's layout", run, "fitters_for"),
+        ("Fit keys and the store's layout", FitRecords, "__init__"),
         ("Fit keys and the store's layout", run, "layout_of"),
         ("Sending the fits' tasks", run, "fit_regions"),
         ("Fit records", FitRecords, "write"),

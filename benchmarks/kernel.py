@@ -18,7 +18,6 @@ from surgecast.ensemble.tape.graph import Graph
 from surgecast.ensemble.tape.lanes import Lanes
 from surgecast.jobs import Job, load_job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.running.simulations import GroupProjection
 
 
 def draws_per_run(system: System) -> int:
@@ -28,12 +27,13 @@ def draws_per_run(system: System) -> int:
 
 
 def projection(job: Job) -> tuple[timing.Workload, int]:
-    return timing.kernel(job), draws_per_run(Plan(job).first.groups[0].system)
+    return timing.kernel(job), draws_per_run(next(iter(Plan(job).projections.values())).units[0].system)
 
 
 def filtering(job: Job, region: str) -> tuple[timing.Workload, int]:
     """Whole passes of iterated filtering: the start, perturbations, weights and resampling."""
-    problem = Plan(job, [region]).first.problems[region]
+    plan = Plan(job, [region])
+    problem = plan.problems(plan.diseases[0])[region]
     particle_filter, passes = ParticleFilter(problem, perturbed=True), itertools.count()
     at = {(0, name): x for name, x in problem.on_search_scale(particle_filter.starting_values).items()}
 
@@ -47,7 +47,7 @@ def filtering(job: Job, region: str) -> tuple[timing.Workload, int]:
 
 def fitted_benchmark(folder: Path) -> Job:
     plan = Plan(load_job("benchmark"))
-    (path,) = GroupProjection.of(plan, plan.groups[0]).runner({"": []})(plan.scenarios[0], range(1))
+    (path,) = plan.projections[plan.groups[0]].runner({})(plan.scenarios[0], range(1))
     series = {"date": plan.timeline.dates, "admissions": path["admissions"][0], "census": path["census"][0]}
     pd.DataFrame(series).to_csv(folder / "counts.csv", index=False)
     model = {"observed": {"admissions": 20, "census": 20}, "estimate": {"beta": {}}}

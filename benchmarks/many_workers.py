@@ -57,7 +57,7 @@ def measure(workers: int, seconds: float) -> None:
     plan = Plan(
         load_job(job, seeds=timing.BLOCK * round(workers * seconds / (cells * timing.BLOCK * run_seconds)))
     )
-    blocks, runs = Manifest.of(layout_of(plan, {"": {}})), cells * plan.seeds
+    blocks, runs = Manifest.of(layout_of(plan, {})), cells * plan.seeds
     with contextlib.ExitStack() as stack:
         stack.enter_context(_quiet())
         client = _start_scheduler(stack, ClusterOptions(), None, host="127.0.0.1")
@@ -69,7 +69,7 @@ def measure(workers: int, seconds: float) -> None:
         while len(client.nthreads()) < workers:
             time.sleep(1)
         start, cpu = time.perf_counter(), time.process_time()
-        projection.project(client, plan, Target("memory://none", "", {}), lambda: blocks, {"": {}}, {})
+        projection.project(client, plan, Target("memory://none", "", {}), lambda: blocks, {}, {})
         elapsed, cpu = time.perf_counter() - start, time.process_time() - cpu
     busy, memory = runs * run_seconds / workers / elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     figures = f"{elapsed:.0f} s | {busy:.0%} | {cpu / elapsed:.0%} | {memory / 1e6:.2f} GB"

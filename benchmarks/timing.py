@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 
 from surgecast.jobs import Job
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.running.simulations import GroupProjection
 
 # A workload does some runs and returns how many.
 Workload = Callable[[], float]
@@ -33,7 +32,7 @@ def baseline() -> int:
 def kernel(job: Job) -> Workload:
     """Blocks of a job's first scenario, from the start state to arrays ready for the store."""
     plan = Plan(job)
-    simulate, blocks = GroupProjection.of(plan, plan.groups[0]).runner({"": []}), itertools.count()
+    simulate, blocks = plan.projections[plan.groups[0]].runner({}), itertools.count()
 
     def run() -> int:
         for block in itertools.islice(blocks, 2):

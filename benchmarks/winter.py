@@ -16,7 +16,7 @@ from scipy.stats import norm
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs import load_job
 from surgecast.jobs.backtest import Backtest, run_backtest
-from surgecast.jobs.planning.beds import UNITS
+from surgecast.jobs.planning.figures import WARDS
 from surgecast.jobs.planning.plan import Plan
 
 # Settings were chosen on these states. The others are held out.
@@ -85,12 +85,13 @@ def show_correlation(export: Path, out: Path) -> None:
 def show_giving_way(export: Path) -> None:
     """Other patients against the viruses' patients, both as shares of a state's beds."""
     print("\nOther patients for each further patient with a virus")
-    counts = pd.concat(Plan(load_job("winter", data=export)).data.series, names=["region", "date"])
+    values = Plan(load_job("winter", data=export)).counts["value"]
+    counts = values.to_series().unstack("series").swaplevel().sort_index().dropna(how="all")
     counts = counts[~counts.index.get_level_values("date").isin(pd.DatetimeIndex(_HOLIDAY_WEEKS))]
-    for name, unit in UNITS.items():
-        patients = {"own": counts[name], "others": counts[unit.occupied] - counts[name]}
+    for name, ward in WARDS.items():
+        patients = {"own": counts[name], "others": counts[ward.occupied] - counts[name]}
         shares = (
-            pd.DataFrame(patients).div(counts[unit.staffed].where(lambda beds: beds > 0), axis=0).dropna()
+            pd.DataFrame(patients).div(counts[ward.staffed].where(lambda beds: beds > 0), axis=0).dropna()
         )
         by_state = shares.groupby("region")
         for how, moves in (

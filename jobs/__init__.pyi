@@ -4,6 +4,7 @@ from .errors import JobError as JobError
 from .files.job import Job as Job
 from .files.loading import load_job as load_job
 from .report import write_report as write_report
+from .running.in_memory import forecast as forecast
 from .running.run import run_job as run_job
 from .schedule import run_sweep as run_sweep
 from .summary import summary_text as summary_text

@@ -7,7 +7,7 @@ import shlex
 from ruamel.yaml import YAML
 
 from surgecast.jobs.cli import data
-from surgecast.jobs.files.inputs import FileSettings
+from surgecast.jobs.files.inputs import DataSource
 from surgecast.regions.readers import ReadOptions
 
 _ADVICE = re.compile(
@@ -26,5 +26,5 @@ def options_in(message):
     data.add_read_arguments(parser)
     for flags, keys in _ADVICE.findall(str(message)):
         found.append(ReadOptions(**data.read_settings(parser.parse_args(shlex.split(flags)))))
-        assert found[-1] == FileSettings.model_validate(YAML(typ="safe").load(f"{{{keys}}}")).options
+        assert found[-1] == DataSource.model_validate(YAML(typ="safe").load(f"{{{keys}}}")).options
     return found

@@ -3,10 +3,9 @@
 from pathlib import Path
 
 import pandas as pd
+from units import only_problem, unit_of
 
 from surgecast.jobs import load_job
-from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.running.fitter import Fitter
 
 CONSETT = Path(__file__).parents[1] / "benchmarks/consett.yaml"
 
@@ -20,17 +19,12 @@ def with_data(job, series, folder, **fit):
     return load_job(job, data=data, fit={"forecast": False, **fit})
 
 
-def only_problem(job):
-    (problem,) = Plan(job).first.problems.values()
-    return problem
-
-
 def problem_of(job, series, folder, **fit):
     return only_problem(with_data(job, series, folder, **fit))
 
 
 def fit_of(job):
-    return Fitter.of(only_problem(job), job.fit).fit_here()
+    return unit_of(job).fit_here()[0]
 
 
 def still_job(people, outputs, observed, **parameters):

@@ -2,11 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from units import plan_of
 
 from surgecast.jobs import load_job
-from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.running.fitter import Fitter
-from surgecast.jobs.running.simulations import GroupProjection
 
 LIGHT = {"particles": 64, "iterations": 1, "restarts": 1, "filters": 2, "filter_particles": 512, "paths": 20}
 
@@ -71,10 +69,11 @@ class Forecast:
     """One region's plan and fit, and its runs."""
 
     def __init__(self, job, region=None):
-        self.plan = Plan(job, region and [region])
-        (self.problem,) = self.plan.first.problems.values()
-        self.fit = Fitter.of(self.problem, job.fit).fit_here()
-        self._run = GroupProjection.of(self.plan, self.plan.groups[0]).runner({"": [self.fit]})
+        self.plan = plan_of(job, region)
+        (projection,) = self.plan.projections.values()
+        (self.unit,) = projection.units
+        (self.problem,), (self.fit,) = self.unit.problems, self.unit.fit_here()
+        self._run = projection.runner({self.unit.disease: [self.fit]})
 
     def runs(self, scenario=0, seeds=range(1000)):
         return self._run(self.plan.scenarios[scenario], seeds)[0]

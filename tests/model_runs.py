@@ -1,9 +1,10 @@
 """Small jobs, run in this process without Dask or a store."""
 
+from units import plan_of
+
 from surgecast.ensemble.models.seeding import calibrated
 from surgecast.ensemble.simulation import Simulation
 from surgecast.jobs import load_job
-from surgecast.jobs.planning.plan import Plan
 
 SIR = {
     "compartments": ["S", "I", "R"],
@@ -31,12 +32,10 @@ def sir_job(*, people=100_000, infected=100, model=None, **keys):
 
 class Runs:
     def __init__(self, job, regions=None, group=0):
-        self.plan = Plan(load_job(job), regions)
-        chosen = self.plan.first.groups[group]
-        self.system = calibrated(chosen.system, chosen.starts, self.plan.job.transmission)
-        self.simulation = Simulation(
-            self.system, self.plan.outputs, base_seed=self.plan.job.base_seed, starts=chosen.starts
-        )
+        self.plan = plan_of(job, regions)
+        (self.unit,) = (unit,) = self.plan.projections[self.plan.groups[group]].units
+        self.system = calibrated(unit.system, unit.starts, unit.transmission)
+        self.simulation = Simulation(self.system, unit.outputs, base_seed=unit.base_seed, starts=unit.starts)
 
     def drawn(self, seeds=256, scenario=0, place=0):
         seeds = range(seeds) if isinstance(seeds, int) else seeds

@@ -10,10 +10,10 @@ import pytest
 from interface import parser_of
 from manual import PAGES, ROOT, examples
 from model_runs import Runs
+from units import before_runs
 
 from surgecast.jobs import cli, load_job, run_job
 from surgecast.jobs.files.documents import read_document
-from surgecast.jobs.planning.plan import Plan
 from surgecast.storage import open_store
 
 FOLDERS = ("ensemble", "regions", "storage", "jobs", "tests", "docs", "deploy", "benchmarks", "notebooks")
@@ -64,8 +64,8 @@ def test_the_analysts_examples(small_texas, monkeypatch):
 def test_each_section_of_the_jobs_page_fits_into_a_job(example, tmp_path):
     (tmp_path / "part.yaml").write_text(example)
     keys = read_document(tmp_path / "part.yaml").values
-    plan = Plan(load_job("texas-what-if", contacts="us", **keys), ["Q", "R"])
-    assert len(plan.regions) == 2 and not plan.failed
+    planned = before_runs(load_job("texas-what-if", contacts="us", **keys), ["Q", "R"])
+    assert len(planned.region) == 2 and not planned.failed_regions
 
 
 def test_the_jobs_page_ends_with_a_job_of_two_diseases(tmp_path):

@@ -2,12 +2,11 @@
 
 In the order in which it happens:
 
-1. `reports` holds the counts, `revisions` corrects the last of them, and `reporting` measures how each series
-   is reported.
+1. `revisions` corrects the last of the counts, and `reporting` measures how each series is reported.
 2. `terms` and `series` add to the model what a forecast needs, and the particle filter fits the result
    with the `estimates` that it can afford.
-3. Each method gives a distribution for the coming weeks: the filter's runs, and the `methods` `trend` and
-   `learner`.
+3. Each method gives a distribution for the coming weeks: the filter's runs, and each `method`, such as
+   the `regression` and the `learner`.
 4. `blend` combines them, and `trajectories` rescales each run to follow the blend.
 
 `forecaster` does the planning for all of it. Where there are several diseases, `coupling` makes them err

@@ -6,9 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.weeks import WEEKS
 
 LEVELS = np.array([0.002, 0.005, *np.arange(1, 100) / 100, 0.995, 0.998])
-"""Every method gives these quantiles of log(weekly mean + 1), on [level, week]."""
+"""The quantiles that are blended. The blend's scale is log(the week's daily mean + 1)."""
 
 _LOST = 3.0  # a filter loses weight beyond this many of the other methods' standard deviations
 
@@ -25,9 +29,30 @@ def _normal_scores() -> np.ndarray:
     return np.array([statistics.NormalDist().inv_cdf(level) for level in LEVELS]).round(4)
 
 
+def in_people(quantiles: np.ndarray, *, flow: bool) -> np.ndarray:
+    """Quantiles on the blend's scale as a method gives them: a flow's weekly total, or a mean head count."""
+    return np.expm1(quantiles) * (7 if flow else 1)
+
+
+def on_blend_scale(people: ArrayLike, *, flow: bool) -> np.ndarray:
+    """A method's quantiles on the blend's scale, on [level, week], with NaN for weeks that it leaves out."""
+    people = np.asarray(people, float)
+    if people.ndim != 2 or len(people) != len(LEVELS):
+        raise ModelError(
+            f"its quantiles must be on [level, week], with {len(LEVELS)} rows, not {people.shape}"
+        )
+    people = people[:, :WEEKS]
+    if np.isinf(people).any() or (np.diff(people, axis=0) < -1e-6 * (1 + np.abs(people[1:]))).any():
+        raise ModelError("its quantiles must be finite, and must not fall from one level to the next")
+    quantiles = np.full((len(LEVELS), WEEKS), np.nan)
+    # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
+    quantiles[:, : people.shape[1]] = np.log1p(people.clip(min=0) / (7 if flow else 1)).round(10)
+    return np.where(np.isnan(quantiles).any(axis=0), np.nan, quantiles)
+
+
 @dataclass(frozen=True, eq=False)
-class Opinion:
-    """One method's quantiles for one region, by series, and its weight. It may leave a series out."""
+class QuantileForecast:
+    """One method's quantiles for one region, by series and `on_blend_scale`. It may leave a series out."""
 
     weight: float
     quantiles: Mapping[str, np.ndarray]
@@ -50,10 +75,21 @@ def _trust(own: np.ndarray, theirs: np.ndarray) -> float:
     return 1.0 if distance <= allowed else float((allowed / distance) ** 2)
 
 
-def _widened(quantiles: np.ndarray, doubt: float) -> np.ndarray:
-    """One week's quantiles, with a further error whose standard deviation is `doubt`."""
+def _widened(quantiles: np.ndarray, further_sd: float) -> np.ndarray:
+    """One week's quantiles, with a further error of this standard deviation."""
     middle, sd = _centre_and_sd(quantiles)
-    return middle + (quantiles - middle) * math.hypot(1, doubt / sd) if doubt and sd else quantiles
+    return middle + (quantiles - middle) * math.hypot(1, further_sd / sd) if further_sd and sd else quantiles
+
+
+def _mean_of(forecasts: Sequence[tuple[float, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted quantiles as each week's total weight and their mean, which is 0 where none has a say."""
+    weights = [weight * np.isfinite(quantiles[0]) for weight, quantiles in forecasts]
+    total = np.sum(weights, axis=0)
+    shares = [weight / np.where(total > 0, total, 1) for weight in weights]
+    parts = [
+        share * np.nan_to_num(quantiles) for share, (_, quantiles) in zip(shares, forecasts, strict=True)
+    ]
+    return total, np.sum(parts, axis=0)
 
 
 class Blend:
@@ -63,24 +99,28 @@ class Blend:
     ----------
     runs
         The weekly means of many of the filter's runs, on [run, week].
-    doubt
+    revision_sd
         The standard deviation of the log of what the last report will finally be. Every method took that
         report as known.
     """
 
     def __init__(
-        self, name: str, runs: np.ndarray, filter_weight: float, opinions: Sequence[Opinion], doubt: float = 0
+        self,
+        name: str,
+        runs: np.ndarray,
+        filter_weight: float,
+        forecasts: Sequence[QuantileForecast],
+        revision_sd: float = 0,
     ) -> None:
         self._means = np.quantile(runs, LEVELS, axis=0)
         own = np.vectorize(math.log1p)(self._means)  # NumPy's own last bits depend on the CPU
         blended = own
-        others = [(o.weight, o.quantiles[name]) for o in opinions if o.weight and name in o.quantiles]
-        if others:
-            weight = sum(each for each, _ in others)
-            theirs = np.sum([each / weight * quantiles for each, quantiles in others], axis=0)
-            share = filter_weight / (filter_weight + weight) * _trust(own[:, 0], theirs[:, 0])
+        if others := [(f.weight, f.quantiles[name]) for f in forecasts if f.weight and name in f.quantiles]:
+            weight, theirs = _mean_of(others)
+            trust = _trust(own[:, 0], theirs[:, 0]) if weight[0] else 1.0
+            share = np.array([filter_weight / (filter_weight + w) * trust if w else 1.0 for w in weight])
             blended = theirs + share * (own - theirs)
-        self._blended = np.stack([_widened(week, doubt) for week in blended.T], axis=1)
+        self._blended = np.stack([_widened(week, revision_sd) for week in blended.T], axis=1)
         self._shifts = self._blended - own
 
     def _of_runs(self, by_level: np.ndarray, runs: np.ndarray, week: int) -> np.ndarray:

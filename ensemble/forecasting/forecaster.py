@@ -1,28 +1,32 @@
-"""Plans a forecast: one model for all of a job's regions, and each region's values for it."""
+"""Plans a forecast: one model for all of a job's regions, each region's values for it, and its blend."""
 
+import copy
 import itertools
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
-from surgecast.ensemble.errors import require
+from surgecast.ensemble.counts import fitted_series, marked, reports
+from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.forecasting import old_models, terms
+from surgecast.ensemble.forecasting.blend import LEVELS, QuantileForecast, on_blend_scale
 from surgecast.ensemble.forecasting.estimates import cautious_estimates, learns_the_disease, noise_is_measured
 from surgecast.ensemble.forecasting.immunity import with_earlier_doses
-from surgecast.ensemble.forecasting.learner import Examples
-from surgecast.ensemble.forecasting.methods import OtherMethods
+from surgecast.ensemble.forecasting.learner import Examples, Learner
+from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.names import own
+from surgecast.ensemble.forecasting.regression import GrowthRegression
 from surgecast.ensemble.forecasting.reporting import measured_reporting
-from surgecast.ensemble.forecasting.reports import Reports
-from surgecast.ensemble.forecasting.revisions import Revised, Revisions
-from surgecast.ensemble.forecasting.roles import leading
+from surgecast.ensemble.forecasting.revisions import revised_series, revision_sd
+from surgecast.ensemble.forecasting.roles import leading, series_to_follow
 from surgecast.ensemble.forecasting.series import ReportedSeries, calendar_parameters, with_reported_series
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth
 from surgecast.ensemble.forecasting.trajectories import Blending
-from surgecast.ensemble.inference.observations import Observations
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import System
@@ -32,24 +36,33 @@ _FIRST_DAYS = 7
 _DISPERSION = 15.0  # of a series for which the model states none
 
 
-@dataclass(frozen=True, eq=False)
-class RegionForecast:
-    """One region, ready to be fitted and projected."""
+def built_in_methods(settings: Forecast, leaders: Sequence[str], examples: Examples | None) -> list[Method]:
+    """The methods that every forecast has besides the particle filter, unless they are given no weight."""
+    methods: list[Method] = []
+    if settings.trend_weight:
+        methods.append(GrowthRegression(settings.trend_weight, leaders))
+    if settings.learner_weight != 0:
+        methods += [Learner(name, settings.learner_weight, examples) for name in leaders]
+    return methods
 
-    system: System
-    start: Start
-    blending: Callable[[], Blending]  # trains the other methods when first called, which can take a while
-    revised: Mapping[str, Revised]
-    days_early: Mapping[str, int]  # for each series, from its last report's day to the origin
 
-    def corrected(self, observations: Observations) -> Observations:
-        """The reports of the fit's days, as they are expected to end up."""
-        series = {name: values.copy() for name, values in observations.series.items()}
-        for name in series.keys() & self.revised.keys():
-            factors = self.revised[name].factors[::-1]
-            last = series[name][::-1][self.days_early[name] :: observations.period_days][: len(factors)]
-            last[:] = (last * factors[: len(last)]).round()
-        return replace(observations, series=series)
+def _forecast_of(method: Method, counts: xr.Dataset) -> QuantileForecast:
+    """A method's forecast of one region, once it is seen to be one that can be blended."""
+    predicted, flows, quantiles = method.predict(counts, LEVELS.copy()), marked(counts, "flow"), {}
+    try:
+        if not 0 <= method.weight < math.inf:
+            raise ModelError(f"its weight must be 0 or more, not {method.weight}")
+        if not isinstance(predicted, Mapping):
+            raise ModelError(f"`predict` must give a dict by series, not {type(predicted).__name__}")
+        for name, people in predicted.items():
+            require(name, marked(counts, "fitted"), "fitted series")
+            if np.isfinite(logs := on_blend_scale(people, flow=name in flows)).any():
+                quantiles[name] = logs
+    except ModelError as error:
+        raise ModelError(
+            f"{method.title}, for {counts['region'].item()}: {error.cause}", ("methods",)
+        ) from None
+    return QuantileForecast(float(method.weight), quantiles, method.title)
 
 
 class Forecaster:
@@ -59,44 +72,47 @@ class Forecaster:
     ----------
     system
         Any one of the job's regions, with the model as it was stated.
-    reports
-        Every region in the data and not just those chosen, so that the choice changes no result.
+    counts, pooled
+        The corrected counts of the job's regions, and of every region in the data. The second does not
+        depend on which regions are run, so that the choice changes no result.
     stated
         The parameters that the job sets or estimates. The forecast leaves those as they are.
     examples
         Earlier outbreaks for the learner.
+    methods
+        The user's own.
     """
 
     def __init__(
         self,
         system: System,
-        reports: Reports,
+        counts: xr.Dataset,
+        pooled: xr.Dataset,
         settings: Forecast,
         stated: Collection[str],
         examples: Examples | None = None,
+        methods: Sequence[Method] = (),
     ) -> None:
-        if isinstance(settings.completeness, dict):
-            for name in settings.completeness:
-                require(name, reports.series, "fitted series", "fit", "forecast", "completeness")
-        self._revisions = Revisions(reports, settings)
-        reports = self._revisions.corrected(reports)
-        self._reports, self._settings, self._stated = reports, settings, stated
+        self._counts, self._pooled, self._settings, self._stated = counts, pooled, settings, stated
         self._scope = scope = Scope(system.between(0, 1))
-        self._fitted_days = system.day(reports.last) + 1
-        self._leaders = leading(scope, list(reports.series))
+        self._period, self._days_early = counts.period_days, counts.days_early
+        self._fitted_days = system.day(counts.as_of) + 1
+        names = marked(pooled, "fitted")
+        self._spans = {name: reports(counts, name)[1] for name in names}
+        self._leaders = leading(scope, names)
         self._ceilings = self._nested_counts()
         self._old_model = old_models.has_own_terms(scope)
         self._growth: dict[float, np.ndarray | None] = {}
-        self._methods = OtherMethods(scope, settings, examples, reports)
-        self._head_count = terms.head_count(scope, list(reports.series))
+        self._methods = [*built_in_methods(settings, self._leaders, examples), *methods]
+        self._head_count = terms.head_count(scope, names)
         model = system.model if self._old_model else terms.with_terms(scope, self._head_count)
-        self._model = with_reported_series(
-            model, scope, list(reports.series), self._ceilings, settings.reporting_drift
-        )
+        self._model = with_reported_series(model, scope, names, self._ceilings, settings.reporting_drift)
 
     def _nested_counts(self) -> dict[str, str]:
         """For each reported head count, the next larger one, as the census is for intensive care."""
-        counts = {n: values for n, values in self._reports.series.items() if not self._scope.is_flow(n)}
+        counts = {
+            n: values for n, values in fitted_series(self._pooled).items() if not self._scope.is_flow(n)
+        }
         ordered = sorted(counts, key=lambda name: np.nanmean(counts[name]))
         return dict(itertools.pairwise(ordered))
 
@@ -106,10 +122,10 @@ class Forecaster:
         lead = generation + 1 if stated is None else plain(Scope(system.between(0, 1)).value(stated, 0))
         if self._settings.share and lead not in self._growth:
             self._growth[lead] = shared_growth(
-                [self._reports.series[name] for name in self._leaders],
-                last=self._reports.last,
-                period_days=self._reports.period_days,
-                offsets=np.arange(system.days) - system.day(self._reports.last) + lead,
+                [fitted_series(self._pooled)[name] for name in self._leaders],
+                last=self._pooled.as_of,
+                period_days=self._period,
+                offsets=np.arange(system.days) - system.day(self._pooled.as_of) + lead,
                 settings=self._settings,
             )
         return self._growth.get(lead)
@@ -117,7 +133,7 @@ class Forecaster:
     def _series(
         self, system: System, daily: Mapping[str, np.ndarray], spans: Mapping[str, np.ndarray]
     ) -> list[ReportedSeries]:
-        model, period, settings = system.model, self._reports.period_days, self._settings
+        model, period, settings = system.model, self._period, self._settings
         known = [name for name, values in daily.items() if np.isfinite(values).any()]
         as_stated = {
             *leading(self._scope, known),
@@ -156,28 +172,35 @@ class Forecaster:
         for name, values in daily.items():
             known = np.flatnonzero(np.isfinite(values))
             if len(known):
-                period = self._reports.period_days if self._scope.is_flow(name) else 1
+                period = self._period if self._scope.is_flow(name) else 1
                 means[name] = float(np.nanmean(values[known[0] : known[0] + _FIRST_DAYS])) / period
         return means
 
-    def region(
-        self, system: System, start: Start, reports: Reports, *, from_data: bool, level: bool
-    ) -> RegionForecast:
-        """One region's forecast, given its own `reports`.
+    def _on_fitted_days(self, values: np.ndarray, *, flow: bool = True) -> np.ndarray:
+        """One region's reports on each day of the fit, with NaN between them."""
+        daily = np.full(self._fitted_days, np.nan)
+        newest_first = daily[::-1][0 if flow else self._days_early :: self._period]
+        known = values[::-1][: len(newest_first)]
+        newest_first[: len(known)] = known
+        return daily
+
+    def region(self, system: System, start: Start, *, from_data: bool, level: bool) -> tuple[System, Start]:
+        """One region's system and start, with the forecast's terms.
 
         `from_data` says that its start is matched to the first counts. `level` says that the epidemic
         starts out level, with an Rt of 1.
         """
-        revised, reports = self._revisions.revised(reports), self._revisions.corrected(reports)
+        column = self._counts.indexes["region"].get_loc(system.labels[0])
+        here = {name: values[:, column] for name, values in fitted_series(self._counts).items()}
         place, start = with_earlier_doses(system, start, self._settings.lasting_protection)
-        system, period = replace(system, places=(place,)), reports.period_days
+        system, period = replace(system, places=(place,)), self._period
         daily = {
-            name: reports.on_last_days(values, self._fitted_days, flow=self._scope.is_flow(name))
-            for name, values in reports.series.items()
+            name: self._on_fitted_days(values, flow=self._scope.is_flow(name))
+            for name, values in here.items()
         }
         generation, first_counts = terms.generation_days(system), self._first_counts(daily)
         growth = self._shared_growth(system, generation)
-        head_counts = reports.series.get(self._head_count, 0) if self._head_count else 0
+        head_counts = here.get(self._head_count, 0) if self._head_count else 0
         parameters = terms.term_parameters(
             self._head_count,
             first_counts,
@@ -187,9 +210,13 @@ class Forecaster:
             first_shift=terms.shift_to_rt_of_one(system, start) if level else 0.0,
             growth=growth,
         )
-        parameters |= calendar_parameters(system.days, self._fitted_days, period, reports.days_early)
+        parameters |= calendar_parameters(system.days, self._fitted_days, period, self._days_early)
         parameters |= old_models.old_inputs(self._scope, self._stated, first_counts, growth)
-        spans = {name: reports.on_last_days(days, self._fitted_days) for name, days in reports.spans.items()}
+        spans = {
+            name: self._on_fitted_days(days[:, column])
+            for name, days in self._spans.items()
+            if (days[:, column] > period).any()
+        }
         for series in self._series(system, daily, spans):
             parameters |= series.parameters()
         estimated = cautious_estimates(
@@ -198,10 +225,42 @@ class Forecaster:
             sharing=growth is not None,
             from_data=from_data,
         )
-        return RegionForecast(
+        return (
             replace(system, model=self._model, estimated=estimated).with_parameters([parameters]),
             start.model_copy(update={"match": {own(name): size for name, size in start.match.items()}}),
-            partial(self._methods.blending, reports, {name: each.doubt for name, each in revised.items()}),
-            revised,
-            {name: 0 if self._scope.is_flow(name) else reports.days_early for name in daily},
+        )
+
+    def _trained(self, counts: xr.Dataset) -> list[Method]:
+        methods = copy.deepcopy(self._methods)
+        for method in methods:
+            method.fit(counts.copy(deep=True))
+        return methods
+
+    @cached_property
+    def _trained_on_all(self) -> list[Method]:
+        return self._trained(self._pooled)
+
+    def blending(self, label: str) -> Blending:
+        """The methods' forecasts for one region. The first call trains them, which can take a while.
+
+        A series that no method forecasts is rescaled like one that is.
+        """
+        counts = self._counts.sel(region=label)
+        methods = (
+            self._trained_on_all if self._settings.share else self._trained(self._counts.sel(region=[label]))
+        )
+        forecasts = tuple(_forecast_of(method, counts.copy(deep=True)) for method in methods)
+        sds = {name: revision_sd(counts, name) for name in revised_series(counts)}
+        names = marked(counts, "fitted")
+        known = [name for name in names if name in sds or any(name in each.quantiles for each in forecasts)]
+        sources = {
+            name: name if name in known else series_to_follow(self._scope, name, known) for name in names
+        }
+        return Blending(
+            1 - self._settings.trend_weight,
+            forecasts,
+            sds,
+            {name: source for name, source in sources.items() if source},
+            self._period,
+            self._days_early,
         )

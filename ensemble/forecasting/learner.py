@@ -2,6 +2,9 @@
 
 One set of trees gives the likeliest change, and another the size of its error. Emergency visits, and any
 `Examples`, are further series to learn from. The design follows Flusion (Ray and others, Epidemics, 2024).
+
+Every feature is on the scale of log(count / the region's high level), so that regions of any size, and series
+of any unit, can teach one another. A week's features use only what was known in that week.
 """
 
 import datetime as dt
@@ -11,17 +14,19 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from surgecast.ensemble.forecasting.blend import student_errors
-from surgecast.ensemble.forecasting.features import ScaledSeries
-from surgecast.ensemble.forecasting.reports import Reports, earlier, known_mean
+from surgecast.ensemble.counts import VISITS, marked, of_series, releases_of, since_first_date
+from surgecast.ensemble.forecasting.arrays import earlier, nanmean, or_else
+from surgecast.ensemble.forecasting.blend import in_people, student_errors
+from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 # It steps aside unless it can learn from a whole year, and from so many weeks in all regions together.
 _WHOLE_YEAR, _LEAST_EXAMPLES = 52, 500
 _LEAST_WEEKS = 6  # of the series itself, if the year is another's
-# Its weight in the blend with further series to learn from, and without.
-_WEIGHT_WITH_OTHERS, _WEIGHT_ALONE = 0.7, 0.35
+# Its share of the blend with further series to learn from, and without.
+_SHARE_WITH_OTHERS, _SHARE_ALONE = 0.7, 0.35
 
 # The usual size of the change to each week ahead. There is one week more, for when the last is missing.
 _REACH = np.array([1.0, 1.5, 1.9, 2.2, 2.4])
@@ -32,6 +37,14 @@ _MEMBERS, _ROWS = 4, 40_000  # each member is trained on its own sample
 _WIDENING = 1.3  # errors on new weeks, over those on the weeks that were learnt
 _FREEDOM = 5  # of Student's t, which errors follow
 
+_VISITS_REPORTS = 520  # ten years of weeks
+_RECENT_WEEKS = 16
+_HIGH = 0.95  # the quantile that is a region's high level
+_FLOOR = 0.02  # of the high level, added before logs are taken, so that a quiet summer shows little growth
+_VISITS_SHARE = 0.6  # their weight against the series' own reports, which are noisier and revised more
+_MATCHED_WEEKS = 3  # before the last, on which visits are scaled to the series
+_CHANGES = ((0, 1), (1, 2), (0, 2), (0, 3), (0, 5))  # between the levels of so many weeks ago
+
 
 @dataclass(frozen=True, eq=False)
 class Examples:
@@ -39,6 +52,135 @@ class Examples:
 
     values: np.ndarray
     last: dt.date
+
+
+def _recent(values: np.ndarray) -> np.ndarray:
+    """Values on [week, region] as those of the weeks up to each, on [week, region, weeks ago]."""
+    return np.stack([earlier(values, ago) for ago in range(_RECENT_WEEKS)], axis=-1)
+
+
+def _as_known(values: np.ndarray, released: np.ndarray | None) -> np.ndarray:
+    """`_recent`, with each week's figures from its own release where that was kept."""
+    recent = _recent(values)
+    for lag, figures in enumerate(() if released is None else released[:_RECENT_WEEKS]):
+        last = recent[-len(figures) :, :, lag]
+        last[:] = or_else(earlier(figures, lag), last)
+    return recent
+
+
+def _high_levels(values: np.ndarray) -> np.ndarray:
+    known = np.isfinite(values).sum(axis=0)
+    at = np.maximum(np.ceil(_HIGH * known).astype(int) - 1, 0)
+    highs = np.take_along_axis(np.sort(values, axis=0), at[None], axis=0)[0]
+    return np.where(highs > 0, highs, np.nan)
+
+
+def _matched(visits: np.ndarray, recent: np.ndarray) -> np.ndarray:
+    """Recent visits in the units of the series. They are NaN if they lack the last week."""
+    missing = np.full((max(len(recent) - len(visits), 0), visits.shape[1]), np.nan)
+    visits = _recent(np.concatenate([missing, visits]))[-len(recent) :]
+    weeks = slice(1, 1 + _MATCHED_WEEKS)
+    both = np.isfinite(recent + visits)[..., weeks]
+    counted, visited = (np.where(both, values[..., weeks], 0).sum(axis=-1) for values in (recent, visits))
+    usable = (counted > 0) & (visited > 0) & np.isfinite(visits[..., 0])
+    return visits * (counted / np.where(usable, visited, np.nan))[..., None]
+
+
+def _christmas(day: dt.date) -> dt.date:
+    """The Christmas of the season that runs from July to June."""
+    return dt.date(day.year if day.month >= 7 else day.year - 1, 12, 25)
+
+
+def _weeks_from_christmas(last: dt.date, weeks: int) -> np.ndarray:
+    days = [last - dt.timedelta(weeks=ago) for ago in reversed(range(weeks))]
+    return np.array([(day - _christmas(day)).days / 7 for day in days])
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledSeries:
+    """One weekly series on the learner's scale.
+
+    Attributes
+    ----------
+    levels
+        On [week, region], as they are known now.
+    reported, recent
+        On [week, region, weeks ago], as they were known in each week: the series' own levels, and their
+        mean with those of emergency visits.
+    high, floor
+        By region, they turn a level back into a count.
+    """
+
+    last: dt.date
+    levels: np.ndarray
+    reported: np.ndarray
+    recent: np.ndarray
+    high: np.ndarray
+    floor: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        values: np.ndarray,
+        last: dt.date,
+        *,
+        counted: bool,
+        released: np.ndarray | None = None,
+        visits: np.ndarray | None = None,
+    ) -> "ScaledSeries":
+        """`values` are on [week, region]. They are people if `counted`, and otherwise shares."""
+        high = _high_levels(values)
+        floor = _FLOOR * high + (1 if counted else 0)
+
+        def scaled(counts: np.ndarray) -> np.ndarray:
+            # Rounding keeps NumPy's last bits, which depend on the CPU, out of the trees.
+            return np.log((counts + floor[:, None]) / high[:, None]).round(4)
+
+        known = _as_known(values, released)
+        reported = recent = scaled(known)
+        if visits is not None:
+            visited = scaled(_matched(visits, known))
+            recent = or_else(reported + _VISITS_SHARE * (visited - reported), or_else(reported, visited))
+        recent = recent.copy()
+        for ago in range(1, _RECENT_WEEKS):
+            recent[..., ago] = or_else(recent[..., ago], recent[..., ago - 1])
+        return cls(last, scaled(values[..., None])[..., 0], reported, recent, high, floor)
+
+    @property
+    def start(self) -> np.ndarray:
+        """The level from which each week's forecast starts."""
+        return self.recent[..., 0]
+
+    def counts(self, levels: np.ndarray) -> np.ndarray:
+        """The first region's counts at these levels."""
+        return np.maximum(np.exp(levels) * self.high[0] - self.floor[0], 0)
+
+    def _own_features(self) -> list[np.ndarray]:
+        """The features that are also pooled: the level, its fall from the top, its bend and its changes."""
+        changes = [self.recent[..., later] - self.recent[..., before] for later, before in _CHANGES]
+        return [self.start, self.start - self.recent.max(axis=-1), changes[0] - changes[1], *changes]
+
+    def pooled(self) -> list[np.ndarray]:
+        """Those features' means over regions, and the balance of rising and falling ones, on [week, 1]."""
+        direction = np.sign(self.start - self.recent[..., 1])
+        return [nanmean(each)[:, None] for each in (*self._own_features(), direction)]
+
+    def features(self, pooled: list[np.ndarray]) -> np.ndarray:
+        """Every feature on [week, region, feature]; NaN in a week with no report."""
+        recent, own = self.recent, self._own_features()
+        features = [
+            *own,
+            *pooled,
+            own[0] - pooled[0],  # the level, against other regions'
+            own[3] - pooled[3],  # the same for the last change
+            self.start - recent.min(axis=-1),
+            recent.mean(axis=-1),
+            np.abs(np.diff(recent[..., :10], 2)).mean(axis=-1),  # how rough the series is
+            # Reports that fall short of what the visits suggest are often incomplete.
+            *(np.nan_to_num(recent[..., ago] - self.reported[..., ago]) for ago in (0, 1)),
+            _weeks_from_christmas(self.last, len(recent))[:, None],
+        ]
+        return np.stack(np.broadcast_arrays(*features), axis=-1).round(4)
 
 
 def _with_weeks_ahead(features: np.ndarray) -> np.ndarray:
@@ -114,37 +256,37 @@ def _trained(weighted_series: Sequence[tuple[ScaledSeries, float]]) -> list[_Mem
 def _by_week(values: np.ndarray, period_days: int) -> np.ndarray:
     """The mean report of each whole week up to the last report."""
     steps = 7 // period_days
-    return known_mean(values[len(values) % steps :].reshape(-1, steps, values.shape[1]), axis=1)
+    return nanmean(values[len(values) % steps :].reshape(-1, steps, values.shape[1]), axis=1)
 
 
 def _weeks_known(values: np.ndarray) -> int:
     return int(np.isfinite(values).any(axis=1).sum())
 
 
-class Learner:
-    """Forecasts one series, by the week. `reports` has the regions that it is trained on and that are pooled.
+class Learner(Method):
+    """Forecasts one series, by the week.
 
-    Emergency visits and `examples` are like a flow, and are not used for a head count.
-
-    Attributes
-    ----------
-    weight
-        What it usually deserves in the blend.
+    `share` is its share of the blend; None for what it usually deserves. Emergency visits and `examples` are
+    like a flow, and are not used for a head count.
     """
 
     title = "the learner"
 
-    def __init__(self, reports: Reports, name: str, *, flow: bool, examples: Examples | None = None) -> None:
-        self._name, self._flow = name, flow
+    def __init__(self, name: str, share: float | None = None, examples: Examples | None = None) -> None:
+        self._name, self._share, self._examples = name, share, examples
         self._members: list[_Member] = []
-        others = [] if examples is None or not flow else [(examples, _EXAMPLES_WEIGHT)]
-        if (visits := self._visits(reports)) is not None:
-            others.append((Examples(visits, reports.last), _VISITS_WEIGHT))
+
+    def fit(self, counts: xr.Dataset) -> None:
+        self._flow = self._name in marked(counts, "flow")
+        others = [(self._examples, _EXAMPLES_WEIGHT)] if self._examples and self._flow else []
+        if (visits := self._visits(counts)) is not None:
+            others.append((Examples(visits, counts.as_of), _VISITS_WEIGHT))
         others = [(each, weight) for each, weight in others if _weeks_known(each.values) >= _WHOLE_YEAR]
-        self.weight = _WEIGHT_WITH_OTHERS if others else _WEIGHT_ALONE
-        if _weeks_known(self._totals(reports)) < (_LEAST_WEEKS if others else _WHOLE_YEAR):
+        share = self._share or (_SHARE_WITH_OTHERS if others else _SHARE_ALONE)
+        self.weight = share / (1 - share)  # The filter and the regression have 1 between them.
+        if _weeks_known(self._totals(counts)) < (_LEAST_WEEKS if others else _WHOLE_YEAR):
             return
-        scaled = self._scaled(reports)
+        scaled = self._scaled(counts)
         self._pooled = scaled.pooled()
         weighted_series = [(scaled, 1.0)]
         weighted_series += [
@@ -152,27 +294,29 @@ class Learner:
         ]
         self._members = _trained(weighted_series)
 
-    def _visits(self, reports: Reports) -> np.ndarray | None:
-        if reports.visits is None or not self._flow:
+    def _visits(self, counts: xr.Dataset) -> np.ndarray | None:
+        visits = of_series(counts, VISITS)[-_VISITS_REPORTS:]
+        if not (self._flow and np.isfinite(visits).any()):
             return None
-        return _by_week(reports.visits, reports.period_days)
+        before = (_VISITS_REPORTS - len(visits), 0)
+        return _by_week(np.pad(visits, [before, (0, 0)], constant_values=np.nan), counts.period_days)
 
-    def _totals(self, reports: Reports) -> np.ndarray:
+    def _totals(self, counts: xr.Dataset) -> np.ndarray:
         """Each week's sum over its days."""
-        days = reports.period_days if self._flow else 1
-        return _by_week(reports.series[self._name], reports.period_days) * (7 / days)
+        values, period = of_series(counts, self._name)[since_first_date(counts)], counts.period_days
+        return _by_week(values, period) * (7 / (period if self._flow else 1))
 
-    def _scaled(self, reports: Reports) -> ScaledSeries:
-        released = reports.released.get(self._name) if self._flow and reports.period_days == 7 else None
+    def _scaled(self, counts: xr.Dataset) -> ScaledSeries:
+        released = releases_of(counts, self._name) if self._flow and counts.period_days == 7 else None
         return ScaledSeries.of(
-            self._totals(reports), reports.last, counted=True, released=released, visits=self._visits(reports)
+            self._totals(counts), counts.as_of, counted=True, released=released, visits=self._visits(counts)
         )
 
-    def quantiles(self, reports: Reports) -> dict[str, np.ndarray]:
-        """One region's log(weekly mean + 1) on [level, week], if it reported in the last two weeks."""
+    def predict(self, counts: xr.Dataset, levels: np.ndarray) -> dict[str, np.ndarray]:
+        """Its series, if the region reported it in the last two weeks."""
         if not self._members:
             return {}
-        scaled = self._scaled(reports)
+        scaled = self._scaled(counts)
         features = scaled.features(self._pooled)[::-1, 0][:2]
         usable = np.isfinite(features).all(axis=1)
         if not usable.any():
@@ -181,5 +325,6 @@ class Learner:
         rows = _with_weeks_ahead(features[late][None])
         with _one_thread():
             change, error = np.mean([member.predict(rows) for member in self._members], axis=0) * _REACH
-        levels = scaled.start[-1 - late, 0] + change + _WIDENING * error * student_errors(_FREEDOM)[:, None]
-        return {self._name: np.log1p(scaled.counts(levels[:, late : late + WEEKS]) / 7).round(4)}
+        errors = _WIDENING * error * student_errors(_FREEDOM, levels)[:, None]
+        totals = scaled.counts((scaled.start[-1 - late, 0] + change + errors)[:, late : late + WEEKS])
+        return {self._name: in_people(np.log1p(totals / 7).round(4), flow=self._flow)}

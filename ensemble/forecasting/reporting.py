@@ -83,7 +83,7 @@ def measured_reporting(
     weekdays: bool,
     spans: np.ndarray | None = None,
 ) -> ReportingPattern:
-    """How a series is reported, given its value on each day from `first`, and any `Reports.spans`."""
+    """How a series is reported, given its value on each day from `first`, and its reports' `spans`."""
     rhythm = (
         ReportingPattern(weekday_factors(values, first))
         if weekdays and period_days == 1

@@ -1,16 +1,17 @@
 """Corrects the last reports by how earlier ones grew from one release to the next.
 
-This is the actuaries' chain ladder: each age has a usual step to the next, and a report is scaled by the
+This is the actuaries' chain ladder: each lag has a usual step to the next, and a report is scaled by the
 steps that it has yet to take. A region's steps lean on all regions', and those on any stated completeness.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 
+from surgecast.ensemble.counts import fitted_series, of_series, releases_of
+from surgecast.ensemble.forecasting.arrays import nanmedian
 from surgecast.ensemble.forecasting.blend import student_errors
-from surgecast.ensemble.forecasting.reports import Reports, known_median
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.scores import HUB_LEVELS
 
@@ -31,42 +32,24 @@ _NOT_YET_FINAL = 1.25
 _FREEDOM = 3  # of Student's t: most revisions are small, and a few are very large
 
 
-@dataclass(frozen=True, eq=False)
-class Revised:
-    """One region's last reports of a series, oldest first, and what is expected of them.
-
-    `errors` has the mean size of the error in the log of each expected count.
-    """
-
-    factors: np.ndarray
-    expected: np.ndarray
-    errors: np.ndarray
-
-    @property
-    def doubt(self) -> float:
-        """The standard deviation of the log of the newest report's final count."""
-        known = self.errors[np.isfinite(self.expected)]
-        return float(known[-1] * student_errors(_FREEDOM, np.array(0.84))) if len(known) else 0.0
-
-    def quantiles(self) -> np.ndarray:
-        """The final counts on [report, level], at the hubs' levels."""
-        ratios = np.exp(self.errors[:, None] * student_errors(_FREEDOM, np.array(HUB_LEVELS)))
-        return np.maximum((self.expected[:, None] + 1) * ratios - 1, 0).round(2)
+def release_lags(period_days: int) -> int:
+    """How many lags, from 0, a figure is followed for."""
+    return REVISED_DAYS // period_days + 1
 
 
 def _remembered(values: np.ndarray, period_days: int) -> np.ndarray:
-    """Values on [age, report, ...] as their fading sum up to each report."""
+    """Values on [lag, report, ...] as their fading sum up to each report."""
     sums, kept = values.copy(), np.exp(-period_days / _MEMORY_DAYS)
     for report in range(1, values.shape[1]):
         sums[:, report] += kept * sums[:, report - 1]
     return sums
 
 
-def _on_day_known(by_age: np.ndarray) -> np.ndarray:
-    """Each step on [age, report, ...], moved to the report that was the last when the step was taken."""
-    moved = np.zeros_like(by_age)
-    for age in range(min(len(by_age), by_age.shape[1] - 1)):
-        moved[age, age + 1 :] = by_age[age, : -age - 1]
+def _on_day_known(by_lag: np.ndarray) -> np.ndarray:
+    """Each step on [lag, report, ...], moved to the report that was the last when the step was taken."""
+    moved = np.zeros_like(by_lag)
+    for lag in range(min(len(by_lag), by_lag.shape[1] - 1)):
+        moved[lag, lag + 1 :] = by_lag[lag, : -lag - 1]
     return moved
 
 
@@ -79,29 +62,32 @@ def _usual_errors(counts: np.ndarray) -> np.ndarray:
     return np.sqrt(1 + _HALF_WEIGHT / (counts + _FEW))
 
 
-class _SeriesRevisions:
-    """How one series is revised in all regions, as that was known at each report."""
+class _ChainLadder:
+    """How one series is revised in all regions, as that was known at each report.
 
-    def __init__(self, reports: Reports, name: str, completeness: Sequence[float]) -> None:
-        self._name, self._period = name, reports.period_days
-        self._ages = max(REVISED_DAYS // self._period, len(completeness))
-        released = self._released(reports)
-        stated = np.zeros(self._ages + 1)
+    `series` is on [report, region], and `releases` on [lag, report, region] or None.
+    """
+
+    def __init__(
+        self, series: np.ndarray, releases: np.ndarray | None, period: int, completeness: Sequence[float]
+    ) -> None:
+        self._period, self._lags = period, max(REVISED_DAYS // period, len(completeness))
+        released = self._at_every_lag(series, releases)
+        stated = np.zeros(self._lags + 1)
         stated[: len(completeness)] = -np.log(completeness)
         # Each of these three is worked out with those before it.
-        self._usual_steps = known_median(_steps(released))[..., None]
+        self._usual_steps = nanmedian(_steps(released))[..., None]
         sums, weights = (part.sum(axis=2, keepdims=True) for part in self._seen_steps(released))
         self._pooled = (sums - _STATED_WEIGHT * np.diff(stated)[:, None, None]) / (weights + _STATED_WEIGHT)
-        sums, weights = (part.sum(axis=1, keepdims=True) for part in self._seen_errors(reports))
+        corrected = self._scaled(series, released)[1:]
+        sums, weights = (part.sum(axis=1, keepdims=True) for part in self._seen_errors(*corrected))
         stated_errors = _STATED_ERROR * np.abs(stated[:-1, None])
         self._pooled_errors = (sums + _STATED_WEIGHT * stated_errors) / (weights + _STATED_WEIGHT)
 
-    def _released(self, reports: Reports) -> np.ndarray:
-        """The releases on [age, report, region], with NaN for what is not known."""
-        now = reports.series[self._name]
-        known = reports.released.get(self._name, now[None, -self._ages :] * np.nan)
-        unknown = np.full((self._ages + 1 - len(known), *known.shape[1:]), np.nan)
-        return np.concatenate([known, unknown])
+    def _at_every_lag(self, series: np.ndarray, releases: np.ndarray | None) -> np.ndarray:
+        """The releases, with NaN for what is not known."""
+        known = series[None, -self._lags :] * np.nan if releases is None else releases
+        return np.concatenate([known, np.full((self._lags + 1 - len(known), *known.shape[1:]), np.nan)])
 
     def _seen_steps(self, released: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weighted sum of the steps seen so far, and the sum of their weights."""
@@ -112,26 +98,23 @@ class _SeriesRevisions:
         sums = _remembered(_on_day_known(weights * np.nan_to_num(steps)), self._period)
         return sums, _remembered(_on_day_known(weights), self._period)
 
-    def _factors(self, reports: Reports) -> np.ndarray:
-        """The factor for a report of each age when each report was the last, on [age, report, region]."""
-        sums, weights = self._seen_steps(self._released(reports))
+    def _scaled(self, series: np.ndarray, released: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each report's factor, the series times those, and each release times the factor of its own day.
+
+        A report's factor is the product of the usual steps from its lag on, and is NaN once it is final.
+        """
+        sums, weights = self._seen_steps(released)
         steps = (sums + _POOLED_WEIGHT * self._pooled) / (weights + _POOLED_WEIGHT)
         # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
-        return np.exp(steps[::-1].cumsum(axis=0)[::-1]).round(3)
+        by_lag = np.exp(steps[::-1].cumsum(axis=0)[::-1]).round(3)
+        factors, released, length = np.full_like(series, np.nan), released.copy(), released.shape[1]
+        for lag in range(min(self._lags, length)):
+            factors[-1 - lag] = by_lag[lag, -1]
+            released[lag, : length - lag] *= by_lag[lag, lag:]
+        return factors, series * np.nan_to_num(factors, nan=1), released
 
-    def corrected(self, reports: Reports) -> tuple[np.ndarray, np.ndarray]:
-        """The series as it is expected to end up, and its releases as each was corrected at the time."""
-        factors, released = self._factors(reports), self._released(reports)
-        series = reports.series[self._name].copy()
-        length = released.shape[1]
-        for age in range(min(self._ages, length)):
-            series[-1 - age] *= factors[age, -1]
-            released[age, : length - age] *= factors[age, age:]
-        return series, released
-
-    def _seen_errors(self, reports: Reports) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted sum of earlier corrections' errors and the sum of their weights, on [age, region]."""
-        series, released = self.corrected(reports)
+    def _seen_errors(self, series: np.ndarray, released: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The weighted sum of earlier corrections' errors and the sum of their weights, on [lag, region]."""
         corrected, length = released[:-1], released.shape[1]
         errors = (
             _NOT_YET_FINAL
@@ -139,43 +122,72 @@ class _SeriesRevisions:
             / _usual_errors(corrected)
         )
         # A report that has not been released again has had no chance to be revised.
-        releases_since = np.arange(length)[::-1, None] - np.arange(self._ages)[:, None, None]
+        releases_since = np.arange(length)[::-1, None] - np.arange(self._lags)[:, None, None]
         fading = np.exp(-releases_since * self._period / _ERROR_MEMORY_DAYS)
         weights = np.where(np.isfinite(errors) & (releases_since > 0), fading, 0)
         return (weights * np.nan_to_num(errors).clip(max=1)).sum(axis=1), weights.sum(axis=1)
 
-    def revised(self, reports: Reports) -> Revised:
-        """The first region's last reports."""
-        reported = reports.series[self._name][-self._ages :, 0]
-        ages = np.arange(len(reported))[::-1]
-        factors = self._factors(reports)[ages, -1, 0]
-        sums, weights = self._seen_errors(reports)
-        errors = (sums + _POOLED_WEIGHT * self._pooled_errors) / (weights + _POOLED_WEIGHT)
-        expected = reported * factors
-        return Revised(factors, expected, (errors[ages, 0] * _usual_errors(expected)).round(3))
+    def corrected(self, series: np.ndarray, releases: np.ndarray | None) -> dict[str, np.ndarray]:
+        """Any regions' variables of the counts, as they are expected to end up."""
+        factors, expected, released = self._scaled(series, self._at_every_lag(series, releases))
+        sums, weights = self._seen_errors(expected, released)
+        by_lag = (sums + _POOLED_WEIGHT * self._pooled_errors) / (weights + _POOLED_WEIGHT)
+        errors = np.full_like(series, np.nan)
+        errors[-self._lags :] = by_lag[: len(series)][::-1]
+        errors = (errors * _usual_errors(expected)).round(3)
+        return {"value": expected, "revision_factor": factors, "revision_error": errors, "released": released}
 
 
 class Revisions:
-    """Learns from all the regions in `reports` how each series is revised.
+    """Learns from all the regions in `counts` how each series is revised.
 
     A series whose releases never differed, and for which no completeness is stated, is left as it is.
     """
 
-    def __init__(self, reports: Reports, settings: Forecast) -> None:
-        self._series = {
-            name: _SeriesRevisions(reports, name, settings.completeness_of(name))
-            for name in reports.series
-            if settings.completeness_of(name)
-            or (name in reports.released and np.nan_to_num(_steps(reports.released[name])).any())
-        }
+    def __init__(self, counts: xr.Dataset, settings: Forecast) -> None:
+        self._ladders = {}
+        for name, series in fitted_series(counts).items():
+            releases, completeness = releases_of(counts, name), settings.completeness_of(name)
+            if completeness or (releases is not None and np.nan_to_num(_steps(releases)).any()):
+                self._ladders[name] = _ChainLadder(series, releases, counts.period_days, completeness)
 
-    def corrected(self, reports: Reports) -> Reports:
-        """Any regions' reports as they are expected to end up."""
-        series, released = dict(reports.series), {}
-        for name, revisions in self._series.items():
-            series[name], released[name] = revisions.corrected(reports)
-        return replace(reports, series=series, released=released)
+    def corrected(self, counts: xr.Dataset) -> xr.Dataset:
+        """Any regions' counts as they are expected to end up. Only revised series keep their releases."""
+        if "released" in counts:
+            counts = counts.sel(released_series=counts["released_series"].isin(list(self._ladders)))
+        if not self._ladders:
+            return counts
+        unknown = xr.full_like(counts["value"], np.nan)
+        result = counts.assign(revision_factor=unknown, revision_error=unknown).copy(deep=True)
+        series = fitted_series(counts)
+        for name, ladder in self._ladders.items():
+            corrected = ladder.corrected(series[name], releases_of(counts, name))
+            released = corrected.pop("released")
+            for variable, values in corrected.items():
+                of_series(result, name, variable)[-len(values) :] = values
+            if (releases := releases_of(result, name)) is not None:
+                releases[:] = released[: len(releases)]
+        return result
 
-    def revised(self, reports: Reports) -> dict[str, Revised]:
-        """One region's last reports of each series that is revised."""
-        return {name: revisions.revised(reports) for name, revisions in self._series.items()}
+
+def revised_series(counts: xr.Dataset) -> list[str]:
+    """The series of corrected counts whose last reports are expected to change."""
+    names = counts.indexes["series"] if "revision_factor" in counts else ()
+    return [name for name in names if np.isfinite(of_series(counts, name, "revision_factor")[-1]).any()]
+
+
+def revision_sd(counts: xr.Dataset, name: str) -> float:
+    """The standard deviation of the log of what one region's newest report will finally be."""
+    errors = of_series(counts, name, "revision_error")[:, 0]
+    known = errors[np.isfinite(errors)]
+    return float(known[-1] * student_errors(_FREEDOM, np.array(0.84))) if len(known) else 0.0
+
+
+def expected_quantiles(counts: xr.Dataset, name: str) -> np.ndarray:
+    """A revised series' final counts on [report, region, level] at the hubs' levels, for its last reports."""
+    revisable = np.isfinite(of_series(counts, name, "revision_factor")[:, 0])
+    expected, errors = (
+        of_series(counts, name, part)[revisable, :, None] for part in ("value", "revision_error")
+    )
+    ratios = np.exp(errors * student_errors(_FREEDOM, np.array(HUB_LEVELS)))
+    return np.maximum((expected + 1) * ratios - 1, 0).round(2)

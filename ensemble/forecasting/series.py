@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
+from surgecast.ensemble.forecasting.arrays import without_faults
 from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, added, own
-from surgecast.ensemble.forecasting.reports import without_faults
 from surgecast.ensemble.forecasting.roles import counted, series_to_follow
 from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights
 from surgecast.ensemble.models.model import Model, Process

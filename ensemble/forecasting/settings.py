@@ -10,15 +10,15 @@ _Completeness = Annotated[tuple[Annotated[float, Field(ge=0.05, le=2)], ...], Fi
 
 
 class Forecast(Section):
-    """The settings of a forecast, which blends the particle filter with a damped trend and a learner.
+    """The settings of a forecast, which blends the particle filter with a regression and a learner.
 
     The defaults need no tuning. State only those to change, as in `fit: {forecast: {anchor: false}}`.
     """
 
     trend_weight: Annotated[float, Field(ge=0, le=1)] = 0.7
-    """How the damped trend and the particle filter divide the weight that the learner does not take: the
-    trend gets this share, and the filter the rest. With this and `learner_weight` at 0, the filter forecasts
-    alone. The jobs `flu`, `covid` and `rsv` set 0.4.
+    """How the growth regression and the particle filter divide the weight that the learner does not take:
+    the regression gets this share, and the filter the rest. With this and `learner_weight` at 0, the filter
+    forecasts alone. The jobs `flu`, `covid` and `rsv` set 0.4.
     """
     learner_weight: Annotated[float, Field(ge=0, le=0.99)] | None = None
     """The weight in the blend of the learner, which is boosted trees trained on earlier weeks; 0 leaves it

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surgecast.ensemble.forecasting.arrays import nanmean
 from surgecast.ensemble.forecasting.reporting import ReportingPattern, weekday_factors
-from surgecast.ensemble.forecasting.reports import known_mean
 from surgecast.ensemble.forecasting.settings import Forecast
 
 _YEAR = 364  # whole weeks, so that weekly data line up
@@ -25,7 +25,7 @@ def _log_index(counts: np.ndarray, period: int) -> np.ndarray:
     size keeps the largest from standing for all.
     """
     recent = counts[-_WEIGHING_DAYS // period :]
-    weights = 1 / np.sqrt(1 + np.nan_to_num(known_mean(recent, axis=0)))
+    weights = 1 / np.sqrt(1 + np.nan_to_num(nanmean(recent, axis=0)))
     index, last, level = np.full(len(counts), np.nan), np.full(counts.shape[1], np.nan), 0.0
     for step, row in enumerate(counts * weights):
         if np.isfinite(row).sum() >= max(1, np.isfinite(last).sum() / 2):
@@ -44,32 +44,15 @@ def _without_weekdays(index: np.ndarray, last: dt.date) -> np.ndarray:
     return index - logs
 
 
-def _solve_banded(bands: list[list[float]], values: list[float]) -> list[float]:
-    """Solve a positive definite system, given its diagonal and the bands below, by elimination in place.
-
-    SciPy's solver would take a tenth of a check's time to import, and its last bits depend on the CPU.
-    """
-    size, width = len(values), len(bands)
-    for row in range(size):
-        for down in range(1, min(width, size - row)):
-            factor = bands[down][row] / bands[0][row]
-            values[row + down] -= factor * values[row]
-            for band in range(down, width):
-                bands[band - down][row + down] -= factor * bands[band][row]
-    for row in reversed(range(size)):
-        for down in range(1, min(width, size - row)):
-            values[row] -= bands[down][row] * values[row + down]
-        values[row] /= bands[0][row]
-    return values
-
-
 def _slopes(index: np.ndarray, scale: float) -> np.ndarray:
     """The change into each step of a Whittaker smoother with this time scale, in steps."""
+    from scipy.linalg import solveh_banded  # Workers import this module, and do without SciPy.
+
     # Each second difference, (1, -2, 1), adds its products to the diagonal and the two bands below it.
     bends = np.full(len(index) - 2, scale**4)
     bands = np.array([np.convolve(bends, products) for products in ([1, 4, 1], [-2, -2, 0], [1, 0, 0])])
     bands[0] += np.isfinite(index)
-    slopes = np.diff(_solve_banded(bands.tolist(), np.nan_to_num(index).tolist()))
+    slopes = np.diff(solveh_banded(bands, np.nan_to_num(index), lower=True))
     return np.concatenate([slopes[:1], slopes])
 
 

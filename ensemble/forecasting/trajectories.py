@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from surgecast.ensemble.forecasting import weeks
-from surgecast.ensemble.forecasting.blend import Blend, Opinion
+from surgecast.ensemble.forecasting.blend import Blend, QuantileForecast
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.series import blend_factor
 from surgecast.ensemble.forecasting.sharing import shared_errors
@@ -35,15 +35,15 @@ class Blending:
     """What one region's runs are blended with."""
 
     filter_weight: float
-    opinions: tuple[Opinion, ...]
-    doubts: Mapping[str, float]  # about the last report of each series that is revised
+    forecasts: tuple[QuantileForecast, ...]
+    revision_sds: Mapping[str, float]  # of the last report of each series that is revised
     sources: Mapping[str, str]  # for each series that is rescaled, the one whose factors it takes
     period_days: int
     days_early: int = 0  # of weekly head counts
     coupling: Coupling | None = None  # in a job of several diseases
 
     def blend(self, name: str, runs: np.ndarray) -> Blend:
-        return Blend(name, runs, self.filter_weight, self.opinions, self.doubts.get(name, 0.0))
+        return Blend(name, runs, self.filter_weight, self.forecasts, self.revision_sds.get(name, 0.0))
 
 
 class FilterRuns:

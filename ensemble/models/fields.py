@@ -6,7 +6,8 @@ import inspect
 import itertools
 import keyword
 import math
-from typing import Annotated, Any, TypeVar
+from types import UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -22,7 +23,7 @@ from pydantic import (
     field_validator,
 )
 
-from surgecast.ensemble.models.expressions import parse
+from surgecast.ensemble.models.expressions import names_in, parse
 
 
 def _descriptions(section: type) -> dict[str, str]:
@@ -32,6 +33,14 @@ def _descriptions(section: type) -> dict[str, str]:
             case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
                 found[name] = inspect.cleandoc(text)
     return found
+
+
+def _kinds_in(annotation: Any) -> set[Any]:
+    """The types that a key itself may have, leaving aside the entries of lists and mappings."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _kinds_in(arguments[0])
+    return set().union(*map(_kinds_in, arguments)) if origin in (Union, UnionType) else {origin or annotation}
 
 
 class Section(BaseModel):
@@ -48,8 +57,10 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _no_truth_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation in (int, float):
-            raise ValueError("expected a number")
+        if isinstance(value, bool):
+            kinds = _kinds_in(cls.model_fields[info.field_name or ""].annotation)
+            if bool not in kinds and kinds & {int, float}:
+                raise ValueError("expected a number")
         return value
 
     @classmethod
@@ -58,8 +69,9 @@ class Section(BaseModel):
         schema = handler(core_schema)
         properties = handler.resolve_ref_schema(schema).get("properties", {})
         for section in reversed(cls.__mro__[: cls.__mro__.index(Section)]):
-            for name, text in _descriptions(section).items():
-                if field := cls.model_fields.get(name):
+            # A section that was made by code has no source, and its keys carry their descriptions.
+            for name, text in _descriptions(section).items() if section.__doc__ else ():
+                if (field := cls.model_fields.get(name)) and (field.alias or name) in properties:
                     properties[field.alias or name]["description"] = text
         return schema
 
@@ -72,13 +84,30 @@ class Section(BaseModel):
             raise ValueError(f"give one of {', '.join(keys)}")
 
 
+class Formula(str):
+    """Arithmetic that has been checked, as against any other text in a job."""
+
+
+def names_used(*parts: Any) -> set[str]:
+    """Every name in the arithmetic of these sections, and of any lists and mappings of them."""
+    names: set[str] = set()
+    for part in parts:
+        if isinstance(part, Formula):
+            names |= names_in(part)
+        elif isinstance(part, Section):
+            names |= names_used(*(getattr(part, key) for key in type(part).model_fields))
+        elif isinstance(part, dict | list | tuple):
+            names |= names_used(*(part.values() if isinstance(part, dict) else part))
+    return names
+
+
 def expression(value: Any) -> float | str:
     if isinstance(value, str):
         try:
             value = float(value)
         except ValueError:
             parse(value)
-            return value
+            return Formula(value)
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise ValueError("expected a number, or arithmetic such as 1 / 5.9")
     return float(value)

@@ -28,6 +28,11 @@ class Output:
     def whole(self) -> bool:
         return self.expression != "rt"
 
+    @property
+    def dtype(self) -> type[np.generic]:
+        """As it is stored."""
+        return np.int32 if self.whole else np.float32
+
     def shape(self, place: Place) -> tuple[int, ...]:
         return tuple(len(place.ages if axis == "age" else place.risks) for axis in self.axes)
 

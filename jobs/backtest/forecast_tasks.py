@@ -3,7 +3,7 @@
 import datetime as dt
 import pickle
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,18 +17,17 @@ from surgecast.ensemble.reducers.view import AXES
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.digests import code_digest, digest
+from surgecast.jobs.files.loading import with_shared_keys
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import Readings
-from surgecast.jobs.running.fitter import Fitter
-from surgecast.jobs.running.region_fit import fit_attrs
-from surgecast.jobs.running.simulations import GroupProjection
+from surgecast.jobs.planning.provenance import Files
 from surgecast.jobs.running.store_contents import output_attrs, threshold_dataset
+from surgecast.jobs.work.digests import code_digest, digest
+from surgecast.jobs.work.fitter import FAULTS
+from surgecast.jobs.work.region_fit import fit_attrs
+from surgecast.jobs.work.unit import Projection
 
 # For each region: `quantiles` by target on [horizon, level], and `thresholds`, a list of records.
 Forecasts = dict[str, dict[str, Any]]
-
-_BLOCK_SEEDS = 1024
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,7 @@ class ForecastTask:
     origin: dt.date
     stored: dt.date  # the first day of the runs
     targets: Targets
-    fitters: Mapping[str, Mapping[str, Fitter]]  # by disease and region
-    projection: GroupProjection
+    projection: Projection
     scenario: Scenario
     seeds: int
     known: xr.Dataset  # the thresholds, and the reports up to the origin
@@ -69,30 +67,15 @@ class ForecastTask:
 
     def _runs(self) -> xr.Dataset:
         """The days that are scored, as a store would hold them."""
-        fits = {
-            name: {label: fitter.fit_here() for label, fitter in own.items()}
-            for name, own in self.fitters.items()
-        }
-        run = self.projection.runner({name: list(own.values()) for name, own in fits.items()})
-        first, days = (self.origin - self.stored).days + 1, self.targets.days
-        thresholds = self.known.attrs["thresholds"]
-        watched = {threshold["variable"] for threshold in thresholds}
-        wanted = {*self.targets.names, *watched}
-        outputs = [output for output in self.projection.outputs if output.name in wanted]
-        shape = len(self.labels), 1, self.seeds, days
-        arrays = {output.name: np.empty(shape, np.int32 if output.whole else float) for output in outputs}
-        for start in range(0, self.seeds, _BLOCK_SEEDS):
-            block = slice(start, start + _BLOCK_SEEDS)
-            for index, paths in enumerate(run(self.scenario, range(self.seeds)[block])):
-                for name, array in arrays.items():
-                    array[index, 0, block] = paths[name][:, first : first + days]
-        summaries = {
-            name: {label: fit.summary(thresholds) for label, fit in own.items()} for name, own in fits.items()
-        }
-        attrs = fit_attrs(summaries, thresholds, self.origin)
+        thresholds, days = self.known.attrs["thresholds"], self.targets.days
+        fits, arrays = self.projection.run_here([self.scenario], self.seeds, thresholds)
+        first = (self.origin - self.stored).days + 1
+        outputs = [output for output in self.projection.outputs if not output.axes]
         return (
-            self.known.assign_attrs(attrs)
-            .assign({output.name: (AXES, arrays[output.name], output_attrs(output)) for output in outputs})
+            self.known.assign_attrs(fit_attrs(fits, thresholds, self.origin, by_disease=False))
+            .assign(
+                {o.name: (AXES, arrays[o.name][..., first : first + days], output_attrs(o)) for o in outputs}
+            )
             .assign_coords(
                 scenario=[self.scenario.name],
                 seed=np.arange(self.seeds),
@@ -136,44 +119,31 @@ class ForecastTask:
         }
 
 
-def packed(readings: Readings) -> bytes:
+def packed(files: Files) -> bytes:
     """The job's files as read, small enough to send with every origin."""
-    return zlib.compress(pickle.dumps(readings), 1)
+    return zlib.compress(pickle.dumps(files), 1)
 
 
 def plan_origin(
-    job: Job, regions: Sequence[str] | None, readings: bytes, targets: Targets, origin: dt.date
+    job: Job, regions: Sequence[str] | None, files: bytes, targets: Targets, origin: dt.date
 ) -> tuple[dt.date, dict[str, ForecastTask], dict[str, str] | str]:
     """The origin's tasks by key, and the reason for each region that fails or for all of them."""
     try:
-        plan = Plan(
-            job.model_copy(update={"as_of": origin}), regions, pickle.loads(zlib.decompress(readings))
-        )
+        plan = Plan(with_shared_keys(job, as_of=origin), regions, pickle.loads(zlib.decompress(files)))
+        projections = plan.projections
     except JobError as error:
         return origin, {}, str(error)
     if plan.timeline.stored > origin + dt.timedelta(1):
         return origin, {}, f"the job starts on {plan.timeline.stored}, after the forecast would"
     if (plan.timeline.last - origin).days < targets.days:
         return origin, {}, f"the job ends on {plan.timeline.last}, before the forecast would"
-    known, tasks = threshold_dataset(plan), []
-    for labels in plan.groups:
-        fitters = {
-            name: {label: Fitter.of(own.problems[label], own.job.fit) for label in labels if own.job.fit}
-            for name, own in plan.diseases.items()
-        }
-        projection, reports = GroupProjection.of(plan, labels), known.sel(region=list(labels))
-        tasks.append(
-            ForecastTask(
-                origin,
-                plan.timeline.stored,
-                targets,
-                fitters,
-                projection,
-                plan.scenarios[0],
-                plan.seeds,
-                reports,
-            )
+    known, stored, scenario = threshold_dataset(plan), plan.timeline.stored, plan.scenarios[0]
+    tasks = [
+        ForecastTask(
+            origin, stored, targets, projection, scenario, plan.seeds, known.sel(region=list(labels))
         )
+        for labels, projection in projections.items()
+    ]
     return origin, {task.key: task for task in tasks}, plan.failed
 
 
@@ -181,5 +151,5 @@ def run_forecast_task(key: str, task: ForecastTask) -> tuple[str, Forecasts | st
     """A fault in one task is its result, so that it does not stop the others."""
     try:
         return key, task.forecasts()
-    except (ValueError, ArithmeticError) as error:
+    except FAULTS as error:
         return key, str(error) or type(error).__name__

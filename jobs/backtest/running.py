@@ -5,14 +5,16 @@ import datetime as dt
 import json
 import logging
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import dask
+import pandas as pd
+import xarray as xr
 from distributed import Client
 
+from surgecast.ensemble.counts import period_end
 from surgecast.ensemble.errors import ModelError, require
-from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.tape.lanes import compile_kernel
 from surgecast.jobs.backtest.forecast_tasks import (
     Forecasts,
@@ -29,12 +31,12 @@ from surgecast.jobs.backtest.scoring import scored
 from surgecast.jobs.compute import ClusterOptions, connect, run_tasks, unwinding_on_sigterm
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.files.loading import JobSource, load_job
-from surgecast.jobs.planning.data import Data
-from surgecast.jobs.planning.inputs import Inputs, read_inputs
+from surgecast.jobs.files.loading import JobSource, load_job, with_shared_keys
+from surgecast.jobs.planning.diseases import Disease, diseases_of
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import Readings
-from surgecast.jobs.planning.sums import accounts_of, summed_data
+from surgecast.jobs.planning.provenance import Files
+from surgecast.jobs.planning.sources import read_sources
+from surgecast.jobs.planning.sums import accounts_of, common_outputs, summed_counts
 from surgecast.jobs.running.announcements import announce_readings
 from surgecast.storage.exports.files import check_not_an_input, write_file
 
@@ -48,17 +50,6 @@ _PAGE = "forecasts.html"
 _TASKS_AT_ONCE = 4000
 
 
-def _outputs(jobs: Sequence[Job]) -> list[str]:
-    """The outputs that every disease has."""
-    return [name for name in jobs[0].model.outputs if all(name in job.model.outputs for job in jobs)]
-
-
-def _outcomes(job: Job, inputs: Mapping[str, Inputs]) -> Data:
-    """The newest reports, summed over any diseases."""
-    datas, jobs = [each.data for each in inputs.values()], [each.job for each in inputs.values()]
-    return summed_data(datas, _outputs(jobs), flow_outputs(jobs[0].model)) if job.diseases else datas[0]
-
-
 def _warn_of_foresight(job: Job, first_origin: dt.date) -> None:
     variant = job.variant
     if variant and variant.midpoint and not variant.known_from and first_origin < variant.midpoint:
@@ -67,14 +58,16 @@ def _warn_of_foresight(job: Job, first_origin: dt.date) -> None:
         )
 
 
-def _targets(jobs: Sequence[Job], data: Data, names: Sequence[str] | None, horizon: int | None) -> Targets:
+def _targets(
+    diseases: Sequence[Disease], data: xr.Dataset, names: Sequence[str] | None, horizon: int | None
+) -> Targets:
     period = data.period_days
     usual = _DAILY_HORIZON if period == 1 else _WEEKLY_HORIZON
     days = usual if horizon is None else horizon
     if not period <= days <= MAX_HORIZON:
         raise JobError(f"with these data the horizon is from {period} to {MAX_HORIZON} days; got {days}")
-    reported = {name for frame in data.series.values() for name in frame if frame[name].notna().any()}
-    job, available = jobs[0], [name for name in _outputs(jobs) if name in reported]
+    reported = data["value"].dropna("series", how="all").indexes["series"]
+    job, available = diseases[0].job, [name for name in common_outputs(diseases) if name in reported]
     if not available:
         raise JobError(f"the data have none of the model's outputs: {', '.join(job.model.outputs)}")
     try:
@@ -88,10 +81,10 @@ def _targets(jobs: Sequence[Job], data: Data, names: Sequence[str] | None, horiz
     )
 
 
-def _usable(origins: Sequence[dt.date], data: Data) -> list[dt.date]:
+def _usable(origins: Sequence[dt.date], data: xr.Dataset) -> list[dt.date]:
     """With weekly data an origin moves back to the end of a week, as the as-of date of a run does."""
     assert data.as_of
-    moved = {data.period_end(day) for day in origins if day >= data.first_date}
+    moved = {period_end(data, day) for day in origins if day >= data.first_date}
     usable = sorted(day for day in moved if day < data.as_of)
     span = f"the data run from {data.first_date} to {data.as_of}"
     if not usable:
@@ -170,6 +163,7 @@ def run_backtest(
     out: str | os.PathLike[str],
     *,
     origins: str | Iterable[dt.date | str],
+    data: pd.DataFrame | xr.Dataset | str | os.PathLike[str] | None = None,
     regions: Sequence[str] | None = None,
     targets: Sequence[str] | None = None,
     horizon: int | None = None,
@@ -182,15 +176,17 @@ def run_backtest(
 
     Parameters
     ----------
-    job : str, path, mapping or Job
-        A job file, the name of a bundled job, or anything else that `load_job` takes. Its own `as_of` is
-        ignored.
+    job : str, path, mapping, Job or DataFrame
+        A job file, the name of a bundled job, a DataFrame of counts, or anything else that `load_job` takes.
+        Its own `as_of` is ignored.
     out : str or path
         A local folder for the tables and for `forecasts.html`, a page of plots. Forecasts that it already
         holds are not made again.
     origins : str or list of dates
         The last day of data of each forecast: a list, one date, or "FIRST:LAST:EVERY_DAYS". With weekly data,
         each moves back to the end of a week.
+    data : DataFrame, Dataset, str or path, optional
+        Counts in place of the job's own, read with the job's settings.
     regions : list of str, optional
         Run only these of the job's regions, or other built-in regions in their place. By default, all of the
         job's.
@@ -226,30 +222,33 @@ def run_backtest(
     1  census     2         14
     """
     dates, folder = parse_origins(origins), _Folder(out)
-    job = load_job(job, as_of=None, report_from=None)
+    job = load_job(job, **({} if data is None else {"data": [{"file": data}]}))
+    job = with_shared_keys(job, as_of=None, report_from=None)
     regions, targets = ([names] if isinstance(names, str) else names for names in (regions, targets))
     if not job.sources:
         raise JobError(f"{job.name} has no data to score against; give --data FILE")
-    readings: Readings = {}
-    inputs = read_inputs(job, regions, readings, last_origin=max(dates))
-    jobs, data = [each.job for each in inputs.values()], _outcomes(job, inputs)
-    scored_targets, dates = _targets(jobs, data, targets, horizon), _usable(dates, data)
-    for disease in jobs:
-        _warn_of_foresight(disease, dates[0])
+    files = Files()
+    diseases = diseases_of(job, regions, read_sources(job, files), files, last_origin=max(dates))
+    jobs, outcomes = (
+        [each.job for each in diseases],
+        summed_counts(diseases, [each.counts for each in diseases]),
+    )
+    scored_targets, dates = _targets(diseases, outcomes, targets, horizon), _usable(dates, outcomes)
+    for own in jobs:
+        _warn_of_foresight(own, dates[0])
     # Without a fit, a stated start date is what `days` counts from.
     lead = max(
         max((dates[-1] - each.start.date).days + 1, 0) if each.start.date and not each.fit else 0
         for each in jobs
     )
-    job = load_job(job, days=max(job.days or 0, lead + scored_targets.days))
+    job = with_shared_keys(job, end=None, days=max(job.days or 0, lead + scored_targets.days))
     # One plan here reads the job's other files, which the workers may not see.
     with contextlib.suppress(JobError):
-        Plan(job.model_copy(update={"as_of": dates[-1]}), regions, readings)
-    files = packed(readings)
-    folder.open({reading.sha256 for reading in readings.values()})
+        Plan(with_shared_keys(job, as_of=dates[-1]), regions, files)
+    folder.open(files.checksums)
 
-    announce_readings(accounts_of({name: each.data for name, each in inputs.items()}))
-    names = {region.label: region.name for region in next(iter(inputs.values())).regions}
+    announce_readings(accounts_of(diseases))
+    names, sent = {region.label: region.name for region in diseases[0].regions}, packed(files)
     log.info(
         "%s: %d × %d (regions × origins), %d days ahead",
         job.name,
@@ -264,13 +263,13 @@ def run_backtest(
         runner, step = _Runner(client, folder, list(names)), max(_TASKS_AT_ONCE // len(names), 1)
         for first in range(0, len(dates), step):
             runner.run(
-                [(job, regions, files, scored_targets, origin) for origin in dates[first : first + step]]
+                [(job, regions, sent, scored_targets, origin) for origin in dates[first : first + step]]
             )
     if not runner.forecasts:
         (origin, label), reason = max(runner.failures.items())
         raise JobError(f"no forecast could be made; for {label} on {origin}: {reason}")
 
-    result = scored(job.title or job.name, names, scored_targets, data, runner.forecasts, runner.failures)
+    result = scored(job.title or job.name, names, scored_targets, outcomes, runner.forecasts, runner.failures)
     result.write(folder.path)
     write_file(folder.path / _PAGE, page(result).encode("utf-8", "replace"))
     return result

@@ -6,29 +6,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from surgecast.ensemble.counts import figures, reports
 from surgecast.ensemble.reducers.trailing import spread_over_days, trailing_mean
 from surgecast.ensemble.scores import HUB_LEVELS, baseline_quantiles
 from surgecast.jobs.backtest.forecast_tasks import Forecasts, Targets
 from surgecast.jobs.backtest.results import BASELINE, KEYS, MODEL, Backtest
 from surgecast.jobs.errors import JobError
-from surgecast.jobs.planning.beds import UNITS, occupancy
-from surgecast.jobs.planning.data import Data
+from surgecast.jobs.planning.figures import WARDS, occupancy
 
 _THRESHOLD_COLUMNS = ["region", "origin", "threshold", "level", "probability", "already_above", "crossed"]
 
 
-def _outcome(targets: Targets, data: Data, label: str, origin: dt.date, record: dict[str, Any]) -> dict:
+def _outcome(targets: Targets, data: xr.Dataset, label: str, origin: dt.date, record: dict[str, Any]) -> dict:
     """Whether the threshold was crossed; unknown if it was not seen to be and days are missing."""
     days = record["mean_days"]
     dates = pd.date_range(origin - dt.timedelta(days - 1), periods=days + targets.days)
-    units = {unit.in_use: unit for unit in UNITS.values()}
-    if record["share"] and record["variable"] in units:
-        unit = units[record["variable"]]
-        reports = occupancy(data, label, unit).reindex(dates).to_numpy() * record["level"] / record["share"]
+    wards = {ward.in_use: ward for ward in WARDS.values()}
+    if record["share"] and record["variable"] in wards:
+        ward = wards[record["variable"]]
+        reported = occupancy(data, label, ward).reindex(dates).to_numpy() * record["level"] / record["share"]
     else:
-        reports = data.on(label, record["variable"], dates)
-    means = trailing_mean(spread_over_days(reports, targets.period_days if record["is_flow"] else 1), days)
+        reported = figures(data.sel(region=label), record["variable"], dates)[:, 0]
+    means = trailing_mean(spread_over_days(reported, targets.period_days if record["is_flow"] else 1), days)
     crossed = (means[1:] > record["level"]).any()
     known = crossed or np.isfinite(means[targets.horizons]).all()
     return {"already_above": int(means[0] > record["level"]), "crossed": float(crossed) if known else np.nan}
@@ -38,7 +39,7 @@ def scored(
     title: str,
     names: Mapping[str, str],
     targets: Targets,
-    data: Data,
+    data: xr.Dataset,
     forecasts: Mapping[dt.date, Forecasts],
     failures: Mapping[tuple[dt.date, str], str],
 ) -> Backtest:
@@ -48,10 +49,13 @@ def scored(
     keys, observed, values, thresholds = [], [], [], []
     outcomes: dict[tuple[str, str], pd.Series] = {}
     for label in names:
-        reports = {target: data.reports(label, target, calendar) for target in targets.names}
+        here = data.sel(region=label)
+        as_made = {target: reports(here, target, calendar) for target in targets.names}
+        daily = {target: figures(here, target, calendar)[:, 0] for target in targets.names}
         # A total over a weekend is not the outcome of any one day's forecast.
         series = {
-            target: np.where(days == period, counts, np.nan) for target, (counts, days) in reports.items()
+            target: np.where(days == period, counts, np.nan)[:, 0]
+            for target, (counts, days) in as_made.items()
         }
         outcomes |= {(label, target): pd.Series(counts, calendar) for target, counts in series.items()}
         for origin in sorted(day for day in forecasts if label in forecasts[day]):
@@ -59,7 +63,7 @@ def scored(
             for target, counts in series.items():
                 # The hubs add up weekly changes. Adding up daily ones would compound the reporting noise.
                 baseline = baseline_quantiles(
-                    data.on(label, target, calendar[:known]),
+                    daily[target][:known],
                     horizons=horizons // period,
                     spread="direct" if period == 1 else "random-walk",
                 )

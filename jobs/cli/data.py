@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from surgecast.jobs.errors import JobError
+from surgecast.regions.read_options import DEFAULTS, DUPLICATES, WEEKS, ReadOptions
 
 if TYPE_CHECKING:
     from surgecast.regions.readers import Reading, Series
-    from surgecast.regions.readers.hospital.counts import Counts
+    from surgecast.regions.readers.hospital.log import CountLog
 
 log = logging.getLogger("surgecast.data")
 
 # Repeated from the readers, which `--help` must not wait to import.
-_DUPLICATES = ("first", "last", "sum", "mean", "max")
 _KINDS = (
     "series",
     "capacity",
@@ -26,21 +26,6 @@ _KINDS = (
     "contacts",
     "calendar",
     "covariates",
-)
-_SETTINGS = (
-    "map",
-    "where",
-    "sheet",
-    "day_first",
-    "decimal",
-    "encoding",
-    "duplicates",
-    "shift_days",
-    "cumulative",
-    "reported",
-    "weeks",
-    "incomplete_days",
-    "counted_on",
 )
 _LISTED = 30
 _WARNINGS = 10
@@ -130,7 +115,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
     )
     group.add_argument(
         "--duplicates",
-        choices=_DUPLICATES,
+        choices=DUPLICATES,
         help="How to merge rows with the same keys, such as region and date (default: refuse rows that "
         "differ). `sum` counts identical rows too, and is missing if any part is.",
     )
@@ -149,7 +134,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
     )
     group.add_argument(
         "--weeks",
-        choices=("iso", "mmwr"),
+        choices=WEEKS,
         help="How week numbers are counted, if the file does not say: `iso` weeks start on Monday, and "
         "`mmwr` weeks on Sunday.",
     )
@@ -174,7 +159,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
 
 def read_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The fields of `ReadOptions` that the user gave on the command line."""
-    given = {name: value for name in _SETTINGS if (value := getattr(args, name, None)) is not None}
+    given = {name: value for name in vars(DEFAULTS) if (value := getattr(args, name, None)) is not None}
     given = {name: dict(value) if isinstance(value, list) else value for name, value in given.items()}
     late = given.get("incomplete_days", {})
     if "" in late:  # A number with no role is for every count.
@@ -201,7 +186,8 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def main(args: argparse.Namespace) -> int:
-    from surgecast.regions.readers import ReadOptions, Series, check_series, read_any
+    from surgecast.regions.readers import Series, check_series, read_any
+    from surgecast.regions.readers.hospital.log import on_one_scale, table_of
 
     kind, reading = read_any(args.file, ReadOptions(**read_settings(args)), kind=args.kind)
     if args.format == "csv":
@@ -216,10 +202,10 @@ def main(args: argparse.Namespace) -> int:
     lines = [f"{args.file}: {kind}, {len(reading.frame):,} rows", *_overview(reading)]
     lines += _roles(reading, series, counts) + _section("Notes", reading.notes)
     if series and counts:
-        findings = check_series(counts.on_one_scale(series.period_days), period_days=series.period_days)
-        findings = sorted(
-            (f for f in findings if not counts.accounts_for(f)), key=lambda finding: finding.date
-        )
+        period = series.period_days
+        table = table_of(on_one_scale(counts.rows, period), counts.headings)
+        findings = check_series(table, period_days=period, cut_short=counts.incomplete_days)
+        findings.sort(key=lambda finding: finding.date)
         listed = findings if args.all_warnings else findings[-_WARNINGS:]
         kinds = ", ".join(f"{kind} {count}" for kind, count in Counter(f.kind for f in findings).items())
         more = (
@@ -235,7 +221,7 @@ def _section(title: str, lines: Sequence[str]) -> list[str]:
 
 
 def _overview(reading: "Reading") -> Iterator[str]:
-    from surgecast.regions.readers.hospital.counts import without_shares_alone
+    from surgecast.regions.readers.hospital.log import without_shares_alone
 
     frame = without_shares_alone(reading.frame)
     frame = frame if len(frame) else reading.frame
@@ -248,7 +234,7 @@ def _overview(reading: "Reading") -> Iterator[str]:
         yield f"date: {frame['date'].min():%Y-%m-%d} to {frame['date'].max():%Y-%m-%d}{spacing}"
 
 
-def _roles(reading: "Reading", series: "Series | None", counts: "Counts | None") -> list[str]:
+def _roles(reading: "Reading", series: "Series | None", counts: "CountLog | None") -> list[str]:
     """A table with a row for each role, after a blank line."""
     rows, frame = [("role", "from", "read as", "values", "span", "gaps")], reading.frame
     for role, origin in reading.columns.items():
@@ -267,13 +253,15 @@ def _roles(reading: "Reading", series: "Series | None", counts: "Counts | None")
     return ["", *lines] if lines else []
 
 
-def _gaps(counts: "Counts", role: str, period: int) -> str:
+def _gaps(counts: "CountLog", role: str, period: int) -> str:
     """How many values are missing between each region's first and last, and where the first is."""
     import pandas as pd
 
-    known = counts.totals.assign(covered=counts.days.get(role, period)).dropna(subset=role)
-    previous = known.groupby("region")["date"].shift()
-    missing = ((known["date"] - previous).dt.days - known["covered"]) // period
+    from surgecast.regions.readers.hospital.log import days_covered
+
+    known = counts.reports(role)
+    previous = known.groupby("region", observed=True)["last_day"].shift()
+    missing = ((known["last_day"] - previous).dt.days - days_covered(known).fillna(period)) // period
     if not (missing > 0).any():
         return "none"
     row = previous[missing > 0].idxmin()

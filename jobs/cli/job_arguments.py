@@ -3,7 +3,6 @@
 import argparse
 import datetime as dt
 import re
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from surgecast.jobs.cli.data import add_read_arguments, read_settings
@@ -137,8 +136,15 @@ def _with_flags(entry: "DataSource", flags: dict[str, Any]) -> dict[str, Any]:
     return source | flags | ({"where": disease | flags["where"]} if "where" in flags else {})
 
 
+def _with_effort(job: "Job", effort: str) -> dict[str, Any]:
+    if not (job.fit and job.filtered):
+        return {}
+    return {"fit": {key: getattr(job.fit, key) for key in job.fit.model_fields_set} | {"effort": effort}}
+
+
 def job_from_arguments(args: argparse.Namespace, **more: Any) -> "Job":
-    from surgecast.jobs.files.loading import load_job
+    from surgecast.jobs.files.job import own_jobs
+    from surgecast.jobs.files.loading import for_each_disease, load_job
 
     changes = {key: value for key in ("seeds", "base_seed") if (value := getattr(args, key)) is not None}
     if as_of := getattr(args, "as_of", None):
@@ -157,18 +163,11 @@ def job_from_arguments(args: argparse.Namespace, **more: Any) -> "Job":
     if settings := read_settings(args):
         if not any(source.file for source in job.sources):
             raise JobError("the flags for reading a data file need one; give --data FILE")
-        job = _changed(job, lambda own: {"data": [_with_flags(source, settings) for source in own.data]})
+        job = for_each_disease(
+            job, lambda own: {"data": [_with_flags(source, settings) for source in own.data]}
+        )
     if args.effort:
-        if not any(own.filtered for own in job.by_disease.values()):
+        if not any(own.filtered for own in own_jobs(job).values()):
             raise JobError(f"--effort is for jobs with a particle filter, and {job.name} has none")
-        job = _changed(job, lambda own: {"fit": {"effort": args.effort}} if own.filtered else {})
+        job = for_each_disease(job, lambda own: _with_effort(own, args.effort))
     return job
-
-
-def _changed(job: "Job", changes: Callable[["Job"], dict[str, Any]]) -> "Job":
-    """The job with these changes made to each of its diseases."""
-    from surgecast.jobs.files.loading import load_job
-
-    if job.diseases:
-        return load_job(job, diseases={name: changes(own) for name, own in job.diseases.items()})
-    return load_job(job, **changes(job))

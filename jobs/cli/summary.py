@@ -169,14 +169,13 @@ def _table(
 def _estimates(args: argparse.Namespace, dataset: xr.Dataset, fit: xr.Dataset | None) -> pd.DataFrame:
     import pandas as pd
 
-    from surgecast.jobs.running.fit_group import fit_group_name
     from surgecast.jobs.summary.estimates import estimates_frame
     from surgecast.regions.errors import InputError
     from surgecast.storage import has_group, open_store
 
     if fit is not None:
         return estimates_frame(fit)
-    groups = {name: fit_group_name(name) for name in (dataset.attrs.get("job") or {}).get("diseases", ())}
+    groups = {name: f"fit_{name}" for name in (dataset.attrs.get("job") or {}).get("diseases", ())}
     frames = {
         name: estimates_frame(open_store(args.store, group=group))
         for name, group in groups.items()
@@ -193,14 +192,13 @@ def _rt_by_disease(args: argparse.Namespace, dataset: xr.Dataset) -> pd.DataFram
     import xarray as xr
 
     from surgecast.ensemble.reducers import rt_by_day
-    from surgecast.jobs.running.fit_group import fit_group_name
     from surgecast.storage import open_store
 
     filtered = dataset.attrs["learnt"]  # It has an entry for each disease with a particle filter.
     found = [
-        rt_by_day(
-            dataset, open_store(args.store, group=fit_group_name(name)), interval=args.interval
-        ).expand_dims(disease=[name])
+        rt_by_day(dataset, open_store(args.store, group=f"fit_{name}"), interval=args.interval).expand_dims(
+            disease=[name]
+        )
         for name in filtered
     ]
     return _rows(xr.concat(found, "disease", join="outer"), "disease")

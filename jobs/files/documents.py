@@ -10,6 +10,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ValidationError
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.constructor import RoundTripConstructor
@@ -19,6 +21,7 @@ from ruamel.yaml.scalarbool import ScalarBoolean
 from surgecast.ensemble.errors import KeyPath, ModelError, suggestion
 from surgecast.jobs.errors import JobError
 from surgecast.regions.readers import ReadOptions, read_text
+from surgecast.regions.readers.files.sheets import InMemory
 
 MAX_BYTES = 250_000
 MAX_VALUES = 200_000
@@ -115,6 +118,11 @@ def _plain(tree: Any, name: str) -> Any:
         count += 1
         if count > MAX_VALUES or depth > _MAX_DEPTH:
             raise JobError(f"{name} expands to over {MAX_VALUES:,} values or {_MAX_DEPTH} levels")
+        if isinstance(node, pd.DataFrame) or hasattr(node, "data_vars"):  # or an xarray Dataset
+            return InMemory(node)
+        if hasattr(node, "__array__"):  # NumPy's arrays and numbers, and the like
+            array = np.asarray(node)
+            return convert((array.astype("M8[D]") if array.dtype.kind == "M" else array).tolist(), depth + 1)
         if isinstance(node, Mapping):
             return {str(key): convert(value, depth + 1) for key, value in node.items()}
         if isinstance(node, list | tuple):
@@ -129,7 +137,7 @@ def _plain(tree: Any, name: str) -> Any:
     return convert(tree, 0)
 
 
-def document_of(values: Mapping[str, Any], name: str) -> Document:
+def document_of(values: Mapping[Any, Any], name: str) -> Document:
     return Document(name, _plain(values, name))
 
 

@@ -38,6 +38,26 @@ def _shown(url: str) -> str:
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
 
+class Url:
+    """The address of a data file. It is shown without any password or query."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        try:
+            self.name, self._shown = file_name(text), _shown(text)
+        except ValueError as error:
+            raise ValueError(f"the address of a data file is not valid: {error}") from None
+
+    def __repr__(self) -> str:
+        return self._shown
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Url) and other.text == self.text
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+
 def _opened(url: str) -> tuple[IO[bytes], int | None]:
     """The contents, and their length if it is known."""
     if is_on_web(url) and "@" not in urlsplit(url).netloc:

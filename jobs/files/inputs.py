@@ -1,92 +1,94 @@
 """The sections of a job that say where its places and data come from."""
 
 import datetime as dt
+import inspect
+import re
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
     NonNegativeFloat,
     PlainSerializer,
+    PlainValidator,
     PositiveFloat,
+    WithJsonSchema,
+    create_model,
     model_validator,
 )
 
+from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.models.fields import Names, OneOrByName, Section, Span
-from surgecast.regions.readers import ReadOptions
-from surgecast.regions.readers.options import MAX_INCOMPLETE_DAYS
+from surgecast.jobs.files.fetching import Url, is_url
+from surgecast.regions.read_options import DEFAULTS, ONLY_FOR, ReadOptions, Weekday
+from surgecast.regions.readers.files.sheets import InMemory
 
-# A store records a file's name and checksum. Its folder would make stores differ between machines.
-File = Annotated[Path, PlainSerializer(lambda path: path.name, when_used="json")]
-DayType = Literal["school_day", "school_break", "weekend", "holiday"]
-Weekday = Annotated[
-    Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"],
-    BeforeValidator(lambda day: day.lower() if isinstance(day, str) else day),
+
+def _file(value: Any) -> Path | Url | InMemory:
+    if isinstance(value, str):
+        return Url(value) if is_url(value) else Path(value)
+    if not isinstance(value, Path | Url | InMemory):
+        raise ValueError("expected a file's path, a URL or a DataFrame")
+    return value
+
+
+File = Annotated[
+    Any,
+    PlainValidator(_file),
+    # A store records a file's name and checksum. Its folder would make stores differ between machines.
+    PlainSerializer(lambda file: file.name, when_used="json"),
+    WithJsonSchema({"type": "string", "format": "path"}),
 ]
+DayType = Literal["school_day", "school_break", "weekend", "holiday"]
 
 
-class FileSettings(Section):
+def _option_keys() -> dict[str, Any]:
+    """A key for each of the `ReadOptions`, with its type, default and description."""
+    about = dict(re.findall(r"^(\w+)\n((?: {4}.*\n?)+)", inspect.getdoc(ReadOptions) or "", re.MULTILINE))
+    lower_case = BeforeValidator(lambda day: day.lower() if isinstance(day, str) else day)
+    kinds = {option.name: option.type for option in fields(ReadOptions)} | {
+        "incomplete_days": OneOrByName[int],  # type: ignore[misc]
+        "counted_on": Annotated[Weekday | None, lower_case],
+    }
+    return {
+        name: (kind, Field(getattr(DEFAULTS, name), description=" ".join(about.get(name, "").split())))
+        for name, kind in kinds.items()
+    }
+
+
+if TYPE_CHECKING:
+    _Options = Section
+else:
+    _Options = create_model("_Options", __base__=Section, **_option_keys())
+
+
+class FileSettings(_Options):
     """A data file, with settings for whatever cannot be told from the file itself."""
+
+    holds: ClassVar[str] = ""  # the kind of file, if it has settings of its own
 
     file: File | None = None
     """The path of a CSV, TSV, Excel or Parquet file, relative to the job file. It may be a URL, which is
-    downloaded each time the job is loaded.
-    """
-    map: dict[str, str] = {}
-    """The column that holds each role or key, as in `{census: Inpatients, date: Reported}`. `Ward + ICU` adds
-    two columns, and an empty name leaves a role out. By default, columns are recognised by their headings.
-    """
-    where: dict[str, str | list[str]] = {}
-    """Read only the rows that have these values in these columns, such as one scenario, disease or release
-    (`as_of: latest`). A `disease` of `covid`, `flu` or `rsv` also chooses among headings, as in HHS and NHSN
-    files. By default no rows are left out.
-    """
-    sheet: str | None = None
-    """The one sheet of a workbook to read. By default, sheets with the same keys are joined."""
-    day_first: bool | None = None
-    """Whether 04/05/2020 is 4 May (`true`) or April 5 (`false`). By default the file's dates show which, so
-    it is needed only when no date has a day past the 12th.
-    """
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark. By default it is judged from the whole file, so it is needed only when nothing shows
-    what `1.234` means.
-    """
-    encoding: str | None = None
-    """The code page of a text file, such as `cp1252`. By default it is detected; give it if names come out
-    wrong.
-    """
-    duplicates: Literal["first", "last", "sum", "mean", "max"] | None = None
-    """How to merge rows that have the same keys, such as region and date. `sum` counts identical rows too,
-    and is missing if any part is. By default, rows that agree are read once and rows that differ are refused.
-    """
-    shift_days: Annotated[int, Field(ge=-366, le=366)] = 0
-    """The number of days to add to every date. For example, -1 turns next-day publication dates into the
-    dates that the figures are for.
-    """
-    cumulative: bool | None = None
-    """Whether vaccine doses are running totals. By default it is judged from the file."""
-    reported: dict[str, Literal["daily", "weekly", "batched", "cumulative"]] = {}
-    """What each report of new events covers, by role, as in `{admissions: weekly}`. It is that day (`daily`),
-    the 7 days up to it (`weekly`), the days since the last report (`batched`) or all days so far
-    (`cumulative`). By default it is judged from the file.
-    """
-    weeks: Literal["iso", "mmwr"] | None = None
-    """How week numbers are counted: `iso` weeks run from Monday to Sunday, and `mmwr` weeks from Sunday to
-    Saturday. By default it is taken from the headings, or from dates such as `2020-W47`, which are ISO weeks.
-    """
-    incomplete_days: OneOrByName[Annotated[int, Field(ge=0, le=MAX_INCOMPLETE_DAYS)]] = 0
-    """Leave out this many of the last days, because their reports are still coming in. One number applies to
-    every count but beds; a mapping such as `{admissions: 3}` applies to single roles.
-    """
-    counted_on: Weekday | None = None
-    """The day of the week on which the head counts in weekly rows, such as the census, were taken. By default
-    it is Wednesday in NHSN's data, and otherwise the week's last day.
+    downloaded each time the job is run or checked. In Python it may be a DataFrame.
     """
 
     @property
     def options(self) -> ReadOptions:
-        return ReadOptions(**{key: getattr(self, key) for key in FileSettings.model_fields if key != "file"})
+        return ReadOptions(**{option.name: getattr(self, option.name) for option in fields(ReadOptions)})
+
+    @model_validator(mode="after")
+    def _settings_have_a_use(self) -> Self:
+        for name, value in vars(self.options).items():
+            if value == getattr(DEFAULTS, name):
+                continue
+            if ONLY_FOR.get(name, self.holds) != self.holds:
+                raise ModelError(f"it is only for a file of {ONLY_FOR[name]}, and does nothing here", (name,))
+            # Settings for counts and doses may wait for a file that a flag or another job gives.
+            if not (self.file or self.holds):
+                raise ModelError("it is a setting for reading a file, and no `file` is given here", (name,))
+        return self
 
 
 class DataSource(FileSettings):
@@ -94,6 +96,8 @@ class DataSource(FileSettings):
 
     An entry that names neither holds the settings for a file that `--data` will give.
     """
+
+    holds = "hospital counts"
 
     bundled: str | None = None
     """In place of `file`, the name of a table that comes with Surgecast, such as `texas-2021`."""
@@ -189,6 +193,8 @@ class Vaccines(DataSource):
     """Vaccine doses by date and age band, from a file or a bundled table. They become the model's parameter
     `doses`.
     """
+
+    holds = "vaccine doses"
 
     lag_days: Annotated[int, Field(ge=0, le=365)] = 14
     """The days from a dose to its effect."""

@@ -3,13 +3,15 @@
 import datetime as dt
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import (
     BeforeValidator,
     Field,
+    InstanceOf,
     PositiveFloat,
     PrivateAttr,
     ValidationInfo,
@@ -17,8 +19,10 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from surgecast.ensemble.errors import KeyPath, ModelError
+from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.roles import comparable
 from surgecast.ensemble.models.fields import (
     Expression,
@@ -244,6 +248,10 @@ class Job(Section):
     """Fit each region to its data, and project from the fit. `fit:` with nothing after it asks for the
     default fit, which is a forecast. Without this key, nothing is fitted.
     """
+    methods: SkipJsonSchema[Annotated[tuple[InstanceOf[Method], ...], BeforeValidator(listed)]] = Field(
+        (), exclude=True
+    )
+    """In Python only: your own forecasting methods, which join the blend. By default there are none."""
     end: dt.date | None = None
     """The last day to project. Give either this or `days`."""
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] | None = None
@@ -306,7 +314,8 @@ class Job(Section):
             and fit.gives_intervals
             and "forecast" not in fit.model_fields_set | model.model_fields_set
         ):
-            return fit.model_copy(update={"forecast": False})
+            # It stays a default, so that a change of method brings the forecast back.
+            return Fit.model_construct(fit.model_fields_set, **dict(fit) | {"forecast": False})
         return fit
 
     @model_validator(mode="after")
@@ -340,6 +349,8 @@ class Job(Section):
             raise ModelError("least squares fits totals only", ("fit", "by_age"))
         if self.fit and any(change.rt for change in self.changes):
             raise ModelError("in a fitted job, a stated rt belongs in a scenario", ("changes",))
+        if self.methods and not (self.fit and self.fit.forecast_settings):
+            raise ModelError("they join a forecast's blend, and this job makes no forecast", ("methods",))
         if self.choose_policy and not any(scenario.policy for scenario in self.scenarios):
             raise ModelError("no scenario has a policy", ("choose_policy",))
         return self
@@ -395,3 +406,17 @@ class Job(Section):
         if path[:2] == ("model", "parameters") and path[2:] and path[2] in self.parameters:
             path = path[1:]
         return self._document.error([(as_written(path, self._origins), error.cause)])
+
+
+def own_jobs(job: Job) -> dict[str, Job]:
+    """Each disease's job by name. The one disease of a job with one model has the job's name."""
+    return job.diseases or {job.name: job}
+
+
+@contextmanager
+def explained(job: Job) -> Iterator[None]:
+    """Raise a `ModelError` as a `JobError` that gives its place in the job's file."""
+    try:
+        yield
+    except ModelError as error:
+        raise job.explain(error) from None

@@ -1,16 +1,18 @@
 """Finds a job, follows what it extends, and checks it."""
 
 import os
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
+import pandas as pd
 from pydantic import ValidationError
 
 from surgecast.ensemble.errors import ModelError, suggestion
+from surgecast.ensemble.models.expressions import names_in
 from surgecast.ensemble.models.fields import listed
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.diseases import (
@@ -25,11 +27,14 @@ from surgecast.jobs.files.diseases import (
     shared_settings,
 )
 from surgecast.jobs.files.documents import Document, document_of, problems_in, read_document
-from surgecast.jobs.files.fetching import fetched, is_url
+from surgecast.jobs.files.fetching import is_url
 from surgecast.jobs.files.grids import expanded
 from surgecast.jobs.files.job import Job, as_written
 
-JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job
+if TYPE_CHECKING:
+    import xarray as xr
+
+JobSource = Union[str, os.PathLike[str], Mapping[str, Any], Job, pd.DataFrame, "xr.Dataset"]
 
 _BUNDLED = {
     "job": files("surgecast.jobs") / "bundled",
@@ -46,6 +51,7 @@ _MERGED_LEVELS = {"parameters": 1, "flows": 1, "observed": 1}
 # Giving one key of such a pair removes the other, which an extended job may have.
 _EXCLUSIVE = {"end": "days", "days": "end", "file": "bundled", "bundled": "file"}
 _FILE_KEYS = ("data", "capacity", "vaccines", "mobility", "covariates", "calendar", "travel")
+_NUMBER_KEYS = ("seeds", "base_seed", "block_seeds", "days", "population")
 _MAX_ANCESTORS = 10
 
 
@@ -91,18 +97,6 @@ def _with_paths(node: Any, folder: Path, *, is_path: bool = False) -> Any:
         return {**node, "file": _with_paths(node["file"], folder, is_path=True)}
     if is_path and isinstance(node, str | os.PathLike) and not is_url(os.fspath(node)):
         return str((folder / os.path.expanduser(os.fspath(node).replace("\\", "/"))).absolute())
-    return node
-
-
-def _with_downloads(node: Any, copies: dict[str, str], *, is_path: bool = False) -> Any:
-    """The values with each file that is at a URL replaced by a copy. `copies` has those already made."""
-    if isinstance(node, list):
-        return [_with_downloads(inner, copies, is_path=is_path) for inner in node]
-    if isinstance(node, dict):
-        return {k: _with_downloads(v, copies, is_path=k in ("file", *_FILE_KEYS)) for k, v in node.items()}
-    if is_path and isinstance(node, str) and is_url(node):
-        copies[node] = copies.get(node) or str(fetched(node))
-        return copies[node]
     return node
 
 
@@ -164,7 +158,10 @@ def _without_nulls(model: dict[str, Any]) -> dict[str, Any]:
     }
 
     def stays(key: str, entry: Any) -> bool:
-        return entry is not None and (key != "forecast" or removed.isdisjoint(re.findall(r"\w+", str(entry))))
+        with suppress(ModelError):  # Validation reports faulty arithmetic, with its place.
+            if key == "forecast" and names_in(entry) & removed:
+                return False
+        return entry is not None
 
     return model | {
         key: {name: entry for name, entry in section.items() if stays(key, entry)}
@@ -188,14 +185,23 @@ def _overlaid(base: dict[str, Any], values: dict[str, Any], folder: Path) -> dic
 
 
 def _validated(values: dict[str, Any], document: Document) -> Job:
-    # An empty `fit:` asks for the default fit; any other empty key asks for its default.
+    # An empty `fit:` asks for the default fit. Any other empty key asks for its default, and so does `false`
+    # for anything that can be switched off.
     default_fit = values.get("fit", False) in (None, True)
-    values = {key: value for key, value in values.items() if value is not None and value is not False}
+    values = {
+        key: value
+        for key, value in values.items()
+        if value is not None and (value is not False or key in _NUMBER_KEYS)
+    }
     if default_fit:
         values["fit"] = {}
     origins: tuple[int, ...] = ()
     if isinstance(values.get("scenarios"), list) and values["scenarios"]:
         origins, values["scenarios"] = zip(*expanded(values["scenarios"]), strict=True)
+    return _job_of(values, document, origins)
+
+
+def _job_of(values: dict[str, Any], document: Document, origins: tuple[int, ...]) -> Job:
     try:
         job = Job.model_validate(values)
     except ValidationError as error:
@@ -204,6 +210,26 @@ def _validated(values: dict[str, Any], document: Document) -> Job:
         ) from None
     job._document, job._origins = document, origins
     return job
+
+
+def with_keys(job: Job, **keys: Any) -> Job:
+    """A checked copy of a job with some keys replaced whole. Its other keys are taken over as they are."""
+    stated = {key: getattr(job, key) for key in job.model_fields_set}
+    copy = _job_of(stated | keys, job._document, job._origins)
+    copy._name, copy._written = job._name, job._written
+    return copy
+
+
+def for_each_disease(job: Job, keys: Callable[[Job], dict[str, Any]]) -> Job:
+    """A checked copy of a job, in which each disease's own job has the `keys` that are given for it."""
+    if not job.diseases:
+        return with_keys(job, **keys(job))
+    return with_keys(job, diseases={name: with_keys(own, **keys(own)) for name, own in job.diseases.items()})
+
+
+def with_shared_keys(job: Job, **keys: Any) -> Job:
+    """`with_keys` for keys that the whole job and all its diseases have alike, such as `as_of`."""
+    return with_keys(for_each_disease(job, lambda _: keys), **keys)
 
 
 def _with_diseases(values: dict[str, Any], document: Document) -> Job:
@@ -215,7 +241,6 @@ def _with_diseases(values: dict[str, Any], document: Document) -> Job:
     defaults = {key: value for key, value in values.items() if key not in own_keys}
     shared = {key: value for key, value in values.items() if key in SHARED}
     jobs: dict[str, Job] = {}
-    copies: dict[str, str] = {}
     for name, keys in entries.items():
         its_document = replace(document, disease=name)
         try:
@@ -232,30 +257,38 @@ def _with_diseases(values: dict[str, Any], document: Document) -> Job:
             merged["data"] = data_of(name, own.get("data"), base.get("data"), defaults.get("data"))
         merged = {key: value for key, value in merged.items() if key not in SHARED}
         merged |= shared | {"title": own.get("title") or name, "description": own.get("description")}
-        jobs[name] = _validated(_with_downloads(merged, copies), its_document)
+        jobs[name] = _validated(merged, its_document)
     whole = {key: value for key, value in values.items() if key in own_keys} | shared
     job = _validated(whole | {"diseases": jobs}, document)
     for name, disease in job.diseases.items():
         changes = disease.changes + tuple(change for change in job.changes if change.applies_to(name))
-        base_seed = base_seed_of(name, job.base_seed)
-        job.diseases[name] = disease.model_copy(update={"changes": changes, "base_seed": base_seed})
+        job.diseases[name] = with_keys(disease, changes=changes, base_seed=base_seed_of(name, job.base_seed))
     job._written = values
     return job
+
+
+def with_data(keys: dict[str, Any], counts: Any) -> dict[str, Any]:
+    """A job's keys with these counts as its file. Its `data` may hold the settings for reading them."""
+    settings = keys.get("data") or {}
+    if not isinstance(settings, dict) or settings.keys() & {"file", "bundled"}:
+        raise JobError("data: the counts are given already, so it takes only settings, such as `map`")
+    return keys | {"data": settings | {"file": counts}}
 
 
 def load_job(job: JobSource, /, **changes: Any) -> Job:
     """Read a job and check its keys, with any changes to it.
 
-    The job's data files are not read until it is run, but any that are at a URL are downloaded now.
+    The job's data files are not read or downloaded until it is run.
 
     Parameters
     ----------
-    job : str, path, mapping or Job
+    job : str, path, mapping, Job, DataFrame or Dataset
         A YAML file, the name of a bundled job, a mapping with a job file's keys, or a job that is already
-        loaded.
+        loaded. A DataFrame or an xarray Dataset of counts is short for the job `forecast` on those.
     **changes
         Keys that replace the job's, as they would in a file that extends it: mappings are merged, and lists
-        are replaced. Paths are relative to the working folder.
+        are replaced. Paths are relative to the working folder. A DataFrame or a Dataset can stand for any
+        data file, and a NumPy array for any list.
 
     Returns
     -------
@@ -281,9 +314,15 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
     ('hospitals.csv', 14)
     """
     here = Path()
+    if isinstance(job, pd.DataFrame) or hasattr(job, "data_vars"):
+        return load_job("forecast", **with_data(changes, job))
     if isinstance(job, Job):
+        if not changes:
+            return job
         document, name = job._document, job.name
-        values = job._written or job.model_dump(by_alias=True, exclude_unset=True)
+        # A dump has each shorthand written out, so that changes can be merged into it.
+        dumped = job.model_dump(by_alias=True, exclude_unset=True) | {"methods": job.methods or None}
+        values = job._written or dumped
         document, folder = Document(document.name, document_of(values, name).values, document.tree), here
     elif isinstance(job, Mapping):
         document, folder, name = document_of(job, "the job"), here, "job"
@@ -296,7 +335,6 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
     try:
         values = _inherited(document.values, "job", folder)
         values = _overlaid(values, _located(document_of(changes, "the changes").values, here), here)
-        values = _with_downloads(values, {})
         if changes.get("data") and values.get("diseases"):
             check_data_is_read(values["diseases"])
         if values.get("diseases") is None:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.models.fields import names_used
 from surgecast.ensemble.models.model import BUILT_IN
 from surgecast.jobs.files.inputs import Covariates
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.data import Data, labelled_rows, rows_by_region
-from surgecast.jobs.planning.parameters import words_used
 from surgecast.jobs.planning.provenance import Provenance, at_key
+from surgecast.jobs.planning.regions import rows_by_region
 from surgecast.regions.places import Region
 from surgecast.regions.readers import Reading
 from surgecast.regions.readers.by_kind import read_covariates
@@ -23,7 +23,7 @@ def _names_of(job: Job, reading: Reading, file: str) -> dict[str, str]:
     """The parameter that each useful column gives, by its role."""
     model, columns = job.model, reading.columns
     taken = {*BUILT_IN, *model.compartments, *model.processes, *model.outputs}
-    wanted = sorted({*words_used(job), *model.parameters, *job.parameters} - taken)
+    wanted = sorted({*names_used(job), *model.parameters, *job.parameters} - taken)
     names = {}
     for role, heading in columns.items():
         exact = [name for name in (heading, role) if name in wanted]
@@ -78,7 +78,7 @@ def _from_file(
     reading, file = provenance.read(read_covariates, entry, "Covariates"), entry.file.name
     names, frame = _names_of(job, reading, file), reading.frame
     provenance.credit(f"{file} gives {', '.join(names.values())} by date.")
-    frames = rows_by_region(labelled_rows(frame, reading.names, regions), regions, additive=False)
+    frames = rows_by_region(frame, regions, reading.names, additive=False)
     if past and not entry.known_ahead and (frame["date"] > pd.Timestamp(past)).any():
         provenance.warn(
             "",
@@ -107,10 +107,14 @@ def _from_file(
 
 
 def covariates_by_region(
-    job: Job, regions: Sequence[Region], dates: pd.DatetimeIndex, data: Data, provenance: Provenance
+    job: Job,
+    regions: Sequence[Region],
+    dates: pd.DatetimeIndex,
+    last_date: dt.date | None,
+    provenance: Provenance,
 ) -> dict[str, dict[str, np.ndarray]]:
     """Each region's parameters on [day, 1, 1]. A run as of a day before the data end uses no later rows."""
-    past = job.as_of if job.as_of and data.last_date and job.as_of < data.last_date else None
+    past = job.as_of if job.as_of and last_date and job.as_of < last_date else None
     found: dict[str, dict[str, np.ndarray]] = {region.label: {} for region in regions}
     for position, entry in enumerate(job.covariates):
         with at_key(*job.entry_key("covariates", position)):

@@ -1,22 +1,18 @@
 """The regions of a job that names none: those that its data hold."""
 
-import datetime as dt
 import logging
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.sources import KnownSource, read_sources
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region, custom_region, find_regions
+from surgecast.regions.readers import Series
 from surgecast.regions.readers.cells.areas import hhs_regions, region_family
-from surgecast.regions.readers.hospital.counts import without_shares_alone
+from surgecast.regions.readers.hospital.log import CountLog, joined, of_age, on_one_scale
 from surgecast.regions.readers.wording import in_shell, same
 
 log = logging.getLogger("surgecast.jobs")
@@ -52,12 +48,12 @@ def _built_in(labels: Collection[str], family: str | None, prefer: str | None) -
     return found if max(kinds.values(), default=0) >= _BUILT_IN_SHARE * len(labels) else {}
 
 
-def _assumed_size(rows: pd.DataFrame, job: Job) -> float:
-    """A population that suits a region's highest counts so far. `rows` has its flows by the day."""
+def _assumed_size(highest: Mapping[tuple[str, str], float], label: str, job: Job) -> float:
+    """A population that suits a region's `highest` counts so far, in which flows are by the day."""
     sizes = [
-        rows[name].max() * _PEOPLE_PER_COUNT.get(name, _PEOPLE_PER_OTHER_COUNT)
+        highest[label, name] * _PEOPLE_PER_COUNT.get(name, _PEOPLE_PER_OTHER_COUNT)
         for name in job.model.outputs
-        if name in rows and rows[name].notna().any()
+        if (label, name) in highest
     ]
     return min(max([*sizes, _LEAST_PEOPLE]), _MOST_PEOPLE)
 
@@ -82,55 +78,49 @@ def _custom(label: str, people: float, source: str) -> Region:
     return custom_region(label, ages=["all"], risks=["all"], population=[people], source=source)
 
 
-def _labels(sources: Sequence[KnownSource], as_of: dt.date | None) -> set[str]:
-    """The regions in the releases that were known on `as_of`, except those with only a share of visits."""
-    labels: set[str] = set()
-    for source in sources:
-        rows = source.series.history.as_released(as_of) if source.series else source.counts.totals
-        labels.update(without_shares_alone(rows).region.unique())
-    return labels - {""}
-
-
-def _family(source: KnownSource) -> str | None:
-    """The kind of place that a source's heading promises."""
-    return region_family(source.series.key_headings.get("region", "")) if source.series else "code"
-
-
-def regions_in_data(job: Job, chosen: Sequence[str] | None, provenance: Provenance) -> list[Region]:
+def regions_in_data(
+    job: Job, chosen: Sequence[str] | None, sources: Sequence[Series], known: Sequence[CountLog]
+) -> list[Region]:
     """A region for each label in the data.
 
     Its size is the job's `population`, or else the data's own column, or else that of a built-in place.
     Data that name no region take the one `chosen` name, or else their file's.
     """
-    sources = read_sources(job, provenance)
-    frame = pd.concat(source.counts.on_one_scale(1) for source in sources).sort_values("date", kind="stable")
-    ever = sorted(_labels(sources, None))
-    if released := _labels(sources, job.as_of):
+    rows = on_one_scale(of_age(joined(log.rows for log in known)), 1).dropna(subset="value")
+    ever, released = (
+        {label for series in sources for label in series.history.regions(day)} - {""}
+        for day in (None, job.as_of)
+    )
+    if released:
         # Groups of the other regions, and those that only later releases have, are run if they are named.
         named = {label for label in ever if any(same(label, name) for name in chosen or ())}
         labels = sorted(released - hhs_regions(released) | named)
-        built_in = _built_in(released, next(filter(None, map(_family, sources)), None), job.region_kind)
+        families = (region_family(series.key_headings.get("region", "")) for series in sources)
+        built_in = _built_in(released, next(filter(None, families), None), job.region_kind)
     else:
-        labels = [chosen[0] if chosen and len(chosen) == 1 else Path(sources[0].file_name).stem]
-        frame = frame.assign(region=labels[0])
+        labels = [
+            chosen[0] if chosen and len(chosen) == 1 else Path(getattr(job.data[0].file, "name", "")).stem
+        ]
+        rows = rows.assign(region=labels[0])
         built_in = _built_in(labels, "code", job.region_kind) if chosen else {}
-    known = frame[frame.date <= pd.Timestamp(job.as_of)] if job.as_of else frame
-    names = {label: name for source in sources for label, name in source.written_names.items()}
-    stated = _stated_sizes(job, ever if ever and isinstance(job.population, dict) else labels, names)
-    by_label = dict(list(known.groupby("region")))
+    names = {label: name for series in sources for label, name in series.names.items()}
+    stated = _stated_sizes(job, sorted(ever) if ever and isinstance(job.population, dict) else labels, names)
+    highest = rows.groupby(["region", "series"], observed=True)["value"].max().to_dict()
+    sizes = rows[(rows["series"] == "population") & (rows["value"] > 0)].sort_values(
+        "last_day", kind="stable"
+    )
+    column = dict(zip(sizes["region"], sizes["value"], strict=True))
 
     regions: dict[str, Region] = {}
     for label in labels:
-        rows = by_label.get(label, known[:0])
-        column = rows.population[rows.population > 0].tolist() if "population" in rows else []
         if label in stated:
             region = _custom(label, stated[label], "Population: stated in the job.")
-        elif column:
-            region = _custom(label, column[-1], "Population: the data's own column.")
+        elif label in column:
+            region = _custom(label, column[label], "Population: the data's own column.")
         elif label in built_in:
             region = built_in[label]
         else:
-            people = _assumed_size(rows, job)
+            people = _assumed_size(highest, label, job)
             region = replace(_custom(label, people, _NOT_KNOWN), kind=UNSIZED)
         regions.setdefault(region.label, region)
     if taken := [region for region in regions.values() if region.code]:

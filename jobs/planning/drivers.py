@@ -1,17 +1,19 @@
-"""Vaccine doses, a variant's share and mobility, as parameters that change by the day."""
+"""Vaccine doses, a variant's share, mobility and covariates, as parameters that change by the day."""
 
-import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs.files.inputs import MobilityFile, Vaccines, Variant
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.data import rows_by_region
+from surgecast.jobs.planning.covariates import covariates_by_region
 from surgecast.jobs.planning.provenance import Provenance, at_key
+from surgecast.jobs.planning.regions import rows_by_region
+from surgecast.jobs.planning.timeline import Timeline
 from surgecast.regions.drivers import daily_doses, fit_variant, logistic_share, mobility_components
 from surgecast.regions.places import Region
 from surgecast.regions.readers import read_doses, read_mobility, read_variants
@@ -28,7 +30,7 @@ def _section_for(job: Job, key: str, parameter: str) -> Iterator[None]:
 
 
 class Drivers:
-    """A job's vaccines, variant and mobility, read for every simulated day.
+    """A job's vaccines, variant, mobility and covariates, read for every simulated day.
 
     Attributes
     ----------
@@ -36,17 +38,20 @@ class Drivers:
         Each region's parameters, as arrays on [day, age, risk].
     variant
         The variant's share by day, and the ends of its interval if it was fitted.
+    covariates
+        The names of the parameters that `covariates` gives.
     """
 
     def __init__(
         self,
         job: Job,
         regions: Sequence[Region],
-        dates: pd.DatetimeIndex,
-        as_of: dt.date | None,
+        timeline: Timeline,
+        counts: xr.Dataset,
         provenance: Provenance,
     ) -> None:
-        self._regions, self._dates, self._as_of, self._provenance = regions, dates, as_of, provenance
+        self._regions, self._provenance = regions, provenance
+        self._dates, self._as_of = timeline.dates, timeline.as_of
         self.parameters: dict[str, dict[str, np.ndarray]] = {region.label: {} for region in regions}
         self.variant: dict[str, np.ndarray] = {}
         if job.vaccines:
@@ -58,6 +63,10 @@ class Drivers:
         if job.mobility:
             with _section_for(job, "mobility", "mobility_1"):
                 self._mobility(job.mobility)
+        dated = covariates_by_region(job, regions, self._dates, counts.last_date, provenance)
+        self.covariates = list(dict.fromkeys(name for own in dated.values() for name in own))
+        for label, own in dated.items():
+            self.parameters[label] |= own
 
     def _with_rows(self, frames: dict[str, pd.DataFrame], what: str) -> list[tuple[Region, pd.DataFrame]]:
         for region in self._regions:

@@ -20,7 +20,7 @@ from surgecast.ensemble.models.seeding import stated_counts
 from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import System
 from surgecast.ensemble.tape.graph import plain
-from surgecast.jobs.planning.parameters import missing_figures
+from surgecast.jobs.planning.figures import missing_figures
 
 log = logging.getLogger("surgecast.jobs")
 

@@ -1,97 +1,168 @@
-"""What a region is fitted to."""
+"""What each region is fitted to: its reports on the days of the fit, in all and by age."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from surgecast.ensemble.counts import age_band, of_series, reports
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.forecasting.revisions import Revised
 from surgecast.ensemble.forecasting.roles import flow_outputs
-from surgecast.ensemble.inference.observations import Observations
-from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.data import Data
-from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.spacing import ends_of
-from surgecast.jobs.planning.timeline import Timeline
+from surgecast.ensemble.inference.observations import AgeBand, Observations
+from surgecast.jobs.planning.diseases import Disease
+from surgecast.regions.places import age_bounds
+from surgecast.regions.places.ages import overlap
 from surgecast.regions.readers import check_series
 
 _LEAST_OBSERVATIONS = 3
 _LARGE_CORRECTION = 1.25  # a smaller one does not explain reports that are far too low
+_LEAST_SHARE, _MOST_SHARE = 0.8, 1.05  # of the total, that the bands must add up to
 
 
-def fitted_reports(
-    label: str, role: str, data: Data, timeline: Timeline, *, flow: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """A role's reports on each day of the fit, and the days that each covers."""
-    assert timeline.as_of
-    days = timeline.day(timeline.as_of) + 1
-    late = pd.Timedelta(days=0 if flow else data.days_early)
-    values, covered = data.reports(label, role, timeline.dates[:days] + late)
-    values[np.arange(days) < covered - 1] = np.nan
-    return values, covered
+def _label(low: int, high: int | None) -> str:
+    return f"{low}+" if high is None else f"{low}-{high}"
 
 
-def observations_of(label: str, job: Job, data: Data, timeline: Timeline) -> Observations:
-    """A region's usable reports on the days of the fit. If it has too few, a `ModelError` says why."""
-    series, spans = {}, dict[str, np.ndarray]()
-    flows = flow_outputs(job.model)
-    for role in job.fitted_outputs:
-        values, covered = fitted_reports(label, role, data, timeline, flow=role in flows)
-        if np.isfinite(values).any():
-            series[role] = values
-            if (covered > data.period_days).any():
-                spans[role] = covered
-    count = sum(np.isfinite(values).sum() for values in series.values())
-    if count < _LEAST_OBSERVATIONS:
-        raise ModelError(_too_few(label, int(count), job, data, timeline))
-    return Observations(series, data.period_days, spans)
+def _on_ages(counts: dict[str, np.ndarray], ages: Sequence[str]) -> tuple[AgeBand, ...]:
+    """The bands in order. Those inside one of the model's groups are added, as it cannot tell them apart."""
+    lows, written = zip(*map(age_bounds, counts), strict=True)
+    # 0-5 and 5-10 are two bands, as some agencies write them.
+    highs = [*(min(high, low - 1) for high, low in zip(written, lows[1:], strict=False)), written[-1]]
+    shares, values = overlap(ages, list(map(_label, lows, highs))).T, list(counts.values())
+
+    def group_of(index: int) -> int:
+        """The model's group that holds a band, or a number of its own if the band spans several."""
+        touched = np.flatnonzero(shares[index])
+        return int(touched[0]) if len(touched) == 1 else -1 - index
+
+    bands = []
+    for _, group in groupby(range(len(values)), group_of):
+        parts = list(group)
+        label, weights = _label(lows[parts[0]], highs[parts[-1]]), shares[parts].sum(axis=0).round(6)
+        bands.append(AgeBand(label, tuple(weights.tolist()), np.sum([values[i] for i in parts], axis=0)))
+    return tuple(bands)
 
 
-def _too_few(label: str, count: int, job: Job, data: Data, timeline: Timeline) -> str:
-    if label not in data.series:
-        return f"the data have no rows for it up to {timeline.as_of}"
-    frame = data.series[label]
-    roles = [role for role in job.fitted_outputs if role in frame]
-    names, reported = " or ".join(roles or job.fitted_outputs), frame[roles].dropna(how="all").index
-    if reported.empty:
-        causes = ["blank", "zeros that mean not collected"]
-        if job.mask:
-            causes.append("masked")
-        return f"it has no reports of {names} up to {timeline.as_of}: all are {', or '.join(causes)}"
-    if reported[-1].date() < timeline.first:
-        return (
-            f"its reports of {names} end on {reported[-1].date()}, before the fit starts on {timeline.first}"
+class FittedReports:
+    """One disease's reports on the days of its fit, corrected for revisions if it is a forecast."""
+
+    def __init__(self, disease: Disease) -> None:
+        job, timeline, counts = disease.job, disease.timeline, disease.counts
+        assert timeline.as_of
+        self._disease, self._period, self._flows = disease, counts.period_days, flow_outputs(job.model)
+        self._dates = timeline.dates[: timeline.day(timeline.as_of) + 1]
+        names = job.fitted_outputs
+        self._reports = {name: self._on_fitted_days(disease.adjusted, name) for name in names}
+        self._factors = {name: self._revision_factors(name) for name in names}
+        # Age bands are not adjusted for missing hospitals, so they are set against the totals as reported.
+        ages = sorted(counts.indexes.get("age", ()), key=lambda band: age_bounds(band)[0])
+        by_age = names if ages and len(disease.regions[0].ages) > 1 else []
+        self._totals = {name: self._on_fitted_days(counts, name)[0] for name in by_age}
+        self._given = {
+            age: age_band(counts, age).dropna("series", how="all").indexes["series"] for age in ages
+        }
+        self._bands = {
+            name: {age: self._on_fitted_days(age_band(counts, age), name) for age in ages} for name in by_age
+        }
+
+    def _report_dates(self, name: str) -> pd.DatetimeIndex:
+        """The date of the report that speaks of each day. A weekly head count is of an earlier day."""
+        return self._dates + pd.Timedelta(days=0 if name in self._flows else self._disease.counts.days_early)
+
+    def _on_fitted_days(self, counts: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A series' reports and the days that each covers, without any that starts before the fit does."""
+        values, covered = reports(counts, name, self._report_dates(name))
+        values[np.arange(len(values))[:, None] < covered - 1] = np.nan
+        return values, covered
+
+    def _revision_factors(self, name: str) -> np.ndarray:
+        corrected = self._disease.corrected[0] if self._disease.corrected else self._disease.counts
+        factors = pd.DataFrame(of_series(corrected, name, "revision_factor"), corrected.indexes["date"])
+        return factors.reindex(self._report_dates(name)).to_numpy()
+
+    def observations(self, label: str) -> Observations:
+        """A region's usable reports. If it has too few, a `ModelError` says why."""
+        column, series, spans = self._disease.counts.indexes["region"].get_loc(label), {}, {}
+        for name, (everywhere, covered) in self._reports.items():
+            values, factors = everywhere[:, column], self._factors[name][:, column]
+            if np.isfinite(values).any():
+                series[name] = np.where(np.isfinite(factors), (values * factors).round(), values)
+                if (covered[:, column] > self._period).any():
+                    spans[name] = covered[:, column].copy()
+        count = int(sum(np.isfinite(values).sum() for values in series.values()))
+        if count < _LEAST_OBSERVATIONS:
+            raise ModelError(self._too_few(label, count))
+        bands = {name: self._age_bands(label, column, name) for name in series if name in self._bands}
+        return Observations(
+            series, self._period, spans, {name: own for name, own in bands.items() if len(own) > 1}
         )
-    return (
-        f"it has too few data on {names} from {timeline.first} to {timeline.as_of}: {count} report(s)"
-        f"{' outside the mask' if job.mask else ''}, and a fit needs {_LEAST_OBSERVATIONS}"
-    )
 
+    def _too_few(self, label: str, count: int) -> str:
+        job, timeline, counts = (
+            self._disease.job,
+            self._disease.timeline,
+            self._disease.adjusted.sel(region=label),
+        )
+        if not counts["in_data"]:
+            return f"the data have no rows for it up to {timeline.as_of}"
+        roles = [role for role in job.fitted_outputs if role in counts.indexes["series"]]
+        names = " or ".join(roles or job.fitted_outputs)
+        reported = counts["value"].sel(series=roles).dropna("date", how="all").indexes["date"]
+        if reported.empty:
+            causes = ["blank", "zeros that mean not collected"]
+            if job.mask:
+                causes.append("masked")
+            return f"it has no reports of {names} up to {timeline.as_of}: all are {', or '.join(causes)}"
+        if reported[-1].date() < timeline.first:
+            last = reported[-1].date()
+            return f"its reports of {names} end on {last}, before the fit starts on {timeline.first}"
+        return (
+            f"it has too few data on {names} from {timeline.first} to {timeline.as_of}: {count} report(s)"
+            f"{' outside the mask' if job.mask else ''}, and a fit needs {_LEAST_OBSERVATIONS}"
+        )
 
-def warn_of_faults(
-    label: str,
-    observations: Observations,
-    revised: Mapping[str, Revised],
-    job: Job,
-    data: Data,
-    timeline: Timeline,
-    provenance: Provenance,
-) -> None:
-    """Point out breaks, spikes and the like in the fitted series, unless the job allows for them."""
-    frame = data.series[label].reset_index().assign(region=label)
-    for role in observations.spans:
-        frame[role] = frame[role].where(frame[ends_of(role)] != 0)
-    findings = check_series(
-        frame,
-        as_of=timeline.as_of,
-        roles=observations.series,
-        since=timeline.first,
-        period_days=data.period_days,
-    )
-    for finding in findings:
-        masked = any(first <= finding.date <= last for first, last in job.mask)
-        growth = revised[finding.role].factors[-1] if finding.role in revised else 1
-        expected = finding.kind == "incomplete" and growth > _LARGE_CORRECTION
-        if not (masked or expected or any(source.counts.accounts_for(finding) for source in data.sources)):
-            provenance.warn(label, finding.message)
+    def _age_bands(self, label: str, column: int, name: str) -> tuple[AgeBand, ...]:
+        """A region's reports of a series by age; none if they do not make up its total."""
+        total, counts = self._totals[name][:, column], {}
+        for age, (values, covered) in self._bands[name].items():
+            if name in self._given[age]:
+                # Without a total, only a report of one period is sure not to overlap another.
+                overlaps = np.isnan(total) & (covered[:, column] > self._period)
+                counts[age] = np.where(overlaps, np.nan, values[:, column])
+        if not np.isfinite(list(counts.values())).any():
+            return ()
+        added = np.nansum(list(counts.values()), axis=0)
+        # A file made from a list of patients has no row for a band with nobody.
+        counts = {band: np.where(np.isnan(v) & (added == total), 0, v) for band, v in counts.items()}
+        both = np.isfinite([total, *counts.values()]).all(axis=0)
+        share = (added[both].sum() + 1) / (total[both].sum() + 1)
+        if _LEAST_SHARE <= share <= _MOST_SHARE:
+            return _on_ages(counts, self._disease.regions[0].ages)
+        message = f"The age groups add up to {share:.0%} of {name}, so only its total is fitted."
+        self._disease.provenance.warn(label, message)
+        return ()
+
+    def warn_of_faults(self, label: str, observations: Observations) -> None:
+        """Point out breaks, spikes and the like in the fitted series, unless the job allows for them."""
+        disease, counts = self._disease, self._disease.adjusted
+        column = counts.indexes["region"].get_loc(label)
+        table = {"region": label, "date": counts.indexes["date"]}
+        for name in observations.series:
+            is_share = (name in observations.spans) & (of_series(counts, name, "ends")[:, column] == 0)
+            table[name] = np.where(is_share, np.nan, of_series(counts, name)[:, column])
+        findings = check_series(
+            pd.DataFrame(table),
+            as_of=disease.timeline.as_of,
+            roles=observations.series,
+            since=disease.timeline.first,
+            period_days=self._period,
+            cut_short=disease.cut_short,
+        )
+        for finding in findings:
+            masked = any(first <= finding.date <= last for first, last in disease.job.mask)
+            factors = self._factors[finding.role][:, column]
+            growth = factors[np.isfinite(factors)][-1:]
+            if not (masked or (finding.kind == "incomplete" and (growth > _LARGE_CORRECTION).any())):
+                disease.provenance.warn(label, finding.message)

@@ -1,122 +1,224 @@
 """Resolves a job into what its tasks run."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.coupling import Coupling
-from surgecast.ensemble.forecasting.roles import flow_outputs
+from surgecast.ensemble.forecasting.forecaster import Forecaster
+from surgecast.ensemble.inference.problem import Problem
+from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
-from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.beds import with_beds_in_use
-from surgecast.jobs.planning.disease_plan import DiseasePlan
-from surgecast.jobs.planning.group import with_joined_failures
-from surgecast.jobs.planning.inputs import read_inputs
-from surgecast.jobs.planning.no_effect import parts_without_effect
-from surgecast.jobs.planning.provenance import Provenance, Readings, about_disease, combined
-from surgecast.jobs.planning.sums import accounts_of, summed_data, summed_outputs
+from surgecast.ensemble.models.scenario import Scenario
+from surgecast.jobs.files.job import Job, explained
+from surgecast.jobs.planning.checks import parts_without_effect
+from surgecast.jobs.planning.data_regions import UNSIZED
+from surgecast.jobs.planning.diseases import Disease, diseases_of
+from surgecast.jobs.planning.drivers import Drivers
+from surgecast.jobs.planning.figures import with_beds_in_use
+from surgecast.jobs.planning.provenance import Files, combined
+from surgecast.jobs.planning.region_setup import RegionBuilder, RegionSetup, labelled
+from surgecast.jobs.planning.sources import Sources, read_sources
+from surgecast.jobs.planning.sums import accounts_of, summed_counts, summed_outputs
 from surgecast.jobs.planning.thresholds import resolve_thresholds
 from surgecast.jobs.planning.timeline import Timeline
+from surgecast.jobs.planning.units import units_of
+from surgecast.jobs.work.unit import BLOCK_SEEDS, Projection, Unit, with_joined_failures
+
+_BLOCK_BYTES = 64_000_000  # the memory that a block of runs may take
+_NO_SIZE = (
+    "Its population is not known, so there are no figures per head and no Stage 4 level. "
+    "Give --population, or a population column."
+)
 
 
 class Plan:
     """A job with its regions found, its files read and its models checked.
 
-    `regions` narrows the job to some of its regions, or points it at others. Plans that are given the
-    same `readings` read each file once between them.
+    `regions` narrows the job to some of its regions, or points it at others. Plans that are given the same
+    `files` read each once between them. `sources` stand in for what the job's `data` hold.
 
     Attributes
     ----------
     diseases
-        What is to be fitted and projected. A job with one model has one, under an empty name.
-    data, adjusted
+        One or more.
+    counts, adjusted
         The counts of all diseases together: as they were reported, and as if by the usual hospitals.
-    outputs
-        What is stored.
+    groups
+        The labels of the regions that can be run, in the groups that travel joins.
     failed
         The reason for each region that cannot be run.
+    outputs
+        What is stored.
+    drivers
+        Each disease's parameters by date.
+    accounts
+        How each of the user's files was read.
     """
 
     def __init__(
-        self, job: Job, regions: Sequence[str] | None = None, readings: Readings | None = None
+        self,
+        job: Job,
+        regions: Sequence[str] | None = None,
+        files: Files | None = None,
+        sources: Sources | None = None,
     ) -> None:
-        inputs = read_inputs(job, regions, {} if readings is None else readings)
-        coupling = Coupling(job.base_seed) if len(inputs) > 1 else None
-        self.diseases = {name: DiseasePlan(name, each, coupling) for name, each in inputs.items()}
-        first = next(iter(inputs.values()))
-        self.job, self.seeds, self.regions, self.total = job, job.runs, first.regions, first.total
-        self._all_regions = first.all_regions
-        try:
+        files, regions = files or Files(), [regions] if isinstance(regions, str) else regions
+        self.job, self.seeds = job, job.runs
+        self.diseases = diseases_of(job, regions, sources or read_sources(job, files), files)
+        self.regions, self.total = self.diseases[0].regions, self.diseases[0].total
+        self.accounts = accounts_of(self.diseases)
+        self.drivers: dict[str, Drivers] = {}
+        self._units: dict[str, dict[tuple[str, ...], Unit]] = {}  # by disease and group, with no blendings
+        self._failures: dict[str, dict[str, str]] = {}
+        self._forecasters: dict[str, Forecaster] = {}
+        with explained(job):
+            self.timeline = _common_timeline(self.diseases)
+            self.scenarios = tuple(map(self._scenario, job.scenarios))
+            setups = [self._add(disease) for disease in self.diseases]
             self._combine()
-            self._resolve_thresholds()
-        except ModelError as error:
-            raise job.explain(error) from None
+            self._resolve_thresholds(setups[0])
+
+    @cached_property
+    def projections(self) -> dict[tuple[str, ...], Projection]:
+        """The work for each group. A forecast's other methods are trained here, since a check needs none."""
+        return {
+            labels: Projection(
+                tuple(self._unit(disease, labels) for disease in self.diseases),
+                self.outputs,
+                tuple(map(self.thresholds.beds_of, labels)),
+                self.days,
+                self.job.base_seed,
+            )
+            for labels in self.groups
+        }
+
+    def problems(self, disease: Disease) -> dict[str, Problem]:
+        """What is to be fitted of a disease, by region."""
+        units = self._units[disease.name].values()
+        return {problem.system.labels[0]: problem for unit in units for problem in unit.problems}
+
+    def outputs_of(self, disease: Disease) -> tuple[Output, ...]:
+        return next(iter(self._units[disease.name].values())).outputs
 
     @property
-    def first(self) -> DiseasePlan:
-        """The first disease, which is the only one of most jobs."""
-        return next(iter(self.diseases.values()))
+    def days(self) -> int:
+        """The number that are stored."""
+        return (self.timeline.last - self.timeline.stored).days + 1
 
     @property
-    def groups(self) -> list[tuple[str, ...]]:
-        """The labels of the regions that can be run, in the groups that travel joins."""
-        return [labels for labels in self.first.group_labels if labels[0] not in self.failed]
+    def run_bytes(self) -> int:
+        """The size of one run of one region and scenario."""
+        region = self.regions[0]
+        sizes = {"age": len(region.ages), "risk": len(region.risks), "disease": len(self.diseases)}
+        return 4 * self.days * sum(math.prod(sizes[axis] for axis in output.axes) for output in self.outputs)
 
-    def accounts(self) -> list[dict[str, Any]]:
-        """How each of the user's files was read."""
-        return accounts_of({name: plan.data for name, plan in self.diseases.items()})
+    @property
+    def block_seeds(self) -> int:
+        affordable = _BLOCK_BYTES // (self.run_bytes * max(map(len, self.groups))) // 64 * 64
+        return self.job.block_seeds or min(max(affordable, 64), BLOCK_SEEDS)
+
+    def _scenario(self, scenario: Scenario) -> Scenario:
+        """A scenario's changes start on the first projected day by default, and never before a stored one."""
+        changes = []
+        for change in scenario.changes:
+            first = max(change.first or self.timeline.projected, self.timeline.stored)
+            changes.append(
+                labelled(change, self.diseases[0].all_regions, "scenarios").model_copy(
+                    update={"first": first}
+                )
+            )
+        return scenario.model_copy(update={"changes": tuple(changes)})
+
+    def _add(self, disease: Disease) -> dict[str, RegionSetup]:
+        name, provenance = disease.name, disease.provenance
+        for region in disease.regions:
+            provenance.credit(region.source)
+            if region.kind == UNSIZED:
+                provenance.warn(region.label, _NO_SIZE)
+        with explained(disease.job):
+            self.drivers[name] = Drivers(
+                disease.job, disease.regions, disease.timeline, disease.counts, provenance
+            )
+            setups = RegionBuilder(disease).build(self.drivers[name])
+            units, self._failures[name], forecaster = units_of(disease, setups, self.scenarios)
+        self._units[name] = {unit.labels: unit for unit in units}
+        if forecaster:
+            self._forecasters[name] = forecaster
+        return setups
+
+    def _unit(self, disease: Disease, labels: tuple[str, ...]) -> Unit:
+        unit = self._units[disease.name][labels]
+        stored = {o.name.removesuffix(BY_DISEASE) if "disease" in o.axes else o.name for o in self.outputs}
+        unit = replace(unit, outputs=tuple(output for output in unit.outputs if output.name in stored))
+        if not (forecaster := self._forecasters.get(disease.name)):
+            return unit
+        coupling = Coupling(self.job.base_seed) if len(self.diseases) > 1 else None
+        with explained(disease.job):
+            blendings = tuple(replace(forecaster.blending(label), coupling=coupling) for label in labels)
+        return replace(unit, blendings=blendings)
 
     def _combine(self) -> None:
-        plans, first = self.diseases, self.first
-        self.timeline = _common_timeline(plans)
-        self.provenance = combined({name: plan.provenance for name, plan in plans.items()})
+        diseases = self.diseases
+        self.provenance = combined({disease.name: disease.provenance for disease in diseases})
         idle = [self.job.remark(path, cause) for path, cause in parts_without_effect(self.job, self.timeline)]
         self.provenance.warnings[:0] = [{"region": "", "message": message} for message in dict.fromkeys(idle)]
-        self.data, self.adjusted, self.outputs = first.data, first.adjusted, first.outputs
-        self.failed, self.scenarios = first.failed, first.scenarios
-        if not self.job.diseases:
-            return
-        self.outputs = summed_outputs(plans, self.provenance)
-        names, flows = [output.name for output in self.outputs], flow_outputs(first.job.model)
-        self.data = self.adjusted = summed_data([plan.data for plan in plans.values()], names, flows)
-        if any(plan.adjusted is not plan.data for plan in plans.values()):
-            self.adjusted = summed_data([plan.adjusted for plan in plans.values()], names, flows)
-        failed = _failures(plans, [region.label for region in self.regions], self.provenance)
-        self.failed = with_joined_failures(failed, first.group_labels)
+        self.outputs = self.outputs_of(diseases[0])
+        if self.job.diseases:
+            units = {name: next(iter(own.values())) for name, own in self._units.items()}
+            self.outputs = summed_outputs(units, self.provenance)
+        self.counts = summed_counts(diseases, [disease.counts for disease in diseases])
+        self.adjusted = summed_counts(diseases, [disease.adjusted for disease in diseases])
+        groups = self._units[diseases[0].name]
+        self.failed = with_joined_failures(self._failed_regions(), groups)
+        self.groups = [labels for labels in groups if labels[0] not in self.failed]
         if not self.groups:
             label, reason = next(iter(self.failed.items()))
             raise ModelError(f"no region can be run; for {label}, {reason}", ("data",))
 
-    def _resolve_thresholds(self) -> None:
+    def _failed_regions(self) -> dict[str, str]:
+        """A region fails with any of its diseases, since a sum without one would be too low."""
+        wanted, failed = dict.fromkeys(region.label for region in self.regions), dict[str, str]()
+        for disease in self.diseases:
+            own = dict.fromkeys(region.label for region in disease.regions)
+            absent = {label: "the data have no rows for it" for label in wanted if label not in own}
+            for label, reason in (absent | self._failures[disease.name]).items():
+                if label in wanted:
+                    failed.setdefault(label, disease.about(reason))
+            if left := [label for label in own if label not in wanted]:
+                lacking = f"{len(left):,} region(s) of {disease.name}, such as {left[0]}"
+                self.provenance.warn("", f"Left out {lacking}, that other diseases lack.")
+        return failed
+
+    def _resolve_thresholds(self, setups: Mapping[str, RegionSetup]) -> None:
         self.thresholds = thresholds = resolve_thresholds(
-            self.job, self._all_regions, self.first.scopes, self.outputs, self.adjusted, self.provenance
+            self.job, self.diseases[0].all_regions, setups, self.outputs, self.adjusted, self.provenance
         )
         self.outputs += tuple(Output(name, name, "count") for name in thresholds.beds_in_use)
         self.adjusted = with_beds_in_use(self.adjusted, thresholds.beds_in_use)
+        forecasts = [(d.job.model, self.problems(d)) for d in self.diseases if d.name in self._forecasters]
         for row, region in enumerate(self.regions):
             for threshold, level in zip(thresholds.descriptions, thresholds.levels[row], strict=True):
-                if np.isfinite(level) and not self._is_fitted(threshold["variable"], region.label):
+                name = threshold["variable"]
+                if np.isfinite(level) and any(
+                    name in model.outputs and name not in problems[region.label].observations.series
+                    for model, problems in forecasts
+                    if region.label in problems
+                ):
                     self.provenance.warn(
                         region.label,
-                        f"No recent reports of {threshold['variable']} were fitted, so the risk for "
+                        f"No recent reports of {name} were fitted, so the risk for "
                         f"{threshold['title']} rests on the model's own shares.",
                     )
 
-    def _is_fitted(self, name: str, label: str) -> bool:
-        """Whether every forecast that is made of an output in a region has reports of it."""
-        return all(
-            name in plan.problems[label].observations.series or name not in plan.job.model.outputs
-            for plan in self.diseases.values()
-            if plan.job.fit and plan.job.fit.forecast_settings and label in plan.problems
-        )
 
-
-def _common_timeline(plans: Mapping[str, DiseasePlan]) -> Timeline:
+def _common_timeline(diseases: Sequence[Disease]) -> Timeline:
     """From the first day that any disease is simulated, with the days that all of them store."""
-    (name, first), *others = ((name, plan.timeline) for name, plan in plans.items())
+    (name, first), *others = ((disease.name, disease.timeline) for disease in diseases)
     for other, timeline in others:
         if (timeline.projected, timeline.last) != (first.projected, first.last):
             raise ModelError(
@@ -126,27 +228,6 @@ def _common_timeline(plans: Mapping[str, DiseasePlan]) -> Timeline:
             )
     return replace(
         first,
-        first=min(plan.timeline.first for plan in plans.values()),
-        stored=max(plan.timeline.stored for plan in plans.values()),
+        first=min(disease.timeline.first for disease in diseases),
+        stored=max(disease.timeline.stored for disease in diseases),
     )
-
-
-def _failures(
-    plans: Mapping[str, DiseasePlan], labels: Sequence[str], provenance: Provenance
-) -> dict[str, str]:
-    """A region fails with any of its diseases, since a sum without one would be too low."""
-    wanted, failed = set(labels), dict[str, str]()
-    for name, plan in plans.items():
-        own = dict.fromkeys(region.label for region in plan.regions)
-        reasons = {label: "the data have no rows for it" for label in labels if label not in own}
-        failed = {
-            label: about_disease(name, why)
-            for label, why in (reasons | plan.failed).items()
-            if label in wanted
-        } | failed
-        if left := [label for label in own if label not in wanted]:
-            provenance.warn(
-                "",
-                f"Left out {len(left):,} region(s) of {name}, such as {left[0]}, that other diseases lack.",
-            )
-    return failed

@@ -1,22 +1,19 @@
-"""What a store says about where its inputs came from."""
+"""Reads a job's files, and keeps what a store says about where its inputs came from."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from surgecast.ensemble.errors import ModelError
+from surgecast.jobs.files.fetching import Url, fetched
 from surgecast.jobs.files.inputs import FileSettings
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers import Reading, ReadOptions
+from surgecast.regions.readers import Reading
+from surgecast.regions.readers.files.sheets import InMemory
 
 _Reading = TypeVar("_Reading", bound=Reading)
-
-Readings = dict[tuple[str, str, str], Any]  # the files that have been read, by `reading_key`
-
-
-def reading_key(reader: Callable[..., Reading], file: Any, options: ReadOptions) -> tuple[str, str, str]:
-    return reader.__name__, str(file), repr(options)
 
 
 @contextmanager
@@ -30,17 +27,42 @@ def at_key(*path: str | int) -> Iterator[None]:
         raise ModelError(error.cause, error.path or path) from None
 
 
+class Files:
+    """A job's files. Each is downloaded and read once, however many diseases and plans ask for it."""
+
+    def __init__(self) -> None:
+        self._copies: dict[Url, Path] = {}
+        self._readings: dict[tuple[Any, ...], Any] = {}
+
+    def local(self, file: Path | Url | InMemory) -> Path | InMemory:
+        """The file itself, or a copy of one that is at a URL."""
+        if not isinstance(file, Url):
+            return file
+        if file not in self._copies:
+            self._copies[file] = fetched(file.text)
+        return self._copies[file]
+
+    def read(self, reader: Callable[..., _Reading], table: FileSettings, *more: Any) -> _Reading:
+        if table.file is None:
+            raise ModelError("it needs a file; give `file` or, for hospital counts, --data FILE")
+        key = reader.__name__, table.file, repr(table.options), *more
+        if key not in self._readings:
+            self._readings[key] = reader(self.local(table.file), table.options, *more)
+        return self._readings[key]
+
+    @property
+    def checksums(self) -> set[str]:
+        return {reading.sha256 for reading in self._readings.values()}
+
+
 @dataclasses.dataclass
 class Provenance:
-    """Reads a job's files, and collects their checksums, the credits for them and any warnings.
+    """Collects the checksums of a job's files, the credits for them and any warnings."""
 
-    Plans that share `readings` read each file only once between them.
-    """
-
+    files: Files = dataclasses.field(default_factory=Files)
     inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # checksums by name
     sources: list[str] = dataclasses.field(default_factory=list)
     warnings: list[dict[str, str]] = dataclasses.field(default_factory=list)
-    readings: Readings = dataclasses.field(default_factory=dict)
     _warned: set[tuple[str, str]] = dataclasses.field(default_factory=set)
 
     def credit(self, sentence: str) -> None:
@@ -55,17 +77,14 @@ class Provenance:
     def has_warned(self, region: str, message: str) -> bool:
         return (region, message) in self._warned
 
-    def read(
-        self, reader: Callable[[Any, ReadOptions], _Reading], table: FileSettings, what: str
-    ) -> _Reading:
-        if table.file is None:
-            raise ModelError("it needs a file; give `file` or, for hospital counts, --data FILE")
-        key = reading_key(reader, table.file, table.options)
-        if key not in self.readings:
-            self.readings[key] = reader(table.file, table.options)
-        reading = self.readings[key]
-        self.record(table.file.name, reading.sha256, f"{what}: the file {table.file.name}.")
+    def read(self, reader: Callable[..., _Reading], table: FileSettings, what: str) -> _Reading:
+        reading = self.files.read(reader, table)
+        self.record_file(table.file, reading.sha256, what)
         return reading
+
+    def record_file(self, file: Any, sha256: str, what: str) -> None:
+        origin = "a DataFrame" if isinstance(file, InMemory) else f"the file {file.name}"
+        self.record(file.name, sha256, f"{what}: {origin}.")
 
     def record(self, name: str, sha256: str, source: str = "") -> None:
         """Keep a checksum. Another file of the same name gets a prime after its name."""
@@ -85,9 +104,7 @@ def combined(by_disease: Mapping[str, Provenance]) -> Provenance:
             whole.credit(sentence)
         for warning in own.warnings:
             common = all(other.has_warned(**warning) for other in by_disease.values())
-            whole.warn(warning["region"], about_disease("" if common else disease, warning["message"]))
+            whole.warn(
+                warning["region"], warning["message"] if common else f"{disease}: {warning['message']}"
+            )
     return whole
-
-
-def about_disease(disease: str, message: str) -> str:
-    return f"{disease}: {message}" if disease else message

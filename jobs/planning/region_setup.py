@@ -4,26 +4,33 @@ import datetime as dt
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from surgecast.ensemble.counts import figures as figures_of
 from surgecast.ensemble.errors import require
-from surgecast.ensemble.forecasting.roles import leading
+from surgecast.ensemble.forecasting.roles import flow_outputs, leading
+from surgecast.ensemble.models.expressions import names_in
+from surgecast.ensemble.models.fields import names_used
 from surgecast.ensemble.models.model import Estimate
 from surgecast.ensemble.models.reproduction import infected_compartments
+from surgecast.ensemble.models.scenario import Change
 from surgecast.ensemble.models.scope import Scope
-from surgecast.ensemble.models.start import Start
+from surgecast.ensemble.models.start import People, Start
 from surgecast.ensemble.models.system import Place, System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.contacts import contacts_by_region, opening_by_region, ordinary_opening
-from surgecast.jobs.planning.data import STALE_DAYS, Data
+from surgecast.jobs.planning.counts import STALE_DAYS
+from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.drivers import Drivers
-from surgecast.jobs.planning.parameters import missing_figures, names_used, on_ages
-from surgecast.jobs.planning.provenance import Provenance, at_key
-from surgecast.jobs.planning.timeline import Timeline
-from surgecast.regions.places import Region
+from surgecast.jobs.planning.figures import missing_figures, outdated_series, region_figures
+from surgecast.jobs.planning.provenance import at_key
+from surgecast.jobs.planning.regions import by_label, labels_of
+from surgecast.regions.places import Region, regroup
+
+_Regional = TypeVar("_Regional", Change, People)
 
 _HISTORY_DAYS = 120
 _CAPACITY_ROLES = (
@@ -44,12 +51,37 @@ _START_SCALE = Estimate(step=0.2, initial=True)
 
 @dataclass(frozen=True, eq=False)
 class RegionSetup:
-    place: Place
+    system: System  # the region alone, on every simulated day
     start: Start
-    estimated: dict[str, Estimate]
     figures: dict[str, float]  # every `first_`, `last_` and `recent_` value that its data give
+    scenario_figures: set[str]  # those among its parameters that only scenarios use
     starts_from_data: bool  # whether the job leaves the start to the first or last counts
     failure: str | None
+
+
+def labelled(entry: _Regional, regions: Sequence[Region], *path: str) -> _Regional:
+    """The entry with labels in place of the names of its regions."""
+    if not entry.regions:  # Most have none, and indexing thousands of regions takes a while.
+        return entry
+    return entry.model_copy(update={"regions": tuple(labels_of(entry.regions, regions, *path))})
+
+
+def _on_ages(parameters: Mapping[str, Any], stated: Sequence[str], ages: Sequence[str]) -> dict[str, Any]:
+    """The parameters with each list by age averaged onto other age groups."""
+    if not stated or tuple(stated) == tuple(ages):
+        return dict(parameters)
+    weights = regroup(np.eye(len(stated)), stated, ages).round(10).tolist()
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {risk: moved(inner) for risk, inner in value.items()}
+        if not isinstance(value, tuple) or len(value) != len(stated):
+            return value
+        return tuple(
+            " + ".join(f"{w} * ({v})" for w, v in zip(row, value, strict=True) if w) for row in weights
+        )
+
+    return {name: moved(value) for name, value in parameters.items()}
 
 
 def _estimates(job: Job) -> dict[str, Estimate | None]:
@@ -77,43 +109,48 @@ def _as_name(age: str) -> str:
 class RegionBuilder:
     """Makes each region's `RegionSetup` from the job and the region's own data."""
 
-    def __init__(
-        self, job: Job, start: Start, timeline: Timeline, data: Data, provenance: Provenance
-    ) -> None:
-        self._job, self._start, self._timeline = job, start, timeline
-        self._data, self._provenance = data, provenance
-        self._mentioned = set(re.findall(r"\w+", job.model_dump_json()))
-        for name in start.match:
+    def __init__(self, disease: Disease) -> None:
+        job, counts, everywhere = disease.job, disease.adjusted, disease.all_regions
+        self._job, self._counts, self._timeline = job, counts, disease.timeline
+        self._regions, self._provenance = disease.regions, disease.provenance
+        self._changes = tuple(labelled(change, everywhere, "changes") for change in job.changes)
+        people = tuple(labelled(entry, everywhere, "start", "people") for entry in job.start.people)
+        self._start = job.start.model_copy(update={"people": people})
+        self._own = by_label(job.region_parameters, everywhere, "region_parameters")
+        for name in job.start.match:
             require(name, job.model.outputs, "output", "start", "match", name)
+        self._flows = flow_outputs(job.model)
+        self._figures = region_figures(counts, self._timeline.first, job.capacity_date, self._flows)
+        self._outdated = outdated_series(counts, job.capacity_date)
+        # A stored fit can be reused with other scenarios and thresholds, so their names are kept apart.
+        self._in_scenarios, self._in_thresholds = names_used(job.scenarios), names_used(job.thresholds)
+        self._in_rest = names_used([value for key, value in job if key not in ("scenarios", "thresholds")])
 
-    def build(
-        self, regions: Sequence[Region], drivers: Drivers, own: Mapping[str, Mapping[str, Any]]
-    ) -> list[RegionSetup]:
-        job, timeline = self._job, self._timeline
+    def build(self, drivers: Drivers) -> dict[str, RegionSetup]:
+        job, timeline, regions = self._job, self._timeline, self._regions
         contacts = contacts_by_region(job, regions, self._provenance)
         opening = opening_by_region(job, regions, timeline.dates, self._provenance)
 
         def regrouped(parameters: Mapping[str, Any]) -> dict[str, Any]:
             with at_key("regions"):
-                return on_ages(parameters, job.model.ages, regions[0].ages)
+                return _on_ages(parameters, job.model.ages, regions[0].ages)
 
         model, stated = regrouped(job.model.parameters), regrouped(job.parameters)
         ordinary = ordinary_opening(job)
-        return [
-            self._with_data(
+        return {
+            r.label: self._with_data(
                 Place(r.label, r.ages, r.risks, r.population, matrices, days, ordinary, model),
-                stated | regrouped(own.get(r.label, {})) | drivers.parameters[r.label],
+                stated | regrouped(self._own.get(r.label, {})) | drivers.parameters[r.label],
             )
             for r, matrices, days in zip(regions, contacts, opening, strict=True)
-        ]
+        }
 
     def _with_data(self, place: Place, stated: Mapping[str, Any]) -> RegionSetup:
         job, timeline = self._job, self._timeline
         scope = Scope(
             System(job.model, (replace(place, parameters={**place.parameters, **stated}),), timeline.first, 1)
         )
-        flows = [name for name in job.model.outputs if scope.is_flow(name)]
-        figures = self._data.figures(place.label, timeline.first, job.capacity_date, flows)
+        figures = self._figures[place.label]
         parameters, known = dict(place.parameters), {**place.parameters, **figures, **stated}
         for name, value in stated.items():
             if (missing := missing_figures(value, known)) and name in parameters:
@@ -129,7 +166,7 @@ class RegionBuilder:
             if (
                 isinstance(values, tuple)
                 and len(values) == len(place.ages)
-                and (self._data.by_age or len(set(values)) > 1)
+                and ("age" in self._counts.dims or len(set(values)) > 1)
             ):
                 # A list by age is estimated entry by entry, each as a parameter of its own.
                 parts = [f"{name}_{_as_name(age)}" for age in place.ages]
@@ -145,24 +182,33 @@ class RegionBuilder:
             parameters = dict.fromkeys(scales, 1.0) | parameters
             estimated = dict.fromkeys(scales, _START_SCALE) | estimated
         # Only the figures in use, so that other columns of a file do not make this another job.
-        used = self._mentioned.union(*map(names_used, match.values()))
+        fitted = self._in_rest.union(*map(names_in, match.values()))
+        used = fitted | self._in_scenarios
+        scenario_figures = (figures.keys() & used) - fitted - parameters.keys()
         parameters = {name: value for name, value in figures.items() if name in used} | parameters
-        stale = self._check_outdated(place.label, match, used)
+        stale = self._check_outdated(place.label, match, used | self._in_thresholds)
+        system = System(
+            job.model,
+            (replace(place, parameters=parameters, history=self._history(place.label)),),
+            timeline.first,
+            len(timeline.dates),
+            changes=self._changes,
+            estimated={name: estimate for name, estimate in estimated.items() if estimate},
+        )
         return RegionSetup(
-            replace(place, parameters=parameters, history=self._history(place.label, flows)),
+            system,
             self._start.model_copy(update={"match": match}),
-            {name: estimate for name, estimate in estimated.items() if estimate},
             figures,
+            scenario_figures,
             from_data,
             "it has no counts to start from" if (wanted or from_data) and not match else stale,
         )
 
     def _check_outdated(self, label: str, match: Mapping[str, float | str], used: set[str]) -> str | None:
         """Warn of old figures that are taken for today's. Returns a reason if the start is too old."""
-        outdated = self._data.outdated(label, self._job.capacity_date)
-        starting = set().union(*map(names_used, match.values()))
+        starting = set().union(*map(names_in, match.values()))
         late: dict[tuple[dt.date, int], list[str]] = {}
-        for role, (date, days) in outdated.items():
+        for role, (date, days) in self._outdated[label].items():
             figures = {f"last_{role}", f"recent_{role}"}
             if days > STALE_DAYS and figures & starting:
                 return f"its {role} ends on {date}, {days:,} days before the other data, so it has no start"
@@ -192,13 +238,14 @@ class RegionBuilder:
         # A start of exactly nobody could never be scaled up.
         return {name: f"max({prefix}{name}, 0.2) * start_{name}" for name in chosen}
 
-    def _history(self, label: str, flows: Sequence[str]) -> dict[str, np.ndarray]:
+    def _history(self, label: str) -> dict[str, np.ndarray]:
         """What the policies watch, on the days before the stored ones. Gaps are filled."""
-        period, history = self._data.period_days, {}
+        period, history = self._counts.period_days, {}
         dates = pd.date_range(end=self._timeline.stored, periods=_HISTORY_DAYS + 1)[:-1]
         for name in dict.fromkeys(
             scenario.policy.watch for scenario in self._job.scenarios if scenario.policy
         ):
-            values = pd.Series(self._data.on(label, name, dates) / (period if name in flows else 1))
+            reports = figures_of(self._counts.sel(region=label), name, dates)[:, 0]
+            values = pd.Series(reports / (period if name in self._flows else 1))
             history[name] = values.interpolate(limit_direction="both").to_numpy()
         return history

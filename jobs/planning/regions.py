@@ -1,5 +1,7 @@
-"""A job's regions, all on the same age and risk groups."""
+"""A job's regions, all on the same age and risk groups, and the rows of a file that belong to each."""
 
+import logging
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -10,7 +12,6 @@ import pandas as pd
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.inputs import RegionEntry
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.data_regions import regions_in_data
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import (
@@ -26,6 +27,9 @@ from surgecast.regions.places import (
 )
 from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import read_population
+from surgecast.regions.readers.wording import in_yaml
+
+log = logging.getLogger("surgecast.jobs")
 
 MAX_PEOPLE = 2_000_000_000  # counts are 32-bit
 MAX_STRATA = 250
@@ -109,10 +113,7 @@ def _on_strata(region: Region, ages: tuple[str, ...], risks: tuple[str, ...]) ->
     )
 
 
-def job_regions(job: Job, chosen: Sequence[str] | None, provenance: Provenance) -> list[Region]:
-    if not job.regions:
-        with at_key("data"):
-            return regions_in_data(job, chosen, provenance)
+def stated_regions(job: Job, provenance: Provenance) -> list[Region]:
     regions: dict[str, Region] = {}
     for position, entry in enumerate(job.regions):
         with at_key("regions", position):
@@ -185,3 +186,67 @@ def total_label(job: Job, all_regions: Sequence[Region], chosen: Sequence[Region
         return job.total
     texas = labels == set(region_groups()["texas-tsas"]) and all(region.kind == "tsa" for region in chosen)
     return "TX" if texas else None
+
+
+def _names_counties(labels: Sequence[str], regions: Sequence[Region]) -> bool:
+    """Whether a file's rows are counties. One name alone cannot tell: Austin and Houston are counties too."""
+    # Single letters are TSAs, and knowing that saves indexing every place.
+    if all(len(label) == 1 for label in labels):
+        return False
+    states = Matcher(
+        find_regions(sorted({region.state for region in regions if region.state}), prefer="state")
+    )
+    return sum(states.containing(label) is not None for label in labels) > max(0.8 * len(labels), 1)
+
+
+def owners_of(
+    labels: Sequence[str], regions: Sequence[Region], written: Mapping[str, str], *, additive: bool = True
+) -> dict[str, str]:
+    """For each of a file's labels that belongs to one of the regions, that region's label.
+
+    A label is a region's own, or that of a county in it. The name `written` in the file may fit instead.
+    """
+    if list(labels) == [""]:
+        if len(regions) > 1:
+            raise ModelError("the file names no region, and the job has several; choose one with --regions")
+        return {"": regions[0].label}
+    matcher = Matcher(regions)
+    found = {label: matcher.match(label) or matcher.match(written.get(label, label)) for label in labels}
+    by_county = not any(found.values()) or _names_counties(labels, regions)
+    if by_county:
+        found = {label: matcher.containing(label) for label in labels}
+    owners = {label: region.label for label, region in found.items() if region}
+    if not owners:
+        shown = ", ".join(labels[:5]) + (", ..." if len(labels) > 5 else "")
+        raise ModelError(
+            f"none of its regions ({shown}) is one of the job's. For a place that is not built in, leave out "
+            f"`regions`, or describe it, as in regions: [{{name: {in_yaml(labels[0])}, population: 250000}}]"
+        )
+    parts = Counter(owners.values())
+    for region in regions if by_county and additive else ():
+        if 0 < parts[region.label] < len(region.counties):
+            message = "The figures for %s are sums over only %d of its %d counties"
+            log.warning(message, region.label, parts[region.label], len(region.counties))
+    return owners
+
+
+def rows_by_region(
+    frame: pd.DataFrame,
+    regions: Sequence[Region],
+    written: Mapping[str, str] | None = None,
+    *,
+    keys: Sequence[str] = ("date",),
+    additive: bool = True,
+) -> dict[str, pd.DataFrame]:
+    """Each region's rows of a file. Counties are summed, or else averaged; a sum with a gap is missing."""
+    labels, result = list(frame["region"].unique()), {}
+    if labels == [""] and not additive:
+        return {region.label: frame.drop(columns="region") for region in regions}
+    owners = owners_of(labels, regions, written or {}, additive=additive)
+    for label, rows in frame.groupby(frame["region"].map(owners), sort=False):
+        parts, values = rows["region"].nunique(), rows.drop(columns="region")
+        if parts > 1:
+            grouped = values.groupby([key for key in keys if key in values] or np.zeros(len(values)))
+            values = (grouped.sum(min_count=parts) if additive else grouped.mean()).reset_index()
+        result[str(label)] = values
+    return result

@@ -1,31 +1,34 @@
-"""What the diseases of a job add up to: the outputs that they have in common, and their reports."""
+"""What the diseases of a job add up to: the outputs that they have in common, and their counts."""
 
 import functools
+import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
+from surgecast.ensemble.counts import figures
 from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.models.outputs import Output, by_disease
-from surgecast.jobs.planning.data import Data
-from surgecast.jobs.planning.disease_plan import DiseasePlan
+from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.provenance import Provenance
-from surgecast.jobs.planning.spacing import roles_in
+from surgecast.jobs.work.unit import Unit
+from surgecast.regions.counts import overlaid, weekly_totals
 from surgecast.regions.readers.kinds import BEDS, CAPACITY
 
 
-def summed_outputs(plans: Mapping[str, DiseasePlan], provenance: Provenance) -> tuple[Output, ...]:
+def summed_outputs(units: Mapping[str, Unit], provenance: Provenance) -> tuple[Output, ...]:
     """Each output that every disease has, as a sum and then by disease. Rt has no sum."""
     found = {
         name: [
-            (output, output.shape(plan.scopes[plan.regions[0].label].place))
-            for output in plan.outputs
+            (output, output.shape(unit.system.places[0]))
+            for output in unit.outputs
             if not output.name.startswith(REPORTED_PREFIX)
         ]
-        for name, plan in plans.items()
+        for name, unit in units.items()
     }
     first, *others = found.values()
     outputs = [output for output, shape in first if all((output, shape) in other for other in others)]
@@ -39,56 +42,57 @@ def summed_outputs(plans: Mapping[str, DiseasePlan], provenance: Provenance) -> 
     return (*(output for output in outputs if output.kind != "value"), *map(by_disease, outputs))
 
 
-def accounts_of(datas: Mapping[str, Data]) -> list[dict[str, Any]]:
+def accounts_of(diseases: Sequence[Disease]) -> list[dict[str, Any]]:
     """How each file was read for each disease. What an earlier disease's account says is not repeated."""
     accounts, said = [], set()
-    for name, data in datas.items():
-        for account in data.accounts():
+    for disease in diseases:
+        for account in disease.accounts:
             file = account["file"]
             new = {
                 key: [line for line in account[key] if (file, line) not in said] for key in ("roles", "notes")
             }
-            if name:
+            if disease.is_named:
                 said |= {(file, line) for lines in new.values() for line in lines}
-            accounts.append({"file": f"{file} for {name}" if name else file, **new})
+            accounts.append({"file": f"{file} for {disease.name}" if disease.is_named else file, **new})
     return accounts
 
 
-def on_calendar(data: Data, like: Data, flows: Sequence[str]) -> Data:
-    """The data on the same calendar as `like`: daily data become weekly if `like` is weekly."""
-    if data.period_days == like.period_days or not data.series:
-        return data
-
-    def weekly(frame: pd.DataFrame) -> pd.DataFrame:
-        daily = frame.where(frame >= 0).reindex(pd.date_range(data.first_date, data.as_of, name="date"))
-        totals = daily.filter(flows).rolling(7).sum().round()
-        return daily.shift(like.days_early).assign(**totals)[
-            daily.index.day_of_week == like.first_date.weekday()
-        ]
-
-    series = {label: weekly(frame[roles_in(frame)]) for label, frame in data.series.items()}
-    return replace(data, series=series, period_days=like.period_days, days_early=like.days_early)
+def common_outputs(diseases: Sequence[Disease]) -> list[str]:
+    """The outputs that every disease's model has."""
+    models = [disease.job.model for disease in diseases]
+    return [name for name in models[0].outputs if all(name in model.outputs for model in models)]
 
 
-def calendar_of(datas: Sequence[Data]) -> Data:
-    """The data whose calendar the sum has: weekly ones if there are any, and of those the first to start."""
-    return min(datas, key=lambda data: (-data.period_days, data.first_date))
+def on_calendar(counts: xr.Dataset, like: xr.Dataset, flows: Sequence[str]) -> xr.Dataset:
+    """The counts on the same calendar as `like`: daily counts become weekly if `like` is weekly."""
+    if counts.period_days == like.period_days:
+        return counts
+    dates, weekday = counts.indexes["date"], like.first_date.weekday()
+    weekly = counts[["value"]].shift(date=like.days_early).where(counts["date"].dt.weekday == weekday)
+    for name in counts.indexes["series"].intersection(flows):
+        weekly["value"].loc[name] = weekly_totals(figures(counts, name), dates, weekday)
+    return weekly.assign(ends=xr.ones_like(weekly["value"])).assign_attrs(like.attrs)
 
 
-def summed_data(datas: Sequence[Data], names: Sequence[str], flows: Sequence[str]) -> Data:
-    """The sum of each of these series over the diseases that have data, and the beds that any gives.
+def summed_counts(diseases: Sequence[Disease], each: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The sum of `each` disease's counts of the outputs, and the beds that any gives.
 
-    A sum is missing wherever one of its parts is.
+    A sum is missing wherever one of its parts is. It has the first's regions, and is weekly if any part is.
     """
-    like = calendar_of(datas)
-    counted = [on_calendar(data, like, flows) for data in datas if data.sources]
-    series = {}
-    for label in dict.fromkeys(label for data in datas for label in data.series):
-        frames = [
-            data.series.get(label, pd.DataFrame(index=pd.DatetimeIndex([]))) for data in counted or datas
-        ]
-        parts = [frame.reindex(columns=names).where(lambda counts: counts >= 0) for frame in frames]
-        beds = [frame.filter([*BEDS, *CAPACITY.roles]) for frame in frames]
-        total = functools.reduce(pd.DataFrame.add, parts).dropna(axis=1, how="all")
-        series[label] = functools.reduce(pd.DataFrame.combine_first, [total, *beds]).rename_axis("date")
-    return replace(like, series=series, source_tables=[], sources=[])
+    if not diseases[0].is_named:
+        return each[0]
+    like = min(each, key=lambda counts: (-counts.period_days, counts.first_date))
+    flows, regions = flow_outputs(diseases[0].job.model), each[0].indexes["region"]
+    counted = [counts for counts in each if counts.last_date] or each
+    values = [on_calendar(counts, like, flows)["value"].reset_coords(drop=True) for counts in counted]
+    dates = pd.date_range(
+        min(v.indexes["date"][0] for v in values), max(v.indexes["date"][-1] for v in values)
+    )
+    values = [value.reindex(date=dates, region=regions) for value in values]
+    parts = [value.reindex(series=pd.Index(common_outputs(diseases), object)) for value in values]
+    total = functools.reduce(operator.add, (part.where(part >= 0) for part in parts)).dropna(
+        "series", how="all"
+    )
+    beds = [value.sel(series=value["series"].isin([*BEDS, *CAPACITY.roles])) for value in values]
+    summed = overlaid(value.to_dataset(name="value") for value in [*reversed(beds), total])
+    return summed.assign(ends=xr.ones_like(summed["value"])).assign_attrs(like.attrs)

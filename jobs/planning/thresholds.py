@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.forecasting.other_patients import Beds
@@ -12,11 +13,10 @@ from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.tape.graph import plain
 from surgecast.jobs.files.job import Job, Threshold
-from surgecast.jobs.planning.beds import UNITS, usual_beds
-from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.data_regions import UNSIZED
-from surgecast.jobs.planning.parameters import missing_figures
+from surgecast.jobs.planning.figures import WARDS, missing_figures, region_figures, usual_beds
 from surgecast.jobs.planning.provenance import Provenance
+from surgecast.jobs.planning.region_setup import RegionSetup
 from surgecast.jobs.planning.regions import by_label
 from surgecast.regions.places import Region
 
@@ -62,14 +62,14 @@ class Thresholds:
     def beds_in_use(self) -> dict[str, dict[str, Beds]]:
         """The outputs for all patients that a threshold watches, each with its regions' beds."""
         watched = {threshold["variable"] for threshold in self.descriptions if "share" in threshold}
-        return {UNITS[name].in_use: beds for name, beds in self.beds.items() if UNITS[name].in_use in watched}
+        return {WARDS[name].in_use: beds for name, beds in self.beds.items() if WARDS[name].in_use in watched}
 
     def beds_of(self, label: str) -> dict[str, tuple[str, Beds]]:
         """For each output of `beds_in_use`: the head count that is part of it, and the region's beds."""
         return {
-            unit.in_use: (name, self.beds[name].get(label, Beds(0, 0, 0, 0, 1)))
-            for name, unit in UNITS.items()
-            if unit.in_use in self.beds_in_use
+            ward.in_use: (name, self.beds[name].get(label, Beds(0, 0, 0, 0, 1)))
+            for name, ward in WARDS.items()
+            if ward.in_use in self.beds_in_use
         }
 
 
@@ -80,28 +80,28 @@ class _Levels:
         self,
         job: Job,
         all_regions: Sequence[Region],
-        scopes: Mapping[str, Scope],
+        setups: Mapping[str, RegionSetup],
         flows: Sequence[str],
-        data: Data,
+        counts: xr.Dataset,
     ) -> None:
-        self._job, self._all_regions, self._scopes = job, all_regions, dict(scopes)
+        self._job, self._all_regions, self._scopes = job, all_regions, dict[str, Scope]()
         self._unsized = {region.label for region in all_regions if region.kind == UNSIZED}
-        self.beds: dict[str, dict[str, Beds]] = {name: {} for name in UNITS}
+        self.beds: dict[str, dict[str, Beds]] = {name: {} for name in WARDS}
         # Most daily jobs have no use for the beds, and thousands of regions would take a while.
         by_share = any(threshold and threshold.share for threshold in job.thresholds.values())
-        units = UNITS if by_share or data.period_days > 1 else {}
-        for label, scope in scopes.items():
-            figures = (
-                data.figures(label, scope.system.first_date, job.capacity_date, flows) if job.diseases else {}
-            )
-            for name, unit in units.items():
-                if beds := usual_beds(data, label, unit, job.capacity_date):
+        wards = WARDS if by_share or counts.period_days > 1 else {}
+        first = next(iter(setups.values())).system.first_date
+        of_all = region_figures(counts, first, job.capacity_date, flows)
+        for label, setup in setups.items():
+            figures = setup.figures | of_all[label]
+            stated = setup.system.places[0].parameters
+            for name, ward in wards.items():
+                if beds := usual_beds(counts, label, ward, job.capacity_date):
                     self.beds[name][label] = beds
                     # One week's figure may be a holiday's.
-                    if data.period_days > 1 and f"last_{unit.room}" not in scope.parameters:
-                        figures[f"last_{unit.room}"] = beds.room
-            if figures:
-                self._scopes[label] = Scope(scope.system.with_parameters([figures]))
+                    if counts.period_days > 1 and f"last_{ward.room}" not in {*stated, *figures}:
+                        figures[f"last_{ward.room}"] = beds.room
+            self._scopes[label] = Scope(setup.system.between(0, 1).with_parameters([figures]))
 
     def stated(self, name: str) -> list[float]:
         """The levels that the job states, or else a standard threshold's own."""
@@ -126,21 +126,21 @@ class _Levels:
         """The output to watch and its levels. If other patients are not known, it is a share of capacity."""
         if not (beds := self.beds[output]):
             return output, [share * level for level in self.stated(_CAPACITIES[output])]
-        return UNITS[output].in_use, [share * beds[r].staffed if r in beds else np.nan for r in self._scopes]
+        return WARDS[output].in_use, [share * beds[r].staffed if r in beds else np.nan for r in self._scopes]
 
 
 def resolve_thresholds(
     job: Job,
     all_regions: Sequence[Region],
-    scopes: Mapping[str, Scope],
+    setups: Mapping[str, RegionSetup],
     outputs: Sequence[Output],
-    data: Data,
+    counts: xr.Dataset,
     provenance: Provenance,
 ) -> Thresholds:
-    """`scopes` has each region's parameters. With several diseases, figures from the data are their sums."""
+    """`setups` has each region's parameters. With several diseases, figures from the data are their sums."""
     descriptions, columns = [], []
     whole = [output.name for output in outputs if not output.axes]
-    levels = _Levels(job, all_regions, scopes, [o.name for o in outputs if o.kind == "flow"], data)
+    levels = _Levels(job, all_regions, setups, [o.name for o in outputs if o.kind == "flow"], counts)
     for name in dict.fromkeys([*_STANDARD, *job.thresholds]):
         standard, defaults = _STANDARD.get(name, (Threshold(), []))
         stated, path = job.thresholds.get(name, standard), ("thresholds", name)
@@ -150,7 +150,7 @@ def resolve_thresholds(
         if not output or (stated.level is None and not stated.share and not defaults):
             raise ModelError(f"give its output and level; only {', '.join(_STANDARD)} have defaults", path)
         if stated.share:
-            require(output, UNITS, "output with beds", *path, "output")
+            require(output, WARDS, "output with beds", *path, "output")
             if output not in whole:
                 provenance.warn("", f"There is no {output}, so the risk for {title} is not given.")
                 continue
@@ -160,7 +160,7 @@ def resolve_thresholds(
             column = levels.stated(name)
         if np.isnan(column).all() and name not in job.thresholds:
             continue
-        for label, level in zip(scopes, column, strict=True):
+        for label, level in zip(setups, column, strict=True):
             if np.isnan(level):
                 provenance.warn(label, f"No level is known for {title}, so its risk is not given.")
         columns.append(column)
@@ -177,5 +177,5 @@ def resolve_thresholds(
     if job.choose_policy:
         require(job.choose_policy.threshold, [d["name"] for d in descriptions], "threshold", "choose_policy")  # type: ignore[misc]
     return Thresholds(
-        descriptions, np.array(columns, float).reshape(len(columns), len(scopes)).T, levels.beds
+        descriptions, np.array(columns, float).reshape(len(columns), len(setups)).T, levels.beds
     )

@@ -4,11 +4,12 @@ import datetime as dt
 from dataclasses import dataclass
 
 import pandas as pd
+import xarray as xr
 
+from surgecast.ensemble.counts import period_end
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting import weeks
 from surgecast.jobs.files.job import MAX_DAYS, Job
-from surgecast.jobs.planning.data import Data
 
 _DAY = dt.timedelta(1)
 # Older data add nothing to a forecast, and years of waves would use up a model's susceptible people.
@@ -33,25 +34,25 @@ class Timeline:
         return (date - self.first).days
 
 
-def _first_fitted(job: Job, data: Data, as_of: dt.date) -> dt.date:
+def _first_fitted(job: Job, counts: xr.Dataset, as_of: dt.date) -> dt.date:
     assert job.fit
     if job.fit.start_dates:
         return job.fit.start_dates[0]
     if job.start.date:
         return job.start.date
-    first = data.first_date - (data.period_days - 1) * _DAY
+    first = counts.first_date - (counts.period_days - 1) * _DAY
     days = job.fit.days
     if days is None and job.fit.forecast_settings:
-        days = _FORECAST_FIT_DAYS["daily" if data.period_days == 1 else "weekly"]
+        days = _FORECAST_FIT_DAYS["daily" if counts.period_days == 1 else "weekly"]
     return max(first, as_of - (min(days, MAX_DAYS) - 1) * _DAY) if days else first
 
 
-def timeline_of(job: Job, data: Data) -> Timeline:
-    as_of = data.as_of
+def timeline_of(job: Job, counts: xr.Dataset) -> Timeline:
+    as_of = counts.as_of
     if job.fit and as_of:
         # The projection starts where a period ends, so that its weeks are the data's weeks.
-        as_of = data.period_end(as_of)
-        first, projected = _first_fitted(job, data, as_of), as_of + _DAY
+        as_of = period_end(counts, as_of)
+        first, projected = _first_fitted(job, counts, as_of), as_of + _DAY
         if max([first, *(job.fit.start_dates or ())]) >= as_of:
             raise ModelError(
                 f"the fit starts on or after {as_of}, the last day of data; set --as-of", ("start",)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.wording import in_words
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -32,27 +33,27 @@ def announce_readings(accounts: Sequence[Mapping[str, Any]]) -> None:
 
 def age_bands(plan: Plan) -> dict[str, list[str]]:
     """The labels of the bands of each series that some region fits by age."""
-    problems = (problem for own in plan.diseases.values() for problem in own.problems.values())
+    problems = (problem for disease in plan.diseases for problem in plan.problems(disease).values())
     series = (entry for problem in problems for entry in problem.observations.by_age.items())
     return {name: [band.label for band in bands] for name, bands in series}
 
 
 def _announce_methods(plan: Plan) -> None:
-    diseases = plan.diseases.values()
-    blendings = (blending for own in diseases for group in own.groups for blending in group.blendings)
-    opinions = [opinion for blending in blendings for opinion in blending.opinions]
-    if methods := dict.fromkeys(opinion.method for opinion in opinions if opinion.quantiles):
-        log.info("Blending the particle filter with %s", " and ".join(methods))
-    if revised := dict.fromkeys(name for own in diseases for each in own.revised.values() for name in each):
+    units = (unit for projection in plan.projections.values() for unit in projection.units)
+    blendings = [blending for unit in units for blending in unit.blendings]
+    forecasts = (forecast for blending in blendings for forecast in blending.forecasts)
+    if methods := dict.fromkeys(forecast.method for forecast in forecasts if forecast.quantiles):
+        log.info("Blending the particle filter with %s", in_words(list(methods)))
+    if revised := dict.fromkeys(name for blending in blendings for name in blending.revision_sds):
         log.info("Correcting the last reports of %s for revisions", ", ".join(revised))
     for name, bands in age_bands(plan).items():
         log.info("Fitting %s by age: %s", name, ", ".join(bands))
-    if any(own.adjusted is not own.data for own in diseases):
+    if any(disease.adjusted is not disease.counts for disease in plan.diseases):
         log.info("Scaling the counts to the hospitals that usually report")
 
 
 def announce(plan: Plan) -> None:
-    announce_readings(plan.accounts())
+    announce_readings(plan.accounts)
     runs = len(plan.regions) * len(plan.scenarios) * plan.seeds
     log.info("%s: %s runs, to %s", plan.job.name, f"{runs:,}", plan.timeline.last)
     _announce_methods(plan)

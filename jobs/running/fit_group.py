@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.reducers.fitted import in_batches
 from surgecast.jobs.compute.checks import installed_version
-from surgecast.jobs.planning.disease_plan import DiseasePlan
-from surgecast.jobs.running.region_fit import RegionFit
+from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.running.store_contents import output_attrs, text_array
+from surgecast.jobs.work.region_fit import RegionFit
 
 _TYPES = {"count": np.int32, "real": np.float32}
 _PROFILE_AXES = {
@@ -38,8 +39,8 @@ def _stand_in(dtype: DTypeLike, *shape: int) -> np.ndarray:
     return np.broadcast_to(np.array(-1 if np.dtype(dtype).kind == "i" else np.nan, dtype), shape)
 
 
-def fit_group_name(disease: str, kind: str = "fit") -> str:
-    return f"{kind}_{disease}" if disease else kind
+def group_name(disease: Disease, kind: str = "fit") -> str:
+    return f"{kind}_{disease.name}" if disease.is_named else kind
 
 
 def _by_parameter(
@@ -87,8 +88,8 @@ class FitGroup:
     The fits' paths and particles are not kept: `dataset` has stand-ins, and `row` gives the values.
     """
 
-    def __init__(self, plan: DiseasePlan) -> None:
-        self._plan = plan
+    def __init__(self, disease: Disease, outputs: Sequence[Output]) -> None:
+        self._disease, self._outputs = disease, outputs
         self._fits: dict[str, RegionFit] = {}
         self._history: dict[str, np.ndarray] = {}  # a stand-in for one region's
         self._is_real: dict[str, bool] = {}  # for each variable of the state
@@ -127,8 +128,8 @@ class FitGroup:
         return row
 
     def dataset(self) -> xr.Dataset:
-        plan = self._plan
-        each = [self._fits.get(region.label) for region in plan.regions]
+        disease = self._disease
+        each = [self._fits.get(region.label) for region in disease.regions]
         known = [fit for fit in each if fit]
         parameters = list(dict.fromkeys(name for fit in known for name in fit.estimates))
         variables = self._paths()
@@ -146,33 +147,37 @@ class FitGroup:
             variables[f"{kind}_name"] = text_array(names)
         paths, days = next(values.shape for values in self._history.values() if values.ndim == 2)
         coordinates = {
-            "region": text_array(region.label for region in plan.regions),
+            "region": text_array(region.label for region in disease.regions),
             "path": np.arange(paths),
-            "date": plan.timeline.dates[:days],
+            "date": disease.timeline.dates[:days],
             "parameter": text_array(parameters),
         }
         return xr.Dataset(variables, coordinates, self._attrs())
 
     def _paths(self) -> dict[str, Any]:
-        plan, variables = self._plan, dict[str, Any]()
-        attrs = {output.name: output_attrs(output) for output in plan.outputs}
+        disease, variables = self._disease, dict[str, Any]()
+        attrs = {output.name: output_attrs(output) for output in self._outputs}
         for name, one in sorted(self._history.items()):
             axes = ("path", "date", "age")[: one.ndim] if one.ndim > 1 else ("date",)
-            values = _stand_in(one.dtype, len(plan.regions), *one.shape)
+            values = _stand_in(one.dtype, len(disease.regions), *one.shape)
             variables[name] = ("region", *axes), values, attrs.get(name, {})
             if "age" in axes:
-                variables["age"] = text_array(plan.regions[0].ages)
+                variables["age"] = text_array(disease.regions[0].ages)
         return variables
 
     def _attrs(self) -> dict[str, Any]:
-        plan, fits = self._plan, self._fits
-        assert plan.job.fit
-        facts = {r.label: json.dumps(fits[r.label].facts) for r in plan.regions if r.label in fits}
-        attrs: dict[str, Any] = {"method": plan.job.fit.method, "made_by": installed_version(), "fits": facts}
-        if plan.job.fit.method == "particle-filter":
-            attrs["particles"] = plan.job.fit.resolved_effort.filter_particles
-        if plan.job.filtered:
-            attrs["infected_since"] = str(plan.timeline.first)
+        disease, fits = self._disease, self._fits
+        assert disease.job.fit
+        facts = {r.label: json.dumps(fits[r.label].facts) for r in disease.regions if r.label in fits}
+        attrs: dict[str, Any] = {
+            "method": disease.job.fit.method,
+            "made_by": installed_version(),
+            "fits": facts,
+        }
+        if disease.job.fit.method == "particle-filter":
+            attrs["particles"] = disease.job.fit.resolved_effort.filter_particles
+        if disease.job.filtered:
+            attrs["infected_since"] = str(disease.timeline.first)
         return attrs
 
 

@@ -1,46 +1,117 @@
-"""Finds one disease's fits, and writes them to the store. Only a few are in memory at a time."""
+"""Finds one disease's fits, here or in another store, and writes them. Only a few are in memory at a time."""
 
+import logging
+import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from surgecast.jobs.planning.disease_plan import DiseasePlan
-from surgecast.jobs.running.checkpoints import to_bytes
+from surgecast.ensemble.inference.problem import Problem
+from surgecast.jobs.compute.checks import installed_version
+from surgecast.jobs.errors import JobError
+from surgecast.jobs.planning.diseases import Disease
+from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.fit_group import (
     FitGroup,
-    fit_group_name,
+    group_name,
     posterior_dataset,
     stored_facts,
     stored_fits,
 )
-from surgecast.jobs.running.fitter import Fitter
 from surgecast.jobs.running.projection import checkpointed_fit
-from surgecast.jobs.running.region_fit import FitSummary, RegionFit
-from surgecast.storage import StoreWriter
+from surgecast.jobs.work.fitter import Fitter
+from surgecast.jobs.work.region_fit import FitSummary, RegionFit, to_bytes
+from surgecast.storage import StoreWriter, has_group, open_store
+from surgecast.storage.files import Location, Options, redact
 from surgecast.storage.groups import Rows
+
+log = logging.getLogger("surgecast.jobs")
+
+
+def _fit_group(store: Location, disease: Disease, options: Options) -> tuple[xr.Dataset, str]:
+    """A store's fit, and the version of Surgecast that made it."""
+    version = open_store(store, storage_options=options).attrs["versions"]["surgecast"]
+    name = group_name(disease)
+    if not has_group(store, name, storage_options=options):
+        whose = f" of {disease.name}" if disease.is_named else ""
+        raise JobError(f"{redact(os.fspath(store))} holds no fit{whose}")
+    # The run may replace this very store, but only once it has read what it needs.
+    return open_store(store, group=name, storage_options=options), version
+
+
+def _starting_points(problems: Mapping[str, Problem], warm: xr.Dataset) -> dict[str, Any]:
+    """Each region's stored estimates of the parameters that this job estimates too."""
+    stored = {label: facts["estimates"] for label, facts in stored_facts(warm).items()}
+    points = {
+        label: {name: value for name, value in stored[label].items() if name in problem.system.estimated}
+        for label, problem in problems.items()
+        if label in stored
+    }
+    if cold := [label for label in problems if not points.get(label)]:
+        log.warning("%d region(s), such as %s, have no stored estimates to start from", len(cold), cold[0])
+    return {label: point for label, point in points.items() if point}
 
 
 class FitRecords:
-    """Where one disease's fits are.
+    """One disease's fits.
 
-    A fit that was made earlier is kept in this store's `fit` group or in the `reused` one. Any other is
-    pending, until a task leaves it in a checkpoint.
+    A fit that was made earlier is kept in this store's `fit` group or in the one that is reused. Any other
+    is pending, until a task leaves it in a checkpoint. A reused fit that is not the one that this job would
+    make is refused.
 
     Attributes
     ----------
-    pending
-        The fitter of each region whose fit is not kept.
+    fitters, pending
+        The fitter of each region and, after `look_in`, of each whose fit is not kept.
+    attrs
+        What the store is to record of a fit that an earlier release made.
     """
 
     def __init__(
-        self, plan: DiseasePlan, fitters: Mapping[str, Fitter], writer: StoreWriter, reused: xr.Dataset | None
+        self,
+        plan: Plan,
+        disease: Disease,
+        warm_start: Location | None,
+        reuse_fit: Location | None,
+        options: Options,
     ) -> None:
-        self._plan, self._fitters, self._writer = plan, fitters, writer
-        self.pending = dict(fitters)
+        assert disease.job.fit
+        self.disease, self._outputs, problems = disease, plan.outputs_of(disease), plan.problems(disease)
+        self.attrs: dict[str, Any] = {}
+        self._reused: xr.Dataset | None = None
+        previous, reused, ours = {}, {}, installed_version()
+        if warm_start is not None:
+            warm, version = _fit_group(warm_start, disease, options)
+            previous = _starting_points(problems, warm)
+            if version != ours:
+                self.attrs["earlier_fit"] = {"made_by": version, "use": "starting values"}
+        if reuse_fit is not None:
+            group, version = _fit_group(reuse_fit, disease, options)
+            if version == ours:
+                self._reused, reused = group, stored_facts(group)
+                previous = {label: facts["previous"] for label, facts in reused.items()}
+            else:  # Its particles may lack what this release needs.
+                message = "The stored fit was made by Surgecast %s and this is %s, so it is made again"
+                log.warning(message, version, ours)
+                self.attrs["earlier_fit"] = {"made_by": version, "use": "none: fitted again"}
+        self.fitters = {
+            label: Fitter.of(problem, disease.job.fit, previous.get(label))
+            for label, problem in problems.items()
+        }
+        for label, facts in reused.items():
+            if label in self.fitters and facts["key"] != self.fitters[label].key:
+                raise JobError(
+                    f"the stored fit of {label} was made with other data, another model or other settings; "
+                    "only the scenarios, seeds, outputs, thresholds and last day may differ"
+                )
+
+    def look_in(self, writer: StoreWriter) -> None:
+        """Find the fits that are kept, once the store is open."""
+        self._writer, self.pending = writer, dict(self.fitters)
         self._kept: list[tuple[xr.Dataset, list[str]]] = []
-        for group in (writer.open_group(fit_group_name(plan.name)), reused):
+        for group in (writer.open_group(group_name(self.disease)), self._reused):
             if group is not None:
                 keys = {label: facts["key"] for label, facts in stored_facts(group).items()}
                 labels = [label for label, fitter in self.pending.items() if keys.get(label) == fitter.key]
@@ -60,21 +131,21 @@ class FitRecords:
         self, failed: Collection[str], thresholds: Sequence[Mapping[str, Any]]
     ) -> dict[str, FitSummary]:
         """Store the fits of all regions but those that `failed`, and sum up each, in the regions' order."""
-        group, summaries = FitGroup(self._plan), {}
+        group, summaries = FitGroup(self.disease, self._outputs), {}
         for label, fit in self._each(failed):
             group.add(label, fit)
             summaries[label] = fit.summary(thresholds)
-        labels = [region.label for region in self._plan.regions]
+        labels = [region.label for region in self.disease.regions]
 
         def rows() -> Iterator[dict[str, np.ndarray]]:
             self.checkpoint_kept(summaries)  # Their group is about to be replaced.
             return (group.row(self._checkpointed(label) if label in summaries else None) for label in labels)
 
         if summaries:
-            dataset, name = group.dataset(), self._plan.name
-            self._writer.write_group(fit_group_name(name), dataset, Rows(group.large_variables, rows))
+            dataset = group.dataset()
+            self._writer.write_group(group_name(self.disease), dataset, Rows(group.large_variables, rows))
             if "draws" in dataset:
-                self._writer.write_group(fit_group_name(name, "posterior"), posterior_dataset(dataset))
+                self._writer.write_group(group_name(self.disease, "posterior"), posterior_dataset(dataset))
         return {label: summaries[label] for label in labels if label in summaries}
 
     def _each(self, failed: Collection[str]) -> Iterator[tuple[str, RegionFit]]:
@@ -85,4 +156,4 @@ class FitRecords:
                 yield label, self._checkpointed(label)
 
     def _checkpointed(self, label: str) -> RegionFit:
-        return checkpointed_fit(self._writer.target, self._fitters[label].key)
+        return checkpointed_fit(self._writer.target, self.fitters[label].key)

@@ -9,30 +9,23 @@ from distributed import Client
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.inference.stages import FitStage
 from surgecast.jobs.compute import run_tasks
-from surgecast.jobs.running.checkpoints import from_bytes, to_bytes
-from surgecast.jobs.running.fitter import Fitter
-from surgecast.jobs.running.region_fit import RegionFit
+from surgecast.jobs.work.fitter import FAULTS, Fitter, as_model_error
+from surgecast.jobs.work.region_fit import RegionFit, from_bytes, to_bytes
 from surgecast.storage import Target
 
 # Calls a function with each tuple of arguments, under a label, and gives the results in any order.
 _Run = Callable[[Callable[..., Any], Sequence[tuple], str], Iterable[Any]]
 
-# A fault in one region's fit is its result, so that it does not stop the others.
-_FAULTS = (ValueError, ArithmeticError)
 # The results of a stage, up to a few MB for each fit, wait in the client's memory.
 _FITS_IN_STEP = 500
-
-
-def _as_model_error(error: Exception) -> ModelError:
-    return error if isinstance(error, ModelError) else ModelError(f"the fit broke down ({error})")
 
 
 def _checkpointed(target: Target, key: str, work: Callable[[], Any]) -> bytes | ModelError:
     if (data := target.get_checkpoint(key)) is None:
         try:
             data = to_bytes(work())
-        except _FAULTS as error:
-            return _as_model_error(error)
+        except FAULTS as error:
+            return as_model_error(error)
         target.put_checkpoint(key, data)
     return data
 
@@ -86,8 +79,8 @@ def _fit_in_step(run: _Run, target: Target, fitters: Sequence[Fitter]) -> dict[s
                 stages[key] = under_way[key].send(result)
             except StopIteration as end:
                 finishes[key] = end.value
-            except _FAULTS as error:
-                failed[key] = str(_as_model_error(error))
+            except FAULTS as error:
+                failed[key] = str(as_model_error(error))
         if not stages:
             break
         results = _run_stages(run, target, stages, number)

@@ -6,6 +6,7 @@ import pickle
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from distributed import Client
@@ -13,10 +14,8 @@ from distributed import Client
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.jobs.compute import run_tasks
-from surgecast.jobs.planning.sizes import SCENARIOS_PER_TASK
-from surgecast.jobs.running.checkpoints import from_bytes
-from surgecast.jobs.running.region_fit import RegionFit
-from surgecast.jobs.running.simulations import GroupProjection
+from surgecast.jobs.work.region_fit import RegionFit, from_bytes
+from surgecast.jobs.work.unit import SCENARIOS_PER_TASK
 from surgecast.storage import Block, StoreError, Target
 
 if TYPE_CHECKING:  # Workers do without it, and so without xarray and the readers.
@@ -90,7 +89,9 @@ def project(
     @functools.lru_cache(maxsize=1)
     def packed(group: tuple[str, ...]) -> bytes:
         keys = {name: [own[label] for label in group if label in own] for name, own in fit_keys.items()}
-        return pickle.dumps((GroupProjection.of(plan, group), keys))
+        projection = plan.projections[group]
+        fitted = tuple(replace(unit, problems=()) for unit in projection.units)  # Every task carries these.
+        return pickle.dumps((replace(projection, units=fitted), keys))
 
     total = sum(1 for _ in _shares(plan, missing(), failed))
     tasks = (

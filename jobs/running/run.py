@@ -14,57 +14,42 @@ from surgecast.jobs.compute import ClusterOptions, check_workers, run_tasks, unw
 from surgecast.jobs.compute.startup import Startup
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.loading import JobSource, load_job
-from surgecast.jobs.planning.group import with_joined_failures
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.provenance import about_disease
 from surgecast.jobs.running.announcements import announce
 from surgecast.jobs.running.fit_records import FitRecords
 from surgecast.jobs.running.fit_tasks import fit_regions
-from surgecast.jobs.running.fitter import Fitter
 from surgecast.jobs.running.projection import project
-from surgecast.jobs.running.region_fit import FitSummary, fit_attrs
-from surgecast.jobs.running.store_contents import layout_of
-from surgecast.jobs.running.stored_fits import StoredFits, fitters_for
+from surgecast.jobs.running.store_contents import fitted_attrs, layout_of
+from surgecast.jobs.work.region_fit import FitSummary
+from surgecast.jobs.work.unit import with_joined_failures
 from surgecast.storage import StoreWriter, open_store
 from surgecast.storage.files import Location
 
 
 def _fit(
-    plan: Plan,
-    writer: StoreWriter,
-    fitters: Mapping[str, Mapping[str, Fitter]],
-    stored: Mapping[str, StoredFits],
-    client: Callable[[], Client],
+    plan: Plan, writer: StoreWriter, records: Sequence[FitRecords], client: Callable[[], Client]
 ) -> tuple[dict[str, dict[str, FitSummary]], dict[str, str]]:
     """Make and store the fits. Returns them by disease and region, and each failed region's reason."""
-    records = {
-        name: FitRecords(plan.diseases[name], own, writer, stored[name].reused)
-        for name, own in fitters.items()
-    }
-    pending = [fitter for own in records.values() for fitter in own.pending.values()]
+    for own in records:
+        own.look_in(writer)
+    pending = [fitter for own in records for fitter in own.pending.values()]
     reasons = fit_regions(client(), writer.target, pending) if pending else {}
     fits, failed = {}, dict[str, str]()
     unfinished = {block.region for block in writer.missing()} if records else set()
-    for name, own in records.items():
+    for own in records:
         own.checkpoint_kept(unfinished)
         its_failures = {
-            label: about_disease(name, reasons[f.key]) for label, f in own.pending.items() if f.key in reasons
+            label: own.disease.about(reasons[f.key]) for label, f in own.pending.items() if f.key in reasons
         }
-        fits[name] = own.write(its_failures, plan.thresholds.descriptions)
+        fits[own.disease.name] = own.write(its_failures, plan.thresholds.descriptions)
         failed |= its_failures
     return fits, with_joined_failures(failed, plan.groups)
 
 
-def _final_attrs(plan: Plan, fits: Mapping[str, Mapping[str, FitSummary]]) -> dict[str, Any]:
-    """What the fits add to the store's attributes."""
-    warnings = [
-        {"region": label, "message": about_disease(name, message)}
-        for name, own in fits.items()
-        for label, fit in own.items()
-        for message in fit.warnings
-    ]
-    attrs = fit_attrs(fits, plan.thresholds.descriptions, plan.timeline.as_of)
-    return attrs | {"warnings": warnings + plan.provenance.warnings}
+def check_any_ran(plan: Plan, failed: Mapping[str, str]) -> None:
+    if len(failed) == len(plan.regions):
+        label, reason = next(iter(failed.items()))
+        raise plan.job.explain(ModelError(f"no region could be run; for {label}, {reason}"))
 
 
 def run_job(
@@ -129,7 +114,7 @@ def run_job(
     """
     with Startup(cluster) as startup:
         return run_plan(
-            Plan(load_job(job), [regions] if isinstance(regions, str) else regions),
+            Plan(load_job(job), regions),
             out,
             startup,
             overwrite=overwrite,
@@ -151,12 +136,11 @@ def run_plan(
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """`run_job` for a job whose files have been read."""
-    fitted = {name: own for name, own in plan.diseases.items() if own.job.fit}
+    fitted = [disease for disease in plan.diseases if disease.job.fit]
     if not fitted and (warm_start is not None or reuse_fit is not None):
         raise JobError(f"{plan.job.name} has no `fit` section, so it cannot use a stored fit")
-    stored = {name: StoredFits.read(name, warm_start, reuse_fit, storage_options) for name in fitted}
-    fitters = {name: fitters_for(own, stored[name]) for name, own in fitted.items()}
-    keys = {name: {label: f.key for label, f in fitters.get(name, {}).items()} for name in plan.diseases}
+    records = [FitRecords(plan, disease, warm_start, reuse_fit, storage_options) for disease in fitted]
+    keys = {own.disease.name: {label: fitter.key for label, fitter in own.fitters.items()} for own in records}
     announce(plan)
     with contextlib.ExitStack() as stack:
         layout = layout_of(plan, keys)
@@ -173,13 +157,11 @@ def run_plan(
             list(run_tasks(connected, compile_kernel, [()], total=0, label="Compiling"))
             return connected
 
-        fits, failed = _fit(plan, writer, fitters, stored, client)
+        fits, failed = _fit(plan, writer, records, client)
         failed = plan.failed | failed
         if any(block.region not in failed for block in writer.missing()):
             failed |= project(client(), plan, writer.target, writer.missing, keys, failed)
-        if len(failed) == len(plan.regions):
-            label, reason = next(iter(failed.items()))
-            raise plan.job.explain(ModelError(f"no region could be run; for {label}, {reason}"))
-        earlier = {key: value for own in stored.values() for key, value in own.attrs.items()}
-        writer.finish(_final_attrs(plan, fits) | earlier, failed)
+        check_any_ran(plan, failed)
+        earlier = {key: value for own in records for key, value in own.attrs.items()}
+        writer.finish(fitted_attrs(plan, fits) | earlier, failed)
     return open_store(out, storage_options=storage_options)

@@ -9,18 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from surgecast.ensemble.counts import figures, reports
+from surgecast.ensemble.forecasting.revisions import expected_quantiles, revised_series
 from surgecast.ensemble.models.names import BY_DISEASE, REPORTED_PREFIX
 from surgecast.ensemble.models.outputs import Output, by_disease
 from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
 from surgecast.ensemble.scores import HUB_LEVELS
-from surgecast.jobs.planning.data import Data
 from surgecast.jobs.planning.data_regions import UNSIZED
-from surgecast.jobs.planning.digests import digest
-from surgecast.jobs.planning.disease_plan import DiseasePlan
+from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.sizes import block_seeds
 from surgecast.jobs.planning.sums import on_calendar
+from surgecast.jobs.work.digests import digest
+from surgecast.jobs.work.region_fit import FitSummary, fit_attrs
+from surgecast.jobs.work.unit import Projection
 from surgecast.storage import Layout, Variable
 
 _OBSERVED_DAYS = 120
@@ -60,30 +62,30 @@ def text_array(values: Any) -> np.ndarray:
 def _reports(plan: Plan, dates: pd.DatetimeIndex) -> dict[str, Any]:
     """Each output's reports as they were made and, if that differs, as the forecast took them."""
 
-    def of(data: Data, name: str) -> np.ndarray:
-        return np.stack([data.reports(region.label, name, dates) for region in plan.regions], axis=1)
+    def of(counts: xr.Dataset, name: str) -> list[np.ndarray]:
+        own = counts.reindex(region=plan.counts.indexes["region"])
+        return [array.T for array in reports(own, name, dates)]
 
     variables: dict[str, Any] = {}
     dims, flows = ("region", "observed_date"), [o.name for o in plan.outputs if o.kind == "flow"]
-    datas = [on_calendar(own.adjusted, plan.data, flows) for own in plan.diseases.values()]
+    each = [on_calendar(disease.adjusted, plan.counts, flows) for disease in plan.diseases]
     for output in plan.outputs:
         name = output.name
-        early = plan.data.days_early if output.kind == "count" else 0
+        early = plan.counts.days_early if output.kind == "count" else 0
         attrs = {DAYS_EARLY: early} if early else {}
-        if (whole := name.removesuffix(BY_DISEASE)) != name and plan.job.diseases:
-            parts = np.stack([of(data, whole)[0] for data in datas], axis=-1)
+        if "disease" in output.axes:
+            parts = np.stack([of(counts, name.removesuffix(BY_DISEASE))[0] for counts in each], axis=-1)
             if np.isfinite(parts).any():
                 variables[adjusted_name(name)] = (*dims, "disease"), parts, attrs
             continue
-        values, spans = of(plan.data, name)
-        adjusted = values if plan.adjusted is plan.data else of(plan.adjusted, name)[0]
+        (values, spans), (adjusted, _) = of(plan.counts, name), of(plan.adjusted, name)
         if name in plan.thresholds.beds_in_use:
             values = adjusted
         if np.isfinite(values).any():
             variables[f"observed_{name}"] = dims, values, attrs
         if not np.array_equal(values, adjusted, equal_nan=True):
             variables[adjusted_name(name)] = dims, adjusted, attrs
-        if (spans > plan.data.period_days).any():
+        if (spans > plan.counts.period_days).any():
             variables[spans_name(name)] = dims, spans
     return variables
 
@@ -101,56 +103,47 @@ def threshold_dataset(plan: Plan) -> xr.Dataset:
     if thresholds.descriptions:
         variables["threshold"] = text_array(entry["name"] for entry in thresholds.descriptions)
         variables["threshold_level"] = ("region", "threshold"), thresholds.levels
-    attrs = {"observed_period_days": plan.data.period_days, "thresholds": thresholds.descriptions}
+    attrs = {"observed_period_days": plan.counts.period_days, "thresholds": thresholds.descriptions}
     return xr.Dataset(variables, {"region": text_array(region.label for region in plan.regions)}, attrs)
 
 
 def _expected_reports(plan: Plan) -> dict[str, Any]:
     """The quantiles of what the last reports will finally be, for each series that is revised."""
-    found = {
-        (label, name): revised.quantiles()
-        for label, own in plan.first.revised.items()
-        for name, revised in own.items()
-    }
-    if not found or plan.job.diseases:
+    corrected = plan.diseases[0].corrected
+    if plan.job.diseases or not corrected or not (names := revised_series(corrected[0])):
         return {}
-    reports, variables = max(map(len, found.values())), dict[str, Any]()
-    for name in dict.fromkeys(name for _, name in found):
-        values = np.full((len(plan.regions), reports, len(HUB_LEVELS)), np.nan)
-        for row, region in enumerate(plan.regions):
-            if (quantiles := found.get((region.label, name))) is not None:
-                values[row, -len(quantiles) :] = quantiles
+    found = {name: expected_quantiles(corrected[0], name) for name in names}
+    count, variables = max(map(len, found.values())), dict[str, Any]()
+    for name, quantiles in found.items():
+        values = np.full((len(plan.regions), count, len(HUB_LEVELS)), np.nan)
+        values[:, -len(quantiles) :] = quantiles.swapaxes(0, 1)
+        values[[region.label in plan.failed for region in plan.regions]] = np.nan
         attrs = {"long_name": f"{_LONG_NAMES.get(name, name)}, as the last reports are expected to end up"}
         variables[expected_name(name)] = ("region", "revised_date", "quantile"), values, attrs
-    dates = pd.date_range(end=plan.timeline.as_of, periods=reports, freq=f"{plan.data.period_days}D")
+    dates = pd.date_range(end=plan.timeline.as_of, periods=count, freq=f"{plan.counts.period_days}D")
     return variables | {"revised_date": dates, "quantile": np.array(HUB_LEVELS)}
 
 
-def _week_before_last(own: DiseasePlan, label: str, output: Output) -> float:
-    """A disease's mean daily report in the week before its last, once late reports are in.
+def _week_before_last(disease: Disease, regions: pd.Index, output: Output) -> np.ndarray:
+    """A disease's mean daily report in each region in the week before its last, once late reports are in.
 
     A gap is bridged from the nearest reports, so that one silent region does not leave the sum unknown.
     """
-    data = own.adjusted
-    if data.as_of is None:
-        return np.nan
-    week = 7 // data.period_days
-    dates = pd.date_range(end=data.as_of, periods=_BRIDGED_WEEKS * week, freq=f"{data.period_days}D")
-    reports = data.on(label, output.name, dates)
-    if revised := own.revised.get(label, {}).get(output.name):
-        factors = revised.factors[-len(reports) :]
-        reports[-len(factors) :] *= factors
-    bridged = pd.Series(reports).interpolate(limit_direction="both").to_numpy()
-    return float(bridged[-2 * week : -week].mean()) / (data.period_days if output.kind == "flow" else 1)
+    counts = (disease.corrected[0] if disease.corrected else disease.adjusted).reindex(region=regions)
+    if counts.as_of is None:
+        return np.full(len(regions), np.nan)
+    week, period = 7 // counts.period_days, counts.period_days
+    dates = pd.date_range(end=counts.as_of, periods=_BRIDGED_WEEKS * week, freq=f"{period}D")
+    bridged = pd.DataFrame(figures(counts, output.name, dates)).interpolate(limit_direction="both").to_numpy()
+    return bridged[-2 * week : -week].mean(axis=0) / (period if output.kind == "flow" else 1)
 
 
 def _weeks_before_last(plan: Plan) -> dict[str, Any]:
     """What each disease's rise or fall is measured from."""
     variables = {}
     for output in (output for output in plan.outputs if by_disease(output) in plan.outputs):
-        means = [
-            [_week_before_last(own, r.label, output) for own in plan.diseases.values()] for r in plan.regions
-        ]
+        regions = plan.counts.indexes["region"]
+        means = np.stack([_week_before_last(disease, regions, output) for disease in plan.diseases], axis=1)
         if np.isfinite(means).any():
             variables[week_before_name(output.name)] = ("region", "disease"), np.round(means, 6)
     return variables
@@ -158,16 +151,16 @@ def _weeks_before_last(plan: Plan) -> dict[str, Any]:
 
 def _attrs(plan: Plan) -> dict[str, Any]:
     job, timeline = plan.job, plan.timeline
-    return {
+    attrs = {
         "job_name": job.name,
         "title": job.title or job.name,
-        "job": (job if job.diseases else plan.first.job).model_dump(
+        "job": (job if job.diseases else plan.diseases[0].job).model_dump(
             mode="json", by_alias=True, exclude_defaults=True
         ),
         "inputs": plan.provenance.inputs,
         "versions": {package: importlib.metadata.version(package) for package in _PACKAGES},
         "sources": plan.provenance.sources,
-        "readings": plan.accounts(),
+        "readings": plan.accounts,
         "window": [str(timeline.reported), str(timeline.last)],
         "as_of": timeline.as_of and str(timeline.as_of),
         "total_region": plan.total,
@@ -181,7 +174,12 @@ def _attrs(plan: Plan) -> dict[str, Any]:
             if scenario.policy
         },
         "choose_policy": job.choose_policy and job.choose_policy.model_dump(),
-    } | ({"diseases": {name: own.title for name, own in job.diseases.items()}} if job.diseases else {})
+    }
+    if job.diseases:
+        attrs["diseases"] = {name: own.title for name, own in job.diseases.items()}
+    if methods := [method for disease in plan.diseases for method in disease.job.methods]:
+        attrs["own_methods"] = {method.title: float(method.weight) for method in methods}
+    return attrs
 
 
 def _beds(plan: Plan) -> dict[str, Any]:
@@ -195,7 +193,8 @@ def _beds(plan: Plan) -> dict[str, Any]:
     return variables
 
 
-def _static(plan: Plan) -> xr.Dataset:
+def static_dataset(plan: Plan) -> xr.Dataset:
+    """All of the store that is known before the runs."""
     regions, known = plan.regions, threshold_dataset(plan)
     variables: dict[Any, Any] = {
         "population": (
@@ -206,12 +205,13 @@ def _static(plan: Plan) -> xr.Dataset:
     variables |= known.drop_vars("region").variables
     variables |= _expected_reports(plan) | _beds(plan)
     if plan.job.diseases:
-        variables |= _weeks_before_last(plan) | {"disease": text_array(plan.diseases)}
-    elif plan.first.drivers.variant:
-        dates = pd.date_range(plan.timeline.first, plan.timeline.last)
-        variables |= {
-            name: ("variant_date", share[: len(dates)]) for name, share in plan.first.drivers.variant.items()
-        }
+        variables |= _weeks_before_last(plan) | {"disease": text_array(plan.job.diseases)}
+    if disease := next((each for each in plan.diseases if plan.drivers[each.name].variant), None):
+        dates, variant = (
+            pd.date_range(disease.timeline.first, plan.timeline.last),
+            plan.drivers[disease.name].variant,
+        )
+        variables |= {name: ("variant_date", share[: len(dates)]) for name, share in variant.items()}
         variables["variant_date"] = dates
     coordinates = {
         "region": text_array(region.label for region in regions),
@@ -225,34 +225,48 @@ def _static(plan: Plan) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, _attrs(plan) | known.attrs)
 
 
-def _fingerprint(plan: Plan, group: tuple[str, ...], fit_keys: Mapping[str, Mapping[str, str]]) -> str:
-    diseases = [
+def _fingerprint(projection: Projection, fit_keys: Mapping[str, Mapping[str, str]]) -> str:
+    """A digest of what determines a group's runs in every scenario."""
+    units = [
         (
-            own.group_of[group],
-            [fit_keys[name].get(label) for label in group],
-            own.job.transmission,
-            own.job.fit and own.job.fit.freeze,
+            (unit.system, unit.starts, unit.blendings, unit.transmission),
+            [fit_keys.get(unit.disease, {}).get(label) for label in unit.labels],
+            unit.fit and unit.fit.freeze,
         )
-        for name, own in plan.diseases.items()
+        for unit in projection.units
     ]
-    return digest(diseases, [plan.thresholds.beds_of(label) for label in group])
+    return digest(units, projection.beds)
+
+
+def variables_of(plan: Plan) -> list[Variable]:
+    return [Variable(o.name, o.dtype, o.axes, output_attrs(o)) for o in plan.outputs]
+
+
+def fitted_attrs(plan: Plan, fits: Mapping[str, Mapping[str, FitSummary]]) -> dict[str, Any]:
+    """What the fits, by disease and region, add to the store's attributes."""
+    warnings = [
+        {"region": label, "message": disease.about(message)}
+        for disease in plan.diseases
+        for label, fit in fits.get(disease.name, {}).items()
+        for message in fit.warnings
+    ]
+    thresholds, as_of = plan.thresholds.descriptions, plan.timeline.as_of
+    attrs = fit_attrs(fits, thresholds, as_of, by_disease=bool(plan.job.diseases))
+    return attrs | {"warnings": warnings + plan.provenance.warnings}
 
 
 def layout_of(plan: Plan, fit_keys: Mapping[str, Mapping[str, str]]) -> Layout:
     """`fit_keys` names what determines each fit, by disease and region."""
     regions = dict.fromkeys((region.label for region in plan.regions), "failed")
-    for group in plan.groups:
-        regions |= dict.fromkeys(group, _fingerprint(plan, group, fit_keys))
-    models = [(name, own.job.model, own.job.deterministic) for name, own in plan.diseases.items()]
+    for labels, projection in plan.projections.items():
+        regions |= dict.fromkeys(labels, _fingerprint(projection, fit_keys))
+    models = [list(plan.job.diseases), *((each.job.model, each.job.deterministic) for each in plan.diseases)]
     scenarios = {scenario.name: digest(scenario) for scenario in plan.scenarios}
     version = importlib.metadata.version("surgecast")
     return Layout(
-        static=_static(plan),
-        variables=[
-            Variable(o.name, np.int32 if o.whole else np.float32, o.axes, output_attrs(o))
-            for o in plan.outputs
-        ],
-        block_seeds=block_seeds(plan),
+        static=static_dataset(plan),
+        variables=variables_of(plan),
+        block_seeds=plan.block_seeds,
         identity=digest(version, models, plan.timeline.stored, plan.timeline.last, plan.job.base_seed),
         fingerprints={(r, s): digest(a, b) for r, a in regions.items() for s, b in scenarios.items()},
     )

@@ -10,6 +10,7 @@ import xarray as xr
 
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.planning.provenance import Files
 from surgecast.jobs.running.store_contents import threshold_dataset
 from surgecast.jobs.schedule.history import RunHistory
 from surgecast.regions.readers.hospital.downloads import last_download
@@ -25,17 +26,29 @@ def data_names(plan: Plan) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def check_data(plan: Plan, history: RunHistory, *, allowed_losses: int, regions_from_data: bool) -> None:
-    """Refuse data that hold less than the latest run's did, or that no later file could follow."""
+def check_data(
+    plan: Plan,
+    history: RunHistory,
+    files: Files,
+    data_from: dt.date,
+    *,
+    allowed_losses: int,
+    regions_from_data: bool,
+) -> None:
+    """Refuse data that hold less than the latest run's did, or that no later file could follow.
+
+    `data_from` is the first day of the newest files themselves.
+    """
+    local = [files.local(source.file) for source in plan.job.sources if source.file]
     as_of, latest = str(plan.timeline.as_of), history.latest
     if latest and as_of < latest.as_of:
         problem = f"the data end on {as_of}, before the latest run's {latest.as_of}"
         problem += "; the file may be old or cut short"
-    elif as_of > str(dt.date.today() + dt.timedelta(plan.data.period_days)):
+    elif as_of > str(dt.date.today() + dt.timedelta(plan.counts.period_days)):
         problem = f"the data end on {as_of}, which is in the future; a date may be mistyped"
-    elif any(_ends_within_a_row(last_download(source.file)) for source in plan.job.sources if source.file):
+    elif any(_ends_within_a_row(last_download(file)) for file in local if isinstance(file, Path)):
         problem = "the last row breaks off; the file may be cut short"
-    elif loss := _loss(plan, _earlier_reports(plan, history), allowed_losses, regions_from_data):
+    elif loss := _loss(plan, _earlier_reports(plan, history), data_from, allowed_losses, regions_from_data):
         problem = f"{loss}; the file may be cut short"
     else:
         return
@@ -85,10 +98,12 @@ def _earlier_reports(plan: Plan, history: RunHistory) -> pd.DataFrame | None:
     except StoreError:
         return None
     # Without the zeros, since later reports may show that those stood for "not reported".
-    return reports[reports["count"] > 0]
+    return reports[(reports["count"] > 0) & (reports["date"] >= record.get("data_from", "1900"))]
 
 
-def _loss(plan: Plan, earlier: pd.DataFrame | None, allowed: int, regions_from_data: bool) -> str | None:
+def _loss(
+    plan: Plan, earlier: pd.DataFrame | None, data_from: dt.date, allowed: int, regions_from_data: bool
+) -> str | None:
     """The first thing that the earlier reports had and the plan's lack."""
     if earlier is None:
         return None
@@ -110,8 +125,8 @@ def _loss(plan: Plan, earlier: pd.DataFrame | None, allowed: int, regions_from_d
             if ends[name] < last:
                 return f"{name} ends on {ends[name]:%Y-%m-%d}, and in the latest run ended on {last:%Y-%m-%d}"
     # A file with its newest rows first loses its oldest ones.
-    counts = now.groupby("region").size()
+    counts = now[now["date"] >= str(data_from)].groupby("region").size()
     for name, count in earlier.groupby("region").size().items():
-        if counts[name] < count / 2:
-            return f"{name} has {counts[name]:,} recent reports, and in the latest run had {count:,}"
+        if counts.get(name, 0) < count / 2:
+            return f"{name} has {counts.get(name, 0):,} recent reports, and in the latest run had {count:,}"
     return None

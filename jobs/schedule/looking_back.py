@@ -8,7 +8,7 @@ import pandas as pd
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.hindsight import COLUMNS, hindsight
-from surgecast.jobs.planning.beds import UNITS
+from surgecast.jobs.planning.figures import WARDS
 from surgecast.jobs.schedule.history import TABLE, Run, RunHistory
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.since_last_run import SinceLastRun
@@ -33,7 +33,7 @@ def _a_week_apart(history: RunHistory, as_of: str) -> list[Run]:
 
 def _hindsight(history: RunHistory, results: Results) -> pd.DataFrame:
     # Each run scales the beds in use to its own usual beds, so those are not comparable between runs.
-    reports = results.dataset.drop_vars([unit.in_use for unit in UNITS.values()], errors="ignore")
+    reports = results.dataset.drop_vars([ward.in_use for ward in WARDS.values()], errors="ignore")
     tables = []
     for run in _a_week_apart(history, results.attrs["as_of"]):
         try:

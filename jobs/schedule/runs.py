@@ -1,5 +1,6 @@
 """One dated run: whether it is needed, and its files."""
 
+import datetime as dt
 import logging
 import tempfile
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from surgecast.ensemble.reducers import summarize
 from surgecast.jobs.compute import ClusterOptions
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.compute.startup import Startup
-from surgecast.jobs.planning.digests import digest
+from surgecast.jobs.files.job import own_jobs
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.report.page import write_page
 from surgecast.jobs.running.run import run_plan
@@ -21,6 +22,7 @@ from surgecast.jobs.schedule.looking_back import changes_since
 from surgecast.jobs.schedule.risks import crossings, risks_in
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.sections import full_text
+from surgecast.jobs.work.digests import digest
 from surgecast.storage import StoreError, open_store, verify
 from surgecast.storage.exports import format_table
 
@@ -36,7 +38,8 @@ def _inputs_digest(plan: Plan, version: str, checksums: Mapping[str, str]) -> st
     """
     files = {"data": {"__all__": {"file"}}}
     job = plan.job.model_dump_json(exclude={**files, "diseases": {"__all__": files}})
-    return digest(version, job, [region.label for region in plan.regions], [*checksums.values()])
+    methods = [(method.title, method.weight) for each in plan.diseases for method in each.job.methods]
+    return digest(version, job, methods, [region.label for region in plan.regions], [*checksums.values()])
 
 
 def reasons_to_run(plan: Plan, history: RunHistory, *, force: bool) -> list[str]:
@@ -63,7 +66,7 @@ def _estimator_digest(plan: Plan) -> str:
     """A digest of the model and what is estimated in it. A fit starts from another's only if it is
     the same.
     """
-    jobs = plan.job.by_disease.values()
+    jobs = own_jobs(plan.job).values()
     return digest(
         *(part for job in jobs for part in (job.model, job.fit and (job.fit.method, job.fit.estimate)))
     )
@@ -71,7 +74,7 @@ def _estimator_digest(plan: Plan) -> str:
 
 def _warm_source(plan: Plan, history: RunHistory) -> Run | None:
     previous = history.latest
-    if previous is None or not any(job.filtered for job in plan.job.by_disease.values()):
+    if previous is None or not any(job.filtered for job in own_jobs(plan.job).values()):
         return None
     if previous.estimator != _estimator_digest(plan):
         log.info("The model is not that of run %s, so the fit starts afresh", previous.name)
@@ -90,6 +93,7 @@ def make_run(
     history: RunHistory,
     reasons: list[str],
     *,
+    data_from: dt.date,
     cluster: ClusterOptions | Client | None,
     cold_start: bool,
     allow_failed: int,
@@ -123,6 +127,7 @@ def make_run(
         "version": installed_version(),
         "reasons": reasons,
         "data": data_names(plan),
+        "data_from": str(data_from),
         "inputs": store.attrs["inputs"],
         "previous": previous and previous.name,
         "warm_start": warm and warm.name,

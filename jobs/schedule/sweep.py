@@ -15,8 +15,10 @@ from distributed import Client
 from surgecast.jobs.compute import ClusterOptions, unwinding_on_sigterm
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.files.loading import JobSource, load_job
+from surgecast.jobs.files.loading import JobSource, load_job, with_shared_keys
 from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.planning.provenance import Files
+from surgecast.jobs.planning.sources import read_sources
 from surgecast.jobs.schedule.arrival import TRY_LATER, wait_until_written
 from surgecast.jobs.schedule.data_checks import check_data, check_failures
 from surgecast.jobs.schedule.history import STATUS, RunHistory, as_json
@@ -104,13 +106,13 @@ def _newest_job(job: JobSource | Callable[..., Job], data: Sequence[Location], s
     """The job on its newest data, once those are written."""
     load = job if callable(job) else functools.partial(load_job, job)
     files = [str(newest_file(source, Path(scratch, str(n)))) for n, source in enumerate(data)]
-    loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
+    loaded = load(**({"data": [{"file": file} for file in files]} if files else {}))
     if not loaded.sources:
         raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
     if not files:  # `newest_file` has waited for any that it found.
-        for file in {source.file for source in loaded.sources if source.file}:
+        for file in {source.file for source in loaded.sources if isinstance(source.file, Path)}:
             wait_until_written(fsspec.filesystem("file"), last_download(file).as_posix())
-    return loaded
+    return with_shared_keys(loaded, as_of=None)
 
 
 @unwinding_on_sigterm()
@@ -198,12 +200,20 @@ def run_sweep(
         try:
             history.point()
             loaded = _newest_job(job, sources, scratch)
-            releases = KeptReleases(loaded, history)
-            plan = Plan(loaded, [regions] if isinstance(regions, str) else regions, releases.readings)
+            files = Files()
+            releases = KeptReleases(loaded, read_sources(loaded, files), history)
+            plan = Plan(loaded, regions, files, releases.sources)
             if reasons := reasons_to_run(plan, history, force=force):
                 if not force:
                     from_data = not (regions or plan.job.regions)
-                    check_data(plan, history, allowed_losses=allow_failed, regions_from_data=from_data)
+                    check_data(
+                        plan,
+                        history,
+                        files,
+                        releases.first_date,
+                        allowed_losses=allow_failed,
+                        regions_from_data=from_data,
+                    )
                 check_failures(plan, plan.failed, allow_failed)
                 status._measure(history, stale_after)
                 status._write(history)
@@ -211,6 +221,7 @@ def run_sweep(
                     plan,
                     history,
                     reasons,
+                    data_from=releases.first_date,
                     cluster=cluster,
                     cold_start=cold_start,
                     allow_failed=allow_failed,

@@ -1,8 +1,8 @@
 """Readers for the data files that users bring: CSV, TSV, Excel and Parquet, long or wide.
 
-The ways in are `hospital.series_files`, `travel`, and `by_kind` for every other kind. `kinds` describes each
-kind as data, and `options` holds the user's settings. A file passes through the folders in this order, led by
-`data_file` as far as its key columns and then by `records`:
+The ways in are `hospital.series`, `travel`, and `by_kind` for every other kind. `kinds` describes each
+kind as data, and `regions.read_options` holds the user's settings. A file passes through the folders in this
+order, led by `data_file` as far as its key columns and then by `records`:
 
 1. `files`: `text` decodes, `sheets` makes grids of cells, and `tables` finds the headings and data in each.
 2. `rows`: `key_columns` makes a wide table long and finds the columns that identify a row, such as the region
@@ -12,12 +12,13 @@ kind as data, and `options` holds the user's settings. A file passes through the
    `meaning` checks that against the numbers.
 4. `cells` parses the values, as it did the keys, and `rows.duplicates` merges rows with the same keys. The
    result is a `Reading`, which `by_kind` checks and shapes.
-5. `hospital`: `series` keeps every release, `counts` gives the reports as they stood on a day, and `faults`
-   warns of what looks wrong. `downloads` reads a folder of releases.
+5. `hospital`: `series` turns a reading into a `log` of every release, which gives the reports as they stood
+   on a day. `releases` and `downloads` add one release to another, and `faults` warns of what looks wrong.
 
 `wording` compares headings and phrases messages at every step.
 """
 
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.by_kind import (
     KINDS,
     Doses,
@@ -32,9 +33,7 @@ from surgecast.regions.readers.by_kind import (
 )
 from surgecast.regions.readers.files.text import read_text
 from surgecast.regions.readers.hospital.faults import Finding, check_series
-from surgecast.regions.readers.hospital.series import Series
-from surgecast.regions.readers.hospital.series_files import read_series
-from surgecast.regions.readers.options import ReadOptions
+from surgecast.regions.readers.hospital.series import Series, read_series
 from surgecast.regions.readers.records import Reading
 from surgecast.regions.readers.travel import read_travel
 

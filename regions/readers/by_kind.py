@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import DEFAULTS, ReadOptions
 from surgecast.regions.readers import kinds
 from surgecast.regions.readers.cells.labels import ALL
 from surgecast.regions.readers.data_file import DataFile, NotThisKind, open_data_file
 from surgecast.regions.readers.files.text import PathLike
-from surgecast.regions.readers.hospital.series_files import read_series, series_in
-from surgecast.regions.readers.options import DEFAULTS, ReadOptions
+from surgecast.regions.readers.hospital.series import read_series, series_in
 from surgecast.regions.readers.records import Reading, read_records
 from surgecast.regions.readers.wording import setting, shown, some, words
 

@@ -1,22 +1,30 @@
 """A file's tables, and the choice of those that one kind of reading can use."""
 
 import hashlib
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Union
 
 import numpy as np
+import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, dates, labels
 from surgecast.regions.readers.figures.roles import NoSuchColumn, is_role, list_figures, summands
-from surgecast.regions.readers.files.sheets import Sheet, load_sheets
+from surgecast.regions.readers.files.sheets import InMemory, Sheet, load_sheets
 from surgecast.regions.readers.files.tables import SheetTable, find_table
 from surgecast.regions.readers.files.text import PathLike, read_bytes
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.rows.key_columns import HEADINGS, SHEETS, find_keys, to_long
 from surgecast.regions.readers.wording import same, setting, shown, some, words
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Readable = Union[PathLike, pd.DataFrame, "xr.Dataset", InMemory]
 
 
 class NotThisKind(InputError):
@@ -44,11 +52,16 @@ class ChosenTable:
     fixed: dict[str, object]
 
 
-def open_data_file(path: PathLike, options: ReadOptions) -> DataFile:
-    """Find the tables in a file."""
-    data, file = read_bytes(path), str(path)
+def open_data_file(path: Readable, options: ReadOptions) -> DataFile:
+    """Find the tables in a file, or in a DataFrame."""
     notes: list[str] = []
-    sheets = chosen = load_sheets(data, file, options, notes)
+    if isinstance(path, str | os.PathLike):
+        data, file = read_bytes(path), str(path)
+        sheets, sha256 = load_sheets(data, file, options, notes), hashlib.sha256(data).hexdigest()
+    else:
+        held = path if isinstance(path, InMemory) else InMemory(path)
+        data, file, sheets, sha256 = b"", str(held), [held.sheet()], held.sha256
+    chosen = sheets
     if options.sheet is not None and any(sheet.name for sheet in sheets):
         chosen = [sheet for sheet in sheets if sheet.name == options.sheet]
         chosen = chosen or [sheet for sheet in sheets if same(sheet.name, options.sheet)]
@@ -58,7 +71,7 @@ def open_data_file(path: PathLike, options: ReadOptions) -> DataFile:
     tables = [table for sheet in chosen if (table := find_table(sheet))]
     if not tables:
         raise InputError(f"{file}: found no table; it needs a row of headings with rows of data beneath")
-    return DataFile(file, data, hashlib.sha256(data).hexdigest(), sheets, tables, notes)
+    return DataFile(file, data, sha256, sheets, tables, notes)
 
 
 def choose_tables(source: DataFile, kind: Kind, options: ReadOptions, notes: list[str]) -> list[ChosenTable]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.data_file import ChosenTable, DataFile, NotThisKind, choose_tables
 from surgecast.regions.readers.figures.age_groups import AgeGroup, age_columns, groups_across, totals_of
@@ -23,7 +24,6 @@ from surgecast.regions.readers.figures.series_columns import RowsByTable
 from surgecast.regions.readers.figures.suggestions import how_to_use, suggested_map
 from surgecast.regions.readers.files.tables import SheetTable, each
 from surgecast.regions.readers.kinds import EMERGENCY_SHARE, SERIES, Kind
-from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.rows.duplicates import Piece, merge_pieces
 from surgecast.regions.readers.rows.key_headings import is_bookkeeping
 from surgecast.regions.readers.rows.keyed_rows import KeyedRows
@@ -74,8 +74,8 @@ class Reading:
 def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool = True) -> Reading:
     """Read a file as one kind: the keys that it has, then its roles.
 
-    A series may have the further key `RELEASE`. A file that is not the `whole` of the data, such as one
-    download in a folder, may have only incidental roles.
+    A series always has a `region`, and may have the further key `RELEASE`. A file that is not the
+    `whole` of the data, such as one download in a folder, may have only incidental roles.
     """
     notes = list(source.notes)
     parts = choose_tables(source, kind, options, notes)
@@ -119,6 +119,8 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
         notes += _suppressed(roles, sums)
     order = [role for role in kind.roles if role in frame] + [role for role in kept if role not in kind.roles]
     frame = frame[order].reset_index(drop=frame.index.names == ["whole"])
+    if kind is SERIES and "region" not in frame:
+        frame.insert(0, "region", "")
     for key in {"date", "end"} & set(frame):
         frame[key] = (frame[key] + pd.Timedelta(days=options.shift_days)).astype("datetime64[ns]")
     if options.shift_days and "date" in frame:

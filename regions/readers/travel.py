@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells.numbers import decimal_mark, parse_numbers
 from surgecast.regions.readers.data_file import open_data_file
 from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.files.text import PathLike
-from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.records import Reading
 from surgecast.regions.readers.wording import same, shown, some
 

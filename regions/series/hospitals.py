@@ -2,7 +2,7 @@
 
 from surgecast.regions.series.table import BundledTable, check_name, checksum, read_table
 
-_SOURCES = {
+SOURCES = {
     "texas-2021": (
         "Hospital counts: Texas Department of State Health Services, by Trauma Service Area, "
         "2021-03-01 to 2021-07-31, as last revised. Admissions are confirmed cases."
@@ -24,7 +24,7 @@ _SOURCES = {
 }
 COUNTED_ON = {"winter-2025": 2}
 """The day of the week that a weekly table's head counts are for, from Monday as 0."""
-SERIES_NAMES = tuple(_SOURCES)
+SERIES_NAMES = tuple(SOURCES)
 
 
 def bundled_series(name: str, *, disease: str | None = None) -> BundledTable:
@@ -61,4 +61,4 @@ def bundled_series(name: str, *, disease: str | None = None) -> BundledTable:
         rows = rows.rename(columns=lambda column: column.removeprefix(f"{disease} "))
         rows = rows[[column for column in rows if " " not in column]]
     frame = rows.swaplevel().sort_index().rename_axis(columns=None).reset_index()
-    return BundledTable(frame, _SOURCES[name], checksum(table))
+    return BundledTable(frame, SOURCES[name], checksum(table))

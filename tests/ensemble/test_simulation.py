@@ -154,7 +154,7 @@ def travelling(travel, **changes):
 def test_joined_regions_that_do_not_mix_equal_separate_runs():
     everywhere = {"start": {"people": [{"compartment": "E", "count": 50}]}}
     joined = Runs(travelling({"mixing": {"Q": {"R": 0.1}, "R": {"S": 0.1}}}, **everywhere))
-    system, starts = replace(joined.system, travel=np.eye(3)), joined.plan.first.groups[0].starts
+    system, starts = replace(joined.system, travel=np.eye(3)), joined.unit.starts
     together = Simulation(system, joined.plan.outputs, starts=starts).run(joined.plan.scenarios[0], range(64))
     for index, results in enumerate(together):
         np.testing.assert_equal(results, Runs(travelling(None, **everywhere), group=index).drawn(64))

@@ -10,9 +10,9 @@ import xarray as xr
 from advice import flags_in, options_in
 from forecast_runs import Forecast
 from real_runs import in_process
+from units import unit_of
 
 from surgecast.jobs import load_job
-from surgecast.jobs.planning.plan import Plan
 from surgecast.regions.readers import read_population, read_series
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -39,7 +39,7 @@ def test_days_still_filling_in_are_named_and_can_be_left_out():
     data = {"file": CASES / "truncated.csv", "incomplete_days": options_in(warning)[0].incomplete_days}
     job = load_job(CASES / "truncated.yaml", data=data)
     assert median_total(job) == pytest.approx(40 * 28, rel=0.2)
-    assert "admissions" in Plan(job).first.groups[0].blendings[0].opinions[0].quantiles
+    assert "admissions" in unit_of(job).blendings[0].forecasts[0].quantiles
 
 
 @pytest.mark.parametrize(("name", "census"), [("zero_adm", 6260), ("owid", 310)])
@@ -49,8 +49,8 @@ def test_the_census_stays_where_it_is(name, census):
 
 
 def test_a_forecast_starts_when_the_last_week_has_ended():
-    plan = Plan(load_job("flu", data=str(CASES / "week_start.csv")), ["TX"])
-    assert str(plan.timeline.projected) == "2026-01-11"
+    unit = unit_of(load_job("flu", data=str(CASES / "week_start.csv")), ["TX"])
+    assert str(unit.stored) == "2026-01-11"
 
 
 @pytest.mark.parametrize("name", ["weekend_blank", "negative"])

@@ -9,9 +9,9 @@ import pytest
 import xarray as xr
 from forecast_runs import SIX_COMPARTMENTS, Forecast, hospital_counts, job_on_counts, weekly
 from real_runs import in_process, surgecast  # noqa: F401
+from units import before_runs, plan_of
 
 from surgecast.jobs import JobError, load_job, run_job
-from surgecast.jobs.planning.plan import Plan
 
 CASES = Path(__file__).parents[1] / "cases"
 QUICK = ["--effort", "quick", "--seeds", "200"]
@@ -102,7 +102,7 @@ def test_size_and_beds_by_flag(surgecast, tmp_path):  # noqa: F811
 def planned(folder, labels, heading="region", regions=None, changes=(), **columns):
     rows = pd.concat(hospital_counts(days=30).assign(**{heading: label}, **columns) for label in labels)
     rows.to_csv(folder / "ward.csv", index=False)
-    return Plan(load_job("forecast", data=folder / "ward.csv", **dict(changes)), regions)
+    return plan_of(load_job("forecast", data=folder / "ward.csv", **dict(changes)), regions)
 
 
 def test_size_and_beds_by_column(tmp_path):
@@ -129,7 +129,7 @@ def test_only_what_is_plainly_a_built_in_place_gets_its_size(heading, labels, ki
 def test_a_file_that_names_no_region(tmp_path):
     def only(regions):
         hospital_counts(days=30).to_csv(tmp_path / "ward.csv", index=False)
-        (region,) = Plan(load_job("forecast", data=tmp_path / "ward.csv"), regions).regions
+        (region,) = plan_of(load_job("forecast", data=tmp_path / "ward.csv"), regions).regions
         return region.label, region.kind
 
     assert [only(None), only(["St Mary's"]), only(["Waco"])] == [
@@ -170,11 +170,11 @@ def test_a_population_column_that_is_no_size_or_runs_past_the_counts_does_no_har
     assert planned(tmp_path, ["East"], population="adults").regions[0].kind == "unsized"
     rows = hospital_counts(days=30).set_index("date").reindex(pd.date_range("2022-03-01", periods=40))
     rows.assign(population=90_000).to_csv(tmp_path / "ward.csv", index_label="date")
-    plan = Plan(load_job("forecast", data=tmp_path / "ward.csv"))
+    plan = plan_of(load_job("forecast", data=tmp_path / "ward.csv"))
     assert str(plan.timeline.as_of) == "2022-03-30" and plan.regions[0].population.sum() == 90_000
 
 
 def test_a_risk_that_rests_on_the_model_alone_is_pointed_out():
-    assert not Plan(load_job(CASES / "icu_share.yaml")).provenance.warnings
-    (warning,) = Plan(load_job(CASES / "census_only.yaml")).provenance.warnings
+    assert not before_runs(CASES / "icu_share.yaml").warnings
+    (warning,) = before_runs(CASES / "census_only.yaml").warnings
     assert "admissions" in warning["message"] and "Stage 4" in warning["message"]

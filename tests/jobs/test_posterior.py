@@ -23,8 +23,7 @@ from real_runs import (  # noqa: F401
     watcher,
 )
 
-from surgecast.jobs import JobError, load_job, run_job
-from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs import JobError, forecast, load_job, run_job
 from surgecast.jobs.report import plot_profile
 
 JOB = """\
@@ -147,4 +146,4 @@ def test_a_bundled_model_stays_a_forecast_and_a_failed_region_has_no_draws(job, 
 )
 def test_faults_are_found_before_any_work(fit, message):
     with pytest.raises(JobError, match=message):
-        Plan(load_job(CONSETT, fit=fit))
+        forecast(None, load_job(CONSETT, fit=fit))

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from forecast_runs import LIGHT
 from real_runs import counts, no_charts, surgecast  # noqa: F401
+from units import forecast_keys
 
 from surgecast.jobs import load_job
-from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
 from surgecast.jobs.schedule import arrival
 from surgecast.regions.readers import read_series
 
@@ -40,9 +40,9 @@ def releases():
 def keys_of(path):
     """What determines each region's forecast, as a digest."""
     job = load_job("forecast", data={"file": path}, fit={"effort": LIGHT})
-    _, cases, failed = plan_origin(job, None, packed({}), Targets(("admissions",), 21, 7), ORIGIN.date())
-    assert len(cases) == 2 and not failed, failed
-    return set(cases)
+    keys = forecast_keys(job, ORIGIN.date(), "admissions", 21, 7)
+    assert len(keys) == 2
+    return keys
 
 
 def saved(rows, folder):
@@ -98,7 +98,7 @@ def test_a_sweep_keeps_what_it_accepted_beyond_its_runs(sweep, tmp_path):
         assert sweep("now.csv").status == status
     history = read_series(tmp_path / "sweep").history
     assert sorted(set(history.rows.release.dt.date)) == [dt.date(2021, 7, 16), dt.date(2021, 7, 26)]
-    pd.testing.assert_frame_equal(history.as_released(), read_series(tmp_path / "now.csv").frame)
+    pd.testing.assert_frame_equal(history.table(), read_series(tmp_path / "now.csv").frame)
 
 
 def test_a_sweep_follows_the_folder_that_its_job_names(sweep, tmp_path):

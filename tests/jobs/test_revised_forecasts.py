@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 from forecast_runs import LIGHT, Forecast
 from real_runs import in_process, surgecast  # noqa: F401
+from units import before_runs, only_problem, units_of
 
-from surgecast.jobs import JobError, load_job
-from surgecast.jobs.planning.digests import digest
-from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs import JobError, forecast, load_job
+from surgecast.jobs.work.digests import digest
 
 WEEKS = pd.date_range("2024-09-07", periods=24, freq="7D")
 SIZES = {"48": 2000, "40": 600, "35": 400}
@@ -42,8 +42,8 @@ def saved(rows, folder):
     return folder / "time-series.parquet"
 
 
-def job_on(path, name="covid", **forecast):
-    return load_job(name, data=str(path), fit={"effort": LIGHT, "forecast": forecast})
+def job_on(path, name="covid", **settings):
+    return load_job(name, data=str(path), fit={"effort": LIGHT, "forecast": settings})
 
 
 @pytest.fixture(scope="module")
@@ -64,18 +64,18 @@ def test_a_forecast_starts_from_the_expected_counts_however_they_are_known(path,
 
 
 def test_a_shortfall_that_is_corrected_raises_no_warning(path):
-    assert Plan(job_on(path), ["TX"]).provenance.warnings == []
+    assert before_runs(job_on(path), ["TX"]).warnings == []
 
 
 def test_a_completeness_for_an_unknown_series_is_refused(path):
     with pytest.raises(JobError, match=r"completeness.*admisions.*admissions"):
-        Plan(job_on(path, completeness={"admisions": [0.9]}), ["TX"])
+        forecast(None, job_on(path, completeness={"admisions": [0.9]}), regions="TX")
 
 
 def test_the_choice_of_regions_changes_no_forecast(tmp_path):
     job = job_on(saved(time_series("flu"), tmp_path), "flu")
-    alone, together = (Plan(job, regions).first.groups[-1] for regions in (["TX"], ["OK", "TX"]))
-    assert [each.method for each in alone.blendings[0].opinions if each.quantiles][-1] == "the learner"
+    alone, together = (units_of(job, regions)[-1] for regions in (["TX"], ["OK", "TX"]))
+    assert [each.method for each in alone.blendings[0].forecasts if each.quantiles][-1] == "the learner"
     assert digest(alone) == digest(together)
 
 
@@ -106,8 +106,6 @@ def test_daily_releases_of_counties_correct_their_sum(tmp_path):
         for day in range(last + 1)
     ).to_csv(tmp_path / "counts.csv", index=False)
     regions = [{"name": "Both", "counties": ["48453", "48491"]}]
-    plan = Plan(load_job("forecast", data=str(tmp_path / "counts.csv"), regions=regions))
-    np.testing.assert_allclose(plan.first.revised["Both"]["admissions"].expected[-4:], 403, rtol=0.04)
-    np.testing.assert_allclose(
-        plan.first.problems["Both"].observations.series["admissions"][-4:], 403, rtol=0.04
-    )
+    job = load_job("forecast", data=str(tmp_path / "counts.csv"), regions=regions)
+    np.testing.assert_allclose(before_runs(job).expected_admissions.sel(quantile=0.5)[0, -4:], 403, rtol=0.04)
+    np.testing.assert_allclose(only_problem(job).observations.series["admissions"][-4:], 403, rtol=0.04)

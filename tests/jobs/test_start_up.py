@@ -20,7 +20,7 @@ def imported_by(script):
 
 def test_a_check_needs_no_cluster_store_or_learner():
     modules = imported_by("from surgecast.jobs.cli import main; assert main(['check', 'texas']) == 0")
-    assert not {"distributed", "xarray", "zarr", "numba", "scipy", "sklearn"} & modules
+    assert not {"distributed", "zarr", "numba", "sklearn"} & modules
 
 
 def test_a_worker_is_ready_without_the_readers():

@@ -11,6 +11,7 @@ import xarray as xr
 from forecast_runs import LIGHT, Forecast
 from model_runs import SIR
 from real_runs import in_process
+from units import before_runs, plan_of, table_in
 from winter_runs import (  # noqa: F401
     BEDS,
     OTHER_PATIENTS,
@@ -23,7 +24,6 @@ from winter_runs import (  # noqa: F401
 
 from surgecast.jobs import load_job, run_job, summary_text
 from surgecast.jobs.backtest import run_backtest
-from surgecast.jobs.planning.plan import Plan
 from surgecast.regions.series import bundled_series
 from surgecast.storage import open_store
 from surgecast.storage.exports import ExportError, hub_forecast
@@ -164,8 +164,8 @@ def test_any_models_can_be_added_up_without_data(client, tmp_path):
 def test_a_region_that_one_disease_lacks_is_left_out_and_named(tmp_path):
     rows = export()
     rows.loc[rows["Geographic aggregation"] == "NY", rows.filter(like="COVID").columns] = np.nan
-    plan = Plan(two_diseases(tmp_path, rows))
-    assert list(plan.failed) == ["NY"] and plan.failed["NY"].startswith("covid: ")
+    failed = before_runs(two_diseases(tmp_path, rows)).failed_regions
+    assert list(failed) == ["NY"] and failed["NY"].startswith("covid: ")
 
 
 def test_one_virus_gives_beds_only_if_the_file_has_them(tmp_path):
@@ -184,11 +184,11 @@ def test_one_virus_gives_beds_only_if_the_file_has_them(tmp_path):
 def test_the_bundled_figures_are_those_of_cdcs_export(outside_data):
     file = str(outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv")
     quick = {"fit": {"forecast": {"learner_weight": 0}}}
-    bundled = Plan(load_job("winter", **quick), ["TX"])
-    downloaded = Plan(load_job("winter", data=file, as_of="2025-01-25", **quick), ["TX"])
-    columns = [*SUMS, "icu_capacity", "beds_occupied"]
-    pd.testing.assert_frame_equal(
-        bundled.data.series["TX"][columns], downloaded.data.series["TX"][columns], check_index_type=False
+    bundled = table_in(plan_of(load_job("winter", **quick), "TX").counts, "TX")
+    downloaded = table_in(
+        plan_of(load_job("winter", data=file, as_of="2025-01-25", **quick), "TX").counts, "TX"
     )
-    assert bundled.data.series["TX"].census.iloc[-1] == 1980 + 552 + 455
+    columns = [*SUMS, "icu_capacity", "beds_occupied"]
+    pd.testing.assert_frame_equal(bundled[columns], downloaded[columns], check_index_type=False)
+    assert bundled.census.iloc[-1] == 1980 + 552 + 455
     assert bundled_series("winter-2025", disease="rsv").frame.region.nunique() == 52

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import optimize
+from units import unit_of, units_of
 
 from surgecast.ensemble.models.growth import central_rt, nobody_immune
 from surgecast.ensemble.models.outputs import named_output
 from surgecast.ensemble.reducers import NOT_REACHED, fit_results, summarize
 from surgecast.ensemble.simulation import Simulation
 from surgecast.jobs import load_job
-from surgecast.jobs.planning.plan import Plan
 from surgecast.storage import open_store
 
 PUBLISHED = Path(__file__).with_name("published")
@@ -98,7 +98,7 @@ def beaumont_fit_checks(store):
 
 
 def system_of(job, **changes):
-    return Plan(load_job(job, **changes)).first.groups[0].system
+    return units_of(load_job(job, **changes))[0].system
 
 
 def r0(system, beta):
@@ -116,8 +116,8 @@ def doubling_days(beta):
     job = load_job(
         "austin-2020-cocooning", start=start, changes=[], parameters={"beta": beta}, scenarios=["none"]
     )
-    (group,) = Plan(job).first.groups
-    (run,) = Simulation(group.system, [named_output(group.system, "cases")], starts=group.starts).solve()
+    unit = unit_of(job)
+    (run,) = Simulation(unit.system, [named_output(unit.system, "cases")], starts=unit.starts).solve()
     rising = run["cases"][0, : run["cases"].argmax() - 1]
     return math.log(2) / np.polyfit(np.arange(len(rising)), np.log(rising), 1)[0]
 

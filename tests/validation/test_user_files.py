@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from units import only_problem, plan_of
 from validation.comparisons import austin_with_files, texas_with_mobility
 
 from surgecast.jobs import load_job, run_job
-from surgecast.jobs.planning.plan import Plan
 from surgecast.storage import open_store
 
 BRIEF = {"effort": {"iterations": 6, "restarts": 1, "filters": 2, "filter_particles": 1024, "paths": 64}}
@@ -15,7 +15,7 @@ BRIEF = {"effort": {"iterations": 6, "restarts": 1, "filters": 2, "filter_partic
 def test_austin_fits_flows_mobility_doses_and_sequences(client, outside_data, tmp_path):
     tidy = outside_data / "data" / "tidy"
     job = load_job(austin_with_files(tidy), fit=BRIEF, seeds=64)
-    observed = Plan(job).first.problems["Austin"].observations.series
+    observed = only_problem(job).observations.series
     assert set(observed) == {"admissions", "census", "discharges", "deaths"}
     store = run_job(job, tmp_path / "austin.zarr", cluster=client)
     fit = open_store(tmp_path / "austin.zarr", group="fit").isel(region=0)
@@ -31,8 +31,8 @@ def test_austin_fits_flows_mobility_doses_and_sequences(client, outside_data, tm
 
 def test_the_consortiums_doses_arrive_two_weeks_later(outside_data):
     tidy = outside_data / "data" / "tidy"
-    plan = Plan(load_job(austin_with_files(tidy)))
-    doses = plan.first.drivers.parameters["Austin"]["doses"][plan.timeline.dates <= "2021-07-13"]
+    plan = plan_of(load_job(austin_with_files(tidy)))
+    doses = plan.drivers[plan.job.name].parameters["Austin"]["doses"][plan.timeline.dates <= "2021-07-13"]
     rows = pd.read_csv(tidy / "austin_vaccine_scenarios.csv").query(
         "scenario == 'trend' and date == '2021-06-29'"
     )
@@ -44,7 +44,7 @@ def test_the_consortiums_doses_arrive_two_weeks_later(outside_data):
 
 def test_each_texas_region_fits_with_its_own_mobility(client, outside_data, tmp_path):
     job = load_job(texas_with_mobility(outside_data / "data" / "tidy"), fit=BRIEF, seeds=64)
-    drivers = Plan(job, ["E", "O"]).first.drivers.parameters
+    drivers = plan_of(job, ["E", "O"]).drivers[job.name].parameters
     assert not np.allclose(drivers["E"]["mobility_1"], drivers["O"]["mobility_1"])
 
     store = run_job(job, tmp_path / "texas.zarr", regions=["E", "O"], cluster=client)

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells.areas import FAMILIES
 from surgecast.regions.readers.cells.numbers import is_number, rough_numbers
 from surgecast.regions.readers.figures.role_headings import Rule
 from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.rows.key_headings import VALUE, is_bookkeeping
 from surgecast.regions.readers.rows.keys import disease_in
 from surgecast.regions.readers.wording import same, setting, shown, some, words

@@ -1,6 +1,7 @@
-"""A CSV, TSV, Excel or Parquet file as grids of cells, judged by its content and not its name."""
+"""A CSV, TSV, Excel or Parquet file, or a DataFrame, as grids of cells. A file's name decides nothing."""
 
 import csv
+import hashlib
 import html
 import io
 import re
@@ -18,8 +19,8 @@ import pandas as pd
 import python_calamine
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.files.text import decode
-from surgecast.regions.readers.options import ReadOptions
 
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 20_000
@@ -46,6 +47,38 @@ class Sheet:
 
     def line(self, line: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {line}"
+
+
+class InMemory:
+    """A DataFrame, or an xarray Dataset, that stands where a file would. Later changes to it are not seen."""
+
+    name = "data"  # what a store calls it, and the label of its one region if it names none
+
+    def __init__(self, table: Any) -> None:
+        if not isinstance(table, pd.DataFrame | pd.Series) and not hasattr(table, "to_dataframe"):
+            raise InputError(f"expected a file, a DataFrame or a Dataset, not {type(table).__name__}")
+        frame = pd.DataFrame(table.to_dataframe() if hasattr(table, "to_dataframe") else table)
+        is_row_numbers = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+        self._frame = frame.reset_index(drop=is_row_numbers, allow_duplicates=True).copy()
+        check_size(str(self), *self._frame.shape)
+        rows = pd.util.hash_pandas_object(self._frame, index=False).to_numpy("<u8")
+        self.sha256 = hashlib.sha256(repr(list(self._frame)).encode() + rows.tobytes()).hexdigest()
+
+    def __repr__(self) -> str:
+        return "the DataFrame"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, InMemory) and other.sha256 == self.sha256
+
+    def __hash__(self) -> int:
+        return hash(self.sha256)
+
+    def sheet(self) -> Sheet:
+        """The cells under their headings, with the rows counted from 1."""
+        headings = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in self._frame]
+        cells = self._frame.astype(object).where(self._frame.notna(), "").to_numpy()
+        cells = np.vstack([np.array(headings, object), cells])
+        return Sheet(str(self), "", cells, np.arange(len(cells)))
 
 
 def load_sheets(data: bytes, file: str, options: ReadOptions, notes: list[str]) -> list[Sheet]:

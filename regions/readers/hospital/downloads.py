@@ -9,21 +9,21 @@ from pathlib import Path
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.data_file import DataFile, open_data_file
 from surgecast.regions.readers.figures.roles import NoSuchColumn
 from surgecast.regions.readers.files.file_names import TABLE_SUFFIXES, date_in, is_temporary
-from surgecast.regions.readers.hospital.counts import KEYS, CountHistory
-from surgecast.regions.readers.hospital.series import by_last_days, read_counts
+from surgecast.regions.readers.hospital.log import KEYS, joined
+from surgecast.regions.readers.hospital.releases import by_last_days, next_release
 from surgecast.regions.readers.kinds import SERIES
-from surgecast.regions.readers.options import ReadOptions
-from surgecast.regions.readers.records import Reading
+from surgecast.regions.readers.records import Reading, read_records
 from surgecast.regions.readers.rows.key_headings import VALUE
 from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, releases_note, without_latest
 from surgecast.regions.readers.wording import setting, some
 
 
-def read_downloads(folder: Path, options: ReadOptions) -> Reading:
-    """The figures of every download, under the key `RELEASE`. Each is read as it would be alone."""
+def read_downloads(folder: Path, options: ReadOptions) -> tuple[Reading, pd.DataFrame]:
+    """What the downloads say together, and their log. Each is read as it would be alone."""
     files, others = _files_in(folder)
     if not files:
         beside = f", only {some(others)}" if others else ""
@@ -40,28 +40,28 @@ def read_downloads(folder: Path, options: ReadOptions) -> Reading:
                 f"{twin} and {file} are both of {days[file]}, and their figures differ; "
                 "move one out of the folder"
             )
-    frame = pd.concat(
-        readings[file].frame.assign(**{RELEASE: pd.Timestamp(day).as_unit("ns")})
-        for day, file in released.items()
-    )
+    newest = readings[files[-1]]
+    standing, releases = newest.frame[KEYS][:0], []
+    for day, file in released.items():
+        changes, standing = next_release(standing, readings[file].frame, pd.Timestamp(day))
+        releases.append(changes)
     headings = {role: heading for reading in readings.values() for role, heading in reading.columns.items()}
     columns = {role: headings[role] for role in (*SERIES.roles, *headings) if role in headings}
     if set(columns) <= set(SERIES.incidental):
         raise InputError(f"{folder}: no file has hospital counts, only {some(columns.values())}")
-    newest = readings[files[-1]]
-    notes = [releases_note("The files' names date", frame[RELEASE]), *newest.notes]
+    notes = [releases_note("The files' names date", pd.Series(pd.to_datetime(list(released)))), *newest.notes]
     if others:
         notes.append(f"Passed over {some(others)}.")
     checksums = sorted({f"{days[file]} {readings[file].sha256}" for file in files})
-    return replace(
+    reading = replace(
         newest,
-        frame=frame[[*KEYS, RELEASE, *columns]].sort_values([*KEYS, RELEASE], ignore_index=True),
         notes=notes,
         sha256=hashlib.sha256("\n".join(checksums).encode()).hexdigest(),
         columns=columns,
         names={label: name for reading in readings.values() for label, name in reading.names.items()},
         key_headings=newest.key_headings | {RELEASE: AS_OF},
     )
+    return reading, joined(releases)
 
 
 def last_download(path: Path) -> Path:
@@ -116,15 +116,14 @@ def _read_one(source: DataFile, options: ReadOptions) -> tuple[Reading, dict[str
     while True:
         present = {role: name for role, name in options.map.items() if role not in absent}
         try:
-            reading = read_counts(source, replace(options, map=present), whole=False)
+            reading = read_records(source, SERIES, replace(options, map=present), whole=False)
             break
         except NoSuchColumn as error:
             absent[error.role] = error
     for role, refusal in absent.items():
         if role in SERIES.vital and role not in reading.columns and reading.unused:
             raise refusal
-    newest = replace(reading, frame=CountHistory(reading.frame).as_released())
-    return by_last_days(newest, options), absent
+    return by_last_days(reading, options), absent
 
 
 def _check_roles_agree(readings: Mapping[Path, Reading]) -> None:

@@ -2,7 +2,7 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,7 @@ def check_series(
     roles: Iterable[str] | None = None,
     since: Day | None = None,
     period_days: int = 1,
+    cut_short: Collection[str] = (),
 ) -> list[Finding]:
     """Look for faults of reporting in a frame from `read_series`.
 
@@ -70,6 +71,8 @@ def check_series(
         Leave out findings from before this day. Earlier data still show what is usual.
     period_days
         1 for daily rows and 7 for weekly, as in `Series.period_days`.
+    cut_short
+        The roles whose last days were left out on purpose, so that their early end is no fault.
 
     Returns
     -------
@@ -98,7 +101,11 @@ def check_series(
             values = by_date[role].dropna()
             if values.empty:
                 continue
-            for date, kind, text in _faults(values, role, end, period_days, alone=len(checked) == 1):
+            faults = list(_faults(values, role, end, period_days, alone=len(checked) == 1))
+            last = values.index[-1]
+            if (late := (end - last).days) >= max(4, 2 * period_days) and role not in cut_short:
+                faults.append((last, "stale", f"ends on {last:%Y-%m-%d}, {late} days before {end:%Y-%m-%d}"))
+            for date, kind, text in faults:
                 if date >= start or kind in ("stale", "cumulative"):
                     where = f" in {region}" if region else ""
                     findings.append(Finding(str(region), date.date(), role, kind, f"{role}{where} {text}"))
@@ -126,8 +133,6 @@ Fault = tuple[pd.Timestamp, str, str]
 def _faults(values: pd.Series, role: str, end: pd.Timestamp, period: int, *, alone: bool) -> Iterator[Fault]:
     """The faults in one region's figures for a role. If it is checked `alone`, advice need not name it."""
     days, counts = values.index, values.to_numpy()
-    if (late := (end - days[-1]).days) >= max(4, 2 * period):
-        yield days[-1], "stale", f"ends on {days[-1]:%Y-%m-%d}, {late} days before {end:%Y-%m-%d}"
     repeats = len(counts) - 1 - np.flatnonzero(np.r_[True, np.diff(counts) != 0])[-1]
     if repeats >= 4 and counts[-1] >= 20:
         day = days[-1 - repeats]

@@ -1,21 +1,30 @@
-"""A hospital series: its rows, and how each of its flows was reported."""
+"""Hospital counts from a file, a DataFrame, a folder of dated downloads, or a sweep's kept releases."""
 
+import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import DEFAULTS, WEEKDAYS, ReadOptions
 from surgecast.regions.readers.cells import areas
-from surgecast.regions.readers.data_file import DataFile
+from surgecast.regions.readers.data_file import DataFile, Readable, open_data_file
 from surgecast.regions.readers.figures.role_headings import WEDNESDAY_COUNTS
-from surgecast.regions.readers.hospital.counts import CountHistory, Counts, period_of
+from surgecast.regions.readers.hospital.downloads import read_downloads
+from surgecast.regions.readers.hospital.log import CountLog, joined, newest, period_of, table_of
+from surgecast.regions.readers.hospital.releases import (
+    choosing_settings,
+    log_of_changes,
+    name_in_sweep,
+    releases_from_bytes,
+)
 from surgecast.regions.readers.kinds import BEDS, EMERGENCY_SHARE, HEAD_COUNTS, HOSPITALS_REPORTING, SERIES
-from surgecast.regions.readers.options import WEEKDAYS, ReadOptions
 from surgecast.regions.readers.records import Reading, read_records
-from surgecast.regions.readers.rows.releases import RELEASE, changes_only, first_releases, without_latest
+from surgecast.regions.readers.rows.releases import RELEASE, first_releases, without_latest
 from surgecast.regions.readers.rows.weeks import days_to_end
 from surgecast.regions.readers.wording import some, words
 
@@ -29,74 +38,177 @@ class Series(Reading):
     period_days
         7 for weekly rows, and otherwise 1.
     history
-        Every release in the data, from which a run takes the counts as they stood on its day. `frame` has the
-        newest.
+        The log of every release in the data, from which a run takes the counts as they stood on its day.
+        `frame` has the newest.
     column_notes
         The `notes` that are about the file and its columns, and so hold as of any day.
     """
 
     period_days: int = 1
-    history: CountHistory = field(default_factory=CountHistory, kw_only=True, repr=False)
+    history: CountLog = field(default_factory=CountLog, kw_only=True, repr=False)
     column_notes: list[str] = field(default_factory=list, kw_only=True, repr=False)
 
 
-def read_counts(source: DataFile, options: ReadOptions, *, whole: bool = True) -> Reading:
-    """A file's records, sorted by `region` ("" if it names none), `date` and any `RELEASE`."""
-    reading = read_records(source, SERIES, options, whole=whole)
-    if "region" not in reading.frame:
-        reading.frame.insert(0, "region", "")
-    return reading
+def read_series(path: Readable, options: ReadOptions = DEFAULTS) -> Series:
+    """Read hospital counts by region and date, long or wide, daily or weekly.
+
+    Each column of figures is given a role, such as `census`, `icu_census` or `admissions`, by its heading and
+    its numbers.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, Excel or Parquet file, a folder of downloads that are dated by name, or a sweep's folder.
+        A DataFrame or an xarray Dataset is read as the same table in a file would be.
+    options
+        Settings for whatever the file leaves open, such as which column is which.
+
+    Returns
+    -------
+    Series
+        Its `frame` has `region` ("" if the file names none), `date` and a float column for each role found,
+        with NaN for missing. Its `columns` gives the heading behind each role, its `notes` say what was
+        mended or left out, and its `period_days` tells weekly rows from daily ones.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the place and the setting that settles it.
+
+    Examples
+    --------
+    >>> from surgecast.regions.readers import ReadOptions, read_series
+    >>> series = read_series("hospitals.csv")
+    >>> series.columns["census"], series.period_days
+    ('Inpatients', 1)
+    >>> series.frame[["region", "date", "census"]].head(2)
+        region       date  census
+    0  Hilltop 2025-09-01     8.0
+    1  Hilltop 2025-09-02     6.0
+
+    If the dates are those of publication, a day after the data:
+
+    >>> read_series("hospitals.csv", ReadOptions(shift_days=-1)).notes
+    ['Moved every date by -1 day(s).']
+    """
+    return read_by_age(path, options, ())
 
 
-def by_last_days(reading: Reading, options: ReadOptions) -> Reading:
-    """One release with each week dated by its last day, so that it can be joined to others."""
-    frame, notes = reading.frame, list(reading.notes)
-    if period_of(frame) == 1 and frame["date"].nunique() > 1:
-        return reading
-    if not (days := days_to_end(reading.key_headings.get("date", ""), frame["date"], options, notes)):
-        return reading
-    frame = frame.assign(date=frame["date"] + pd.Timedelta(days=days))
-    return replace(
-        reading, frame=frame, notes=notes, key_headings=reading.key_headings | {"date": "week end"}
-    )
+def read_by_age(path: Readable, options: ReadOptions, roles: Collection[str]) -> Series:
+    """`read_series`, with any age bands of these roles in the log too. Each is read in turn."""
+    if isinstance(path, str | os.PathLike) and os.path.isdir(path):
+        if (kept := _kept_by_sweep(Path(path), options)) is None:
+            return _series(Path(path), options, roles)
+        path = kept
+    return series_in(open_data_file(path, options), options, roles)
 
 
-def series_of(reading: Reading, file: str, options: ReadOptions) -> Series:
-    """The series in a file's records."""
-    released, notes = changes_only(reading.frame), list(reading.notes)
-    rows, first = (CountHistory(part).as_released() for part in (released, first_releases(released)))
-    if without_latest(options) != options:
-        released = first = rows
-    if groups := areas.hhs_regions(rows["region"].unique()):
+def series_in(source: DataFile, options: ReadOptions, by_age: Collection[str] = ()) -> Series:
+    """The series in an open file. If a sweep saved it, its settings are not applied a second time."""
+    if (saved := releases_from_bytes(source.data)) is None:
+        return _series(source, options, by_age)
+    reading, rows, applied = saved
+    for name, value in choosing_settings(options).items():
+        if value != applied.get(name):
+            was = f"{name}: {applied[name]}" if name in applied else f"no `{name}`"
+            raise InputError(
+                f"{source.file}: a sweep read these releases with {was}, and they cannot be read again with "
+                f"{name}: {value}; use the sweep's own job and flags"
+            )
+    return _series_of(reading, rows, source.file, replace(options, map=applied.get("map", {})))
+
+
+def _kept_by_sweep(folder: Path, options: ReadOptions) -> Path | None:
+    """The releases in a sweep's folder. Of several diseases', those that were read with these settings."""
+    if (only := folder / f"{name_in_sweep()}.parquet").is_file():
+        return only
+    # A further hyphen marks a disease's second file, or releases that were set aside.
+    files = [
+        file for file in sorted(folder.glob(f"{name_in_sweep('*')}.parquet")) if file.stem.count("-") == 2
+    ]
+    wanted = choosing_settings(options)
+    for file in files:
+        saved = releases_from_bytes(open_data_file(file, options).data)
+        if saved and wanted and wanted.items() <= saved[2].items():
+            return file
+    if files:
+        raise InputError(
+            f"{folder}: a sweep kept releases here for several diseases, and read none with these settings; "
+            f"use the sweep's own job and flags, or name a file such as {files[0]}"
+        )
+    return None
+
+
+def _read(source: DataFile | Path, options: ReadOptions) -> tuple[Reading, pd.DataFrame]:
+    """A file's or a folder's reading, and its log."""
+    if isinstance(source, Path):
+        return read_downloads(source, options)
+    reading = read_records(source, SERIES, options)
+    return reading, log_of_changes(reading.frame)
+
+
+def _series(source: DataFile | Path, options: ReadOptions, by_age: Collection[str]) -> Series:
+    reading, rows = _read(source, options)
+    notes, bands = list(reading.notes), []
+    for band, group in reading.age_groups.items():
+        if columns := {role: heading for role, heading in group.columns.items() if role in by_age}:
+            own = replace(options, where={**options.where, **group.where}, map={**options.map, **columns})
+            try:
+                its_rows = _read(source, own)[1]
+            except InputError as error:
+                notes.append(f"The counts for ages {band} are not used: {error}")
+            else:
+                bands.append(its_rows[its_rows["series"].isin(columns)].assign(age=band))
+    name = str(source) if isinstance(source, Path) else source.file
+    return _series_of(replace(reading, notes=notes), rows, name, options, bands)
+
+
+def _series_of(
+    reading: Reading, rows: pd.DataFrame, file: str, options: ReadOptions, bands: Iterable[pd.DataFrame] = ()
+) -> Series:
+    """The series, given its log with the dates that the file has, and the logs of any age bands."""
+    notes, latest_only = list(reading.notes), without_latest(options) != options
+    first = table = table_of(rows, reading.columns)
+    if not latest_only and rows[RELEASE].notna().any():
+        first = table_of(first_releases(rows, "last_day"), reading.columns)
+    if groups := areas.hhs_regions(table["region"].unique()):
         notes.append(
             f"{some(sorted(groups), 2)} are HHS regions, made of states, and are kept apart from them."
         )
-    late = options.incomplete_days
-    for name, roles in (("reported", options.reported), ("incomplete_days", late)):
-        _check_roles(file, name, roles if isinstance(roles, Mapping) else (), reading.columns)
+    dated_by, period_days = reading.key_headings.get("date", ""), period_of(table)
+    to_end = days_to_end(dated_by, first["date"], options, notes) if period_of(first) == 7 else 0
+    rows = joined([rows, *bands])
+    if latest_only:
+        rows = newest(rows).assign(**{RELEASE: pd.NaT})
+    log = CountLog(
+        rows.assign(last_day=rows["last_day"] + pd.Timedelta(days=to_end)),
+        reading.columns,
+        _reported(reading, file, options),
+        mapped=set(options.map),
+        incomplete_days=_incomplete_days(reading, file, options),
+        release_heading=reading.key_headings.get(RELEASE, ""),
+        counted_on=_counted_on(reading, options) if period_days == 7 else None,
+    )
+    known = log.known()
+    restated = [role for role in reading.columns if _is_restated(role, known, options)]
+    frame = table.assign(**known.table()[restated]) if restated else table
+    fields: dict[str, Any] = vars(reading) | {"frame": frame, "notes": [*notes, *known.notes]}
+    return Series(**fields, period_days=period_days, history=log, column_notes=notes)
+
+
+def _reported(reading: Reading, file: str, options: ReadOptions) -> Mapping[str, str]:
+    _check_roles(file, "reported", options.reported, reading.columns)
     if counted := set(options.reported) & {*HEAD_COUNTS, *BEDS, EMERGENCY_SHARE, HOSPITALS_REPORTING}:
         raise InputError(f"{file}: reported: {some(counted)} is a count at one time, and covers no days")
+    return options.reported
+
+
+def _incomplete_days(reading: Reading, file: str, options: ReadOptions) -> dict[str, int]:
+    late = options.incomplete_days
     if not isinstance(late, Mapping):
         late = {role: late for role in reading.columns if role not in (*BEDS, *SERIES.incidental)}
-    dated_by = reading.key_headings.get("date", "")
-    history = CountHistory(
-        released,
-        reading.columns,
-        options.reported,
-        mapped=set(options.map),
-        period_days=period_of(rows),
-        days_to_end=days_to_end(dated_by, first["date"], options, notes) if period_of(first) == 7 else 0,
-        incomplete_days={role: days for role, days in late.items() if days},
-        release_heading=reading.key_headings.get(RELEASE, ""),
-        counted_on=_counted_on(reading, options) if period_of(rows) == 7 else None,
-    )
-    counts = history.known()
-    restated = {
-        role: counts.totals[role] for role in reading.columns if _is_restated(role, counts, history, options)
-    }
-    frame = rows.assign(**restated)
-    fields: dict[str, Any] = vars(reading) | {"frame": frame, "notes": notes + counts.notes}
-    return Series(**fields, period_days=history.period_days, history=history, column_notes=notes)
+    _check_roles(file, "incomplete_days", late, reading.columns)
+    return {role: days for role, days in late.items() if days}
 
 
 def _counted_on(reading: Reading, options: ReadOptions) -> int | None:
@@ -106,11 +218,11 @@ def _counted_on(reading: Reading, options: ReadOptions) -> int | None:
     return WEEKDAYS.index("wednesday") if from_nhsn else None
 
 
-def _is_restated(role: str, counts: Counts, history: CountHistory, options: ReadOptions) -> bool:
+def _is_restated(role: str, known: CountLog, options: ReadOptions) -> bool:
     """Whether the frame departs from the file's own figures, so that it reads right if it is saved."""
-    if role in options.reported or role in history.incomplete_days:
+    if role in options.reported or role in known.incomplete_days:
         return True
-    return role not in options.map and (role in counts.reported or counts.totals[role].isna().all())
+    return role not in known.mapped and (role in known.reported or known.reports(role).empty)
 
 
 def _check_roles(file: str, name: str, roles: Iterable[str], found: Collection[str]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
-from surgecast.regions.readers.options import ReadOptions
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.rows.keyed_rows import KeyedRows
 from surgecast.regions.readers.wording import setting, shown
 

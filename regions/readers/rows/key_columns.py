@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, dates, labels
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.files.sheets import check_size
 from surgecast.regions.readers.files.tables import SheetTable, each
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.rows.key_headings import (
     SIDE_DATE,
     VALUE,

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, dates, labels
 from surgecast.regions.readers.cells.numbers import is_missing, is_number
 from surgecast.regions.readers.figures.role_headings import DISEASES
 from surgecast.regions.readers.files.tables import SheetTable, each
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.wording import same, shown, some, words
 
 _LABELS: dict[str, tuple[Callable[[Any], str | None], str]] = {

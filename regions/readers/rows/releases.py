@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import dates
-from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.rows.keyed_rows import KeyedRows, values_in_each
 from surgecast.regions.readers.rows.keys import asks_for_latest
 from surgecast.regions.readers.wording import same, words
@@ -76,24 +76,13 @@ def without_latest(options: ReadOptions) -> ReadOptions:
     return replace(options, where={k: v for k, v in where if not (same(k, AS_OF) and same(str(v), "latest"))})
 
 
-def changes_only(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each figure only in the releases that changed it. The rows are sorted by region, date and release."""
-    if RELEASE not in rows:
-        return rows
-    keys, figures = rows[["region", "date"]], rows.drop(columns=["region", "date", RELEASE])
-    is_first = (keys != keys.shift()).any(axis=1)
-    report = is_first.cumsum()
-    changed = figures.mask(figures == figures.groupby(report).ffill().shift().mask(is_first, axis=0))
-    return rows.assign(**changed)[is_first | changed.notna().any(axis=1)].reset_index(drop=True)
-
-
-def first_releases(rows: pd.DataFrame) -> pd.DataFrame:
+def first_releases(rows: pd.DataFrame, date: str = "date") -> pd.DataFrame:
     """The rows of the earliest releases that cover eight weeks, oldest release first.
 
     What holds for a whole file is judged from these, so that later releases do not sway it.
     """
     if RELEASE not in rows:
         return rows
-    spans = rows.groupby(RELEASE)["date"].agg(["min", "max"])
+    spans = rows.groupby(RELEASE)[date].agg(["min", "max"])
     enough = spans.index[(spans["max"].cummax() - spans["min"].cummin()).dt.days >= _ENOUGH_DAYS]
     return (rows[rows[RELEASE] <= enough[0]] if len(enough) else rows).sort_values(RELEASE, kind="stable")

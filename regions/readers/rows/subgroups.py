@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.places import age_bounds
+from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, labels
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.figures.roles import Figures, list_figures, summands
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.options import ReadOptions
 from surgecast.regions.readers.rows.keyed_rows import KeyedRows, repeats, values_in_each
 from surgecast.regions.readers.wording import setting, some, words
 

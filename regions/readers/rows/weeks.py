@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.read_options import WEEKS, ReadOptions
 from surgecast.regions.readers.cells import dates
 from surgecast.regions.readers.files.tables import SheetTable, each
-from surgecast.regions.readers.options import WEEKS, ReadOptions
 from surgecast.regions.readers.rows.key_headings import SIDE_DATE
 from surgecast.regions.readers.wording import setting, shown, words
 
@@ -44,7 +44,7 @@ def with_dated_weeks(table: SheetTable, options: ReadOptions, notes: list[str]) 
             f"{table.sheet.place(table.heading_line)}: {table.headings[column]!r} holds week numbers, which "
             f"ISO and MMWR count differently; give {choices}"
         )
-    if weeks not in possible:
+    if weeks is None or weeks not in possible:
         last_days = ends[weeks or "iso"]
         row = next(row for row, text in enumerate(texts) if text in matches and not last_days[text])
         year, _, week = matches[texts[row]].groups()

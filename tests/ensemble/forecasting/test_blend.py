@@ -6,7 +6,7 @@ import pytest
 from forecast_runs import SIX_COMPARTMENTS, Forecast, hospital_counts, job_on_counts
 from scipy import stats
 
-from surgecast.ensemble.forecasting.blend import LEVELS, Blend, Opinion
+from surgecast.ensemble.forecasting.blend import LEVELS, Blend, QuantileForecast
 from surgecast.ensemble.forecasting.weeks import weekly_means
 from surgecast.jobs import load_job
 
@@ -15,7 +15,7 @@ HALVED = {"multiply": {"beta": 0.5}}
 
 def test_two_normal_distributions_blend_into_the_weighted_one():
     runs = np.exp(np.random.default_rng(0).normal(8, 0.1, (20_000, 1)))
-    other = Opinion(0.75, {"census": stats.norm.ppf(LEVELS, 9, 0.5)[:, None]})
+    other = QuantileForecast(0.75, {"census": stats.norm.ppf(LEVELS, 9, 0.5)[:, None]})
     blended = np.log(runs) + Blend("census", runs, 0.25, [other]).log_factors(runs)
     assert (blended.mean(), blended.std()) == pytest.approx((8.75, 0.4), abs=0.01)
     assert not Blend("admissions", runs, 0.25, [other]).log_factors(runs).any()
@@ -23,13 +23,16 @@ def test_two_normal_distributions_blend_into_the_weighted_one():
 
 def test_methods_that_step_aside_leave_their_weight_to_the_others():
     runs = np.exp(np.random.default_rng(0).normal(8, 0.1, (20_000, 1)))
-    opinions = [Opinion(0.1, {"census": stats.norm.ppf(LEVELS, 8.2, 0.1)[:, None]}), Opinion(0.8, {})]
-    assert Blend("census", runs, 0.1, opinions).log_factors(runs).mean() == pytest.approx(0.1, abs=0.005)
+    forecasts = [
+        QuantileForecast(0.1, {"census": stats.norm.ppf(LEVELS, 8.2, 0.1)[:, None]}),
+        QuantileForecast(0.8, {}),
+    ]
+    assert Blend("census", runs, 0.1, forecasts).log_factors(runs).mean() == pytest.approx(0.1, abs=0.005)
 
 
-def test_doubt_about_the_last_report_adds_its_variance():
+def test_a_likely_revision_of_the_last_report_adds_its_variance():
     runs = np.exp(np.random.default_rng(0).normal(8, 0.3, (20_000, 1)))
-    blended = np.log(runs) + Blend("census", runs, 1, [], doubt=0.4).log_factors(runs)
+    blended = np.log(runs) + Blend("census", runs, 1, [], revision_sd=0.4).log_factors(runs)
     assert (blended.mean(), blended.std()) == pytest.approx((8, 0.5), abs=0.01)
 
 
@@ -58,7 +61,7 @@ def test_the_stored_runs_have_the_blends_quantiles(blended, alone, name):
         means = weekly_means(forecast.runs(seeds=range(2000))[name], 1, flow=name == "admissions")
         return np.log1p(np.quantile(means, LEVELS[10:-10], axis=0))
 
-    (trend,) = [each for each in blended.plan.first.groups[0].blendings[0].opinions if each.quantiles]
+    (trend,) = [each for each in blended.unit.blendings[0].forecasts if each.quantiles]
     expected = 0.7 * trend.quantiles[name][10:-10] + 0.3 * quantiles(alone)
     assert quantiles(blended) == pytest.approx(expected, abs=0.05)
     assert quantiles(alone) != pytest.approx(expected, abs=0.05)

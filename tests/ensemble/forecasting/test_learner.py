@@ -4,13 +4,12 @@ import datetime as dt
 
 import numpy as np
 import pytest
+from made_up_counts import counts_of
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from surgecast.ensemble.forecasting.blend import LEVELS, student_errors
-from surgecast.ensemble.forecasting.features import ScaledSeries
-from surgecast.ensemble.forecasting.learner import Examples, Learner
-from surgecast.ensemble.forecasting.reports import Reports
+from surgecast.ensemble.forecasting.learner import Examples, Learner, ScaledSeries
 from surgecast.regions.series.ilinet import bundled_ilinet
 
 FIRST, REGIONS, NOW = dt.date(2020, 7, 4), 12, 128
@@ -33,13 +32,19 @@ COUNTS = (
 def known(regions=slice(None), since=0, counts=COUNTS, visits=None):
     visits = None if visits is None else visits[: NOW + 1, regions]
     series = {"admissions": counts[since : NOW + 1, regions]}
-    return Reports(series, FIRST + dt.timedelta(weeks=NOW), 7, visits=visits)
+    return counts_of(series, FIRST + dt.timedelta(weeks=NOW), 7, visits=visits)
 
 
 def forecasts(learner, **options):
     """Weekly counts on [region, level, week]."""
-    found = [learner.quantiles(known(slice(i, i + 1), **options))["admissions"] for i in range(REGIONS)]
-    return 7 * np.expm1(found)
+    counts = known(**options)
+    return np.array([learner.predict(counts.isel(region=i), LEVELS)["admissions"] for i in range(REGIONS)])
+
+
+def trained(counts, examples=None):
+    learner = Learner("admissions", examples=examples)
+    learner.fit(counts)
+    return learner
 
 
 def error(counts):
@@ -48,7 +53,7 @@ def error(counts):
 
 @pytest.fixture(scope="module")
 def learner():
-    return Learner(known(), "admissions", flow=True)
+    return trained(known())
 
 
 def test_it_foresees_the_turn_that_a_flat_line_misses(learner):
@@ -59,9 +64,7 @@ def test_it_foresees_the_turn_that_a_flat_line_misses(learner):
 
 def test_threads_change_nothing(learner):
     with threadpool_limits(4):
-        np.testing.assert_array_equal(
-            forecasts(Learner(known(), "admissions", flow=True)), forecasts(learner)
-        )
+        np.testing.assert_array_equal(forecasts(trained(known())), forecasts(learner))
 
 
 def test_it_goes_on_from_the_week_before_if_the_last_is_missing_and_from_no_earlier(learner):
@@ -69,7 +72,7 @@ def test_it_goes_on_from_the_week_before_if_the_last_is_missing_and_from_no_earl
     counts[NOW] = np.nan
     assert error(forecasts(learner, counts=counts)[:, MEDIAN]) < error(COUNTS[NOW - 1, :, None])
     counts[NOW - 1] = np.nan
-    assert learner.quantiles(known(slice(1), counts=counts)) == {}
+    assert learner.predict(known(slice(1), counts=counts), LEVELS) == {}
 
 
 def test_emergency_visits_steady_the_level_and_stand_in_for_a_missing_report():
@@ -81,28 +84,27 @@ def test_emergency_visits_steady_the_level_and_stand_in_for_a_missing_report():
 
 def test_years_of_emergency_visits_teach_it_a_new_series(learner):
     options = {"since": NOW - 20, "visits": MEANS / 1e5}
-    taught = Learner(known(**options), "admissions", flow=True)
+    taught = trained(known(**options))
     assert error(forecasts(taught, **options)[:, MEDIAN]) < 0.7 * error(COUNTS[NOW, :, None])
     assert taught.weight > learner.weight
 
 
 def test_it_steps_aside_with_too_little_history_unless_it_has_examples():
     since, examples = NOW - 20, Examples(winters(seed=5)[:104] / 100, FIRST + dt.timedelta(weeks=103))
-    assert Learner(known(since=since), "admissions", flow=True).quantiles(known(slice(1), since)) == {}
-    assert Learner(known(slice(1)), "admissions", flow=True).quantiles(known(slice(1))) == {}
-    taught = Learner(known(since=since), "admissions", flow=True, examples=examples)
+    assert trained(known(since=since)).predict(known(slice(1), since), LEVELS) == {}
+    assert trained(known(slice(1))).predict(known(slice(1)), LEVELS) == {}
+    taught = trained(known(since=since), examples)
     assert error(forecasts(taught, since=since)[:, MEDIAN]) < error(COUNTS[NOW, :, None])
 
 
 def test_daily_counts_are_forecast_as_their_weeks(learner):
     def daily(regions):
         days = (COUNTS[: NOW + 1, regions] / 7).repeat(7, axis=0)
-        return Reports({"admissions": np.concatenate([days[:3], days])}, known().last)
+        return counts_of({"admissions": np.concatenate([days[:3], days])}, known().as_of)
 
-    by_day = Learner(daily(slice(None)), "admissions", flow=True).quantiles(daily(slice(1)))
-    np.testing.assert_allclose(
-        by_day["admissions"], learner.quantiles(known(slice(1)))["admissions"], atol=0.1
-    )
+    by_day = trained(daily(slice(None))).predict(daily(slice(1)), LEVELS)
+    by_week = learner.predict(known(slice(1)), LEVELS)
+    np.testing.assert_allclose(*(np.log1p(each["admissions"] / 7) for each in (by_day, by_week)), atol=0.1)
 
 
 def test_a_past_week_is_described_by_its_own_release():

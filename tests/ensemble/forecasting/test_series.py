@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from forecast_runs import SIX_COMPARTMENTS, Forecast, hospital_counts, job_on_counts, weekly
+from units import only_problem
 
 from surgecast.jobs import JobError, load_job
-from surgecast.jobs.planning.plan import Plan
 
 HEAD_COUNTS = ("census", "icu_census", "ventilated")
 
@@ -109,11 +109,8 @@ def test_a_parameter_of_the_disease_can_still_be_estimated(counts, tmp_path):
 
 def test_a_dispersion_that_the_job_names_is_not_replaced(counts, tmp_path):
     job = job_on_counts(counts, tmp_path)
-    assert "dispersion" not in Plan(job).first.problems["Austin"].system.estimated
-    assert (
-        "dispersion"
-        in Plan(load_job(job, fit={"estimate": {"dispersion": {}}})).first.problems["Austin"].system.estimated
-    )
+    assert "dispersion" not in only_problem(job).system.estimated
+    assert "dispersion" in only_problem(load_job(job, fit={"estimate": {"dispersion": {}}})).system.estimated
     tight, loose = (
         Forecast(load_job(job, parameters={"dispersion": k}, fit={"estimate": {"dispersion": None}})).runs()[
             "census"

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from forecast_runs import SIX_COMPARTMENTS, Forecast, hospital_counts, job_on_counts
 from model_runs import Runs, sir_job
+from units import unit_of
 
 from surgecast.ensemble.forecasting.terms import generation_days
-from surgecast.jobs import JobError, load_job
+from surgecast.jobs import JobError, forecast, load_job
 from surgecast.jobs.files.documents import read_document
 from surgecast.jobs.files.loading import bundled
-from surgecast.jobs.planning.plan import Plan
 
 FILTER_ALONE = {"forecast": {"trend_weight": 0}}
 
@@ -33,12 +33,12 @@ def test_the_generation_time_of_an_sir_model_is_its_infectious_period():
 
 def test_forecast_false_leaves_the_model_as_it_is_stated(tmp_path):
     job = job_on_counts(hospital_counts(), tmp_path, fit={"forecast": False})
-    plan = Plan(job)
-    problem, (group,) = plan.first.problems["Austin"], plan.first.groups
-    assert group.system.model == job.model and [o.name for o in plan.outputs] == list(job.model.outputs)
+    unit = unit_of(job)
+    (problem,) = unit.problems
+    assert unit.system.model == job.model and [o.name for o in unit.outputs] == list(job.model.outputs)
     assert {n: e for n, e in problem.system.estimated.items() if "start_" not in n} == job.model.estimate
     assert list(problem.observations.series) == ["admissions", "census"]
-    assert not problem.outliers and not group.blendings and plan.seeds == 500
+    assert not problem.outliers and not unit.blendings and job.runs == 500
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_forecast_false_leaves_the_model_as_it_is_stated(tmp_path):
 )
 def test_the_section_is_checked(section, message, tmp_path):
     with pytest.raises(JobError, match=message):
-        Plan(job_on_counts(hospital_counts(), tmp_path, SIX_COMPARTMENTS | {"forecast": section}))
+        forecast(None, job_on_counts(hospital_counts(), tmp_path, SIX_COMPARTMENTS | {"forecast": section}))
 
 
 def test_a_parameter_with_one_of_our_old_names_is_the_users_own(tmp_path):
@@ -115,7 +115,7 @@ def test_a_model_without_force_is_told_how_to_start_and_then_follows_the_data(tm
     flows = SIX_COMPARTMENTS["flows"] | {"infection": {"from": "S", "to": "E", "rate": "0.2 * I / N"}}
     job = job_on_counts(hospital_counts(), tmp_path, SIX_COMPARTMENTS | {"infectiousness": 0, "flows": flows})
     with pytest.raises(JobError, match="rate: force"):
-        Plan(job)
+        forecast(None, job)
     people = [{"compartment": name, "count": count} for name, count in (("E", 4000), ("I", 6500), ("H", 200))]
     runs = Forecast(load_job(job, start={"people": people}, fit=FILTER_ALONE)).runs()
     assert np.median(runs["admissions"][:, :7].mean(axis=1)) == pytest.approx(40, rel=0.2)

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from fits import CONSETT, only_problem, problem_of, still_job
+from fits import CONSETT, problem_of, still_job
 from model_runs import sir_job
 from scipy import special, stats
+from units import only_problem
 
 from surgecast.ensemble.inference.iterated import search
 from surgecast.ensemble.inference.particle_filter import ParticleFilter
-from surgecast.jobs import JobError, load_job
-from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs import JobError, forecast, load_job
 
 
 def log_likelihood(problem, estimates=None, *, particles=64, filters=1):
@@ -70,7 +70,7 @@ def test_a_binomial_report_of_several_days_is_out_of_all_their_trials(tmp_path):
 )
 def test_a_faulty_distribution_is_refused(observed, message):
     with pytest.raises(JobError, match=f"observed.*{message}"):
-        Plan(sir_job(model={"observed": {"infections": observed}}))
+        forecast(None, sir_job(model={"observed": {"infections": observed}}))
 
 
 def test_the_likelihood_of_a_share_of_a_flow_is_pomps():

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from fits import CONSETT, fit_of, only_problem, still_job, with_data
+from fits import CONSETT, fit_of, still_job, with_data
 from model_runs import sir_job
 from scipy import stats
+from units import only_problem
 
 from surgecast.ensemble.inference.chains import filter_at
 from surgecast.ensemble.inference.particle_filter import ParticleFilter

@@ -19,7 +19,8 @@ digest = hashlib.sha256()
 for job, regions in (("beaumont-2020-04", None), (load_job("texas-what-if", outputs="rt"), ["K"])):
     for values in Runs(job, regions).drawn(70, scenario=1).values():
         digest.update(values.tobytes())
-problem = Plan(load_job("texas", fit={"days": 30}), ["O"]).first.problems["O"]
+plan = Plan(load_job("texas", fit={"days": 30}), ["O"])
+problem = plan.problems(plan.diseases[0])["O"]
 digest.update(repr(search(problem, restart=1, particles=100, iterations=3, cooling=0.5)).encode())
 print(digest.hexdigest(), simd.WIDTH, sum(machine.advance.stats.cache_misses.values()))
 """

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from model_runs import Runs, sir_job
 
-from surgecast.jobs import JobError
-from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs import JobError, forecast
 
 COUNTS = {
     "alive": "N",
@@ -81,4 +80,4 @@ def test_newborns_join_the_youngest_of_their_parents_risk_group_and_only_some_co
 )
 def test_faults_are_named(model, message):
     with pytest.raises(JobError, match=message):
-        Plan(sir_job(model=model))
+        forecast(None, sir_job(model=model))

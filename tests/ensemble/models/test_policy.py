@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from model_runs import Runs, sir_job
+from units import table_in
 
 from surgecast.jobs import load_job
 
@@ -64,7 +65,7 @@ def test_observed_counts_fill_the_first_days_and_rates_scale_with_population():
     scenarios = [{"name": "staged", "policy": {"stages": stages, "per_people": 100_000}}]
     for region in "IO":
         runs = Runs(load_job("texas-what-if", scenarios=scenarios, days=2), [region])
-        week = runs.plan.data.series[region].admissions.iloc[-7:].mean()
+        week = table_in(runs.plan.counts, region).admissions.iloc[-7:].mean()
         rate = week / runs.system.places[0].population.sum() * 100_000
         assert (runs.drawn(4)["stage"][:, 0] == (rate > 1.2)).all()
         assert (rate > 1.2) == (region == "O")

@@ -5,15 +5,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
+from units import forecast_keys
 
 from surgecast.ensemble.reducers import probability_by_date
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs import JobError, load_job, run_job
 from surgecast.jobs.backtest import backtest_text, run_backtest
-from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
 from surgecast.jobs.backtest.page import page
 from surgecast.jobs.cli import main
-from surgecast.jobs.planning import digests
+from surgecast.jobs.work import digests
 
 LEVELS, ORIGIN = list(HUB_LEVELS), "2022-04-26"
 
@@ -169,8 +169,7 @@ def test_bad_options_are_refused_before_any_work(finished, tmp_path, options, me
 def test_kept_forecasts_do_not_outlive_the_code_that_made_them(finished, monkeypatch, tmp_path):
     def keys():
         digests.code_digest.cache_clear()
-        targets = Targets(("census",), 21, 1)
-        return set(plan_origin(finished[0], ["O"], packed({}), targets, dt.date.fromisoformat(ORIGIN))[1])
+        return forecast_keys(finished[0], dt.date.fromisoformat(ORIGIN), "census", 21, regions=["O"])
 
     source = tmp_path / "trend.py"
     source.write_text("weight = 1")

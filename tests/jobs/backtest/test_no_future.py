@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from forecast_runs import LIGHT
+from units import forecast_keys, unit_of
 
 from surgecast.jobs import load_job
-from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
-from surgecast.jobs.planning.plan import Plan
 
 ORIGIN = dt.date(2022, 4, 26)
 KEYS = ["data", "capacity", "vaccines", "variant", "mobility"]
@@ -48,9 +47,9 @@ def keys_of(inputs, folder):
         frame.to_csv(files[key]["file"], index=False)
     files["variant"]["name"] = "omega"
     job = load_job("forecast", **files, fit={"effort": LIGHT})
-    _, cases, failed = plan_origin(job, None, packed({}), Targets(("census",), 21, 1), ORIGIN)
-    assert len(cases) == 2, failed
-    return set(cases)
+    keys = forecast_keys(job, ORIGIN, "census", 21)
+    assert len(keys) == 2
+    return keys
 
 
 def doubled(frame, days):
@@ -85,6 +84,6 @@ def test_a_series_that_starts_later_changes_nothing(inputs, tmp_path):
 
 
 def test_the_delta_curve_reaches_no_run_from_before_it_was_known():
-    early, late = (Plan(load_job("texas", as_of=day), ["O"]) for day in ("2021-07-12", "2021-07-13"))
-    assert early.first.groups[0].system.places[0].parameters["variant_share"] == 0
-    assert late.first.groups[0].system.places[0].parameters["variant_share"].max() > 0.9
+    early, late = (unit_of(load_job("texas", as_of=day), ["O"]) for day in ("2021-07-12", "2021-07-13"))
+    assert early.system.places[0].parameters["variant_share"] == 0
+    assert late.system.places[0].parameters["variant_share"].max() > 0.9

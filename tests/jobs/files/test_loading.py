@@ -4,12 +4,11 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
-from surgecast.jobs import JobError, load_job
+from surgecast.jobs import JobError, forecast, load_job
 from surgecast.jobs.cli import main
 from surgecast.jobs.files.documents import read_document
 from surgecast.jobs.files.json_schema import job_schema
 from surgecast.jobs.files.loading import bundled
-from surgecast.jobs.planning.plan import Plan
 
 JOB = """\
 title: Doña Ana's “plan”
@@ -152,7 +151,7 @@ def write(tmp_path):
 def test_a_fault_is_refused_with_its_place(write, old, new, message):
     assert old in JOB
     with pytest.raises(JobError) as raised:
-        Plan(load_job(write(JOB.replace(old, new))))
+        forecast(None, load_job(write(JOB.replace(old, new))))
     assert "job.yaml" in str(raised.value) and message in str(raised.value)
 
 
@@ -176,7 +175,7 @@ def test_files_past_the_limits_are_refused(write):
         ("extends: job.yaml", "extends itself"),
     ]:
         with pytest.raises(ValueError, match=message):
-            Plan(load_job(write(text)))
+            forecast(None, load_job(write(text)))
 
 
 def test_grids_make_every_combination_or_the_listed_rows(write):

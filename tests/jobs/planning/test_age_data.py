@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fits import fit_of, only_problem
+from fits import fit_of
 from model_runs import Runs, sir_job
 from scipy import stats
+from units import before_runs, only_problem, warnings_in
 
 from surgecast.ensemble.inference.particle_filter import ParticleFilter
-from surgecast.jobs import JobError, load_job
-from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs import JobError, forecast, load_job
 
 AGES = ["0-17", "18-64", "65+"]
 PEOPLE = dict(zip(AGES, [20_000, 60_000, 20_000], strict=True))
@@ -88,9 +88,8 @@ def test_a_day_with_a_band_withheld_is_compared_by_its_total_or_else_by_the_othe
 
 def test_bands_that_leave_out_many_are_not_used(tmp_path):
     job = job_for(long(COUNTS.assign(All=2 * COUNTS.sum(axis=1))), tmp_path)
-    plan = Plan(job)
     assert not only_problem(job).observations.by_age
-    assert any("add up to 50% of census" in warning["message"] for warning in plan.provenance.warnings)
+    assert any("add up to 50% of census" in message for message in warnings_in(before_runs(job)))
 
 
 def test_nothing_after_the_as_of_date_is_read(tmp_path):
@@ -108,7 +107,7 @@ def test_a_forecast_fits_totals_unless_it_has_something_to_learn(tmp_path):
 
 def test_asking_for_ages_that_the_data_lack_is_refused(tmp_path):
     with pytest.raises(JobError, match=r"by_age.*no file of `data` has counts by age"):
-        Plan(job_for(COUNTS.sum(axis=1).rename("census").reset_index(), tmp_path, by_age=True))
+        forecast(None, job_for(COUNTS.sum(axis=1).rename("census").reset_index(), tmp_path, by_age=True))
 
 
 def test_weekly_counts_by_age_give_each_groups_share_admitted(tmp_path):

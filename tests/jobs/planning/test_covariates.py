@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fits import only_problem, still_job, with_data
+from fits import still_job, with_data
 from model_runs import Runs, sir_job
+from units import only_problem, plan_of, unit_of
 
-from surgecast.jobs import JobError, load_job
-from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs import JobError, forecast, load_job
 
 ROWS = "date,Mean Temp,other\n2022-01-05,10,1\n2022-01-09,18,1\n2022-01-11,,1\n2022-01-13,6,1\n"
 
@@ -46,7 +46,7 @@ def test_each_region_has_its_own_rows_and_one_with_none_keeps_the_stated_value(t
     job = job_with(tmp_path, "region,date,mean_temp\nNorth,2022-01-03,4\nSouth,2022-01-03,9\n")
     job = load_job(job, regions=[{"name": name, "population": 2} for name in ("North", "South", "West")])
     with pytest.raises(JobError, match=r"weather\.csv has no value of mean_temp for West"):
-        Plan(job)
+        forecast(None, job)
     job = load_job(job, parameters={"mean_temp": 7})
     assert [Runs(job, group=n).solved()["seen"][0] for n in range(3)] == [4, 9, 7]
 
@@ -54,8 +54,7 @@ def test_each_region_has_its_own_rows_and_one_with_none_keeps_the_stated_value(t
 def test_a_run_as_of_a_past_day_does_not_see_later_rows_unless_they_were_known(tmp_path):
     def last_value(as_of, **settings):
         job = load_job(with_data(job_with(tmp_path, **settings), {"seen": [10] * 8}, tmp_path), as_of=as_of)
-        plan = Plan(job)
-        return plan.first.groups[0].system.places[0].parameters["mean_temp"][-1].item(), warnings_of(plan)
+        return unit_of(job).system.places[0].parameters["mean_temp"][-1].item(), warnings_of(plan_of(job))
 
     value, warnings = last_value("2022-01-08")
     assert value == 10 and "known_ahead: true" in warnings
@@ -85,10 +84,10 @@ def test_births_may_be_counts_from_a_file(tmp_path):
 )
 def test_faults_name_the_file(text, message, tmp_path):
     with pytest.raises(JobError, match=message):
-        Plan(job_with(tmp_path, text))
+        forecast(None, job_with(tmp_path, text))
 
 
 def test_a_parameter_cannot_be_both_read_and_estimated(tmp_path):
     job = load_job(job_with(tmp_path), parameters={"mean_temp": 1})
     with pytest.raises(JobError, match="gives mean_temp, which the job also works out"):
-        Plan(with_data(job, {"seen": [10] * 8}, tmp_path, estimate={"mean_temp": {}}))
+        forecast(None, with_data(job, {"seen": [10] * 8}, tmp_path, estimate={"mean_temp": {}}))

@@ -1,11 +1,12 @@
 """The hospitals behind the counts, and the beds that other patients fill."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from units import before_runs, only_problem
 from winter_runs import BEDS, OTHER_PATIENTS, export, two_diseases
 
 from surgecast.ensemble.forecasting.other_patients import GIVING_WAY, Beds
-from surgecast.jobs.planning.plan import Plan
 
 
 def with_last_week_from(share):
@@ -17,24 +18,29 @@ def with_last_week_from(share):
 
 
 def test_hospitals_that_drop_out_are_no_fall_in_the_epidemic(tmp_path):
-    whole, part = (Plan(two_diseases(tmp_path, with_last_week_from(share)), ["TX"]) for share in (1, 0.6))
+    def read(share):
+        job = two_diseases(tmp_path, with_last_week_from(share))
+        return before_runs(job, "TX"), only_problem(job, "TX").observations.series
+
+    (whole, expected), (part, fitted) = read(1), read(0.6)
     for name in ("admissions", "census", "icu_census"):
-        expected, fitted = (plan.first.problems["TX"].observations.series[name] for plan in (whole, part))
-        np.testing.assert_allclose(fitted, expected, atol=1)
-        assert part.data.series["TX"][name].iloc[-1] < 0.61 * whole.data.series["TX"][name].iloc[-1]
-    np.testing.assert_allclose(part.thresholds.levels, whole.thresholds.levels, rtol=0.002)
+        np.testing.assert_allclose(fitted[name], expected[name], atol=1)
+        assert part[f"observed_{name}"][0, -1] < 0.61 * whole[f"observed_{name}"][0, -1]
+    np.testing.assert_allclose(part.threshold_level, whole.threshold_level, rtol=0.002)
 
 
 def test_a_week_from_very_few_hospitals_is_left_out(tmp_path):
-    plan = Plan(two_diseases(tmp_path, with_last_week_from(0.2)), ["TX"])
-    assert np.isnan(plan.first.problems["TX"].observations.series["admissions"][-7:]).all()
+    problem = only_problem(two_diseases(tmp_path, with_last_week_from(0.2)), "TX")
+    assert np.isnan(problem.observations.series["admissions"][-7:]).all()
 
 
 def test_head_counts_are_fitted_on_wednesdays_unless_the_job_says_otherwise(tmp_path):
     def weekdays(job, name):
-        plan = Plan(job, ["TX"]).first
-        reports = plan.problems["TX"].observations.series[name]
-        return set(plan.timeline.dates[: len(reports)][np.isfinite(reports)].day_name())
+        problem = only_problem(job, "TX")
+        reports = problem.observations.series[name]
+        return set(
+            pd.date_range(problem.system.first_date, periods=len(reports))[np.isfinite(reports)].day_name()
+        )
 
     job = two_diseases(tmp_path)
     assert (weekdays(job, "census"), weekdays(job, "admissions")) == ({"Wednesday"}, {"Saturday"})
@@ -45,9 +51,8 @@ def test_head_counts_are_fitted_on_wednesdays_unless_the_job_says_otherwise(tmp_
 def test_an_empty_holiday_week_does_not_raise_capacity(tmp_path):
     rows = export(states=["TX"])
     rows.loc[len(rows) - 1, "Number of Inpatient Beds Occupied"] -= 2000
-    thresholds = Plan(two_diseases(tmp_path, rows), ["TX"]).thresholds
-    names = [threshold["name"] for threshold in thresholds.descriptions]
-    assert thresholds.levels[0, names.index("hospital-capacity")] == BEDS - OTHER_PATIENTS
+    levels = before_runs(two_diseases(tmp_path, rows), "TX").threshold_level
+    assert levels.sel(threshold="hospital-capacity").item() == BEDS - OTHER_PATIENTS
 
 
 def test_other_patients_give_way_and_vary():

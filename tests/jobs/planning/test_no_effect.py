@@ -1,10 +1,10 @@
 """Dates outside a run, and scenarios that cannot differ."""
 
 import pytest
+from units import before_runs
 
 from surgecast.jobs import JobError, load_job
 from surgecast.jobs.files.loading import bundled
-from surgecast.jobs.planning.plan import Plan
 
 JOB = """\
 model: presymptomatic
@@ -16,8 +16,8 @@ days: 30
 CUT = "reduce_contacts: 0.2"
 
 
-def remarks(plan):
-    return [warning["message"] for warning in plan.provenance.warnings if not warning["region"]]
+def remarks(dataset):
+    return [warning["message"] for warning in dataset.warnings if not warning["region"]]
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,7 @@ def remarks(plan):
 )
 def test_what_does_nothing_is_named_with_its_line(tmp_path, line, expected):
     (tmp_path / "job.yaml").write_text(f"{JOB}{line}\n")
-    found = remarks(Plan(load_job(tmp_path / "job.yaml")))
+    found = remarks(before_runs(load_job(tmp_path / "job.yaml")))
     assert len(found) == (expected is not None)
     assert all(text.startswith("job.yaml, line 6: ") and expected in text for text in found)
 
@@ -43,7 +43,10 @@ def test_what_does_nothing_is_named_with_its_line(tmp_path, line, expected):
 @pytest.mark.parametrize("name", sorted(set(bundled("job")) - {"flu", "covid", "rsv", "forecast"}))
 def test_no_bundled_job_has_any(name):
     job = load_job(name)
-    assert remarks(Plan(job, ["O"] if name in ("texas", "texas-what-if", "texas-2020-07") else None)) == []
+    assert (
+        remarks(before_runs(job, ["O"] if name in ("texas", "texas-what-if", "texas-2020-07") else None))
+        == []
+    )
 
 
 def test_a_setting_for_reading_is_sent_to_its_place(tmp_path):

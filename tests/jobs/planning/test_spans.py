@@ -6,14 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from forecast_runs import LIGHT, SIX_COMPARTMENTS, hospital_counts, job_on_counts, weekly
+from units import before_runs, forecast_keys, only_problem, plan_of
 
 from surgecast.ensemble.reducers.reported_days import observed_by_day
-from surgecast.jobs import JobError, load_job
+from surgecast.jobs import JobError, forecast, load_job
 from surgecast.jobs.backtest import run_backtest
-from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
-from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.planning.regions import job_regions
-from surgecast.jobs.running.store_contents import threshold_dataset
 
 COUNTS = hospital_counts(days=88)[["date", "admissions", "census"]]  # to a Friday
 
@@ -26,8 +23,7 @@ def on_working_days(counts, role="admissions"):
 
 
 def observations(job):
-    (problem,) = Plan(job).first.problems.values()
-    return problem.observations
+    return only_problem(job).observations
 
 
 def test_a_total_keeps_its_days_in_the_fit_and_in_the_store(tmp_path):
@@ -39,7 +35,7 @@ def test_a_total_keeps_its_days_in_the_fit_and_in_the_store(tmp_path):
     )
     assert np.nansum(found.series["admissions"]) == COUNTS.admissions[-56:].sum()
     assert list(found.spans) == ["admissions"] and np.isnan(found.series["census"][weekday > 4]).all()
-    daily = observed_by_day(threshold_dataset(Plan(job)), "admissions")
+    daily = observed_by_day(before_runs(job), "admissions")
     assert daily[0, -7:].sum() == pytest.approx(COUNTS.admissions[-7:].sum())
 
 
@@ -97,11 +93,7 @@ def releases(counts, revision):
 def test_a_later_release_changes_no_forecast(tmp_path):
     def key(revision):
         job = job_on_counts(releases(COUNTS, revision), tmp_path)
-        _, cases, failed = plan_origin(
-            job, None, packed({}), Targets(("census",), 7, 1), dt.date(2022, 4, 30)
-        )
-        assert not failed
-        return set(cases)
+        return forecast_keys(job, dt.date(2022, 4, 30), "census", 7)
 
     assert key(lambda day: 1.1) == key(lambda day: 1.1 if day <= pd.Timestamp("2022-05-04") else 2)
     assert key(lambda day: 1.1) != key(lambda day: 1.1 if day < pd.Timestamp("2022-05-04") else 1.2)
@@ -133,19 +125,19 @@ def test_a_backtest_scores_each_report_against_the_days_that_it_covers(tmp_path,
 )
 def test_too_few_data_names_its_cause(tmp_path, rows, cause):
     with pytest.raises(JobError, match=cause):
-        Plan(job_on_counts(rows, tmp_path))
+        forecast(None, job_on_counts(rows, tmp_path))
 
 
 def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(outside_data):
     data = {"file": outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv", "where": {"disease": "flu"}}
     job = load_job("forecast", data=data, as_of="2025-02-08", fit={"effort": LIGHT})
-    plan = Plan(job, ["TX", "Region 6"])
+    plan = plan_of(job, ["TX", "Region 6"])
     assert [(region.label, region.kind) for region in plan.regions] == [
         ("TX", "state"),
         ("Region 6", "unsized"),
     ]
-    assert not plan.data.source_tables[0].region.str.startswith("Region").any()
-    assert "last 4,019 in TX on 2025-02-08" in " ".join(Plan(job, ["TX"]).data.accounts()[0]["roles"])
+    assert not plan.diseases[0].pooled.indexes["region"].str.startswith("Region").any()
+    assert "last 4,019 in TX on 2025-02-08" in " ".join(before_runs(job, ["TX"]).readings[0]["roles"])
     # The virus's own patients, and the beds that nobody fills, in the last four weeks.
     rows = pd.read_csv(data["file"], index_col=["Geographic aggregation", "Week Ending Date"]).loc["TX"]
     rows = rows.sort_index().loc["2025-01-18":"2025-02-08"]
@@ -156,4 +148,4 @@ def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(outside_data):
         )
         free = 1 - (others / rows[f"Number of {beds} Beds"]).median()
         assert level == pytest.approx(free * plan.thresholds.beds[name]["TX"].staffed, abs=2)
-    assert len(job_regions(job, None, plan.provenance)) == 57
+    assert len({region.label for region in plan_of(job, ["TX"]).diseases[0].all_regions}) == 57

@@ -2,10 +2,13 @@
 
 import datetime as dt
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from surgecast.jobs import load_job
+from surgecast.jobs.planning.provenance import Files
+from surgecast.jobs.planning.sources import read_sources
 from surgecast.jobs.schedule.history import RunHistory
 from surgecast.jobs.schedule.kept_releases import KeptReleases
 from surgecast.regions.errors import InputError
@@ -28,17 +31,19 @@ class Sweeper:
             "forecast", data={"file": self.folder / name, "map": {"admissions": "New"}, **settings}
         )
         with RunHistory(self.folder / "sweep") as history:
-            releases = KeptReleases(job, history)
+            releases = KeptReleases(job, read_sources(job, Files()), history)
             releases.accept()
-        (series,) = releases.readings.values()
-        alone = read_series(self.folder / name, job.data[0].options).history.known().totals
+        ((series,),) = releases.sources.values()
+        alone = read_series(self.folder / name, job.data[0].options).history.known().table()
         for day in (None, alone.date.max().date()):
-            pd.testing.assert_frame_equal(series.history.known(day).totals, alone)
+            known = series.history.known(day).table()
+            since_its_first = known[known.date.between(*alone.date.iloc[[0, -1]])].reset_index(drop=True)
+            pd.testing.assert_frame_equal(since_its_first, alone)
         return series.history
 
     def as_of(self, day, **settings):
         history = read_series(self.kept, ReadOptions(**settings)).history
-        return history.known(dt.date.fromisoformat(day)).totals.admissions.tolist()
+        return history.known(dt.date.fromisoformat(day)).table().admissions.tolist()
 
     @property
     def days(self):
@@ -54,16 +59,21 @@ def test_each_run_reads_the_earlier_releases(sweep):
     sweep([10, 18])
     sweep([10, 20, 27])
     history = sweep([10, 21, 30, 36])
-    assert history.known(dt.date(2025, 1, 18)).totals.admissions.tolist() == [10, 20, 27]
+    assert history.known(dt.date(2025, 1, 18)).table().admissions.tolist() == [10, 20, 27]
     assert sweep.as_of("2025-01-11") == [10, 18]
     assert sweep.as_of("2025-01-11", where={"as_of": "latest"}) == [10, 21]
     assert len(pd.read_parquet(sweep.kept)) == 7
 
 
-def test_a_withdrawn_figure_is_kept_but_not_used(sweep):
+def test_a_backtest_sees_a_withdrawn_figure_only_while_the_live_run_did(sweep):
     sweep([10, 18, 25])
-    sweep([None, 26, 30], start="2025-01-11")
+    live = sweep([None, 26, 30], start="2025-01-11").known().table().admissions
+    np.testing.assert_array_equal(live, [10, np.nan, 26, 30])
     assert sweep.as_of("2025-01-18") == [10, 18, 25]
+    np.testing.assert_array_equal(sweep.as_of("2025-01-25"), live)
+    sweep([18, 26, 30, 33], start="2025-01-11")
+    assert sweep.as_of("2025-02-01") == [10, 18, 26, 30, 33]
+    np.testing.assert_array_equal(sweep.as_of("2025-01-25"), live)
 
 
 def test_a_release_is_dated_by_its_name_or_today_within_the_rule(sweep):
@@ -98,7 +108,7 @@ def test_other_settings_start_afresh_and_lose_nothing(sweep):
     before = sweep.kept.read_bytes()
     with pytest.raises(InputError, match="a sweep read these releases with no `shift_days`"):
         sweep.as_of("2025-01-11", shift_days=1)
-    assert "release" not in sweep([10, 20, 27], shift_days=-1).rows
+    assert sweep([10, 20, 27], shift_days=-1).rows.release.nunique() == 1
     assert [path.read_bytes() for path in sweep.kept.parent.glob("releases-to-*")] == [before]
 
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 import pytest
+from units import plan_of, table_in
 from winter_runs import export, two_diseases
 
 from surgecast.jobs import load_job
-from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.schedule import run_sweep
 from surgecast.jobs.summary.results import percent
 
@@ -48,13 +48,11 @@ def test_the_second_run_says_what_changed_and_how_the_first_did(sweep, tmp_path)
     assert f"<td>{reported:,}</td>" in page and f") {reported:,} " in text
 
     # Each disease's releases are kept, so a run as of the first week reads it as it then was.
-    replay = Plan(load_job(two_diseases(tmp_path), data=str(folder), as_of="2025-01-18"), ["TX"])
-    assert replay.first.data.series["TX"].admissions.iloc[-1] == first[FLU_ADMISSIONS].iloc[-1]
-    assert (
-        replay.diseases["covid"].data.series["TX"].admissions.iloc[-1]
-        == first["Total COVID-19 Admissions"].iloc[-1]
-    )
-    assert replay.data.days_early == 3
+    replay = plan_of(load_job(two_diseases(tmp_path), data=str(folder), as_of="2025-01-18"), ["TX"])
+    flu, covid = (table_in(disease.counts, "TX") for disease in replay.diseases)
+    assert flu.admissions.iloc[-1] == first[FLU_ADMISSIONS].iloc[-1]
+    assert covid.admissions.iloc[-1] == first["Total COVID-19 Admissions"].iloc[-1]
+    assert replay.counts.days_early == 3
 
 
 def test_earlier_runs_that_are_damaged_do_not_stop_the_next(sweep, tmp_path):

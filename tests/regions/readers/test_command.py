@@ -4,8 +4,8 @@ import dataclasses
 import pytest
 
 from surgecast.jobs.cli import data, main
+from surgecast.regions.read_options import DUPLICATES
 from surgecast.regions.readers import KINDS, ReadOptions
-from surgecast.regions.readers.options import DUPLICATES
 
 FILE = "Area,Day,Sick,ICU\n=1+1,2021-01-11,5,\n=1+1,2021-01-13,6.5,0\n"
 

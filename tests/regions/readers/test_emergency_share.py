@@ -43,8 +43,8 @@ def test_a_hub_time_series_is_read_as_it_is(read, date, disease):
     assert series.frame.emergency_share.tolist() == [0.012] * 30
     assert sorted(set(series.history.dates())) == list(WEEKS)
     counts = series.history.known(dt.date(2024, 12, 28))
-    assert list(counts.days) == ["admissions"]
-    assert not check_series(counts.totals, period_days=7)
+    assert list(counts.rows.dropna(subset="first_day").series.unique()) == ["admissions"]
+    assert not check_series(counts.table(), period_days=7)
 
 
 @pytest.mark.parametrize(("cell", "value"), [("3.2%", 3.2), ("1.234", 1.234)])

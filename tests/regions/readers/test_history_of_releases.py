@@ -29,17 +29,23 @@ def made_up(seed):
     return pd.DataFrame(rows, columns=["target", "location", "date", "as_of", "observation"])
 
 
-def slowly(rows, day):
+def slowly(rows, day, *, downloads=False):
+    """The figures known on a day. Downloads are whole, so each withdraws what it lacks in its own span."""
     known = {}
-    for row in rows.sort_values("as_of").itertuples():
-        published = row.as_of.date() <= day + dt.timedelta(6)
-        if published and row.date.date() <= day and not np.isnan(row.observation):
-            known[row.location, row.date, TARGETS[row.target]] = row.observation
+    for released, own in rows.groupby("as_of"):
+        if released.date() > day + dt.timedelta(6):
+            break
+        for place, date, name in list(known) if downloads else ():
+            if own.date.min() <= date <= own.date.max() and place in set(own.location):
+                del known[place, date, name]
+        for row in own.dropna().itertuples():
+            if row.date.date() <= day:
+                known[row.location, row.date, TARGETS[row.target]] = row.observation
     return known
 
 
 def figures(series, day):
-    return series.history.known(day).totals.set_index(["region", "date"]).stack().dropna().to_dict()
+    return series.history.known(day).table().set_index(["region", "date"]).stack().dropna().to_dict()
 
 
 @pytest.fixture
@@ -63,12 +69,12 @@ def test_a_file_and_a_folder_follow_the_rule(read, folder, seed):
         for day, part in rows.groupby("as_of")
     }
     one, several = read(rows.sample(frac=1, random_state=seed)), read_series(folder(files))
-    pd.testing.assert_frame_equal(one.history.rows, several.history.rows)
     for day in pd.date_range(WEEKS[4], WEEKS[-1], freq="5D").date:
         assert figures(one, day) == slowly(rows, day)
-    for role in TARGETS.values():
-        kept = one.history.rows.dropna(subset=role)
-        assert not (kept.groupby(["region", "date"])[role].diff() == 0).any()
+        assert figures(several, day) == slowly(rows, day, downloads=True)
+    for series in (one, several):
+        steps = series.history.rows.groupby(["region", "series", "last_day"], observed=True).value.diff()
+        assert not (steps == 0).any()
 
 
 def test_a_hubs_own_releases(outside_data):
@@ -76,7 +82,7 @@ def test_a_hubs_own_releases(outside_data):
         pytest.skip("the hubs' files are not among the outside data")
     series, rows = read_series(file), pd.read_parquet(file).query("target == 'wk inc covid hosp'")
     then = rows[(rows.as_of == dt.date(2025, 1, 8)) & (rows.location == "48")].sort_values("target_end_date")
-    known = series.history.known(dt.date(2025, 1, 4)).totals.query("region == 'TX'")
+    known = series.history.known(dt.date(2025, 1, 4)).table().query("region == 'TX'")
     assert known.admissions.dropna().tolist() == then.observation.tolist()
     assert len(pickle.dumps(series)) < 3e6
 
@@ -84,18 +90,18 @@ def test_a_hubs_own_releases(outside_data):
 def test_releases_that_revise_nothing_still_hide_late_reports(read):
     delays = pd.to_timedelta([4] * 5 + [11] + [4] * 6, unit="D")
     series = read(pd.DataFrame({"date": WEEKS, "as_of": WEEKS + delays, "admissions": 7}))
-    assert series.history.known(WEEKS[5].date()).totals.date.max() == WEEKS[4]
+    assert series.history.known(WEEKS[5].date()).table().date.max() == WEEKS[4]
 
 
 def test_a_single_release_is_read_for_earlier_dates_with_a_note(read):
     series = read(pd.DataFrame({"date": WEEKS, "as_of": "2024-12-25", "admissions": 7}))
-    assert len(series.history.known(WEEKS[5].date()).totals) == 6
+    assert len(series.history.known(WEEKS[5].date()).table()) == 6
     assert any("of 2024-12-25, which is read for earlier dates too" in note for note in series.notes)
 
 
 def test_the_day_that_a_row_was_last_saved_hides_nothing(read):
     rows = pd.DataFrame({"date": WEEKS, "issue": WEEKS + pd.Timedelta(days=60), "admissions": 7})
-    assert len(read(rows).history.known(WEEKS[5].date()).totals) == 6
+    assert len(read(rows).history.known(WEEKS[5].date()).table()) == 6
 
 
 def test_later_releases_do_not_decide_a_role(read):
@@ -114,16 +120,16 @@ def test_later_releases_do_not_decide_the_spacing_or_the_dates(read):
     later = pd.DataFrame({"week_start": days, "as_of": "2025-06-01", "admissions": 10})
     alone, both = (read(rows).history for rows in (first, pd.concat([first, later])))
     day = dt.date(2024, 12, 27)
-    pd.testing.assert_frame_equal(alone.known(day).totals, both.known(day).totals)
-    pd.testing.assert_frame_equal(alone.known(day).days, both.known(day).days)
+    pd.testing.assert_frame_equal(alone.known(day).table(), both.known(day).table())
+    assert alone.known(day).rows.first_day.tolist() == both.known(day).rows.first_day.tolist()
     assert alone.dates(day).tolist() == both.dates(day).tolist()
 
 
 def test_what_is_known_can_be_changed_without_harm(read):
     history = read(pd.DataFrame({"date": WEEKS, "admissions": 7})).history
-    totals = history.known().totals
-    totals["admissions"] = 0
-    assert set(history.known().totals.admissions) == {7}
+    rows = history.known().rows
+    rows["value"] = 0
+    assert set(history.known().table().admissions) == {7}
 
 
 FIRST = "date,state,admissions\n2025-01-04,TX,10\n"
@@ -148,7 +154,7 @@ def test_downloads_may_change_their_form(folder, write, rows):
         ["2025-01-04", 12, None],
         ["2025-01-11", 25, 2.5],
     ]
-    assert series.history.known(dt.date(2025, 1, 4)).totals.admissions.tolist() == [8, 10]
+    assert series.history.known(dt.date(2025, 1, 4)).table().admissions.tolist() == [8, 10]
     assert kind == "series" and "Passed over 'README.txt'." in series.notes
 
 
@@ -157,7 +163,7 @@ def test_a_folder_can_be_read_as_last_revised(folder):
     with pytest.raises(InputError, match="first release is of 2025-01-08") as error:
         read_series(path).history.known(dt.date(2024, 12, 1))
     history = read_series(path, options_in(error.value)[0]).history
-    assert history.known(dt.date(2025, 1, 4)).totals.admissions.tolist() == [12]
+    assert history.known(dt.date(2025, 1, 4)).table().admissions.tolist() == [12]
 
 
 def test_the_checksum_covers_every_file_and_its_date(folder):

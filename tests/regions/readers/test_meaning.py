@@ -82,7 +82,7 @@ def test_a_map_is_never_overruled(read):
     for column in ("census", "total", "sums", "zeros"):
         series = read(rows, map={"admissions": column, "census": "icu_census", "icu_census": "census"})
         np.testing.assert_array_equal(series.frame.admissions, rows[column])
-        np.testing.assert_array_equal(series.history.known().totals.admissions, rows[column])
+        np.testing.assert_array_equal(series.history.known().table().admissions, rows[column])
         np.testing.assert_array_equal(series.frame.icu_census, rows.census)
 
 

@@ -115,7 +115,9 @@ def test_dates_of_release_are_not_names_of_measures(read):
 
 def test_an_earlier_date_sees_the_release_of_its_time(read):
     def known(day, **settings):
-        return read(RELEASES, **settings).history.known(dt.date.fromisoformat(day)).totals.admissions.tolist()
+        return (
+            read(RELEASES, **settings).history.known(dt.date.fromisoformat(day)).table().admissions.tolist()
+        )
 
     assert known("2024-11-16") == known("2024-11-20") == [101, 201]
     assert known("2024-11-21") == [102, 202]

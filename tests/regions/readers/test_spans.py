@@ -11,6 +11,7 @@ from forecast_runs import hospital_counts
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import ReadOptions, check_series
 from surgecast.regions.readers.cells import dates
+from surgecast.regions.readers.hospital.log import days_covered
 
 DAILY = hospital_counts(days=84)[["date", "admissions"]]
 WEEKDAY = DAILY.date.dt.day_of_week
@@ -35,7 +36,7 @@ def totals_on(reported, daily=DAILY):
 
 
 def spans_of(series, as_of=None):
-    return series.history.known(as_of).days.admissions.dropna().tolist()
+    return days_covered(series.history.known(as_of).reports("admissions")).tolist()
 
 
 @pytest.mark.parametrize("size", [8, 40, 2000])
@@ -58,7 +59,7 @@ def test_each_region_has_its_own_routine_and_a_small_one_follows_the_others(read
     large = hospital_counts(400, days=84)[["date", "admissions"]]
     regions = {"large": totals_on(working, large)[0], "lossy": DAILY[working], "small": small[working]}
     counts = read(pd.concat(rows.assign(region=name) for name, rows in regions.items())).history.known()
-    longest = counts.days.admissions.groupby(counts.totals.region).max()
+    longest = days_covered(counts.rows).groupby(counts.rows.region.astype(str)).max()
     assert longest.to_dict() == {"large": 3, "lossy": 1, "small": 3}
 
 
@@ -80,8 +81,8 @@ def test_of_rolling_sums_every_seventh_is_kept_back_from_the_last_known(read, he
     series = read(DAILY[["date"]].assign(**{heading: sums}))
     for last in (83, 80):
         counts = series.history.known(DAILY.date[last].date())
-        assert counts.totals.admissions.dropna().tolist() == sums[last::-7][::-1].dropna().tolist()
-        assert set(counts.days.admissions.dropna()) == {7}
+        assert counts.table().admissions.dropna().tolist() == sums[last::-7][::-1].dropna().tolist()
+        assert set(days_covered(counts.reports("admissions"))) == {7}
     assert spans_of(read(series.frame)) == spans_of(series)
 
 
@@ -102,8 +103,8 @@ def test_a_week_dated_by_its_first_day_ends_six_days_on(read, heading, first, mo
     days = pd.date_range(first, periods=5, freq="7D")
     series = read(pd.DataFrame({heading: days, "admissions": 9}))
     assert series.frame.date.tolist() == list(days)
-    assert (series.history.known().totals.date - days).dt.days.unique() == [moved]
-    assert len(series.history.known(days[-1].date()).totals) == 5 - (moved > 0)
+    assert (series.history.known().table().date - days).dt.days.unique() == [moved]
+    assert len(series.history.known(days[-1].date()).table()) == 5 - (moved > 0)
 
 
 def test_weeks_that_may_start_on_their_date_say_so_and_are_moved_once(read):
@@ -111,7 +112,7 @@ def test_weeks_that_may_start_on_their_date_say_so_and_are_moved_once(read):
     (options,) = options_in(read(rows).notes[0])
     for heading in ("date", "week_start"):
         counts = read(rows.rename(columns={"date": heading}), options).history.known()
-        assert counts.totals.date[0] == pd.Timestamp("2025-10-12")
+        assert counts.table().date[0] == pd.Timestamp("2025-10-12")
 
 
 def test_week_numbers_agree_with_the_calendar():
@@ -162,7 +163,7 @@ def test_zeros_that_other_counts_rule_out_are_not_reports(read):
     rows = hospital_counts(days=84)
     for role in ("admissions", "census", "icu_census"):
         stopped = rows.assign(**{role: rows[role].where(rows.index < 50, 0)})
-        assert read(stopped).history.known().totals[role].isna().tolist() == list(rows.index >= 50)
+        assert read(stopped).history.known().table()[role].isna().tolist() == list(rows.index >= 50)
     assert (
         read(rows.assign(admissions=0, icu_capacity=0))
         .frame[["admissions", "icu_capacity"]]
@@ -176,7 +177,7 @@ def test_true_zeros_stand(read):
     assert (small.admissions.rolling(7).sum() == 0).any()
     quiet_weekends = DAILY.assign(admissions=DAILY.admissions.where(WEEKDAY < 5, 0))
     for rows in (small, quiet_weekends):
-        assert read(rows).history.known().totals.notna().all(axis=None)
+        assert read(rows).history.known().table().notna().all(axis=None)
 
 
 def test_a_correction_is_warned_of_once():
@@ -208,7 +209,7 @@ def test_a_falling_wave_and_a_quiet_sunday_are_not_filling_in():
 
 def test_the_last_days_are_counted_from_the_as_of_date(read):
     counts = read(DAILY, incomplete_days=3).history.known(dt.date(2022, 4, 10))
-    assert counts.totals.dropna().date.max() == pd.Timestamp("2022-04-07")
+    assert counts.table().dropna().date.max() == pd.Timestamp("2022-04-07")
 
 
 @pytest.mark.parametrize(

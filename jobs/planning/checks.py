@@ -1,15 +1,48 @@
-"""Finds parts of a job that are valid but have no effect, such as a change with a mistyped year."""
+"""Finds parts of a job that would have no effect, such as a misspelt name or a mistyped year."""
 
 import datetime as dt
 from collections.abc import Iterator
 
-from surgecast.ensemble.errors import KeyPath
+from surgecast.ensemble.errors import KeyPath, ModelError, require
+from surgecast.ensemble.models.fields import names_used
+from surgecast.ensemble.models.model import BUILT_IN
 from surgecast.ensemble.models.scenario import Change
-from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.digests import digest
+from surgecast.jobs.files.job import Job, own_jobs
 from surgecast.jobs.planning.timeline import Timeline
+from surgecast.jobs.work.digests import digest
 
 Remark = tuple[KeyPath, str]
+
+
+def check_names(job: Job) -> None:
+    """Refuse a parameter that would have no effect, which is nearly always a misspelling."""
+    model = job.model
+    own: dict[tuple[str, ...], str] = {("parameters", name): name for name in job.parameters}
+    own |= {
+        ("region_parameters", r, name): name for r, values in job.region_parameters.items() for name in values
+    }
+    used = names_used(job)
+    for path, name in own.items():
+        if name in (*BUILT_IN, *model.compartments, *model.processes, *model.outputs):
+            raise ModelError(f"'{name}' already has a meaning in the model, and not as a parameter", path)
+        if name not in used:
+            require(name, model.parameters, "parameter", *path)
+    known = [*model.parameters, *own.values(), *(f"start_{name}" for name in model.outputs)]
+    if job.fit:
+        for name in job.fit.estimate:
+            require(name, known, "parameter", "fit", "estimate", name)
+        for name in job.fit.freeze:
+            require(name, model.processes, "process", "fit", "freeze")
+        for name in job.fit.observe:
+            require(
+                name,
+                model.outputs if job.fit.forecast_settings else model.observed,
+                "observed output",
+                "fit",
+                "observe",
+            )
+        if job.fit.interval:
+            require(job.fit.interval.parameter, known, "parameter", "fit", "interval", "parameter")
 
 
 def _dates_of(change: Change, first: dt.date, last: dt.date, path: KeyPath) -> Iterator[Remark]:
@@ -82,5 +115,5 @@ def parts_without_effect(job: Job, timeline: Timeline) -> Iterator[Remark]:
                 f"{threshold.days_from} is outside the run, from {timeline.first} to {timeline.last}",
             )
     yield from _alike_scenarios(job, timeline)
-    for disease in job.by_disease.values():
+    for disease in own_jobs(job).values():
         yield from _in_a_forecast(disease)

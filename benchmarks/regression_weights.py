@@ -1,6 +1,6 @@
-"""Fits the damped trend's weights, which ensemble/forecasting/trend.py holds, to the development data.
+"""Fits the growth regression's weights, in ensemble/forecasting/regression.py, to the development data.
 
-    python benchmarks/trend_weights.py outside/data
+    python benchmarks/regression_weights.py outside/data
 
 docs/evidence/outside-data.md describes that folder.
 """
@@ -12,76 +12,73 @@ import numpy as np
 import pandas as pd
 from development import TEXAS_GAP, development_files
 
-from surgecast.ensemble.forecasting import trend
-from surgecast.ensemble.forecasting.reports import Reports
-from surgecast.ensemble.forecasting.signs import levels_of, pooled_signs, signs
+from surgecast.ensemble.forecasting.regression import Levels, changes, features, pooled_features, usual_errors
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 _LEADERS = ["admissions", "census"]
 _KINDS = {"flow": ["admissions"], "count": ["census", "icu_census"]}
 _FILE_WEIGHTS = {"texas": 1.0, "belgium": 1.0, "austin": 0.3}  # Austin is one region
-_FIRST_DAY = 40  # earlier days lack the history that the signs need
+_FIRST_DAY = 40  # earlier days lack the history that the features need
 # The score is an absolute error in patients, so days with many patients count for more.
 _SIZE_POWER = 0.75
 _RIDGE = 5e-4
-# The signs when everything grows by 1 a week at a record level. A head count's last day is 3 days after
+# The features when everything grows by 1 a week at a record level. A head count's last day is 3 days after
 # the middle of its last week.
 _STEADY = {"flow": np.array([1, 1, 1, 1, 1, 0, 0, 1]), "count": np.array([1, 1, 1, 1, 1, 3 / 7, 3 / 7, 1])}
 
 
-def reports_in(frame: pd.DataFrame, name: str) -> Reports:
+def levels_in(frame: pd.DataFrame, name: str) -> dict[str, Levels]:
     dates = pd.date_range(frame.date.min(), frame.date.max())
     series = {}
     for role in [*_LEADERS, "icu_census"]:
         table = frame.pivot(index="date", columns="region", values=role).reindex(dates).astype(float)
         if name == "texas":
             table.loc[TEXAS_GAP[0] : TEXAS_GAP[1]] = np.nan
-        series[role] = table.to_numpy()
-    return Reports(series, dates[-1].date())
+        series[role] = Levels.of(table.to_numpy(), dates[-1].date(), 1, flow=role in _KINDS["flow"])
+    return series
 
 
-def examples(files: dict[str, Reports], kind: str) -> list[np.ndarray]:
-    """The signs, the changes that followed, their usual errors and the weight of each day in each region."""
+def examples(files: dict[str, dict[str, Levels]], kind: str) -> list[np.ndarray]:
+    """The features, the changes that followed, their usual errors and each region's weight on each day."""
     parts = []
-    for file, reports in files.items():
-        everywhere = levels_of(reports, _KINDS["flow"])
+    for file, everywhere in files.items():
         for name in _KINDS[kind]:
             levels = everywhere[name]
-            seen = signs(name, everywhere, pooled_signs(name, everywhere, _LEADERS), _LEADERS)
-            changes, errors = trend.changes(levels), trend.usual_errors(levels, kind)
-            usable = np.isfinite(seen).all(axis=-1) & np.isfinite(changes).all(axis=-1)
+            seen = features(name, everywhere, pooled_features(name, everywhere, _LEADERS), _LEADERS)
+            later, errors = changes(levels), usual_errors(levels, kind)
+            usable = np.isfinite(seen).all(axis=-1) & np.isfinite(later).all(axis=-1)
             usable[:_FIRST_DAY] = False
             sizes = (((levels.week + 1) / np.nanmean(levels.week + 1, axis=0)) ** _SIZE_POWER)[usable]
             parts.append(
-                (seen[usable], changes[usable], errors[usable], sizes / sizes.sum() * _FILE_WEIGHTS[file])
+                (seen[usable], later[usable], errors[usable], sizes / sizes.sum() * _FILE_WEIGHTS[file])
             )
     return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
 
 
 def regression(
-    seen: np.ndarray, changes: np.ndarray, shares: np.ndarray, steady: np.ndarray, least: float
+    seen: np.ndarray, later: np.ndarray, shares: np.ndarray, steady: np.ndarray, least: float
 ) -> np.ndarray:
-    """Ridge regression, held to a change of at least `least` where the signs are `steady`."""
+    """Ridge regression, held to a change of at least `least` where the features are `steady`."""
     weighted = seen * (shares / shares.sum())[:, None]
     inverse = np.linalg.inv(weighted.T @ seen + _RIDGE * np.eye(seen.shape[1]))
-    weights = inverse @ weighted.T @ changes
+    weights = inverse @ weighted.T @ later
     shortfall = max(least - steady @ weights, 0)
     return weights + inverse @ steady * shortfall / (steady @ inverse @ steady)
 
 
-def fitted(files: dict[str, Reports], kind: str) -> np.ndarray:
+def fitted(files: dict[str, dict[str, Levels]], kind: str) -> np.ndarray:
     """The weights on [week, sign], reweighted towards least absolute errors.
 
     Steady growth at a record level may be forecast to stop, but not to turn into a fall: in these data
     lockdowns did that, and the next outbreak may have none.
     """
-    seen, changes, errors, sizes = examples(files, kind)
+    seen, later, errors, sizes = examples(files, kind)
     found, least = [], 0.0
     for week in range(WEEKS):
         misses = usual = errors[:, week]
         for _ in range(5):
-            weights = regression(seen, changes[:, week], sizes / usual / misses, _STEADY[kind], least)
-            misses = np.maximum(np.abs(changes[:, week] - seen @ weights), usual / 2)
+            weights = regression(seen, later[:, week], sizes / usual / misses, _STEADY[kind], least)
+            misses = np.maximum(np.abs(later[:, week] - seen @ weights), usual / 2)
         found.append(weights)
         least = _STEADY[kind] @ weights
     return np.round(found, 2)
@@ -91,7 +88,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
     files = {
-        name: reports_in(frame, name) for name, frame in development_files(parser.parse_args().data).items()
+        name: levels_in(frame, name) for name, frame in development_files(parser.parse_args().data).items()
     }
     for kind in _KINDS:
         print(kind, *fitted(files, kind).tolist(), sep="\n    ")

@@ -1,4 +1,4 @@
-"""Digests that tell jobs apart. Workers import this, so it stays free of the readers."""
+"""Digests that tell jobs apart."""
 
 import dataclasses
 import functools

@@ -1,9 +1,11 @@
-"""One region's fit, as workers hand it to each other."""
+"""One region's fit, and the bytes in which workers hand it and its steps to each other."""
 
 import datetime as dt
+import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from surgecast.ensemble.inference.smoothing import KEPT_STATES
 
 _ARRAYS = ("history", "states", "draws")
 _LEARNT_DAYS = 28
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ def fit_attrs(
     fits: Mapping[str, Mapping[str, FitSummary]],
     thresholds: Sequence[Mapping[str, Any]],
     as_of: dt.date | None,
+    *,
+    by_disease: bool,
 ) -> dict[str, Any]:
     """What the reducers need to know of particle filters' fits by disease and region, as store attributes."""
     fits = {name: own for name, own in fits.items() if any(fit.filters for fit in own.values())}
@@ -103,5 +109,31 @@ def fit_attrs(
         },
         "fitted_recent": {"last": str(as_of), "values": recent},
     }
-    learnt = {name: {label: fit.learnt for label, fit in own.items()} for name, own in fits.items() if name}
-    return attrs | ({"learnt": learnt} if learnt else {})
+    learnt = {name: {label: fit.learnt for label, fit in own.items()} for name, own in fits.items()}
+    return attrs | ({"learnt": learnt} if by_disease else {})
+
+
+def _holds_arrays(value: Any) -> bool:
+    return isinstance(value, dict) and any(isinstance(inner, np.ndarray) for inner in value.values())
+
+
+def to_bytes(result: Any) -> bytes:
+    """A dataclass whose fields are plain JSON values, or dictionaries of arrays.
+
+    Nothing is pickled, since a store may come from anywhere. A line of JSON has the plain fields and
+    describes the arrays, whose bytes follow. NumPy's own archive takes longer over hundreds of small arrays.
+    """
+    parts = {name: value for name, value in vars(result).items() if _holds_arrays(value)}
+    facts: dict[str, Any] = {name: {} if name in parts else value for name, value in vars(result).items()}
+    arrays = [(part, name, values) for part, own in parts.items() for name, values in own.items()]
+    described = [(part, name, values.dtype.str, values.shape) for part, name, values in arrays]
+    return b"".join([json.dumps([facts, described]).encode(), b"\n", *(a.tobytes() for *_, a in arrays)])
+
+
+def from_bytes(kind: type[_Result], data: bytes) -> _Result:
+    start = data.index(b"\n") + 1
+    fields, described = json.loads(data[:start])
+    for part, name, dtype, shape in described:
+        fields[part][name] = np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape).copy()
+        start += fields[part][name].nbytes
+    return kind(**fields)

@@ -2,11 +2,11 @@ import datetime as dt
 
 import numpy as np
 import pytest
+from made_up_counts import counts_of
 
+from surgecast.ensemble.forecasting.arrays import without_faults, without_spikes
 from surgecast.ensemble.forecasting.blend import LEVELS
-from surgecast.ensemble.forecasting.reports import Reports, known_median, without_faults, without_spikes
-from surgecast.ensemble.forecasting.signs import levels_of, pooled_signs, signs
-from surgecast.ensemble.forecasting.trend import DampedTrend
+from surgecast.ensemble.forecasting.regression import GrowthRegression, features, levels_of, pooled_features
 
 LAST, LEADERS = dt.date(2021, 7, 31), ["admissions", "census"]
 MEDIAN, LOW, HIGH = (np.flatnonzero(np.isclose(LEVELS, level))[0] for level in (0.5, 0.05, 0.95))
@@ -15,9 +15,10 @@ MEDIAN, LOW, HIGH = (np.flatnonzero(np.isclose(LEVELS, level))[0] for level in (
 def forecast(admissions, period=1):
     """Quantiles of the daily counts in the first of the regions on [day, region]."""
     series = {"admissions": admissions[::period] * period, "census": admissions[::period] * 6}
-    first = Reports({name: values[:, :1] for name, values in series.items()}, LAST, period)
-    trend = DampedTrend(Reports(series, LAST, period), ["admissions"], LEADERS)
-    return {name: np.expm1(values) for name, values in trend.quantiles(first).items()}
+    counts, regression = counts_of(series, LAST, period), GrowthRegression(1, LEADERS)
+    regression.fit(counts)
+    weekly = regression.predict(counts.isel(region=0), LEVELS)
+    return {name: people / (7 if name == "admissions" else 1) for name, people in weekly.items()}
 
 
 def wandering(rng, sd, days=400, regions=6):
@@ -70,14 +71,16 @@ def test_after_a_week_with_no_report_each_week_is_the_next_of_the_earlier_foreca
     assert carried[HIGH, 0] / carried[LOW, 0] > earlier[HIGH, 0] / earlier[LOW, 0]
 
 
-def test_no_sign_depends_on_a_later_day():
+def test_no_feature_depends_on_a_later_day():
     counts = wandering(np.random.default_rng(1), 0.05)
 
-    def signs_up_to(day):
-        levels = levels_of(Reports({"admissions": counts[:day]}, LAST), ["admissions"])
-        return signs("admissions", levels, pooled_signs("admissions", levels, ["admissions"]), ["admissions"])
+    def features_up_to(day):
+        levels = levels_of(counts_of({"admissions": counts[:day]}, LAST))
+        return features(
+            "admissions", levels, pooled_features("admissions", levels, ["admissions"]), ["admissions"]
+        )
 
-    np.testing.assert_allclose(signs_up_to(400)[:250], signs_up_to(250))
+    np.testing.assert_allclose(features_up_to(400)[:250], features_up_to(250))
 
 
 def test_faults_are_left_out_and_fast_growth_and_lasting_steps_are_not():
@@ -88,10 +91,3 @@ def test_faults_are_left_out_and_fast_growth_and_lasting_steps_are_not():
         assert np.flatnonzero(np.isnan(kept)).tolist() == [20]
     step = np.repeat([100.0, 200.0], 10)
     assert np.flatnonzero(np.isnan(without_faults(step))).tolist() == [10, 11]
-
-
-def test_the_median_of_known_values_is_numpys():
-    rng = np.random.default_rng(2)
-    values = np.where(rng.random((50, 6)) < 0.3, np.nan, rng.normal(size=(50, 6)))
-    values[:, 0] = 1
-    np.testing.assert_allclose(known_median(values), np.nanmedian(values, axis=1))

@@ -18,9 +18,16 @@ from surgecast.ensemble.inference.profile import Profile, profiles
 from surgecast.ensemble.inference.smoothing import Smoothed, replay, smooth
 from surgecast.ensemble.inference.stages import FitStage, FitStages, run_here
 from surgecast.jobs.files.fitting import Fit
-from surgecast.jobs.planning.digests import digest
-from surgecast.jobs.running.fit_warnings import filter_warnings, posterior_warnings, profile_warnings
-from surgecast.jobs.running.region_fit import RegionFit
+from surgecast.jobs.work.digests import digest
+from surgecast.jobs.work.fit_warnings import filter_warnings, posterior_warnings, profile_warnings
+from surgecast.jobs.work.region_fit import RegionFit
+
+FAULTS = (ValueError, ArithmeticError)
+"""What a fit may raise. A fault in one region's fit is its result, so that it does not stop the others."""
+
+
+def as_model_error(error: Exception) -> ModelError:
+    return error if isinstance(error, ModelError) else ModelError(f"the fit broke down ({error})")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -1,0 +1,179 @@
+"""One disease in one group of regions, and the sum of a group's diseases."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from surgecast.ensemble.forecasting.other_patients import Beds
+from surgecast.ensemble.forecasting.trajectories import Blending, blended_simulation
+from surgecast.ensemble.inference.problem import Problem
+from surgecast.ensemble.models.names import BY_DISEASE
+from surgecast.ensemble.models.outputs import Output
+from surgecast.ensemble.models.scenario import Scenario
+from surgecast.ensemble.models.seeding import calibrated
+from surgecast.ensemble.models.start import Start, Transmission
+from surgecast.ensemble.models.system import System
+from surgecast.ensemble.simulation import Simulation, Trajectories
+from surgecast.jobs.files.fitting import Fit
+from surgecast.jobs.work.fitter import Fitter
+from surgecast.jobs.work.region_fit import FitSummary, RegionFit
+
+BLOCK_SEEDS = 1024  # enough to spread the cost of a block's files
+# A task's scenarios share the days before they differ; the limit keeps a large grid spread over the cores.
+SCENARIOS_PER_TASK = 6
+
+Run = Callable[[Scenario, range], Trajectories]
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """All that it takes to fit and simulate one disease in one region, or in several that travel joins.
+
+    Attributes
+    ----------
+    system
+        The regions on every simulated day.
+    stored, last
+        The first and last days of the runs that are kept.
+    problems, blendings
+        For each region: what is to be fitted, if there is a `fit`, and what a forecast is blended with.
+    """
+
+    disease: str
+    system: System
+    starts: tuple[Start, ...]
+    outputs: tuple[Output, ...]
+    stored: dt.date
+    last: dt.date
+    transmission: Transmission | None
+    base_seed: int
+    deterministic: bool
+    fit: Fit | None
+    problems: tuple[Problem, ...]
+    blendings: tuple[Blending, ...] = ()
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.system.labels
+
+    def fit_here(self) -> list[RegionFit]:
+        """Each region's fit, made in this process; none if there is nothing to fit."""
+        return [Fitter.of(problem, self.fit).fit_here() for problem in self.problems if self.fit]
+
+    def runner(self, fits: Sequence[RegionFit] = ()) -> Run:
+        """A function that gives each region's outputs for a scenario and some seeds."""
+        simulation = self._simulation(fits)
+        run = simulation.run_deterministic if self.deterministic else simulation.run
+        return lambda scenario, seeds: run(scenario.for_disease(self.disease), seeds)
+
+    def _simulation(self, fits: Sequence[RegionFit]) -> Simulation:
+        system, starts = replace(self.system, frozen=self.fit.freeze if self.fit else ()), self.starts
+        if fits and fits[0].states:
+            if "beta" not in system.estimated:
+                system = calibrated(system, starts, self.transmission)
+            future = _with_fitted_history(system.between(system.day(self.stored), system.days), fits)
+            particles, seed = [fit.states for fit in fits], self.base_seed
+            if self.blendings:
+                blendings, days = self.blendings, (self.last - self.stored).days + 1
+                return blended_simulation(
+                    future, self.outputs, particles, blendings, days=days, base_seed=seed
+                )
+            return Simulation(future, self.outputs, base_seed=seed, particles=particles)
+        system = calibrated(replace(system, estimated={}), starts, self.transmission)
+        if fits:
+            system = system.with_parameters([fit.estimates for fit in fits])
+            starts = tuple(
+                start.model_copy(update={"date": dt.date.fromisoformat(fit.start_date or "")})
+                for start, fit in zip(starts, fits, strict=True)
+            )
+        return Simulation(system, self.outputs, base_seed=self.base_seed, starts=starts)
+
+
+def _with_fitted_history(system: System, fits: Sequence[RegionFit]) -> System:
+    """A policy that watches an output which the data lack starts from its fitted values."""
+    places = []
+    for place, fit in zip(system.places, fits, strict=True):
+        unreported = [
+            name for name, days in place.history.items() if np.isnan(days).all() and name in fit.history
+        ]
+        fitted = {name: fit.recent(name, len(place.history[name])) for name in unreported}
+        places.append(replace(place, history={**place.history, **fitted}))
+    return replace(system, places=tuple(places))
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """All that is stored for a group of regions, besides its fits: a unit for each disease, and their sum.
+
+    `beds` has, for each region, the outputs for all patients: each with its head count and its beds.
+    """
+
+    units: tuple[Unit, ...]
+    outputs: tuple[Output, ...]
+    beds: tuple[Mapping[str, tuple[str, Beds]], ...]
+    days: int
+    base_seed: int
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.units[0].labels
+
+    def runner(self, fits: Mapping[str, Sequence[RegionFit]]) -> Run:
+        """A function that gives each region's outputs, given each disease's fits."""
+        runs = [unit.runner(fits.get(unit.disease, ())) for unit in self.units]
+
+        def run(scenario: Scenario, seeds: range) -> Trajectories:
+            places = [
+                self._summed(each) for each in zip(*(own(scenario, seeds) for own in runs), strict=True)
+            ]
+            for label, place, beds in zip(self.labels, places, self.beds, strict=True):
+                for name, (patients, usual) in beds.items():
+                    place[name] = usual.in_use(place[patients], seeds, self.base_seed, f"{name} {label}")
+            return places
+
+        return run
+
+    def run_here(
+        self, scenarios: Sequence[Scenario], seeds: int, thresholds: Sequence[Mapping[str, Any]]
+    ) -> tuple[dict[str, dict[str, FitSummary]], dict[str, np.ndarray]]:
+        """The fits by disease and region, and each output on [region, scenario, seed, day, ...]."""
+        fits = {unit.disease: unit.fit_here() for unit in self.units if unit.fit}
+        run, arrays = self.runner(fits), dict[str, np.ndarray]()
+        for first in range(0, seeds, BLOCK_SEEDS):
+            block = slice(first, first + BLOCK_SEEDS)
+            for number, scenario in enumerate(scenarios):
+                for index, place in enumerate(run(scenario, range(seeds)[block])):
+                    for output in self.outputs:
+                        values = place[output.name]
+                        if output.name not in arrays:
+                            shape = len(self.labels), len(scenarios), seeds, *values.shape[1:]
+                            arrays[output.name] = np.empty(shape, output.dtype)
+                        arrays[output.name][index, number, block] = values
+        summaries = {
+            name: {label: fit.summary(thresholds) for label, fit in zip(self.labels, own, strict=True)}
+            for name, own in fits.items()
+        }
+        return summaries, arrays
+
+    def _summed(self, diseases: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+        """One region's outputs. A disease that was fitted by least squares has earlier days too."""
+        arrays = {}
+        for output in self.outputs:
+            apart = "disease" in output.axes
+            name = output.name.removesuffix(BY_DISEASE) if apart else output.name
+            if name in diseases[0]:
+                parts = [own[name][:, -self.days :] for own in diseases]
+                arrays[output.name] = np.stack(parts, axis=-1) if apart else sum(parts[1:], parts[0])
+        return arrays
+
+
+def with_joined_failures(failed: Mapping[str, str], groups: Iterable[Sequence[str]]) -> dict[str, str]:
+    """The reason for each failed region, and for each that travel joins to one."""
+    joined: dict[str, str] = {}
+    for labels in groups:
+        if broken := next((label for label in labels if label in failed), None):
+            joined |= dict.fromkeys(labels, f"travel joins it to {broken}, which failed")
+    return joined | dict(failed)
