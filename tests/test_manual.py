@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -111,3 +112,13 @@ def test_the_generated_pages_are_up_to_date():
         [sys.executable, ROOT / "docs/generate", "--check"], capture_output=True, text=True
     )
     assert check.returncode == 0, check.stderr
+
+
+@pytest.mark.slow
+def test_the_modellers_method_joins_a_forecast_and_a_backtest(tmp_path):
+    shutil.copy(ROOT / "docs/tutorial/hospitals.csv", tmp_path)
+    (example,) = examples("docs/guides/modellers.md", "python")
+    (tmp_path / "mine.py").write_text(f"import logging\nlogging.basicConfig(level='INFO')\n{example}")
+    done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "admissions" in done.stdout, done.stderr
+    assert "the growth regression and LastWeek" in done.stderr

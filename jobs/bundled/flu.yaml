@@ -27,7 +27,7 @@ fit:
     learn_from: ilinet
     # One download shows no revisions. NHSN's last weeks have been this complete since November 2024:
     # completeness: [0.89, 0.96]
-    # The filter weighs more than usual, since it knows the season and the trend does not.
+    # The filter weighs more than usual, since it knows the season and the regression does not.
     trend_weight: 0.4
     smoothing_days: 3.5
     damping_days: 20

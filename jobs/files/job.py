@@ -203,8 +203,9 @@ class Job(Section):
     and keeps the settings for reading it.
     """
     mask: tuple[Span, ...] = ()
-    """Dates, or ranges `[first, last]`, whose data are not used, such as the days of a reporting break. By
-    default none is left out.
+    """Dates, or ranges `[first, last]`, whose data are not used, such as the days of a reporting break. A
+    total over several days, or a week, is left out whole if it covers one of them. By default none is left
+    out.
     """
     as_of: dt.date | None = None
     """Run as if it were this day: no later data are used, capacity included. By default it is the last day of
