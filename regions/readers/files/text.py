@@ -1,11 +1,10 @@
 """Bytes to text, however an editor or a spreadsheet saved them."""
 
-import codecs
 import logging
 import os
-import re
-from itertools import islice
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from surgecast.regions.errors import InputError
 
@@ -15,35 +14,21 @@ PathLike = str | os.PathLike[str]
 
 MAX_BYTES = 250_000_000
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-# What Excel's three kinds of CSV use in the Americas and western Europe, likeliest first.
-_WESTERN = ("cp1252", "mac_roman", "cp850")
-_WINDOWS_TWINS = {
-    "mac_cyrillic": "cp1251",
-    "mac_greek": "cp1253",
-    "mac_latin2": "cp1250",
-    "mac_turkish": "cp1254",
-}
-_USUAL_LETTERS = "áàâäãåçéèêëíìîïñóòôöõøúùûüß"
-_USUAL_SIGNS = "–—‘’“”…°±µ€£§©®\xa0"
+# A table has too few accents to tell many code pages apart. Each of cp1250, mac_roman and cp850, if listed,
+# takes some files in cp1252, which is by far the commonest, for its own.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251"]
 
 
 def read_text(path: PathLike, *, encoding: str | None = None, limit_bytes: int = MAX_BYTES) -> str:
-    r"""Read a text file in UTF-8, UTF-16, UTF-32 or a legacy code page.
+    r"""Read a text file in UTF-8, UTF-16, UTF-32, or Windows' western or Cyrillic code page.
 
     Parameters
     ----------
     path
         The file.
     encoding
-        A Python codec name, for a file whose code page is misjudged. A byte-order mark overrides it.
+        A Python codec name, for a file in another code page or one that is misjudged. A byte-order mark
+        overrides it.
     limit_bytes
         A larger file is refused before it is read.
 
@@ -55,7 +40,7 @@ def read_text(path: PathLike, *, encoding: str | None = None, limit_bytes: int =
     Raises
     ------
     InputError
-        If the file is absent, too large or not text.
+        If the file is absent, too large, not text, or in an encoding that is not recognised.
 
     Examples
     --------
@@ -94,20 +79,21 @@ def read_bytes(path: PathLike, *, limit_bytes: int = MAX_BYTES) -> bytes:
 
 def decode(data: bytes, name: str, *, encoding: str | None = None) -> tuple[str, str | None]:
     """The text of `data`, and its code page if that had to be guessed."""
-    codec = next(
-        (codec for mark, codec in _MARKS if data.startswith(mark)), encoding or _unmarked_utf16(data)
-    )
-    guess = None
+    codec, guess = encoding or "utf-8", None
+    # Left to choose, the library takes some valid UTF-8, such as "≥65,Île", for a code page.
+    if encoding or not _is_utf8_text(data):
+        match = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+        if match and (match.bom or not encoding):
+            codec = match.encoding
+            guess = None if codec.startswith("utf") else codec
     try:
-        text = data.decode(codec or "utf-8")
+        text = data.decode(codec)
     except LookupError:
         raise InputError(f"{name}: unknown encoding {encoding!r}; try utf-8, utf-16 or cp1252") from None
     except UnicodeError as error:
-        if codec:
-            start = getattr(error, "start", 0)
-            line = data[:start].count(b"\n") + 1
-            raise InputError(f"{name}, line {line}: not valid {codec}; save the file as UTF-8") from None
-        text, guess = _legacy(data)
+        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
+        cause = f"not valid {codec}" if encoding else "not text, or in an encoding that is not recognised"
+        raise InputError(f"{name}, line {line}: {cause}; save the file as UTF-8") from None
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -117,51 +103,9 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> tuple[str,
     return text.replace("\r\n", "\n").replace("\r", "\n"), guess
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
-    head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _legacy(data: bytes) -> tuple[str, str]:
-    text = data.decode("utf-8", errors="surrogateescape")
-    strays = len(re.findall("[\udc80-\udcff]", text))
-    # Valid sequences seldom arise by chance, so many of them mean UTF-8 with a few bytes pasted in.
-    if len(re.findall("[\x80-\ud7ff]", text)) > 2 * strays:
-        repair = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
-        return text.translate(repair), "UTF-8 mixed with cp1252"
-    page = _code_page(data)
-    return data.decode(page, errors="replace"), page
-
-
-def _code_page(data: bytes) -> str:
-    runs = list(islice(re.finditer(rb"[\x80-\xff]+", data), 500))
-    samples = [data[max(run.start() - 1, 0) : run.end() + 1] for run in runs]
-    # Whole words of high bytes mean another alphabet. Statistical detection does well on those, and
-    # badly on the odd accent in an English table.
-    if sum(len(run[0]) > 3 for run in runs) > len(runs) / 3:
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(data[:1_000_000]).best():
-            # A Mac page shares most letters with its Windows twin, which is far commoner and wins a tie.
-            pages = [_WINDOWS_TWINS.get(best.encoding, best.encoding), best.encoding]
-            high = b"".join(run[0] for run in runs)
-            return max(pages, key=lambda page: sum(map(str.isalpha, high.decode(page, errors="replace"))))
-    return min(_WESTERN, key=lambda page: sum(_oddness(s.decode(page, errors="replace")) for s in samples))
-
-
-def _oddness(sample: str) -> int:
-    """How many characters of a few would be out of place in western European text."""
-    odd = 0
-    for before, char, after in zip(" " + sample, sample, sample[1:] + " ", strict=False):
-        if char.lower() in _USUAL_LETTERS:
-            if (char.isupper() and before.islower()) or not (before.isalpha() or after.isalpha()):
-                odd += 1
-        elif char in _USUAL_SIGNS:
-            if char not in "’\xa0" and before.isalpha() and after.islower():
-                odd += 1
-        elif not char.isascii():
-            odd += 2
-    return odd
+def _is_utf8_text(data: bytes) -> bool:
+    """Whether the bytes are valid UTF-8, with no NUL but as padding at the end."""
+    try:
+        return "\0" not in data.decode("utf-8").rstrip("\0\x1a")
+    except UnicodeError:
+        return False
