@@ -1,6 +1,6 @@
 """The daily backtests behind docs/evidence/scores.md.
 
-    python benchmarks/forecasts.py outside/data --out backtests [--only texas belgium ...] [--plot FILE.svg]
+    python benchmarks/forecasts.py outside/data --out backtests [--only texas belgium ...]
 
 docs/evidence/outside-data.md describes that folder. An interrupted run resumes.
 """
@@ -15,7 +15,6 @@ from development import TEXAS_GAP, development_files, find
 
 from surgecast.jobs import ClusterOptions, Job, load_job
 from surgecast.jobs.backtest import Backtest, backtest_text, run_backtest
-from surgecast.jobs.backtest.page import chart
 from surgecast.jobs.compute import connect
 
 _NAMES = ("texas", "texas-early", "austin", "belgium", "own-model")
@@ -67,7 +66,6 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--only", nargs="+", choices=_NAMES, default=_NAMES)
-    parser.add_argument("--plot", type=Path, help="write the plot of Austin's census in `texas` here")
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
     logging.basicConfig(format="%(message)s")
@@ -78,8 +76,6 @@ def main() -> None:
             trial = known[name]
             result = run_backtest(trial.job, args.out / name, origins=trial.origins, cluster=client)
             print(name, backtest_text(result), details(result), "", sep="\n\n", flush=True)
-            if args.plot and name == "texas":
-                args.plot.write_text(chart(result, "O", "census"), "utf-8")
 
 
 if __name__ == "__main__":

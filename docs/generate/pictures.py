@@ -3,6 +3,8 @@
 Follow the tutorial in a folder, add `surgecast run texas --out texas.zarr` there, and then:
 
     python docs/generate/pictures.py FOLDER
+
+`--backtests DIR` takes the picture of the scores' page from the folder that benchmarks/forecasts.py wrote.
 """
 
 import argparse
@@ -34,24 +36,33 @@ def region_in_report(page: Page, report: Path) -> bytes:
     return page.locator("#outlook").screenshot()
 
 
-def backtest_plot(page: Page, plots: Path) -> bytes:
-    page.goto(plots.resolve().as_uri())
-    return page.locator("svg", has_text="Riverside: census").screenshot()
+def backtest_plot(page: Page, plots: Path, region: str) -> bytes:
+    """The forecasts of a region's census."""
+    open_report(page, plots)
+    page.select_option("#select-region", label=region, force=True)  # It is hidden if there is only one.
+    return page.locator("figure", has_text=f"{region}: census").screenshot()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--backtests", type=Path)
+    args = parser.parse_args()
+    if not (args.folder or args.backtests):
+        parser.error("give FOLDER, --backtests or both")
+    pictures = {}
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport=WINDOW, device_scale_factor=1.5)
-        pictures = {
-            "texas": top_of_report(page, folder / "texas.html", "#answer .charts"),
-            "tutorial-forecast": region_in_report(page, folder / "first.html"),
-            "tutorial-scenarios": top_of_report(page, folder / "plan.html", "#answer"),
-            "tutorial-backtest": backtest_plot(page, folder / "backtest/forecasts.html"),
-        }
+        if folder := args.folder:
+            pictures |= {
+                "texas": top_of_report(page, folder / "texas.html", "#answer .charts"),
+                "tutorial-forecast": region_in_report(page, folder / "first.html"),
+                "tutorial-scenarios": top_of_report(page, folder / "plan.html", "#answer"),
+                "tutorial-backtest": backtest_plot(page, folder / "backtest/forecasts.html", "Riverside"),
+            }
+        if args.backtests:
+            pictures["forecasts"] = backtest_plot(page, args.backtests / "texas/forecasts.html", "Austin")
     for name, picture in pictures.items():
         few_colours = Image.open(io.BytesIO(picture)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
         few_colours.save(IMAGES / f"{name}.png", optimize=True)

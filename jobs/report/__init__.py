@@ -9,7 +9,7 @@
    plain data, a `chart.Chart`.
 5. `embedding` packs the charts for the page, and `bokeh_figures` draws each kind once.
 6. `tiles` makes the maps of the states, `page_tables` the tables, and `assumptions` the job in words.
-7. `templates/` places it all.
+7. `templates/` places it all, and `rendering` fills them in.
 
 For notebooks, `plots` has the public functions, and `hvplot_charts` draws the same charts.
 """

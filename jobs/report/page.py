@@ -2,19 +2,18 @@
 
 from datetime import date
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import xarray as xr
 
 from surgecast.ensemble.reducers.needs import with_parts
 from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
-from surgecast.jobs.report.embedding import Panel, Panels, bokeh_script
+from surgecast.jobs.report.embedding import Panel, Panels
 from surgecast.jobs.report.hindsight_chart import earlier_forecasts
 from surgecast.jobs.report.paths import report_path
+from surgecast.jobs.report.rendering import render
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
 from surgecast.jobs.report.tiles import tile_maps
 from surgecast.jobs.summary import Results
@@ -69,23 +68,14 @@ def write_report(
 def write_page(results: Results, path: Path, changes: SinceLastRun | None = None) -> None:
     """Write the report of a summary that has already been made, with any changes since a sweep's last."""
     check_not_an_input(path, results.attrs.get("inputs", {}).values())
-    folder = files(__package__) / "templates"
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text("utf-8")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("page.html").render(
+    page = render(
+        __package__,
+        "templates/page.html",
         **_content(results, changes),
         percent=percent,
         stay_words=stay_words,
         count_of=count_of,
         max_items=_MAX_ITEMS,
-        bokeh=bokeh_script(),
-        style=(folder / "page.css").read_text("utf-8"),
-        script=(folder / "page.js").read_text("utf-8"),
     )
     write_file(path, page.encode("utf-8", "replace"))
 

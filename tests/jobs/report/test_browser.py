@@ -1,12 +1,12 @@
 """The page in a real browser with the network off."""
 
-import contextlib
-import os
+# ruff: noqa: F811
+
 import re
-import shutil
 
 import numpy as np
 import pytest
+from chromium import browser, column, painted, visited  # noqa: F401
 from synthetic_store import ensemble, epidemic, fitted, observe, policies
 from winter_runs import BEDS, OTHER_PATIENTS, winter_store  # noqa: F401
 
@@ -17,53 +17,13 @@ from surgecast.storage import open_store
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "<img src=x onerror=alert(2)>$$x$$ {a}"]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    with playwright.sync_playwright() as driver:
-        path = shutil.which("chromium") or shutil.which("chromium-browser") or driver.chromium.executable_path
-        if not os.path.exists(path):
-            pytest.skip("Chromium is not installed")
-        with contextlib.closing(driver.chromium.launch(executable_path=path)) as launched:
-            yield launched
-
-
-@contextlib.contextmanager
 def opened(browser, folder, dataset, fit=None):
-    """The dataset's report, which must raise no error, dialog or request while it is open."""
-    path, complaints = folder / "report.html", []
-    write_page(Results(dataset, fit), path)
-    with contextlib.closing(browser.new_context(offline=True)) as context:
-        page = context.new_page()
-        page.set_default_timeout(120_000)
-        page.on("console", lambda m: m.type in ("error", "warning") and complaints.append(m.text))
-        page.on("pageerror", lambda error: complaints.append(error.stack))
-        page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda r: r.url.startswith((path.as_uri(), "data:")) or complaints.append(r.url))
-        page.goto(path.as_uri())
-        page.locator("body[data-ready]").wait_for()
-        yield page
-        painted(page)
-    assert not complaints
-
-
-def painted(page):
-    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    write_page(Results(dataset, fit), folder / "report.html")
+    return visited(browser, folder / "report.html")
 
 
 def figure(page, section, title):
     return page.locator(f"#{section} figure").filter(has=page.locator("figcaption", has_text=title)).first
-
-
-def column(chart, layer, name="y"):
-    """What Bokeh holds, or nothing if it is not drawn."""
-    return chart.evaluate(
-        """(figure, [layer, name]) => {
-            const renderer = figure.plot.renderers.find((r) => r.name === layer);
-            return renderer.visible ? Array.from(renderer.data_source.data[name]) : [];
-        }""",
-        [layer, name],
-    )
 
 
 @pytest.fixture(scope="module")
@@ -216,7 +176,7 @@ def test_failed_regions_and_missing_levels(browser, tmp_path):
         assert column(figure(page, "outlook", "Census"), "limits")[0] == 150
 
 
-def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browser, tmp_path, winter_store):  # noqa: F811
+def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browser, tmp_path, winter_store):
     dataset = open_store(winter_store).load()
     dataset.attrs["diseases"] = {"flu": HOSTILE[0], "covid": HOSTILE[2]}
     with opened(browser, tmp_path, dataset) as page:
