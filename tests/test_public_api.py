@@ -17,9 +17,18 @@ def test_a_module_exports_the_listed_names_and_no_others(name):
     assert all(hasattr(module, export) for export in module.__all__)
 
 
+@pytest.fixture(scope="module")
+def now():
+    return interface()
+
+
+def test_each_release_has_a_record():
+    assert {record.parent.name for record in RELEASES} >= {"0.1.0", "0.2.0"}
+
+
 @pytest.mark.parametrize("record", RELEASES, ids=lambda record: record.parent.name)
-def test_a_program_written_against_a_release_finds_all_that_it_used(record):
-    then, now = set(record.read_text().splitlines()), interface()
+def test_a_program_written_against_a_release_finds_all_that_it_used(record, now):
+    then = set(record.read_text().splitlines())
     assert sorted(line for line in then - now if " needs " not in line) == []
     newly_needed = [line for line in now - then if " needs " in line and line.split()[0] in then]
     assert newly_needed == []
