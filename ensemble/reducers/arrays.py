@@ -7,8 +7,9 @@ import xarray as xr
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.quantities import Crossing, crossings, daily_values, quantities
+from surgecast.ensemble.reducers.quantities import Crossing, crossings, daily_values
 from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels, quantiles
+from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
 
 
@@ -98,7 +99,7 @@ def probability_by_date(dataset: xr.Dataset) -> xr.Dataset:
     return _gather(view, list(measures.values()), {"date": dates.values}, crossed)
 
 
-def run_values(dataset: xr.Dataset) -> xr.Dataset:
+def run_values(dataset: xr.Dataset, *, measures: Sequence[Measure] = ()) -> xr.Dataset:
     """Each run's own totals, peaks, threshold crossings and days in each alert stage.
 
     These are the values that `summarize` takes its quantiles of. Use them for a histogram, or for a
@@ -108,6 +109,8 @@ def run_values(dataset: xr.Dataset) -> xr.Dataset:
     ----------
     dataset : xarray.Dataset
         A finished store, as `open_store` gives it, or a selection from one.
+    measures : sequence of Measure, optional
+        Your own measures, each of which adds a variable.
 
     Returns
     -------
@@ -131,7 +134,7 @@ def run_values(dataset: xr.Dataset) -> xr.Dataset:
     '2021-07-28'
     """
     view = StoreView(dataset)
-    measures = quantities(view)
+    measures = all_measures(view, measures)
     result = _gather(view, measures, {"seed": view.dataset["seed"].values}, lambda _, values: values)
     for measure in measures:
         if isinstance(measure, Crossing):
@@ -182,7 +185,8 @@ def period_totals(
         return np.stack([paths[:, span].sum(axis=1) for span in spans], axis=1)
 
     axes = {"seed": view.dataset["seed"].values, "period": np.arange(len(spans))}
-    totals = _gather(view, [Measure(variable, variable, sums, len(spans))], axes, lambda _, values: values)
+    measure = Measure(variable, variable, sums, all_days=True, width=len(spans))
+    totals = _gather(view, [measure], axes, lambda _, values: values)
     return totals[variable]
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from itertools import product
 
 import numpy as np
@@ -19,26 +19,52 @@ _MEASURED_VALUES = 100_000
 
 @dataclass(frozen=True)
 class Measure:
-    """Something measured on each run by itself.
+    """A number that is worked out for each run by itself, such as its days above some level.
 
-    Attributes
+    Give your own as `measures` to `summarize`, `paired_differences`, `run_values`, `Results`, `summary_text`
+    or `write_report`. They stand beside the totals and peaks, and are read in the same pass over the store.
+
+    Parameters
     ----------
-    name, variable : str
-        What it is called, and the trajectory that it reads.
+    name : str
+        Its name in the `quantity` column. No other quantity or threshold may have it.
+    variable : str
+        The store's variable that it reads, such as ``"census"``, summed over any age, risk and disease.
     of : callable
-        From paths of shape (seed, date) and their region's label, an array of shape (seed,) or (seed, width).
-    width : int
-        How many values it gives for each run.
+        Called as ``of(paths, region)``, with floats of shape (seed, date) and their region's label. It gives
+        a finite number for each run, of shape (seed,). It gets some of the seeds at a time, so it must not
+        compare runs. For the total region the paths are the sums over regions; a variable that cannot be
+        summed, such as `rt`, is not measured there.
+    title : str, optional
+        Its heading in the printed tables and the report. By default, the name with spaces for hyphens.
+    all_days : bool, default False
+        The paths have only the days of the job's reporting window, which totals and peaks count. With this,
+        they have every date of the dataset.
     regions, scenarios : collection of str, optional
-        Where it applies; everywhere by default.
+        The labels of those that it applies to; all by default.
+    width : int, default 1
+        How many values it gives for each run. The functions that take `measures` allow only one.
+
+    Examples
+    --------
+    >>> from surgecast.ensemble.reducers import Measure, summarize
+    >>> from surgecast.storage import open_store
+    >>> busy = Measure("days-over-300", "census", lambda paths, region: (paths > 300).sum(axis=1))
+    >>> table = summarize(open_store("texas.zarr"), measures=[busy])
+    >>> rows = table[table["quantity"] == "days-over-300"]
+    >>> rows.pivot(index="region", columns="scenario", values="median").shape
+    (2, 4)
     """
 
     name: str
     variable: str
     of: Callable[[np.ndarray, str], np.ndarray]
-    width: int = 1
+    _: KW_ONLY
+    title: str | None = None
+    all_days: bool = False
     regions: Collection[str] | None = None
     scenarios: Collection[str] | None = None
+    width: int = 1
 
 
 def measure_runs(
@@ -55,7 +81,7 @@ def measure_runs(
         for region, seeds, paths in _blocks(view, wanted, scenario):
             for measure in wanted:
                 if measure.regions is None or region in measure.regions:
-                    runs = paths[measure.variable]
+                    runs = paths[measure.variable][:, slice(None) if measure.all_days else view.window]
                     pieces = (runs[first : first + step] for first in range(0, len(runs), step))
                     parts[region][measure.name] += [measure.of(piece, region) for piece in pieces]
             if seeds.stop >= view.seeds and region in parts:

@@ -46,7 +46,8 @@ def hindsight(earlier: xr.Dataset, later: xr.Dataset, *, interval: float = 80) -
             reports[name] = dates, now.by_region(observed.sel(observed_date=dates))
             variable = REPORTED_PREFIX + name if REPORTED_PREFIX + name in earlier else name
             ends = then.dates.get_indexer(dates - early)
-            measures.append(Measure(name, variable, partial(_as_reported, ends, days), len(ends), regions))
+            of = partial(_as_reported, ends, days)
+            measures.append(Measure(name, variable, of, all_days=True, regions=regions, width=len(ends)))
 
     rows = []
     for region, _, runs in measure_runs(then, measures, then.scenarios[:1]):

@@ -97,9 +97,9 @@ def _beds(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
     dates = view.dates[view.window]
 
     def peak_and_day(paths: np.ndarray, _: str) -> np.ndarray:
-        return np.column_stack([paths[:, view.window].max(axis=1), paths[:, view.window].argmax(axis=1)])
+        return np.column_stack([paths.max(axis=1), paths.argmax(axis=1)])
 
-    measures = [Measure(name, name, peak_and_day, 2) for name in BED_QUANTITIES if name in view.dataset]
+    measures = [Measure(name, name, peak_and_day, width=2) for name in BED_QUANTITIES if name in view.dataset]
     for region, scenario, runs in measure_runs(view, measures):
         for name, found in runs.items():
             peaks, days = found.T
@@ -133,7 +133,10 @@ def _trends(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
     def two_weeks(paths: np.ndarray, _: str) -> np.ndarray:
         return np.column_stack([paths[:, :7].mean(axis=1), paths[:, :14][:, -7:].mean(axis=1)])
 
-    measures = [Measure(name, part, two_weeks, 2) for name, part in zip(diseases, parts, strict=True)]
+    measures = [
+        Measure(name, part, two_weeks, all_days=True, width=2)
+        for name, part in zip(diseases, parts, strict=True)
+    ]
     for region, scenario, runs in measure_runs(view.with_variables(parts), measures):
         for name, before in zip(diseases, reported[region], strict=True):
             first, second = runs[name].T

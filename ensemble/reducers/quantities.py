@@ -42,7 +42,14 @@ def daily_values(view: StoreView, variable: str) -> Measure:
     """A variable on every day, for each region and, if it can be summed, for their total."""
     view.require(variable)
     regions = None if view.is_additive(variable) else set(view.regions)
-    return Measure(variable, variable, lambda paths, _: paths.copy(), len(view.dates), regions)
+    return Measure(
+        variable,
+        variable,
+        lambda paths, _: paths.copy(),
+        all_days=True,
+        regions=regions,
+        width=len(view.dates),
+    )
 
 
 def quantities(view: StoreView) -> list[Measure]:
@@ -62,7 +69,7 @@ def quantities(view: StoreView) -> list[Measure]:
 def totals(view: StoreView) -> list[Measure]:
     """Each flow, summed over the reporting window."""
     return [
-        Measure(name, variable, lambda paths, _: paths[:, view.window].sum(axis=1))
+        Measure(name, variable, lambda paths, _: paths.sum(axis=1))
         for variable, name in _named(view.outputs("flow"), TOTALS, "").items()
     ]
 
@@ -70,7 +77,7 @@ def totals(view: StoreView) -> list[Measure]:
 def peaks(view: StoreView) -> list[Measure]:
     """Each count at its highest in the reporting window."""
     return [
-        Measure(name, variable, lambda paths, _: paths[:, view.window].max(axis=1))
+        Measure(name, variable, lambda paths, _: paths.max(axis=1))
         for variable, name in _named(view.outputs("count"), PEAKS, "peak-").items()
     ]
 
@@ -115,6 +122,7 @@ def _crossing(view: StoreView, threshold: Mapping[str, Any]) -> Crossing:
         threshold["name"],
         threshold["variable"],
         first_day,
+        all_days=True,
         regions={region for region, level in levels.items() if not np.isnan(level)},
         origin=origin,
         as_date=not threshold.get("days_from"),
@@ -155,5 +163,8 @@ def stages(view: StoreView) -> list[Measure]:
         }
         steps["restricted-days"] = partial(days_in, np.flatnonzero(policy["restricted"]).tolist())
         steps["stage-changes"] = changes
-        found += [Measure(n, "stage", of, regions=regions, scenarios={scenario}) for n, of in steps.items()]
+        found += [
+            Measure(n, "stage", of, all_days=True, regions=regions, scenarios={scenario})
+            for n, of in steps.items()
+        ]
     return found

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
-from surgecast.ensemble.reducers.driver import measure_runs
+from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
 from surgecast.ensemble.reducers.needs import needs
-from surgecast.ensemble.reducers.quantities import Crossing, quantities
+from surgecast.ensemble.reducers.quantities import Crossing
 from surgecast.ensemble.reducers.statistics import (
     BOUNDS,
     interval_levels,
@@ -20,6 +20,7 @@ from surgecast.ensemble.reducers.statistics import (
     quantile_errors,
     quantiles,
 )
+from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
 
 NOT_REACHED = "NR"
@@ -29,7 +30,12 @@ KEYS = ("region", "scenario", "quantity")
 
 
 def summarize(
-    dataset: xr.Dataset, *, fit: xr.Dataset | None = None, interval: float = 80, standard_errors: bool = False
+    dataset: xr.Dataset,
+    *,
+    fit: xr.Dataset | None = None,
+    interval: float = 80,
+    standard_errors: bool = False,
+    measures: Sequence[Measure] = (),
 ) -> pd.DataFrame:
     """The table of ``surgecast summary``: totals, peaks, threshold crossings, days in each stage and the fit.
 
@@ -47,6 +53,8 @@ def summarize(
         The width in percent of the interval from `lower` to `upper`. 100 gives the minimum and maximum.
     standard_errors : bool
         Add the columns median_se, lower_se, upper_se and probability_se. See the notes.
+    measures : sequence of Measure, optional
+        Your own measures, each of which adds a quantity.
 
     Returns
     -------
@@ -85,7 +93,7 @@ def summarize(
     (2, 4)
     """
     view, levels = StoreView(dataset), interval_levels(interval)
-    measures = quantities(view)
+    measures = all_measures(view, measures)
     crossings = {measure.name: measure for measure in measures if isinstance(measure, Crossing)}
     rows = []
     for region, scenario, runs in measure_runs(view, measures):
@@ -115,7 +123,9 @@ def summarize(
     )
 
 
-def paired_differences(dataset: xr.Dataset, *, against: str, interval: float = 80) -> pd.DataFrame:
+def paired_differences(
+    dataset: xr.Dataset, *, against: str, interval: float = 80, measures: Sequence[Measure] = ()
+) -> pd.DataFrame:
     """What each scenario changes: its totals, peaks and crossings minus those of one scenario, seed by seed.
 
     Scenarios share their random numbers, so these differences are more precise than a comparison of two rows
@@ -130,6 +140,8 @@ def paired_differences(dataset: xr.Dataset, *, against: str, interval: float = 8
         The name of the scenario to subtract.
     interval : float
         The width in percent of the interval from `lower` to `upper`. 100 gives the minimum and maximum.
+    measures : sequence of Measure, optional
+        Your own measures, each of which adds a quantity.
 
     Returns
     -------
@@ -156,7 +168,7 @@ def paired_differences(dataset: xr.Dataset, *, against: str, interval: float = 8
     others = [scenario for scenario in view.scenarios if scenario != against]
     if not others:
         raise ModelError(f"'{against}' is the only scenario, so there is nothing to compare with it")
-    measures = quantities(view)
+    measures = all_measures(view, measures)
     crossings = {measure.name for measure in measures if isinstance(measure, Crossing)}
     reference, rows = {}, []
     for region, scenario, runs in measure_runs(view, measures, [against, *others]):

@@ -1,5 +1,6 @@
 """Puts the page together."""
 
+from collections.abc import Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from surgecast.ensemble.reducers import Measure
 from surgecast.ensemble.reducers.needs import with_parts
 from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
@@ -31,7 +33,12 @@ _MAX_PARAMETER_CHARTS = 16
 
 
 def write_report(
-    store: Location, out: Location, *, interval: float = 80, storage_options: Options = None
+    store: Location,
+    out: Location,
+    *,
+    interval: float = 80,
+    storage_options: Options = None,
+    measures: Sequence[Measure] = (),
 ) -> Path:
     """Write a store's report: one web page that needs no network and no other file.
 
@@ -45,6 +52,8 @@ def write_report(
         The width of the prediction intervals in percent.
     storage_options : dict, optional
         Settings for fsspec, such as credentials, if the store is at a URL.
+    measures : sequence of Measure, optional
+        Your own measures, each of which adds a column to the tables of regions and scenarios.
 
     Returns
     -------
@@ -61,7 +70,7 @@ def write_report(
     dataset = open_store(store, storage_options=storage_options)
     fitted = has_group(store, "fit", storage_options=storage_options)
     fit = open_store(store, group="fit", storage_options=storage_options) if fitted else None
-    write_page(Results(dataset, fit, interval=interval), path)
+    write_page(Results(dataset, fit, interval=interval, measures=measures), path)
     return path
 
 

@@ -144,7 +144,7 @@ def intervals_table(results: Results, parameters: xr.Dataset, region: str) -> Pa
 def _columns(results: Results) -> dict[str, str]:
     numbers = {name: _HEADINGS.get(heading, heading) for name, heading in results.numbers.items()}
     enough = {name: heading for name, heading in _ENOUGH.items() if name in results.quantities}
-    return {name: results.title(name) for name in results.thresholds} | numbers | enough
+    return {name: results.title(name) for name in results.thresholds} | numbers | enough | results.measures
 
 
 def _cell(results: Results, region: str, scenario: str, quantity: str) -> Cell:

@@ -3,7 +3,7 @@
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import Results
-from surgecast.jobs.summary.sections import MAX_ITEMS, heading, intervals, items, problems
+from surgecast.jobs.summary.sections import MAX_ITEMS, heading, intervals, items, measures_table, problems
 from surgecast.jobs.summary.text import joined, table_pages, wrap
 
 _COLUMNS, _ROWS = 6, 16  # of scenarios
@@ -42,6 +42,7 @@ def brief_text(results: Results) -> str:
         answer or wrap(outlook_sentence(results)),
         items("Chosen policy", results.verdicts(), _ENTRIES),
         *_tables(results),
+        measures_table(results),
         intervals(results, _ROWS),
         problems(results, _ENTRIES),
     ]

@@ -9,10 +9,18 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.models.names import BY_DISEASE
-from surgecast.ensemble.reducers import NOT_REACHED, PolicyChoice, choose_policy, latest_observed, summarize
+from surgecast.ensemble.reducers import (
+    NOT_REACHED,
+    Measure,
+    PolicyChoice,
+    choose_policy,
+    latest_observed,
+    summarize,
+)
 from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
+from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.wording import in_words
 
@@ -46,6 +54,8 @@ class Results:
         The store's `fit` group, which adds Rt and the fitted parameters.
     interval : float, default 80
         The width of the prediction intervals in percent.
+    measures : sequence of Measure, optional
+        Your own measures, to be shown after the totals and peaks.
 
     Attributes
     ----------
@@ -73,6 +83,8 @@ class Results:
         Each region and threshold for which the latest data are already above the level.
     numbers : dict
         The heading of each total and peak that is shown, by quantity.
+    measures : dict
+        The heading of each of your own measures, by quantity.
     diseases : dict
         Each disease's title by name, if the job has several.
     window : list of datetime.date
@@ -88,19 +100,28 @@ class Results:
     >>> risk = results.rows["O", "status-quo", "icu-capacity"].probability
     """
 
-    def __init__(self, dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval: float = 80) -> None:
-        needed = _needed(dataset)
+    def __init__(
+        self,
+        dataset: xr.Dataset,
+        fit: xr.Dataset | None = None,
+        *,
+        interval: float = 80,
+        measures: Sequence[Measure] = (),
+    ) -> None:
+        measures = list(measures)
+        needed = _needed(dataset, measures)
         if needed.nbytes <= _KEPT_BYTES:
             needed = needed.compute()
             dataset = dataset.assign(needed.data_vars)
         self.dataset, self.attrs, self.fit, self.interval = dataset, dataset.attrs, fit, interval
-        self.table = table = summarize(needed, fit=fit, interval=interval)
+        self.table = table = summarize(needed, fit=fit, interval=interval, measures=measures)
         self.rows = {(row.region, row.scenario, row.quantity): row for row in table.itertuples()}
         self.scenarios = [str(s) for s in np.atleast_1d(dataset["scenario"].values)]
         self.quantities = list(table["quantity"].unique())
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if t["name"] in self.quantities}
         self.diseases = diseases_in(dataset)
-        others = {*self.thresholds, *FITTED, *need_names(dataset)}
+        self.measures = {measure.name: _heading(measure) for measure in measures}
+        others = {*self.thresholds, *self.measures, *FITTED, *need_names(dataset)}
         self.numbers = _numbers([name for name in self.quantities if name not in others])
         self.already = {(r.region, r.threshold) for r in latest_observed(dataset).itertuples() if r.above}
         self.names = region_names(dataset)
@@ -200,15 +221,18 @@ class Results:
             ends = "" if brief else f" ({lower}-{upper.removeprefix('day ')})"
             unreached = (median if brief else lower) == NOT_REACHED
             return f"{percent(row.probability):>4}" + ("" if unreached else f" {median}{ends}")
+        if quantity in self.measures:
+            return ("{} ({} to {})" if row.lower < 0 else "{} ({}-{})").format(*self.bounds(row))
         if brief:
             return f"{row.median:,.0f} ({_rounded(row.lower)}-{_rounded(row.upper)})"
         return "{} ({}-{})".format(*self.bounds(row))
 
     def bounds(self, row: Any) -> list[str]:
         """The median, lower and upper values of one of `rows`, as text."""
-        return [
-            format(value, _STYLES.get(row.quantity, ",.0f")) for value in (row.median, row.lower, row.upper)
-        ]
+        values = row.median, row.lower, row.upper
+        if row.quantity in self.measures:  # Its scale is unknown, so each value keeps three digits.
+            return [format(value, ",.0f" if abs(value) >= 100 else ".3g") for value in values]
+        return [format(value, _STYLES.get(row.quantity, ",.0f")) for value in values]
 
     def failures(self) -> list[str]:
         """A line for each region that could not be run, with the reason."""
@@ -267,12 +291,19 @@ def _numbers(names: Sequence[str]) -> dict[str, str]:
     return numbers | ({"restricted-days": "Restricted days"} if "restricted-days" in names else {})
 
 
-def _needed(dataset: xr.Dataset) -> xr.Dataset:
+def _heading(measure: Measure) -> str:
+    words = measure.name.replace("-", " ").replace("_", " ")
+    return measure.title or words[:1].upper() + words[1:]
+
+
+def _needed(dataset: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
     """The dataset without the trajectories that nothing shown depends on, which are over half of most."""
     view = StoreView(dataset)
-    measures = quantities(view)
-    shown = _numbers([m.name for m in measures if not isinstance(m, Crossing)])
-    needed = {m.variable for m in measures if m.name in shown or isinstance(m, Crossing)}
+    shown = {*_numbers([m.name for m in quantities(view) if not isinstance(m, Crossing)])}
+    # The user's measures are checked here, against the whole store, since less of it takes fewer names.
+    every = all_measures(view, measures)
+    shown |= {m.name for m in measures}
+    needed = {m.variable for m in every if m.name in shown or isinstance(m, Crossing)}
     if trend := trend_variable(dataset):
         needed |= {trend, trend + BY_DISEASE}
     return dataset.drop_vars(set(view.trajectories()) - needed)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
+from surgecast.ensemble.reducers import Measure
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner import stay_words
 from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
@@ -16,7 +17,13 @@ MAX_ROWS = 100  # of a table: 22 regions and their sum, by 4 scenarios, fit whol
 MAX_ITEMS = 25  # of a list with one entry for each region
 
 
-def summary_text(dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval: float = 80) -> str:
+def summary_text(
+    dataset: xr.Dataset,
+    fit: xr.Dataset | None = None,
+    *,
+    interval: float = 80,
+    measures: Sequence[Measure] = (),
+) -> str:
     """The results of a run in words and tables, as `surgecast summary` prints them.
 
     Parameters
@@ -27,6 +34,8 @@ def summary_text(dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval
         The store's `fit` group. With it, the text also gives Rt and the fitted parameters.
     interval : float, default 80
         The width of the prediction intervals in percent.
+    measures : sequence of Measure, optional
+        Your own measures, which get a table after the totals.
 
     Returns
     -------
@@ -47,11 +56,12 @@ def summary_text(dataset: xr.Dataset, fit: xr.Dataset | None = None, *, interval
     Totals and peaks: median (90% interval)
     ...
     """
-    return full_text(Results(dataset, fit, interval=interval))
+    return full_text(Results(dataset, fit, interval=interval, measures=measures))
 
 
 def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     """`summary_text` of a summary that has already been made."""
+    but = " but the other measures" if results.measures else ""
     sections = [
         heading(results),
         planner_answer(results),
@@ -61,10 +71,11 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         problems(results),
         _policy(results),
         *(_projection(results, *part) for part in _projections(results)),
+        measures_table(results),
         _fit_results(results),
         intervals(results, MAX_ROWS) or _estimates(results),
         _stays(results),
-        wrap("Every figure is in `surgecast summary STORE --format csv`."),
+        wrap(f"Every figure{but} is in `surgecast summary STORE --format csv`."),
     ]
     return "\n".join(joined(sections))
 
@@ -124,6 +135,12 @@ def _projections(results: Results) -> Iterable[tuple[str, dict[str, str]]]:
         yield title, {name: name for name in results.thresholds}
     if results.numbers:
         yield f"Totals and peaks: median ({interval:g}% interval)", results.numbers
+
+
+def measures_table(results: Results) -> list[str]:
+    """The table of the user's own measures, if there are any."""
+    title = f"Other measures: median ({results.interval:g}% interval)"
+    return _projection(results, title, results.measures) if results.measures else []
 
 
 def _projection(results: Results, title: str, columns: dict[str, str]) -> list[str]:
