@@ -1,6 +1,7 @@
 # Every public Python name, by the module to import it from. Any other name may change in any release.
 # tests/test_public_api.py holds the code to this list, and docs/reference/python.md is made from it.
-surgecast.jobs: [load_job, run_job, summary_text, write_report, run_backtest, run_sweep, Job, JobError, ClusterOptions]
+surgecast.jobs:
+  [forecast, load_job, run_job, summary_text, write_report, run_backtest, run_sweep, Job, JobError, ClusterOptions]
 surgecast.jobs.backtest: [run_backtest, backtest_text, Backtest]
 surgecast.jobs.schedule: [run_sweep, Status]
 surgecast.jobs.report:
@@ -10,7 +11,7 @@ surgecast.jobs.summary: [summary_text, brief_text, table_text, Results]
 surgecast.jobs.compute:
   [ClusterOptions, SlurmOptions, TlsFiles, ClusterError, connect, read_cluster_file, check_workers, run_tasks,
    add_cluster_arguments, options_from_arguments, unwinding_on_sigterm]
-surgecast.ensemble: [reducers, scores, ModelError]
+surgecast.ensemble: [reducers, scores, Method, ModelError]
 surgecast.ensemble.reducers:
   [summarize, paired_differences, daily_quantiles, probability_by_date, run_values, period_totals, sum_regions,
    latest_observed, fit_results, rt_by_day, choose_policy, outlooks, Measure, PolicyChoice, Outlook,
