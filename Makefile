@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: run test quick-test lint docs
+.PHONY: run test slow-test exhaustive-test lint docs
 
 run: .venv/installed
 	$(BIN)/surgecast run texas --out texas.zarr
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(PYTEST)
 
-quick-test: .venv/installed-test
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile @tests/quick.txt
+slow-test: .venv/installed-test
+	$(PYTEST) -m 'slow and not exhaustive'
+
+exhaustive-test: .venv/installed-test
+	$(PYTEST) -m exhaustive
 
 docs: .venv/installed-docs
 	$(BIN)/python docs/generate

@@ -12,6 +12,8 @@ import pytest
 from interface import public_objects
 from manual import ROOT
 
+pytestmark = pytest.mark.slow
+
 PACKAGES = ("ensemble", "regions", "storage", "jobs")
 
 

@@ -36,6 +36,7 @@ def test_isolation_halves_the_measles_outbreak(measles):
     assert free > 2 * isolated > 100
 
 
+@pytest.mark.slow
 def test_the_measles_model_fits_its_own_runs(measles, client, tmp_path):
     admissions = Runs(measles[0]).drawn(scenario=0)["admissions"]
     middling = admissions[admissions.sum(axis=1).argsort()[len(admissions) // 2]]
@@ -49,8 +50,10 @@ def test_the_measles_model_fits_its_own_runs(measles, client, tmp_path):
     assert fitted.values.item() == pytest.approx(middling.sum(), rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_analysts_examples(small_texas, monkeypatch):
     monkeypatch.chdir(small_texas)
+    shutil.copy(ROOT / "docs/tutorial/hospitals.csv", small_texas)
     for line in examples("docs/guides/analysts.md", "sh")[0].splitlines():
         assert cli.main(shlex.split(line)[1:]) == 0
     names = {}
@@ -58,7 +61,7 @@ def test_the_analysts_examples(small_texas, monkeypatch):
         exec(example, names)
     peaks = names["table"].query("region == 'O' and quantity == 'peak-icu'")["median"]
     assert peaks.tolist() == names["peak"].median("seed").values.tolist()
-    assert (small_texas / "icu.html").exists()
+    assert (small_texas / "icu.html").exists() and names["ahead"].sizes["date"] == 14
 
 
 @pytest.mark.parametrize("example", examples("docs/reference/jobs.md", "yaml")[:-1])
@@ -107,6 +110,7 @@ def test_every_path_that_the_manual_or_the_code_names_is_in_a_clone():
     assert {path: file.name for path, file in named.items() if not any(ROOT.glob(path))} == {}
 
 
+@pytest.mark.slow
 def test_the_generated_pages_are_up_to_date():
     check = subprocess.run(
         [sys.executable, ROOT / "docs/generate", "--check"], capture_output=True, text=True

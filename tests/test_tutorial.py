@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from manual import ROOT, blocks
 
-pytestmark = pytest.mark.posix
+pytestmark = [pytest.mark.posix, pytest.mark.slow]
 
 NEXT_BLOCK = "=== next block ==="
 

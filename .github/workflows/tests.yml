@@ -26,6 +26,6 @@ jobs:
       - run: python -m pip install --editable ".[test]"
       - name: Run the main job as a user would
         run: surgecast run texas --out texas.zarr
-      - run: python -m pytest --numprocesses=auto --dist=loadfile
+      - run: python -m pytest --numprocesses=auto --dist=loadfile -m "not exhaustive"
         env:
           PYTHONUTF8: "1"  # The tests write their own files in the default encoding.

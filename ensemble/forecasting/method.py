@@ -21,6 +21,10 @@ class Method:
     origin, and dates are ``counts.period_days`` apart: 1 or 7. The coordinate `fitted` marks the series to
     forecast, and `flow` marks new events, such as admissions, as against head counts.
 
+    `predict` gives a dict of people on [level, week] for each series that it forecasts, from the week after
+    the origin: a flow's total for the week, or a head count's mean over the week's reports. It has no say in
+    a week that is left out or is NaN. The first four weeks are blended.
+
     Attributes
     ----------
     title : str
@@ -52,20 +56,5 @@ class Method:
         """Learn from every region in the data, or from one if the job says that they share nothing."""
 
     def predict(self, counts: "xr.Dataset", levels: np.ndarray) -> Mapping[str, ArrayLike]:
-        """Forecast one region, whose counts have no `region` axis.
-
-        Parameters
-        ----------
-        counts : xarray.Dataset
-            The region's counts up to the origin.
-        levels : numpy.ndarray
-            The probabilities at which quantiles are wanted, in rising order.
-
-        Returns
-        -------
-        dict of arrays
-            For each series that it forecasts, people on [level, week], from the week after the origin: a
-            flow's total for the week, or a head count's mean over the week's reports. It has no say in a
-            week that is left out or is NaN. The first four weeks are blended.
-        """
+        """The quantiles at these rising `levels` for one region, whose counts have no `region` axis."""
         raise NotImplementedError(f"{self.title} needs a `predict` of its own")

@@ -1,5 +1,6 @@
 """Finds a job, follows what it extends, and checks it."""
 
+import functools
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -63,14 +64,20 @@ def bundled(kind: str) -> dict[str, Path]:
     }
 
 
+@functools.cache
+def _bundled_document(name: str, kind: str) -> Document:
+    """Parsing takes longer than all the rest of loading, and each disease of a job asks for its model."""
+    document = read_document(bundled(kind)[name], name)
+    if kind == "model" and (old_names := read_document(_OLD_NAMES).values.get(name)):
+        return Document(document.name, _merged(document.values, old_names), document.tree)
+    return document
+
+
 def _read(reference: str, kind: str, folder: Path) -> tuple[Document, Path]:
     """A bundled job or model, or a file, and the folder that its paths start from."""
     known, path = bundled(kind), folder / os.path.expanduser(reference)
     if reference in known and not path.is_file():
-        document = read_document(known[reference], reference)
-        if kind == "model" and (old_names := read_document(_OLD_NAMES).values.get(reference)):
-            document = Document(document.name, _merged(document.values, old_names), document.tree)
-        return document, folder
+        return _bundled_document(reference, kind), folder
     if not path.exists() and not path.suffix:
         raise ModelError(
             f"'{reference}' is neither a file nor a bundled {kind}; {suggestion(reference, known)}"
@@ -269,7 +276,7 @@ def _with_diseases(values: dict[str, Any], document: Document) -> Job:
 
 def with_data(keys: dict[str, Any], counts: Any) -> dict[str, Any]:
     """A job's keys with these counts as its file. Its `data` may hold the settings for reading them."""
-    settings = keys.get("data") or {}
+    settings = keys.get("data", {})
     if not isinstance(settings, dict) or settings.keys() & {"file", "bundled"}:
         raise JobError("data: the counts are given already, so it takes only settings, such as `map`")
     return keys | {"data": settings | {"file": counts}}
@@ -318,7 +325,7 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
         return load_job("forecast", **with_data(changes, job))
     if isinstance(job, Job):
         if not changes:
-            return job
+            return with_keys(job)
         document, name = job._document, job.name
         # A dump has each shorthand written out, so that changes can be merged into it.
         dumped = job.model_dump(by_alias=True, exclude_unset=True) | {"methods": job.methods or None}
@@ -334,7 +341,8 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
         name = Path(job).stem
     try:
         values = _inherited(document.values, "job", folder)
-        values = _overlaid(values, _located(document_of(changes, "the changes").values, here), here)
+        changes = document_of(changes, "the changes").values
+        values = _overlaid(values, _located(changes, here), here)
         if changes.get("data") and values.get("diseases"):
             check_data_is_read(values["diseases"])
         if values.get("diseases") is None:

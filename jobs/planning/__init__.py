@@ -11,9 +11,8 @@ Counts go one way, through two forms:
    - `checks` finds parts of the job that would do nothing.
    - `regions` finds the job's regions, or `data_regions` takes them from the data.
    - `counts` makes the Dataset, and `timeline` settles the dates.
-3. `region_setup` builds each region, from its `contacts`, its `drivers` and `covariates` by date, and the
-   `figures` that its counts give.
-4. `units` makes the units, with the `observations` to fit. `model_checks` builds the model once, to find its
-   faults.
+3. `region_setup` builds each region, from its `contacts`, its `drivers` by date, and the `figures` that
+   its counts give.
+4. `units` makes the units, with the `observations` to fit. `checks` builds the model once, to find its faults.
 5. `sums` adds up the diseases' outputs and counts, and `thresholds` works out each region's levels.
 """

@@ -69,11 +69,9 @@ def _check_gap(job: Job, last: dt.date, as_of: dt.date, period_days: int) -> Non
 
 def _days(job: Job, logs: Sequence[pd.DataFrame], as_of: dt.date | None) -> pd.DatetimeIndex:
     """Every day that a report covers or that figures are taken from, and at least one."""
-    reports = [rows.dropna(subset="value") for rows in logs]
-    days = [
-        day for rows in reports for key in ("first_day", "last_day") for day in rows[key].agg(["min", "max"])
-    ]
-    days = pd.DatetimeIndex([*days, as_of, job.capacity_date]).dropna()
+    spans = [rows.loc[rows["value"].notna(), ["first_day", "last_day"]] for rows in logs]
+    ends = [day for span in spans for day in (*span.min(), *span.max())]
+    days = pd.DatetimeIndex([*ends, as_of, job.capacity_date]).dropna()
     if days.empty:
         return pd.date_range(job.start.date or "2000-01-01", periods=1, unit="ns")
     return pd.date_range(days.min(), as_of or days.max(), unit="ns")

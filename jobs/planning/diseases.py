@@ -5,7 +5,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,8 +24,8 @@ from surgecast.jobs.planning.provenance import Files, Provenance, at_key
 from surgecast.jobs.planning.regions import chosen_regions, common_strata, stated_regions, total_label
 from surgecast.jobs.planning.sources import (
     Sources,
-    account_of,
     check_recognised,
+    file_accounts,
     known_logs,
     record_sources,
     reported_wards,
@@ -37,6 +37,13 @@ from surgecast.regions.readers import Series
 from surgecast.regions.readers.hospital.log import CountLog
 
 log = logging.getLogger("surgecast.jobs")
+
+
+class Corrected(NamedTuple):
+    """Counts as a forecast's methods take them: adjusted for missing hospitals, and then for revisions."""
+
+    counts: xr.Dataset
+    pooled: xr.Dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +92,8 @@ class Disease:
         return at_usual_coverage(self.counts, self.job.model.outputs)
 
     @cached_property
-    def corrected(self) -> tuple[xr.Dataset, xr.Dataset] | None:
-        """In a forecast, `counts` and `pooled` as its methods take them: adjusted, and then revised."""
+    def corrected(self) -> Corrected | None:
+        """None unless the job is a forecast."""
         job, flows = self.job, flow_outputs(self.job.model)
         if not (settings := job.fit and job.fit.forecast_settings):
             return None
@@ -99,9 +106,8 @@ class Disease:
                 require(name, fitted, "fitted series", "fit", "forecast", "completeness")
         pooled = by_period(pooled.isel(region=np.any(list(reporting.values()), axis=0)), fitted, flows)
         revisions = Revisions(pooled, settings)
-        return validated(revisions.corrected(by_period(self.adjusted, fitted, flows))), revisions.corrected(
-            pooled
-        )
+        counts = revisions.corrected(by_period(self.adjusted, fitted, flows))
+        return Corrected(validated(counts), revisions.corrected(pooled))
 
 
 def _as_known(
@@ -168,19 +174,17 @@ def diseases_of(
         provenance, series = Provenance(files), sources[name]
         check_names(own)
         record_sources(own, series, provenance)
-        with at_key("data"):
-            listed = (
-                stated_regions(own, provenance) if own.regions else regions_in_data(own, names, series, known)
-            )
+        if own.regions:
+            listed = stated_regions(own, provenance)
+        else:
+            with at_key("data"):
+                listed = regions_in_data(own, names, series, known)
         chosen = chosen_regions(names, listed) if names else listed
         total, regions = total_label(own, listed, chosen), common_strata(own, chosen)
         check_recognised(own, series)
         _check_by_age(own, series, regions)
         counts, pooled = read_counts(own, series, known, calendar, regions, provenance)
         labels = [region.label for region in regions]
-        read = [
-            each for each in zip((entry.file for entry in own.data), series, known, strict=True) if each[0]
-        ]
         return Disease(
             name,
             own,
@@ -190,7 +194,7 @@ def diseases_of(
             total,
             counts,
             pooled,
-            [account_of(*each, labels, files) for each in read],
+            file_accounts(own, series, known, labels, files),
             {role for each in known for role in each.incomplete_days},
             provenance,
         )

@@ -78,7 +78,7 @@ class FittedReports:
         return values, covered
 
     def _revision_factors(self, name: str) -> np.ndarray:
-        corrected = self._disease.corrected[0] if self._disease.corrected else self._disease.counts
+        corrected = self._disease.corrected.counts if self._disease.corrected else self._disease.counts
         factors = pd.DataFrame(of_series(corrected, name, "revision_factor"), corrected.indexes["date"])
         return factors.reindex(self._report_dates(name)).to_numpy()
 

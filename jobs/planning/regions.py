@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -67,7 +68,7 @@ def _entry_regions(entry: RegionEntry, kind: str | None, provenance: Provenance)
         frame = provenance.read(read_population, entry, "Population").frame
         source = f"Population: the file {entry.file.name}."
         groups = [
-            (str(label) or entry.name or entry.file.stem, rows)
+            (str(label) or entry.name or Path(entry.file.name).stem, rows)
             for label, rows in frame.groupby("region", sort=False)
         ]
         if entry.name and len(groups) == 1:

@@ -13,7 +13,7 @@ from surgecast.jobs.planning.provenance import Files, Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Series
 from surgecast.regions.readers.figures.suggestions import how_to_use
-from surgecast.regions.readers.hospital.log import CountLog, log_of, of_age, period_of
+from surgecast.regions.readers.hospital.log import CountLog, log_with_spans, of_age, period_of
 from surgecast.regions.readers.hospital.series import read_by_age
 from surgecast.regions.readers.kinds import EMERGENCY_SHARE, FLOWS
 from surgecast.regions.readers.rows.keys import disease_in
@@ -30,8 +30,8 @@ def _bundled(entry: DataSource) -> Series:
     name, asked = str(entry.bundled), entry.options.where.get("disease")
     frame, _, sha256 = bundled_series(name, disease=(disease_in(asked) or str(asked)) if asked else None)
     columns, period = {role: role for role in frame.columns[2:]}, period_of(frame)
-    reported = {role: "weekly" if period == 7 else "daily" for role in columns if role in FLOWS}
-    log = CountLog(log_of(frame), columns, reported, mapped=set(columns), counted_on=COUNTED_ON.get(name))
+    rows = log_with_spans(frame, {role: period for role in columns if role in FLOWS})
+    log = CountLog(rows, columns, counted_on=COUNTED_ON.get(name), is_judged=True)
     key_headings = {"region": "code"}
     return Series(frame, [], sha256, columns, key_headings=key_headings, period_days=period, history=log)
 
@@ -75,8 +75,9 @@ def known_logs(job: Job, sources: Sequence[Series]) -> list[CountLog]:
                 log = series.history.known(job.as_of, job.mask, flow_outputs(job.model))
             except InputError as error:
                 raise InputError(f"{job.data[position].file}: {error}") from None
+        rows = log.rows[log.rows["region"].isin(series.history.regions(job.as_of))]
         superseded = any(later.age_groups for later in sources[position + 1 :])
-        logs.append(replace(log, rows=of_age(log.rows)) if superseded else log)
+        logs.append(replace(log, rows=of_age(rows) if superseded else rows))
     return logs
 
 
@@ -102,17 +103,22 @@ def _last_figure(log: CountLog, role: str, labels: Collection[str]) -> str:
     return f"last {figure}{place} on {largest['last_day']:%Y-%m-%d}"
 
 
-def account_of(
-    file: Any, series: Series, log: CountLog, labels: Collection[str], files: Files
-) -> dict[str, Any]:
-    """What a user must see to spot a misreading: a line for each role, and the notes."""
-    roles = [
-        f"{role}: {heading!r}, {log.meaning(role)}; {_last_figure(log, role, labels)}"
-        for role, heading in series.columns.items()
-    ]
-    # A store records a file's name. Its folder would make stores differ between machines.
-    notes = [note.replace(str(files.local(file)), file.name) for note in (*series.column_notes, *log.notes)]
-    return {"file": file.name, "roles": roles, "notes": notes}
+def file_accounts(
+    job: Job, sources: Sequence[Series], logs: Sequence[CountLog], labels: Collection[str], files: Files
+) -> list[dict[str, Any]]:
+    """What a user must see to spot a misreading of each file: a line for each role, and the notes."""
+    accounts = []
+    for entry, series, log in zip(job.data, sources, logs, strict=True):
+        if file := entry.file:
+            roles = [
+                f"{role}: {heading!r}, {log.meaning(role)}; {_last_figure(log, role, labels)}"
+                for role, heading in series.columns.items()
+            ]
+            # A store records a file's name. Its folder would make stores differ between machines.
+            path = str(files.local(file))
+            notes = [note.replace(path, file.name) for note in (*series.column_notes, *log.notes)]
+            accounts.append({"file": file.name, "roles": roles, "notes": notes})
+    return accounts
 
 
 def reported_wards(job: Job, logs: Sequence[CountLog]) -> set[str]:

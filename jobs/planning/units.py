@@ -17,9 +17,9 @@ from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.checks import check_model
 from surgecast.jobs.planning.contacts import travel_groups
 from surgecast.jobs.planning.diseases import Disease
-from surgecast.jobs.planning.model_checks import check_model
 from surgecast.jobs.planning.observations import FittedReports
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.region_setup import RegionSetup
@@ -68,12 +68,12 @@ def _earlier_seasons(as_of: dt.date, provenance: Provenance) -> Examples | None:
 
 
 def _forecaster(disease: Disease, system: System) -> Forecaster | None:
-    job, counts = disease.job, disease.corrected
-    if not (counts and job.fit and (settings := job.fit.forecast_settings)):
+    job, corrected = disease.job, disease.corrected
+    if not (corrected and job.fit and (settings := job.fit.forecast_settings)):
         return None
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
-    examples = _earlier_seasons(counts[0].as_of, disease.provenance) if settings.learn_from else None
-    return Forecaster(system, *counts, settings, stated, examples, job.methods)
+    examples = _earlier_seasons(corrected.counts.as_of, disease.provenance) if settings.learn_from else None
+    return Forecaster(system, corrected.counts, corrected.pooled, settings, stated, examples, job.methods)
 
 
 def _problem(disease: Disease, setup: RegionSetup, observations: Observations) -> Problem:

@@ -110,9 +110,9 @@ def threshold_dataset(plan: Plan) -> xr.Dataset:
 def _expected_reports(plan: Plan) -> dict[str, Any]:
     """The quantiles of what the last reports will finally be, for each series that is revised."""
     corrected = plan.diseases[0].corrected
-    if plan.job.diseases or not corrected or not (names := revised_series(corrected[0])):
+    if plan.job.diseases or not corrected or not (names := revised_series(corrected.counts)):
         return {}
-    found = {name: expected_quantiles(corrected[0], name) for name in names}
+    found = {name: expected_quantiles(corrected.counts, name) for name in names}
     count, variables = max(map(len, found.values())), dict[str, Any]()
     for name, quantiles in found.items():
         values = np.full((len(plan.regions), count, len(HUB_LEVELS)), np.nan)
@@ -129,7 +129,7 @@ def _week_before_last(disease: Disease, regions: pd.Index, output: Output) -> np
 
     A gap is bridged from the nearest reports, so that one silent region does not leave the sum unknown.
     """
-    counts = (disease.corrected[0] if disease.corrected else disease.adjusted).reindex(region=regions)
+    counts = (disease.corrected.counts if disease.corrected else disease.adjusted).reindex(region=regions)
     if counts.as_of is None:
         return np.full(len(regions), np.nan)
     week, period = 7 // counts.period_days, counts.period_days

@@ -15,7 +15,7 @@ from distributed import Client
 from surgecast.jobs.compute import ClusterOptions, unwinding_on_sigterm
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.files.loading import JobSource, load_job, with_shared_keys
+from surgecast.jobs.files.loading import JobSource, load_job
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import Files
 from surgecast.jobs.planning.sources import read_sources
@@ -106,13 +106,13 @@ def _newest_job(job: JobSource | Callable[..., Job], data: Sequence[Location], s
     """The job on its newest data, once those are written."""
     load = job if callable(job) else functools.partial(load_job, job)
     files = [str(newest_file(source, Path(scratch, str(n)))) for n, source in enumerate(data)]
-    loaded = load(**({"data": [{"file": file} for file in files]} if files else {}))
+    loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
     if not loaded.sources:
         raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
     if not files:  # `newest_file` has waited for any that it found.
         for file in {source.file for source in loaded.sources if isinstance(source.file, Path)}:
             wait_until_written(fsspec.filesystem("file"), last_download(file).as_posix())
-    return with_shared_keys(loaded, as_of=None)
+    return loaded
 
 
 @unwinding_on_sigterm()

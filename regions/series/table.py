@@ -1,5 +1,6 @@
 """Reading the package's own tables of daily figures."""
 
+import functools
 import hashlib
 from collections.abc import Collection
 from importlib import resources
@@ -31,6 +32,11 @@ class BundledTable(NamedTuple):
 
 def read_table(name: str) -> pd.DataFrame:
     """Return a table with a row per day and a float column per (region, series)."""
+    return _parsed(name).copy()
+
+
+@functools.cache
+def _parsed(name: str) -> pd.DataFrame:
     with _file(name).open("rb") as stream:
         table = pd.read_csv(stream, index_col=["region", "series"]).T.astype(float)
     return table.set_axis(pd.DatetimeIndex(table.index, name="date"))

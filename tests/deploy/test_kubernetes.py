@@ -32,6 +32,8 @@ from real_runs import (  # noqa: F401
 )
 from winter_runs import export
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "deploy/kubernetes"
 CRD = "dask_kubernetes/operator/deployment/helm/dask-kubernetes-operator/crds/daskjob.yaml"
@@ -171,6 +173,7 @@ def is_ready(port):
     return False
 
 
+@pytest.mark.exhaustive
 def test_the_daskjobs_commands_give_the_same_store_with_workers_that_never_see_the_inputs(
     tmp_path, secrets, undisturbed
 ):
@@ -198,6 +201,7 @@ def test_the_daskjobs_commands_give_the_same_store_with_workers_that_never_see_t
     assert differences(store, undisturbed) == []
 
 
+@pytest.mark.exhaustive
 def test_the_cronjobs_command_sweeps_and_its_status_for_stale_data_is_not_retried(tmp_path, web, no_charts):
     export().to_csv(tmp_path / "rows.csv", index=False)
     words = [

@@ -19,6 +19,8 @@ from real_runs import (  # noqa: F401
 )
 from slurm_node import on_loopback, slurm, slurm_node  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "deploy/slurm"
 
 
@@ -33,7 +35,11 @@ def folder(slurm_node, tmp_path, monkeypatch):
     assert not list(path.glob(".surgecast-*"))
 
 
-@pytest.mark.parametrize("flags", [["--slurm"], ["--cluster", "cluster.yaml"]], ids=["flag", "cluster-file"])
+@pytest.mark.parametrize(
+    "flags",
+    [["--slurm"], pytest.param(["--cluster", "cluster.yaml"], marks=pytest.mark.exhaustive)],
+    ids=["flag", "cluster-file"],
+)
 def test_workers_in_batch_jobs_give_the_same_store(folder, job, undisturbed, flags):
     (folder / "cluster.yaml").write_text((EXAMPLES / "cluster.yaml").read_text())
     run = ["run", job, "--out", "store", "--workers", 1, "--no-report", *flags]
@@ -44,6 +50,7 @@ def test_workers_in_batch_jobs_give_the_same_store(folder, job, undisturbed, fla
     assert differences(folder / "store", undisturbed) == []
 
 
+@pytest.mark.exhaustive
 def test_one_allocation_is_queued_again_near_its_time_limit_and_resumes(
     folder, job, watcher, undisturbed, monkeypatch
 ):

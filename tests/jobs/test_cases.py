@@ -10,7 +10,7 @@ import xarray as xr
 from advice import flags_in, options_in
 from forecast_runs import Forecast
 from real_runs import in_process
-from units import unit_of
+from units import before_runs, unit_of
 
 from surgecast.jobs import load_job
 from surgecast.regions.readers import read_population, read_series
@@ -49,8 +49,8 @@ def test_the_census_stays_where_it_is(name, census):
 
 
 def test_a_forecast_starts_when_the_last_week_has_ended():
-    unit = unit_of(load_job("flu", data=str(CASES / "week_start.csv")), ["TX"])
-    assert str(unit.stored) == "2026-01-11"
+    planned = before_runs(load_job("flu", data=str(CASES / "week_start.csv")), ["TX"])
+    assert planned.window[0] == "2026-01-11"
 
 
 @pytest.mark.parametrize("name", ["weekend_blank", "negative"])

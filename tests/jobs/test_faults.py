@@ -34,6 +34,8 @@ from toy_store import snapshot
 
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 CHECKPOINTS = 6  # Two regions, each with two searches and a fit.
 
 
@@ -83,7 +85,11 @@ def test_a_second_run_is_refused_and_a_worker_killed_in_a_block_is_replaced(
     assert differences(store, undisturbed) == []
 
 
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "sigterm"])
+@pytest.mark.parametrize(
+    "sent",
+    [pytest.param(signal.SIGINT, marks=pytest.mark.exhaustive), signal.SIGTERM],
+    ids=["ctrl-c", "sigterm"],
+)
 def test_an_interrupted_run_leaves_no_lock_or_worker(
     command, job, store, watcher, surgecast, undisturbed, sent
 ):
@@ -200,6 +206,7 @@ def test_a_reused_fit_gives_the_same_store_without_fitting(job, store, surgecast
     assert differences(store, undisturbed) == []
 
 
+@pytest.mark.exhaustive
 def test_a_store_outlives_a_mistyped_flag_and_a_kill_and_its_warm_replacement_resumes(
     command, job, store, tmp_path, watcher, surgecast, undisturbed
 ):
@@ -237,6 +244,7 @@ def test_a_warm_start_begins_at_the_stored_estimates(job, store, tmp_path, surge
     assert differences(store, tmp_path / "again") == []
 
 
+@pytest.mark.exhaustive
 def test_a_store_in_s3_has_the_same_bytes_and_no_credential(job, s3, undisturbed):
     run = ["run", job, "--out", "s3://runs/store", "--workers", 1, "--no-report"]
     outcome = in_subprocess(*COMMAND, *run, env=environment(s3))

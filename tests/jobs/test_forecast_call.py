@@ -56,6 +56,7 @@ def test_a_client_and_the_choice_of_regions_change_nothing_and_no_file_is_writte
     assert client.status == "running" and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_several_diseases_give_what_their_store_holds(winter_store, tmp_path):  # noqa: F811
     runs = forecast(export(), two_diseases(tmp_path, scenarios=SCENARIOS), regions=["TX"])
     store = open_store(winter_store).sel(region=["TX"])
@@ -92,6 +93,7 @@ def test_a_job_keeps_the_frame_as_it_was_and_takes_settings_for_it():
     assert runs.region.item() == "data" and runs.observed_census[0, -1] == last
 
 
+@pytest.mark.slow
 def test_a_backtest_takes_a_frame(tmp_path, client):
     options = {"origins": "2022-03-30", "regions": "East", "horizon": 7, "cluster": client}
     given = run_backtest(load_job(COUNTS, **KEYS), tmp_path, **options)

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from real_runs import COMMAND, counts, in_process, in_subprocess, surgecast  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 JOB = {
     "extends": "texas-what-if",
     "regions": ["O"],

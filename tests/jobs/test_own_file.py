@@ -13,6 +13,8 @@ from units import before_runs, plan_of
 
 from surgecast.jobs import JobError, load_job, run_job
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parents[1] / "cases"
 QUICK = ["--effort", "quick", "--seeds", "200"]
 

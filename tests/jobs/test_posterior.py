@@ -26,6 +26,8 @@ from real_runs import (  # noqa: F401
 from surgecast.jobs import JobError, forecast, load_job, run_job
 from surgecast.jobs.report import plot_profile
 
+pytestmark = pytest.mark.slow
+
 JOB = """\
 extends: consett.yaml
 as_of: 1948-05-01
@@ -90,6 +92,7 @@ def test_the_summary_and_the_report_give_intervals_and_say_that_short_chains_hav
 
 
 @pytest.mark.posix
+@pytest.mark.exhaustive
 def test_killed_chains_resume_on_another_cluster_and_give_the_same_bits(folder, tmp_path, watcher):  # noqa: F811
     command = [
         *COMMAND,

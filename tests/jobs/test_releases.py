@@ -92,6 +92,7 @@ def sweep(tmp_path, surgecast, no_charts, monkeypatch):
     return sweep
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_what_it_accepted_beyond_its_runs(sweep, tmp_path):
     for day, status in (("2021-07-10", 0), ("2021-07-05", 2), ("2021-07-20", 0)):
         (tmp_path / "now.csv").write_text(counts(day))
@@ -101,6 +102,7 @@ def test_a_sweep_keeps_what_it_accepted_beyond_its_runs(sweep, tmp_path):
     pd.testing.assert_frame_equal(history.table(), read_series(tmp_path / "now.csv").frame)
 
 
+@pytest.mark.slow
 def test_a_sweep_follows_the_folder_that_its_job_names(sweep, tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in/2021-07-11.csv").write_text(counts("2021-07-10"))

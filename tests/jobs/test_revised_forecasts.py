@@ -12,6 +12,8 @@ from units import before_runs, only_problem, units_of
 from surgecast.jobs import JobError, forecast, load_job
 from surgecast.jobs.work.digests import digest
 
+pytestmark = pytest.mark.slow
+
 WEEKS = pd.date_range("2024-09-07", periods=24, freq="7D")
 SIZES = {"48": 2000, "40": 600, "35": 400}
 SHARES = {0: 0.6, 1: 0.9}

@@ -14,6 +14,8 @@ from surgecast.jobs import summary_text, write_report
 from surgecast.jobs.summary import Results, brief_text
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 
 def constant(name, value, **options):
     """It reads `infections`, which nothing else that is shown needs."""

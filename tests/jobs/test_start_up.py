@@ -11,6 +11,8 @@ from surgecast.jobs import ClusterOptions, JobError, run_job
 from surgecast.jobs.compute import run_tasks
 from surgecast.jobs.compute.startup import Startup
 
+pytestmark = pytest.mark.slow
+
 
 def imported_by(script):
     script += "; import sys; print(*sys.modules, file=sys.stderr)"

@@ -28,6 +28,8 @@ from surgecast.regions.series import bundled_series
 from surgecast.storage import open_store
 from surgecast.storage.exports import ExportError, hub_forecast
 
+pytestmark = pytest.mark.slow
+
 SUMS = ("admissions", "census", "icu_census")
 
 

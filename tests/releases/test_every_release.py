@@ -14,6 +14,8 @@ from toy_store import snapshot
 
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("release", "name", "summary", "place"),

@@ -11,6 +11,8 @@ from toy_store import snapshot
 
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def samples(unpack):

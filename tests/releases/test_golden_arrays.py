@@ -13,6 +13,8 @@ import pytest
 
 from surgecast.jobs import run_job
 
+pytestmark = pytest.mark.slow
+
 JOBS = sorted(Path(__file__).with_name("golden").glob("*.yaml"))
 
 

@@ -8,6 +8,8 @@ from toy_store import snapshot
 
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 QUICK = ("--effort", "quick", "--seeds", 8)
 
 

@@ -14,6 +14,8 @@ from toy_store import layout, run, snapshot, write
 
 from surgecast.storage import BusyError, StoreError, StoreWriter, lease, target, verify
 
+pytestmark = pytest.mark.slow
+
 HOLD = """
 import sys, toy_store
 with toy_store.StoreWriter(sys.argv[1], toy_store.layout()) as writer:

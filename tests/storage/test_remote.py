@@ -8,6 +8,8 @@ from surgecast.storage import StoreError, StoreWriter, lease, open_store, verify
 from surgecast.storage.files import redact
 from surgecast.storage.files.remote import RemoteFiles, filesystem_at
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"scenarios": ["open"], "seeds": 6}
 
 

@@ -12,6 +12,8 @@ from toy_store import layout, run, snapshot, write
 
 from surgecast.storage import StoreError, StoreWriter, lease, open_store, verify
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"scenarios": ["open"], "seeds": 2, "block_seeds": 2}
 OLD = layout("AB", **SMALL)
 NEW = {
@@ -42,7 +44,10 @@ def die_at(patch, step):
         patch.setattr(os, name, mortal(getattr(os, name)))
 
 
-@pytest.mark.parametrize("change", NEW)
+@pytest.mark.parametrize(
+    "change",
+    [name if name == "another job" else pytest.param(name, marks=pytest.mark.exhaustive) for name in NEW],
+)
 def test_whenever_a_run_is_killed_one_whole_store_opens_and_the_rerun_finishes(tmp_path, monkeypatch, change):
     monkeypatch.setattr(lease, "is_running", lambda _: False)
     monkeypatch.setattr(lease.time, "sleep", lambda _: None)

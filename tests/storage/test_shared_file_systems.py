@@ -11,6 +11,8 @@ from toy_store import layout, run, snapshot, write
 from surgecast.storage import BusyError, StoreError, StoreWriter, Target, lease, open_store, verify
 from surgecast.storage.files import LocalFiles, retries
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def mounts(tmp_path):

@@ -8,6 +8,8 @@ from surgecast.ensemble.reducers import choose_policy
 from surgecast.jobs import run_job
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def staged(client, store_of, tmp_path_factory):

@@ -7,6 +7,8 @@ import pytest
 from surgecast.jobs import JobError, load_job, run_job
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 PEOPLE, DAYS, BETA, SEEDED = 200_000, 56, 0.4, 150
 DATES = pd.date_range("2024-01-07", periods=DAYS)
 JOB = {

@@ -13,6 +13,8 @@ from validation.comparisons import (
 from surgecast.jobs import load_job, run_job
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("job", "count"), SPRING_CELLS.items())
 def test_every_published_cell_is_within_its_tolerance(job, count, store_of):

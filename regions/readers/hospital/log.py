@@ -71,9 +71,12 @@ def log_of(table: pd.DataFrame, cells: np.ndarray | None = None) -> pd.DataFrame
 
 def table_of(rows: pd.DataFrame, series: Iterable[str]) -> pd.DataFrame:
     """The newest figures in a log of one age group, sorted by region and date."""
-    table = newest(rows).pivot(index=["region", "last_day"], columns="series", values="value")
-    table = table.set_axis(list(table), axis=1).reindex(columns=list(series)).rename_axis(KEYS).reset_index()
-    return table.astype({"region": str}).sort_values(KEYS, ignore_index=True)
+    rows, names = newest(rows), pd.Index(list(series), object)
+    keys = rows.groupby(["region", "last_day"], observed=True)
+    table = keys.size().index.to_frame(index=False, name=KEYS).astype({"region": str})
+    figures = np.full((len(table), len(names) + 1), np.nan)  # Any other series lands in the last column.
+    figures[keys.ngroup(), names.get_indexer(rows["series"])] = rows["value"]
+    return table.join(pd.DataFrame(figures[:, :-1], columns=list(names)))
 
 
 def joined(logs: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -134,6 +137,8 @@ class CountLog:
         The day of the week that weekly head counts are for, from Monday as 0; None for the row's last day.
     notes
         Sentences on what `known` inferred or left out.
+    is_judged
+        Whether the reports have their first days, and stand as they are.
     """
 
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -144,6 +149,7 @@ class CountLog:
     release_heading: str = ""
     counted_on: int | None = None
     notes: Sequence[str] = ()
+    is_judged: bool = False
 
     def published(self, as_of: dt.date | None = None) -> pd.DataFrame:
         """The rows of the releases that a run as of this day may read."""
@@ -180,9 +186,12 @@ class CountLog:
 
     def known(self, as_of: dt.date | None = None, mask: Mask = (), flows: Collection[str] = ()) -> "CountLog":
         """Each report as it stood on a day, judged with nothing later. `flows` are a model's own flows."""
+        if self.is_judged:
+            return replace(self, rows=usable(self.rows, as_of, mask))
         published, notes = newest(self.published(as_of)), list[str]()
-        period_days, rows = period_of(table_of(of_age(published), self.headings)), usable(published, as_of)
-        totals = table_of(of_age(rows), self.headings)
+        totals = table_of(of_age(published), self.headings)
+        period_days, rows = period_of(totals), usable(published, as_of)
+        totals = totals[totals["date"] <= pd.Timestamp(as_of)].copy() if as_of else totals
         reported = self._how_reported(totals, notes)
         flows = {*FLOWS, *flows, *reported}
         judged = []
@@ -194,9 +203,9 @@ class CountLog:
                 notes += self._blank_false_zeros(table)
             for name in (name for name in table if name in flows and name not in days):
                 days[name] = _spans(table, name, reported.get(name), period_days, own_notes)
-            judged.append(_with_first_days(table, days).assign(age=age))
+            judged.append(log_with_spans(table, days).assign(age=age))
         rows = self._without_incomplete_days(joined(judged), as_of, notes)
-        return replace(self, rows=usable(rows, None, mask), reported=reported, notes=notes)
+        return replace(self, rows=usable(rows, None, mask), reported=reported, notes=notes, is_judged=True)
 
     def meaning(self, series: str) -> str:
         """What a series' figures were taken to count, in a log that `known` gave."""
@@ -307,7 +316,8 @@ def _spans(table: pd.DataFrame, name: str, how: str | None, period_days: int, no
     return days
 
 
-def _with_first_days(table: pd.DataFrame, days: Mapping[str, pd.Series]) -> pd.DataFrame:
+def log_with_spans(table: pd.DataFrame, days: Mapping[str, pd.Series | int]) -> pd.DataFrame:
+    """A table's log, with the first days of the series whose reports' lengths in `days` are known."""
     rows = log_of(table)
     covered = pd.DataFrame(days, table.index, table.columns.drop(KEYS), float).to_numpy().ravel()
     return rows.assign(first_day=rows["last_day"] - (covered - 1) * np.timedelta64(1, "D"))

@@ -12,6 +12,8 @@ from surgecast.ensemble.forecasting.blend import LEVELS, student_errors
 from surgecast.ensemble.forecasting.learner import Examples, Learner, ScaledSeries
 from surgecast.regions.series.ilinet import bundled_ilinet
 
+pytestmark = pytest.mark.slow
+
 FIRST, REGIONS, NOW = dt.date(2020, 7, 4), 12, 128
 MEDIAN, LOW, HIGH = (int(np.abs(LEVELS - level).argmin()) for level in (0.5, 0.03, 0.97))
 

@@ -71,6 +71,7 @@ def test_iterated_filtering_recovers_parameters(tmp_path):
     assert 20 < found["k"] < 45
 
 
+@pytest.mark.slow
 def test_smoothed_paths_recover_a_moving_rt(tmp_path):
     job = load_job(
         {

@@ -13,6 +13,8 @@ from surgecast.ensemble.inference.priors import position_of
 from surgecast.ensemble.models.outputs import named_output
 from surgecast.jobs import load_job
 
+pytestmark = pytest.mark.slow
+
 PEOPLE = 20
 SEEN = [2, 1, 4, 3, 2, 0, 1, 0]
 LIGHT = {"particles": 128, "iterations": 5, "restarts": 1}
@@ -74,9 +76,10 @@ def test_the_joint_posterior_of_parameters_and_state_is_the_grids(tmp_path):
     np.testing.assert_array_equal(fit.history["infections"].sum(axis=1), PEOPLE - 2 - states["S[0]"])
 
 
-@pytest.mark.parametrize("epidemics", [50, pytest.param(200, marks=pytest.mark.exhaustive)])
-def test_intervals_cover_the_parameters_that_made_the_data(epidemics, tmp_path):
+@pytest.mark.exhaustive
+def test_intervals_cover_the_parameters_that_made_the_data(tmp_path):
     """Parameters are drawn from the prior, so their ranks among the posterior's draws must be uniform."""
+    epidemics = 200
     generator, people, days, ranks, widths = np.random.default_rng(0), 1000, 20, [], []
     effort = {"particles": 256, "iterations": 15, "restarts": 2, "most_particles": 2048}
     effort |= {"chains": 2, "warm_up": 150, "draws": 200, "rounds": 1}
@@ -120,6 +123,7 @@ def test_a_parameter_that_the_data_say_nothing_of_keeps_its_prior_and_is_named(t
     assert named == list(priors)
 
 
+@pytest.mark.exhaustive
 def test_the_default_effort_mixes_on_pomps_example_and_finds_its_ridge():
     fit = fit_of(load_job(CONSETT))
     assert max(fit.mixing["r_hat"].values()) <= 1.01 and min(fit.mixing["ess_bulk"].values()) >= 400

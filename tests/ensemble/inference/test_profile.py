@@ -8,6 +8,8 @@ from scipy import optimize, stats
 from surgecast.ensemble.inference.profile import adjusted_interval
 from surgecast.jobs import load_job
 
+pytestmark = pytest.mark.slow
+
 
 def test_an_exact_parabola_gives_the_textbook_interval():
     x = np.linspace(-1, 5, 30)
@@ -47,6 +49,7 @@ def test_a_profile_with_a_nuisance_parameter_is_the_exact_one(tmp_path):
     assert "The data do not determine unused: values as low as 0.5 and as high as 2 fit them." in fit.warnings
 
 
+@pytest.mark.exhaustive
 def test_the_profile_of_the_susceptible_share_follows_pomps_ridge():
     """Shares of 47% and 76% are both within 0.15 of the top."""
     fit = fit_of(load_job(CONSETT, fit={"method": "particle-filter", "profile": "eta"}))

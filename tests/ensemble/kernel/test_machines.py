@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import hashlib
 from model_runs import Runs
@@ -39,6 +41,7 @@ def native():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="compares x86 instruction sets")
+@pytest.mark.exhaustive
 def test_avx2_with_no_cache_gives_the_same_bits(native):
     digest, width, _ = results(
         NUMBA_CPU_NAME="haswell",

@@ -15,6 +15,8 @@ from surgecast.jobs.backtest.page import page
 from surgecast.jobs.cli import main
 from surgecast.jobs.work import digests
 
+pytestmark = pytest.mark.slow
+
 LEVELS, ORIGIN = list(HUB_LEVELS), "2022-04-26"
 
 

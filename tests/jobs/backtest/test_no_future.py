@@ -10,6 +10,8 @@ from units import forecast_keys, unit_of
 
 from surgecast.jobs import load_job
 
+pytestmark = pytest.mark.slow
+
 ORIGIN = dt.date(2022, 4, 26)
 KEYS = ["data", "capacity", "vaccines", "variant", "mobility"]
 

@@ -14,6 +14,8 @@ from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.backtest import Backtest
 from surgecast.jobs.backtest.page import page
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
 

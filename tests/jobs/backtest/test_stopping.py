@@ -3,6 +3,8 @@ import subprocess
 import pytest
 from real_runs import COMMAND
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.posix
 def test_sigterm_lets_a_backtest_stop_its_cluster(counts, tmp_path):

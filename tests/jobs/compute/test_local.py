@@ -18,6 +18,8 @@ from surgecast.jobs.compute.local import share_cores
 from surgecast.jobs.compute.progress import progress
 from surgecast.storage import StoreError, StoreWriter, verify
 
+pytestmark = pytest.mark.slow
+
 # As users write them: with no `__main__` guard.
 SCRIPT = """
 import sys, time, toy_store
@@ -136,6 +138,7 @@ def test_a_task_that_kills_every_worker_is_reported(client, monkeypatch):
         results(client, lambda: os.kill(os.getpid(), signal.SIGKILL), [()])
 
 
+@pytest.mark.exhaustive
 def test_workers_write_to_s3(client, s3):  # noqa: F811
     with StoreWriter("s3://runs/out", layout("A", seeds=4), storage_options=s3) as writer:
         check_workers(client, writer.target)

@@ -14,6 +14,8 @@ from toy_store import layout, run, snapshot, write
 from surgecast.jobs.compute import ClusterError, ClusterOptions, TlsFiles, check_workers, connect, run_tasks
 from surgecast.storage import StoreWriter
 
+pytestmark = pytest.mark.slow
+
 
 def new_keys(folder):
     folder.mkdir()

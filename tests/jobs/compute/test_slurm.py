@@ -19,6 +19,8 @@ from surgecast.jobs.compute import (
 )
 from surgecast.storage import StoreWriter
 
+pytestmark = pytest.mark.slow
+
 fleet = pytest.importorskip("surgecast.jobs.compute.slurm")
 
 

@@ -17,6 +17,7 @@ def with_last_week_from(share):
     return rows
 
 
+@pytest.mark.slow
 def test_hospitals_that_drop_out_are_no_fall_in_the_epidemic(tmp_path):
     def read(share):
         job = two_diseases(tmp_path, with_last_week_from(share))

@@ -37,6 +37,7 @@ def test_a_masked_day_takes_its_week_out_of_weekly_totals():
 
 
 @pytest.mark.usefixtures("no_charts")
+@pytest.mark.slow
 def test_a_folder_a_sweep_and_its_backtest_see_the_same_withdrawals(tmp_path, client, monkeypatch):
     monkeypatch.setattr(arrival, "QUIET_SECONDS", 0)
     rows = hospital_counts(days=45)[["date", "admissions", "census"]].assign(region="Ward")

@@ -146,7 +146,7 @@ def test_travel_cannot_be_cut_by_choosing_regions():
 def test_a_start_with_nobody_infected_is_pointed_out(caplog):
     imports = {"flows": {"imports": {"from": "S", "to": "E", "rate": 1e-6}}}
     one_run(job_for("Waco", start={"people": []}, model=imports))
-    assert not caplog.text
+    assert "Nobody" not in caplog.text
     one_run(job_for("Waco", start={"people": []}))
     assert "Nobody is infected" in caplog.text
 

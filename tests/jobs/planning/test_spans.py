@@ -99,6 +99,7 @@ def test_a_later_release_changes_no_forecast(tmp_path):
     assert key(lambda day: 1.1) != key(lambda day: 1.1 if day < pd.Timestamp("2022-05-04") else 1.2)
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_each_report_against_the_days_that_it_covers(tmp_path, client):
     def outcomes(rows, name):
         job = job_on_counts(rows, tmp_path, seeds=64)
@@ -128,6 +129,7 @@ def test_too_few_data_names_its_cause(tmp_path, rows, cause):
         forecast(None, job_on_counts(rows, tmp_path))
 
 
+@pytest.mark.slow
 def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(outside_data):
     data = {"file": outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv", "where": {"disease": "flu"}}
     job = load_job("forecast", data=data, as_of="2025-02-08", fit={"effort": LIGHT})

@@ -14,6 +14,8 @@ from surgecast.jobs.report.page import write_page
 from surgecast.jobs.summary import Results
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "<img src=x onerror=alert(2)>$$x$$ {a}"]
 
 

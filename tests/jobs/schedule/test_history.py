@@ -13,6 +13,8 @@ from surgecast.jobs.schedule.risks import Risk, crossings
 from surgecast.storage import BusyError, StoreError, StoreWriter, verify
 from surgecast.storage.files import LocalFiles
 
+pytestmark = pytest.mark.slow
+
 TINY = layout("A", ["open"], seeds=1)
 
 

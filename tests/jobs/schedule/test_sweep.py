@@ -28,6 +28,8 @@ from toy_store import snapshot
 from surgecast.jobs.schedule import arrival, run_sweep, runs
 from surgecast.storage import open_store
 
+pytestmark = pytest.mark.slow
+
 REPLAYED = """\
 extends: texas
 regions: [O, P]
@@ -85,6 +87,7 @@ def agency(job, surgecast):
 
 
 @pytest.mark.posix
+@pytest.mark.exhaustive
 def test_two_weeks_of_dshs_data_with_one_bad_file(agency, no_charts, monkeypatch):
     agency.job.write_text(REPLAYED)
     previous, above, alerts = None, set(), []
@@ -243,6 +246,7 @@ def test_an_overlapping_sweep_steps_aside_and_a_killed_one_loses_no_alert(
     assert agency.sweep("--fail-on-alert")[:2] == (0, "")
 
 
+@pytest.mark.exhaustive
 def test_data_and_runs_may_both_be_in_s3(job, s3, client, no_charts):
     def configure(options):
         import fsspec.config

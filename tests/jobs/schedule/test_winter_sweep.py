@@ -9,6 +9,8 @@ from surgecast.jobs import load_job
 from surgecast.jobs.schedule import run_sweep
 from surgecast.jobs.summary.results import percent
 
+pytestmark = pytest.mark.slow
+
 FLU_ADMISSIONS = "Total Influenza Admissions"
 
 

@@ -2,6 +2,7 @@ import argparse
 import dataclasses
 
 import pytest
+from interface import parser_of
 
 from surgecast.jobs.cli import data, main
 from surgecast.regions.read_options import DUPLICATES
@@ -58,5 +59,6 @@ def test_settings_are_only_those_given():
 
 def test_the_flags_keep_up_with_the_readers():
     assert set(data._KINDS) == set(KINDS)
-    assert data._DUPLICATES == DUPLICATES
-    assert set(data._SETTINGS) == {field.name for field in dataclasses.fields(ReadOptions)}
+    flags = {action.dest: action for action in parser_of("data")._actions}
+    assert flags["duplicates"].choices == DUPLICATES
+    assert {field.name for field in dataclasses.fields(ReadOptions)} <= set(flags)

@@ -7,6 +7,8 @@ import pytest
 
 from surgecast.regions.readers import ReadOptions, check_series, read_any, read_doses, read_series
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def raw(outside_data):
