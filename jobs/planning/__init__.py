@@ -13,6 +13,7 @@ Counts go one way, through two forms:
    - `counts` makes the Dataset, and `timeline` settles the dates.
 3. `region_setup` builds each region, from its `contacts`, its `drivers` by date, and the `figures` that
    its counts give.
-4. `units` makes the units, with the `observations` to fit. `checks` builds the model once, to find its faults.
+4. `units` makes the units, with the `observations` to fit. `checks` builds the model once, to find its
+   faults.
 5. `sums` adds up the diseases' outputs and counts, and `thresholds` works out each region's levels.
 """

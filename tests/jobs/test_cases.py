@@ -15,6 +15,8 @@ from units import before_runs, unit_of
 from surgecast.jobs import load_job
 from surgecast.regions.readers import read_population, read_series
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parents[1] / "cases"
 
 

@@ -42,7 +42,7 @@ def weekly_totals(rows, *methods):
 def test_a_method_with_all_the_weight_sets_the_forecast_in_people(rows):
     found = np.quantile(weekly_totals(rows, Stated(330, 330, 330, 330)), [0.1, 0.5, 0.9], axis=0)
     # Runs follow the blend only roughly in the tails, as each week's factor shades into the next one's.
-    assert found.T == pytest.approx(np.tile(330 * stats.lognorm.ppf([0.1, 0.5, 0.9], 0.1), (4, 1)), rel=0.08)
+    assert found == pytest.approx(np.outer(stats.lognorm.ppf([0.1, 0.5, 0.9], 0.1), [330] * 4), rel=0.08)
     assert found[1] == pytest.approx(330, rel=0.03)
 
 

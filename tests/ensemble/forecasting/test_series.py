@@ -8,6 +8,8 @@ from units import only_problem
 
 from surgecast.jobs import JobError, load_job
 
+pytestmark = pytest.mark.slow
+
 HEAD_COUNTS = ("census", "icu_census", "ventilated")
 
 

@@ -11,6 +11,8 @@ from surgecast.jobs import JobError, forecast, load_job
 from surgecast.jobs.files.documents import read_document
 from surgecast.jobs.files.loading import bundled
 
+pytestmark = pytest.mark.slow
+
 FILTER_ALONE = {"forecast": {"trend_weight": 0}}
 
 

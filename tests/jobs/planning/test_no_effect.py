@@ -6,6 +6,8 @@ from units import before_runs
 from surgecast.jobs import JobError, load_job
 from surgecast.jobs.files.loading import bundled
 
+pytestmark = pytest.mark.slow
+
 JOB = """\
 model: presymptomatic
 regions: Austin

@@ -6,6 +6,8 @@ from synthetic_store import epidemic, fitted, policies
 from surgecast.ensemble.errors import ModelError
 from surgecast.jobs import report
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def dataset():

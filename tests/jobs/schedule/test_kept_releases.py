@@ -15,6 +15,8 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.readers import ReadOptions, read_series
 from surgecast.storage import StoreError
 
+pytestmark = pytest.mark.slow
+
 
 class Sweeper:
     """Takes the steps of a sweep that concern releases, with no run between them."""

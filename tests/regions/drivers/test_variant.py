@@ -6,6 +6,8 @@ from scipy import special
 from surgecast.regions.drivers import fit_variant, logistic_share
 from surgecast.regions.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 MIDPOINT = pd.Timestamp("2021-06-21")
 
 

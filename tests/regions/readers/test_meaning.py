@@ -10,6 +10,8 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.readers import ReadOptions, read_series
 from surgecast.regions.readers.wording import settings
 
+pytestmark = pytest.mark.slow
+
 COUNTS = hospital_counts(days=70)
 
 
