@@ -11,7 +11,7 @@ from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
 from surgecast.ensemble.reducers.needs import needs
-from surgecast.ensemble.reducers.quantities import Crossing
+from surgecast.ensemble.reducers.quantities import PEAKS, TOTALS, Crossing
 from surgecast.ensemble.reducers.statistics import (
     BOUNDS,
     interval_levels,
@@ -21,7 +21,7 @@ from surgecast.ensemble.reducers.statistics import (
     quantiles,
 )
 from surgecast.ensemble.reducers.user_measures import all_measures
-from surgecast.ensemble.reducers.view import StoreView
+from surgecast.ensemble.reducers.view import AXES, StoreView
 
 NOT_REACHED = "NR"
 """Stands in a summary for a crossing date that falls among the runs that never cross."""
@@ -30,7 +30,7 @@ KEYS = ("region", "scenario", "quantity")
 
 
 def summarize(
-    dataset: xr.Dataset,
+    dataset: xr.Dataset | pd.DataFrame,
     *,
     fit: xr.Dataset | None = None,
     interval: float = 80,
@@ -44,8 +44,10 @@ def summarize(
 
     Parameters
     ----------
-    dataset : xarray.Dataset
-        A finished store, as `open_store` gives it, or a selection from one.
+    dataset : xarray.Dataset or pandas.DataFrame
+        A finished store, as `open_store` gives it, what `forecast` gave, or a selection from either. A
+        DataFrame has a row for each region, scenario, seed and date, and columns such as `admissions` and
+        `census`. It has no thresholds, so it gives only totals and peaks.
     fit : xarray.Dataset, optional
         The store's fit, as ``open_store(path, group="fit")`` gives it. With it, the rows of `fit_results` are
         repeated under every scenario.
@@ -92,6 +94,7 @@ def summarize(
     >>> icu.pivot(index="region", columns="scenario", values="probability").shape
     (2, 4)
     """
+    dataset = _as_dataset(dataset) if isinstance(dataset, pd.DataFrame) else dataset
     view, levels = StoreView(dataset), interval_levels(interval)
     measures = all_measures(view, measures)
     crossings = {measure.name: measure for measure in measures if isinstance(measure, Crossing)}
@@ -183,6 +186,21 @@ def paired_differences(
             rows.append([region, scenario, name, *bounds, change.mean(), error, (change < 0).mean()])
     columns = [*BOUNDS, "mean", "mean_se", "probability_lower"]
     return _table(view, rows, columns, interval).astype(dict.fromkeys(columns, float))
+
+
+def _as_dataset(runs: pd.DataFrame) -> xr.Dataset:
+    """A table of runs as a store would hold them. Its flows and head counts are known by their names."""
+    rows = runs.reset_index() if any(runs.index.names) else runs
+    if absent := [axis for axis in AXES if axis not in rows]:
+        raise ModelError(
+            f"the DataFrame is not a table of runs: it has no '{absent[0]}'; `forecast` makes runs"
+        )
+    rows = rows.assign(date=pd.to_datetime(rows["date"])).set_index(list(AXES)).select_dtypes("number")
+    if rows.index.has_duplicates or (dataset := rows.to_xarray()).isnull().to_dataarray().any():
+        raise ModelError(f"the DataFrame must have one whole row for each {', '.join(AXES)}")
+    for name in dataset.data_vars.keys() & {*TOTALS, *PEAKS}:
+        dataset[name].attrs["kind"] = "flow" if name in TOTALS else "count"
+    return dataset
 
 
 def _quantiles(values: np.ndarray, levels: np.ndarray) -> list[float]:

@@ -31,6 +31,7 @@ from surgecast.jobs.files.documents import Document, document_of, problems_in, r
 from surgecast.jobs.files.fetching import is_url
 from surgecast.jobs.files.grids import expanded
 from surgecast.jobs.files.job import Job, as_written
+from surgecast.regions.readers.files.sheets import InMemory
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -279,7 +280,7 @@ def with_data(keys: dict[str, Any], counts: Any) -> dict[str, Any]:
     settings = keys.get("data", {})
     if not isinstance(settings, dict) or settings.keys() & {"file", "bundled"}:
         raise JobError("data: the counts are given already, so it takes only settings, such as `map`")
-    return keys | {"data": settings | {"file": counts}}
+    return keys | {"data": settings | {"file": InMemory(counts) if InMemory.can_hold(counts) else counts}}
 
 
 def load_job(job: JobSource, /, **changes: Any) -> Job:
@@ -321,7 +322,7 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
     ('hospitals.csv', 14)
     """
     here = Path()
-    if isinstance(job, pd.DataFrame) or hasattr(job, "data_vars"):
+    if isinstance(job, pd.DataFrame) or InMemory.can_hold(job):
         return load_job("forecast", **with_data(changes, job))
     if isinstance(job, Job):
         if not changes:

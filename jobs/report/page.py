@@ -33,7 +33,7 @@ _MAX_PARAMETER_CHARTS = 16
 
 
 def write_report(
-    store: Location,
+    store: Location | xr.Dataset,
     out: Location,
     *,
     interval: float = 80,
@@ -44,8 +44,8 @@ def write_report(
 
     Parameters
     ----------
-    store : str or path
-        The folder or fsspec URL of a finished store.
+    store : str, path or xarray.Dataset
+        The folder or fsspec URL of a finished store, or what `forecast` gave.
     out : str or path
         The local file to write, whose name must end in `.html`. It is replaced whole or not at all.
     interval : float, default 80
@@ -67,9 +67,12 @@ def write_report(
     'texas.html'
     """
     path = report_path(out)
-    dataset = open_store(store, storage_options=storage_options)
-    fitted = has_group(store, "fit", storage_options=storage_options)
-    fit = open_store(store, group="fit", storage_options=storage_options) if fitted else None
+    if isinstance(store, xr.Dataset):
+        dataset, fit = store, None
+    else:
+        dataset = open_store(store, storage_options=storage_options)
+        fitted = has_group(store, "fit", storage_options=storage_options)
+        fit = open_store(store, group="fit", storage_options=storage_options) if fitted else None
     write_page(Results(dataset, fit, interval=interval, measures=measures), path)
     return path
 

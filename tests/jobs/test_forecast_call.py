@@ -10,8 +10,9 @@ from forecast_runs import LIGHT, hospital_counts
 from model_runs import sir_job
 from winter_runs import SCENARIOS, export, two_diseases, winter_store  # noqa: F401
 
+from surgecast.ensemble import ModelError
 from surgecast.ensemble.reducers import summarize
-from surgecast.jobs import JobError, forecast, load_job, run_backtest, run_job, summary_text
+from surgecast.jobs import JobError, forecast, load_job, run_backtest, run_job, summary_text, write_report
 from surgecast.regions.readers import read_series
 from surgecast.storage import open_store
 
@@ -72,6 +73,7 @@ SHAPES = {
     "plain dates": lambda rows: rows.assign(date=rows.date.dt.date),
     "a time zone": lambda rows: rows.assign(date=rows.date.dt.tz_localize("Asia/Tokyo")),
     "periods": lambda rows: rows.assign(date=rows.date.dt.to_period("D")),
+    "a column of lists": lambda rows: rows.assign(wards=[["A", "B"]] * len(rows)),
     "shuffled": lambda rows: rows.sample(frac=1, random_state=0),
 }
 
@@ -83,6 +85,21 @@ def test_a_frame_reads_as_its_file_does(shape, tmp_path):
     pd.testing.assert_frame_equal(
         read_series(SHAPES[shape](rows)).frame, read_series(tmp_path / "counts.csv").frame
     )
+
+
+def test_a_series_of_weeks_is_forecast_from_its_last_day():
+    weeks = pd.Series(70, pd.period_range("2025-01-06", periods=9, freq="W"), name="admissions")
+    assert forecast(weeks, **KEYS).as_of == "2025-03-09"
+
+
+def test_the_runs_can_be_reported_and_summarised_as_a_frame(runs, tmp_path):
+    assert "East" in write_report(runs, tmp_path / "ahead.html").read_text("utf-8")
+    rows = runs[["admissions", "census"]].to_dataframe()
+    expected = summarize(runs).query("quantity in ('hospitalizations', 'peak-census')")
+    assert summarize(rows).iloc[:, :6].values.tolist() == expected.iloc[:, :6].values.tolist()
+    for faulty, message in ((rows[1:], "one whole row for each"), (COUNTS, "no 'scenario'")):
+        with pytest.raises(ModelError, match=message):
+            summarize(faulty)
 
 
 def test_a_job_keeps_the_frame_as_it_was_and_takes_settings_for_it():

@@ -55,14 +55,24 @@ class InMemory:
     name = "data"  # what a store calls it, and the label of its one region if it names none
 
     def __init__(self, table: Any) -> None:
-        if not isinstance(table, pd.DataFrame | pd.Series) and not hasattr(table, "to_dataframe"):
+        if not self.can_hold(table):
             raise InputError(f"expected a file, a DataFrame or a Dataset, not {type(table).__name__}")
         frame = pd.DataFrame(table.to_dataframe() if hasattr(table, "to_dataframe") else table)
         is_row_numbers = frame.index.names == [None] and frame.index.dtype.kind in "iu"
-        self._frame = frame.reset_index(drop=is_row_numbers, allow_duplicates=True).copy()
-        check_size(str(self), *self._frame.shape)
+        frame = frame.reset_index(drop=is_row_numbers, allow_duplicates=True)
+        check_size(str(self), *frame.shape)
+        # As in a Parquet file, a column of lists or the like is passed over.
+        is_plain = [c.dtype != object or all(map(pd.api.types.is_hashable, c)) for _, c in frame.items()]
+        self._frame = frame.loc[:, is_plain].copy()
+        for position, (_, column) in enumerate(self._frame.items()):
+            if isinstance(column.dtype, pd.PeriodDtype):  # A week is dated by its last day.
+                self._frame.isetitem(position, column.dt.end_time.dt.normalize().array)
         rows = pd.util.hash_pandas_object(self._frame, index=False).to_numpy("<u8")
         self.sha256 = hashlib.sha256(repr(list(self._frame)).encode() + rows.tobytes()).hexdigest()
+
+    @staticmethod
+    def can_hold(table: Any) -> bool:
+        return isinstance(table, pd.DataFrame | pd.Series) or hasattr(table, "to_dataframe")
 
     def __repr__(self) -> str:
         return "the DataFrame"
