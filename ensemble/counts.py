@@ -106,6 +106,7 @@ def by_period(counts: xr.Dataset, fitted: Sequence[str], flows: Collection[str])
     """The counts as a forecast takes them: a date for each period, and no negative figures.
 
     The `fitted` series come first. The coordinates `fitted` and `flow` say which series are which.
+    Not even `last_date` tells of anything after the origin.
     """
     last, dates = period_end(counts, counts.as_of), counts.indexes["date"]
     periods = (last - min(dates[0].date(), counts.first_date)).days // counts.period_days + 1
@@ -115,7 +116,9 @@ def by_period(counts: xr.Dataset, fitted: Sequence[str], flows: Collection[str])
         series=pd.Index(series, object),
     )
     kinds = {"fitted": ("series", np.isin(series, fitted)), "flow": ("series", np.isin(series, list(flows)))}
-    return spaced.where(spaced >= 0).assign_coords(kinds).assign_attrs(counts.attrs, as_of=last)
+    return (
+        spaced.where(spaced >= 0).assign_coords(kinds).assign_attrs(counts.attrs, as_of=last, last_date=last)
+    )
 
 
 def since_first_date(counts: xr.Dataset) -> slice:

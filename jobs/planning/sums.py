@@ -68,7 +68,8 @@ def on_calendar(counts: xr.Dataset, like: xr.Dataset, flows: Sequence[str]) -> x
     if counts.period_days == like.period_days:
         return counts
     dates, weekday = counts.indexes["date"], like.first_date.weekday()
-    weekly = counts[["value"]].shift(date=like.days_early).where(counts["date"].dt.weekday == weekday)
+    week_ends = xr.DataArray(dates.day_of_week == weekday, dims="date")
+    weekly = counts[["value"]].shift(date=like.days_early).where(week_ends)
     for name in counts.indexes["series"].intersection(flows):
         weekly["value"].loc[name] = weekly_totals(figures(counts, name), dates, weekday)
     return weekly.assign(ends=xr.ones_like(weekly["value"])).assign_attrs(like.attrs)

@@ -3,6 +3,8 @@
 Each job in `golden` has its arrays beside it. A change that is meant to alter forecasts records them again:
 
     python tests/releases/test_golden_arrays.py
+
+`flu` and `winter` also depend on scikit-learn's trees, which differ between some of its versions.
 """
 
 import tempfile
