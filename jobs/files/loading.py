@@ -237,7 +237,10 @@ def for_each_disease(job: Job, keys: Callable[[Job], dict[str, Any]]) -> Job:
 
 def with_shared_keys(job: Job, **keys: Any) -> Job:
     """`with_keys` for keys that the whole job and all its diseases have alike, such as `as_of`."""
-    return with_keys(for_each_disease(job, lambda _: keys), **keys)
+    diseases = {name: with_keys(own, **keys) for name, own in job.diseases.items()}
+    copy = with_keys(job, **keys, **({"diseases": diseases} if diseases else {}))
+    copy._written = job._written and job._written | keys
+    return copy
 
 
 def _with_diseases(values: dict[str, Any], document: Document) -> Job:
@@ -322,15 +325,15 @@ def load_job(job: JobSource, /, **changes: Any) -> Job:
     ('hospitals.csv', 14)
     """
     here = Path()
-    if isinstance(job, pd.DataFrame) or InMemory.can_hold(job):
+    if InMemory.can_hold(job):
         return load_job("forecast", **with_data(changes, job))
     if isinstance(job, Job):
         if not changes:
             return with_keys(job)
         document, name = job._document, job.name
         # A dump has each shorthand written out, so that changes can be merged into it.
-        dumped = job.model_dump(by_alias=True, exclude_unset=True) | {"methods": job.methods or None}
-        values = job._written or dumped
+        methods = {"methods": job.methods or None}
+        values = job._written or job.model_dump(by_alias=True, exclude_unset=True) | methods
         document, folder = Document(document.name, document_of(values, name).values, document.tree), here
     elif isinstance(job, Mapping):
         document, folder, name = document_of(job, "the job"), here, "job"

@@ -63,12 +63,12 @@ def _reports(plan: Plan, dates: pd.DatetimeIndex) -> dict[str, Any]:
     """Each output's reports as they were made and, if that differs, as the forecast took them."""
 
     def of(counts: xr.Dataset, name: str) -> list[np.ndarray]:
-        own = counts.reindex(region=plan.counts.indexes["region"])
-        return [array.T for array in reports(own, name, dates)]
+        return [array.T for array in reports(counts, name, dates)]
 
     variables: dict[str, Any] = {}
     dims, flows = ("region", "observed_date"), [o.name for o in plan.outputs if o.kind == "flow"]
-    each = [on_calendar(disease.adjusted, plan.counts, flows) for disease in plan.diseases]
+    regions = plan.counts.indexes["region"]
+    each = [on_calendar(own.adjusted, plan.counts, flows).reindex(region=regions) for own in plan.diseases]
     for output in plan.outputs:
         name = output.name
         early = plan.counts.days_early if output.kind == "count" else 0

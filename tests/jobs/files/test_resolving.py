@@ -5,6 +5,7 @@ from fits import CONSETT
 from forecast_runs import LIGHT
 
 from surgecast.jobs import JobError, forecast, load_job, run_job
+from surgecast.jobs.files.loading import with_shared_keys
 from surgecast.storage import open_store
 
 TEXAS = {"regions": "O", "fit": {"days": 14, "effort": LIGHT}, "days": 7, "seeds": 8, "scenarios": ["as is"]}
@@ -64,3 +65,8 @@ def test_a_change_of_method_brings_its_own_defaults_to_a_loaded_job_too():
     assert loaded.fit.forecast is False
     for job in (CONSETT, loaded, load_job(loaded, seeds=5)):
         assert load_job(job, fit={"method": "particle-filter"}).fit.forecast is True
+
+
+def test_a_job_of_several_diseases_keeps_its_shared_keys_when_it_is_changed_again():
+    job = load_job(with_shared_keys(load_job("winter"), days=14), seeds=5)
+    assert {(each.days, each.seeds) for each in (job, *job.diseases.values())} == {(14, 5)}
