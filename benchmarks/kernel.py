@@ -47,7 +47,7 @@ def filtering(job: Job, region: str) -> tuple[timing.Workload, int]:
 
 def fitted_benchmark(folder: Path) -> Job:
     plan = Plan(load_job("benchmark"))
-    (path,) = plan.projections[plan.groups[0]].runner({})(plan.scenarios[0], range(1))
+    (path,) = plan.projections[plan.groups[0]].runner({}).run(plan.scenarios[0], range(1))
     series = {"date": plan.timeline.dates, "admissions": path["admissions"][0], "census": path["census"][0]}
     pd.DataFrame(series).to_csv(folder / "counts.csv", index=False)
     model = {"observed": {"admissions": 20, "census": 20}, "estimate": {"beta": {}}}

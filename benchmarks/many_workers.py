@@ -31,8 +31,9 @@ SPAWN = multiprocessing.get_context("spawn")
 
 
 def serve(address: str, count: int, run_seconds: float) -> None:
-    def sleep(target: Any, packed: bytes, scenarios: Sequence[Any], seeds: range, wanted: Any) -> None:
+    def sleep(target: Any, packed: bytes, scenarios: Sequence[Any], seeds: range, wanted: Any) -> Any:
         time.sleep(len(scenarios) * len(seeds) * run_seconds)
+        return {}, {}
 
     async def work() -> None:
         settings = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -32,7 +32,7 @@ def baseline() -> int:
 def kernel(job: Job) -> Workload:
     """Blocks of a job's first scenario, from the start state to arrays ready for the store."""
     plan = Plan(job)
-    simulate, blocks = plan.projections[plan.groups[0]].runner({}), itertools.count()
+    simulate, blocks = plan.projections[plan.groups[0]].runner({}).run, itertools.count()
 
     def run() -> int:
         for block in itertools.islice(blocks, 2):

@@ -33,6 +33,9 @@ VARIABLES = {
         "The last reports as they stood `lag` periods after they were first due, if releases are known.",
     ),
     "revision_factor": Declared(_AXES, "What a report that may still be revised has been multiplied by."),
+    "fault_factor": Declared(
+        _AXES, "What a report from before a break has been multiplied by; NaN if left out."
+    ),
     "revision_error": Declared(_AXES, "The mean size of the error in the log of that corrected report."),
 }
 ATTRIBUTES = {

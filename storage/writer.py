@@ -113,6 +113,11 @@ class StoreWriter:
         """The blocks still to be written, by region, then scenario, then seed."""
         return unrecorded_blocks(self._files, self._manifest)
 
+    def finished_attrs(self) -> dict[str, Any]:
+        """The root attributes of a store that already holds all of this job; otherwise nothing."""
+        attrs = parts.root_attrs(self._files)
+        return attrs if attrs.get("complete") else {}
+
     def count_missing(self) -> int:
         """The number of blocks that `missing` gives."""
         return sum(1 for _ in self.missing())

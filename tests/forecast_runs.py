@@ -73,7 +73,7 @@ class Forecast:
         (projection,) = self.plan.projections.values()
         (self.unit,) = projection.units
         (self.problem,), (self.fit,) = self.unit.problems, self.unit.fit_here()
-        self._run = projection.runner({self.unit.disease: [self.fit]})
+        self._run = projection.runner({self.unit.disease: [self.fit]}).run
 
     def runs(self, scenario=0, seeds=range(1000)):
         return self._run(self.plan.scenarios[scenario], seeds)[0]

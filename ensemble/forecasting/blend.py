@@ -4,16 +4,23 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.forecasting.weeks import WEEKS
+from surgecast.ensemble.forecasting.weeks import FADING_WEEKS, WEEKS
 
 LEVELS = np.array([0.002, 0.005, *np.arange(1, 100) / 100, 0.995, 0.998])
 """The quantiles that are blended. The blend's scale is log(the week's daily mean + 1)."""
 
+FILTER = "the fitted model"
+
+_MEDIAN = len(LEVELS) // 2
+_MOST_LOST = 0.1  # of the susceptible people
+_FASTEST_GROWTH = 2.0  # in a week
+_SEVERALFOLD, _FEW = 3.0, 1.0  # The second is added to both sides of the ratio.
 _LOST = 3.0  # a filter loses weight beyond this many of the other methods' standard deviations
 
 
@@ -59,6 +66,31 @@ class QuantileForecast:
     method: str = ""
 
 
+class Disagreement(NamedTuple):
+    """The lowest and the highest median that methods give for one series and week, as daily means."""
+
+    series: str
+    week: int  # from 1
+    lowest: tuple[float, str]  # the figure, and the method's title
+    highest: tuple[float, str]
+
+
+def disagreement(name: str, runs: np.ndarray, forecasts: Sequence[QuantileForecast]) -> Disagreement | None:
+    """The week in which the filter's `runs` and other methods are furthest apart, if that is severalfold."""
+    medians = {FILTER: np.median(runs, axis=0)}
+    medians |= {
+        f.method: np.expm1(f.quantiles[name][_MEDIAN]) for f in forecasts if f.weight and name in f.quantiles
+    }
+    titles, figures = list(medians), np.array(list(medians.values()))
+    ratios = (np.nanmax(figures, axis=0) + _FEW) / (np.nanmin(figures, axis=0) + _FEW)
+    if ratios[week := int(ratios.argmax())] < _SEVERALFOLD:
+        return None
+    known = [
+        (float(figure), title) for figure, title in zip(figures[:, week], titles, strict=True) if figure >= 0
+    ]
+    return Disagreement(name, week + 1, min(known), max(known))
+
+
 def _centre_and_sd(quantiles: np.ndarray) -> tuple[float, float]:
     low, middle, high = np.interp([0.16, 0.5, 0.84], LEVELS, quantiles)
     return middle, (high - low) / 2
@@ -102,6 +134,8 @@ class Blend:
     revision_sd
         The standard deviation of the log of what the last report will finally be. Every method took that
         report as known.
+    say
+        The share of their weight that the methods keep against the filter. See `say_within_the_outbreak`.
     """
 
     def __init__(
@@ -111,6 +145,7 @@ class Blend:
         filter_weight: float,
         forecasts: Sequence[QuantileForecast],
         revision_sd: float = 0,
+        say: float = 1,
     ) -> None:
         self._means = np.quantile(runs, LEVELS, axis=0)
         own = np.vectorize(math.log1p)(self._means)  # NumPy's own last bits depend on the CPU
@@ -119,9 +154,24 @@ class Blend:
             weight, theirs = _mean_of(others)
             trust = _trust(own[:, 0], theirs[:, 0]) if weight[0] else 1.0
             share = np.array([filter_weight / (filter_weight + w) * trust if w else 1.0 for w in weight])
-            blended = theirs + share * (own - theirs)
+            blended = theirs + (share + (1 - say) * (1 - share)) * (own - theirs)
         self._blended = np.stack([_widened(week, revision_sd) for week in blended.T], axis=1)
         self._shifts = self._blended - own
+
+    def say_within_the_outbreak(self, infected: np.ndarray) -> float:
+        """The most say with which the methods leave the model's outbreak its final size.
+
+        `infected` is the share of today's susceptible people that the model infects in each week. It uses them
+        up whether or not the blend counts them, so any that the blend takes away are lost to all later weeks.
+        """
+        later = np.arange(1, FADING_WEEKS + 1)
+        growth = min(infected[-1] / max(infected[-2], 1e-12), _FASTEST_GROWTH)
+        infected = np.diff(np.r_[0, infected, infected[-1] * growth**later].cumsum().clip(max=1))
+        shifts = self._shifts[_MEDIAN].clip(max=0)
+        shifts = np.r_[shifts, shifts[-1] * (1 - (later - 0.5) / FADING_WEEKS)]
+        says = np.arange(101) / 100
+        lost = (infected * -np.expm1(says[:, None] * shifts)).sum(axis=1)
+        return float(says[lost <= _MOST_LOST][-1])
 
     def _of_runs(self, by_level: np.ndarray, runs: np.ndarray, week: int) -> np.ndarray:
         """Each run's figure, read off at its level. Where small counts tie at several levels, their mean."""

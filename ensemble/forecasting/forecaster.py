@@ -1,11 +1,10 @@
 """Plans a forecast: one model for all of a job's regions, each region's values for it, and its blend."""
 
 import copy
-import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -19,6 +18,7 @@ from surgecast.ensemble.forecasting.immunity import with_earlier_doses
 from surgecast.ensemble.forecasting.learner import Examples, Learner
 from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.names import own
+from surgecast.ensemble.forecasting.nesting import Nestings
 from surgecast.ensemble.forecasting.regression import GrowthRegression
 from surgecast.ensemble.forecasting.reporting import measured_reporting
 from surgecast.ensemble.forecasting.revisions import revised_series, revision_sd
@@ -27,6 +27,8 @@ from surgecast.ensemble.forecasting.series import ReportedSeries, calendar_param
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth
 from surgecast.ensemble.forecasting.trajectories import Blending
+from surgecast.ensemble.models.agreement import Agreement, Nesting, sums_among
+from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import System
@@ -100,21 +102,16 @@ class Forecaster:
         names = marked(pooled, "fitted")
         self._spans = {name: reports(counts, name)[1] for name in names}
         self._leaders = leading(scope, names)
-        self._ceilings = self._nested_counts()
+        self._nestings = Nestings(scope, fitted_series(pooled))
+        self._sums = cache(partial(sums_among, scope))
         self._old_model = old_models.has_own_terms(scope)
         self._growth: dict[float, np.ndarray | None] = {}
         self._methods = [*built_in_methods(settings, self._leaders, examples), *methods]
-        self._head_count = terms.head_count(scope, names)
+        self._head_count = terms.head_count(scope, self._leaders)
         model = system.model if self._old_model else terms.with_terms(scope, self._head_count)
-        self._model = with_reported_series(model, scope, names, self._ceilings, settings.reporting_drift)
-
-    def _nested_counts(self) -> dict[str, str]:
-        """For each reported head count, the next larger one, as the census is for intensive care."""
-        counts = {
-            n: values for n, values in fitted_series(self._pooled).items() if not self._scope.is_flow(n)
-        }
-        ordered = sorted(counts, key=lambda name: np.nanmean(counts[name]))
-        return dict(itertools.pairwise(ordered))
+        self._model = with_reported_series(
+            model, scope, names, self._nestings.ceilings, settings.reporting_drift
+        )
 
     def _shared_growth(self, system: System, generation: float) -> np.ndarray | None:
         """The pooled growth that infections have on each day, which the reports show some days later."""
@@ -131,7 +128,11 @@ class Forecaster:
         return self._growth.get(lead)
 
     def _series(
-        self, system: System, daily: Mapping[str, np.ndarray], spans: Mapping[str, np.ndarray]
+        self,
+        system: System,
+        daily: Mapping[str, np.ndarray],
+        spans: Mapping[str, np.ndarray],
+        nestings: Collection[Nesting],
     ) -> list[ReportedSeries]:
         model, period, settings = system.model, self._period, self._settings
         known = [name for name, values in daily.items() if np.isfinite(values).any()]
@@ -141,7 +142,7 @@ class Forecaster:
         }
         found = []
         for name, values in daily.items():
-            flow, ceiling = self._scope.is_flow(name), self._ceilings.get(name)
+            flow, ceiling = self._scope.is_flow(name), self._nestings.ceilings.get(name)
             reporting = measured_reporting(
                 values,
                 system.first_date,
@@ -158,7 +159,7 @@ class Forecaster:
                     flow=flow,
                     follows=name in known and name not in as_stated,
                     anchored=settings.anchor,
-                    capped=ceiling in known and not (values > daily[ceiling]).any(),
+                    capped=name in known and ceiling in known and (name, ceiling, False) in nestings,
                     weekdays=reporting.factors(system.first_date, system.days),
                     noise=reporting.noise if noise_is_measured(model, name, self._stated) else None,
                     dispersion=model.dispersions.get(name, _DISPERSION),
@@ -184,8 +185,10 @@ class Forecaster:
         newest_first[: len(known)] = known
         return daily
 
-    def region(self, system: System, start: Start, *, from_data: bool, level: bool) -> tuple[System, Start]:
-        """One region's system and start, with the forecast's terms.
+    def region(
+        self, system: System, start: Start, *, from_data: bool, level: bool
+    ) -> tuple[System, Start, Agreement]:
+        """One region's system and start, with the forecast's terms, and what must hold among its outputs.
 
         `from_data` says that its start is matched to the first counts. `level` says that the epidemic
         starts out level, with an Rt of 1.
@@ -217,7 +220,9 @@ class Forecaster:
             for name, days in self._spans.items()
             if (days[:, column] > period).any()
         }
-        for series in self._series(system, daily, spans):
+        nestings = self._nestings.of(here, first_counts)
+        sums = self._sums(tuple(first_counts)) | {REPORTED_PREFIX + name: {name: 1.0} for name in here}
+        for series in self._series(system, daily, spans, nestings):
             parameters |= series.parameters()
         estimated = cautious_estimates(
             system.with_parameters([parameters]),
@@ -228,6 +233,7 @@ class Forecaster:
         return (
             replace(system, model=self._model, estimated=estimated).with_parameters([parameters]),
             start.model_copy(update={"match": {own(name): size for name, size in start.match.items()}}),
+            Agreement(sums, nestings),
         )
 
     def _trained(self, counts: xr.Dataset) -> list[Method]:

@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 _LEAST_FACTOR = 0.02
 _RHYTHM_DAYS = 56
+# Patients stay from day to day, so chance alone gives a head count smooth swings that look like a rhythm.
+_CARRY_OVER = 4.0
 # With few reports or small counts, the measured noise leans towards this share of the count.
 _USUAL_NOISE, _USUAL_WEIGHT = 0.08, 3.0
 _LEAST_NOISE = 0.015
@@ -28,7 +30,7 @@ class ReportingPattern:
         return np.array(self.weekdays)[(first.weekday() + np.arange(days)) % 7]
 
 
-def weekday_factors(values: np.ndarray, first: dt.date) -> tuple[float, ...]:
+def weekday_factors(values: np.ndarray, first: dt.date, *, carries_over: bool = False) -> tuple[float, ...]:
     """Each weekday's ratio to the centred weekly mean, shrunk towards 1 by as much as noise could explain."""
     if len(values) < 21:
         return ReportingPattern.weekdays
@@ -40,7 +42,7 @@ def weekday_factors(values: np.ndarray, first: dt.date) -> tuple[float, ...]:
     ratios, weights = np.minimum(seen[known] / usual[known], 4), np.sqrt(usual[known])
     means = np.bincount(weekday, ratios * weights) / np.bincount(weekday, weights)
     scatter = (weights * (ratios - means[weekday]) ** 2).sum() / weights.sum()
-    by_chance = 7 * scatter / (len(ratios) - 7)
+    by_chance = 7 * scatter / (len(ratios) - 7) * (_CARRY_OVER if carries_over else 1)
     kept = max(1 - by_chance / max(means.var(ddof=1), 1e-12), 0)
     factors = np.maximum(1 + kept * (means - 1), _LEAST_FACTOR)
     return tuple((factors / factors.mean()).round(4).tolist())
@@ -85,7 +87,7 @@ def measured_reporting(
 ) -> ReportingPattern:
     """How a series is reported, given its value on each day from `first`, and its reports' `spans`."""
     rhythm = (
-        ReportingPattern(weekday_factors(values, first))
+        ReportingPattern(weekday_factors(values, first, carries_over=not flow))
         if weekdays and period_days == 1
         else ReportingPattern()
     )

@@ -2,6 +2,7 @@
 
 This is the actuaries' chain ladder: each lag has a usual step to the next, and a report is scaled by the
 steps that it has yet to take. A region's steps lean on all regions', and those on any stated completeness.
+Neither one region nor one release can set them, since a fault that is later corrected looks like a step.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.counts import fitted_series, of_series, releases_of
-from surgecast.ensemble.forecasting.arrays import nanmedian
+from surgecast.ensemble.forecasting.arrays import earlier, nanmedian
 from surgecast.ensemble.forecasting.blend import student_errors
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.scores import HUB_LEVELS
@@ -22,8 +23,12 @@ _FEW = 3.0  # added to both sides of a ratio, so that a patient or two is no rev
 _HALF_WEIGHT = 30.0  # the count whose revision says half as much as a very large one's
 _MEMORY_DAYS = 49.0  # the time scale on which earlier steps are forgotten
 _ERROR_MEMORY_DAYS = 112.0  # errors are rare and large, so they are remembered for longer
-# A step counts as no further than this from that week's median over regions, so that one fault sets nothing.
-_LARGEST_DEPARTURE = 0.3
+# A step counts as no further than the first from that week's median over regions. Beyond the second, it is
+# a fault and does not count.
+_LARGEST_DEPARTURE, _FAULTY_DEPARTURE = 0.3, 0.7
+# A release whose median step is further than this from that of the releases around it is taken to be faulty.
+_ODD_RELEASE, _RELEASES_AROUND = 0.1, 4
+_HALF_RELEASES = 2.0  # the number of earlier releases from which half of the measured correction is made
 # In reports: the weight of all regions for a region, and of the stated completeness for all regions.
 _POOLED_WEIGHT, _STATED_WEIGHT = 5.0, 1.0
 _STATED_ERROR = 0.6  # as a share of the correction, as in CDC's weekly admissions
@@ -57,6 +62,16 @@ def _steps(released: np.ndarray) -> np.ndarray:
     return np.log((released[1:] + _FEW) / (released[:-1] + _FEW))
 
 
+def _is_odd(steps: np.ndarray, stated: np.ndarray, stride: int) -> np.ndarray:
+    """Which steps on [lag, report] are unlike those around them, every `stride` reports.
+
+    The stated step has a vote too, so that it takes two releases to show a large one.
+    """
+    around = [earlier(steps.T, stride * n).T for n in range(-_RELEASES_AROUND, _RELEASES_AROUND + 1)]
+    usual = nanmedian(np.stack([*around, np.broadcast_to(stated, steps.shape)], axis=-1))
+    return np.abs(steps - usual) > _ODD_RELEASE
+
+
 def _usual_errors(counts: np.ndarray) -> np.ndarray:
     """How many times a large count's error a count has."""
     return np.sqrt(1 + _HALF_WEIGHT / (counts + _FEW))
@@ -75,10 +90,16 @@ class _ChainLadder:
         released = self._at_every_lag(series, releases)
         stated = np.zeros(self._lags + 1)
         stated[: len(completeness)] = -np.log(completeness)
-        # Each of these three is worked out with those before it.
-        self._usual_steps = nanmedian(_steps(released))[..., None]
+        self._stated_steps = -np.diff(stated)[:, None, None]
+        medians = nanmedian(_steps(released))
+        # In weekly downloads of daily counts, only the same weekday's steps are alike.
+        odd = [_is_odd(medians, self._stated_steps[..., 0], stride) for stride in (1, 7 // period)]
+        self._usual_steps, self._odd = medians[..., None], np.logical_and(*odd)[..., None]
+        earlier_releases = _on_day_known(np.isfinite(medians))[0].cumsum()[:, None]
+        self._credit = earlier_releases**2 / (earlier_releases**2 + _HALF_RELEASES**2)
+        # Each of these two is worked out with all that is before it.
         sums, weights = (part.sum(axis=2, keepdims=True) for part in self._seen_steps(released))
-        self._pooled = (sums - _STATED_WEIGHT * np.diff(stated)[:, None, None]) / (weights + _STATED_WEIGHT)
+        self._pooled = (sums + _STATED_WEIGHT * self._stated_steps) / (weights + _STATED_WEIGHT)
         corrected = self._scaled(series, released)[1:]
         sums, weights = (part.sum(axis=1, keepdims=True) for part in self._seen_errors(*corrected))
         stated_errors = _STATED_ERROR * np.abs(stated[:-1, None])
@@ -92,6 +113,7 @@ class _ChainLadder:
     def _seen_steps(self, released: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weighted sum of the steps seen so far, and the sum of their weights."""
         steps = _steps(released)
+        steps[self._odd | (np.abs(steps - self._usual_steps) > _FAULTY_DEPARTURE)] = np.nan
         limits = self._usual_steps - _LARGEST_DEPARTURE, self._usual_steps + _LARGEST_DEPARTURE
         steps = np.where(np.isfinite(self._usual_steps), steps.clip(*limits), steps)
         weights = np.where(np.isfinite(steps), released[1:] / (released[1:] + _HALF_WEIGHT), 0)
@@ -104,7 +126,8 @@ class _ChainLadder:
         A report's factor is the product of the usual steps from its lag on, and is NaN once it is final.
         """
         sums, weights = self._seen_steps(released)
-        steps = (sums + _POOLED_WEIGHT * self._pooled) / (weights + _POOLED_WEIGHT)
+        measured = (sums + _POOLED_WEIGHT * self._pooled) / (weights + _POOLED_WEIGHT)
+        steps = self._stated_steps + self._credit * (measured - self._stated_steps)
         # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
         by_lag = np.exp(steps[::-1].cumsum(axis=0)[::-1]).round(3)
         factors, released, length = np.full_like(series, np.nan), released.copy(), released.shape[1]
@@ -121,6 +144,7 @@ class _ChainLadder:
             * np.abs(np.log1p(series[-length:]) - np.log1p(corrected))
             / _usual_errors(corrected)
         )
+        errors[self._odd.any(axis=0) & (errors > _FAULTY_DEPARTURE)] = np.nan
         # A report that has not been released again has had no chance to be revised.
         releases_since = np.arange(length)[::-1, None] - np.arange(self._lags)[:, None, None]
         fading = np.exp(-releases_since * self._period / _ERROR_MEMORY_DAYS)

@@ -41,17 +41,27 @@ def flow_ends(scope: Scope, output: str) -> list[tuple[str, str]]:
     ]
 
 
+def is_part(scope: Scope, part: str, whole: str) -> bool:
+    """Whether an output counts only people whom another counts too, as the ICU census does with the census."""
+    of_part, of_whole = (counted(scope, name) | set(flow_ends(scope, name)) for name in (part, whole))
+    return bool(of_part) and of_part <= of_whole
+
+
 def leading(scope: Scope, reported: Sequence[str]) -> list[str]:
     """The series that set the epidemic's size: the first head count, and before it the flow that fills it.
 
     A model can match those two, since its length of stay is free to move. Any other series would disagree
     with them wherever one of the model's shares is wrong, so it follows them at a share of its own.
+    So does a head count that is only part of the model's first, if the flow is there to set the size.
     """
     flows = [name for name in reported if scope.is_flow(name)]
     counts = [name for name in reported if name not in flows][:1]
     if counts:
         beds = counted(scope, counts[0])
         flows = [name for name in flows if any(target in beds for _, target in flow_ends(scope, name))]
+        whole = next((name for name in comparable(scope.model) if not scope.is_flow(name)), counts[0])
+        if flows and whole != counts[0] and is_part(scope, counts[0], whole):
+            counts = []
     return flows[:1] + counts
 
 

@@ -21,8 +21,9 @@ import numpy as np
 
 from surgecast.ensemble.forecasting.arrays import without_faults
 from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, added, own
-from surgecast.ensemble.forecasting.roles import counted, series_to_follow
+from surgecast.ensemble.forecasting.roles import counted, leading, series_to_follow
 from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights
+from surgecast.ensemble.models.expressions import names_in
 from surgecast.ensemble.models.model import Model, Process
 from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.models.scope import Scope
@@ -101,37 +102,59 @@ def _definitions(name: str, ceiling: str | None, *, flow: bool) -> dict[str, str
     }
 
 
+def _substituted(formula: float | str, replacements: Mapping[str, str]) -> str:
+    return re.sub(r"\b[A-Za-z_]\w*", lambda word: replacements.get(word[0], word[0]), str(formula))
+
+
+def _level(name: str) -> str:
+    """A series' lasting factor, without its gap, rhythm and noise."""
+    return f"({added(name, 'last_share')} * {added(name, 'course')})"
+
+
+def _measured_shares(scope: Scope, names: Sequence[str], ceilings: Mapping[str, str]) -> dict[str, str]:
+    """Each parameter that a following series measures, as the ICU census does `icu_share`, at that measure."""
+    leaders, found = leading(scope, names), {}
+    shares = {name: names_in(scope.model.outputs[name]) & scope.parameters.keys() for name in names}
+    for name in (name for name in names if name not in leaders):
+        whole = ceilings.get(name) or leaders[0 if scope.is_flow(name) else -1]
+        if len(its_own := shares[name] - shares[whole]) == 1:
+            (share,) = its_own
+            found[share] = f"min({share} * {_level(name)} / {_level(whole)}, max({share}, 1))"
+    return found
+
+
 def with_reported_series(
     model: Model, scope: Scope, names: Sequence[str], ceilings: Mapping[str, str], drift: float
 ) -> Model:
     """The model with the outputs `names` as they are reported, and its other outputs in step with them.
 
+    An output that is written in terms of others keeps its formula, and so is worked out from the final series.
     `scope` is that of the model as it was stated. `ceilings` has the larger head count that each is part of.
     """
     outputs, parameters, processes = {}, dict(model.parameters), dict(model.processes)
+    shares = _measured_shares(scope, names, ceilings)
+    parameters |= {added("measured", share): measured for share, measured in shares.items()}
     for name in names:
         steps = _definitions(name, ceilings.get(name), flow=scope.is_flow(name))
         parameters |= {step: Regionwide(expression) for step, expression in steps.items()}
         processes |= _processes(name, drift, flow=scope.is_flow(name))
-    for name in model.outputs:
+    for name, formula in model.outputs.items():
         if name in names:
             amount = own(name) if scope.is_flow(name) else f"({own(name)} + {_TRACE})"
             outputs[name] = f"{amount} * {added(name, 'factor')}"
             continue
         leader = series_to_follow(scope, name, names)
-        if leader is None:
+        if names_in(formula) & model.outputs.keys():
+            outputs[name] = _substituted(formula, {share: added("measured", share) for share in shares})
+        elif leader is None:
             outputs[name] = own(name)
         elif not scope.is_flow(name) and counted(scope, name) <= counted(scope, leader):
             outputs[name] = f"{own(name)} * {added(leader, 'factor')}"
         else:
-            outputs[name] = f"{own(name)} * ({added(leader, 'last_share')} * {added(leader, 'course')})"
+            outputs[name] = f"{own(name)} * {_level(leader)}"
     outputs |= {REPORTED_PREFIX + name: name for name in names}
-    for name, expression in model.outputs.items():
-        outputs[own(name)] = re.sub(
-            r"\b[A-Za-z_]\w*",
-            lambda word: own(word[0]) if word[0] in model.outputs else word[0],
-            str(expression),
-        )
+    own_names = {name: own(name) for name in model.outputs}
+    outputs |= {own(name): _substituted(formula, own_names) for name, formula in model.outputs.items()}
     observed = {name: added(name, "dispersion") for name in names}
     update = {"outputs": outputs, "parameters": parameters, "processes": processes, "observed": observed}
     return model.model_copy(update=update)

@@ -42,7 +42,9 @@ class Forecast(Section):
     usual share is measured from the reports, less what chance could explain.
     """
     outliers: Annotated[float, Field(ge=0, le=0.5)] = 0.02
-    """The share of reports that are taken to be faulty, so that a spike does not drag the fit."""
+    """The share of reports that are taken to be faulty, so that a spike does not drag the fit. With 0, every
+    report is believed: no spike or run of zeros is left out, and nothing is rescaled at a break.
+    """
     reporting_drift: Annotated[float, Field(ge=0, le=2)] = 0.55
     """How far future reports can drift from the true counts for weeks at a time, as when a hospital stops
     reporting. Each report has its own random error, and also shifts the later reports by a random amount that

@@ -62,9 +62,9 @@ def _spreading_flows(scope: Scope) -> dict[str, Flow]:
     }
 
 
-def head_count(scope: Scope, reported: Sequence[str]) -> str | None:
-    """The output that counts the people in hospital: the first head count that is reported or observed."""
-    return next((name for name in [*reported, *scope.model.observed] if not scope.is_flow(name)), None)
+def head_count(scope: Scope, leaders: Sequence[str]) -> str | None:
+    """The output that counts the people in hospital: the first head count that leads or is observed."""
+    return next((name for name in [*leaders, *scope.model.observed] if not scope.is_flow(name)), None)
 
 
 def with_terms(scope: Scope, head_count: str | None) -> Model:

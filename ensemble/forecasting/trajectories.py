@@ -12,21 +12,25 @@ from functools import partial
 import numpy as np
 
 from surgecast.ensemble.forecasting import weeks
-from surgecast.ensemble.forecasting.blend import Blend, QuantileForecast
+from surgecast.ensemble.forecasting.blend import Blend, Disagreement, QuantileForecast, disagreement
 from surgecast.ensemble.forecasting.coupling import Coupling
+from surgecast.ensemble.forecasting.names import added
 from surgecast.ensemble.forecasting.series import blend_factor
 from surgecast.ensemble.forecasting.sharing import shared_errors
 from surgecast.ensemble.forecasting.terms import SHARED_ERROR
 from surgecast.ensemble.inference.smoothing import KEPT_STATES
 from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.outputs import Output, named_output
+from surgecast.ensemble.models.reproduction import infection_flows
 from surgecast.ensemble.models.scenario import Scenario
+from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.system import System
 from surgecast.ensemble.simulation import Simulation
 from surgecast.ensemble.tape.program import State
 
 # A distribution makes a parameter a state variable, which each seed can then be given.
 _BY_SEED = Distribution(distribution="normal", mean=0, sd=1)
+_INFECTIONS, _SUSCEPTIBLE = added("infections"), added("susceptible")
 _NO_CHANGE = Scenario(name="no change")
 
 
@@ -42,8 +46,27 @@ class Blending:
     days_early: int = 0  # of weekly head counts
     coupling: Coupling | None = None  # in a job of several diseases
 
-    def blend(self, name: str, runs: np.ndarray) -> Blend:
-        return Blend(name, runs, self.filter_weight, self.forecasts, self.revision_sds.get(name, 0.0))
+    def blends(self, runs: Mapping[str, np.ndarray]) -> dict[str, Blend]:
+        """Each series' blend, given the filter's runs. The first sets the methods' say in all."""
+
+        def blend(name: str, say: float = 1) -> Blend:
+            return Blend(
+                name, runs[name], self.filter_weight, self.forecasts, self.revision_sds.get(name, 0), say
+            )
+
+        names, say = list(dict.fromkeys(self.sources.values())), 1.0
+        if names and _INFECTIONS in runs:
+            susceptible = (
+                runs[_SUSCEPTIBLE][:, 0].mean() + 3.5 * runs[_INFECTIONS][:, 0].mean()
+            )  # at the origin
+            infected = 7 * runs[_INFECTIONS].mean(axis=0) / max(susceptible, 1)
+            say = blend(names[0]).say_within_the_outbreak(infected)
+        return {name: blend(name, say) for name in names}
+
+    def disagreement(self, runs: Mapping[str, np.ndarray]) -> Disagreement | None:
+        """That of the first series on which the methods are far apart, given the filter's runs of each."""
+        found = (disagreement(name, runs[name], self.forecasts) for name in self.sources.values())
+        return next(filter(None, found), None)
 
 
 class FilterRuns:
@@ -62,6 +85,12 @@ class FilterRuns:
         begun = tuple(change for change in system.changes if not change.first or system.day(change.first) < 0)
         self._outputs = [named_output(system, name) for name in system.model.observed]
         system = replace(system.between(0, weeks.DAYS), changes=begun)
+        if flows := infection_flows(Scope(system)).values():
+            ends = dict.fromkeys(f"flow({flow.source}, {to})" for flow in flows for to in flow.to)
+            self._outputs += [
+                Output(_INFECTIONS, " + ".join(ends), "flow"),
+                Output(_SUSCEPTIBLE, " + ".join(dict.fromkeys(flow.source for flow in flows)), "count"),
+            ]
         self._means = partial(
             weeks.weekly_means, period_days=blending.period_days, days_early=blending.days_early
         )
@@ -83,19 +112,19 @@ def blended_simulation(
     *,
     days: int,
     base_seed: int,
-) -> Simulation:
-    """Runs of `days` days. The system starts after the origin, and covers the blended weeks too."""
+) -> tuple[Simulation, dict[str, Disagreement]]:
+    """Runs of `days` days, and the regions in which the methods disagree.
+
+    The system starts after the origin, and covers the blended weeks too.
+    """
     system = system.with_parameters([{SHARED_ERROR: _BY_SEED}] * len(particles))
     particles = [{**states, SHARED_ERROR: shared_errors(base_seed)} for states in particles]
     if not any(blending.sources for blending in blendings):
-        return Simulation(system.between(0, days), outputs, base_seed=base_seed, particles=particles)
+        return Simulation(system.between(0, days), outputs, base_seed=base_seed, particles=particles), {}
 
     filter_runs = FilterRuns(system, particles, blendings[0], base_seed)
     usual = filter_runs.weekly_means(range(KEPT_STATES))
-    blends = [
-        {name: blending.blend(name, runs[name]) for name in blending.sources.values()}
-        for runs, blending in zip(usual, blendings, strict=True)
-    ]
+    blends = [blending.blends(runs) for runs, blending in zip(usual, blendings, strict=True)]
 
     def weekly_means(seeds: range) -> list[dict[str, np.ndarray]]:
         if seeds.stop > KEPT_STATES:
@@ -121,4 +150,9 @@ def blended_simulation(
             for blending in blendings
         ]
     )
-    return Simulation(rescaled, outputs, base_seed=base_seed, particles=particles, by_seed=factors)
+    apart = {
+        label: found
+        for label, runs, blending in zip(system.labels, usual, blendings, strict=True)
+        if (found := blending.disagreement(runs))
+    }
+    return Simulation(rescaled, outputs, base_seed=base_seed, particles=particles, by_seed=factors), apart

@@ -68,7 +68,7 @@ class ForecastTask:
     def _runs(self) -> xr.Dataset:
         """The days that are scored, as a store would hold them."""
         thresholds, days = self.known.attrs["thresholds"], self.targets.days
-        fits, arrays = self.projection.run_here([self.scenario], self.seeds, thresholds)
+        fits, arrays, _ = self.projection.run_here([self.scenario], self.seeds, thresholds)
         first = (self.origin - self.stored).days + 1
         outputs = [output for output in self.projection.outputs if not output.axes]
         return (

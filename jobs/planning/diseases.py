@@ -20,6 +20,7 @@ from surgecast.jobs.files.loading import with_keys
 from surgecast.jobs.planning.checks import check_names
 from surgecast.jobs.planning.counts import calendar_of, read_counts
 from surgecast.jobs.planning.data_regions import regions_in_data
+from surgecast.jobs.planning.faults import Fault, for_pooling, without_faults
 from surgecast.jobs.planning.provenance import Files, Provenance, at_key
 from surgecast.jobs.planning.regions import chosen_regions, common_strata, stated_regions, total_label
 from surgecast.jobs.planning.sources import (
@@ -40,10 +41,12 @@ log = logging.getLogger("surgecast.jobs")
 
 
 class Corrected(NamedTuple):
-    """Counts as a forecast's methods take them: adjusted for missing hospitals, and then for revisions."""
+    """Counts as a forecast's methods take them: adjusted for missing hospitals, revisions and faults."""
 
     counts: xr.Dataset
     pooled: xr.Dataset
+    faults: Sequence[Fault] = ()
+    pooled_faults: Sequence[Fault] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,17 +110,44 @@ class Disease:
         pooled = by_period(pooled.isel(region=np.any(list(reporting.values()), axis=0)), fitted, flows)
         revisions = Revisions(pooled, settings)
         counts = revisions.corrected(by_period(self.adjusted, fitted, flows))
-        return Corrected(validated(counts), revisions.corrected(pooled))
+        pooled = revisions.corrected(pooled)
+        if not settings.outliers:
+            return Corrected(validated(counts), pooled)
+        (counts, faults), (pooled, pooled_faults) = (
+            without_faults(each, pooled) for each in (counts, pooled)
+        )
+        return Corrected(validated(counts), for_pooling(pooled), faults, pooled_faults)
+
+    @cached_property
+    def sound(self) -> xr.Dataset:
+        """`adjusted`, without the faults that a forecast has found."""
+        if not (self.corrected and self.corrected.faults):
+            return self.adjusted
+        values = self.adjusted["value"]
+        factors = self.corrected.counts["fault_factor"].reset_coords(drop=True)
+        factors = factors.reindex(series=values["series"], date=values["date"], fill_value=1)
+        return self.adjusted.assign(value=values.where(factors == 1, (values * factors).round()))
+
+
+def _flows_to_fall_back_on(job: Job, sources: Sequence[Series]) -> tuple[str, ...]:
+    """The model's flows that a forecast is fitted to if the data have nothing else, such as cases."""
+    if not (job.fit and job.fit.forecast_settings) or job.fit.observe:
+        return ()
+    found = [name for name in job.model.outputs if any(name in each.columns for each in sources)]
+    offered = {*found, *(name for each in sources for name in each.suggested)}
+    return tuple(found) if offered.isdisjoint(job.fitted_outputs) else ()
 
 
 def _as_known(
     job: Job, sources: Sequence[Series], last_origin: dt.date | None
 ) -> tuple[Job, list[CountLog], dict[str, Any]]:
-    """A disease's job with any beds that its data add to the model, its known logs, and their calendar."""
+    """A disease's job with whatever its data add to it, its known logs, and their calendar."""
     with explained(job):
         known = known_logs(job, sources)
         if wards := reported_wards(job, known):
             job = with_keys(job, model=with_wards(job.model, wards))
+        if flows := _flows_to_fall_back_on(job, sources):
+            job = with_keys(job, fit=job.fit and job.fit.model_copy(update={"observe": flows}))
         return job, known, calendar_of(job, sources, known, last_origin)
 
 

@@ -14,10 +14,8 @@ from surgecast.ensemble.inference.observations import AgeBand, Observations
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.regions.places import age_bounds
 from surgecast.regions.places.ages import overlap
-from surgecast.regions.readers import check_series
 
 _LEAST_OBSERVATIONS = 3
-_LARGE_CORRECTION = 1.25  # a smaller one does not explain reports that are far too low
 _LEAST_SHARE, _MOST_SHARE = 0.8, 1.05  # of the total, that the bands must add up to
 
 
@@ -54,7 +52,7 @@ class FittedReports:
         self._disease, self._period, self._flows = disease, counts.period_days, flow_outputs(job.model)
         self._dates = timeline.dates[: timeline.day(timeline.as_of) + 1]
         names = job.fitted_outputs
-        self._reports = {name: self._on_fitted_days(disease.adjusted, name) for name in names}
+        self._reports = {name: self._on_fitted_days(disease.sound, name) for name in names}
         self._factors = {name: self._revision_factors(name) for name in names}
         # Age bands are not adjusted for missing hospitals, so they are set against the totals as reported.
         ages = sorted(counts.indexes.get("age", ()), key=lambda band: age_bounds(band)[0])
@@ -143,26 +141,3 @@ class FittedReports:
         message = f"The age groups add up to {share:.0%} of {name}, so only its total is fitted."
         self._disease.provenance.warn(label, message)
         return ()
-
-    def warn_of_faults(self, label: str, observations: Observations) -> None:
-        """Point out breaks, spikes and the like in the fitted series, unless the job allows for them."""
-        disease, counts = self._disease, self._disease.adjusted
-        column = counts.indexes["region"].get_loc(label)
-        table = {"region": label, "date": counts.indexes["date"]}
-        for name in observations.series:
-            is_share = (name in observations.spans) & (of_series(counts, name, "ends")[:, column] == 0)
-            table[name] = np.where(is_share, np.nan, of_series(counts, name)[:, column])
-        findings = check_series(
-            pd.DataFrame(table),
-            as_of=disease.timeline.as_of,
-            roles=observations.series,
-            since=disease.timeline.first,
-            period_days=self._period,
-            cut_short=disease.cut_short,
-        )
-        for finding in findings:
-            masked = any(first <= finding.date <= last for first, last in disease.job.mask)
-            factors = self._factors[finding.role][:, column]
-            growth = factors[np.isfinite(factors)][-1:]
-            if not (masked or (finding.kind == "incomplete" and (growth > _LARGE_CORRECTION).any())):
-                disease.provenance.warn(label, finding.message)

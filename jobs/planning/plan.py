@@ -106,6 +106,10 @@ class Plan:
         return next(iter(self._units[disease.name].values())).outputs
 
     @property
+    def is_forecast(self) -> bool:
+        return bool(self._forecasters)
+
+    @property
     def days(self) -> int:
         """The number that are stored."""
         return (self.timeline.last - self.timeline.stored).days + 1

@@ -110,7 +110,7 @@ class RegionBuilder:
     """Makes each region's `RegionSetup` from the job and the region's own data."""
 
     def __init__(self, disease: Disease) -> None:
-        job, counts, everywhere = disease.job, disease.adjusted, disease.all_regions
+        job, counts, everywhere = disease.job, disease.sound, disease.all_regions
         self._job, self._counts, self._timeline = job, counts, disease.timeline
         self._regions, self._provenance = disease.regions, disease.provenance
         self._changes = tuple(labelled(change, everywhere, "changes") for change in job.changes)

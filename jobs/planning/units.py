@@ -13,12 +13,15 @@ from surgecast.ensemble.inference.observations import Observations
 from surgecast.ensemble.inference.priors import check_priors
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.inference.profile import check_limits
+from surgecast.ensemble.models.agreement import Agreement
 from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.scenario import Scenario
+from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.checks import check_model
 from surgecast.jobs.planning.contacts import travel_groups
+from surgecast.jobs.planning.data_warnings import warn_of_counts
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.observations import FittedReports
 from surgecast.jobs.planning.provenance import Provenance
@@ -123,17 +126,18 @@ def units_of(
     check_model(starts, scenarios, _outputs(job, first), disease.name)
 
     forecaster, problems = _forecaster(disease, first), {}
+    agreements = dict.fromkeys(runnable, Agreement.of_model(Scope(first.between(0, 1))))
     for label in runnable:
         setup = setups[label]
         if forecaster:
             level = setup.starts_from_data and job.transmission is None
-            system, start = forecaster.region(
+            system, start, agreements[label] = forecaster.region(
                 setup.system, setup.start, from_data=setup.starts_from_data, level=level
             )
             setups[label] = replace(setup, system=system, start=start)
         if reports:
-            reports.warn_of_faults(label, observations[label])
             problems[label] = _problem(disease, setups[label], observations[label])
+    warn_of_counts(disease, {label: problem.observations.series for label, problem in problems.items()})
     outputs = _outputs(job, setups[runnable[0]].system)
     units = [
         Unit(
@@ -141,6 +145,7 @@ def units_of(
             _together([setups[label].system for label in labels], travel),
             tuple(setups[label].start for label in labels),
             outputs,
+            tuple(agreements[label] for label in labels),
             timeline.stored,
             timeline.last,
             job.transmission,

@@ -20,7 +20,7 @@ from surgecast.jobs.running.run import check_any_ran
 from surgecast.jobs.running.store_contents import fitted_attrs, output_attrs, static_dataset
 from surgecast.jobs.work.fitter import FAULTS, as_model_error
 from surgecast.jobs.work.region_fit import FitSummary
-from surgecast.jobs.work.unit import Projection
+from surgecast.jobs.work.unit import Projection, Warnings
 from surgecast.storage import FORMAT_VERSION
 from surgecast.storage.layout import DIMS
 
@@ -56,11 +56,13 @@ def _run(plan: Plan, client: "Client | None") -> xr.Dataset:
     else:
         outcomes = itertools.starmap(_task, tasks)
     regions, fits = dataset.indexes["region"], dict[str, dict[str, FitSummary]]()
+    warnings: Warnings = {}
     for labels, outcome in outcomes:
         if isinstance(outcome, str):
             failed |= dict.fromkeys(labels, outcome)
             continue
-        summaries, arrays = outcome
+        summaries, arrays, its_warnings = outcome
+        warnings |= its_warnings
         for disease, own in summaries.items():
             fits.setdefault(disease, {}).update(own)
         for name, values in arrays.items():
@@ -72,7 +74,7 @@ def _run(plan: Plan, client: "Client | None") -> xr.Dataset:
         "surgecast_format": FORMAT_VERSION,
         "complete": True,
     }
-    return dataset.assign_attrs(fitted_attrs(plan, in_order) | status)
+    return dataset.assign_attrs(fitted_attrs(plan, in_order, warnings) | status)
 
 
 def forecast(

@@ -1,4 +1,4 @@
-"""Runs the blocks of the projection on Dask. Workers write them to the store and return only a count."""
+"""Runs the blocks of the projection on Dask. Workers write them to the store and return only words."""
 
 import functools
 import itertools
@@ -15,7 +15,7 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.jobs.compute import run_tasks
 from surgecast.jobs.work.region_fit import RegionFit, from_bytes
-from surgecast.jobs.work.unit import SCENARIOS_PER_TASK
+from surgecast.jobs.work.unit import SCENARIOS_PER_TASK, Warnings
 from surgecast.storage import Block, StoreError, Target
 
 if TYPE_CHECKING:  # Workers do without it, and so without xarray and the readers.
@@ -36,8 +36,8 @@ def _project(
     scenarios: Sequence[Scenario],
     seeds: range,
     wanted: Mapping[str, Sequence[str]],
-) -> tuple[Sequence[str], str] | None:
-    """Write a group's `wanted` regions for each scenario. Returns the regions and the reason if it fails."""
+) -> tuple[dict[str, str], Warnings]:
+    """Write a group's `wanted` regions for each scenario. Returns any failure's reason, and the warnings."""
     try:
         # A group's tasks follow each other, so keeping one simulation saves nearly every compilation.
         if getattr(_worker, "key", None) != (target.guard, packed):
@@ -45,24 +45,29 @@ def _project(
             _worker.key = None  # If what follows fails, the next task must not trust the rest.
             _worker.labels = projection.labels
             fits = {name: [checkpointed_fit(target, key) for key in own] for name, own in keys.items()}
-            _worker.run = projection.runner(fits)
+            _worker.runner = projection.runner(fits)
             _worker.key = target.guard, packed
         for scenario in scenarios:
-            for label, arrays in zip(_worker.labels, _worker.run(scenario, seeds), strict=True):
+            for label, arrays in zip(_worker.labels, _worker.runner.run(scenario, seeds), strict=True):
                 if label in wanted[scenario.name]:
                     target.write(Block(label, scenario.name, seeds.start, seeds.stop), arrays)
     except ModelError as error:
-        return _worker.labels, str(error)
-    return None
+        return dict.fromkeys(_worker.labels, str(error)), {}
+    return {}, _worker.runner.warnings
 
 
 def _shares(
     plan: "Plan", blocks: Iterable[Block], failed: Mapping[str, str]
 ) -> Iterator[tuple[tuple[str, ...], range, dict[str, list[str]]]]:
-    """Each task's share of the blocks: a group, a range of seeds, and the regions wanted by scenario."""
+    """Each task's share of the blocks: a group, a range of seeds, and the regions wanted by scenario.
+
+    A forecast's group that has no block left still gets a task, for the sake of its warnings.
+    """
+    idle = dict.fromkeys(group for group in plan.groups if plan.is_forecast and group[0] not in failed)
     groups = {label: group for group in plan.groups for label in group if label not in failed}
     runnable = (block for block in blocks if block.region in groups)
     for group, its_blocks in itertools.groupby(runnable, lambda block: groups[block.region]):
+        idle.pop(group, None)
         by_seeds: dict[range, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for block in its_blocks:
             by_seeds[range(block.first_seed, block.stop_seed)][block.scenario].append(block.region)
@@ -70,6 +75,8 @@ def _shares(
             entries = iter(wanted.items())
             while some := dict(itertools.islice(entries, SCENARIOS_PER_TASK)):
                 yield group, seeds, some
+    for group in idle:
+        yield group, range(0), {}
 
 
 def project(
@@ -79,10 +86,10 @@ def project(
     missing: Callable[[], Iterable[Block]],
     fit_keys: Mapping[str, Mapping[str, str]],
     failed: Mapping[str, str],
-) -> dict[str, str]:
-    """Write the missing blocks of the regions that have not failed. Returns each new failure's reason.
+) -> tuple[dict[str, str], Warnings]:
+    """Write the missing blocks of the regions that have not failed.
 
-    `fit_keys` are by disease and region.
+    `fit_keys` are by disease and region. Returns each new failure's reason, and the runs' warnings.
     """
     scenarios = {scenario.name: scenario for scenario in plan.scenarios}
 
@@ -99,8 +106,8 @@ def project(
         for group, seeds, wanted in _shares(plan, missing(), failed)
     )
     failures: dict[str, str] = {}
-    for failure in run_tasks(client, _project, tasks, total=total, label="Projecting"):
-        if failure:
-            labels, reason = failure
-            failures |= dict.fromkeys(labels, reason)
-    return failures
+    warnings: Warnings = {}
+    for its_failures, its_warnings in run_tasks(client, _project, tasks, total=total, label="Projecting"):
+        failures |= its_failures
+        warnings |= its_warnings
+    return failures, warnings

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -19,7 +19,7 @@ from surgecast.jobs.running.announcements import announce
 from surgecast.jobs.running.fit_records import FitRecords
 from surgecast.jobs.running.fit_tasks import fit_regions
 from surgecast.jobs.running.projection import project
-from surgecast.jobs.running.store_contents import fitted_attrs, layout_of
+from surgecast.jobs.running.store_contents import fitted_attrs, layout_of, warnings_of_runs
 from surgecast.jobs.work.region_fit import FitSummary
 from surgecast.jobs.work.unit import with_joined_failures
 from surgecast.storage import StoreWriter, open_store
@@ -27,7 +27,11 @@ from surgecast.storage.files import Location
 
 
 def _fit(
-    plan: Plan, writer: StoreWriter, records: Sequence[FitRecords], client: Callable[[], Client]
+    plan: Plan,
+    writer: StoreWriter,
+    records: Sequence[FitRecords],
+    client: Callable[[], Client],
+    unfinished: Collection[str],
 ) -> tuple[dict[str, dict[str, FitSummary]], dict[str, str]]:
     """Make and store the fits. Returns them by disease and region, and each failed region's reason."""
     for own in records:
@@ -35,7 +39,6 @@ def _fit(
     pending = [fitter for own in records for fitter in own.pending.values()]
     reasons = fit_regions(client(), writer.target, pending) if pending else {}
     fits, failed = {}, dict[str, str]()
-    unfinished = {block.region for block in writer.missing()} if records else set()
     for own in records:
         own.checkpoint_kept(unfinished)
         its_failures = {
@@ -157,11 +160,15 @@ def run_plan(
             list(run_tasks(connected, compile_kernel, [()], total=0, label="Compiling"))
             return connected
 
-        fits, failed = _fit(plan, writer, records, client)
-        failed = plan.failed | failed
-        if any(block.region not in failed for block in writer.missing()):
-            failed |= project(client(), plan, writer.target, writer.missing, keys, failed)
+        finished, unfinished = writer.finished_attrs(), {block.region for block in writer.missing()}
+        if plan.is_forecast and (not finished or unfinished.difference(plan.failed)):
+            unfinished = {region.label for region in plan.regions}  # Each region's runs may raise a warning.
+        fits, failed = _fit(plan, writer, records, client, unfinished)
+        failed, warnings = plan.failed | failed, warnings_of_runs(finished)
+        if unfinished.difference(failed):
+            failures, warnings = project(client(), plan, writer.target, writer.missing, keys, failed)
+            failed |= failures
         check_any_ran(plan, failed)
         earlier = {key: value for own in records for key, value in own.attrs.items()}
-        writer.finish(fitted_attrs(plan, fits) | earlier, failed)
+        writer.finish(fitted_attrs(plan, fits, warnings) | earlier, failed)
     return open_store(out, storage_options=storage_options)

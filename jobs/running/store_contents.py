@@ -22,9 +22,10 @@ from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.sums import on_calendar
 from surgecast.jobs.work.digests import digest
 from surgecast.jobs.work.region_fit import FitSummary, fit_attrs
-from surgecast.jobs.work.unit import Projection
+from surgecast.jobs.work.unit import Projection, Warnings
 from surgecast.storage import Layout, Variable
 
+_WARNINGS_OF_RUNS = "warnings_of_runs"
 _OBSERVED_DAYS = 120
 _BRIDGED_WEEKS = 8
 _PACKAGES = ("surgecast", "numba", "numpy", "scipy", "scikit-learn", "xarray", "zarr", "distributed")
@@ -242,9 +243,15 @@ def variables_of(plan: Plan) -> list[Variable]:
     return [Variable(o.name, o.dtype, o.axes, output_attrs(o)) for o in plan.outputs]
 
 
-def fitted_attrs(plan: Plan, fits: Mapping[str, Mapping[str, FitSummary]]) -> dict[str, Any]:
-    """What the fits, by disease and region, add to the store's attributes."""
+def fitted_attrs(
+    plan: Plan, fits: Mapping[str, Mapping[str, FitSummary]], of_runs: Warnings
+) -> dict[str, Any]:
+    """What the fits, by disease and region, and the runs' own warnings add to the store's attributes."""
+    of_runs = {r.label: of_runs[r.label] for r in plan.regions if of_runs.get(r.label)}
     warnings = [
+        {"region": label, "message": message} for label, messages in of_runs.items() for message in messages
+    ]
+    warnings += [
         {"region": label, "message": disease.about(message)}
         for disease in plan.diseases
         for label, fit in fits.get(disease.name, {}).items()
@@ -252,7 +259,13 @@ def fitted_attrs(plan: Plan, fits: Mapping[str, Mapping[str, FitSummary]]) -> di
     ]
     thresholds, as_of = plan.thresholds.descriptions, plan.timeline.as_of
     attrs = fit_attrs(fits, thresholds, as_of, by_disease=bool(plan.job.diseases))
+    attrs |= {_WARNINGS_OF_RUNS: of_runs} if of_runs else {}
     return attrs | {"warnings": warnings + plan.provenance.warnings}
+
+
+def warnings_of_runs(attrs: Mapping[str, Any]) -> Warnings:
+    """Those of a finished store, which a run that has nothing left to simulate takes over."""
+    return attrs.get(_WARNINGS_OF_RUNS, {})
 
 
 def layout_of(plan: Plan, fit_keys: Mapping[str, Mapping[str, str]]) -> Layout:

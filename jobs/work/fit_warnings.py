@@ -1,11 +1,13 @@
-"""Says in plain words when a fit should not be trusted."""
+"""Says in plain words when a fit or a forecast should not be trusted."""
 
 import datetime as dt
 import statistics
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.blend import Disagreement
 from surgecast.ensemble.inference.posterior import LEAST_ESS, MOST_R_HAT, Posterior
 from surgecast.ensemble.inference.priors import priors_of
 from surgecast.ensemble.inference.problem import Problem
@@ -19,7 +21,8 @@ from surgecast.jobs.wording import in_words
 _SPREAD_LIMIT = 2.0
 _COLLAPSE = 0.01  # of the particles
 _RECENT_DAYS = 7
-_MISFIT = 0.25
+_MISFIT, _FAR_SHORT = 0.25, 0.1
+_CROWDED_FLOW, _CROWDED_COUNT = 0.02, 0.005  # shares of the population
 _UNMIXED_R_HAT, _MEANINGLESS_R_HAT = 1.05, 1.2
 _MOSTLY_PRIOR = 0.8  # of the prior inside the posterior's 95% interval, where silent data leave 0.95
 _WIDE = 20.0  # the ratio of an interval's ends
@@ -32,9 +35,9 @@ def _days_of(reports: np.ndarray, spans: np.ndarray) -> list[int]:
     return [last - earlier for last in reports for earlier in range(spans[last])]
 
 
-def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
-    """Compare the last week's totals, allowing for Poisson noise."""
-    scope, warnings = Scope(problem.system), []
+def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> Iterator[tuple[str, float, float]]:
+    """Each series whose last week is missed by more than Poisson noise, with its fitted and reported means."""
+    scope = Scope(problem.system)
     for name, observed in problem.observations.series.items():
         recent = np.flatnonzero(np.isfinite(observed))
         recent = recent[recent >= len(observed) - _RECENT_DAYS]
@@ -42,12 +45,21 @@ def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
         days = _days_of(recent, spans)
         seen, fitted = observed[recent].sum(), history[name][:, days].sum(axis=1).mean()
         if abs(fitted - seen) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1), len(days) * 2):
-            warnings.append(
-                f"The fit misses the last week's {name}: {fitted / len(days):,.0f} a day against "
-                f"{seen / len(days):,.0f} reported. "
-                f"The projection may start too {'high' if fitted > seen else 'low'}."
-            )
-    return warnings
+            yield name, fitted / len(days), seen / len(days)
+
+
+def _too_few_people(problem: Problem, name: str) -> str | None:
+    """Words for a population that a series' counts are a large share of."""
+    people, reports = problem.system.places[0].population.sum(), problem.observations.series[name]
+    flow = Scope(problem.system).is_flow(name)
+    count = np.nansum(reports) if flow else np.nanmax(reports)
+    if count < (_CROWDED_FLOW if flow else _CROWDED_COUNT) * people:
+        return None
+    what = f"{count:,.0f} {name} in {len(reports):,} days" if flow else f"{name} of {count:,.0f}"
+    return (
+        f"its population of {people:,.0f} is too small for the model to give {what}. If the population is "
+        "in thousands, or the patients come from a wider area, give the right one with --population"
+    )
 
 
 def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
@@ -69,7 +81,18 @@ def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> list[str
 
 
 def filter_warnings(problem: Problem, smoothed: Smoothed, particles: int) -> list[str]:
-    warnings = _misfit(problem, smoothed.history) + _misfit_by_age(problem, smoothed.history)
+    """A fit that falls far short of the reports for want of people is a `ModelError`."""
+    warnings = []
+    for name, fitted, seen in _misfit(problem, smoothed.history):
+        if fitted < seen and (cause := _too_few_people(problem, name)):
+            if fitted < _FAR_SHORT * seen:
+                raise ModelError(cause)
+            return [f"The fit falls short of the reports: {cause}."]
+        warnings.append(
+            f"The fit misses the last week's {name}: {fitted:,.0f} a day against {seen:,.0f} reported. "
+            f"The projection may start too {'high' if fitted > seen else 'low'}."
+        )
+    warnings += _misfit_by_age(problem, smoothed.history)
     if (spread := statistics.stdev(smoothed.log_likelihoods)) > _SPREAD_LIMIT:
         warnings.append(
             f"The fit is unsteady: repeated filters disagree (log-likelihood sd {spread:.1f}, above "
@@ -80,6 +103,14 @@ def filter_warnings(problem: Problem, smoothed: Smoothed, particles: int) -> lis
         days = f"{len(collapsed)} days, most recently {last}" if len(collapsed) > 1 else str(last)
         warnings.append(f"Almost no simulated path could explain the data on {days}. Check those reports.")
     return warnings
+
+
+def disagreement_warning(apart: Disagreement) -> str:
+    (low, lowest), (high, highest) = apart.lowest, apart.highest
+    return (
+        f"The methods disagree on {apart.series} in week {apart.week}: {highest} gives {high:,.0f} a day, and "
+        f"{lowest} {low:,.0f}. The forecast blends them for four weeks, and then goes back to the fitted model."
+    )
 
 
 def _mixing_warnings(posterior: Posterior) -> list[str]:

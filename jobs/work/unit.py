@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from surgecast.ensemble.forecasting.blend import Disagreement
 from surgecast.ensemble.forecasting.other_patients import Beds
 from surgecast.ensemble.forecasting.trajectories import Blending, blended_simulation
 from surgecast.ensemble.inference.problem import Problem
+from surgecast.ensemble.models.agreement import Agreement
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scenario import Scenario
@@ -18,6 +20,7 @@ from surgecast.ensemble.models.start import Start, Transmission
 from surgecast.ensemble.models.system import System
 from surgecast.ensemble.simulation import Simulation, Trajectories
 from surgecast.jobs.files.fitting import Fit
+from surgecast.jobs.work.fit_warnings import disagreement_warning
 from surgecast.jobs.work.fitter import Fitter
 from surgecast.jobs.work.region_fit import FitSummary, RegionFit
 
@@ -25,7 +28,15 @@ BLOCK_SEEDS = 1024  # enough to spread the cost of a block's files
 # A task's scenarios share the days before they differ; the limit keeps a large grid spread over the cores.
 SCENARIOS_PER_TASK = 6
 
-Run = Callable[[Scenario, range], Trajectories]
+Warnings = dict[str, list[str]]  # by region
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Gives each region's outputs for a scenario and some seeds. `warnings` hold for all of them."""
+
+    run: Callable[[Scenario, range], Trajectories]
+    warnings: Warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +47,8 @@ class Unit:
     ----------
     system
         The regions on every simulated day.
+    agreements
+        For each region, what must hold among its outputs.
     stored, last
         The first and last days of the runs that are kept.
     problems, blendings
@@ -46,6 +59,7 @@ class Unit:
     system: System
     starts: tuple[Start, ...]
     outputs: tuple[Output, ...]
+    agreements: tuple[Agreement, ...]
     stored: dt.date
     last: dt.date
     transmission: Transmission | None
@@ -63,13 +77,19 @@ class Unit:
         """Each region's fit, made in this process; none if there is nothing to fit."""
         return [Fitter.of(problem, self.fit).fit_here() for problem in self.problems if self.fit]
 
-    def runner(self, fits: Sequence[RegionFit] = ()) -> Run:
-        """A function that gives each region's outputs for a scenario and some seeds."""
-        simulation = self._simulation(fits)
-        run = simulation.run_deterministic if self.deterministic else simulation.run
-        return lambda scenario, seeds: run(scenario.for_disease(self.disease), seeds)
+    def runner(self, fits: Sequence[RegionFit] = ()) -> Runner:
+        simulation, disagreements = self._simulation(fits)
+        simulate = simulation.run_deterministic if self.deterministic else simulation.run
 
-    def _simulation(self, fits: Sequence[RegionFit]) -> Simulation:
+        def run(scenario: Scenario, seeds: range) -> Trajectories:
+            places = simulate(scenario.for_disease(self.disease), seeds)
+            for place, agreement in zip(places, self.agreements, strict=True):
+                agreement.enforce(place, self.outputs)
+            return places
+
+        return Runner(run, {label: [disagreement_warning(each)] for label, each in disagreements.items()})
+
+    def _simulation(self, fits: Sequence[RegionFit]) -> tuple[Simulation, dict[str, Disagreement]]:
         system, starts = replace(self.system, frozen=self.fit.freeze if self.fit else ()), self.starts
         if fits and fits[0].states:
             if "beta" not in system.estimated:
@@ -81,7 +101,7 @@ class Unit:
                 return blended_simulation(
                     future, self.outputs, particles, blendings, days=days, base_seed=seed
                 )
-            return Simulation(future, self.outputs, base_seed=seed, particles=particles)
+            return Simulation(future, self.outputs, base_seed=seed, particles=particles), {}
         system = calibrated(replace(system, estimated={}), starts, self.transmission)
         if fits:
             system = system.with_parameters([fit.estimates for fit in fits])
@@ -89,7 +109,7 @@ class Unit:
                 start.model_copy(update={"date": dt.date.fromisoformat(fit.start_date or "")})
                 for start, fit in zip(starts, fits, strict=True)
             )
-        return Simulation(system, self.outputs, base_seed=self.base_seed, starts=starts)
+        return Simulation(system, self.outputs, base_seed=self.base_seed, starts=starts), {}
 
 
 def _with_fitted_history(system: System, fits: Sequence[RegionFit]) -> System:
@@ -121,31 +141,37 @@ class Projection:
     def labels(self) -> tuple[str, ...]:
         return self.units[0].labels
 
-    def runner(self, fits: Mapping[str, Sequence[RegionFit]]) -> Run:
-        """A function that gives each region's outputs, given each disease's fits."""
-        runs = [unit.runner(fits.get(unit.disease, ())) for unit in self.units]
+    def runner(self, fits: Mapping[str, Sequence[RegionFit]]) -> Runner:
+        """`fits` are by disease."""
+        runners = [unit.runner(fits.get(unit.disease, ())) for unit in self.units]
+        warnings: Warnings = {label: [] for label in self.labels}
+        for unit, own in zip(self.units, runners, strict=True):
+            about = f"{unit.disease}: " if len(self.units) > 1 else ""
+            for label, messages in own.warnings.items():
+                warnings[label] += [about + message for message in messages]
 
         def run(scenario: Scenario, seeds: range) -> Trajectories:
             places = [
-                self._summed(each) for each in zip(*(own(scenario, seeds) for own in runs), strict=True)
+                self._summed(each)
+                for each in zip(*(own.run(scenario, seeds) for own in runners), strict=True)
             ]
             for label, place, beds in zip(self.labels, places, self.beds, strict=True):
                 for name, (patients, usual) in beds.items():
                     place[name] = usual.in_use(place[patients], seeds, self.base_seed, f"{name} {label}")
             return places
 
-        return run
+        return Runner(run, warnings)
 
     def run_here(
         self, scenarios: Sequence[Scenario], seeds: int, thresholds: Sequence[Mapping[str, Any]]
-    ) -> tuple[dict[str, dict[str, FitSummary]], dict[str, np.ndarray]]:
-        """The fits by disease and region, and each output on [region, scenario, seed, day, ...]."""
+    ) -> tuple[dict[str, dict[str, FitSummary]], dict[str, np.ndarray], Warnings]:
+        """The fits by disease and region, each output on [region, scenario, seed, day, ...], and the warnings."""
         fits = {unit.disease: unit.fit_here() for unit in self.units if unit.fit}
-        run, arrays = self.runner(fits), dict[str, np.ndarray]()
+        runner, arrays = self.runner(fits), dict[str, np.ndarray]()
         for first in range(0, seeds, BLOCK_SEEDS):
             block = slice(first, first + BLOCK_SEEDS)
             for number, scenario in enumerate(scenarios):
-                for index, place in enumerate(run(scenario, range(seeds)[block])):
+                for index, place in enumerate(runner.run(scenario, range(seeds)[block])):
                     for output in self.outputs:
                         values = place[output.name]
                         if output.name not in arrays:
@@ -156,7 +182,7 @@ class Projection:
             name: {label: fit.summary(thresholds) for label, fit in zip(self.labels, own, strict=True)}
             for name, own in fits.items()
         }
-        return summaries, arrays
+        return summaries, arrays, runner.warnings
 
     def _summed(self, diseases: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
         """One region's outputs. A disease that was fitted by least squares has earlier days too."""

@@ -16,6 +16,8 @@ _COUNTS = ("census", "icu_census", "ventilated")
 _FLOWS = ("admissions", "discharges", "deaths", "cases")
 # A jump is this many times the size of the usual step in the four weeks around it.
 _STEPS = 6
+_LEAST_REPORTS, _LEAST_PEOPLE = 8, 15  # in a series that is judged, and in a jump
+_GROSS = 5  # fold
 _USUAL_WEEKS = 8
 _FAR_SHORT, _COMPLETE = 0.6, 0.9  # shares of the usual count
 _CHANGED = "reporting may have changed"
@@ -164,7 +166,9 @@ def _faults(values: pd.Series, role: str, end: pd.Timestamp, period: int, *, alo
             f"If so, leave that out with {advice}",
         )
         values = values.iloc[:-short]
-    yield from _jumps(values, role in _COUNTS and period == 1, period)
+    for jump in jumps(values, flow=role not in _COUNTS, period=period):
+        cause = f"; {_CHANGED}" if jump.kind == "break" else ""
+        yield values.index[jump.position], jump.kind, jump.text + cause
 
 
 def _filling_in(values: pd.Series, period: int) -> int:
@@ -190,13 +194,22 @@ def _filling_in(values: pd.Series, period: int) -> int:
     return int((last < _COMPLETE * trend)[::-1].cummin().sum())
 
 
-def _jumps(values: pd.Series, steady: bool, period: int) -> Iterator[Fault]:
-    """Steps far beyond the series' usual ones: a spike if it comes straight back, a break if it stays.
+class Jump(NamedTuple):
+    """A spike or a break: its position in a series, and the words for it."""
 
-    `steady` marks a daily head count, which cannot truly move far overnight.
+    position: int
+    kind: str
+    text: str
+
+
+def jumps(values: pd.Series, *, flow: bool, period: int) -> Iterator[Jump]:
+    """Steps far beyond the usual ones of counts by date: a spike if it comes straight back, a break if it stays.
+
+    A jump in the last report is a spike.
     """
-    if len(values) < 8:
+    if len(values) < _LEAST_REPORTS or np.abs(np.diff(values)).max() < _LEAST_PEOPLE:
         return
+    steady = not flow and period == 1  # A daily head count cannot truly move far overnight.
     # Square roots give small and large counts much the same noise.
     roots = np.sqrt(values.to_numpy() + 0.375)
     last, following = np.r_[np.nan, roots[:-1]], np.r_[roots[1:], np.nan]
@@ -213,8 +226,8 @@ def _jumps(values: pd.Series, steady: bool, period: int) -> Iterator[Fault]:
         change, fold = (roots - level) * sign / usual, (roots / level) ** (2 * sign)
         people = abs(roots**2 - level**2)
         # In a noisy stretch the usual step is large, but a fivefold change of many people still stands out.
-        gross = (fold > 5) & (people >= 40) & (change > steps / (3 if steady else 1.5))
-        return gross | ((change > steps) & (fold > (1.3 if steady else 2)) & (people >= 15))
+        gross = (fold > _GROSS) & (people >= 40) & (change > steps / (3 if steady else 1.5))
+        return gross | ((change > steps) & (fold > (1.3 if steady else 2)) & (people >= _LEAST_PEOPLE))
 
     leaves = far(before, _STEPS) & far(last, _STEPS / 2)
     spike = leaves & far(after, _STEPS)
@@ -222,13 +235,14 @@ def _jumps(values: pd.Series, steady: bool, period: int) -> Iterator[Fault]:
     lasting = sudden & ((after - before) * sign > _STEPS / 2 * usual)
     lasting &= ~spike | ((following - before) * sign > _STEPS * usual)
     if not steady:
-        # A flow that goes on the same way, or rises over a whole week, is an epidemic at work.
-        lasting &= ~spike & ((after - roots) * sign < abs(step) / 2) & ((sign < 0) | (period == 1))
-    for index in np.flatnonzero(spike | lasting | (sudden & np.isnan(after))):
+        # A flow that goes on the same way, or rises under fivefold in a whole week, is an epidemic at work.
+        weekly_rise = (sign > 0) & (period > 1) & ((roots / last) ** 2 <= _GROSS)
+        lasting &= ~spike & ((after - roots) * sign < abs(step) / 2) & ~weekly_rise
+    for index in np.flatnonzero(spike | lasting | (sudden & np.isnan(after))).tolist():
         day, count, previous = values.index[index], values.iloc[index], values.iloc[index - 1]
         if lasting[index]:
             verb = "rises" if count > previous else "falls"
-            yield day, "break", f"{verb} from {previous:,.0f} to {count:,.0f} on {day:%Y-%m-%d}; {_CHANGED}"
+            yield Jump(index, "break", f"{verb} from {previous:,.0f} to {count:,.0f} on {day:%Y-%m-%d}")
         else:
             then = f" and before {values.iloc[index + 1]:,.0f}" if spike[index] else ""
-            yield day, "spike", f"is {count:,.0f} on {day:%Y-%m-%d}, after {previous:,.0f}{then}"
+            yield Jump(index, "spike", f"is {count:,.0f} on {day:%Y-%m-%d}, after {previous:,.0f}{then}")

@@ -1,0 +1,110 @@
+"""What a user is told of the counts that are fitted: their faults, and what a forecast does to them."""
+
+import datetime as dt
+import itertools
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from surgecast.ensemble.counts import fitted_series, of_series
+from surgecast.ensemble.forecasting.arrays import nanmean
+from surgecast.jobs.planning.diseases import Corrected, Disease
+from surgecast.jobs.planning.faults import Fault
+from surgecast.regions.places.lookup import Matcher
+from surgecast.regions.readers import Finding, check_series
+
+_EXPLAINS_A_SHORTFALL = 1.25  # A smaller correction does not explain reports that are far too low.
+_LARGE_CORRECTION = 0.15
+_RECENT_DAYS = 28  # in which another region's faults can reach a forecast
+_WEIGHTY = 0.05  # of all regions' counts
+_OTHER_REGIONS_FAULTS = 5
+
+
+def _findings(
+    disease: Disease, counts: xr.Dataset, label: str, names: Collection[str], since: dt.date
+) -> list[Finding]:
+    """One region's faults, but for those on masked days."""
+    column = counts.indexes["region"].get_loc(label)
+    table = {"region": label, "date": counts.indexes["date"]}
+    for name in names:
+        is_share = of_series(counts, name, "ends")[:, column] == 0
+        table[name] = np.where(is_share, np.nan, of_series(counts, name)[:, column])
+    findings = check_series(
+        pd.DataFrame(table),
+        as_of=disease.timeline.as_of,
+        roles=names,
+        since=since,
+        period_days=counts.period_days,
+        cut_short=disease.cut_short,
+    )
+    return [
+        each for each in findings if not any(first <= each.date <= last for first, last in disease.job.mask)
+    ]
+
+
+def _newest_revision(counts: xr.Dataset, label: str, name: str) -> tuple[float, float]:
+    """The newest report as it is expected to end up, and its factor; 1 if it is not revised."""
+    column = counts.indexes["region"].get_loc(label)
+    values, factors = (of_series(counts, name, part)[:, column] for part in ("value", "revision_factor"))
+    revised = np.flatnonzero(np.isfinite(values + factors))
+    return (values[revised[-1]], factors[revised[-1]]) if len(revised) else (0.0, 1.0)
+
+
+def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator[str]:
+    corrected, first = disease.corrected, disease.timeline.first
+    mended = {
+        (fault.series, fault.date): fault.message
+        for fault in (corrected.faults if corrected else ())
+        if fault.region == label and fault.date >= first
+    }
+    revisions = {name: _newest_revision((corrected or disease).counts, label, name) for name in names}
+    yield from mended.values()
+    for finding in _findings(disease, disease.adjusted, label, names, first):
+        explained = finding.kind == "incomplete" and revisions[finding.role][1] > _EXPLAINS_A_SHORTFALL
+        if not (explained or (finding.kind in ("spike", "break") and (finding.role, finding.date) in mended)):
+            yield finding.message
+    for name, (expected, factor) in revisions.items():
+        if abs(factor - 1) > _LARGE_CORRECTION and round(expected) != round(expected / factor):
+            yield (
+                f"The newest report of {name}, {expected / factor:,.0f}, is taken to be {expected:,.0f} "
+                f"({factor - 1:+.0%}), to allow for revisions."
+            )
+
+
+def _of_other_regions(disease: Disease, corrected: Corrected) -> Iterator[str]:
+    """The recent faults of regions that are not run, but whose growth is pooled with that of those that are."""
+    pooled, run = corrected.pooled, Matcher(disease.regions)
+    since, labels = pooled.as_of - dt.timedelta(_RECENT_DAYS), pooled.indexes["region"]
+    if len(labels) < 2:
+        return
+    series = fitted_series(pooled)
+    sizes = np.nansum(
+        [nanmean(values[-_RECENT_DAYS // pooled.period_days :], 0) for values in series.values()], 0
+    )
+    weighty = labels[sizes > _WEIGHTY * sizes.sum()]
+    faults: list[Fault | Finding] = [
+        *(fault for fault in corrected.pooled_faults if fault.date > since),
+        *(
+            finding
+            for label in weighty
+            if not run.match(label)
+            for finding in _findings(disease, pooled, label, series, since)
+            if finding.kind != "gap"
+        ),
+    ]
+    for fault in sorted(faults, key=lambda fault: fault.date, reverse=True):
+        if not (run.match(fault.region) or run.containing(fault.region)):
+            yield f"The forecast draws on the growth of the data's other regions, and {fault.message}"
+
+
+def warn_of_counts(disease: Disease, fitted: Mapping[str, Collection[str]]) -> None:
+    """`fitted` has the series of each region that is run."""
+    corrected, fit, warn = disease.corrected, disease.job.fit, disease.provenance.warn
+    for label, names in fitted.items():
+        for message in _of_region(disease, label, names):
+            warn(label, message)
+    if corrected and fit and fit.forecast_settings and fit.forecast_settings.share:
+        for message in itertools.islice(_of_other_regions(disease, corrected), _OTHER_REGIONS_FAULTS):
+            warn("", message)
