@@ -161,8 +161,8 @@ class Blend:
     def say_within_the_outbreak(self, infected: np.ndarray) -> float:
         """The most say with which the methods leave the model's outbreak its final size.
 
-        `infected` is the share of today's susceptible people that the model infects in each week. It uses them
-        up whether or not the blend counts them, so any that the blend takes away are lost to all later weeks.
+        `infected` is the share of today's susceptible people that the model infects in each week. It uses
+        them up whether or not the blend counts them, so any that the blend takes away are lost for good.
         """
         later = np.arange(1, FADING_WEEKS + 1)
         growth = min(infected[-1] / max(infected[-2], 1e-12), _FASTEST_GROWTH)

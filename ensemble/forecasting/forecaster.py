@@ -236,6 +236,14 @@ class Forecaster:
             Agreement(sums, nestings),
         )
 
+    @property
+    def uses_visits(self) -> bool:
+        """Whether any built-in method draws on emergency visits. That is known without training it."""
+        counts = self._pooled if self._settings.share else self._counts.isel(region=[0])
+        return any(
+            isinstance(each, Learner) and copy.copy(each).uses_visits(counts) for each in self._methods
+        )
+
     def _trained(self, counts: xr.Dataset) -> list[Method]:
         methods = copy.deepcopy(self._methods)
         for method in methods:

@@ -236,12 +236,14 @@ def _one_thread() -> Any:
     return _thread_pools().limit(limits=1, user_api="openmp")
 
 
-def _trained(weighted_series: Sequence[tuple[ScaledSeries, float]]) -> list[_Member]:
-    """No members, if there is too little to learn from."""
+def _enough_rows(weighted_series: Sequence[tuple[ScaledSeries, float]]) -> list[np.ndarray]:
+    """The `_training_rows` of all the series together; nothing, if they are too few to learn from."""
     parts = [_training_rows(scaled, weight) for scaled, weight in weighted_series]
-    rows, changes, weights = map(np.concatenate, zip(*parts, strict=True))
-    if len(rows) < _LEAST_EXAMPLES * len(_REACH):
-        return []
+    enough = sum(len(rows) for rows, *_ in parts) >= _LEAST_EXAMPLES * len(_REACH)
+    return list(map(np.concatenate, zip(*parts, strict=True))) if enough else []
+
+
+def _trained(rows: np.ndarray, changes: np.ndarray, weights: np.ndarray) -> list[_Member]:
     # Drawing rows by their weights is several times as fast as giving the weights to the trees.
     shares, size = weights.cumsum() / weights.sum(), min(len(rows), _ROWS)
     members = []
@@ -277,6 +279,15 @@ class Learner(Method):
         self._members: list[_Member] = []
 
     def fit(self, counts: xr.Dataset) -> None:
+        rows = self._rows(counts)
+        self._members = _trained(*rows) if rows else []
+
+    def uses_visits(self, counts: xr.Dataset) -> bool:
+        """Whether emergency visits in these counts would change its forecast."""
+        return bool(self._rows(counts)) and self._visits(counts) is not None
+
+    def _rows(self, counts: xr.Dataset) -> list[np.ndarray]:
+        """Take the measure of the counts, and give what there is to learn from."""
         self._flow = self._name in marked(counts, "flow")
         others = [(self._examples, _EXAMPLES_WEIGHT)] if self._examples and self._flow else []
         if (visits := self._visits(counts)) is not None:
@@ -285,14 +296,14 @@ class Learner(Method):
         share = self._share or (_SHARE_WITH_OTHERS if others else _SHARE_ALONE)
         self.weight = share / (1 - share)  # The filter and the regression have 1 between them.
         if _weeks_known(self._totals(counts)) < (_LEAST_WEEKS if others else _WHOLE_YEAR):
-            return
+            return []
         scaled = self._scaled(counts)
         self._pooled = scaled.pooled()
         weighted_series = [(scaled, 1.0)]
         weighted_series += [
             (ScaledSeries.of(each.values, each.last, counted=False), weight) for each, weight in others
         ]
-        self._members = _trained(weighted_series)
+        return _enough_rows(weighted_series)
 
     def _visits(self, counts: xr.Dataset) -> np.ndarray | None:
         visits = of_series(counts, VISITS)[-_VISITS_REPORTS:]

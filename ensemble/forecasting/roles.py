@@ -42,7 +42,7 @@ def flow_ends(scope: Scope, output: str) -> list[tuple[str, str]]:
 
 
 def is_part(scope: Scope, part: str, whole: str) -> bool:
-    """Whether an output counts only people whom another counts too, as the ICU census does with the census."""
+    """Whether an output counts only people whom another counts too, as ICU patients are in the census."""
     of_part, of_whole = (counted(scope, name) | set(flow_ends(scope, name)) for name in (part, whole))
     return bool(of_part) and of_part <= of_whole
 

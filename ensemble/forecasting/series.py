@@ -112,7 +112,7 @@ def _level(name: str) -> str:
 
 
 def _measured_shares(scope: Scope, names: Sequence[str], ceilings: Mapping[str, str]) -> dict[str, str]:
-    """Each parameter that a following series measures, as the ICU census does `icu_share`, at that measure."""
+    """Each parameter that a following series measures, such as `icu_share`, as it is measured."""
     leaders, found = leading(scope, names), {}
     shares = {name: names_in(scope.model.outputs[name]) & scope.parameters.keys() for name in names}
     for name in (name for name in names if name not in leaders):
@@ -128,7 +128,7 @@ def with_reported_series(
 ) -> Model:
     """The model with the outputs `names` as they are reported, and its other outputs in step with them.
 
-    An output that is written in terms of others keeps its formula, and so is worked out from the final series.
+    An output that is written in terms of others keeps its formula, and so follows the final series.
     `scope` is that of the model as it was stated. `ceilings` has the larger head count that each is part of.
     """
     outputs, parameters, processes = {}, dict(model.parameters), dict(model.processes)

@@ -88,8 +88,8 @@ def _as_sum(terms: _Terms, others: Mapping[str, _Terms]) -> dict[str, float] | N
 def sums_among(scope: Scope, reported: Sequence[str] = ()) -> dict[str, dict[str, float]]:
     """Each output that is a weighted sum of others, whatever the parameters, with those others' weights.
 
-    `reported` series are the last to be worked out from others, and only as a plain sum or difference. A share
-    that is written as a number, as in `0.3 * H`, gives way to the reports.
+    `reported` series are the last to be worked out from others, and only as a plain sum or difference. A
+    share that is written as a number, as in `0.3 * H`, gives way to the reports.
     """
     outputs = sorted(
         scope.model.outputs, key=lambda name: len(scope.needs(name) & scope.model.outputs.keys())

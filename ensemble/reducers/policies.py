@@ -10,7 +10,7 @@ import xarray as xr
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import measure_runs
 from surgecast.ensemble.reducers.quantities import crossings, stages
-from surgecast.ensemble.reducers.statistics import mean_error
+from surgecast.ensemble.reducers.statistics import mean_error, percent
 from surgecast.ensemble.reducers.view import StoreView
 
 _FIGURES = [
@@ -134,15 +134,15 @@ def _verdict(region: str, policies: pd.DataFrame, threshold: str, max_risk: floa
         safest = policies.loc[policies["risk"].idxmin()]
         words = (
             f"No policy keeps the {threshold} risk within {limit}. The safest, {safest.scenario}, has a "
-            f"risk of {safest.risk:.1%} with {safest.restricted_days:.1f} restricted days on average."
+            f"risk of {percent(safest.risk, 1)} with {safest.restricted_days:.1f} restricted days on average."
         )
         return {"region": region, "confirmed": False, "verdict": words}
     best = policies[policies["chosen"]].iloc[0]
     confirmed = bool(best.fresh_risk <= max_risk)
-    check = f"{best.fresh_risk:.1%}, with {best.fresh_restricted_days:.1f} restricted days"
+    check = f"{percent(best.fresh_risk, 1)}, with {best.fresh_restricted_days:.1f} restricted days"
     words = (
         f"{best.scenario} has the fewest restricted days ({best.restricted_days:.1f} on average) of the "
-        f"policies that keep the {threshold} risk within {limit}; its risk was {best.risk:.1%}. "
+        f"policies that keep the {threshold} risk within {limit}; its risk was {percent(best.risk, 1)}. "
     )
     if confirmed:
         words += f"Fresh seeds confirm it: {check}."

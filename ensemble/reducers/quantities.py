@@ -22,6 +22,7 @@ TOTALS = {
     "deaths": "deaths",
 }
 PEAKS = {"census": "peak-census", "icu_census": "peak-icu"}
+STAGE_4 = "stage-4"
 FITTED = ("rt", "prevalence-per-1000", "cumulative-incidence-pct", "declining")
 
 

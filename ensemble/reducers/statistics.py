@@ -69,3 +69,11 @@ def _error_between_groups(values: np.ndarray, groups: np.ndarray) -> float:
     """The standard error of the mean if whole groups, and not single values, are independent."""
     count, excess = len(np.unique(groups)), np.bincount(groups, values - values.mean())
     return float(np.sqrt((excess**2).sum() * count / (count - 1)) / len(values)) if count > 1 else 0.0
+
+
+def percent(probability: float, decimals: int = 0) -> str:
+    """A chance in percent. No number of runs shows that something is impossible, or certain."""
+    least = 0.01 / 10**decimals
+    if probability < least:
+        return f"<{least:.{decimals}%}"
+    return f">{1 - least:.{decimals}%}" if probability > 1 - least else f"{probability:.{decimals}%}"

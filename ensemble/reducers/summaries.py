@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
+from surgecast.ensemble.reducers.basis import with_basis
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
 from surgecast.ensemble.reducers.needs import needs
@@ -36,6 +37,7 @@ def summarize(
     interval: float = 80,
     standard_errors: bool = False,
     measures: Sequence[Measure] = (),
+    basis: bool = False,
 ) -> pd.DataFrame:
     """The table of ``surgecast summary``: totals, peaks, threshold crossings, days in each stage and the fit.
 
@@ -57,6 +59,9 @@ def summarize(
         Add the columns median_se, lower_se, upper_se and probability_se. See the notes.
     measures : sequence of Measure, optional
         Your own measures, each of which adds a quantity.
+    basis : bool
+        Add the column basis: "reported" if the figure's series was fitted to reports, "derived" if it follows
+        from such series, and "assumed" if it rests on the model's own shares.
 
     Returns
     -------
@@ -96,7 +101,7 @@ def summarize(
     """
     dataset = _as_dataset(dataset) if isinstance(dataset, pd.DataFrame) else dataset
     view, levels = StoreView(dataset), interval_levels(interval)
-    measures = all_measures(view, measures)
+    own, measures = measures, all_measures(view, measures)
     crossings = {measure.name: measure for measure in measures if isinstance(measure, Crossing)}
     rows = []
     for region, scenario, runs in measure_runs(view, measures):
@@ -121,9 +126,10 @@ def summarize(
     if fit is not None:
         for region, *result in fit_results(dataset, fit, interval=interval).to_numpy(object).tolist():
             rows += [[region, scenario, *result, *[np.nan] * len(errors)] for scenario in view.scenarios]
-    return _table(view, rows, columns + errors, interval).astype(
+    table = _table(view, rows, columns + errors, interval).astype(
         dict.fromkeys(["probability", *errors], float)
     )
+    return with_basis(table, dataset, own) if basis else table
 
 
 def paired_differences(

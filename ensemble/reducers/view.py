@@ -33,7 +33,7 @@ class StoreView:
     regions : list of str
         The regions that did not fail.
     total : str or None
-        The label of their seed-by-seed sum, unless a region already has that label.
+        The label of their seed-by-seed sum, unless a region has that label or only some were selected.
     window : slice
         The positions in `dates` of the reporting window.
     """
@@ -55,7 +55,8 @@ class StoreView:
         self._stored: dict[str, dict[str, np.ndarray]] = {}
         self.regions = [region for region in labels if region not in reasons]
         total = dataset.attrs.get("total_region")
-        self.total: str | None = None if one_region or total in labels or not self.regions else total
+        is_subset = one_region or len(labels) < dataset.attrs.get("regions_in_total", 0)
+        self.total: str | None = None if is_subset or total in labels or not self.regions else total
         self.scenarios = [str(scenario) for scenario in self.dataset["scenario"].values]
         self.seeds: int = self.dataset.sizes["seed"]
         self.dates = pd.DatetimeIndex(self.dataset["date"].values)

@@ -27,3 +27,4 @@ scenarios:
     changes:
       - {close: school}
       - {reduce_contacts: $percent / 100, settings: [work, other]}
+thresholds: {stage-4: {}}  # at its usual level

@@ -42,4 +42,5 @@ scenarios:
     changes: [{from: 2020-05-01, reduce_contacts: $percent / 100}]
 
 thresholds:
+  stage-4: {}
   days-to-exceed-capacity: {title: Hospital capacity, output: census, level: 0.8 * 4299, days_from: 2020-05-01}

@@ -20,3 +20,4 @@ days: 60
 
 scenarios: [order-continues]
 thresholds: {days-to-exceed-capacity: null}
+outputs: [admissions, icu_census, deaths]  # shown, though assumed

@@ -41,3 +41,4 @@ thresholds:
   stage-4: 30
   icu-capacity: 200
   hospital-capacity: null
+outputs: [icu_census, deaths, infections]  # shown, though assumed

@@ -27,3 +27,4 @@ scenarios:
   - name: reduction-$percent
     grid: {percent: [50, 70, 85, 95, 100]}
     changes: [{from: 2020-03-28, reduce_contacts: $percent / 100}]
+thresholds: {stage-4: {}}  # at its usual level

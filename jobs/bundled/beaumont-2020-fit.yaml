@@ -19,3 +19,4 @@ fit:
   interval: {parameter: reduction, statistic: level}
 
 scenarios: [order-continues]
+outputs: [admissions, icu_census, deaths]  # shown, though assumed

@@ -27,3 +27,4 @@ scenarios:
   - name: rt-$rt
     grid: {rt: [0.9, 1.1, 1.3, 1.5]}
     changes: [{rt: $rt}]
+thresholds: {stage-4: {}}  # at its usual level

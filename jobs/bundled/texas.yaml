@@ -31,3 +31,7 @@ scenarios:
   - name: $level-compliance
     grid: [{level: low, share: 0.5}, {level: moderate, share: 0.75}, {level: high, share: 1}]
     changes: [{multiply: {beta: 1 - 0.45 * $share}}]  # masks on everyone cut transmission by 45%
+
+# Shown even where the data do not report them, and then marked as assumed.
+outputs: [admissions, census, icu_census, ventilated, deaths, infections]
+thresholds: {stage-4: {}}  # at its usual level

@@ -38,6 +38,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="The width of the prediction intervals in percent (default: 80). 100 gives the minimum and "
         "the maximum.",
     )
+    parser.add_argument(
+        "--basis",
+        action="store_true",
+        help="Add the column `basis`, which says whether each figure's series is `reported`, `derived` from "
+        "reported ones, or `assumed` from the model's own shares.",
+    )
     views = parser.add_argument_group("other tables").add_mutually_exclusive_group()
     views.add_argument(
         "--standard-errors",
@@ -82,6 +88,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    from surgecast.ensemble.reducers.basis import has_bases, with_basis
     from surgecast.jobs.summary import summary_text, table_text
     from surgecast.storage import has_group, open_store
     from surgecast.storage.exports import ExportError, format_table, table_format, write_table
@@ -93,7 +100,10 @@ def main(args: argparse.Namespace) -> int:
     fit = open_store(args.store, group="fit") if has_group(args.store, "fit") else None
 
     readable = args.out is None and args.format in (None, "table")
-    table = _table(args, dataset, fit, skip_summary=readable)
+    table = _table(args, dataset, fit, skip_summary=readable and not args.basis)
+    of_series = not (args.rt_by_day or args.estimates or args.policies)
+    if table is not None and (args.basis or (readable and of_series and has_bases(dataset))):
+        table = with_basis(table, dataset)
     if table is None:
         print(summary_text(dataset, fit, interval=args.interval))
     elif readable:

@@ -119,7 +119,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _news(crossings: list[dict[str, Any]], run: dict[str, Any]) -> list[str]:
-    from surgecast.jobs.summary.results import percent
+    from surgecast.ensemble.reducers.statistics import percent
 
     lines = []
     for direction, group in itertools.groupby(crossings, lambda crossing: crossing["direction"]):

@@ -284,12 +284,14 @@ class Job(Section):
 
     outputs: Names = ()
     """More to store: a compartment, `rt`, or an output or a compartment followed by `_by_age`, `_by_risk` or
-    `_by_age_risk`. By default, only the model's outputs are stored.
+    `_by_age_risk`. By default, only the model's outputs are stored. Name one of those to have a fitted job
+    show it even though it is assumed; `infections` also shows the fit's figures per head.
     """
     thresholds: dict[str, Annotated[Threshold | None, shorthand("level", Threshold, float | str)]] = {}
     """The levels whose chance of being crossed is reported, by name. By default they are `stage-4`,
     `icu-capacity` and `hospital-capacity`, wherever their levels are known. An entry adds a threshold or
-    changes one, a number alone states its level, and `null` drops it.
+    changes one, a number alone states its level, and `null` drops it. The summary and the report show
+    `stage-4` only if it is named here, as in `stage-4: {}`.
     """
     choose_policy: PolicyGoal | None = None
     """Have the summary and the report choose among the scenarios' alert policies. By default no choice is

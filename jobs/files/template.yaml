@@ -32,6 +32,6 @@ scenarios:
     changes:
       - {from: 2027-01-18, reduce_contacts: $percent / 100, settings: [work, other]}
 
-thresholds:  # stage-4 is on by default; so are these two, where the data give free beds
+thresholds:  # these two are on by default, where the data give free beds
   icu-capacity: 200
   hospital-capacity: 1500

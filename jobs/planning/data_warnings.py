@@ -1,4 +1,4 @@
-"""What a user is told of the counts that are fitted: their faults, and what a forecast does to them."""
+"""What a user is told of the counts: their faults, their corrections, and those not used."""
 
 import datetime as dt
 import itertools
@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.counts import fitted_series, of_series
+from surgecast.ensemble.counts import VISITS, fitted_series, of_series
 from surgecast.ensemble.forecasting.arrays import nanmean
+from surgecast.ensemble.forecasting.forecaster import Forecaster
+from surgecast.ensemble.models.fields import names_used
 from surgecast.jobs.planning.diseases import Corrected, Disease
 from surgecast.jobs.planning.faults import Fault
+from surgecast.jobs.planning.figures import FIGURE_PREFIXES, WARDS
 from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import Finding, check_series
+from surgecast.regions.readers.kinds import HOSPITALS_REPORTING
 
 _EXPLAINS_A_SHORTFALL = 1.25  # A smaller correction does not explain reports that are far too low.
 _LARGE_CORRECTION = 0.15
@@ -74,7 +78,7 @@ def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator
 
 
 def _of_other_regions(disease: Disease, corrected: Corrected) -> Iterator[str]:
-    """The recent faults of regions that are not run, but whose growth is pooled with that of those that are."""
+    """The recent faults of regions that are not run, but whose growth the forecast draws on."""
     pooled, run = corrected.pooled, Matcher(disease.regions)
     since, labels = pooled.as_of - dt.timedelta(_RECENT_DAYS), pooled.indexes["region"]
     if len(labels) < 2:
@@ -108,3 +112,26 @@ def warn_of_counts(disease: Disease, fitted: Mapping[str, Collection[str]]) -> N
     if corrected and fit and fit.forecast_settings and fit.forecast_settings.share:
         for message in itertools.islice(_of_other_regions(disease, corrected), _OTHER_REGIONS_FAULTS):
             warn("", message)
+
+
+def unused_series(disease: Disease, used: Collection[str], forecaster: Forecaster | None) -> list[str]:
+    """The series that were read and that change no result, given those that are fitted or watched."""
+    job = disease.job
+    if not job.fit or job.methods:  # It may start from any of them, or its own methods may read any.
+        return []
+    figures = {
+        name.removeprefix(prefix)
+        for name in names_used(job)
+        for prefix in FIGURE_PREFIXES
+        if name.startswith(prefix)
+    }
+    watched = {scenario.policy.watch for scenario in job.scenarios if scenario.policy}
+    needed = {
+        *used,
+        *figures,
+        *watched,
+        *(name for ward in WARDS.values() for name in ward[1:]),
+        HOSPITALS_REPORTING,
+    }
+    idle = [name for name in disease.counts.indexes["series"] if name not in needed]
+    return [name for name in idle if not (name == VISITS and forecaster and forecaster.uses_visits)]

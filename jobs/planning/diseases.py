@@ -35,7 +35,7 @@ from surgecast.jobs.planning.timeline import Timeline, timeline_of
 from surgecast.regions.counts import at_usual_coverage
 from surgecast.regions.places import Region
 from surgecast.regions.readers import Series
-from surgecast.regions.readers.hospital.log import CountLog
+from surgecast.regions.readers.hospital.log import CountLog, usable
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -67,6 +67,8 @@ class Disease:
         How each of the user's files was read.
     cut_short
         The series whose last days were left out on purpose.
+    all_zeros
+        The series that have nothing but zeros in some region of the files.
     """
 
     name: str
@@ -79,6 +81,7 @@ class Disease:
     pooled: xr.Dataset
     accounts: list[dict[str, Any]]
     cut_short: set[str]
+    all_zeros: set[str]
     provenance: Provenance
 
     def about(self, message: str) -> str:
@@ -177,8 +180,24 @@ def _check_distinct(job: Job, sources: Sources) -> None:
                 raise job.explain(ModelError(cause, ("diseases",)))
 
 
-def _check_by_age(job: Job, sources: Sequence[Series], regions: Sequence[Region]) -> None:
-    divided = any(series.age_groups for series in sources)
+def _all_zeros(log: CountLog, as_of: dt.date | None) -> set[str]:
+    rows = usable(log.published(as_of), as_of)
+    highest = rows.groupby(["series", "region"], observed=True)["value"].max()
+    return set(highest[highest == 0].index.get_level_values("series"))
+
+
+def _check_by_age(job: Job, sources: Sequence[Series], regions: Sequence[Region], counts: xr.Dataset) -> None:
+    """Refuse a fit by age that cannot be made, and a forecast that would pass over the data's split."""
+    divided = {role for series in sources for group in series.age_groups.values() for role in group.columns}
+    if job.fit and job.fit.forecast_settings and job.fit.by_age is None and "age" not in counts.dims:
+        for name in sorted(divided):
+            if {f"{name}_by_age", f"{name}_by_age_risk"} & set(job.outputs) and len(regions[0].ages) > 1:
+                cause = (
+                    f"the data have {name} by age, but a forecast fits only their total, so its split "
+                    "would be the model's and not the data's. To fit the split, estimate a list by age in "
+                    "`fit`. To take the model's all the same, give `by_age: false` there"
+                )
+                raise ModelError(cause, ("outputs",))
     if job.fit and job.fit.by_age and not (divided and len(regions[0].ages) > 1):
         lacking = "the model has no age groups" if divided else "no file of `data` has counts by age group"
         raise ModelError(lacking, ("fit", "by_age"))
@@ -212,8 +231,8 @@ def diseases_of(
         chosen = chosen_regions(names, listed) if names else listed
         total, regions = total_label(own, listed, chosen), common_strata(own, chosen)
         check_recognised(own, series)
-        _check_by_age(own, series, regions)
         counts, pooled = read_counts(own, series, known, calendar, regions, provenance)
+        _check_by_age(own, series, regions, counts)
         labels = [region.label for region in regions]
         return Disease(
             name,
@@ -226,6 +245,7 @@ def diseases_of(
             pooled,
             file_accounts(own, series, known, labels, files),
             {role for each in known for role in each.incomplete_days},
+            {role for each in series for role in _all_zeros(each.history, own.as_of)},
             provenance,
         )
 

@@ -125,8 +125,8 @@ def without_faults(counts: xr.Dataset, pooled: xr.Dataset) -> tuple[xr.Dataset, 
 def for_pooling(pooled: xr.Dataset) -> xr.Dataset:
     """What `without_faults` gave for every region, as their common growth is measured from it.
 
-    A region gains no weight from a break. A lesser region's last reports are left out if they swing severalfold
-    and the rest do not: small counts hide a fault from the checks, and the pool loses little without them.
+    A region gains no weight from a break. A lesser region's last reports are left out if they swing
+    severalfold and the rest do not: small counts hide a fault from the checks, and the pool can spare them.
     """
     result, period = pooled.copy(deep=True), pooled.period_days
     usual_reports = max(_LEVEL_DAYS // period, 2)

@@ -1,5 +1,6 @@
 """Resolves a job into what its tasks run."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,13 +16,16 @@ from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.jobs.files.job import Job, explained
+from surgecast.jobs.planning.basis import asked_for, bases_in_region
 from surgecast.jobs.planning.checks import parts_without_effect
 from surgecast.jobs.planning.data_regions import UNSIZED
+from surgecast.jobs.planning.data_warnings import unused_series
 from surgecast.jobs.planning.diseases import Disease, diseases_of
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.figures import with_beds_in_use
 from surgecast.jobs.planning.provenance import Files, combined
 from surgecast.jobs.planning.region_setup import RegionBuilder, RegionSetup, labelled
+from surgecast.jobs.planning.regions import falls_short_of
 from surgecast.jobs.planning.sources import Sources, read_sources
 from surgecast.jobs.planning.sums import accounts_of, summed_counts, summed_outputs
 from surgecast.jobs.planning.thresholds import resolve_thresholds
@@ -31,7 +35,7 @@ from surgecast.jobs.work.unit import BLOCK_SEEDS, Projection, Unit, with_joined_
 
 _BLOCK_BYTES = 64_000_000  # the memory that a block of runs may take
 _NO_SIZE = (
-    "Its population is not known, so there are no figures per head and no Stage 4 level. "
+    "Its population is not known, so there are no figures per head. "
     "Give --population, or a population column."
 )
 
@@ -54,6 +58,8 @@ class Plan:
         The reason for each region that cannot be run.
     outputs
         What is stored.
+    asked_for
+        The variables and thresholds that the job names, which are shown even if they are assumed.
     drivers
         Each disease's parameters by date.
     accounts
@@ -70,8 +76,7 @@ class Plan:
         files, regions = files or Files(), [regions] if isinstance(regions, str) else regions
         self.job, self.seeds = job, job.runs
         self.diseases = diseases_of(job, regions, sources or read_sources(job, files), files)
-        self.regions, self.total = self.diseases[0].regions, self.diseases[0].total
-        self.accounts = accounts_of(self.diseases)
+        self.regions = self.diseases[0].regions
         self.drivers: dict[str, Drivers] = {}
         self._units: dict[str, dict[tuple[str, ...], Unit]] = {}  # by disease and group, with no blendings
         self._failures: dict[str, dict[str, str]] = {}
@@ -82,6 +87,8 @@ class Plan:
             setups = [self._add(disease) for disease in self.diseases]
             self._combine()
             self._resolve_thresholds(setups[0])
+        self.total = self._total()
+        self.accounts = accounts_of(self.diseases, {each.name: self._unused(each) for each in self.diseases})
 
     @cached_property
     def projections(self) -> dict[tuple[str, ...], Projection]:
@@ -96,6 +103,18 @@ class Plan:
             )
             for labels in self.groups
         }
+
+    @cached_property
+    def bases(self) -> dict[str, list[dict[str, str]]]:
+        """For each region that can be run, and each disease: the basis of the series that are not assumed."""
+        found: dict[str, list[dict[str, str]]] = {label: [] for labels in self.groups for label in labels}
+        for disease, labels in itertools.product(self.diseases, self.groups):
+            unit = self._units[disease.name][labels]
+            for label, agreement, problem in itertools.zip_longest(labels, unit.agreements, unit.problems):
+                found[label].append(
+                    bases_in_region(disease.job.model, problem.observations, agreement) if problem else {}
+                )
+        return found
 
     def problems(self, disease: Disease) -> dict[str, Problem]:
         """What is to be fitted of a disease, by region."""
@@ -184,6 +203,21 @@ class Plan:
             label, reason = next(iter(self.failed.items()))
             raise ModelError(f"no region can be run; for {label}, {reason}", ("data",))
 
+    def _total(self) -> str | None:
+        label = self.diseases[0].total
+        if label and falls_short_of(label, self.regions, self.failed):
+            self.provenance.warn(
+                "", f"The regions that are run are only part of {label}, so no total has that name."
+            )
+            return None
+        return label
+
+    def _unused(self, disease: Disease) -> list[str]:
+        forecaster = self._forecasters.get(disease.name)
+        fitted = {name for problem in self.problems(disease).values() for name in problem.observations.series}
+        watched = {threshold["variable"] for threshold in self.thresholds.descriptions}
+        return unused_series(disease, fitted | watched, forecaster)
+
     def _failed_regions(self) -> dict[str, str]:
         """A region fails with any of its diseases, since a sum without one would be too low."""
         wanted, failed = dict.fromkeys(region.label for region in self.regions), dict[str, str]()
@@ -199,20 +233,29 @@ class Plan:
         return failed
 
     def _resolve_thresholds(self, setups: Mapping[str, RegionSetup]) -> None:
+        doubtful = {
+            (label, name)
+            for label, bases in self.bases.items()
+            for disease, own in zip(self.diseases, bases, strict=True)
+            for name in disease.all_zeros - own.keys()
+        }
         self.thresholds = thresholds = resolve_thresholds(
-            self.job, self.diseases[0].all_regions, setups, self.outputs, self.adjusted, self.provenance
+            self.job,
+            self.diseases[0].all_regions,
+            setups,
+            self.outputs,
+            self.adjusted,
+            self.provenance,
+            doubtful,
         )
         self.outputs += tuple(Output(name, name, "count") for name in thresholds.beds_in_use)
         self.adjusted = with_beds_in_use(self.adjusted, thresholds.beds_in_use)
-        forecasts = [(d.job.model, self.problems(d)) for d in self.diseases if d.name in self._forecasters]
-        for row, region in enumerate(self.regions):
-            for threshold, level in zip(thresholds.descriptions, thresholds.levels[row], strict=True):
+        self.asked_for = asked_for(self.job, self.diseases, self.outputs, thresholds)
+        for region, levels in zip(self.regions, thresholds.levels, strict=True):
+            for threshold, level in zip(thresholds.descriptions, levels, strict=True):
                 name = threshold["variable"]
-                if np.isfinite(level) and any(
-                    name in model.outputs and name not in problems[region.label].observations.series
-                    for model, problems in forecasts
-                    if region.label in problems
-                ):
+                shown = np.isfinite(level) and name in self.asked_for and self.is_forecast
+                if shown and any(name not in own for own in self.bases.get(region.label, ())):
                     self.provenance.warn(
                         region.label,
                         f"No recent reports of {name} were fitted, so the risk for "

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -13,6 +13,7 @@ import pandas as pd
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.inputs import RegionEntry
 from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import (
@@ -34,6 +35,7 @@ log = logging.getLogger("surgecast.jobs")
 
 MAX_PEOPLE = 2_000_000_000  # counts are 32-bit
 MAX_STRATA = 250
+_NEARLY_ALL = 0.8
 
 _Entry = TypeVar("_Entry")
 
@@ -187,6 +189,24 @@ def total_label(job: Job, all_regions: Sequence[Region], chosen: Sequence[Region
         return job.total
     texas = labels == set(region_groups()["texas-tsas"]) and all(region.kind == "tsa" for region in chosen)
     return "TX" if texas else None
+
+
+def falls_short_of(label: str, regions: Sequence[Region], failed: Collection[str]) -> bool:
+    """Whether a total's label names the country or a state, and the regions that run are only part of it.
+
+    Built-in places must cover it. A few small ones may still fail, and the user's own go by their size.
+    """
+    if label not in ("US", *region_groups()["us-states"]) or any(r.kind == UNSIZED for r in regions):
+        return False
+    (whole,) = find_regions([label], prefer="state")
+    if all(region.kind == "state" for region in regions):
+        covered = set(region_groups()["us-states"]) - {"PR"} <= {region.label for region in regions}
+    elif all(region.counties for region in regions):
+        covered = set(whole.counties) <= {county for region in regions for county in region.counties}
+    else:
+        covered = True
+    people = sum(region.population.sum() for region in regions if region.label not in failed)
+    return not covered or people < _NEARLY_ALL * whole.population.sum()
 
 
 def _names_counties(labels: Sequence[str], regions: Sequence[Region]) -> bool:

@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,8 @@ from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.work.unit import Unit
 from surgecast.regions.counts import overlaid, weekly_totals
 from surgecast.regions.readers.kinds import BEDS, CAPACITY
+
+_NO_EFFECT = "; it changes nothing in this run"
 
 
 def summed_outputs(units: Mapping[str, Unit], provenance: Provenance) -> tuple[Output, ...]:
@@ -42,12 +44,22 @@ def summed_outputs(units: Mapping[str, Unit], provenance: Provenance) -> tuple[O
     return (*(output for output in outputs if output.kind != "value"), *map(by_disease, outputs))
 
 
-def accounts_of(diseases: Sequence[Disease]) -> list[dict[str, Any]]:
-    """How each file was read for each disease. What an earlier disease's account says is not repeated."""
+def accounts_of(
+    diseases: Sequence[Disease], unused: Mapping[str, Collection[str]] | None = None
+) -> list[dict[str, Any]]:
+    """How each file was read for each disease, and which of its series are `unused`.
+
+    What an earlier disease's account says is not repeated.
+    """
     accounts, said = [], set()
     for disease in diseases:
+        idle = unused[disease.name] if unused else ()
         for account in disease.accounts:
             file = account["file"]
+            roles = [
+                line + (_NO_EFFECT if line.partition(":")[0] in idle else "") for line in account["roles"]
+            ]
+            account = account | {"roles": roles}
             new = {
                 key: [line for line in account[key] if (file, line) not in said] for key in ("roles", "notes")
             }

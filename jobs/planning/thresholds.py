@@ -1,6 +1,6 @@
 """A job's thresholds, and their levels in each region."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.forecasting.other_patients import Beds
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scope import Scope
+from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.tape.graph import plain
 from surgecast.jobs.files.job import Job, Threshold
 from surgecast.jobs.planning.data_regions import UNSIZED
@@ -24,7 +25,7 @@ _AUSTIN_PEOPLE = 2_168_316
 # Each standard threshold, and its levels in order of preference. The beds that an outbreak can fill are
 # those that it already does and those that are free.
 _STANDARD = {
-    "stage-4": (
+    STAGE_4: (
         Threshold(output="admissions", mean_days=7, title="Stage 4"),
         [f"30 * total(N) / {_AUSTIN_PEOPLE}"],
     ),
@@ -49,6 +50,10 @@ _STANDARD = {
 }
 
 
+_ZEROS = (
+    "Every report of {output} is 0. Are there no such patients, or were they not counted? The risk for "
+    "{title} is not given. If the zeros are true, name their column with --map {output}=COLUMN."
+)
 _CAPACITIES = {"census": "hospital-capacity", "icu_census": "icu-capacity"}
 
 
@@ -136,8 +141,12 @@ def resolve_thresholds(
     outputs: Sequence[Output],
     counts: xr.Dataset,
     provenance: Provenance,
+    doubtful: Collection[tuple[str, str]],
 ) -> Thresholds:
-    """`setups` has each region's parameters. With several diseases, figures from the data are their sums."""
+    """`setups` has each region's parameters. With several diseases, figures from the data are their sums.
+
+    `doubtful` has each region and series whose reports are all zeros that were taken for not collected.
+    """
     descriptions, columns = [], []
     whole = [output.name for output in outputs if not output.axes]
     levels = _Levels(job, all_regions, setups, [o.name for o in outputs if o.kind == "flow"], counts)
@@ -160,8 +169,11 @@ def resolve_thresholds(
             column = levels.stated(name)
         if np.isnan(column).all() and name not in job.thresholds:
             continue
-        for label, level in zip(setups, column, strict=True):
-            if np.isnan(level):
+        for row, (label, level) in enumerate(zip(setups, column, strict=True)):
+            if np.isfinite(level) and (label, output) in doubtful:
+                column[row] = np.nan
+                provenance.warn(label, _ZEROS.format(output=output, title=title))
+            elif np.isnan(level) and (name in job.thresholds or name != STAGE_4):
                 provenance.warn(label, f"No level is known for {title}, so its risk is not given.")
         columns.append(column)
         descriptions.append(

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers import Outlook, latest_observed, outlooks, rt_by_day
+from surgecast.ensemble.reducers.basis import ASSUMED, basis_of, is_fitted, is_left_out
 from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.reported_days import (
     DAYS_EARLY,
@@ -25,7 +26,10 @@ MAX_POINTS = 550  # along a time axis: about one for each pixel
 
 
 class ChartData:
-    """Some regions, scenarios and variables of a store. Nothing is read until a chart asks for it."""
+    """Some regions, scenarios and variables of a store. Nothing is read until a chart asks for it.
+
+    With `leaves_out`, a region's assumed series are drawn only if the job asks for them.
+    """
 
     def __init__(
         self,
@@ -37,7 +41,9 @@ class ChartData:
         variables: Sequence[str] = (),
         interval: float = 80,
         paths: int = 0,
+        leaves_out: bool = False,
     ) -> None:
+        self._leaves_out = leaves_out
         self.view = view = StoreView(dataset)
         self.dataset, self.attrs = view.dataset, dataset.attrs
         self.fit = None if fit is None else with_region_axis(fit)
@@ -158,7 +164,13 @@ class ChartData:
 
     def fitted(self, variable: str, region: str) -> tuple[np.ndarray, np.ndarray]:
         """The dates and the (median, lower, upper) of the fitted history before the store's first date."""
-        if self.fit is None or variable not in self.fit or self.fit[variable].ndim != 3:
+        # An assumed series was fitted to nothing.
+        if (
+            self.fit is None
+            or variable not in self.fit
+            or self.fit[variable].ndim != 3
+            or self._is_assumed(variable, region)
+        ):
             return self.days[:0], np.empty((3, 0))
         key = ("fitted", variable)
         if key not in self._cache:
@@ -178,7 +190,20 @@ class ChartData:
 
     def long_name(self, variable: str) -> str:
         name = self.dataset[variable].attrs.get("long_name") or variable
-        return name[0].upper() + name[1:]
+        return name[0].upper() + name[1:] + (f" ({ASSUMED})" if self._is_assumed(variable) else "")
+
+    def _is_assumed(self, variable: str, region: str | None = None) -> bool:
+        return basis_of(self.dataset, variable, region) == ASSUMED and is_fitted(self.dataset)
+
+    def is_left_out(self, variable: str, region: str) -> bool:
+        return self._leaves_out and is_left_out(self.dataset, variable, region)
+
+    def basis_note(self, variable: str, region: str) -> str:
+        """Words for a region that lacks reports which the others have."""
+        if self.is_left_out(variable, region):
+            return "Left out for want of reports."
+        lacking = self._is_assumed(variable, region) and not self._is_assumed(variable)
+        return "Assumed, at least in part, for want of reports." if lacking else ""
 
     def units(self, variable: str) -> str:
         attrs = self.dataset[variable].attrs
@@ -188,7 +213,10 @@ class ChartData:
         return "" if units == "1" else units[0].upper() + units[1:]
 
     def title(self, threshold: str) -> str:
-        return self.thresholds[threshold].get("title") or threshold
+        described = self.thresholds[threshold]
+        return (described.get("title") or threshold) + (
+            " (by assumed counts)" if self._is_assumed(described["variable"]) else ""
+        )
 
 
 def thinned(length: int) -> np.ndarray:

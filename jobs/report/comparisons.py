@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report.chart import (
     BLUE,
     GREY,
@@ -19,7 +20,7 @@ from surgecast.jobs.report.chart import (
 )
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
-from surgecast.jobs.summary.results import ALREADY, percent
+from surgecast.jobs.summary.results import ALREADY
 
 # One hue that only darkens, so that the order survives colour blindness and a grey printer.
 _RISK_COLOURS = ["#f7f4ef", "#fde8d0", "#fdd5ac", "#fcbd84", "#f9a868", "#c9571a", "#bb4c14", "#ac420f"]
@@ -73,7 +74,7 @@ def trade_off(policies: pd.DataFrame, title: str, max_risk: float) -> Chart:
     margin = 0.12 * max(np.ptp(days), 5) if len(days) else 1
     span = (days.min() - margin, days.max() + 2 * margin) if len(days) else (0, 1)
     top = 1.15 * max(risk.max(initial=0), 2 * max_risk, policies["fresh_risk"].to_numpy().max(initial=0))
-    tips = {"Policy": "@text", "Restricted days": "@x{0.0}", "Risk": "@y{0.0%}"}
+    tips = {"Policy": "@text", "Restricted days": "@x{0.0}", "Risk": "@y{0.0%} of runs"}
 
     def points(which: np.ndarray) -> dict[str, np.ndarray]:
         return {"x": days[which], "y": risk[which], "text": names[which]}

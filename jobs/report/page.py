@@ -9,7 +9,9 @@ from typing import Any
 import xarray as xr
 
 from surgecast.ensemble.reducers import Measure
+from surgecast.ensemble.reducers.basis import is_left_out
 from surgecast.ensemble.reducers.needs import with_parts
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.embedding import Panel, Panels
@@ -19,10 +21,11 @@ from surgecast.jobs.report.rendering import render
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
 from surgecast.jobs.report.tiles import tile_maps
 from surgecast.jobs.summary import Results
-from surgecast.jobs.summary.answer import findings, outlook_sentence
+from surgecast.jobs.summary.answer import findings, outlook_sentence, over_beds
 from surgecast.jobs.summary.bed_planner import BedPlanner, stay_words
 from surgecast.jobs.summary.estimates import has_intervals, read_parameters
-from surgecast.jobs.summary.results import count_of, percent
+from surgecast.jobs.summary.results import count_of
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.storage import has_group, open_store
 from surgecast.storage.exports.files import check_not_an_input, write_file
@@ -83,7 +86,7 @@ def write_page(results: Results, path: Path, changes: SinceLastRun | None = None
     page = render(
         __package__,
         "templates/page.html",
-        **_content(results, changes),
+        **_content(Shown(results), changes),
         percent=percent,
         stay_words=stay_words,
         count_of=count_of,
@@ -92,7 +95,7 @@ def write_page(results: Results, path: Path, changes: SinceLastRun | None = None
     write_file(path, page.encode("utf-8", "replace"))
 
 
-def _content(results: Results, changes: SinceLastRun | None) -> dict[str, Any]:
+def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
     """Everything that `templates/page.html` refers to, by name."""
     shown, job = Selection(results), results.attrs.get("job") or {}
     projected_rt = ["rt"] if "rt" in results.dataset and "rt" not in shown.variables else []
@@ -105,6 +108,7 @@ def _content(results: Results, changes: SinceLastRun | None) -> dict[str, Any]:
         variables=shown.variables + projected_rt + parts,
         interval=results.interval,
         paths=shown.paths,
+        leaves_out=True,
     )
     panels = Panels({"region": shown.regions, "scenario": shown.scenarios, "threshold": shown.thresholds})
     charts = _charts(results, shown, data, panels) if shown.regions else {}
@@ -135,6 +139,7 @@ def _content(results: Results, changes: SinceLastRun | None) -> dict[str, Any]:
         "region_names": [results.name(region) for region in shown.regions],
         "titles": [results.title(name) for name in shown.thresholds],
         "findings": findings(results),
+        "over_beds": over_beds(results),
         "outlook": outlook_sentence(results),
         "charts": charts,
         "planner": planner,
@@ -196,7 +201,7 @@ def _parameter_charts(parameters: xr.Dataset, panels: Panels) -> list[Panel]:
     ]
 
 
-def _charts(results: Results, shown: Selection, data: ChartData, panels: Panels) -> dict[str, Any]:
+def _charts(results: Shown, shown: Selection, data: ChartData, panels: Panels) -> dict[str, Any]:
     """The charts that the store has something for, under the names that the template places them by."""
 
     def add(chart: Any, *args: Any, by: str = "", **options: Any) -> Any:
@@ -222,7 +227,8 @@ def _charts(results: Results, shown: Selection, data: ChartData, panels: Panels)
         charts["small_rt"] = add(
             time_charts.small_reproduction, by="region scenario", regions=SMALL_MULTIPLES
         )
-    if {"age", "risk"} <= set(results.dataset["population"].dims) and all(results.people.values()):
+    by_age = {"age", "risk"} <= set(results.dataset["population"].dims) and all(results.people.values())
+    if by_age and not is_left_out(results.dataset, "population"):
         charts["population"] = add(comparisons.population, by="region")
     if "variant_share" in results.dataset and results.dataset["variant_share"].ndim == 1:
         charts["variant"] = add(time_charts.variant)

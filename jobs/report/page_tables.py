@@ -7,15 +7,17 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
+from surgecast.ensemble.reducers.basis import ASSUMED
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report.chart_data import ChartData
-from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import POSSIBLE, risk_word
 from surgecast.jobs.summary.estimates import interval_table
-from surgecast.jobs.summary.results import ALREADY, percent
+from surgecast.jobs.summary.results import ALREADY
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import HINDSIGHT_HEADER, SinceLastRun
 
-_HEADINGS = {"Peak census": "Peak in hospital", "Peak ICU": "Peak in ICU"}
+_HEADINGS = {"peak-census": "Peak in hospital", "peak-icu": "Peak in ICU"}
 _ENOUGH = {
     BED_QUANTITIES["census"].enough: "Beds for 9 runs in 10",
     BED_QUANTITIES["icu_census"].enough: "ICU beds for 9 runs in 10",
@@ -41,9 +43,7 @@ class PageTable:
     links: Sequence[int | None] = ()
 
 
-def regions_table(
-    results: Results, scenario: str, regions: Sequence[str], charted: Sequence[str]
-) -> PageTable:
+def regions_table(results: Shown, scenario: str, regions: Sequence[str], charted: Sequence[str]) -> PageTable:
     columns = _columns(results) | ({"rt": "Rt now"} if "rt" in results.quantities else {})
     rows = [
         [Cell(results.name(r)), *(_cell(results, r, scenario, name) for name in columns)] for r in regions
@@ -52,7 +52,7 @@ def regions_table(
     return PageTable(["Region", *columns.values()], rows, links)
 
 
-def scenarios_table(results: Results, data: ChartData, region: str, scenarios: Sequence[str]) -> PageTable:
+def scenarios_table(results: Shown, data: ChartData, region: str, scenarios: Sequence[str]) -> PageTable:
     """One region under each scenario, with each figure's change from the first scenario."""
     columns, rows = _columns(results), []
     for scenario in scenarios:
@@ -96,7 +96,7 @@ def hindsight_table(changes: SinceLastRun, region: str) -> PageTable:
     return PageTable(HINDSIGHT_HEADER, rows)
 
 
-def effects(results: Results, data: ChartData, region: str) -> dict[str, str]:
+def effects(results: Shown, data: ChartData, region: str) -> dict[str, str]:
     """What each scenario changes in one region, in words, from its totals."""
     words = {}
     for scenario in data.scenarios[1:]:
@@ -118,8 +118,8 @@ def policies_table(policies: pd.DataFrame) -> PageTable:
         [
             Cell(row.scenario, ["chosen"] if row.chosen else []),
             Cell(f"{row.restricted_days:.1f}", order=row.restricted_days),
-            Cell(f"{row.risk:.1%}", order=row.risk, tone="" if row.qualifies else "possible"),
-            Cell(f"{row.fresh_risk:.1%}", order=row.fresh_risk),
+            Cell(percent(row.risk, 1), order=row.risk, tone="" if row.qualifies else "possible"),
+            Cell(percent(row.fresh_risk, 1), order=row.fresh_risk),
             Cell(f"{row.stage_changes:.1f}", order=row.stage_changes),
         ]
         for row in policies.sort_values("restricted_days", kind="stable").itertuples()
@@ -127,7 +127,7 @@ def policies_table(policies: pd.DataFrame) -> PageTable:
     return PageTable(header, rows)
 
 
-def estimates_table(results: Results, regions: Sequence[str]) -> PageTable | None:
+def estimates_table(results: Shown, regions: Sequence[str]) -> PageTable | None:
     header, rows = results.estimates(regions)
     cells = [
         [Cell(name), *(Cell(text, order=_leading_number(text)) for text in rest)] for name, *rest in rows
@@ -135,32 +135,39 @@ def estimates_table(results: Results, regions: Sequence[str]) -> PageTable | Non
     return PageTable(header, cells) if rows else None
 
 
-def intervals_table(results: Results, parameters: xr.Dataset, region: str) -> PageTable:
+def intervals_table(results: Shown, parameters: xr.Dataset, region: str) -> PageTable:
     """A posterior's or a profile's intervals in one region."""
     (_, *header), rows = interval_table(results, parameters.sel(region=[region]))
     return PageTable(header, [[Cell(text) for text in row[1:]] for row in rows])
 
 
-def _columns(results: Results) -> dict[str, str]:
-    numbers = {name: _HEADINGS.get(heading, heading) for name, heading in results.numbers.items()}
-    enough = {name: heading for name, heading in _ENOUGH.items() if name in results.quantities}
+def _columns(results: Shown) -> dict[str, str]:
+    numbers = results.numbers | {
+        name: results.marked(words, name) for name, words in _HEADINGS.items() if name in results.numbers
+    }
+    enough = {
+        name: results.marked(heading, name) for name, heading in _ENOUGH.items() if name in results.quantities
+    }
     return {name: results.title(name) for name in results.thresholds} | numbers | enough | results.measures
 
 
-def _cell(results: Results, region: str, scenario: str, quantity: str) -> Cell:
+def _cell(results: Shown, region: str, scenario: str, quantity: str) -> Cell:
     row = results.rows.get((region, scenario, quantity))
     if row is None:
         return Cell("–")
+    mark = [ASSUMED] if results.is_assumed_only_in(region, quantity) else []
     if quantity not in results.thresholds:
         median, lower, upper = results.bounds(row)
-        return Cell(median, [f"{lower} to {upper}"] if lower != upper else [], row.median)
+        return Cell(median, ([f"{lower} to {upper}"] if lower != upper else []) + mark, row.median)
     if (region, quantity) in results.already:
         return Cell(ALREADY, order=2, tone="already")
     day = results.median_date(row)
     tone = risk_word(row.probability) if row.probability >= POSSIBLE else ""
     # Among equal chances, the sooner is the worse.
     order = row.probability + (1e-8 * (results.window[1] - day).days if day else 0)
-    return Cell(percent(row.probability), [f"around {results.date(day)}"] if day else [], order, tone)
+    return Cell(
+        percent(row.probability), ([f"around {results.date(day)}"] if day else []) + mark, order, tone
+    )
 
 
 def _change(difference: float) -> str:

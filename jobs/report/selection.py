@@ -1,9 +1,10 @@
 """What of a large store goes on the page, and the sentences that say what was left off."""
 
 from surgecast.ensemble.models.names import BY_DISEASE
+from surgecast.ensemble.reducers.basis import is_left_out
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report.chart_data import MAX_POINTS
-from surgecast.jobs.summary import Results
+from surgecast.jobs.summary.shown import Shown
 
 SMALL_MULTIPLES = 24
 _USUAL = ("icu_census", "census", "admissions", "ventilated", "deaths")
@@ -21,11 +22,12 @@ class Selection:
     region stands for the whole job. `stacked` has the variables that are shown by disease.
     """
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Shown) -> None:
         view = StoreView(results.dataset)
         self.thresholds = list(results.thresholds)[:_THRESHOLDS]
         watched = [results.thresholds[name]["variable"] for name in self.thresholds]
         outputs = [*view.outputs("count"), *view.outputs("flow")]
+        outputs = [name for name in outputs if not is_left_out(results.dataset, name)]
         usual = [name for name in _USUAL if name in outputs]
         wanted = list(dict.fromkeys([*watched, *usual, *(outputs if len(usual) < 3 else ())]))
         self.variables = wanted[:_VARIABLES]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from surgecast.jobs.summary import Results
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.answer import risk_word
 from surgecast.jobs.summary.bed_planner import FALLING, RISING, STEADY, BedPlanner
-from surgecast.jobs.summary.results import ALREADY, percent
+from surgecast.jobs.summary.results import ALREADY
+from surgecast.jobs.summary.shown import Shown
 from surgecast.regions.places import find_regions
 
 _LAYOUT = """
@@ -61,7 +62,7 @@ class TileMap:
     tiles: list[Tile]
 
 
-def tile_maps(results: Results) -> dict[str, list[TileMap]]:
+def tile_maps(results: Shown) -> dict[str, list[TileMap]]:
     """Under the first scenario: maps of the thresholds that are in play, and of each disease's trend.
 
     There are none unless the regions are states.
@@ -88,13 +89,14 @@ def tile_maps(results: Results) -> dict[str, list[TileMap]]:
     return {"risks": (in_play or risks[:1])[:_THRESHOLDS], "trends": trends} if risks or trends else {}
 
 
-def _risk(results: Results, threshold: str, region: str) -> Shade:
+def _risk(results: Shown, threshold: str, region: str) -> Shade:
     if (row := results.rows.get((region, results.scenarios[0], threshold))) is None:
         return Shade()
     chance = percent(row.probability)
     if (region, threshold) in results.already:
         return Shade(chance, f"{ALREADY}; the chance of being above it again is {chance}", "already")
-    return Shade(chance, chance, risk_word(row.probability))
+    assumed = ", by assumed counts" if results.is_assumed_only_in(region, threshold) else ""
+    return Shade(chance, chance + assumed, risk_word(row.probability))
 
 
 def _trend(planner: BedPlanner, scenario: str, disease: str, region: str) -> Shade:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surgecast.ensemble.reducers.reported_days import adjusted_name
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report.chart import (
     BLUE,
     GREY,
@@ -18,7 +19,6 @@ from surgecast.jobs.report.chart import (
     series_style,
 )
 from surgecast.jobs.report.chart_data import ChartData, thinned
-from surgecast.jobs.summary.results import percent
 
 DATE_TIP = {"Date": "@x{%b %e, %Y}"}
 _NUMBER = "{0,0.[00]}"
@@ -28,7 +28,7 @@ _REACH = 3
 
 def fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
     """Reports, the fitted history, the projection's interval, single runs and limits."""
-    outlook, keep = data.outlooks[region, scenario], thinned(len(data.view.dates))
+    outlook, keep = data.outlooks[region, scenario], _drawn_days(data, variable, region)
     dates, bands = data.view.dates.values[keep], outlook.bands[variable][:, keep]
     runs = outlook.paths[variable][:, keep]
     past = _past(data, variable, region)
@@ -44,6 +44,7 @@ def fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
         **past,
         **limits,
     }
+    note = f"{data.basis_note(variable, region)} {note}".strip()
     return dated(data, data.long_name(variable), layers, data.units(variable), top, note)
 
 
@@ -54,7 +55,7 @@ def small_fan(data: ChartData, variable: str, region: str, scenario: str) -> Cha
 
 def scenario_medians(data: ChartData, variable: str, region: str) -> Chart:
     """Every scenario's median, side by side."""
-    keep = thinned(len(data.view.dates))
+    keep = _drawn_days(data, variable, region)
     medians = {s: data.outlooks[region, s].bands[variable][0, keep] for s in data.scenarios}
     observed = _past(data, variable, region)["observed"]
     top = _highest(*medians.values(), observed.columns["y"])
@@ -62,6 +63,7 @@ def scenario_medians(data: ChartData, variable: str, region: str) -> Chart:
     layers = _scenario_lines(data.view.dates.values[keep], medians, f"@y{_NUMBER}")
     title = f"{data.long_name(variable)}: the median of each scenario"
     note = f"On each day, about half of the runs are above the line. {note}" if data.view.seeds > 1 else note
+    note = f"{data.basis_note(variable, region)} {note}".strip()
     return dated(data, title, {**layers, "observed": observed, **limits}, data.units(variable), top, note)
 
 
@@ -70,7 +72,9 @@ def crossing(data: ChartData, threshold: str, region: str, *, always: bool = Fal
     dates = data.view.dates[data.view.window].values
     level, latest = data.levels[threshold][region], data.latest.get((region, threshold))
     # With no layers to draw, the page shows only the note.
-    keep = thinned(0 if np.isnan(level) or (data.is_above(region, threshold) and not always) else len(dates))
+    variable = data.thresholds[threshold]["variable"]
+    unknown = np.isnan(level) or data.is_left_out(variable, region)
+    keep = thinned(0 if unknown or (data.is_above(region, threshold) and not always) else len(dates))
     curves = {
         scenario: data.outlooks[region, scenario].crossed.get(threshold, np.empty(0))[keep]
         for scenario in data.scenarios
@@ -83,12 +87,12 @@ def crossing(data: ChartData, threshold: str, region: str, *, always: bool = Fal
         note = f"Already above: the {seen}. {note}" if latest.above else f"{note} The {seen}."
     return Chart(
         f"{data.title(threshold)}: the chance of having gone above it",
-        _scenario_lines(dates[keep], curves, "@y{0%}"),
+        _scenario_lines(dates[keep], curves, "@y{0%} of runs"),
         "Share of runs",
         x_range=_span(dates),
         y_range=(-0.015, 1.03),
         y_format="0%",
-        note=note,
+        note=f"{data.basis_note(variable, region)} {note}".strip(),
     )
 
 
@@ -145,6 +149,10 @@ def variant(data: ChartData) -> Chart:
 
 def dated(data: ChartData, title: str, layers: dict[str, Layer], units: str, top: float, note: str) -> Chart:
     return Chart(title, layers, units, x_range=_span(data.days), y_range=(0, 1.12 * top), note=note)
+
+
+def _drawn_days(data: ChartData, variable: str, region: str) -> np.ndarray:
+    return thinned(0 if data.is_left_out(variable, region) else len(data.view.dates))
 
 
 def _small(chart: Chart, title: str, *dropped: str) -> Chart:

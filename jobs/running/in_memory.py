@@ -17,7 +17,7 @@ from surgecast.jobs.files.loading import JobSource, load_job, with_data
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.announcements import announce
 from surgecast.jobs.running.run import check_any_ran
-from surgecast.jobs.running.store_contents import fitted_attrs, output_attrs, static_dataset
+from surgecast.jobs.running.store_contents import fitted_attrs, static_dataset, stored_attrs
 from surgecast.jobs.work.fitter import FAULTS, as_model_error
 from surgecast.jobs.work.region_fit import FitSummary
 from surgecast.jobs.work.unit import Projection, Warnings
@@ -47,7 +47,7 @@ def _run(plan: Plan, client: "Client | None") -> xr.Dataset:
         unwritten = np.full(
             [dataset.sizes[axis] for axis in axes], -1 if output.whole else np.nan, output.dtype
         )
-        dataset[output.name] = axes, unwritten, output_attrs(output)
+        dataset[output.name] = axes, unwritten, stored_attrs(plan, output)
     tasks = [
         (each, plan.scenarios, plan.seeds, plan.thresholds.descriptions) for each in plan.projections.values()
     ]

@@ -13,9 +13,11 @@ from surgecast.ensemble.counts import figures, reports
 from surgecast.ensemble.forecasting.revisions import expected_quantiles, revised_series
 from surgecast.ensemble.models.names import BY_DISEASE, REPORTED_PREFIX
 from surgecast.ensemble.models.outputs import Output, by_disease
+from surgecast.ensemble.reducers.basis import ASSUMED, REPORTED
 from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
 from surgecast.ensemble.scores import HUB_LEVELS
+from surgecast.jobs.planning.basis import basis_attrs, is_epidemic
 from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
@@ -54,6 +56,10 @@ def output_attrs(output: Output) -> dict[str, str]:
         name = f"{_LONG_NAMES.get(plain, plain)}, as reported"
     by = f", by {' and '.join(output.axes)}" if output.axes else ""
     return {"kind": output.kind, "long_name": name + by, "units": _UNITS[output.kind]}
+
+
+def stored_attrs(plan: Plan, output: Output) -> dict[str, Any]:
+    return output_attrs(output) | basis_attrs(output, plan.bases)
 
 
 def text_array(values: Any) -> np.ndarray:
@@ -165,6 +171,9 @@ def _attrs(plan: Plan) -> dict[str, Any]:
         "window": [str(timeline.reported), str(timeline.last)],
         "as_of": timeline.as_of and str(timeline.as_of),
         "total_region": plan.total,
+        "regions_in_total": len(plan.regions) if plan.total else 0,
+        "asked_for": plan.asked_for,
+        "epidemic": any(map(is_epidemic, plan.diseases)),
         "warnings": plan.provenance.warnings,
         "policies": {
             scenario.name: {
@@ -201,6 +210,8 @@ def static_dataset(plan: Plan) -> xr.Dataset:
         "population": (
             ("region", "age", "risk"),
             np.array([np.zeros_like(r.population) if r.kind == UNSIZED else r.population for r in regions]),
+            # The ages of a place that is known only by its size are those of the whole country.
+            {"basis": ASSUMED if any(r.derived and not r.code for r in regions) else REPORTED},
         )
     }
     variables |= known.drop_vars("region").variables
@@ -240,7 +251,7 @@ def _fingerprint(projection: Projection, fit_keys: Mapping[str, Mapping[str, str
 
 
 def variables_of(plan: Plan) -> list[Variable]:
-    return [Variable(o.name, o.dtype, o.axes, output_attrs(o)) for o in plan.outputs]
+    return [Variable(o.name, o.dtype, o.axes, stored_attrs(plan, o)) for o in plan.outputs]
 
 
 def fitted_attrs(

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from surgecast.jobs.summary.results import Results, count_of, percent
+from surgecast.ensemble.reducers.statistics import percent
+from surgecast.jobs.summary.results import count_of
+from surgecast.jobs.summary.shown import LIKELY, Shown
 from surgecast.jobs.wording import in_words
 
-LIKELY, POSSIBLE = 0.5, 0.1
+POSSIBLE = 0.1
+_CAPACITIES = {"icu-capacity", "hospital-capacity"}
 _SCENARIOS = 6  # described under each threshold
 _NAMED = 3  # regions in a sentence
 
@@ -33,13 +36,19 @@ class ThresholdAnswer:
     scenarios: list[tuple[str, str]]
 
 
-def findings(results: Results) -> list[ThresholdAnswer]:
-    """A finding for each threshold, the gravest first."""
+def findings(results: Shown) -> list[ThresholdAnswer]:
+    """A finding for each threshold, the worst first."""
     describe = _one_region if len(results.names) == 1 else _many_regions
     return [describe(results, name) for name in results.thresholds]
 
 
-def outlook_sentence(results: Results) -> str:
+def over_beds(results: Shown) -> list[str]:
+    """The headline of each limit on beds that some region is already above."""
+    limits = {name for region, name in results.already if region in results.regions} & _CAPACITIES
+    return [finding.headline for finding in findings(results) if finding.threshold in limits]
+
+
+def outlook_sentence(results: Shown) -> str:
     """The answer of a job without thresholds: its first total or peak."""
     if not results.regions:
         return "No region could be run."
@@ -57,14 +66,15 @@ def outlook_sentence(results: Results) -> str:
     return "This job has no thresholds, totals or peaks."
 
 
-def _end(results: Results) -> str:
+def _end(results: Shown) -> str:
     last = results.window[1]
     return f"{last:%B} {last.day}, {last.year}"
 
 
-def _odds(results: Results, row: Any) -> str:
+def _odds(results: Shown, row: Any) -> str:
     day = results.median_date(row)
-    return percent(row.probability) + (f", around {results.date(day)}" if day else "")
+    assumed = ", by assumed counts" if results.is_assumed_only_in(row.region, row.quantity) else ""
+    return percent(row.probability) + (f", around {results.date(day)}" if day else "") + assumed
 
 
 def _extremes(rows: Mapping[str, Sequence[Any]]) -> list[tuple[str, Sequence[Any]]]:
@@ -86,14 +96,14 @@ def _likely(rows: Sequence[Any]) -> int:
     return sum(row.probability >= LIKELY for row in rows)
 
 
-def _under(results: Results, worst: str, best: str, rest: str | None) -> str:
+def _under(results: Shown, worst: str, best: str, rest: str | None) -> str:
     """How a headline ends. `rest` is the best scenario's figure, if it differs from the worst's."""
     if rest is not None:
         return f" under {worst}, and {rest} under {best}."
     return " in every scenario." if len(results.scenarios) > 1 else "."
 
 
-def _one_region(results: Results, name: str) -> ThresholdAnswer:
+def _one_region(results: Shown, name: str) -> ThresholdAnswer:
     (region,), title = results.regions, results.title(name)
     if (region, name) in results.already:
         return ThresholdAnswer(name, f"{title}: {results.names[region]} is already above it.", "", [])
@@ -106,7 +116,7 @@ def _one_region(results: Results, name: str) -> ThresholdAnswer:
     return ThresholdAnswer(name, headline, "", [(s, _odds(results, rows[s][0])) for s in leading])
 
 
-def _many_regions(results: Results, name: str) -> ThresholdAnswer:
+def _many_regions(results: Shown, name: str) -> ThresholdAnswer:
     title, end = results.title(name), _end(results)
     known = [region for region in results.regions if (region, results.scenarios[0], name) in results.rows]
     above = sorted((r for r in known if (r, name) in results.already), key=lambda r: -results.people[r])
@@ -135,7 +145,7 @@ def _many_regions(results: Results, name: str) -> ThresholdAnswer:
     )
 
 
-def _at_risk(results: Results, rows: Sequence[Any], others: bool) -> str:
+def _at_risk(results: Shown, rows: Sequence[Any], others: bool) -> str:
     def named(group: Sequence[Any]) -> str:
         return in_words([f"{results.names[r.region]} ({_odds(results, r)})" for r in group[:_NAMED]])
 

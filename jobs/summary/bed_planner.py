@@ -14,7 +14,7 @@ from surgecast.ensemble.reducers.needs import (
     trend_variable,
 )
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.summary.results import Results
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.wording import in_words
 
 RISING, FALLING, STEADY = "rising", "falling", "steady"
@@ -48,6 +48,7 @@ class BedNeed:
     capacity: str
     staffed: str
     others: str
+    assumed: bool
 
     @property
     def sentence(self) -> str:
@@ -79,7 +80,7 @@ class Trend:
 class BedPlanner:
     """Answers for any region and scenario of a store that has several diseases."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Shown) -> None:
         self._results, self._view = results, StoreView(results.dataset)
 
     @cached_property
@@ -112,13 +113,14 @@ class BedPlanner:
             if peak is None or week is None or enough is None:
                 continue
             median, lower, upper = results.bounds(peak)
+            assumed = results.is_assumed(region, names.peak)
             capacity, (staffed, others) = self.capacity(variable, region), self._beds(variable, region)
             if capacity != staffed - others:  # The job states the capacity.
                 staffed = others = np.nan
             found.append(
                 BedNeed(
                     variable,
-                    place=_UNITS[variable][0],
+                    place=_UNITS[variable][0] + (", in part assumed" if assumed else ""),
                     beds=_UNITS[variable][1],
                     peak=median,
                     interval=f"{results.interval:g}% interval {lower} to {upper}",
@@ -127,6 +129,7 @@ class BedPlanner:
                     capacity=_count(capacity),
                     staffed=_count(staffed),
                     others=_count(others),
+                    assumed=assumed,
                 )
             )
         return found
@@ -163,7 +166,7 @@ class BedPlanner:
         return f"{self.subject(region, scenario)}: {''.join(peaks)}{self.directions(region, scenario)}"
 
 
-def stay_words(results: Results, disease: str, region: str) -> str:
+def stay_words(results: Shown, disease: str, region: str) -> str:
     """What the fit learnt of a disease's patients in a region; nothing for a sum of regions."""
     learnt = results.attrs.get("learnt", {}).get(disease, {}).get(region, {})
     stay = [f"{learnt['stay_days']:.1f} days"] if "stay_days" in learnt else []

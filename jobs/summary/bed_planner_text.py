@@ -2,19 +2,23 @@
 
 from datetime import date
 
+from surgecast.ensemble.reducers.basis import ASSUMED
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES
+from surgecast.ensemble.reducers.statistics import percent
+from surgecast.jobs.summary.answer import over_beds
 from surgecast.jobs.summary.bed_planner import RISING, BedPlanner
-from surgecast.jobs.summary.results import Results, percent
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.text import joined, table_pages, wrap
 
 _SCENARIOS = 4  # answered in full
 
 
-def planner_answer(results: Results) -> list[str]:
+def planner_answer(results: Shown) -> list[str]:
     """For the whole job, or else its first region: the peaks, the beds for them, and what is rising."""
     if not (results.diseases and results.regions):
         return []
     planner, region, answers = BedPlanner(results), (results.whole or results.regions)[0], []
+    answers.append([line for headline in over_beds(results) for line in wrap(headline)])
     for scenario in results.leading_scenarios(_SCENARIOS):
         lines = wrap(planner.subject(region, scenario))
         for need in planner.needs(region, scenario):
@@ -29,7 +33,7 @@ def planner_answer(results: Results) -> list[str]:
     return joined(answers)
 
 
-def planner_table(results: Results, limit: int) -> list[str]:
+def planner_table(results: Shown, limit: int) -> list[str]:
     """A row for each region, under the first scenario."""
     if not results.diseases or len(results.names) == 1:
         return []
@@ -41,7 +45,10 @@ def planner_table(results: Results, limit: int) -> list[str]:
         needs = planner.needs(region, scenario)
         for need in needs[:1]:
             week = results.rows[region, scenario, BED_QUANTITIES[need.variable].week].median
-            cells += [need.peak, results.date(date.fromisoformat(week))]
+            cells += [
+                need.peak + (f" {ASSUMED}" if any(each.assumed for each in needs) else ""),
+                results.date(date.fromisoformat(week)),
+            ]
         cells += [f"{need.enough} of {need.capacity}" if need.capacity else need.enough for need in needs]
         rising = [trend.title for trend in planner.trends(region, scenario) if trend.direction == RISING]
         rows.append([*cells, ", ".join(rising) or "none"])

@@ -3,7 +3,16 @@
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.results import Results
-from surgecast.jobs.summary.sections import MAX_ITEMS, heading, intervals, items, measures_table, problems
+from surgecast.jobs.summary.sections import (
+    MAX_ITEMS,
+    basis_notes,
+    heading,
+    intervals,
+    items,
+    measures_table,
+    problems,
+)
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.text import joined, table_pages, wrap
 
 _COLUMNS, _ROWS = 6, 16  # of scenarios
@@ -35,6 +44,7 @@ def brief_text(results: Results) -> str:
     ICU capacity: the chance of going above it, and the median first day
     ...
     """
+    results = Shown(results)
     answer = [line for f in findings(results) for line in wrap(f"{f.headline} {f.already}", hanging=True)]
     sections = [
         heading(results),
@@ -43,13 +53,14 @@ def brief_text(results: Results) -> str:
         items("Chosen policy", results.verdicts(), _ENTRIES),
         *_tables(results),
         measures_table(results),
+        basis_notes(results),
         intervals(results, _ROWS),
         problems(results, _ENTRIES),
     ]
     return "\n".join(joined(sections))
 
 
-def _tables(results: Results) -> list[list[str]]:
+def _tables(results: Shown) -> list[list[str]]:
     planner, one_scenario = planner_table(results, MAX_ITEMS), len(results.scenarios) == 1
     if one_scenario and results.diseases:
         return [planner or _by_region(results)]
@@ -58,12 +69,12 @@ def _tables(results: Results) -> list[list[str]]:
     return [planner or _by_region(results), _by_scenario(results)]
 
 
-def _cut(results: Results, scenarios: list[str]) -> list[str]:
+def _cut(results: Shown, scenarios: list[str]) -> list[str]:
     note = f"Showing {len(scenarios)} of {len(results.scenarios):,} scenarios."
     return [note] if len(scenarios) < len(results.scenarios) else []
 
 
-def _by_region(results: Results) -> list[str]:
+def _by_region(results: Shown) -> list[str]:
     """The gravest threshold, or else the first total, with a column for each scenario."""
     quantity = next(iter(results.thresholds | results.numbers), None)
     if quantity is None or len(results.names) == 1:
@@ -84,7 +95,7 @@ def _by_region(results: Results) -> list[str]:
     return [*wrap(title), *pages[0], *notes, *_cut(results, scenarios)]
 
 
-def _totals_by_region(results: Results) -> list[str]:
+def _totals_by_region(results: Shown) -> list[str]:
     """The totals and peaks of the only scenario, with a row for each region."""
     if not (results.regions and results.numbers):
         return []
@@ -94,7 +105,7 @@ def _totals_by_region(results: Results) -> list[str]:
     return [title, *_figures(results, "Region", rows, results.numbers), *notes]
 
 
-def _by_scenario(results: Results) -> list[str]:
+def _by_scenario(results: Shown) -> list[str]:
     """The only region or the sum of all, with a row for each scenario."""
     alone = len(results.names) == 1
     region = next(iter(results.regions if alone else results.total), None)
@@ -121,7 +132,7 @@ def _by_scenario(results: Results) -> list[str]:
 
 
 def _figures(
-    results: Results, key: str, rows: list[tuple[str, str, str]], columns: dict[str, str]
+    results: Shown, key: str, rows: list[tuple[str, str, str]], columns: dict[str, str]
 ) -> list[str]:
     """A table whose `rows` are (label, region, scenario). Its figures are shortened if that saves a page."""
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.models.names import BY_DISEASE
@@ -17,9 +18,11 @@ from surgecast.ensemble.reducers import (
     latest_observed,
     summarize,
 )
+from surgecast.ensemble.reducers.basis import is_assumed_on_request, is_left_out, variables_behind
 from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.wording import in_words
@@ -114,13 +117,18 @@ class Results:
             needed = needed.compute()
             dataset = dataset.assign(needed.data_vars)
         self.dataset, self.attrs, self.fit, self.interval = dataset, dataset.attrs, fit, interval
-        self.table = table = summarize(needed, fit=fit, interval=interval, measures=measures)
-        self.rows = {(row.region, row.scenario, row.quantity): row for row in table.itertuples()}
         self.scenarios = [str(s) for s in np.atleast_1d(dataset["scenario"].values)]
+        self.measures = {measure.name: _heading(measure) for measure in measures}
+        self._variables = variables_behind(dataset, measures)
+        self._arrange(summarize(needed, fit=fit, interval=interval, measures=measures))
+
+    def _arrange(self, table: pd.DataFrame) -> None:
+        """Set every attribute that depends on which rows there are."""
+        self.table, dataset = table, self.dataset
+        self.rows = {(row.region, row.scenario, row.quantity): row for row in table.itertuples()}
         self.quantities = list(table["quantity"].unique())
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if t["name"] in self.quantities}
         self.diseases = diseases_in(dataset)
-        self.measures = {measure.name: _heading(measure) for measure in measures}
         others = {*self.thresholds, *self.measures, *FITTED, *need_names(dataset)}
         self.numbers = _numbers([name for name in self.quantities if name not in others])
         self.already = {(r.region, r.threshold) for r in latest_observed(dataset).itertuples() if r.above}
@@ -128,7 +136,7 @@ class Results:
         people = dataset["population"]
         sizes = np.atleast_1d(people.sum([axis for axis in people.dims if axis != "region"]).values)
         self.people = dict(zip(self.names, sizes.tolist(), strict=True))
-        found = list(table["region"].unique())
+        found = StoreView(dataset).labels
         risks = [
             table[table["quantity"] == name].groupby("region")["probability"].mean().round(2).to_dict()
             for name in self.thresholds
@@ -166,7 +174,8 @@ class Results:
     def name(self, region: str) -> str:
         """A region's name followed by its label, as in "Austin (O)", unless the two say the same."""
         if region in self.total:
-            return f"{region} ({'the rest' if self.attrs.get('failed_regions') else 'all regions'})"
+            lacking = len(self.table.attrs["failed_regions"])
+            return f"{region} less {count_of(lacking, 'region')}" if lacking else f"{region} (all regions)"
         name = self.names.get(region, region)
         said = name.casefold() == region.casefold() or (len(region) > 3 and name.startswith(region))
         return name if said else f"{name} ({region})"
@@ -299,7 +308,10 @@ def _heading(measure: Measure) -> str:
 def _needed(dataset: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
     """The dataset without the trajectories that nothing shown depends on, which are over half of most."""
     view = StoreView(dataset)
-    shown = {*_numbers([m.name for m in quantities(view) if not isinstance(m, Crossing)])}
+    numbers = [m for m in quantities(view) if not isinstance(m, Crossing)]
+    supported = [m.name for m in numbers if not is_left_out(dataset, m.variable)]
+    shown = {*_numbers([m.name for m in numbers]), *_numbers(supported)}
+    shown |= {m.name for m in numbers if is_assumed_on_request(dataset, m.variable)}
     # The user's measures are checked here, against the whole store, since less of it takes fewer names.
     every = all_measures(view, measures)
     shown |= {m.name for m in measures}
@@ -322,15 +334,6 @@ def region_names(dataset: xr.Dataset) -> dict[str, str]:
     labels = np.atleast_1d(dataset["region"].values).tolist()
     names = np.atleast_1d(dataset.get("region_name", dataset["region"]).values).tolist()
     return {label: name or label for label, name in zip(labels, names, strict=True)}
-
-
-def percent(probability: float) -> str:
-    """Whole percents that never round a possibility to 0% or to 100%."""
-    if 0 < probability < 0.01:
-        return "<1%"
-    if 0.99 < probability < 1:
-        return ">99%"
-    return f"{probability:.0%}"
 
 
 def count_of(number: int, noun: str) -> str:

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Sequence
 import xarray as xr
 
 from surgecast.ensemble.reducers import Measure
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner import stay_words
 from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
 from surgecast.jobs.summary.results import FITTED, Results, count_of
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun, changes_text
 from surgecast.jobs.summary.text import joined, table_pages, wrap
 
@@ -61,6 +63,7 @@ def summary_text(
 
 def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     """`summary_text` of a summary that has already been made."""
+    results = Shown(results)
     but = " but the other measures" if results.measures else ""
     sections = [
         heading(results),
@@ -72,6 +75,7 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         _policy(results),
         *(_projection(results, *part) for part in _projections(results)),
         measures_table(results),
+        basis_notes(results),
         _fit_results(results),
         intervals(results, MAX_ROWS) or _estimates(results),
         _stays(results),
@@ -80,7 +84,7 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     return "\n".join(joined(sections))
 
 
-def heading(results: Results) -> list[str]:
+def heading(results: Shown) -> list[str]:
     attrs, sizes = results.attrs, results.dataset.sizes
     shape = " x ".join(count_of(sizes.get(axis, 1), axis) for axis in ("region", "scenario", "seed"))
     data = f", from data up to {attrs['as_of']}" if attrs.get("as_of") else ""
@@ -88,7 +92,11 @@ def heading(results: Results) -> list[str]:
     return wrap(title) + wrap(f"{shape}, {results.window[0]} to {results.window[1]}{data}")
 
 
-def _at_risk(results: Results) -> list[str]:
+def basis_notes(results: Shown) -> list[str]:
+    return wrap(" ".join(results.notes))
+
+
+def _at_risk(results: Shown) -> list[str]:
     lines = []
     for finding in findings(results):
         lines += wrap(f"{finding.headline} {finding.already}")
@@ -99,13 +107,13 @@ def _at_risk(results: Results) -> list[str]:
     return lines or wrap(outlook_sentence(results))
 
 
-def problems(results: Results, limit: int = MAX_ITEMS) -> list[str]:
+def problems(results: Shown, limit: int = MAX_ITEMS) -> list[str]:
     also = f", the sum {results.total[0]} included" if results.total else ""
     failed = items(f"Failed regions, left out of every figure{also}", results.failures(), limit)
     return joined([failed, items("Warnings", results.warnings(), limit)])
 
 
-def _policy(results: Results) -> list[str]:
+def _policy(results: Shown) -> list[str]:
     lines, choice = items("Chosen policy", results.verdicts()), results.choice
     if choice and 0 < len(choice.trade_off) <= MAX_ROWS // 2:
         header = ["Region", "Policy", "Restricted days", "Risk", "Fresh risk", "Changes", ""]
@@ -114,8 +122,8 @@ def _policy(results: Results) -> list[str]:
                 results.name(r.region),
                 r.scenario,
                 f"{r.restricted_days:.1f}",
-                f"{r.risk:.1%}",
-                f"{r.fresh_risk:.1%}",
+                percent(r.risk, 1),
+                percent(r.fresh_risk, 1),
                 f"{r.stage_changes:.1f}",
                 "chosen" if r.chosen else "",
             ]
@@ -125,25 +133,25 @@ def _policy(results: Results) -> list[str]:
     return lines
 
 
-def _projections(results: Results) -> Iterable[tuple[str, dict[str, str]]]:
+def _projections(results: Shown) -> Iterable[tuple[str, dict[str, str]]]:
     """The title and the columns of each table of projections."""
     interval = results.interval
     if results.thresholds:
         title = (
             f"Chance of crossing, median first day ({interval:g}% interval, given room); NR is not reached"
         )
-        yield title, {name: name for name in results.thresholds}
+        yield title, {name: results.marked(name, name) for name in results.thresholds}
     if results.numbers:
         yield f"Totals and peaks: median ({interval:g}% interval)", results.numbers
 
 
-def measures_table(results: Results) -> list[str]:
+def measures_table(results: Shown) -> list[str]:
     """The table of the user's own measures, if there are any."""
     title = f"Other measures: median ({results.interval:g}% interval)"
     return _projection(results, title, results.measures) if results.measures else []
 
 
-def _projection(results: Results, title: str, columns: dict[str, str]) -> list[str]:
+def _projection(results: Shown, title: str, columns: dict[str, str]) -> list[str]:
     scenarios = results.scenarios[: MAX_ROWS // 2]
     regions, notes = results.shown(MAX_ROWS // len(scenarios) if len(results.regions) <= 60 else 10)
     if len(scenarios) < len(results.scenarios):
@@ -165,7 +173,7 @@ def _projection(results: Results, title: str, columns: dict[str, str]) -> list[s
     return [title, *joined(pages), *notes]
 
 
-def _fit_results(results: Results) -> list[str]:
+def _fit_results(results: Shown) -> list[str]:
     columns = {name: heading for name, heading in FITTED.items() if name in results.quantities}
     if not columns:
         return []
@@ -179,12 +187,13 @@ def _fit_results(results: Results) -> list[str]:
         and (since := results.fit.attrs.get("infected_since"))
     ):
         columns["cumulative-incidence-pct"] = f"Infected since {since}, %"
+    columns = {name: results.marked(heading, name) for name, heading in columns.items()}
     day = results.attrs.get("as_of") or "the last day of data"
     title = f"The epidemic on {day}: median ({results.interval:g}% interval)"
     return [title, *joined(table_pages(["Region", *columns.values()], rows, keys=1)), *notes]
 
 
-def intervals(results: Results, most_rows: int) -> list[str]:
+def intervals(results: Shown, most_rows: int) -> list[str]:
     """The table of a posterior or of profiles, if there is one."""
     if results.fit is None or not has_intervals(results.fit):
         return []
@@ -193,13 +202,13 @@ def intervals(results: Results, most_rows: int) -> list[str]:
     return [interval_title(results.fit), *joined(table_pages(header, rows, keys=2)), *notes]
 
 
-def _estimates(results: Results) -> list[str]:
+def _estimates(results: Shown) -> list[str]:
     regions, notes = results.shown(MAX_ITEMS)
     header, rows = results.estimates(regions)
     return ["Fitted parameters", *joined(table_pages(header, rows, keys=1)), *notes] if rows else []
 
 
-def _stays(results: Results) -> list[str]:
+def _stays(results: Shown) -> list[str]:
     regions, notes = results.shown(MAX_ITEMS)
     rows = [
         [results.short_name(region), *(stay_words(results, name, region) or "-" for name in results.diseases)]

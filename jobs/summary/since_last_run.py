@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from surgecast.ensemble.reducers.needs import rising_name
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.bed_planner import direction
-from surgecast.jobs.summary.results import Results, count_of, percent
+from surgecast.jobs.summary.results import Results, count_of
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.text import joined, table_pages, wrap
 from surgecast.jobs.wording import in_words
 
@@ -55,7 +57,7 @@ class SinceLastRun:
         hindsight: pd.DataFrame,
     ) -> None:
         self.previous, self._reasons, self.hindsight = previous, reasons, hindsight
-        self._results, self.scenario = results, results.scenarios[0]
+        self._results, self.scenario = Shown(results), results.scenarios[0]
         rows = summary[summary["scenario"] == self.scenario]
         self._before = {(row.region, row.quantity): row for row in rows.itertuples()}
         # A sum over other regions is not the same figure.
@@ -137,8 +139,8 @@ class SinceLastRun:
         within = rows["reported"].between(rows["lower"], rows["upper"]).mean()
         return (
             f"Of {count_of(len(rows), 'forecast')} from {count_of(rows['made'].nunique(), 'earlier run')}, "
-            f"the report was within the {self._results.interval:g}% interval for {percent(within)}, "
-            f"above it for {percent(above)} and below it for {percent(below)}."
+            f"the report was within the {self._results.interval:g}% interval for {within:.0%}, "
+            f"above it for {above:.0%} and below it for {below:.0%}."
         )
 
     def newest(self, region: str) -> list[list[str]]:

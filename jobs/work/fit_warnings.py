@@ -36,7 +36,7 @@ def _days_of(reports: np.ndarray, spans: np.ndarray) -> list[int]:
 
 
 def _misfit(problem: Problem, history: dict[str, np.ndarray]) -> Iterator[tuple[str, float, float]]:
-    """Each series whose last week is missed by more than Poisson noise, with its fitted and reported means."""
+    """Each series whose last week is missed by more than Poisson noise, with the two daily means."""
     scope = Scope(problem.system)
     for name, observed in problem.observations.series.items():
         recent = np.flatnonzero(np.isfinite(observed))
@@ -108,8 +108,9 @@ def filter_warnings(problem: Problem, smoothed: Smoothed, particles: int) -> lis
 def disagreement_warning(apart: Disagreement) -> str:
     (low, lowest), (high, highest) = apart.lowest, apart.highest
     return (
-        f"The methods disagree on {apart.series} in week {apart.week}: {highest} gives {high:,.0f} a day, and "
-        f"{lowest} {low:,.0f}. The forecast blends them for four weeks, and then goes back to the fitted model."
+        f"The methods disagree on {apart.series} in week {apart.week}: {highest} gives {high:,.0f} a day, "
+        f"and {lowest} {low:,.0f}. The forecast blends them for four weeks, and then goes back to the "
+        "fitted model."
     )
 
 

@@ -165,7 +165,7 @@ class Projection:
     def run_here(
         self, scenarios: Sequence[Scenario], seeds: int, thresholds: Sequence[Mapping[str, Any]]
     ) -> tuple[dict[str, dict[str, FitSummary]], dict[str, np.ndarray], Warnings]:
-        """The fits by disease and region, each output on [region, scenario, seed, day, ...], and the warnings."""
+        """The fits by disease and region, the outputs on [region, scenario, seed, day], and warnings."""
         fits = {unit.disease: unit.fit_here() for unit in self.units if unit.fit}
         runner, arrays = self.runner(fits), dict[str, np.ndarray]()
         for first in range(0, seeds, BLOCK_SEEDS):

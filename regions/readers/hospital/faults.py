@@ -203,9 +203,9 @@ class Jump(NamedTuple):
 
 
 def jumps(values: pd.Series, *, flow: bool, period: int) -> Iterator[Jump]:
-    """Steps far beyond the usual ones of counts by date: a spike if it comes straight back, a break if it stays.
+    """Steps far beyond the usual ones, in counts by date.
 
-    A jump in the last report is a spike.
+    A spike comes straight back, or is in the last report. A break stays.
     """
     if len(values) < _LEAST_REPORTS or np.abs(np.diff(values)).max() < _LEAST_PEOPLE:
         return

@@ -5,9 +5,9 @@ import pytest
 from units import plan_of, table_in
 from winter_runs import export, two_diseases
 
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs import load_job
 from surgecast.jobs.schedule import run_sweep
-from surgecast.jobs.summary.results import percent
 
 pytestmark = pytest.mark.slow
 

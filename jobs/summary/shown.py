@@ -1,0 +1,114 @@
+"""The results as people are shown them: nothing assumed unless the job asks, and then marked so."""
+
+from typing import Any
+
+import xarray as xr
+
+from surgecast.ensemble.reducers.basis import (
+    ASSUMED,
+    basis_of,
+    has_bases,
+    is_assumed_on_request,
+    is_fitted,
+    is_left_out,
+)
+from surgecast.ensemble.reducers.quantities import STAGE_4
+from surgecast.jobs.summary.results import FITTED, Results
+
+LIKELY = 0.5
+
+_LEFT_OUT = "Figures that the data do not support are left out. A job can ask for them in `outputs`."
+_MARKED = "An assumed figure comes from the model's own shares and not from reports, so it can be far out."
+_NOT_FITTED = "Nothing is fitted to reports, so every figure is assumed: it is what the model gives."
+
+
+def shows_threshold(dataset: xr.Dataset, threshold: dict[str, Any]) -> bool:
+    """Stage 4 is one city's rule, so only a job that names it is shown it."""
+    unasked = threshold["name"] == STAGE_4 and STAGE_4 not in dataset.attrs.get("asked_for", [STAGE_4])
+    return not unasked and not is_left_out(dataset, threshold["variable"])
+
+
+class Shown(Results):
+    """Results without the figures that are left out, and with the worst threshold first.
+
+    A program's own `Results` keep every row.
+
+    Attributes
+    ----------
+    notes
+        Sentences on what is left out or assumed.
+    """
+
+    def __init__(self, results: Results) -> None:
+        vars(self).update(vars(results))
+        dataset, asked = results.dataset, results.attrs.get("asked_for", ())
+        self._marks = is_fitted(dataset)
+        self._shows_rt = results.attrs.get("epidemic", True) or "rt" in asked
+        thresholds = [
+            each for each in results.attrs.get("thresholds") or [] if shows_threshold(dataset, each)
+        ]
+        self.dataset = dataset.assign_attrs(thresholds=thresholds)
+        self.attrs = self.dataset.attrs
+        if self.fit is not None and not self._shows_rt:
+            self.fit = self.fit.drop_vars("rt", errors="ignore")
+        unwanted = results.thresholds.keys() - {each["name"] for each in thresholds}
+        pairs = list(zip(results.table["region"], results.table["quantity"], strict=True))
+        kept = {pair: pair[1] not in unwanted and self._is_shown(*pair) for pair in set(pairs)}
+        self._arrange(results.table.loc[[kept[pair] for pair in pairs]])
+
+        for name in self.quantities:
+            variable = self._variables.get(name, "")
+            # Infections are shown in the fit's own figures.
+            extra = name not in (*self.thresholds, *self.measures, *FITTED) and variable != "infections"
+            if extra and is_assumed_on_request(dataset, variable) and not self.diseases:
+                self.numbers.setdefault(name, name.replace("-", " ").capitalize())
+        self.numbers = {name: self.marked(heading, name) for name, heading in self.numbers.items()}
+        self.measures = {name: self.marked(heading, name) for name, heading in self.measures.items()}
+        self.already = {pair for pair in self.already if pair[1] in self.thresholds}
+        self.thresholds = dict(sorted(self.thresholds.items(), key=lambda item: self._calm(item[0])))
+
+        displayed = {*self.thresholds, *self.numbers, *self.measures}
+        assumed = any(
+            is_kept and pair[1] in displayed and self.is_assumed(*pair) for pair, is_kept in kept.items()
+        )
+        left_out = any(not is_kept and pair[1] in results.numbers for pair, is_kept in kept.items())
+        notes = {_NOT_FITTED: has_bases(dataset) and not self._marks, _MARKED: assumed, _LEFT_OUT: left_out}
+        self.notes = [note for note, applies in notes.items() if applies]
+
+    def _is_shown(self, region: str, quantity: str) -> bool:
+        variable = self._variables.get(quantity, "")
+        if quantity in FITTED and not self._shows_rt:
+            return False
+        if quantity in FITTED and variable not in self.dataset:
+            return variable == "rt" or not has_bases(self.dataset)
+        return quantity in self.measures or not is_left_out(self.dataset, variable, region)
+
+    def _calm(self, threshold: str) -> tuple[bool, bool, bool]:
+        """Thresholds that are in play sort first. Among them, limits on beds do, and then any passed."""
+        passed = any(name == threshold and region in self.regions for region, name in self.already)
+        rows = self.table[self.table["quantity"] == threshold]
+        if not (passed or (rows["probability"] >= LIKELY).any()):
+            return True, False, False
+        return False, self.dataset[self._variables[threshold]].attrs.get("kind") != "count", not passed
+
+    def is_assumed(self, region: str | None, quantity: str) -> bool:
+        """Whether a figure is to be marked as assumed in a region or, for None, in every region."""
+        variable = self._variables.get(quantity, "")
+        per_head = quantity in FITTED and variable != "rt"
+        return self._marks and (per_head or basis_of(self.dataset, variable, region) == ASSUMED)
+
+    def is_assumed_only_in(self, region: str, quantity: str) -> bool:
+        """Whether a figure needs a mark of its own, since its heading has none."""
+        return self.is_assumed(region, quantity) and not self.is_assumed(None, quantity)
+
+    def marked(self, heading: str, quantity: str) -> str:
+        return f"{heading} ({ASSUMED})" if self.is_assumed(None, quantity) else heading
+
+    def title(self, threshold: str) -> str:
+        title = super().title(threshold)
+        return f"{title} (by assumed counts)" if self.is_assumed(None, threshold) else title
+
+    def cell(self, region: str, scenario: str, quantity: str, *, brief: bool = False) -> str:
+        text = super().cell(region, scenario, quantity, brief=brief)
+        is_marked = (region, scenario, quantity) in self.rows and self.is_assumed_only_in(region, quantity)
+        return f"{text} {ASSUMED}" if is_marked else text
