@@ -49,8 +49,9 @@ def _match(cell: Any) -> re.Match[str] | None:
 
 def _date(year: str, month: str, day: str) -> datetime.date | None:
     number = MONTHS.index(month) + 1 if month in MONTHS else int(month)
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as POSIX has it
     try:
-        date = datetime.date(int(year) + (2000 if len(year) == 2 else 0), number, int(day))
+        date = datetime.date(century + int(year), number, int(day))
     except ValueError:
         return None
     return date if 1900 <= date.year < 2100 else None

@@ -32,9 +32,14 @@ def disease_in(text: Any) -> str | None:
     return next((name for name, pattern in DISEASES.items() if re.search(pattern, words(text))), None)
 
 
+def _as_code(cell: Any) -> str:
+    """A cell as `where` compares it: 7, 07 and 7.0 are alike, and 0 is not a blank."""
+    return re.sub(r"^0+(?=.)", "", re.sub(r"^(\d+)\.0+$", r"\1", shown(cell).casefold()))
+
+
 def _matches(name: str, values: Sequence[Any], cell: Any) -> bool:
     return any(
-        shown(cell).casefold().lstrip("0") == shown(wanted).casefold().lstrip("0")
+        _as_code(cell) == _as_code(wanted)
         or (not is_number(cell) and same(cell, wanted))
         or (
             (day := dates.possible_dates(wanted, serials=False)[0]) is not None
