@@ -12,16 +12,20 @@ from surgecast.regions.errors import InputError
 
 Duplicates = Literal["first", "last", "sum", "mean", "max"]
 Reported = Literal["daily", "weekly", "batched", "cumulative"]
+AbsentDays = Literal["zero", "missing"]
 Weeks = Literal["iso", "mmwr"]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 DUPLICATES, REPORTED, WEEKS, WEEKDAYS = map(get_args, (Duplicates, Reported, Weeks, Weekday))
+ABSENT_DAYS = get_args(AbsentDays)
 MAX_INCOMPLETE_DAYS = 60
 
 ONLY_FOR = {
     "reported": "hospital counts",
     "incomplete_days": "hospital counts",
     "counted_on": "hospital counts",
+    "rate_per": "hospital counts",
+    "absent_days": "hospital counts",
     "cumulative": "vaccine doses",
 }
 """The settings that only one kind of file has a use for."""
@@ -36,7 +40,7 @@ class ReadOptions:
     map
         The column that holds each role or key, as in `{census: Inpatients, date: Reported}`. `Ward + ICU`
         adds two columns, an empty name leaves a role out, and any new name makes a new role. By default,
-        columns are recognised by their headings.
+        columns are recognised by their headings. `year` and `week` name the columns of numbered weeks.
     where
         Read only the rows that have these values in these columns, such as one scenario, disease or release
         (`as_of: latest`). A `disease` of `covid`, `flu` or `rsv` also chooses among headings, as in HHS and
@@ -76,6 +80,14 @@ class ReadOptions:
     counted_on
         For hospital counts only: the day of the week on which the head counts in weekly rows, such as the
         census, were taken. By default it is Wednesday in NHSN's data, and otherwise the week's last day.
+    rate_per
+        For hospital counts only: the figures are rates per this many people, such as 100000, and are turned
+        into counts with each region's population. One number applies to every count of patients or events;
+        a mapping such as `{admissions: 100000}` applies to single roles. By default they are counts.
+    absent_days
+        For hospital counts only: what a day or week with no row means. With `zero` it had no admissions or
+        other events, or no patients if the file counts only those. A blank cell is still missing. By default
+        it is `missing`, with a warning if the file seems to leave out its zeros.
     """
 
     map: Mapping[str, str] = field(default_factory=dict)
@@ -91,6 +103,8 @@ class ReadOptions:
     weeks: Weeks | None = None
     incomplete_days: int | Mapping[str, int] = 0
     counted_on: Weekday | None = None
+    rate_per: int | Mapping[str, int] | None = None
+    absent_days: AbsentDays | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -110,6 +124,11 @@ class ReadOptions:
         for days in late.values() if isinstance(late, Mapping) else [late]:
             if not 0 <= days <= MAX_INCOMPLETE_DAYS:
                 raise InputError(f"incomplete_days must be between 0 and {MAX_INCOMPLETE_DAYS}, not {days}")
+        for people in self.rate_per.values() if isinstance(self.rate_per, Mapping) else [self.rate_per]:
+            if people is not None and not people >= 1:
+                raise InputError(f"rate_per must be a number of people, such as 100000, not {people}")
+        if self.absent_days not in (None, *ABSENT_DAYS):
+            raise InputError(f"absent_days must be zero or missing, not {self.absent_days!r}")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:

@@ -1,13 +1,15 @@
 """Show what Surgecast understands of a data file."""
 
 import argparse
+import itertools
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from surgecast.jobs.errors import JobError
-from surgecast.regions.read_options import DEFAULTS, DUPLICATES, WEEKS, ReadOptions
+from surgecast.regions.read_options import ABSENT_DAYS, DEFAULTS, DUPLICATES, WEEKS, ReadOptions
 
 if TYPE_CHECKING:
     from surgecast.regions.readers import Reading, Series
@@ -27,7 +29,7 @@ _KINDS = (
     "calendar",
     "covariates",
 )
-_LISTED = 30
+_LINE = 100  # the characters that a list of names may take
 _WARNINGS = 10
 
 
@@ -52,6 +54,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--all-warnings", action="store_true", help=f"List every warning (default: the latest {_WARNINGS})."
     )
+    parser.add_argument(
+        "--population",
+        help="With `--rate-per`, the people in the file's one region, or in each (default: the file's own "
+        "column, or the built-in place's).",
+        **AMOUNTS,
+    )
     add_read_arguments(parser).add_argument(
         "--cumulative",
         action=argparse.BooleanOptionalAction,
@@ -70,8 +78,8 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
     group.add_argument(
         "--map",
         metavar="ROLE=COLUMN",
-        help="Name the column of a role or a key, as in `census=Inpatients` (default: recognise columns "
-        "by their headings).",
+        help="Name the column of a role or a key, as in `census=Inpatients` or `year=Ano week=Semana` "
+        "(default: recognise columns by their headings).",
         **pairs,
     )
     group.add_argument(
@@ -145,7 +153,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
         "0). N alone applies to every count but beds, and ROLE=N to one role.",
         action="extend",
         nargs="+",
-        type=_days,
+        type=_number_by_role,
     )
     group.add_argument(
         "--counted-on",
@@ -154,6 +162,22 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
         help="The day of the week on which the head counts in weekly rows were taken (default: "
         "`wednesday` in NHSN's data, and otherwise the week's last day).",
     )
+    group.add_argument(
+        "--rate-per",
+        metavar="[ROLE=]N",
+        help="The figures are rates per N people, such as 100000, and are turned into counts with each "
+        "region's population. N alone applies to every count of patients or events, and ROLE=N to one role "
+        "(default: they are counts).",
+        action="extend",
+        nargs="+",
+        type=_number_by_role,
+    )
+    group.add_argument(
+        "--absent-days",
+        choices=ABSENT_DAYS,
+        help="What a day or week with no row means: `zero` admissions or other events, or a report that is "
+        "`missing` (default: `missing`).",
+    )
     return group
 
 
@@ -161,21 +185,40 @@ def read_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The fields of `ReadOptions` that the user gave on the command line."""
     given = {name: value for name in vars(DEFAULTS) if (value := getattr(args, name, None)) is not None}
     given = {name: dict(value) if isinstance(value, list) else value for name, value in given.items()}
-    late = given.get("incomplete_days", {})
-    if "" in late:  # A number with no role is for every count.
-        if len(late) > 1:
-            raise JobError("--incomplete-days takes one number, or ROLE=NUMBER for each role")
-        given["incomplete_days"] = late[""]
+    for name in ("incomplete_days", "rate_per"):
+        if "" in (numbers := given.get(name, {})):  # A number with no role is for every count.
+            if len(numbers) > 1:
+                raise JobError(f"--{name.replace('_', '-')} takes one number, or ROLE=NUMBER for each role")
+            given[name] = numbers[""]
     return given
 
 
-def _days(text: str) -> tuple[str, int]:
-    role, _, days = text.rpartition("=")
-    if not days.strip().isdecimal():
+def _number_by_role(text: str) -> tuple[str, int]:
+    role, _, number = text.rpartition("=")
+    if not re.fullmatch(r"\d{1,3}(,\d{3})+|\d+", number.strip()):
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not a number of days, or ROLE=NUMBER (files and jobs go before this flag)"
+            f"{text!r} is not a whole number, or ROLE=NUMBER (files and jobs go before this flag)"
         )
-    return role.strip(), int(days)
+    return role.strip(), int(number.replace(",", ""))
+
+
+def _amount(text: str) -> tuple[str, float]:
+    """A number, or REGION=NUMBER."""
+    region, _, number = text.rpartition("=")
+    if not re.fullmatch(r"(\d{1,3}(,\d{3})+|\d+)(\.\d+)?(e\d+)?", number.strip()):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number such as 250000, or REGION=NUMBER")
+    return region.strip(), float(number.replace(",", ""))
+
+
+def by_region(flag: str, amounts: list[tuple[str, float]]) -> float | dict[str, float]:
+    if len(amounts) == 1 and not amounts[0][0]:
+        return amounts[0][1]
+    if not all(region for region, _ in amounts):
+        raise JobError(f"{flag} takes one number, or REGION=NUMBER for each region")
+    return dict(amounts)
+
+
+AMOUNTS: dict[str, Any] = {"action": "extend", "nargs": "+", "type": _amount, "metavar": "[REGION=]N"}
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -189,7 +232,9 @@ def main(args: argparse.Namespace) -> int:
     from surgecast.regions.readers import Series, check_series, read_any
     from surgecast.regions.readers.hospital.log import on_one_scale, table_of
 
-    kind, reading = read_any(args.file, ReadOptions(**read_settings(args)), kind=args.kind)
+    options = ReadOptions(**read_settings(args))
+    population = by_region("--population", args.population) if args.population else None
+    kind, reading = read_any(args.file, options, kind=args.kind, population=population)
     if args.format == "csv":
         from surgecast.storage.exports import format_table
 
@@ -220,17 +265,25 @@ def _section(title: str, lines: Sequence[str]) -> list[str]:
     return ["", title, *(f"  {line}" for line in lines)] if lines else []
 
 
+def _shortened(names: Sequence[str], separator: str = ", ") -> str:
+    """As many names as fit on a line, and a count of the rest."""
+    ends = itertools.accumulate(len(name) + len(separator) for name in names)
+    fitting = max(sum(end <= _LINE for end in ends), 1)
+    more = f" and {len(names) - fitting:,} more" if len(names) > fitting else ""
+    return separator.join(names[:fitting]) + more
+
+
 def _overview(reading: "Reading") -> Iterator[str]:
-    from surgecast.regions.readers.hospital.log import without_shares_alone
+    from surgecast.regions.readers.hospital.log import is_monthly, without_shares_alone
 
     frame = without_shares_alone(reading.frame)
     frame = frame if len(frame) else reading.frame
     for key in (name for name in frame if frame[name].dtype.kind not in "fM"):
         labels = [label or "(none named)" for label in frame[key].unique()]
-        more = f" and {len(labels) - _LISTED:,} more" if len(labels) > _LISTED else ""
-        yield f"{key} ({len(labels):,}): {', '.join(labels[:_LISTED])}{more}"
+        yield f"{key} ({len(labels):,}): {_shortened(labels)}"
     if "date" in frame:
         spacing = {1: ", daily", 7: ", weekly", None: ""}[getattr(reading, "period_days", None)]
+        spacing = ", monthly or further apart" if spacing and is_monthly(frame) else spacing
         yield f"date: {frame['date'].min():%Y-%m-%d} to {frame['date'].max():%Y-%m-%d}{spacing}"
 
 
@@ -243,7 +296,7 @@ def _roles(reading: "Reading", series: "Series | None", counts: "CountLog | None
             span = f"{known['date'].min():%Y-%m-%d} to {known['date'].max():%Y-%m-%d}"
         if series and counts:
             meaning, gaps = counts.meaning(role), _gaps(counts, role, series.period_days)
-        rows.append((role, origin, meaning, f"{len(known):,}", span, gaps))
+        rows.append((role, _shortened(origin.split(" + "), " + "), meaning, f"{len(known):,}", span, gaps))
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     lines = [

@@ -2,10 +2,9 @@
 
 import argparse
 import datetime as dt
-import re
 from typing import TYPE_CHECKING, Any
 
-from surgecast.jobs.cli.data import add_read_arguments, read_settings
+from surgecast.jobs.cli.data import AMOUNTS, add_read_arguments, by_region, read_settings
 from surgecast.jobs.errors import JobError
 
 if TYPE_CHECKING:
@@ -38,22 +37,6 @@ def _names(text: str) -> list[str]:
     if not (names := comma_separated(text)):
         raise argparse.ArgumentTypeError("name at least one region")
     return names
-
-
-def _amount(text: str) -> tuple[str, float]:
-    """A number, or REGION=NUMBER."""
-    region, _, number = text.rpartition("=")
-    if not re.fullmatch(r"(\d{1,3}(,\d{3})+|\d+)(\.\d+)?(e\d+)?", number.strip()):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a number such as 250000, or REGION=NUMBER")
-    return region.strip(), float(number.replace(",", ""))
-
-
-def _by_region(flag: str, amounts: list[tuple[str, float]]) -> float | dict[str, float]:
-    if len(amounts) == 1 and not amounts[0][0]:
-        return amounts[0][1]
-    if not all(region for region, _ in amounts):
-        raise JobError(f"{flag} takes one number, or REGION=NUMBER for each region")
-    return dict(amounts)
 
 
 def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, data: bool = True) -> None:
@@ -89,24 +72,23 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, da
         help="How hard a particle filter works on the fit. `quick` is for a first look, and `published` "
         "does as much as the published reports did (default: the job's).",
     )
-    amounts: dict[str, Any] = {"action": "extend", "nargs": "+", "type": _amount, "metavar": "[REGION=]N"}
     group.add_argument(
         "--population",
         help="The people in the data's one region, or in each, for a job that takes its regions from the "
         "data (default: the job's `population`, the data's own column, or the built-in place's).",
-        **amounts,
+        **AMOUNTS,
     )
     group.add_argument(
         "--beds",
         help="The hospital beds that the outbreak's patients can have, in every region or in each. It is "
         "the level of `hospital-capacity` (default: the job's, or else from the data).",
-        **amounts,
+        **AMOUNTS,
     )
     group.add_argument(
         "--icu-beds",
         help="The ICU beds that the outbreak's patients can have, in every region or in each. It is the "
         "level of `icu-capacity` (default: the job's, or else from the data).",
-        **amounts,
+        **AMOUNTS,
     )
     if data:
         group.add_argument(
@@ -152,13 +134,13 @@ def job_from_arguments(args: argparse.Namespace, **more: Any) -> "Job":
     if files := getattr(args, "data", None):
         changes["data"] = [{"file": file} for file in files]
     if args.population:
-        changes["population"] = _by_region("--population", args.population)
+        changes["population"] = by_region("--population", args.population)
     for flag, threshold, beds in (
         ("--beds", "hospital-capacity", args.beds),
         ("--icu-beds", "icu-capacity", args.icu_beds),
     ):
         if beds:
-            changes.setdefault("thresholds", {})[threshold] = {"level": _by_region(flag, beds), "share": None}
+            changes.setdefault("thresholds", {})[threshold] = {"level": by_region(flag, beds), "share": None}
     job = load_job(args.job, **changes | more)
     if settings := read_settings(args):
         if not any(source.file for source in job.sources):

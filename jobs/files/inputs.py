@@ -50,6 +50,7 @@ def _option_keys() -> dict[str, Any]:
     lower_case = BeforeValidator(lambda day: day.lower() if isinstance(day, str) else day)
     kinds = {option.name: option.type for option in fields(ReadOptions)} | {
         "incomplete_days": OneOrByName[int],  # type: ignore[misc]
+        "rate_per": OneOrByName[int] | None,  # type: ignore[misc]
         "counted_on": Annotated[Weekday | None, lower_case],
     }
     return {

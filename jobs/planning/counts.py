@@ -12,6 +12,7 @@ from surgecast.ensemble.counts import validated
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.revisions import release_lags
 from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.data_regions import check_whole, with_counts
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.regions import owners_of
 from surgecast.regions.counts import COVERAGE_SERIES, dataset_of, overlaid, summed_to, week_end, with_releases
@@ -106,6 +107,7 @@ def read_counts(
     provenance: Provenance,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The counts of these regions, with their capacity, and those of every region that the sources have."""
+    sources, known = with_counts(job, sources, known, regions, provenance)
     as_of, last = calendar["as_of"], calendar["last_date"]
     if last and last < as_of:
         _check_gap(job, last, as_of, calendar["period_days"])
@@ -118,6 +120,10 @@ def read_counts(
     here, everywhere = [], []
     for position, (series, its_log) in enumerate(zip(sources, known, strict=True)):
         with at_key(*job.entry_key("data", position)):
+            file = getattr(job.data[position].file, "name", "")
+            check_whole(series, file, regions, provenance)
+            for warning in its_log.warnings:
+                provenance.warn("", f"{file}: {warning}")
             counts = _source_counts(job, series, its_log, days, calendar)
             here.append(_of_regions(counts, regions, series.names))
         everywhere.append(counts.drop_sel(region=list(hhs_regions(counts.indexes["region"]))))

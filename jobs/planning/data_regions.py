@@ -1,19 +1,24 @@
-"""The regions of a job that names none: those that its data hold."""
+"""The regions that a job's data hold, with their sizes. They are the job's own if it names none."""
 
 import logging
-from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.job import Job
+from surgecast.jobs.planning.provenance import Provenance, at_key
+from surgecast.jobs.planning.regions import stated_regions
+from surgecast.jobs.planning.sources import known_logs
 from surgecast.regions.errors import InputError
-from surgecast.regions.places import Region, custom_region, find_regions
+from surgecast.regions.places import Region, custom_region
+from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import Series
-from surgecast.regions.readers.cells.areas import hhs_regions, region_family
+from surgecast.regions.readers.cells import areas
 from surgecast.regions.readers.hospital.log import CountLog, joined, of_age, on_one_scale
-from surgecast.regions.readers.wording import in_shell, same
+from surgecast.regions.readers.hospital.rates import in_people, no_population
+from surgecast.regions.readers.hospital.series import built_in_sizes
+from surgecast.regions.readers.wording import in_shell, same, setting, some, words
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -22,30 +27,10 @@ log = logging.getLogger("surgecast.jobs")
 _PEOPLE_PER_COUNT = {"census": 2000, "icu_census": 8000, "admissions": 15_000}
 _PEOPLE_PER_OTHER_COUNT = 2000
 _LEAST_PEOPLE, _MOST_PEOPLE = 100_000, 1_000_000_000
-_BUILT_IN_SHARE = 0.75
 _NOT_KNOWN = "Population: not known, so no figures are given per head."
 
 UNSIZED = "unsized"
 """The kind of a region whose size is assumed. The store gives it a population of 0."""
-
-
-def _built_in(labels: Collection[str], family: str | None, prefer: str | None) -> dict[str, Region]:
-    """The built-in region for each label, or none at all unless most labels are places of one kind.
-
-    A few of any foreign country's names match US places by chance. A letter or a number is taken for a
-    place's code only if the column's heading, its `family`, says that it holds codes.
-    """
-    found = {}
-    prefer = prefer or (family if family and family != "code" else None)
-    labels = sorted(set(labels) - hhs_regions(labels))
-    for label in labels:
-        if family or not (len(label) == 1 or label.isdigit()):
-            try:
-                (found[label],) = find_regions([label], prefer=prefer)
-            except (InputError, ValueError):
-                continue
-    kinds = Counter("state" if region.kind == "nation" else region.kind for region in found.values())
-    return found if max(kinds.values(), default=0) >= _BUILT_IN_SHARE * len(labels) else {}
 
 
 def _assumed_size(highest: Mapping[tuple[str, str], float], label: str, job: Job) -> float:
@@ -59,12 +44,16 @@ def _assumed_size(highest: Mapping[tuple[str, str], float], label: str, job: Job
 
 
 def _stated_sizes(job: Job, labels: Sequence[str], names: dict[str, str]) -> dict[str, float]:
+    """The job's `population` by label. One number is that of the only region among `labels`."""
     if job.population is None:
         return {}
     if not isinstance(job.population, dict):
         if len(labels) > 1:
             example = in_shell(f"{labels[0]}=250000")
-            cause = f"the data have {len(labels)} regions; give each one's, as in --population {example}"
+            cause = (
+                f"there are {len(labels)} regions to run; give each one's, as in --population {example}, or "
+                "choose one with --regions"
+            )
             raise ModelError(cause, ("population",))
         return dict.fromkeys(labels, job.population)
     spellings = {text.casefold(): label for label in labels for text in (names.get(label, label), label)}
@@ -72,6 +61,30 @@ def _stated_sizes(job: Job, labels: Sequence[str], names: dict[str, str]) -> dic
         if name.casefold() not in spellings:
             raise ModelError(f"the data have no region '{name}'; {suggestion(name, labels)}", ("population",))
     return {spellings[name.casefold()]: people for name, people in job.population.items()}
+
+
+def _labels_called(
+    name: str, labels: Sequence[str], names: dict[str, str], built_in: Mapping[str, Region]
+) -> list[str]:
+    """The data's labels that a name in `--regions` means."""
+    place = Matcher(list(built_in.values())).match(name)
+    return [
+        label
+        for label in labels
+        if same(name, label)
+        or same(name, names.get(label, label))
+        or (place and built_in.get(label) is place)
+    ]
+
+
+def _no_region_column(job: Job, series: Series, names: Sequence[str]) -> ModelError:
+    column = series.total_of.heading if series.total_of else "COLUMN"
+    file = job.data[0].file.name if job.data[0].file else job.data[0].bundled
+    return ModelError(
+        f"{file} has no region column, so it is one region, in which {some(names)} cannot be told apart. If "
+        f"a column names them, give {setting('map', column, 'region')}",
+        ("data",),
+    )
 
 
 def _custom(label: str, people: float, source: str) -> Region:
@@ -94,17 +107,32 @@ def regions_in_data(
     if released:
         # Groups of the other regions, and those that only later releases have, are run if they are named.
         named = {label for label in ever if any(same(label, name) for name in chosen or ())}
-        labels = sorted(released - hhs_regions(released) | named)
-        families = (region_family(series.key_headings.get("region", "")) for series in sources)
-        built_in = _built_in(released, next(filter(None, families), None), job.region_kind)
+        labels = sorted(released - areas.hhs_regions(released) | named)
+        families = (areas.region_family(series.key_headings.get("region", "")) for series in sources)
+        built_in = areas.built_in(released, next(filter(None, families), None), job.region_kind)
     else:
+        if chosen and len(chosen) > 1:
+            raise _no_region_column(job, sources[0], chosen)
         labels = [
             chosen[0] if chosen and len(chosen) == 1 else Path(getattr(job.data[0].file, "name", "")).stem
         ]
         rows = rows.assign(region=labels[0])
-        built_in = _built_in(labels, "code", job.region_kind) if chosen else {}
+        built_in = areas.built_in(labels, "code", job.region_kind) if chosen else {}
+        if (
+            isinstance(job.population, dict)
+            and not ever
+            and not all(same(name, labels[0]) for name in job.population)
+        ):
+            raise _no_region_column(job, sources[0], list(job.population))
     names = {label: name for series in sources for label, name in series.names.items()}
-    stated = _stated_sizes(job, sorted(ever) if ever and isinstance(job.population, dict) else labels, names)
+    meant = {name: _labels_called(name, labels, names, built_in) for name in chosen or () if job.population}
+    to_run = sorted({label for own in meant.values() for label in own or labels}) or labels
+    stated = _stated_sizes(job, sorted(ever) if ever and isinstance(job.population, dict) else to_run, names)
+    for name, own in meant.items():
+        # Another name would find the built-in place, with its own people.
+        if own and own[0] in stated and not same(name, own[0]):
+            cause = f"with a stated population, call '{name}' by its label: --regions {in_shell(own[0])}"
+            raise ModelError(cause, ("population",))
     highest = rows.groupby(["region", "series"], observed=True)["value"].max().to_dict()
     sizes = rows[(rows["series"] == "population") & (rows["value"] > 0)].sort_values(
         "last_day", kind="stable"
@@ -133,3 +161,66 @@ def regions_in_data(
             more,
         )
     return list(regions.values())
+
+
+def check_whole(series: Series, file: str, regions: Sequence[Region], provenance: Provenance) -> None:
+    """Refuse to give a total the name of one of its parts, in a file that has no region column."""
+    if not series.total_of or series.history.regions() != {""} or len(regions) > 1:
+        return
+    (heading, parts, total), (region,) = series.total_of, regions
+    matcher, own_words = Matcher(regions), set(words(region.name).split())
+    if matcher.match(total) or same(total, region.name):
+        return
+    text = (
+        f"{file} has no region column, and its figures are the total of {some(parts)} under {heading!r}. For "
+        f"one of those, give {setting('map', heading, 'region')}"
+    )
+    is_a_part = any(matcher.match(part) or same(part, region.name) for part in parts)
+    if total and not is_a_part:
+        text += f"; if {region.name} is all of them, give {setting('where', total, heading)}"
+    if is_a_part or any(own_words <= set(words(part).split()) for part in parts):
+        raise InputError(text)
+    if total and region.label != Path(file).stem:
+        provenance.warn(region.label, f"{text}.")
+
+
+def with_counts(
+    job: Job,
+    sources: Sequence[Series],
+    known: Sequence[CountLog],
+    regions: Sequence[Region],
+    provenance: Provenance,
+) -> tuple[Sequence[Series], Sequence[CountLog]]:
+    """The sources and their known logs with counts for any rates, once the `regions` to run are found.
+
+    The logs are judged afresh, since the signs of a running total or a 7-day sum depend on the counts' size.
+    """
+    if not any(series.history.rate_per for series in sources):
+        return sources, known
+    to_run, counted = Matcher(regions), []
+    every = Matcher(list({r.label: r for r in [*stated_regions(job, provenance), *regions]}.values()))
+    by_name = job.population if isinstance(job.population, dict) else {}
+    for position, series in enumerate(sources):
+        if series.history.rate_per:
+            labels, sizes = sorted(series.history.regions()), {}
+            for label in labels:
+                region = (
+                    (every.match(label) or every.match(series.names.get(label, label)))
+                    if label
+                    else regions[0]
+                )
+                if region and region.kind != UNSIZED:
+                    sizes[label] = float(region.population.sum())
+            stated = {
+                own: n
+                for name, n in by_name.items()
+                for own in _labels_called(name, labels, series.names, {})
+            }
+            stated |= sizes if job.regions or job.population else {}
+            history = in_people(series.history, stated, built_in_sizes(series, job.region_kind) | sizes)
+            if unsized := [label for label in history.unsized or () if not label or to_run.match(label)]:
+                with at_key(*job.entry_key("data", position)):
+                    raise no_population(getattr(job.data[position].file, "name", ""), history, unsized)
+            series = replace(series, history=history)
+        counted.append(series)
+    return counted, known_logs(job, counted)

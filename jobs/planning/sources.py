@@ -13,10 +13,11 @@ from surgecast.jobs.planning.provenance import Files, Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Series
 from surgecast.regions.readers.figures.suggestions import how_to_use
-from surgecast.regions.readers.hospital.log import CountLog, log_with_spans, of_age, period_of
+from surgecast.regions.readers.hospital.log import CountLog, is_monthly, log_with_spans, of_age, period_of
 from surgecast.regions.readers.hospital.series import read_by_age
-from surgecast.regions.readers.kinds import EMERGENCY_SHARE, FLOWS
+from surgecast.regions.readers.kinds import FLOWS
 from surgecast.regions.readers.rows.keys import disease_in
+from surgecast.regions.readers.rows.layouts import MONTHLY
 from surgecast.regions.readers.wording import some
 from surgecast.regions.series import bundled_series
 from surgecast.regions.series.hospitals import COUNTED_ON, SOURCES
@@ -99,7 +100,7 @@ def _last_figure(log: CountLog, role: str, labels: Collection[str]) -> str:
     last = last[last["last_day"] == last["last_day"].max()]
     largest = last.loc[last["value"].idxmax()]
     place = f" in {largest['region']}" if rows["region"].nunique() > 1 else ""
-    figure = format(largest["value"], ".3g" if role == EMERGENCY_SHARE else ",.0f")
+    figure = format(largest["value"], ".3g" if abs(largest["value"]) < 100 else ",.0f")
     return f"last {figure}{place} on {largest['last_day']:%Y-%m-%d}"
 
 
@@ -129,8 +130,19 @@ def reported_wards(job: Job, logs: Sequence[CountLog]) -> set[str]:
     return {name for name in wanted if any(len(log.reports(name)) for log in logs)}
 
 
+def _is_too_coarse(job: Job, series: Series) -> bool:
+    """Whether a file is monthly, and a fit would take its totals for single days or have too few reports."""
+    if not (job.fit and is_monthly(series.frame)):
+        return False
+    roles = series.columns.keys() & set(job.fitted_outputs)
+    is_short = job.fit.forecast_settings and not (job.fit.days or job.start.date)
+    return bool(roles & set(FLOWS) - set(series.history.reported) or (is_short and len(roles) == 1))
+
+
 def check_recognised(job: Job, sources: Sequence[Series]) -> None:
-    """Refuse a fit to files in which the series that it needs were not recognised."""
+    """Refuse a fit to files that are all monthly, or in which the series that it needs were not found."""
+    if sources and job.data[0].file and all(_is_too_coarse(job, series) for series in sources):
+        raise ModelError(f"{job.data[0].file.name}: {MONTHLY}", ("data",))
     found = {role for series in sources for role in series.columns}
     observed = list(job.fit.observe or job.model.observed) if job.fit else []
     if not observed or found & set(observed):

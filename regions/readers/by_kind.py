@@ -14,7 +14,7 @@ from surgecast.regions.readers import kinds
 from surgecast.regions.readers.cells.labels import ALL
 from surgecast.regions.readers.data_file import DataFile, NotThisKind, open_data_file
 from surgecast.regions.readers.files.text import PathLike
-from surgecast.regions.readers.hospital.series import read_series, series_in
+from surgecast.regions.readers.hospital.series import Population, Series, as_counts, read_series, series_in
 from surgecast.regions.readers.records import Reading, read_records
 from surgecast.regions.readers.wording import setting, shown, some, words
 
@@ -290,7 +290,7 @@ def read_calendar(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
 
 
 def read_any(
-    path: PathLike, options: ReadOptions = DEFAULTS, *, kind: str | None = None
+    path: PathLike, options: ReadOptions = DEFAULTS, *, kind: str | None = None, population: Population = None
 ) -> tuple[str, Reading]:
     """Read a data file of any kind, as `surgecast data` does.
 
@@ -302,6 +302,8 @@ def read_any(
         Settings for whatever the file leaves open, such as which column is which.
     kind
         One of `KINDS`. By default the first that fits the file.
+    population
+        For hospital figures that are rates, as in `read_series`.
 
     Returns
     -------
@@ -325,10 +327,15 @@ def read_any(
     if kind not in (None, *KINDS):
         raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     if os.path.isdir(path) and kind in (None, "series"):
-        return "series", read_series(path, options)
+        return "series", read_series(path, options, population=population)
     source = open_data_file(path, options)
-    if kind is not None:
-        return kind, _READERS[kind](source, options)
+    kind, reading = (kind, _READERS[kind](source, options)) if kind else _first_that_fits(source, options)
+    return kind, as_counts(reading, source.file, options, population) if isinstance(
+        reading, Series
+    ) else reading
+
+
+def _first_that_fits(source: DataFile, options: ReadOptions) -> tuple[str, Reading]:
     text = " ".join(words(name) for table in source.tables for name in [*table.headings[:200], *table.titles])
     text += " " + words(source.file.rpartition("/")[2])
     refusals = []

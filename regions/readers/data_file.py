@@ -13,12 +13,13 @@ import pandas as pd
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, dates, labels
-from surgecast.regions.readers.figures.roles import NoSuchColumn, is_role, list_figures, summands
+from surgecast.regions.readers.figures.roles import NoSuchColumn, list_figures, summands
 from surgecast.regions.readers.files.sheets import InMemory, Sheet, load_sheets
 from surgecast.regions.readers.files.tables import SheetTable, find_table
 from surgecast.regions.readers.files.text import PathLike, read_bytes
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.rows.key_columns import HEADINGS, SHEETS, find_keys, to_long
+from surgecast.regions.readers.rows.weeks import how_to_name_weeks
 from surgecast.regions.readers.wording import same, setting, shown, some, words
 
 if TYPE_CHECKING:
@@ -87,14 +88,17 @@ def choose_tables(source: DataFile, kind: Kind, options: ReadOptions, notes: lis
     if not usable:
         table = max(tables, key=lambda table: table.cells.size)
         lacking = next(key for key in kind.required if key not in find_keys(table, kind, options))
+        advice = f"name its column with {setting('map', 'COLUMN', lacking)}"
+        if lacking == "date" and kind.week_keys:
+            advice = how_to_name_weeks(table) or f"{advice}, or a year and a week with --map year=A week=B"
         raise NotThisKind(
             f"{table.sheet.place(table.heading_line)}: found no {lacking} among the headings "
-            f"{some(table.headings, 12)}; name its column with {setting('map', 'COLUMN', lacking)}"
+            f"{some(table.headings, 12)}; {advice}"
         )
 
     def detail(choice: ChosenTable) -> list[bool]:
         figures = list_figures(choice.table, choice.columns, kind)
-        mapped = [name for role, name in options.map.items() if role not in kind.keys and is_role(role)]
+        mapped = [name for role, name in options.map.items() if kind.is_role(role)]
         wanted = [*mapped, *(part for name in mapped for part in summands(name))]
         useful = any(f.role or any(map(f.is_called, filter(None, wanted))) for f in figures)
         return [useful, *(key in choice.columns or key in choice.fixed for key in kind.keys)]
@@ -114,7 +118,7 @@ def choose_tables(source: DataFile, kind: Kind, options: ReadOptions, notes: lis
 
 def _check_named(source: DataFile, tables: list[SheetTable], kind: Kind, options: ReadOptions) -> None:
     """Refuse a `map` or `where` that names a key column that no table has, or a malformed role."""
-    named = [(role, name) for role, name in options.map.items() if role in kind.keys or not is_role(role)]
+    named = [(role, name) for role, name in options.map.items() if not kind.is_role(role)]
     named += [("", name) for name in options.where if not same(name, "disease")]
     for role, name in named:
         if name not in ("", HEADINGS, SHEETS) and all(table.find(name) is None for table in tables):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from surgecast.regions.readers.cells.areas import FAMILIES
 from surgecast.regions.readers.figures.role_headings import (
     DERIVED,
     EMERGENCY_RULES,
@@ -11,6 +12,7 @@ from surgecast.regions.readers.figures.role_headings import (
     REPORTING_RULES,
     Rule,
 )
+from surgecast.regions.readers.rows.key_headings import VALUE
 from surgecast.regions.readers.wording import words
 
 
@@ -55,6 +57,15 @@ class Kind:
     open_ended: bool = False
     counts: bool = True
 
+    @property
+    def week_keys(self) -> tuple[str, ...]:
+        """The names in `map` for columns that date the rows by week. A covariate may be called either."""
+        return ("year", "week") if "date" in self.keys and self.name != "covariates" else ()
+
+    def is_role(self, name: str) -> bool:
+        """Whether a name in `map` is a role of figures, as against a key or a part of the layout."""
+        return name not in (*self.keys, *self.week_keys, *FAMILIES, "measure", VALUE)
+
     def rule(self, label: str) -> Rule | None:
         """The rule that a heading falls under."""
         text = words(label)
@@ -73,6 +84,17 @@ BEDS = (
     *("ventilators_available", "hospital_capacity", "icu_capacity"),
 )
 EMERGENCY_SHARE, HOSPITALS_REPORTING = "emergency_share", "hospitals_reporting"
+
+
+def is_flow(role: str) -> bool:
+    """Whether a role counts new events. That of a part, such as `adult_admissions`, does too."""
+    return role in FLOWS or role.endswith("_admissions")
+
+
+def counts_people(role: str) -> bool:
+    """Whether a role is a flow or a head count, or a part of one."""
+    return is_flow(role) or role in HEAD_COUNTS or role.endswith("_census")
+
 
 SERIES = Kind(
     name="series",

@@ -1,6 +1,6 @@
 """From a file to one frame with a row for each key and a column for each role, whatever the kind."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,10 +10,12 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.data_file import ChosenTable, DataFile, NotThisKind, choose_tables
+from surgecast.regions.readers.figures import evidence
 from surgecast.regions.readers.figures.age_groups import AgeGroup, age_columns, groups_across, totals_of
 from surgecast.regions.readers.figures.meaning import check_roles_by_numbers
 from surgecast.regions.readers.figures.roles import (
     Figures,
+    NoSuchColumn,
     Sources,
     found_roles,
     list_figures,
@@ -23,11 +25,13 @@ from surgecast.regions.readers.figures.roles import (
 from surgecast.regions.readers.figures.series_columns import RowsByTable
 from surgecast.regions.readers.figures.suggestions import how_to_use, suggested_map
 from surgecast.regions.readers.files.tables import SheetTable, each
-from surgecast.regions.readers.kinds import EMERGENCY_SHARE, SERIES, Kind
+from surgecast.regions.readers.kinds import EMERGENCY_SHARE, SERIES, Kind, counts_people
+from surgecast.regions.readers.rows.absent_days import with_zeros, zero_when_absent
 from surgecast.regions.readers.rows.duplicates import Piece, merge_pieces
 from surgecast.regions.readers.rows.key_headings import is_bookkeeping
-from surgecast.regions.readers.rows.keyed_rows import KeyedRows
+from surgecast.regions.readers.rows.keyed_rows import KeyedRows, Parts
 from surgecast.regions.readers.rows.keys import read_keys, select_rows
+from surgecast.regions.readers.rows.layouts import STAYS, cause_in_layout, identifies_stays
 from surgecast.regions.readers.rows.releases import RELEASE, with_releases
 from surgecast.regions.readers.rows.subgroups import finer_region, without_subgroups
 from surgecast.regions.readers.wording import setting, some
@@ -58,6 +62,8 @@ class Reading:
         An entry of `map` for each unused column that looks like a role that is lacking.
     age_groups
         If the counts are also given by age, how to read each band, such as "18-49", alone.
+    total_of
+        If the figures are the total of rows that could be places, the heading and labels of those rows.
     """
 
     frame: pd.DataFrame
@@ -69,6 +75,7 @@ class Reading:
     unused: list[str] = field(default_factory=list, kw_only=True)
     suggested: dict[str, str] = field(default_factory=dict, kw_only=True)
     age_groups: dict[str, AgeGroup] = field(default_factory=dict, kw_only=True, repr=False)
+    total_of: Parts | None = field(default=None, kw_only=True, repr=False)
 
 
 def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool = True) -> Reading:
@@ -77,6 +84,17 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     A series always has a `region`, and may have the further key `RELEASE`. A file that is not the
     `whole` of the data, such as one download in a folder, may have only incidental roles.
     """
+    try:
+        return _read(source, kind, options, whole=whole)
+    except InputError as refusal:
+        if kind is SERIES and not isinstance(refusal, NoSuchColumn):
+            table = max(source.tables, key=lambda table: table.cells.size)
+            if cause := cause_in_layout(table, options, refusal):
+                raise type(refusal)(cause) from None
+        raise
+
+
+def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) -> Reading:
     notes = list(source.notes)
     parts = choose_tables(source, kind, options, notes)
     keyed = [_keyed(part, kind, options, notes, alone=len(parts) == 1) for part in parts]
@@ -128,6 +146,14 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     if unused:
         notes.append(f"Not used: {some(f.label for f in unused)}. {how_to_use(suggested)}.")
     first = keyed[0]
+    if kind is SERIES and (rates := rates_per(order, options)):
+        are_added = options.duplicates == "sum" or any(rows.add_up for rows in keyed)
+        for role in rates.keys() & origins.keys():
+            if are_added or (role not in options.map and (role in sums or len(roles[role][0]) > 1)):
+                raise InputError(
+                    f"{source.file}: rate_per: {role} would be a sum of rates for different people, "
+                    "which do not add up; read the rate for everyone, chosen with --where or --map"
+                )
     columns_read = {role: origins[role] for role in order}
     in_rows = {band: AgeGroup(where, columns_read) for band, where in first.age_groups.items()}
     return Reading(
@@ -140,7 +166,16 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
         unused=list(dict.fromkeys(f.label for f in unused)),
         suggested=suggested,
         age_groups=in_rows or groups_across({role: across[role] for role in order if role in across}),
+        total_of=first.total_of,
     )
+
+
+def rates_per(roles: Iterable[str], options: ReadOptions) -> Mapping[str, int]:
+    """For each of a series' roles that is a rate, the number of people that it is per."""
+    if isinstance(options.rate_per, Mapping):
+        return options.rate_per
+    counted = [role for role in roles if counts_people(role) or role not in SERIES.roles]
+    return dict.fromkeys(counted, options.rate_per) if options.rate_per else {}
 
 
 def _keyed(
@@ -150,6 +185,8 @@ def _keyed(
     own_notes: list[str] = []
     table, keys = read_keys(select_rows(part.table, options), part.columns, kind, options, own_notes)
     rows = KeyedRows(table, part.columns, keys.assign(**part.fixed))
+    if kind is SERIES and not options.duplicates and identifies_stays(table):
+        raise InputError(f"{table.sheet.place(table.heading_line)}: {STAYS}")
     if len(keys) and kind.rules:
         rows = with_releases(rows, options, own_notes, keep_all=alone and kind is SERIES)
         if kind is SERIES and (column := finer_region(rows, kind, options)) is not None:
@@ -202,6 +239,15 @@ def _merged(
         own = kinds[role]
         pieces = [_piece(parts, tables, marks[own.counts], own) for parts in sources]
         merged[role] = merge_pieces(pieces, role, keys, options, notes)
+    if kind is SERIES and options.absent_days == "zero":
+        every_row = pd.concat(rows.keys[keys] for rows in tables.values())
+        for role in zero_when_absent(roles):
+            if options.reported.get(role) != "cumulative":
+                given, merged[role] = (
+                    len(merged[role]),
+                    with_zeros(merged[role], every_row, first.table.sheet.file),
+                )
+                notes.append(f"Took {role} to be 0 on the {len(merged[role]) - given:,} dates with no row.")
     return pd.concat(merged, axis=1).sort_index()
 
 
@@ -272,7 +318,10 @@ def _no_roles(
         return NotThisKind(
             f"{source.file}: found no column of figures among {some(source.tables[0].headings, 12)}"
         )
+    fractions = [f.label for f in figures if not evidence.is_whole(pd.DataFrame(f.numbers))]
+    rates = f". {some(fractions, 3)} is mostly fractions; for a rate per N people, add --rate-per N"
     return NotThisKind(
         f"{source.file}: cannot tell what the figures under {some((f.label for f in figures), 12)} count. "
-        f"{how_to_use(suggested)}. Known roles: {', '.join(kind.roles[:11]) or 'any name'}"
+        f"{how_to_use(suggested)}{rates if fractions and kind is SERIES else ''}. "
+        f"Known roles: {', '.join(kind.roles[:11]) or 'any name'}"
     )

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from functools import cache
 from typing import Any
 
-from surgecast.regions.places import find_regions
+from surgecast.regions.errors import InputError
+from surgecast.regions.places import Region, find_regions
 from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.wording import shown, words
@@ -15,6 +16,7 @@ from surgecast.regions.readers.wording import shown, words
 FAMILIES = ("tsa", "county", "metro", "state")  # the kinds of place that `map` may name
 LAST_RESORT = 7  # the rank of the last of `_HEADINGS`, which are so vague that any other is preferred
 
+_BUILT_IN_SHARE = 0.75
 _TAIL = r"( (id|code|name|area|label|letter|abbr|abbreviation|abbrev))?"
 # Most exact first. The family is the kind of place that a heading promises, or "" if it promises none.
 _HEADINGS = (
@@ -149,6 +151,25 @@ def hhs_regions(labels: Collection[str]) -> set[str]:
     """The labels that are HHS regions, in a file that also has the states that they are made of."""
     found = {label for label in labels if re.fullmatch(r"(hhs )?region \d\d?", words(label))}
     return found if found and are_regions(set(labels) - found) else set()
+
+
+def built_in(labels: Collection[str], family: str | None, prefer: str | None) -> dict[str, Region]:
+    """The built-in region for each label, or none at all unless most labels are places of one kind.
+
+    A few of any foreign country's names match US places by chance. A letter or a number is taken for a
+    place's code only if the column's heading, its `family`, says that it holds codes.
+    """
+    found = {}
+    prefer = prefer or (family if family and family != "code" else None)
+    labels = sorted(set(labels) - hhs_regions(labels))
+    for label in labels:
+        if family or not (len(label) == 1 or label.isdigit()):
+            try:
+                (found[label],) = find_regions([label], prefer=prefer)
+            except (InputError, ValueError):
+                continue
+    kinds = Counter("state" if region.kind == "nation" else region.kind for region in found.values())
+    return found if max(kinds.values(), default=0) >= _BUILT_IN_SHARE * len(labels) else {}
 
 
 def with_state(county: Any, state: Any) -> str:

@@ -20,6 +20,7 @@ _LEAST_DAYS_FOR_CORRELATION = 28
 _MANY_DAYS = 200
 _REPORTING_NOISE = 0.03
 _LEAST_RISES = 20
+_LEAST_FALLS = 4
 
 
 def by_date(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -69,6 +70,15 @@ def is_whole(counts: pd.DataFrame) -> bool:
     """Whether the figures could be numbers of people, as against rates or averages."""
     values = _known(counts)
     return bool(2 * np.count_nonzero(values % 1) <= len(values))
+
+
+def is_a_change(values: np.ndarray) -> bool:
+    """Whether figures are negative too often for corrections, as a head count's daily change is."""
+    falls = values[values < 0]
+    if len(falls) < max(_LEAST_FALLS, 0.1 * len(values)):
+        return False
+    # One number over and over, such as -9, marks what is missing, unless it undoes the rises.
+    return len(set(falls)) > 1 or bool(falls[0] == -1 and 2 * len(falls) > values[values > 0].sum())
 
 
 def _roughness(counts: pd.DataFrame, noise: float = 0.0, *, least: float = _LEAST_COUNT) -> np.ndarray:

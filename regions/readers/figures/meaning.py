@@ -1,11 +1,13 @@
 """Sets what the headings of a hospital series suggest against what its numbers say."""
 
+import re
 from collections.abc import Mapping
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.figures import evidence
+from surgecast.regions.readers.figures.changes import without_changes
 from surgecast.regions.readers.figures.evidence import SHORTEST_STAY
-from surgecast.regions.readers.figures.roles import Figures, Sources
+from surgecast.regions.readers.figures.roles import Figures, RivalColumns, Sources, candidates
 from surgecast.regions.readers.figures.series_columns import Column, RowsByTable, columns_by_role, columns_of
 from surgecast.regions.readers.wording import setting, settings, words
 
@@ -17,6 +19,7 @@ Verdict = tuple[str | None, str]
 
 _MOVES = {"slow": "moves slowly", "fresh": "jumps from day to day"}
 _HOW = {"cumulative": "a running total", "weekly": "a 7-day sum of admissions"}
+_SEVEN_DAYS = r"\b7 ?(t|tage|j|jours|dias|giorni|dagen)\b"
 # Headings for these roles have a usual meaning, which stands unless the numbers deny it.
 _USUAL = ("icu_census", "pediatric_census", "admissions")
 
@@ -29,10 +32,10 @@ def check_roles_by_numbers(
     Raises
     ------
     InputError
-        If a heading could be a flow or a head count, and nothing settles it.
+        If a heading could be a flow or a head count, and nothing settles it, or if only changes are given.
     """
-    columns = columns_of([f for f in free if f.role], tables)
     mapped = columns_by_role(stated, tables)
+    columns = [c for c in without_changes(columns_of(free, tables), mapped, notes) if c.rule.role]
     icu = mapped.get("icu_census") or next((c for c in columns if c.rule.role == "icu_census"), None)
 
     def order(index: int) -> tuple[bool, bool, bool]:
@@ -48,7 +51,8 @@ def check_roles_by_numbers(
         elif column.rule.role in _USUAL:
             role, reason = _usual_role(column, known)
         else:
-            role, reason = _census_or_admissions(column, known, icu)
+            rivals = [c.figures[0] for c in columns if c.rule == column.rule and evidence.is_whole(c.counts)]
+            role, reason = _census_or_admissions(column, known, icu, rivals)
         if reason and role not in known:
             notes.append(_verdict_note(column, role, reason, known))
         columns[index] = column.with_role(role)
@@ -69,18 +73,16 @@ def _verdict_note(column: Column, role: str | None, reason: str, known: Known) -
     if role is None:
         return f"Left out {column.label!r}: it {reason}."
     other = column.rule.otherwise if role == column.rule.role else column.rule.role
-    advice = "" if other in known else f" If it is {other}, give {setting('map', _name(column), other)}."
+    advice = "" if other in known else f" If it is {other}, give {setting('map', column.name, other)}."
     return f"Took {column.label!r} for {role}: it {reason}.{advice}"
 
 
-def _name(column: Column) -> str:
-    """What `map` calls the column."""
-    first = column.figures[0]
-    return first.label if len(column.figures) == 1 else first.table.headings[first.column]
+def _is_weekly_sum(column: Column) -> bool:
+    return bool(re.search(_SEVEN_DAYS, words(column.label))) or evidence.is_rolling_sum(column.counts)
 
 
-def _census_or_admissions(column: Column, known: Known, icu: Column | None) -> Verdict:
-    """The role of a column such as "Hospitalized"."""
+def _census_or_admissions(column: Column, known: Known, icu: Column | None, rivals: list[Figures]) -> Verdict:
+    """The role of a column such as "Hospitalized". It is one of the `rivals`, which are headed alike."""
     counts, count, flow = column.counts, column.rule.role, column.rule.otherwise
     if evidence.is_constant(counts):
         return None, "never changes within a region, like a code"
@@ -92,11 +94,11 @@ def _census_or_admissions(column: Column, known: Known, icu: Column | None) -> V
     if evidence.is_running_total(counts):
         if census:
             return flow, f"never falls, unlike the census in {census.label!r}"
-        raise _question(column, "cumulative")
-    if evidence.is_rolling_sum(counts):
-        if census:
-            return flow, f"is like a 7-day sum, and {census.label!r} has the census"
-        raise _question(column, "weekly")
+        raise _question(column, rivals, "cumulative")
+    if census and evidence.is_rolling_sum(counts):
+        return flow, f"is like a 7-day sum, and {census.label!r} has the census"
+    if not census and _is_weekly_sum(column):
+        raise _question(column, rivals, "weekly")
     if column.movement:
         return count if column.movement == "slow" else flow, _MOVES[column.movement]
     if census:
@@ -107,7 +109,7 @@ def _census_or_admissions(column: Column, known: Known, icu: Column | None) -> V
     icu_is_a_count = icu and icu.movement != "fresh" and (evidence.is_daily(counts) or not icu.rule.otherwise)
     if icu and icu_is_a_count and column.against(icu) > 1:
         return count, f"takes in the patients in {icu.label!r}"
-    raise _question(column)
+    raise _question(column, rivals)
 
 
 def _beside_admissions(column: Column, admissions: Column) -> Verdict:
@@ -119,6 +121,8 @@ def _beside_admissions(column: Column, admissions: Column) -> Verdict:
         and evidence.ratio(counts.diff().clip(lower=0), admissions.counts) > 0.75
     ):
         return None, f"is like a running total of {admissions.label!r}"
+    if _is_weekly_sum(column) and _is_weekly_sum(admissions):
+        return None, f"is like a 7-day sum, as {admissions.label!r} is"
     if column.against(admissions) >= SHORTEST_STAY:
         return column.rule.role, f"is several times {admissions.label!r}"
     too_small = evidence.is_daily(counts) and evidence.exceeds(admissions.counts, counts)
@@ -127,17 +131,27 @@ def _beside_admissions(column: Column, admissions: Column) -> Verdict:
     return column.rule.role, f"stands beside the admissions in {admissions.label!r}"
 
 
-def _question(column: Column, reported: str | None = None) -> InputError:
+def _question(column: Column, rivals: list[Figures], reported: str | None = None) -> InputError:
     """The error for a heading that nothing settles. As a flow, it would be `reported` in this way."""
-    table, name, flow = column.figures[0].table, _name(column), str(column.rule.otherwise)
+    table, name, flow = column.figures[0].table, column.name, str(column.rule.otherwise)
+    place, count = table.sheet.place(table.heading_line), column.rule.role
+    if len(rivals) > 1:
+        how = (
+            f"{_HOW[reported]}, give --reported {flow}={reported}" if reported else "the newly admitted, give"
+        )
+        return RivalColumns(
+            f"{place}: {candidates(rivals)} could each be admissions or the census. For one that is {how} "
+            f"--map {flow}=COLUMN; for the patients in hospital at one time, give --map {count}=COLUMN; to "
+            f"leave the others out, give {setting('map', '', count)}"
+        )
     if reported:
         as_flow = f"{_HOW[reported]}, give {settings(map={flow: name}, reported={flow: reported})}"
     else:
         as_flow = f"those newly admitted, give {setting('map', name, flow)}"
     return InputError(
-        f"{table.sheet.place(table.heading_line)}: {column.label!r} could be admissions or the census, "
+        f"{place}: {column.label!r} could be admissions or the census, "
         f"and its numbers do not show which. If it is {as_flow}; if it is the patients in hospital at one "
-        f"time, give {setting('map', name, column.rule.role)}"
+        f"time, give {setting('map', name, count)}"
     )
 
 
@@ -193,14 +207,14 @@ def _doubts(census: Column, admissions: Column | None) -> list[str]:
     """A note if the column that is read as the census does not move like one."""
     text = f"{census.label!r} is read as the census, but it"
     if admissions is None and evidence.is_running_total(census.counts):
-        advice = settings(map={"admissions": _name(census)}, reported={"admissions": "cumulative"})
+        advice = settings(map={"admissions": census.name}, reported={"admissions": "cumulative"})
         return [f"{text} never falls. If it is a running total, give {advice}."]
     if census.movement != "fresh":
         return []
     text = f"{text} {_MOVES['fresh']}"
     if admissions is None:
-        return [f"{text}. If it is admissions, give {setting('map', _name(census), 'admissions')}."]
+        return [f"{text}. If it is admissions, give {setting('map', census.name, 'admissions')}."]
     if census.against(admissions) < 1:
-        swapped = settings(map={"census": _name(admissions), "admissions": _name(census)})
+        swapped = settings(map={"census": admissions.name, "admissions": census.name})
         return [f"{text} and is smaller than {admissions.label!r}. If the two are swapped, give {swapped}."]
     return []

@@ -13,7 +13,6 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
-from surgecast.regions.readers.cells.areas import FAMILIES
 from surgecast.regions.readers.cells.numbers import is_number, rough_numbers
 from surgecast.regions.readers.figures.role_headings import Rule
 from surgecast.regions.readers.files.tables import SheetTable
@@ -34,6 +33,10 @@ class NoSuchColumn(InputError):
     def __init__(self, message: str, role: str = "") -> None:
         super().__init__(message)
         self.role = role
+
+
+class RivalColumns(InputError):
+    """Several columns could each have one role."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +146,7 @@ def stated_roles(
     figures: list[Figures], kind: Kind, options: ReadOptions, notes: list[str]
 ) -> dict[str, Sources]:
     """The roles that `map` gives. One that it leaves out has no sources."""
-    stated = {role: name for role, name in options.map.items() if role not in kind.keys and is_role(role)}
+    stated = {role: name for role, name in options.map.items() if kind.is_role(role)}
     for role in stated.keys() - set(kind.roles):
         for near in difflib.get_close_matches(role.lower(), [*kind.roles, *kind.keys], n=1, cutoff=0.8):
             notes.append(f"map: {role!r} is read as a role of your own; did you mean {near!r}?")
@@ -163,15 +166,12 @@ def found_roles(
     for role, ranked in rivals.items():
         best = [f for rank, f in ranked if rank == min(rank for rank, _ in ranked)]
         if clash := _clash(best):
-            # Of a whole and its parts, the whole is the one to offer.
-            first = max(clash, key=lambda f: np.nansum(f.numbers))
-            name = f"#{first.column + 1}" if same(clash[0].label, clash[1].label) else first.label
             message = (
-                f"{first.table.sheet.place()}: {some(f.label for f in clash)} could each be {role}; "
-                f"choose with {setting('map', name, role)}"
+                f"{clash[0].table.sheet.place()}: {candidates(clash)} could each be {role}. Choose one with "
+                f"--map {role}=COLUMN; to leave the role out, give {setting('map', '', role)}"
             )
             if role in kind.vital:
-                raise InputError(message)
+                raise RivalColumns(message)
             notes.append(f"{message}. Left out for now.")
         else:
             chosen[role] = [[f] for f in best]
@@ -179,6 +179,14 @@ def found_roles(
                 f"Took the figures for {role}, from {f.inferred_from}." for f in best if f.inferred_from
             ]
     return chosen
+
+
+def candidates(figures: list[Figures]) -> str:
+    """Rival columns as `map` would name them, by position where their headings are alike."""
+    labels = [f.label for f in figures]
+    if len(set(map(words, labels))) == len(labels):
+        return some(labels, 12)
+    return f"the columns {some((f'#{f.column + 1}' for f in figures), 12)}, headed {some(labels)},"
 
 
 def _rank_adjustment(figures: Figures, all_headings: str) -> int:
@@ -191,11 +199,6 @@ def _rank_adjustment(figures: Figures, all_headings: str) -> int:
     if not figures.table.sample(figures.column):
         adjustment += _EMPTY_RANK
     return adjustment
-
-
-def is_role(name: str) -> bool:
-    """Whether a name in `map` is a role of figures, as against a way to name the region or the layout."""
-    return name not in (*FAMILIES, "measure", VALUE)
 
 
 def summands(name: str) -> list[str]:

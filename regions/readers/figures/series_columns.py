@@ -29,11 +29,18 @@ class Column:
         return self.figures[0].label
 
     @property
+    def name(self) -> str:
+        """What `map` calls the column."""
+        first = self.figures[0]
+        return first.label if len(self.figures) == 1 else first.table.headings[first.column]
+
+    @property
     def rule(self) -> Rule:
         return self.figures[0].rule or Rule(None, ())
 
     @cached_property
-    def counts(self) -> pd.DataFrame:
+    def rows(self) -> pd.DataFrame:
+        """Each figure as a `value` beside its keys."""
         pieces = []
         for f in self.figures:
             rows = self.tables[id(f.table)]
@@ -44,7 +51,16 @@ class Column:
                     min_count=1
                 )
             pieces.append(piece)
-        return evidence.by_date(first_releases(pd.concat(pieces).dropna(subset="value")), "value")
+        return first_releases(pd.concat(pieces).dropna(subset="value"))
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        return evidence.by_date(self.rows, "value")
+
+    @cached_property
+    def is_a_change(self) -> bool:
+        has_negatives = any((f.numbers < 0).any() for f in self.figures)
+        return has_negatives and evidence.is_a_change(self.rows["value"].to_numpy())
 
     @cached_property
     def movement(self) -> evidence.Movement | None:

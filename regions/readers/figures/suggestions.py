@@ -40,7 +40,7 @@ def _suits(column: Column, role: str, known: Mapping[str, Column]) -> bool:
     counts = column.counts
     if not (evidence.is_daily(counts) and evidence.is_whole(counts)):
         return False
-    if evidence.is_constant(counts) or evidence.is_running_total(counts):
+    if evidence.is_constant(counts) or evidence.is_running_total(counts) or column.is_a_change:
         return False
     if role == "admissions":
         if census := known.get("census"):

@@ -1,5 +1,6 @@
 """The table inside a sheet: its headings, without titles, footnotes or repeated headings."""
 
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -243,7 +244,23 @@ def _check_width(table: SheetTable) -> None:
     width = max(index for index, heading in enumerate(table.headings) if heading) + 1
     for row in np.flatnonzero((table.cells[:, width:] != "").any(axis=1)):
         if any(map(is_number, table.cells[row, width:])):
-            raise InputError(
-                f"{table.sheet.place(table.lines[row])}: there are more cells than the {width} headings; "
-                f"put quotation marks round any value that contains {table.sheet.delimiter!r}"
+            cause = measures_under_dates(table) or (
+                f"there are more cells than the {width} headings; put quotation marks round any value that "
+                f"contains {table.sheet.delimiter!r}"
             )
+            raise InputError(f"{table.sheet.place(table.lines[row])}: {cause}")
+
+
+def measures_under_dates(table: SheetTable) -> str | None:
+    """The cause to give for a table that has a row of dates and a row of measures for its headings."""
+    top = table.sheet.cells[np.abs(table.sheet.lines - table.heading_line) <= 1]
+    for days, beside in itertools.permutations(top, 2):
+        dated = [column for column, cell in enumerate(days) if is_date(cell)]
+        labels = [shown(cell) for cell in _filled(beside[dated[0] :])] if dated else []
+        columns = {shown(days[column]) for column in dated}
+        if 1 < len(columns) < len(labels) and 1 < len(set(labels)) < len(labels) and not _has_data(beside):
+            return (
+                f"there are two rows of headings, with several measures ({some(labels)}) for each date; put "
+                "each measure on its own sheet or row"
+            )
+    return None

@@ -135,5 +135,6 @@ def _check_roles_agree(readings: Mapping[Path, Reading]) -> None:
             if its_role != role and other != file and heading != VALUE:
                 raise InputError(
                     f"{file}: {heading!r} looks like {role} here, and like {its_role} in {other.name}; "
-                    f"say which it is, as with {setting('map', heading, its_role)}"
+                    f"say which it is with {setting('map', heading, role)} or "
+                    f"{setting('map', heading, its_role)}"
                 )

@@ -28,6 +28,7 @@ import pandas as pd
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import WEEKDAYS
 from surgecast.regions.readers.hospital import spans
+from surgecast.regions.readers.hospital.doubts import lacks_zeros, like_rates
 from surgecast.regions.readers.hospital.running_totals import how_summed
 from surgecast.regions.readers.hospital.zeros import false_zeros
 from surgecast.regions.readers.kinds import (
@@ -37,7 +38,10 @@ from surgecast.regions.readers.kinds import (
     HEAD_COUNTS,
     HOSPITALS_REPORTING,
     SERIES,
+    counts_people,
 )
+from surgecast.regions.readers.rows.absent_days import zero_when_absent
+from surgecast.regions.readers.rows.layouts import MONTHLY
 from surgecast.regions.readers.rows.releases import RELEASE
 from surgecast.regions.readers.wording import setting, some
 
@@ -135,8 +139,14 @@ class CountLog:
         The heading of the column that dates the releases.
     counted_on
         The day of the week that weekly head counts are for, from Monday as 0; None for the row's last day.
-    notes
-        Sentences on what `known` inferred or left out.
+    rate_per
+        For each series that the file gives as a rate, the people that it is per. `in_people` makes counts.
+    unsized
+        The regions whose rates `in_people` left out, as it knew no population; None until it is called.
+    absent_days
+        The setting of that name, which the rows already follow.
+    notes, warnings
+        Sentences on what `known` inferred or left out, and on figures that may not mean what it took them to.
     is_judged
         Whether the reports have their first days, and stand as they are.
     """
@@ -148,7 +158,11 @@ class CountLog:
     incomplete_days: Mapping[str, int] = field(default_factory=dict)
     release_heading: str = ""
     counted_on: int | None = None
+    rate_per: Mapping[str, int] = field(default_factory=dict)
+    unsized: Sequence[str] | None = None
+    absent_days: str | None = None
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     is_judged: bool = False
 
     def published(self, as_of: dt.date | None = None) -> pd.DataFrame:
@@ -194,6 +208,7 @@ class CountLog:
         totals = totals[totals["date"] <= pd.Timestamp(as_of)].copy() if as_of else totals
         reported = self._how_reported(totals, notes)
         flows = {*FLOWS, *flows, *reported}
+        warnings, without_zeros = self._doubts(totals, reported, period_days, notes)
         judged = []
         for age in dict.fromkeys([EVERYONE, *rows["age"].unique()]):
             # An age band's columns are taken as everyone's were, zeros included, and need no notes.
@@ -202,13 +217,22 @@ class CountLog:
             if age == EVERYONE:
                 notes += self._blank_false_zeros(table)
             for name in (name for name in table if name in flows and name not in days):
-                days[name] = _spans(table, name, reported.get(name), period_days, own_notes)
+                # Advice on the days that a report covers would mislead if the days between had nobody.
+                its_notes = [] if without_zeros else own_notes
+                days[name] = _spans(table, name, reported.get(name), period_days, its_notes)
             judged.append(log_with_spans(table, days).assign(age=age))
         rows = self._without_incomplete_days(joined(judged), as_of, notes)
-        return replace(self, rows=usable(rows, None, mask), reported=reported, notes=notes, is_judged=True)
+        rows = usable(rows, None, mask)
+        return replace(self, rows=rows, reported=reported, notes=notes, warnings=warnings, is_judged=True)
 
     def meaning(self, series: str) -> str:
         """What a series' figures were taken to count, in a log that `known` gave."""
+        if series not in self.rate_per:
+            return self._counted(series)
+        how = "as" if self.unsized is None else "from"
+        return f"{self._counted(series)}, {how} a rate per {self.rate_per[series]:,}"
+
+    def _counted(self, series: str) -> str:
         if series == EMERGENCY_SHARE:
             return "a share of emergency visits"
         if series == HOSPITALS_REPORTING:
@@ -235,6 +259,18 @@ class CountLog:
             if name in FLOWS and name not in self.reported
         }
         return {**{name: how for name, how in found.items() if how}, **self.reported}
+
+    def _doubts(
+        self, totals: pd.DataFrame, reported: Mapping[str, str], period_days: int, notes: list[str]
+    ) -> tuple[list[str], bool]:
+        """Warnings of figures that are not plain counts, and whether one is of zeros left out."""
+        counts = {n: h for n, h in self.headings.items() if counts_people(n) and n not in self.rate_per}
+        own_notes, warnings = like_rates(totals, counts)
+        notes += own_notes
+        roles = [] if self.absent_days else zero_when_absent(self.headings)
+        roles = [role for role in roles if reported.get(role) not in ("batched", "cumulative")]
+        zeros = lacks_zeros(totals, roles, period_days)
+        return [*warnings, *filter(None, [zeros])], zeros is not None
 
     def _blank_false_zeros(self, totals: pd.DataFrame) -> list[str]:
         """Blank the zeros in `totals` that mean "not collected", and return notes on them."""
@@ -275,6 +311,12 @@ def period_of(table: pd.DataFrame) -> int:
     """7 for a table of weekly rows, and otherwise 1."""
     steps = spans.gaps(without_shares_alone(table)).dropna()
     return 7 if len(steps) and steps.mode()[0] == 7 and (steps % 7 == 0).mean() > 0.9 else 1
+
+
+def is_monthly(table: pd.DataFrame) -> bool:
+    """Whether a table has a row for each month, or fewer."""
+    steps = spans.gaps(table).dropna()
+    return bool(len(steps) > 1 and steps.min() >= 20 and steps.median() >= 28)
 
 
 def without_shares_alone(table: pd.DataFrame) -> pd.DataFrame:
@@ -339,6 +381,8 @@ def _span_notes(reports: pd.DataFrame, days: pd.Series, role: str) -> Iterator[s
             f"taken as totals over {length} days. If each is one day's, give "
             f"{setting('reported', 'daily', role)}."
         )
+    elif is_monthly(reports):
+        yield f"Reports of {role} are about {apart.median():.0f} days apart: {MONTHLY}."
     elif longer.empty and len(apart) and apart.median() > 1:
         yield (
             f"Reports of {role} are about {apart.median():g} days apart, and each is taken as one day's. If "

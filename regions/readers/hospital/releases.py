@@ -83,6 +83,8 @@ def choosing_settings(options: ReadOptions) -> dict[str, Any]:
     options = without_latest(options)
     names = ("map", "where", "sheet", "duplicates", "shift_days")
     given = {name: value for name in names if (value := getattr(options, name))}
+    if options.absent_days == "zero":
+        given["absent_days"] = "zero"
     return json.loads(json.dumps(given, default=str))
 
 

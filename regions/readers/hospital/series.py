@@ -5,7 +5,6 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,6 +15,7 @@ from surgecast.regions.readers.data_file import DataFile, Readable, open_data_fi
 from surgecast.regions.readers.figures.role_headings import WEDNESDAY_COUNTS
 from surgecast.regions.readers.hospital.downloads import read_downloads
 from surgecast.regions.readers.hospital.log import CountLog, joined, newest, period_of, table_of
+from surgecast.regions.readers.hospital.rates import in_people, no_population
 from surgecast.regions.readers.hospital.releases import (
     choosing_settings,
     log_of_changes,
@@ -23,10 +23,12 @@ from surgecast.regions.readers.hospital.releases import (
     releases_from_bytes,
 )
 from surgecast.regions.readers.kinds import BEDS, EMERGENCY_SHARE, HEAD_COUNTS, HOSPITALS_REPORTING, SERIES
-from surgecast.regions.readers.records import Reading, read_records
+from surgecast.regions.readers.records import Reading, rates_per, read_records
 from surgecast.regions.readers.rows.releases import RELEASE, first_releases, without_latest
 from surgecast.regions.readers.rows.weeks import days_to_end
-from surgecast.regions.readers.wording import some, words
+from surgecast.regions.readers.wording import same, some, words
+
+Population = float | Mapping[str, float] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Series(Reading):
     column_notes: list[str] = field(default_factory=list, kw_only=True, repr=False)
 
 
-def read_series(path: Readable, options: ReadOptions = DEFAULTS) -> Series:
+def read_series(path: Readable, options: ReadOptions = DEFAULTS, *, population: Population = None) -> Series:
     """Read hospital counts by region and date, long or wide, daily or weekly.
 
     Each column of figures is given a role, such as `census`, `icu_census` or `admissions`, by its heading and
@@ -62,6 +64,9 @@ def read_series(path: Readable, options: ReadOptions = DEFAULTS) -> Series:
         A DataFrame or an xarray Dataset is read as the same table in a file would be.
     options
         Settings for whatever the file leaves open, such as which column is which.
+    population
+        For figures that `options.rate_per` says are rates: the people in the file's one region, or in each
+        by name. By default, those of the file's own column, or else of a built-in place.
 
     Returns
     -------
@@ -91,11 +96,51 @@ def read_series(path: Readable, options: ReadOptions = DEFAULTS) -> Series:
     >>> read_series("hospitals.csv", ReadOptions(shift_days=-1)).notes
     ['Moved every date by -1 day(s).']
     """
-    return read_by_age(path, options, ())
+    return as_counts(
+        read_by_age(path, options, ()),
+        str(path) if isinstance(path, str | os.PathLike) else "the DataFrame",
+        options,
+        population,
+    )
+
+
+def as_counts(series: Series, file: str, options: ReadOptions, population: Population) -> Series:
+    """The series with counts for any rates. A job does this itself, once it knows its regions."""
+    if not series.history.rate_per:
+        return series
+    labels = list(series.frame["region"].unique())
+    if not (population is None or isinstance(population, Mapping)):
+        if len(labels) > 1:
+            raise InputError(
+                f"{file}: population: there are {len(labels):,} regions; give each one's by name"
+            )
+        population = {labels[0]: population}
+    stated = {}
+    for name, people in (population or {}).items():
+        own = [label for label in labels if same(name, label) or same(name, series.names.get(label, label))]
+        if not (own and people > 0):
+            cause = f"must be above 0, not {people:g}" if own else f"{name!r} is not one of {some(labels)}"
+            raise InputError(f"{file}: population: {cause}")
+        stated[own[0]] = people
+    log = in_people(series.history, stated, built_in_sizes(series, None))
+    if log.unsized == labels:
+        raise no_population(file, log, labels)
+    notes = series.column_notes
+    if log.unsized:
+        notes = [*notes, f"Left out the rates of {some(log.unsized)}, as no population is known there."]
+    table = log.table().assign(date=series.frame["date"])
+    return _with_log(series, table, log, notes, options)
+
+
+def built_in_sizes(series: Series, prefer: str | None) -> dict[str, float]:
+    """The people in those of a series' regions that are built-in places."""
+    family = areas.region_family(series.key_headings.get("region", ""))
+    places = areas.built_in(series.history.regions() - {""}, family, prefer)
+    return {label: float(place.population.sum()) for label, place in places.items()}
 
 
 def read_by_age(path: Readable, options: ReadOptions, roles: Collection[str]) -> Series:
-    """`read_series`, with any age bands of these roles in the log too. Each is read in turn."""
+    """`read_series`, with rates left as they are, and any age bands of these roles in the log too."""
     if isinstance(path, str | os.PathLike) and os.path.isdir(path):
         if (kept := _kept_by_sweep(Path(path), options)) is None:
             return _series(Path(path), options, roles)
@@ -149,6 +194,8 @@ def _read(source: DataFile | Path, options: ReadOptions) -> tuple[Reading, pd.Da
 
 def _series(source: DataFile | Path, options: ReadOptions, by_age: Collection[str]) -> Series:
     reading, rows = _read(source, options)
+    if options.rate_per:  # A band's rate is per its own people, who are not known.
+        reading = replace(reading, age_groups={})
     notes, bands = list(reading.notes), []
     for band, group in reading.age_groups.items():
         if columns := {role: heading for role, heading in group.columns.items() if role in by_age}:
@@ -188,12 +235,29 @@ def _series_of(
         incomplete_days=_incomplete_days(reading, file, options),
         release_heading=reading.key_headings.get(RELEASE, ""),
         counted_on=_counted_on(reading, options) if period_days == 7 else None,
+        rate_per=_rates(reading, file, options),
+        absent_days=options.absent_days,
     )
+    return _with_log(Series(**vars(reading), period_days=period_days), table, log, notes, options)
+
+
+def _with_log(
+    series: Series, table: pd.DataFrame, log: CountLog, notes: list[str], options: ReadOptions
+) -> Series:
+    """The series with its log, and what that shows. `table` has the newest figures on the file's dates."""
     known = log.known()
-    restated = [role for role in reading.columns if _is_restated(role, known, options)]
+    restated = [role for role in series.columns if _is_restated(role, known, options)]
     frame = table.assign(**known.table()[restated]) if restated else table
-    fields: dict[str, Any] = vars(reading) | {"frame": frame, "notes": [*notes, *known.notes]}
-    return Series(**fields, period_days=period_days, history=log, column_notes=notes)
+    every_note = [*notes, *known.notes, *known.warnings]
+    return replace(series, frame=frame, notes=every_note, history=log, column_notes=notes)
+
+
+def _rates(reading: Reading, file: str, options: ReadOptions) -> Mapping[str, int]:
+    rates = rates_per(reading.columns, options)
+    _check_roles(file, "rate_per", rates, reading.columns)
+    if others := rates.keys() & set(SERIES.incidental):
+        raise InputError(f"{file}: rate_per: {some(others)} is no count of patients or beds")
+    return rates
 
 
 def _reported(reading: Reading, file: str, options: ReadOptions) -> Mapping[str, str]:

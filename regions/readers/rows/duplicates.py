@@ -44,20 +44,34 @@ def merge_pieces(
     elif all(p.source.add_up for p in pieces) and frame.groupby(keys)["piece"].nunique().max() == 1:
         how = "sum"
     else:
-        raise _conflict(frame[conflict & frame["value"].notna()], pieces, role, keys)
+        advice = _advice(frame.groupby([*keys, "piece"]).size(), keys)
+        raise _conflict(frame[conflict & frame["value"].notna()], pieces, role, keys, advice)
     # A sum that lacks a part is not known.
     return groups.sum().where(groups.count() == groups.size()) if how == "sum" else groups.agg(how)
 
 
-def _conflict(frame: pd.DataFrame, pieces: list[Piece], role: str, keys: list[str]) -> InputError:
+def _advice(rows: pd.Series, keys: list[str]) -> str:
+    """What to do about rows that no column tells apart, given how many `rows` each key has."""
+    if "date" in keys and "region" not in keys and len(rows) > 2 and rows.median() >= 2:
+        return (
+            f"the file has no region column, and usually {rows.median():.0f} rows for a date. If they are "
+            "places, add a column that names them. If only their total is wanted, and they count different "
+            f"people, give {setting('duplicates', 'sum')}"
+        )
+    return (
+        f"say which to keep with {setting('duplicates', 'last')}, or first, mean or max; or sum, if they "
+        "count different people"
+    )
+
+
+def _conflict(
+    frame: pd.DataFrame, pieces: list[Piece], role: str, keys: list[str], advice: str
+) -> InputError:
     first = frame.iloc[0]
     second = frame[(frame[keys] == first[keys]).all(axis=1) & (frame["value"] != first["value"])].iloc[0]
     source = pieces[int(first["piece"])].source
     one, other = source.table, pieces[int(second["piece"])].source.table
-    advice = source.advice or (
-        f"say which to keep with {setting('duplicates', 'last')}, or first, mean or max; or sum, if they "
-        "count different people"
-    )
+    advice = source.advice or advice
     where = other.sheet.line(other.lines[int(second["row"])])
     if one is not other:
         where = f"sheet {other.sheet.name!r}, {where}"

@@ -31,7 +31,7 @@ HEADINGS, SHEETS = "headings", "sheets"
 def to_long(table: SheetTable, kind: Kind, options: ReadOptions, notes: list[str]) -> SheetTable:
     """A table with dates, regions, ages or risks across its columns, as rows; any other as it is."""
     if "date" in kind.keys:
-        table = with_dated_weeks(_with_date_from_parts(table), options, notes)
+        table = with_dated_weeks(_with_date_from_parts(table), kind, options, notes)
     # Where there are age groups, 5-17 is one of them.
     table = _with_years(table, notes) if "date" in kind.across and "age" not in kind.keys else table
     # Mapping a role to one of the columns says that they are not a key's values.
@@ -147,7 +147,9 @@ def _with_date_from_parts(table: SheetTable) -> SheetTable:
 def find_keys(table: SheetTable, kind: Kind, options: ReadOptions) -> dict[str, int]:
     """The column of each key that the table has, with `measure` and `value` if measures are stacked."""
     stated = {"region" if role in areas.FAMILIES else role: name for role, name in options.map.items()}
-    wanted = (*kind.keys, "measure", VALUE)
+    if kind.week_keys and stated.get("week"):
+        stated["date"] = stated.pop("week")
+    wanted = (*kind.keys, *kind.week_keys, "measure", VALUE)
     found = {key: table.find(name) for key, name in stated.items() if key in wanted and name}
     keys = {key: column for key, column in found.items() if column is not None}
     if table.origins is not None:
@@ -215,13 +217,12 @@ def _best_date(table: SheetTable, columns: list[int]) -> int:
         return columns[0]
     merits = {column: merit(column) for column in columns}
     best = max(columns, key=merits.__getitem__)
-    for other in columns:
-        if other != best and merits[other] == merits[best] and (days(other) != days(best)).any():
-            raise InputError(
-                f"{table.sheet.place(table.heading_line)}: either {table.headings[best]!r} or "
-                f"{table.headings[other]!r} could be the date; choose with "
-                + setting("map", table.headings[best], "date")
-            )
+    rivals = [c for c in columns if merits[c] == merits[best]]
+    if any((days(other) != days(best)).any() for other in rivals[1:]):
+        raise InputError(
+            f"{table.sheet.place(table.heading_line)}: any of {some(table.headings[c] for c in rivals)} "
+            f"could be the date; choose with {setting('map', 'COLUMN', 'date')}"
+        )
     return best
 
 

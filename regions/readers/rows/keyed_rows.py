@@ -3,12 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from surgecast.regions.readers.files.tables import SheetTable, each
 from surgecast.regions.readers.wording import shown
+
+
+class Parts(NamedTuple):
+    """A column's labels: those of some parts, and that of their total, or "" if they are to be added."""
+
+    heading: str
+    labels: list[str]
+    total: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +34,8 @@ class KeyedRows:
         What to do about rows with the same keys, if they turn out to differ.
     age_groups
         If a column divides the rows by age: for each band, the `where` that reads it alone.
+    total_of
+        If a column that could name places divides the rows: what their total is made of.
     """
 
     table: SheetTable
@@ -33,6 +44,7 @@ class KeyedRows:
     add_up: bool = False
     advice: str = ""
     age_groups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    total_of: Parts | None = None
 
     def only(self, keep: np.ndarray, column: int) -> "KeyedRows":
         """Some of the rows, chosen by a column that is then no longer taken for figures."""

@@ -15,7 +15,7 @@ from surgecast.regions.readers.cells import areas, labels
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.figures.roles import Figures, list_figures, summands
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.rows.keyed_rows import KeyedRows, repeats, values_in_each
+from surgecast.regions.readers.rows.keyed_rows import KeyedRows, Parts, repeats, values_in_each
 from surgecast.regions.readers.wording import setting, some, words
 
 _SEX_HEADING = r"\b(sex[eo]?|gender|geschlecht)\b"
@@ -147,11 +147,16 @@ def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: 
         bands = {age: text for text in sorted(separate) if (age := labels.age(text)) not in (None, "unknown")}
         if len(bands) > 1 and (division.total is not None or division.separate):
             rows = replace(rows, age_groups={str(age): {heading: text} for age, text in bands.items()})
+        parts = sorted(set(texts) - {division.total})
+        could_be_places = not (separate or re.search(rf"{_SEX_HEADING}|\bage", words(heading)))
+        if could_be_places:
+            rows = replace(rows, total_of=Parts(heading, parts, division.total or ""))
         if (total := division.total) is not None:
+            as_regions = could_be_places and "region" in kind.keys and "region" not in rows.columns
             notes.append(
-                f"{heading!r} divides the rows, and {total!r} is the total of "
-                f"{some(sorted(set(texts) - {total}))}; read only those rows, as with "
-                f"{setting('where', total, heading)}."
+                f"{heading!r} divides the rows, and {total!r} is the total of {some(parts)}; read only those "
+                f"rows, as with {setting('where', total, heading)}."
+                + (f" If they are places, give {setting('map', heading, 'region')}." if as_regions else "")
             )
             rows = rows.only(texts == total, column)
         elif kept := sorted(division.separate):

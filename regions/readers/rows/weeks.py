@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,23 +12,26 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import WEEKS, ReadOptions
 from surgecast.regions.readers.cells import dates
 from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.rows.key_headings import SIDE_DATE
-from surgecast.regions.readers.wording import setting, shown, words
+from surgecast.regions.readers.wording import setting, settings, shown, words
 
 _WEEK_HEADING = r"week|\b(wk|semaine|semana|woche|kw)\b"
 _YEAR_HEADING = r"((iso|mmwr|epi) ?)?(year|yr)|annee|ano|jahr"
+_YEAR = re.compile(r"(?:19|20)\d\d")
 _YEAR_AND_WEEK = re.compile(r"((?:19|20)\d\d)[-_/ ]?(w|wk|week|ew)? ?(\d\d?)", re.IGNORECASE)
 _WEEK_ALONE = re.compile(r"(?:w|wk|week)? ?(\d\d?)", re.IGNORECASE)
 _FIRST_DAY = r"start|begin|commenc|\bweek of\b|collection week|^w c$|^from\b"
 _DAYS = {"iso": "ISO weeks (Monday to Sunday)", "mmwr": "MMWR weeks (Sunday to Saturday)"}
 
 
-def with_dated_weeks(table: SheetTable, options: ReadOptions, notes: list[str]) -> SheetTable:
+def with_dated_weeks(table: SheetTable, kind: Kind, options: ReadOptions, notes: list[str]) -> SheetTable:
     """A table that numbers its weeks and has no dates, with each week's last day for its number."""
-    if (found := _week_numbers(table, options)) is None:
+    if (found := _week_numbers(table, kind, options)) is None:
         return table
     column, texts = found
     matches = {text: match for text in set(texts) if (match := _YEAR_AND_WEEK.fullmatch(text))}
+    _check_years(table, column, [(int(m[1]), int(m[3])) if (m := matches.get(t)) else (0, 0) for t in texts])
     ends = {
         weeks: {text: dates.week_end(int(m[1]), int(m[3]), weeks) for text, m in matches.items()}
         for weeks in WEEKS
@@ -59,22 +63,71 @@ def with_dated_weeks(table: SheetTable, options: ReadOptions, notes: list[str]) 
     return replace(table, cells=cells)
 
 
-def _week_numbers(table: SheetTable, options: ReadOptions) -> tuple[int, np.ndarray] | None:
+def _check_years(table: SheetTable, column: int, weeks: list[tuple[int, int]]) -> None:
+    """Refuse a week that spans New Year and has the wrong one of its two years, which puts it a year out."""
+    given = set(weeks)
+    for row, (year, week) in enumerate(weeks):
+        if week not in (1, 52, 53):
+            continue
+        its_year = year + 1 if week == 1 else year - 1
+        if (its_year, week) in given or not given.isdisjoint(_beside(year, week)):
+            continue
+        # Between its neighbours, it is mended as any damaged date is, unless the calendar itself is in doubt.
+        is_mended = week < 53 and len(_beside(its_year, week) & set(weeks[max(row - 1, 0) : row + 2])) > 1
+        if not (is_mended or given.isdisjoint(_beside(its_year, week))):
+            raise InputError(
+                f"{table.placer(column)(row)}: week {week} of {year} is far from the other weeks, and week "
+                f"{week} of {its_year} is missing. A week belongs to the year that has most of its days; "
+                "correct the year"
+            )
+
+
+def _beside(year: int, week: int) -> set[tuple[int, int]]:
+    """The weeks that may come just before and after a year's first or last."""
+    if week == 1:
+        return {(year - 1, 52), (year - 1, 53), (year, 2)}
+    return {(year, week - 1), (year, week + 1), (year + 1, 1)}
+
+
+def _holding(table: SheetTable, columns: Iterable[int], pattern: re.Pattern[str]) -> list[int]:
+    return [c for c in columns if table.mostly(c, lambda cell: pattern.fullmatch(shown(cell)))]
+
+
+def _headed_as_weeks(table: SheetTable) -> list[int]:
+    return [
+        column
+        for column, name in enumerate(map(words, table.headings))
+        if (re.search(_WEEK_HEADING, name) or name == "date")
+        and not re.search(r"weekly|admi|hosp|case|death", name)
+    ]
+
+
+def how_to_name_weeks(table: SheetTable) -> str:
+    """Advice for a table that has one column of week numbers and one of years; otherwise nothing."""
+    weeks = _holding(table, _headed_as_weeks(table), _WEEK_ALONE)
+    years = [c for c in _holding(table, range(len(table.headings)), _YEAR) if len(table.sample(c)) < 30]
+    if len(weeks) != 1 or len(years) != 1:
+        return ""
+    year, week = table.headings[years[0]], table.headings[weeks[0]]
+    return (
+        f"if {year!r} and {week!r} are the year and week, give {settings(map={'year': year, 'week': week})}"
+    )
+
+
+def _week_numbers(table: SheetTable, kind: Kind, options: ReadOptions) -> tuple[int, np.ndarray] | None:
     """The column that numbers the weeks, and each row's year and week as one text."""
-
-    def holds(column: int, pattern: re.Pattern[str]) -> bool:
-        return table.mostly(column, lambda cell: pattern.fullmatch(shown(cell)))
-
-    names = [words(heading) for heading in table.headings]
-    if options.map.get("date"):
-        weeks = [column for column in [table.find(options.map["date"])] if column is not None]
-    else:
-        weeks = [c for c, name in enumerate(names) if re.search(_WEEK_HEADING, name) or name == "date"]
-        weeks = [c for c in weeks if not re.search(r"weekly|admi|hosp|case|death", names[c])]
-    numbered = [column for column in weeks if holds(column, _YEAR_AND_WEEK)]
-    years = [column for column, name in enumerate(names) if re.fullmatch(_YEAR_HEADING, name)]
-    alone = [column for column in weeks if years and holds(column, _WEEK_ALONE)]
-    if not (numbered or alone) or (not options.map.get("date") and _has_dates(table, numbered)):
+    named = {key: name for key in ("date", *kind.week_keys) if (name := options.map.get(key))}
+    stated = {key: [c for c in [table.find(name)] if c is not None] for key, name in named.items()}
+    weeks = stated.get("week", stated.get("date", _headed_as_weeks(table)))
+    years = [c for c, heading in enumerate(table.headings) if re.fullmatch(_YEAR_HEADING, words(heading))]
+    years = stated.get("year", years)
+    numbered, alone = _holding(table, weeks, _YEAR_AND_WEEK), _holding(table, weeks, _WEEK_ALONE)
+    if alone and not years and named and "year" not in named:
+        raise InputError(
+            f"{table.sheet.place(table.heading_line)}: {table.headings[alone[0]]!r} holds week numbers with "
+            f"no year; {how_to_name_weeks(table) or 'name the column of years with --map year=COLUMN'}"
+        )
+    if not (numbered or (alone and years)) or (not named and _has_dates(table, numbered)):
         return None
     if numbered:
         return numbered[0], each(table.cells[:, numbered[0]], shown)
@@ -100,13 +153,12 @@ def _named_weeks(table: SheetTable) -> str | None:
 def days_to_end(heading: str, days: pd.Series, options: ReadOptions, notes: list[str]) -> int:
     """How many days after its date each week ends, in a file of weekly rows."""
     weekday = int(days.dt.day_of_week.mode()[0])
-    if options.shift_days:
+    if options.shift_days or any(note.startswith(f"Read {heading!r} as") for note in notes):
         return 0
     if re.search(_FIRST_DAY, words(heading)) or (words(heading) == "week" and weekday == calendar.MONDAY):
         notes.append(f"{heading!r} is taken for each week's first day, so a week ends 6 days after its date.")
         return 6
-    numbered = any(note.startswith(f"Read {heading!r} as") for note in notes)
-    if weekday in (calendar.SUNDAY, calendar.MONDAY) and not (numbered or "end" in words(heading)):
+    if weekday in (calendar.SUNDAY, calendar.MONDAY) and "end" not in words(heading):
         notes.append(
             f"Each week is taken to end on its date, a {calendar.day_name[weekday]}. If it starts then, "
             f"give {setting('shift_days', '6')}."

@@ -134,10 +134,10 @@ def test_only_columns_that_suit_a_role_are_suggested_for_it(read):
     assert not options_in(error.value)
 
 
-def test_of_rival_columns_the_whole_is_offered(read):
-    with pytest.raises(InputError, match="could each be census") as error:
+def test_of_rival_columns_none_is_chosen(read):
+    with pytest.raises(InputError, match="north wing', 'Patients, all wings' could each be census") as error:
         read(headed(icu_census="Patients, north wing", census="Patients, all wings"))
-    assert options_in(error.value) == [ReadOptions(map={"census": "Patients, all wings"})]
+    assert options_in(error.value) == [ReadOptions(map={"census": ""})]
 
 
 @pytest.mark.parametrize("text", ["a, b", "#3", "x: y", "01", "1.50", "{z}", "true", "é [n]", "0", "it's"])
