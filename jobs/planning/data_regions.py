@@ -51,7 +51,7 @@ def _stated_sizes(job: Job, labels: Sequence[str], names: dict[str, str]) -> dic
         if len(labels) > 1:
             example = in_shell(f"{labels[0]}=250000")
             cause = (
-                f"there are {len(labels)} regions to run; give each one's, as in --population {example}, or "
+                f"there are {len(labels)} regions; give each one's, as in --population {example}, or "
                 "choose one with --regions"
             )
             raise ModelError(cause, ("population",))
@@ -118,12 +118,9 @@ def regions_in_data(
         ]
         rows = rows.assign(region=labels[0])
         built_in = areas.built_in(labels, "code", job.region_kind) if chosen else {}
-        if (
-            isinstance(job.population, dict)
-            and not ever
-            and not all(same(name, labels[0]) for name in job.population)
-        ):
-            raise _no_region_column(job, sources[0], list(job.population))
+        sized = list(job.population) if isinstance(job.population, dict) else []
+        if not all(same(name, labels[0]) for name in sized):
+            raise _no_region_column(job, sources[0], sized)
     names = {label: name for series in sources for label, name in series.names.items()}
     meant = {name: _labels_called(name, labels, names, built_in) for name in chosen or () if job.population}
     to_run = sorted({label for own in meant.values() for label in own or labels}) or labels
@@ -184,6 +181,20 @@ def check_whole(series: Series, file: str, regions: Sequence[Region], provenance
         provenance.warn(region.label, f"{text}.")
 
 
+def _in_people(job: Job, series: Series, regions: Sequence[Region], unnamed: Region | None) -> CountLog:
+    """A source's log with counts for its rates. If it names no region, it is about the `unnamed` one."""
+    matcher, labels, sizes = Matcher(regions), sorted(series.history.regions()), {}
+    for label in labels:
+        written = series.names.get(label, label)
+        if region := (matcher.match(label) or matcher.match(written)) if label else unnamed:
+            sizes[label] = float(region.population.sum())
+    # Regions that are not run are still pooled with those that are.
+    by_name = job.population.items() if isinstance(job.population, dict) else ()
+    stated = {label: n for name, n in by_name for label in _labels_called(name, labels, series.names, {})}
+    stated |= sizes if job.regions or job.population else {}
+    return in_people(series.history, stated, built_in_sizes(series, job.region_kind) | sizes)
+
+
 def with_counts(
     job: Job,
     sources: Sequence[Series],
@@ -197,30 +208,13 @@ def with_counts(
     """
     if not any(series.history.rate_per for series in sources):
         return sources, known
-    to_run, counted = Matcher(regions), []
-    every = Matcher(list({r.label: r for r in [*stated_regions(job, provenance), *regions]}.values()))
-    by_name = job.population if isinstance(job.population, dict) else {}
+    sized = {r.label: r for r in [*stated_regions(job, provenance), *regions] if r.kind != UNSIZED}
+    to_run, counted = Matcher(regions), list(sources)
     for position, series in enumerate(sources):
         if series.history.rate_per:
-            labels, sizes = sorted(series.history.regions()), {}
-            for label in labels:
-                region = (
-                    (every.match(label) or every.match(series.names.get(label, label)))
-                    if label
-                    else regions[0]
-                )
-                if region and region.kind != UNSIZED:
-                    sizes[label] = float(region.population.sum())
-            stated = {
-                own: n
-                for name, n in by_name.items()
-                for own in _labels_called(name, labels, series.names, {})
-            }
-            stated |= sizes if job.regions or job.population else {}
-            history = in_people(series.history, stated, built_in_sizes(series, job.region_kind) | sizes)
+            history = _in_people(job, series, list(sized.values()), sized.get(regions[0].label))
             if unsized := [label for label in history.unsized or () if not label or to_run.match(label)]:
                 with at_key(*job.entry_key("data", position)):
                     raise no_population(getattr(job.data[position].file, "name", ""), history, unsized)
-            series = replace(series, history=history)
-        counted.append(series)
+            counted[position] = replace(series, history=history)
     return counted, known_logs(job, counted)

@@ -14,7 +14,9 @@ order, led by `data_file` as far as its key columns and then by `records`:
    result is a `Reading`, which `by_kind` checks and shapes.
 5. `hospital`: `series` turns a reading into a `log` of every release, which gives the reports as they stood
    on a day. `releases` and `downloads` add one release to another, and `faults` warns of what looks wrong.
+   `doubts` points out figures that may not be plain counts, and `rates` turns rates into counts.
 
+If a hospital series is refused, `rows.layouts` looks for a layout that is the real cause.
 `wording` compares headings and phrases messages at every step.
 """
 

@@ -330,9 +330,9 @@ def read_any(
         return "series", read_series(path, options, population=population)
     source = open_data_file(path, options)
     kind, reading = (kind, _READERS[kind](source, options)) if kind else _first_that_fits(source, options)
-    return kind, as_counts(reading, source.file, options, population) if isinstance(
-        reading, Series
-    ) else reading
+    if isinstance(reading, Series):
+        reading = as_counts(reading, source.file, options, population)
+    return kind, reading
 
 
 def _first_that_fits(source: DataFile, options: ReadOptions) -> tuple[str, Reading]:

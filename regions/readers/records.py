@@ -243,11 +243,11 @@ def _merged(
         every_row = pd.concat(rows.keys[keys] for rows in tables.values())
         for role in zero_when_absent(roles):
             if options.reported.get(role) != "cumulative":
-                given, merged[role] = (
-                    len(merged[role]),
-                    with_zeros(merged[role], every_row, first.table.sheet.file),
+                given = merged[role]
+                merged[role] = with_zeros(given, every_row, first.table.sheet.file)
+                notes.append(
+                    f"Took {role} to be 0 on {len(merged[role]) - len(given):,} date(s) with no row."
                 )
-                notes.append(f"Took {role} to be 0 on the {len(merged[role]) - given:,} dates with no row.")
     return pd.concat(merged, axis=1).sort_index()
 
 

@@ -96,12 +96,8 @@ def read_series(path: Readable, options: ReadOptions = DEFAULTS, *, population: 
     >>> read_series("hospitals.csv", ReadOptions(shift_days=-1)).notes
     ['Moved every date by -1 day(s).']
     """
-    return as_counts(
-        read_by_age(path, options, ()),
-        str(path) if isinstance(path, str | os.PathLike) else "the DataFrame",
-        options,
-        population,
-    )
+    file = str(path) if isinstance(path, str | os.PathLike) else "the DataFrame"
+    return as_counts(read_by_age(path, options, ()), file, options, population)
 
 
 def as_counts(series: Series, file: str, options: ReadOptions, population: Population) -> Series:

@@ -20,12 +20,13 @@ def zero_when_absent(roles: Collection[str]) -> list[str]:
 
 
 def with_zeros(figures: pd.Series, keys: pd.DataFrame, file: str) -> pd.Series:
-    """One role's figures, with 0 for each day or week that has no row. A running total is left as it is.
+    """One role's figures, with 0 for each day or week that has no row. A running total has none.
 
     `keys` are those of all the file's rows. Every region runs from the first of their dates to the last.
     """
     rows = figures.rename("value").reset_index()
-    if evidence.is_running_total(evidence.by_date(rows.assign(region=rows.get("region", "")), "value")):
+    counts = evidence.by_date(rows.assign(region=rows.get("region", "")), "value")
+    if counts.empty or evidence.is_running_total(counts):
         return figures
     days = pd.DatetimeIndex(keys["date"].unique())
     is_weekly = len(days) > 2 and days.day_of_week.nunique() == 1

@@ -53,11 +53,14 @@ def merge_pieces(
 def _advice(rows: pd.Series, keys: list[str]) -> str:
     """What to do about rows that no column tells apart, given how many `rows` each key has."""
     if "date" in keys and "region" not in keys and len(rows) > 2 and rows.median() >= 2:
-        return (
+        cause = (
             f"the file has no region column, and usually {rows.median():.0f} rows for a date. If they are "
-            "places, add a column that names them. If only their total is wanted, and they count different "
-            f"people, give {setting('duplicates', 'sum')}"
+            "places, add a column that names them"
         )
+        if (rows == rows.median()).mean() < 0.75:
+            return f"{cause}; if each is a stay, give counts by date; or else see --duplicates"
+        total = setting("duplicates", "sum")
+        return f"{cause}. If only their total is wanted, and they count different people, give {total}"
     return (
         f"say which to keep with {setting('duplicates', 'last')}, or first, mean or max; or sum, if they "
         "count different people"

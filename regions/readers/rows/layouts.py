@@ -2,13 +2,14 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import dates
 from surgecast.regions.readers.cells.areas import region_rank
-from surgecast.regions.readers.cells.numbers import is_number
+from surgecast.regions.readers.cells.numbers import rough_numbers
 from surgecast.regions.readers.figures.roles import RivalColumns
 from surgecast.regions.readers.files.tables import SheetTable, measures_under_dates
 from surgecast.regions.readers.kinds import SERIES
@@ -22,7 +23,6 @@ STAYS = (
 )
 
 _STAY_ID = r"(patient|stay|encounter|episode|spell|visit|admission|hadm) ?id|mrn"
-_STAY_DATE = r"admi[st]|discharg|arriv"
 _OF_A_PATIENT = r"\b(id|age|los|length|days|zip|code|drg)\b"
 _MONTH = rf"(19|20)\d\d[-/ m]?(0?[1-9]|1[0-2])|(0?[1-9]|1[0-2]|({'|'.join(dates.MONTHS)})\w*)\W+\d{{4}}"
 _MONTH_HEADING = r"(year )?(month|mois|mes|monat|maand)( year)?"
@@ -61,20 +61,25 @@ def identifies_stays(table: SheetTable) -> bool:
 
 
 def _dates_stays(table: SheetTable) -> bool:
-    """Whether rows have the dates on which stays begin or end, and nothing that could be a count."""
-    dated = []
-    for column, name in enumerate(map(words, table.headings)):
-        if table.holds_dates(column):
-            dated += [] if re.search(f"{SIDE_DATE}|report|week", name) else [column]
-        elif not (is_bookkeeping(name) or re.search(_OF_A_PATIENT, name)):
-            numbers = {shown(cell) for cell in table.sample(column) if is_number(cell)}
-            is_flag = numbers <= {"0", "1"} and not re.search("admi|census|hosp|patients", name)
-            if numbers and not is_flag:
-                return False
-    if len(dated) != 1:
-        return bool(dated)
-    days = pd.Series(map(dates.possible_dates, table.cells[:, dated[0]]))
-    return bool(re.search(_STAY_DATE, words(table.headings[dated[0]])) and days.duplicated().any())
+    """Whether rows have the dates on which stays begin and end, or else dates and nothing like a count."""
+    names = [words(heading) for heading in table.headings]
+    dated = [c for c in range(len(names)) if table.holds_dates(c)]
+    ends = [c for c in dated if not re.search(f"{SIDE_DATE}|report|week", names[c])]
+    if not ends:
+        return False
+    admitted, discharged = (
+        any(re.search(word, names[c]) for c in ends) for word in ("admi|arriv", "discharg")
+    )
+    if admitted and discharged:
+        return True
+    numbers = {c: rough_numbers(table.cells[:, c], None) for c in range(len(names)) if c not in dated}
+    serials = [c for c, values in numbers.items() if len(values) > 9 and (np.diff(values) == 1).all()]
+    details = [c for c in numbers if is_bookkeeping(names[c]) or re.search(_OF_A_PATIENT, names[c])]
+    # Anything else that is only 0 or 1 may be a flag, such as one for intensive care.
+    if any((values > 1).any() for c, values in numbers.items() if c not in (*serials, *details)):
+        return False
+    repeats = pd.Series(map(dates.possible_dates, table.cells[:, ends[0]])).duplicated().any()
+    return bool(repeats and (len(ends) > 1 or admitted or discharged or serials))
 
 
 def _has_months(table: SheetTable) -> bool:

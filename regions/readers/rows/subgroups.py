@@ -179,7 +179,7 @@ def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: 
 
 def _advice(rows: KeyedRows, column: int, division: _Division, kind: Kind) -> str:
     texts, heading = rows.texts(column), rows.heading(column)
-    choices = []
+    subject, choices = f"column {heading!r}", []
     if division.likeliest is not None:
         whole = setting("where", division.likeliest, heading)
         choices.append(
@@ -188,11 +188,12 @@ def _advice(rows: KeyedRows, column: int, division: _Division, kind: Kind) -> st
     places = division.might_add or division.likeliest is not None
     if places and "region" in kind.keys and "region" not in rows.columns:
         choices.append(f"if they are places, give {setting('map', heading, 'region')}")
+        subject = f"the file has no region column, and {subject}"
     if division.likeliest is None:
         choices.append(f"choose one with {setting('where', texts[0], heading)}")
     if division.might_add:
         choices.append(f"if no one is counted under two, add them with {setting('duplicates', 'sum')}")
-    return f"column {heading!r} has {some(texts, 4)}: {'; or '.join(choices)}"
+    return f"{subject} has {some(texts, 4)}: {'; or '.join(choices)}"
 
 
 def finer_region(rows: KeyedRows, kind: Kind, options: ReadOptions) -> int | None:

@@ -21,7 +21,7 @@ _YEAR_HEADING = r"((iso|mmwr|epi) ?)?(year|yr)|annee|ano|jahr"
 _YEAR = re.compile(r"(?:19|20)\d\d")
 _YEAR_AND_WEEK = re.compile(r"((?:19|20)\d\d)[-_/ ]?(w|wk|week|ew)? ?(\d\d?)", re.IGNORECASE)
 _WEEK_ALONE = re.compile(r"(?:w|wk|week)? ?(\d\d?)", re.IGNORECASE)
-_FIRST_DAY = r"start|begin|commenc|\bweek of\b|collection week|^w c$|^from\b"
+_FIRST_DAY = r"start|begin|commenc|\bweek of\b(?! (the )?year)|collection week|^w c$|^from\b"
 _DAYS = {"iso": "ISO weeks (Monday to Sunday)", "mmwr": "MMWR weeks (Sunday to Saturday)"}
 
 
@@ -89,8 +89,13 @@ def _beside(year: int, week: int) -> set[tuple[int, int]]:
     return {(year, week - 1), (year, week + 1), (year + 1, 1)}
 
 
+def _text(cell: object) -> str:
+    """A year or a week, without the marks that a spreadsheet gives to a number: 2,024 or 30.0."""
+    return re.sub(r"^([12])[,. ](?=\d{3}$)", r"\1", re.sub(r"[.,]00?$", "", shown(cell)))
+
+
 def _holding(table: SheetTable, columns: Iterable[int], pattern: re.Pattern[str]) -> list[int]:
-    return [c for c in columns if table.mostly(c, lambda cell: pattern.fullmatch(shown(cell)))]
+    return [c for c in columns if table.mostly(c, lambda cell: pattern.fullmatch(_text(cell)))]
 
 
 def _headed_as_weeks(table: SheetTable) -> list[int]:
@@ -130,8 +135,8 @@ def _week_numbers(table: SheetTable, kind: Kind, options: ReadOptions) -> tuple[
     if not (numbered or (alone and years)) or (not named and _has_dates(table, numbered)):
         return None
     if numbered:
-        return numbered[0], each(table.cells[:, numbered[0]], shown)
-    pairs = zip(each(table.cells[:, years[0]], shown), each(table.cells[:, alone[0]], shown), strict=True)
+        return numbered[0], each(table.cells[:, numbered[0]], _text)
+    pairs = zip(each(table.cells[:, years[0]], _text), each(table.cells[:, alone[0]], _text), strict=True)
     return alone[0], np.array([f"{year} {week}".strip() for year, week in pairs], dtype=object)
 
 

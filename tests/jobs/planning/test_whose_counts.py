@@ -62,7 +62,7 @@ def test_a_total_may_be_run_as_a_whole(chosen, is_doubted):
 def test_one_population_is_that_of_the_one_region_chosen():
     data = CASES / "one_region_late.csv"
     assert planned(data, ["Alder"], population=2e6).population.sum() == 2e6
-    with pytest.raises(JobError, match="2 regions to run"):
+    with pytest.raises(JobError, match="2 regions; give each"):
         planned(data, population=2e6)
     states = {"file": pd.read_csv(data).replace({"Alder": "TX", "Birch": "OH"})}
     with pytest.raises(JobError, match="--regions TX"):

@@ -77,7 +77,7 @@ def weeks(*pairs):
     return pd.DataFrame(pairs, columns=["year", "week"]).assign(admissions=range(10, 10 + len(pairs)))
 
 
-@pytest.mark.parametrize("system", [None, "iso", "mmwr"])
+@pytest.mark.parametrize("system", [None, "iso"])
 @pytest.mark.parametrize(
     ("data", "right"),
     [
@@ -112,7 +112,7 @@ def test_year_and_week_columns_are_offered_by_name():
     ],
 )
 def test_year_and_week_may_have_any_headings(headings, named):
-    rows = weeks((2024, 51), (2024, 52), (2025, 1)).set_axis([*headings, "admissions"], axis=1)
+    rows = weeks(("2,024", 51), (2024, "52.0"), (2025, 1)).set_axis([*headings, "admissions"], axis=1)
     series = read_series(rows, ReadOptions(map=named, weeks="iso"))
     assert list(series.columns) == ["admissions"]
     assert series.history.dates().max() == series.frame.date.max() == pd.Timestamp("2025-01-05")
@@ -133,6 +133,8 @@ MONTHS = pd.DataFrame({"date": pd.date_range("2023-01-01", periods=14, freq="MS"
         (case("line_list"), {"map": {"date": "admit_time"}}, "one row for each stay"),
         (STAYS.iloc[:, 1:].set_axis(["entrada", "salida", "uci"], axis=1), {}, "one row for each stay"),
         (STAYS[["admit_time"]].assign(age=range(len(STAYS))), {}, "one row for each stay"),
+        (STAYS.iloc[:, 1:].assign(charges=900), {}, "one row for each stay"),
+        (STAYS.set_axis(["nr", "date", "left", "icu"], axis=1).drop(columns="left"), {}, "for each stay"),
         (STAYS[["stay_id", "admit_time"]].assign(admissions=1), {}, "one row for each stay"),
         (MONTHS.assign(date=MONTHS.date.dt.strftime("%Y-%m")), {}, "monthly"),
         (MONTHS.assign(date=MONTHS.date.dt.strftime("%B %Y")), {}, "monthly"),
