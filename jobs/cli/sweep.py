@@ -121,8 +121,11 @@ def main(args: argparse.Namespace) -> int:
 def _news(crossings: list[dict[str, Any]], run: dict[str, Any]) -> list[str]:
     from surgecast.ensemble.reducers.statistics import percent
 
-    lines = []
-    for direction, group in itertools.groupby(crossings, lambda crossing: crossing["direction"]):
+    lines, news = (
+        [],
+        run.get("news", crossings) if crossings else [],
+    )  # Earlier releases' runs have no `news`.
+    for direction, group in itertools.groupby(news, lambda crossing: crossing["direction"]):
         level = f"{100 * run['alert_level']:g}%"
         lines.append(f"Risk rose to {level} or more:" if direction == "up" else f"Risk fell below {level}:")
         for each in group:
@@ -130,5 +133,10 @@ def _news(crossings: list[dict[str, Any]], run: dict[str, Any]) -> list[str]:
             before = "" if each["before"] is None else f", from {percent(each['before'])}"
             lines.append(
                 f"  {name}, {each['threshold']}, {each['scenario']}: {percent(each['probability'])}{before}"
+                + (" (by assumed counts)" if each.get("assumed") else "")
             )
+    if len(news) < len(crossings):
+        lines.append(
+            f"status.json has {len(crossings) - len(news):,} more, of figures that the report leaves out."
+        )
     return lines + [f"Left out {region}: {reason}" for region, reason in run["failed_regions"].items()]

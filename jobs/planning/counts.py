@@ -12,7 +12,7 @@ from surgecast.ensemble.counts import validated
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.revisions import release_lags
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.data_regions import check_whole, with_counts
+from surgecast.jobs.planning.data_regions import check_whole
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.regions import owners_of
 from surgecast.regions.counts import COVERAGE_SERIES, dataset_of, overlaid, summed_to, week_end, with_releases
@@ -107,7 +107,6 @@ def read_counts(
     provenance: Provenance,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The counts of these regions, with their capacity, and those of every region that the sources have."""
-    sources, known = with_counts(job, sources, known, regions, provenance)
     as_of, last = calendar["as_of"], calendar["last_date"]
     if last and last < as_of:
         _check_gap(job, last, as_of, calendar["period_days"])

@@ -8,7 +8,7 @@ from pathlib import Path
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance, at_key
-from surgecast.jobs.planning.regions import stated_regions
+from surgecast.jobs.planning.regions import UNSIZED, stated_regions
 from surgecast.jobs.planning.sources import known_logs
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region, custom_region
@@ -28,9 +28,6 @@ _PEOPLE_PER_COUNT = {"census": 2000, "icu_census": 8000, "admissions": 15_000}
 _PEOPLE_PER_OTHER_COUNT = 2000
 _LEAST_PEOPLE, _MOST_PEOPLE = 100_000, 1_000_000_000
 _NOT_KNOWN = "Population: not known, so no figures are given per head."
-
-UNSIZED = "unsized"
-"""The kind of a region whose size is assumed. The store gives it a population of 0."""
 
 
 def _assumed_size(highest: Mapping[tuple[str, str], float], label: str, job: Job) -> float:

@@ -19,7 +19,7 @@ from surgecast.jobs.files.job import Job, explained, own_jobs
 from surgecast.jobs.files.loading import with_keys
 from surgecast.jobs.planning.checks import check_names
 from surgecast.jobs.planning.counts import calendar_of, read_counts
-from surgecast.jobs.planning.data_regions import regions_in_data
+from surgecast.jobs.planning.data_regions import regions_in_data, with_counts
 from surgecast.jobs.planning.faults import Fault, for_pooling, without_faults
 from surgecast.jobs.planning.provenance import Files, Provenance, at_key
 from surgecast.jobs.planning.regions import chosen_regions, common_strata, stated_regions, total_label
@@ -219,7 +219,7 @@ def diseases_of(
             for name, own in job.diseases.items()
         }
 
-    def resolved(name: str, own: Job, known: list[CountLog], calendar: dict[str, Any]) -> Disease:
+    def resolved(name: str, own: Job, known: Sequence[CountLog], calendar: dict[str, Any]) -> Disease:
         provenance, series = Provenance(files), sources[name]
         check_names(own)
         record_sources(own, series, provenance)
@@ -230,6 +230,7 @@ def diseases_of(
                 listed = regions_in_data(own, names, series, known)
         chosen = chosen_regions(names, listed) if names else listed
         total, regions = total_label(own, listed, chosen), common_strata(own, chosen)
+        series, known = with_counts(own, series, known, regions, provenance)
         check_recognised(own, series)
         counts, pooled = read_counts(own, series, known, calendar, regions, provenance)
         _check_by_age(own, series, regions, counts)

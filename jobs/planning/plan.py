@@ -18,14 +18,13 @@ from surgecast.ensemble.models.scenario import Scenario
 from surgecast.jobs.files.job import Job, explained
 from surgecast.jobs.planning.basis import asked_for, bases_in_region
 from surgecast.jobs.planning.checks import parts_without_effect
-from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.data_warnings import unused_series
 from surgecast.jobs.planning.diseases import Disease, diseases_of
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.figures import with_beds_in_use
 from surgecast.jobs.planning.provenance import Files, combined
 from surgecast.jobs.planning.region_setup import RegionBuilder, RegionSetup, labelled
-from surgecast.jobs.planning.regions import falls_short_of
+from surgecast.jobs.planning.regions import UNSIZED, falls_short_of
 from surgecast.jobs.planning.sources import Sources, read_sources
 from surgecast.jobs.planning.sums import accounts_of, summed_counts, summed_outputs
 from surgecast.jobs.planning.thresholds import resolve_thresholds

@@ -13,7 +13,6 @@ import pandas as pd
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.inputs import RegionEntry
 from surgecast.jobs.files.job import Job
-from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import (
@@ -36,6 +35,9 @@ log = logging.getLogger("surgecast.jobs")
 MAX_PEOPLE = 2_000_000_000  # counts are 32-bit
 MAX_STRATA = 250
 _NEARLY_ALL = 0.8
+
+UNSIZED = "unsized"
+"""The kind of a region whose size is assumed. The store gives it a population of 0."""
 
 _Entry = TypeVar("_Entry")
 

@@ -14,11 +14,10 @@ from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.tape.graph import plain
 from surgecast.jobs.files.job import Job, Threshold
-from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.figures import WARDS, missing_figures, region_figures, usual_beds
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.region_setup import RegionSetup
-from surgecast.jobs.planning.regions import by_label
+from surgecast.jobs.planning.regions import UNSIZED, by_label
 from surgecast.regions.places import Region
 
 _AUSTIN_PEOPLE = 2_168_316

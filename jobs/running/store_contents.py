@@ -18,9 +18,9 @@ from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_be
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.planning.basis import basis_attrs, is_epidemic
-from surgecast.jobs.planning.data_regions import UNSIZED
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.planning.regions import UNSIZED
 from surgecast.jobs.planning.sums import on_calendar
 from surgecast.jobs.work.digests import digest
 from surgecast.jobs.work.region_fit import FitSummary, fit_attrs

@@ -22,6 +22,7 @@ from surgecast.jobs.schedule.looking_back import changes_since
 from surgecast.jobs.schedule.risks import crossings, risks_in
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.sections import full_text
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.work.digests import digest
 from surgecast.storage import StoreError, open_store, verify
 from surgecast.storage.exports import format_table
@@ -120,6 +121,7 @@ def make_run(
         write_page(results, page, changes)
         contents[REPORT] = page.read_bytes()
     risks = risks_in(store, summary)
+    crossed, shown = crossings(history.reported_risks, risks, alert_level), Shown(results)
     record = {
         "run": run.name,
         "as_of": run.as_of,
@@ -132,7 +134,12 @@ def make_run(
         "previous": previous and previous.name,
         "warm_start": warm and warm.name,
         "alert_level": alert_level,
-        "crossings": crossings(history.reported_risks, risks, alert_level),
+        "crossings": crossed,
+        "news": [
+            each | {"assumed": shown.is_assumed(each["region"], each["threshold"])}
+            for each in crossed
+            if (each["region"], each["scenario"], each["threshold"]) in shown.rows
+        ],
         "at_risk": list(dict.fromkeys(risk.region for risk in risks if risk.probability >= alert_level)),
         "failed_regions": store.attrs["failed_regions"],
         "warnings": store.attrs["warnings"],
