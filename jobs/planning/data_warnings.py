@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.counts import VISITS, fitted_series, of_series
+from surgecast.ensemble.counts import VISITS, figures, fitted_series, of_series
 from surgecast.ensemble.forecasting.arrays import nanmean
 from surgecast.ensemble.forecasting.forecaster import Forecaster
+from surgecast.ensemble.forecasting.nesting import USUAL_PARTS
+from surgecast.ensemble.models.agreement import Agreement
 from surgecast.ensemble.models.fields import names_used
 from surgecast.jobs.planning.diseases import Corrected, Disease
 from surgecast.jobs.planning.faults import Fault
@@ -77,6 +79,23 @@ def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator
             )
 
 
+def _parts_above_wholes(
+    disease: Disease, label: str, names: Collection[str], agreement: Agreement
+) -> Iterator[str]:
+    counts, dates = disease.sound, disease.timeline.dates
+    column, nested = counts.indexes["region"].get_loc(label), {each[:2] for each in agreement.nestings}
+    for part, whole in (pair for pair in USUAL_PARTS if set(pair) <= set(names)):
+        above = dates[(figures(counts, part, dates) > figures(counts, whole, dates))[:, column]]
+        if len(above):
+            days = f"{len(above):,} days, most recently " if len(above) > 1 else ""
+            remedy = (
+                f"The forecast keeps it within {whole}"
+                if (part, whole) in nested
+                else "That is so common in the data that they are taken for separate counts"
+            )
+            yield f"{part} is above {whole} on {days}{above[-1]:%Y-%m-%d}. {remedy}."
+
+
 def _of_other_regions(disease: Disease, corrected: Corrected) -> Iterator[str]:
     """The recent faults of regions that are not run, but whose growth the forecast draws on."""
     pooled, run = corrected.pooled, Matcher(disease.regions)
@@ -103,11 +122,15 @@ def _of_other_regions(disease: Disease, corrected: Corrected) -> Iterator[str]:
             yield f"The forecast draws on the growth of the data's other regions, and {fault.message}"
 
 
-def warn_of_counts(disease: Disease, fitted: Mapping[str, Collection[str]]) -> None:
+def warn_of_counts(
+    disease: Disease, fitted: Mapping[str, Collection[str]], agreements: Mapping[str, Agreement]
+) -> None:
     """`fitted` has the series of each region that is run."""
     corrected, fit, warn = disease.corrected, disease.job.fit, disease.provenance.warn
     for label, names in fitted.items():
         for message in _of_region(disease, label, names):
+            warn(label, message)
+        for message in _parts_above_wholes(disease, label, names, agreements[label]) if corrected else ():
             warn(label, message)
     if corrected and fit and fit.forecast_settings and fit.forecast_settings.share:
         for message in itertools.islice(_of_other_regions(disease, corrected), _OTHER_REGIONS_FAULTS):
@@ -119,7 +142,7 @@ def unused_series(disease: Disease, used: Collection[str], forecaster: Forecaste
     job = disease.job
     if not job.fit or job.methods:  # It may start from any of them, or its own methods may read any.
         return []
-    figures = {
+    in_figures = {
         name.removeprefix(prefix)
         for name in names_used(job)
         for prefix in FIGURE_PREFIXES
@@ -128,7 +151,7 @@ def unused_series(disease: Disease, used: Collection[str], forecaster: Forecaste
     watched = {scenario.policy.watch for scenario in job.scenarios if scenario.policy}
     needed = {
         *used,
-        *figures,
+        *in_figures,
         *watched,
         *(name for ward in WARDS.values() for name in ward[1:]),
         HOSPITALS_REPORTING,

@@ -137,7 +137,9 @@ def units_of(
             setups[label] = replace(setup, system=system, start=start)
         if reports:
             problems[label] = _problem(disease, setups[label], observations[label])
-    warn_of_counts(disease, {label: problem.observations.series for label, problem in problems.items()})
+    warn_of_counts(
+        disease, {label: problem.observations.series for label, problem in problems.items()}, agreements
+    )
     outputs = _outputs(job, setups[runnable[0]].system)
     units = [
         Unit(

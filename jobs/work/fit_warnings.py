@@ -21,7 +21,8 @@ from surgecast.jobs.wording import in_words
 _SPREAD_LIMIT = 2.0
 _COLLAPSE = 0.01  # of the particles
 _RECENT_DAYS = 7
-_MISFIT, _FAR_SHORT = 0.25, 0.1
+_MISFIT = 0.25
+_NEXT_TO_NOBODY = 1.0  # a day
 _CROWDED_FLOW, _CROWDED_COUNT = 0.02, 0.005  # shares of the population
 _UNMIXED_R_HAT, _MEANINGLESS_R_HAT = 1.05, 1.2
 _MOSTLY_PRIOR = 0.8  # of the prior inside the posterior's 95% interval, where silent data leave 0.95
@@ -81,11 +82,11 @@ def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> list[str
 
 
 def filter_warnings(problem: Problem, smoothed: Smoothed, particles: int) -> list[str]:
-    """A fit that falls far short of the reports for want of people is a `ModelError`."""
+    """A fit that has next to nobody, for want of people, is a `ModelError`."""
     warnings = []
     for name, fitted, seen in _misfit(problem, smoothed.history):
         if fitted < seen and (cause := _too_few_people(problem, name)):
-            if fitted < _FAR_SHORT * seen:
+            if fitted < _NEXT_TO_NOBODY:  # The blend could not scale that up to the reports.
                 raise ModelError(cause)
             return [f"The fit falls short of the reports: {cause}."]
         warnings.append(

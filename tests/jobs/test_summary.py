@@ -36,7 +36,7 @@ def test_a_threshold_that_the_data_have_passed_is_not_a_forecast():
     for text in (summary_text(dataset), brief_text(Results(dataset))):
         assert "1 of 2 regions is already above it. It is likely to be exceeded in 1 more" in words(text)
         rows = {line[:7]: line for line in reversed(text.splitlines())}
-        assert "already above" in rows["Place A"] and "100% Jul 14" in rows["Place B"]
+        assert "already above" in rows["Place A"] and ">99% Jul 14" in rows["Place B"]
     assert "Place A is already above it" in brief_text(Results(dataset.sel(region=["A"])))
 
 
@@ -54,7 +54,9 @@ def test_the_brief_summary_has_a_row_for_each_region_and_a_column_for_each_scena
     chances = (dataset["icu_census"].max("date") > 50).mean("seed")
     for region, expected in zip(dataset["region"].values, chances.values, strict=True):
         (row,) = (line for line in lines if line.startswith(f"Place {region} "))
-        assert [int(word[:-1]) / 100 for word in row.split() if word.endswith("%")] == expected.tolist()
+        assert [word for word in row.split() if word.endswith("%")] == [
+            {0: "<1%", 1: ">99%"}.get(chance, f"{chance:.0%}") for chance in expected
+        ]
 
 
 @pytest.mark.parametrize("thresholds", [[], [("beds", "census", 1, 5)]], ids=["no-threshold", "threshold"])

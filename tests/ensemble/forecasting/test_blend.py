@@ -81,7 +81,7 @@ def test_a_measure_in_every_scenario_is_not_blended_away(job, blended):
 
 def test_after_the_blended_weeks_the_runs_go_on_as_the_model_does(blended, alone):
     ratio = blended.runs()["census"] / alone.runs()["census"]
-    assert np.median(np.abs(ratio[:, 59] / ratio[:, 25] - 1)) < 0.005
+    assert np.median(np.abs(ratio[:, 27] - 1)) > 0.02 and (ratio[:, 55:] == 1).all()
     assert np.abs(np.diff(np.median(np.log(ratio), axis=0))).max() < 0.03
 
 
@@ -94,7 +94,7 @@ def test_a_run_depends_on_neither_its_block_nor_the_last_day(job, blended):
 
 def test_counts_by_age_add_up_to_the_blended_count(tmp_path):
     runs = Forecast(job_on_counts(hospital_counts(growth=0.02), tmp_path, outputs="census_by_age")).runs()
-    assert np.abs(runs["census_by_age"].sum(axis=2) - runs["census"]).max() <= 2
+    assert np.array_equal(runs["census_by_age"].sum(axis=2), runs["census"])
 
 
 def test_regions_err_together(tmp_path):
@@ -107,5 +107,5 @@ def test_regions_err_together(tmp_path):
 def test_a_filter_that_has_lost_the_data_loses_its_weight(tmp_path):
     counts = hospital_counts(size=3000)  # far too many for Austin's people
     forecast = Forecast(job_on_counts(counts, tmp_path))
-    assert any("misses" in warning for warning in forecast.fit.warnings)
+    assert any("population of 2,168,316 is too small" in warning for warning in forecast.fit.warnings)
     assert np.median(forecast.runs()["admissions"][:, :7].mean(axis=1)) == pytest.approx(3000, rel=0.1)

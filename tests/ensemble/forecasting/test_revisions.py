@@ -38,7 +38,7 @@ def test_steady_growth_is_undone_now_and_in_earlier_releases():
     final, figures = growing()
     corrected = Revisions(reports(figures), Forecast()).corrected(reports(figures))
     np.testing.assert_allclose(corrected.value[0], final, rtol=0.005)
-    np.testing.assert_allclose(corrected.released[0, 0, 10:], final[10:], rtol=0.005)
+    np.testing.assert_allclose(corrected.released[0, 0, 20:], final[20:], rtol=0.005)
     # The first release had nothing to learn from.
     np.testing.assert_array_equal(corrected.released[0, 0, 0], figures[0, 0])
 
@@ -54,6 +54,35 @@ def test_one_faulty_release_moves_little():
     _, figures = growing()
     figures[0, -2, 0] *= 8
     assert factor(figures, 0) == pytest.approx(1.25, abs=0.04)
+
+
+@pytest.mark.parametrize("regions", [1, 2, 30])
+@pytest.mark.parametrize("fault", [0, 0.5, 0.75, 1.3, 10])
+@pytest.mark.parametrize("faulty", [slice(1), slice(None)], ids=["one region", "all"])
+def test_a_fault_in_one_of_two_earlier_releases_is_not_learnt(regions, fault, faulty):
+    final, figures = growing(regions)
+    figures[:] = final
+    for lag in range(len(figures)):
+        figures[lag, : -3 - lag] = np.nan
+        figures[lag, -2 - lag, faulty] *= fault
+    assert factor(figures, 0) == pytest.approx(1, abs=0.05)
+
+
+def test_little_is_corrected_from_few_releases():
+    def learnt_from(releases):
+        _, figures = growing()
+        for lag in range(len(figures)):
+            figures[lag, : -1 - releases - lag] = np.nan
+        return factor(figures, 0)
+
+    assert (
+        learnt_from(1)
+        < 1.05
+        < learnt_from(2)
+        < learnt_from(4)
+        < learnt_from(12)
+        == pytest.approx(1.25, abs=0.01)
+    )
 
 
 def test_growth_that_has_stopped_is_forgotten():
