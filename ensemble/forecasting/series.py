@@ -21,8 +21,10 @@ import numpy as np
 
 from surgecast.ensemble.forecasting.arrays import without_faults
 from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, added, own
-from surgecast.ensemble.forecasting.roles import counted, leading, series_to_follow
+from surgecast.ensemble.forecasting.nesting import USUAL_PARTS
+from surgecast.ensemble.forecasting.roles import counted, is_part, leading, series_to_follow
 from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights
+from surgecast.ensemble.models.agreement import sums_among
 from surgecast.ensemble.models.expressions import names_in
 from surgecast.ensemble.models.model import Model, Process
 from surgecast.ensemble.models.names import REPORTED_PREFIX
@@ -128,11 +130,11 @@ def with_reported_series(
 ) -> Model:
     """The model with the outputs `names` as they are reported, and its other outputs in step with them.
 
-    An output that is written in terms of others keeps its formula, and so follows the final series.
+    An output that is a sum of others, or is written in terms of them, follows their final values.
     `scope` is that of the model as it was stated. `ceilings` has the larger head count that each is part of.
     """
     outputs, parameters, processes = {}, dict(model.parameters), dict(model.processes)
-    shares = _measured_shares(scope, names, ceilings)
+    shares, sums = _measured_shares(scope, names, ceilings), sums_among(scope, names)
     parameters |= {added("measured", share): measured for share, measured in shares.items()}
     for name in names:
         steps = _definitions(name, ceilings.get(name), flow=scope.is_flow(name))
@@ -144,7 +146,9 @@ def with_reported_series(
             outputs[name] = f"{amount} * {added(name, 'factor')}"
             continue
         leader = series_to_follow(scope, name, names)
-        if names_in(formula) & model.outputs.keys():
+        if name in sums:
+            outputs[name] = " + ".join(f"{weight} * {other}" for other, weight in sums[name].items())
+        elif names_in(formula) & model.outputs.keys():
             outputs[name] = _substituted(formula, {share: added("measured", share) for share in shares})
         elif leader is None:
             outputs[name] = own(name)
@@ -152,6 +156,10 @@ def with_reported_series(
             outputs[name] = f"{own(name)} * {added(leader, 'factor')}"
         else:
             outputs[name] = f"{own(name)} * {_level(leader)}"
+    for part, whole in USUAL_PARTS:
+        unreported = whole in outputs and whole not in (*names, *sums) and not scope.is_flow(whole)
+        if part in names and unreported and is_part(scope, part, whole):
+            outputs[whole] = f"max({outputs[whole]}, {part})"
     outputs |= {REPORTED_PREFIX + name: name for name in names}
     own_names = {name: own(name) for name in model.outputs}
     outputs |= {own(name): _substituted(formula, own_names) for name, formula in model.outputs.items()}

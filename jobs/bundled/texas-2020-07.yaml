@@ -46,4 +46,4 @@ days: 21
 seeds: 1000
 scenarios: [status-quo]
 thresholds: {stage-4: null}
-outputs: [icu_census, deaths, infections]  # shown, though assumed
+outputs: [icu_census, infections]  # shown, though assumed

@@ -35,6 +35,7 @@ from surgecast.jobs.planning.timeline import Timeline, timeline_of
 from surgecast.regions.counts import at_usual_coverage
 from surgecast.regions.places import Region
 from surgecast.regions.readers import Series
+from surgecast.regions.readers.figures.age_groups import names_ages
 from surgecast.regions.readers.hospital.log import CountLog, usable
 
 log = logging.getLogger("surgecast.jobs")
@@ -188,19 +189,25 @@ def _all_zeros(log: CountLog, as_of: dt.date | None) -> set[str]:
 
 def _check_by_age(job: Job, sources: Sequence[Series], regions: Sequence[Region], counts: xr.Dataset) -> None:
     """Refuse a fit by age that cannot be made, and a forecast that would pass over the data's split."""
-    divided = {role for series in sources for group in series.age_groups.values() for role in group.columns}
-    if job.fit and job.fit.forecast_settings and job.fit.by_age is None and "age" not in counts.dims:
-        for name in sorted(divided):
-            if {f"{name}_by_age", f"{name}_by_age_risk"} & set(job.outputs) and len(regions[0].ages) > 1:
-                cause = (
-                    f"the data have {name} by age, but a forecast fits only their total, so its split "
-                    "would be the model's and not the data's. To fit the split, estimate a list by age in "
-                    "`fit`. To take the model's all the same, give `by_age: false` there"
-                )
-                raise ModelError(cause, ("outputs",))
-    if job.fit and job.fit.by_age and not (divided and len(regions[0].ages) > 1):
+    divided, has_ages = any(series.age_groups for series in sources), len(regions[0].ages) > 1
+    if job.fit and job.fit.by_age and not (divided and has_ages):
         lacking = "the model has no age groups" if divided else "no file of `data` has counts by age group"
         raise ModelError(lacking, ("fit", "by_age"))
+    if not (job.fit and job.fit.forecast_settings and job.fit.by_age is None) or "age" in counts.dims:
+        return
+    reported = {name for series in sources for name in series.columns}
+    asked = [name for name in job.outputs if "_by_age" in name and name.partition("_by_age")[0] in reported]
+    if (
+        asked
+        and has_ages
+        and (divided or any(names_ages(each) for series in sources for each in series.unused))
+    ):
+        to_fit = "To fit the split, estimate a list by age in `fit`. " if divided else ""
+        cause = (
+            f"the data have counts by age, which this forecast does not fit, so {asked[0]} would be the "
+            f"model's split and not the data's. {to_fit}To take the model's, give `by_age: false` in `fit`"
+        )
+        raise ModelError(cause, ("outputs",))
 
 
 def diseases_of(

@@ -33,6 +33,7 @@ from surgecast.jobs.planning.units import units_of
 from surgecast.jobs.work.unit import BLOCK_SEEDS, Projection, Unit, with_joined_failures
 
 _BLOCK_BYTES = 64_000_000  # the memory that a block of runs may take
+_SUM = "total"
 _NO_SIZE = (
     "Its population is not known, so there are no figures per head. "
     "Give --population, or a population column."
@@ -204,12 +205,14 @@ class Plan:
 
     def _total(self) -> str | None:
         label = self.diseases[0].total
-        if label and falls_short_of(label, self.regions, self.failed):
-            self.provenance.warn(
-                "", f"The regions that are run are only part of {label}, so no total has that name."
-            )
+        if not (label and falls_short_of(label, self.regions, self.failed)):
+            return label
+        if len(self.regions) - len(self.failed) < 2:
             return None
-        return label
+        self.provenance.warn(
+            "", f"The regions that are run are only part of {label}, so their sum is `{_SUM}`."
+        )
+        return _SUM
 
     def _unused(self, disease: Disease) -> list[str]:
         forecaster = self._forecasters.get(disease.name)

@@ -98,7 +98,7 @@ def test_formulas_hold_and_parts_stay_within_their_wholes(seed):
     assert (runs.ward_admissions == runs.admissions - runs.icu_admissions).all()
     assert abs(runs.nurses - runs.ward / 5 - runs.icu_census / 2).max() <= 0.5 + 1e-6
     assert abs(runs.tests.cumsum("date") - 0.3 * runs.admissions.cumsum("date")).max() <= 0.5 + 1e-6
-    assert abs(runs.trays - 3 * runs.census).max() <= 2
+    assert abs(runs.trays - 3 * runs.census).max() <= 3 * 1.5  # The census may be a sum of rounded parts.
     assert all((runs[part] <= runs[whole]).all() for part, whole in PARTS)
     for name, parts in runs.data_vars.items():
         if (whole := name.partition("_by_")[0]) in split and name != whole:

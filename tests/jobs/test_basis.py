@@ -170,17 +170,19 @@ def test_a_forecast_does_not_pass_off_the_models_ages_for_the_files():
     totals = hospital_counts()[["date", "admissions"]]
     bands = [totals.assign(age=age, admissions=totals.admissions * n) for age, n in (("0-17", 3), ("18+", 1))]
     job = load_job(pd.concat(bands), outputs="admissions_by_age", population=3e6, **QUICK)
-    with pytest.raises(JobError, match="the data have admissions by age"):
+    with pytest.raises(JobError, match="the data have counts by age"):
         before_runs(job)
     assert forecast(None, job, fit={"by_age": False}).admissions_by_age.attrs["basis"] == "assumed"
+    with pytest.raises(JobError, match="the data have counts by age"):
+        before_runs(load_job(job, data=totals.assign(**{"Children, 0-4 years": 3})))
 
 
 @pytest.mark.parametrize(
     ("job", "keys", "total"),
     [
         ("winter", {"regions": ["CO"]}, None),
-        ("winter", {"regions": ["CO", "CA", "TX"]}, None),
-        ("texas-what-if", {"regions": ["O", "Q", "E"], "total": "TX"}, None),
+        ("winter", {"regions": ["CO", "CA", "TX"]}, "total"),
+        ("texas-what-if", {"regions": ["O", "Q", "E"], "total": "TX"}, "total"),
         ("texas-what-if", {"regions": ["O", "Q", "E"], "total": "Cities"}, "Cities"),
         ("texas-what-if", {"total": "TX"}, "TX"),
     ],

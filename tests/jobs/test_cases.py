@@ -72,7 +72,7 @@ def test_a_run_and_its_report_say_how_the_file_was_read(client, tmp_path, name):
     ((line,),) = (reading["roles"] for reading in store.attrs["readings"])
     assert line.startswith("admissions: 'admissions', new ") and line in outcome.err
     assert line.replace("'", "&#39;") in (tmp_path / "out.html").read_text()
-    assert "already above" in outcome.out.lower() and str(CASES) not in str(store.attrs)
+    assert "Admissions in Austin" in outcome.out and str(CASES) not in str(store.attrs)
     if name == "weekend_blank":
         monday = store.sel(observed_date="2021-09-13").compute()
         assert (monday.observed_admissions.item(), monday.observed_days_of_admissions.item()) == (113, 3)

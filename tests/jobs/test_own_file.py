@@ -178,5 +178,6 @@ def test_a_population_column_that_is_no_size_or_runs_past_the_counts_does_no_har
 
 def test_a_risk_that_rests_on_the_model_alone_is_pointed_out():
     assert not before_runs(CASES / "icu_share.yaml").warnings
-    (warning,) = before_runs(CASES / "census_only.yaml").warnings
+    assert not before_runs(CASES / "census_only.yaml").warnings
+    (warning,) = before_runs(load_job(CASES / "census_only.yaml", thresholds={"stage-4": {}})).warnings
     assert "admissions" in warning["message"] and "Stage 4" in warning["message"]

@@ -65,8 +65,9 @@ def test_a_forecast_starts_from_the_expected_counts_however_they_are_known(path,
     assert first_week(job_on(newest, completeness=[0.6, 0.9])) == pytest.approx(2000, rel=0.1)
 
 
-def test_a_shortfall_that_is_corrected_raises_no_warning(path):
-    assert before_runs(job_on(path), ["TX"]).warnings == []
+def test_a_shortfall_that_is_corrected_is_announced_and_not_taken_for_a_fault(path):
+    (warning,) = before_runs(job_on(path), ["TX"]).warnings
+    assert warning["message"].startswith("The newest report of admissions, 1,202, is taken to be")
 
 
 def test_a_completeness_for_an_unknown_series_is_refused(path):

@@ -58,7 +58,12 @@ def test_the_report_has_a_column_for_each(store, tmp_path):
     for section in ("regions", "scenarios"):
         table = page.partition(f'<section id="{section}">')[2].partition("</table>")[0]
         headings = re.findall(r"<button[^>]*>(.*?)</button>", table)
-        assert headings[-4:] == ["ICU share", "Rare &lt;b&gt;events", "Bed days", "Change"]
+        assert [text.removesuffix(" (assumed)") for text in headings[-4:]] == [
+            "ICU share",
+            "Rare &lt;b&gt;events",
+            "Bed days",
+            "Change",
+        ]
         assert re.findall(r"<td[^>]*>([^<]*)", table)[-4:] == ["0.37", "0.00042", "12,346", "-2.5"]
 
 

@@ -83,13 +83,15 @@ def test_capacity_is_the_staffed_beds_less_the_other_patients(runs):
 def test_the_summary_opens_with_the_planners_answer(winter_store, runs):
     table = pd.read_csv(io.StringIO(in_process("summary", winter_store, "--format", "csv").out))
     rows = table[table.scenario == "open"].set_index(["region", "quantity"])
-    assert float(rows["median"]["US", "flu-rising"]) == pytest.approx(np.exp(7 * VIRUSES["flu"][2]), abs=0.1)
+    assert float(rows["median"]["total", "flu-rising"]) == pytest.approx(
+        np.exp(7 * VIRUSES["flu"][2]), abs=0.1
+    )
     one = runs.sel(region="TX", scenario="open")
     crossed = (one.icu_beds_in_use > one.threshold_level.sel(threshold="icu-85")).any("date")
     assert 0 < rows.probability["TX", "icu-85"] == pytest.approx(crossed.values.mean())
 
     opening = " ".join(summary_text(open_store(winter_store)).split())[:700]
-    enough = float(rows["median"]["US", "beds-needed"])
+    enough = float(rows["median"]["total", "beds-needed"])
     assert "Expect a peak of" in opening and f"{enough:,.0f} beds are enough in nine runs of ten" in opening
     assert "Influenza is rising" in opening and "COVID-19 is falling" in opening
 

@@ -1,6 +1,7 @@
-"""Small jobs of each kind still give the numbers that release 0.2.0 gave.
+"""Small jobs of each kind still give the numbers that were recorded.
 
-Each job in `golden` has its arrays beside it. A change that is meant to alter forecasts records them again:
+Each job in `golden` has its arrays beside it. Those of `what-if`, which makes no forecast, are from release
+0.2.0 and must stay so. A change that is meant to alter forecasts records the others again:
 
     python tests/releases/test_golden_arrays.py
 
@@ -36,5 +37,5 @@ def test_every_stored_number_is_as_recorded(job, tmp_path, client):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for each in JOBS:
+        for each in (job for job in JOBS if job.stem != "what-if"):
             np.savez_compressed(each.with_suffix(".npz"), **arrays_of(each, scratch))

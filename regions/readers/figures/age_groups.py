@@ -41,6 +41,11 @@ def _cover_everyone(bands: Sequence[str]) -> bool:
     return joined and ranges[0][0] == 0 and ranges[-1][1] is None
 
 
+def names_ages(heading: str) -> bool:
+    """Whether a heading has an age band in it, which it calls one."""
+    return bool(_BAND.search(heading) and re.search(r"(?i)(?<![a-z])(aged?s?|years?|yrs?)(?![a-z])", heading))
+
+
 def age_columns(
     figures: Sequence[Figures], kind: Kind, own_roles: Sequence[str]
 ) -> dict[str, dict[str, Figures]]:

@@ -184,7 +184,7 @@ def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browse
     with opened(browser, tmp_path, dataset) as page:
         lead = page.locator(".lead").inner_text()
         assert (
-            lead.startswith("US (all regions), under open: expect a peak")
+            lead.startswith("total (all regions), under open: expect a peak")
             and f"{HOSTILE[0]} is rising" in lead
         )
         opening = figure(page, "answer", "Patients in hospital")
