@@ -1,4 +1,4 @@
-"""Backtests `flu` and `covid` on every round of the CDC hubs, and ranks them among the teams.
+"""Backtests `flu`, `covid` and `rsv` on every round of the CDC hubs, and ranks them among the teams.
 
     python benchmarks/hubs.py outside/hubs --out backtests [--only flu] [--until 2025-09-30]
 
@@ -15,7 +15,7 @@ import pandas as pd
 from surgecast.jobs import ClusterOptions, load_job
 from surgecast.jobs.backtest import run_backtest
 
-_JOBS = ("flu", "covid")
+_JOBS = ("flu", "covid", "rsv")
 
 
 def origins(scores: pd.DataFrame, until: str) -> list[pd.Timestamp]:

@@ -56,10 +56,10 @@ class Blending:
 
         names, say = list(dict.fromkeys(self.sources.values())), 1.0
         if names and _INFECTIONS in runs:
-            susceptible = (
-                runs[_SUSCEPTIBLE][:, 0].mean() + 3.5 * runs[_INFECTIONS][:, 0].mean()
-            )  # at the origin
-            infected = 7 * runs[_INFECTIONS].mean(axis=0) / max(susceptible, 1)
+            weekly_infections = 7 * runs[_INFECTIONS].mean(axis=0)
+            # The first week's mean is about half a week's infections below the number at the origin.
+            susceptible = runs[_SUSCEPTIBLE][:, 0].mean() + weekly_infections[0] / 2
+            infected = weekly_infections / max(susceptible, 1)
             say = blend(names[0]).say_within_the_outbreak(infected)
         return {name: blend(name, say) for name in names}
 

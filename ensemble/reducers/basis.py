@@ -39,9 +39,8 @@ def basis_of(dataset: xr.Dataset, variable: str, region: str | None = None) -> s
 
 def is_left_out(dataset: xr.Dataset, variable: str, region: str | None = None) -> bool:
     """Whether people are not shown a variable, since it is assumed and the job does not ask for it."""
-    return basis_of(dataset, variable, region) == ASSUMED and variable not in dataset.attrs.get(
-        "asked_for", ()
-    )
+    asked = variable in dataset.attrs.get("asked_for", ())
+    return basis_of(dataset, variable, region) == ASSUMED and not asked
 
 
 def is_assumed_on_request(dataset: xr.Dataset, variable: str) -> bool:

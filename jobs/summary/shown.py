@@ -53,27 +53,30 @@ class Shown(Results):
             self.fit = self.fit.drop_vars("rt", errors="ignore")
         unwanted = results.thresholds.keys() - {each["name"] for each in thresholds}
         pairs = list(zip(results.table["region"], results.table["quantity"], strict=True))
-        kept = {pair: pair[1] not in unwanted and self._is_shown(*pair) for pair in set(pairs)}
-        self._arrange(results.table.loc[[kept[pair] for pair in pairs]])
-
-        for name in self.quantities:
-            variable = self._variables.get(name, "")
-            # Infections are shown in the fit's own figures.
-            extra = name not in (*self.thresholds, *self.measures, *FITTED) and variable != "infections"
-            if extra and is_assumed_on_request(dataset, variable) and not self.diseases:
-                self.numbers.setdefault(name, name.replace("-", " ").capitalize())
-        self.numbers = {name: self.marked(heading, name) for name, heading in self.numbers.items()}
-        self.measures = {name: self.marked(heading, name) for name, heading in self.measures.items()}
+        kept = {pair for pair in set(pairs) if pair[1] not in unwanted and self._is_shown(*pair)}
+        self._arrange(results.table.loc[[pair in kept for pair in pairs]])
+        self._set_headings()
         self.already = {pair for pair in self.already if pair[1] in self.thresholds}
         self.thresholds = dict(sorted(self.thresholds.items(), key=lambda item: self._calm(item[0])))
 
         displayed = {*self.thresholds, *self.numbers, *self.measures}
-        assumed = any(
-            is_kept and pair[1] in displayed and self.is_assumed(*pair) for pair, is_kept in kept.items()
-        )
-        left_out = any(not is_kept and pair[1] in results.numbers for pair, is_kept in kept.items())
-        notes = {_NOT_FITTED: has_bases(dataset) and not self._marks, _MARKED: assumed, _LEFT_OUT: left_out}
+        notes = {
+            _NOT_FITTED: has_bases(dataset) and not self._marks,
+            _MARKED: any(self.is_assumed(region, name) for region, name in kept if name in displayed),
+            _LEFT_OUT: any(name in results.numbers for _, name in set(pairs) - kept),
+        }
         self.notes = [note for note, applies in notes.items() if applies]
+
+    def _set_headings(self) -> None:
+        """Give a heading to each assumed figure that the job asks for, and mark those that are assumed."""
+        for name in self.quantities:
+            variable = self._variables.get(name, "")
+            # Infections are shown in the fit's own figures.
+            extra = name not in (*self.thresholds, *self.measures, *FITTED) and variable != "infections"
+            if extra and is_assumed_on_request(self.dataset, variable) and not self.diseases:
+                self.numbers.setdefault(name, name.replace("-", " ").capitalize())
+        self.numbers = {name: self.marked(heading, name) for name, heading in self.numbers.items()}
+        self.measures = {name: self.marked(heading, name) for name, heading in self.measures.items()}
 
     def _is_shown(self, region: str, quantity: str) -> bool:
         variable = self._variables.get(quantity, "")
