@@ -37,8 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="A CSV, TSV, Excel or Parquet file, or a folder of dated downloads. Give it before any flag "
-        "that takes several values.",
+        help="A CSV, TSV, Excel or Parquet file, here or at a URL, or a folder of dated downloads. Give it "
+        "before any flag that takes several values.",
     )
     parser.add_argument(
         "--format",
@@ -229,12 +229,17 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def main(args: argparse.Namespace) -> int:
+    from surgecast.jobs.files.addresses import is_url
+    from surgecast.jobs.files.fetching import fetched, url_of
     from surgecast.regions.readers import Series, check_series, read_any
     from surgecast.regions.readers.hospital.log import on_one_scale, table_of
 
     options = ReadOptions(**read_settings(args))
     population = by_region("--population", args.population) if args.population else None
-    kind, reading = read_any(args.file, options, kind=args.kind, population=population)
+    url = url_of(args.file) if is_url(args.file) else None
+    kind, reading = read_any(
+        fetched(url) if url else args.file, options, kind=args.kind, population=population
+    )
     if args.format == "csv":
         from surgecast.storage.exports import format_table
 
@@ -244,7 +249,7 @@ def main(args: argparse.Namespace) -> int:
         return 0
     series = reading if isinstance(reading, Series) else None
     counts = series.history.known() if series else None
-    lines = [f"{args.file}: {kind}, {len(reading.frame):,} rows", *_overview(reading)]
+    lines = [f"{url or args.file}: {kind}, {len(reading.frame):,} rows", *_overview(reading)]
     lines += _roles(reading, series, counts) + _section("Notes", reading.notes)
     if series and counts:
         period = series.period_days

@@ -52,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--force",
         action="store_true",
-        help="Run even if nothing has changed, or the data look cut short or misdated.",
+        help="Run even if nothing has changed, or the data look cut short, misdated or rewritten.",
     )
     add(
         "--allow-failed",

@@ -21,7 +21,7 @@ from pydantic import (
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.models.fields import Names, OneOrByName, Section, Span
-from surgecast.jobs.files.fetching import Url, is_url
+from surgecast.jobs.files.addresses import Url, is_url
 from surgecast.regions.read_options import DEFAULTS, ONLY_FOR, ReadOptions, Weekday
 from surgecast.regions.readers.files.sheets import InMemory
 

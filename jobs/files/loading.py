@@ -16,6 +16,7 @@ from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.models.expressions import names_in
 from surgecast.ensemble.models.fields import listed
 from surgecast.jobs.errors import JobError
+from surgecast.jobs.files.addresses import is_url
 from surgecast.jobs.files.diseases import (
     PLACES_AND_DATES,
     SHARED,
@@ -28,7 +29,6 @@ from surgecast.jobs.files.diseases import (
     shared_settings,
 )
 from surgecast.jobs.files.documents import Document, document_of, problems_in, read_document
-from surgecast.jobs.files.fetching import is_url
 from surgecast.jobs.files.grids import expanded
 from surgecast.jobs.files.job import Job, as_written
 from surgecast.regions.readers.files.sheets import InMemory

@@ -69,7 +69,10 @@ def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator
     yield from mended.values()
     for finding in _findings(disease, disease.adjusted, label, names, first):
         explained = finding.kind == "incomplete" and revisions[finding.role][1] > _EXPLAINS_A_SHORTFALL
-        if not (explained or (finding.kind in ("spike", "break") and (finding.role, finding.date) in mended)):
+        is_mended = (
+            finding.kind in ("spike", "break", "incomplete") and (finding.role, finding.date) in mended
+        )
+        if not (explained or is_mended):
             yield finding.message
     for name, (expected, factor) in revisions.items():
         if abs(factor - 1) > _LARGE_CORRECTION and round(expected) != round(expected / factor):

@@ -19,6 +19,7 @@ _JUDGED_DAYS = 120  # Earlier faults hardly reach a forecast.
 _CONTEXT_REPORTS = 15  # before those days, which show what is usual
 _LEVEL_DAYS = 7  # on each side of a break
 _LONGEST_ZEROS = 28  # days; zeros that last longer are believed
+_LEAST_MISSED = 15  # The last zeros are not believed if they stand for this many people.
 _RHYTHM = 1.5  # A day within this factor of the same weekday before is part of the week's rhythm.
 _SWING, _BEYOND_CHANCE = 2.5, 4.0  # fold, and standard deviations
 # A sharp rise in the last week is a wave if there was already growth, and the rise is within 2.5 times that.
@@ -96,6 +97,28 @@ def _mended(
             return factors, faults
 
 
+def _closing_zeros(values: np.ndarray, flows: np.ndarray, period: int) -> np.ndarray:
+    """Where a region's figures on [date, series] end in zeros that the two weeks before rule out.
+
+    An agency may write zeros for days that it has not yet collected. Small counts hide that from `jumps`, but
+    if all the series end so, any one of them can show it.
+    """
+    steps, false = 7 // period, np.zeros(values.shape, bool)
+    for columns in (np.arange(len(flows)), *np.flatnonzero(flows)[:, None]):
+        own = values[:, columns]
+        start = np.flatnonzero((own > 0).any(axis=1)).max(initial=-1) + 1
+        reports, zeros = len(own) - start, own[start:] == 0
+        if start < 2 * steps or reports * period > _LONGEST_ZEROS or not zeros.any():
+            continue
+        same_weekdays = own[start - 2 * steps : start].reshape(2, steps, -1)[:, np.arange(reports) % steps]
+        arrivals = np.nansum(same_weekdays * zeros, axis=1).min(axis=0)
+        # The readers have already blanked a week of zeros after a large head count.
+        patients = own[start - 1] * (zeros.any(axis=0) | (reports >= 7))
+        if (np.where(flows[columns], arrivals, patients) >= _LEAST_MISSED).any():
+            false[start:, columns] |= zeros
+    return false
+
+
 def without_faults(counts: xr.Dataset, pooled: xr.Dataset) -> tuple[xr.Dataset, list[Fault]]:
     """Some regions' counts of `by_period`, times their `fault_factor`, and the faults that were found.
 
@@ -103,18 +126,30 @@ def without_faults(counts: xr.Dataset, pooled: xr.Dataset) -> tuple[xr.Dataset, 
     """
     period, flows = counts.period_days, marked(counts, "flow")
     result, faults = counts.assign(fault_factor=xr.ones_like(counts["value"])).copy(deep=True), []
-    for name in marked(counts, "fitted"):
+    names, dates = marked(counts, "fitted"), counts.indexes["date"]
+    if not names:
+        return counts, []
+    # A day's share of a total for several days is not judged.
+    judged = [
+        np.where(of_series(counts, name, "ends") == 0, np.nan, of_series(counts, name)) for name in names
+    ]
+    by_region = np.stack(judged, axis=-1).swapaxes(0, 1)
+    is_flow = np.array([name in flows for name in names])
+    false_zeros = [_closing_zeros(values, is_flow, period) for values in by_region]
+    for index, name in enumerate(names):
         everywhere = of_series(pooled, name)[-2:] + 1
-        # A day's share of a total for several days is not judged.
-        series = np.where(of_series(counts, name, "ends") == 0, np.nan, of_series(counts, name))
         factors = of_series(result, name, "fault_factor")
         for column, label in enumerate(counts.indexes["region"]):
+            zeros = false_zeros[column][:, index]
             factors[:, column], found = _mended(
-                pd.Series(series[:, column], counts.indexes["date"]),
+                pd.Series(np.where(zeros, np.nan, by_region[column, :, index]), dates),
                 everywhere[-1] / everywhere[0],
                 flow=name in flows,
                 period=period,
             )
+            if zeros.any():
+                factors[zeros, column], first = np.nan, dates[zeros][0].date()
+                found[first] = f"is 0 from {first} on, as if not yet collected; the forecast leaves that out"
             faults += [Fault(label, name, day, f"{name} in {label} {words}") for day, words in found.items()]
         of_series(result, name)[:] *= factors
         if (released := releases_of(result, name)) is not None:

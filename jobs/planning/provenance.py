@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.jobs.files.fetching import Url, fetched
+from surgecast.jobs.files.addresses import Url
+from surgecast.jobs.files.fetching import fetched
 from surgecast.jobs.files.inputs import FileSettings
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Reading
@@ -39,7 +40,7 @@ class Files:
         if not isinstance(file, Url):
             return file
         if file not in self._copies:
-            self._copies[file] = fetched(file.text)
+            self._copies[file] = fetched(file)
         return self._copies[file]
 
     def read(self, reader: Callable[..., _Reading], table: FileSettings, *more: Any) -> _Reading:

@@ -11,6 +11,7 @@ import xarray as xr
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.errors import JobError
+from surgecast.jobs.files.fitting import Fit
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.fit_group import (
@@ -54,12 +55,23 @@ def _starting_points(problems: Mapping[str, Problem], warm: xr.Dataset) -> dict[
     return {label: point for label, point in points.items() if point}
 
 
+def _points_used(problems: Mapping[str, Problem], fit: Fit, group: xr.Dataset) -> dict[str, Any]:
+    """Where a store's fits started, if they are warm starts of these very problems; otherwise nothing."""
+    stored = {label: facts for label, facts in stored_facts(group).items() if label in problems}
+    if any(
+        Fitter.of(problems[label], fit, own["previous"]).key != own["key"] for label, own in stored.items()
+    ):
+        return {}
+    return {label: own["previous"] for label, own in stored.items() if own["previous"]}
+
+
 class FitRecords:
     """One disease's fits.
 
     A fit that was made earlier is kept in this store's `fit` group or in the one that is reused. Any other
     is pending, until a task leaves it in a checkpoint. A reused fit that is not the one that this job would
-    make is refused.
+    make is refused. A warm start `in_place`, from the store that is being written, may find that an
+    interrupted run has already replaced that store. It then starts where that run did.
 
     Attributes
     ----------
@@ -76,6 +88,8 @@ class FitRecords:
         warm_start: Location | None,
         reuse_fit: Location | None,
         options: Options,
+        *,
+        in_place: bool,
     ) -> None:
         assert disease.job.fit
         self.disease, self._outputs, problems = disease, plan.outputs_of(disease), plan.problems(disease)
@@ -84,7 +98,12 @@ class FitRecords:
         previous, reused, ours = {}, {}, installed_version()
         if warm_start is not None:
             warm, version = _fit_group(warm_start, disease, options)
-            previous = _starting_points(problems, warm)
+            if in_place and version == ours and (previous := _points_used(problems, disease.job.fit, warm)):
+                log.info("The store already holds this job's warm start, which is kept")
+                attrs = open_store(warm_start, storage_options=options).attrs
+                self.attrs = {name: attrs[name] for name in attrs.keys() & {"earlier_fit"}}
+            else:
+                previous = _starting_points(problems, warm)
             if version != ours:
                 self.attrs["earlier_fit"] = {"made_by": version, "use": "starting values"}
         if reuse_fit is not None:

@@ -23,7 +23,7 @@ from surgecast.jobs.running.store_contents import fitted_attrs, layout_of, warni
 from surgecast.jobs.work.region_fit import FitSummary
 from surgecast.jobs.work.unit import with_joined_failures
 from surgecast.storage import StoreWriter, open_store
-from surgecast.storage.files import Location
+from surgecast.storage.files import Location, is_same_place
 
 
 def _fit(
@@ -142,7 +142,11 @@ def run_plan(
     fitted = [disease for disease in plan.diseases if disease.job.fit]
     if not fitted and (warm_start is not None or reuse_fit is not None):
         raise JobError(f"{plan.job.name} has no `fit` section, so it cannot use a stored fit")
-    records = [FitRecords(plan, disease, warm_start, reuse_fit, storage_options) for disease in fitted]
+    in_place = warm_start is not None and is_same_place(warm_start, out)
+    records = [
+        FitRecords(plan, disease, warm_start, reuse_fit, storage_options, in_place=in_place)
+        for disease in fitted
+    ]
     keys = {own.disease.name: {label: fitter.key for label, fitter in own.fitters.items()} for own in records}
     announce(plan)
     with contextlib.ExitStack() as stack:

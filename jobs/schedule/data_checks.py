@@ -1,6 +1,7 @@
 """Checks that new data are fit to run, since a download that was cut short reads like a whole one."""
 
 import datetime as dt
+import itertools
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +14,9 @@ from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import Files
 from surgecast.jobs.running.store_contents import threshold_dataset
 from surgecast.jobs.schedule.history import RunHistory
+from surgecast.jobs.schedule.kept_releases import KeptReleases
+from surgecast.jobs.schedule.restatements import restatement
+from surgecast.regions.readers.files.text import read_bytes
 from surgecast.regions.readers.hospital.downloads import last_download
 from surgecast.storage import StoreError, open_store
 
@@ -30,17 +34,19 @@ def check_data(
     plan: Plan,
     history: RunHistory,
     files: Files,
-    data_from: dt.date,
+    releases: KeptReleases,
     *,
     allowed_losses: int,
     regions_from_data: bool,
 ) -> None:
-    """Refuse data that hold less than the latest run's did, or that no later file could follow.
-
-    `data_from` is the first day of the newest files themselves.
-    """
+    """Refuse data that hold less than the latest run's did, rewrite them, or that no file could follow."""
     local = [files.local(source.file) for source in plan.job.sources if source.file]
     as_of, latest = str(plan.timeline.as_of), history.latest
+    earlier, known = _earlier_reports(plan, history), threshold_dataset(plan)
+    # The kept releases have every region and column of a file. The store has a folder's counts too.
+    revised = releases.revised
+    if earlier is not None and len(earlier):
+        revised = [*revised, (_table(earlier), _table(_reports(known, plan)))]
     if latest and as_of < latest.as_of:
         problem = f"the data end on {as_of}, before the latest run's {latest.as_of}"
         problem += "; the file may be old or cut short"
@@ -48,7 +54,9 @@ def check_data(
         problem = f"the data end on {as_of}, which is in the future; a date may be mistyped"
     elif any(_ends_within_a_row(last_download(file)) for file in local if isinstance(file, Path)):
         problem = "the last row breaks off; the file may be cut short"
-    elif loss := _loss(plan, _earlier_reports(plan, history), data_from, allowed_losses, regions_from_data):
+    elif rewritten := next(filter(None, itertools.starmap(restatement, revised)), None):
+        problem = f"{rewritten}; ask the source whether it has restated its figures"
+    elif loss := _loss(plan, earlier, known, releases.first_date, allowed_losses, regions_from_data):
         problem = f"{loss}; the file may be cut short"
     else:
         return
@@ -66,9 +74,7 @@ def check_failures(plan: Plan, failed: Mapping[str, str], allowed: int) -> None:
 
 def _ends_within_a_row(file: Path) -> bool:
     """Whether a text file's last line is unfinished: it has a date, and fewer cells than the row above."""
-    with file.open("rb") as stream:
-        stream.seek(max(file.stat().st_size - _TAIL_BYTES, 0))
-        lines = stream.read().split(b"\n")
+    lines = read_bytes(file)[-_TAIL_BYTES:].split(b"\n")
     if len(lines) < 2 or b"\0" in lines[-1]:  # Workbooks and Parquet files do not open at all when cut.
         return False
     above, last = lines[-2:]
@@ -84,6 +90,10 @@ def _reports(dataset: xr.Dataset, plan: Plan) -> pd.DataFrame:
         return pd.DataFrame(columns=["series", "region", "date", "count"])
     counts = dataset[names].rename({name: series[name] for name in names}).rename(observed_date="date")
     return counts.to_dataarray("series").to_series().dropna().rename("count").reset_index()
+
+
+def _table(reports: pd.DataFrame) -> pd.DataFrame:
+    return reports.pivot(index=["region", "date"], columns="series", values="count").reset_index()
 
 
 def _earlier_reports(plan: Plan, history: RunHistory) -> pd.DataFrame | None:
@@ -102,9 +112,17 @@ def _earlier_reports(plan: Plan, history: RunHistory) -> pd.DataFrame | None:
 
 
 def _loss(
-    plan: Plan, earlier: pd.DataFrame | None, data_from: dt.date, allowed: int, regions_from_data: bool
+    plan: Plan,
+    earlier: pd.DataFrame | None,
+    known: xr.Dataset,
+    data_from: dt.date,
+    allowed: int,
+    regions_from_data: bool,
 ) -> str | None:
-    """The first thing that the earlier reports had and the plan's lack."""
+    """The first thing that the earlier reports had and those now `known` lack.
+
+    `data_from` is the first day of the newest files themselves.
+    """
     if earlier is None:
         return None
     labels = [region.label for region in plan.regions]
@@ -113,7 +131,6 @@ def _loss(
         return f"{len(gone)} of the latest run's regions, such as {gone[0]}, are no longer in the data"
     # Regions that cannot be run at all are for --allow-failed to judge.
     earlier = earlier[earlier["region"].isin(set(labels) - set(plan.failed))]
-    known = threshold_dataset(plan)
     now = _reports(known, plan)
     if "observed_date" in known:  # A store keeps only recent reports, so a discontinued series drops out.
         earlier = earlier[earlier["date"] >= known.indexes["observed_date"][0]]

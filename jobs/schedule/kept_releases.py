@@ -37,11 +37,14 @@ class KeptReleases:
         For the plan, in place of the files alone. They hold what a backtest of the sweep's folder will read.
     first_date
         The first day with a count in the files themselves, since kept releases may go further back.
+    revised
+        For each file that has kept releases, the table of the figures that stood, and its own.
     """
 
     def __init__(self, job: Job, sources: Sources, history: RunHistory) -> None:
         self._history = history
         self._unsaved: dict[str, bytes] = {}
+        self.revised: list[tuple[pd.DataFrame, pd.DataFrame]] = []
         self.sources = {
             name: [
                 self._after_kept(series, entry, name_in_sweep(name if job.diseases else None, position))
@@ -68,6 +71,8 @@ class KeptReleases:
         newest = by_last_days(replace(series, frame=table), options)
         kept, rows = self._load(name, options) or (newest, own[:0])
         last_kept = rows[RELEASE].max() if len(rows) else pd.Timestamp.min
+        if len(rows):
+            self.revised.append((table_of(rows, kept.columns), newest.frame))
         day = _release_day(series, entry.file.name, last_kept)
         earlier = rows[rows[RELEASE] < day]
         changes, _ = next_release(table_of(earlier, kept.columns), newest.frame, day, whole=True)

@@ -1,9 +1,12 @@
 """Which chances of passing a threshold have crossed the alert level since the last run."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
+
+_LEAST_PEOPLE = 15  # in the four weeks before a week with nobody, for that week to be doubted
 
 
 class Risk(NamedTuple):
@@ -27,6 +30,29 @@ def risks_in(store: xr.Dataset, summary: pd.DataFrame) -> list[Risk]:
         Risk(row.region, names.get(row.region, row.region), row.scenario, row.quantity, row.probability)
         for row in rows.dropna(subset="probability").itertuples()
     ]
+
+
+def _unreported(store: xr.Dataset, names: list[str]) -> set[str]:
+    """The regions where these series have only zeros or blanks in the last week, and had people before."""
+    reports = store[names].to_dataarray().sum("variable").transpose("region", "observed_date").to_pandas()
+    usual = reports.iloc[:, -35:-7].sum(axis=1)
+    quiet = usual[(reports.iloc[:, -7:].sum(axis=1) == 0) & (usual >= _LEAST_PEOPLE)]
+    total = store.attrs.get("total_region")
+    return {*quiet.index, *([total] if total and quiet.sum() > usual.sum() / 10 else [])}
+
+
+def without_false_falls(
+    before: list[Risk], now: list[Risk], store: xr.Dataset, cut_short: Collection[str]
+) -> list[Risk]:
+    """A risk does not fall while its series goes unreported, unless the job itself cuts that short."""
+    observed = {name for name in map(str, store.data_vars) if f"observed_{name}" in store}
+    unreported = set[tuple[str, str]]()
+    for threshold in store.attrs["thresholds"]:
+        series = {threshold["variable"]} & observed or observed
+        if names := [f"observed_{name}" for name in series if name not in cut_short]:
+            unreported |= {(region, threshold["name"]) for region in _unreported(store, names)}
+    earlier = {risk.key: risk for risk in before if (risk.region, risk.threshold) in unreported}
+    return [max(risk, earlier.get(risk.key, risk), key=lambda each: each.probability) for risk in now]
 
 
 def updated(before: list[Risk], now: list[Risk]) -> list[Risk]:

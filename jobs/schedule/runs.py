@@ -19,7 +19,7 @@ from surgecast.jobs.running.run import run_plan
 from surgecast.jobs.schedule.data_checks import check_failures, data_names
 from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, Run, RunHistory
 from surgecast.jobs.schedule.looking_back import changes_since
-from surgecast.jobs.schedule.risks import crossings, risks_in
+from surgecast.jobs.schedule.risks import crossings, risks_in, without_false_falls
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.sections import full_text
 from surgecast.jobs.summary.shown import Shown
@@ -120,7 +120,8 @@ def make_run(
         page = Path(folder, REPORT)
         write_page(results, page, changes)
         contents[REPORT] = page.read_bytes()
-    risks = risks_in(store, summary)
+    cut_short = {name for disease in plan.diseases for name in disease.cut_short}
+    risks = without_false_falls(history.reported_risks, risks_in(store, summary), store, cut_short)
     crossed, shown = crossings(history.reported_risks, risks, alert_level), Shown(results)
     record = {
         "run": run.name,

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import datetime as dt
 import functools
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -102,10 +101,10 @@ class Status:
         history.put(STATUS, as_json(dataclasses.asdict(self)))
 
 
-def _newest_job(job: JobSource | Callable[..., Job], data: Sequence[Location], scratch: str) -> Job:
+def _newest_job(job: JobSource | Callable[..., Job], data: Sequence[Location]) -> Job:
     """The job on its newest data, once those are written."""
     load = job if callable(job) else functools.partial(load_job, job)
-    files = [str(newest_file(source, Path(scratch, str(n)))) for n, source in enumerate(data)]
+    files = [str(newest_file(source)) for source in data]
     loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
     if not loaded.sources:
         raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
@@ -166,7 +165,7 @@ def run_sweep(
     cold_start : bool, default False
         Start the fit afresh, and not from the last run's estimates.
     force : bool, default False
-        Run even if nothing has changed, or the data look cut short or misdated.
+        Run even if nothing has changed, or the data look cut short, misdated or rewritten.
 
     Returns
     -------
@@ -196,10 +195,12 @@ def run_sweep(
         raise JobError(f"a sweep must keep at least 1 run, not {keep}")
     sources = data if isinstance(data, Sequence) and not isinstance(data, str) else [data]
     status = Status()
-    with RunHistory(out) as history, tempfile.TemporaryDirectory() as scratch:
+    with RunHistory(out) as history:
         try:
             history.point()
-            loaded = _newest_job(job, sources, scratch)
+            status._measure(history, stale_after)
+            status._write(history)
+            loaded = _newest_job(job, sources)
             files = Files()
             releases = KeptReleases(loaded, read_sources(loaded, files), history)
             plan = Plan(loaded, regions, files, releases.sources)
@@ -210,13 +211,11 @@ def run_sweep(
                         plan,
                         history,
                         files,
-                        releases.first_date,
+                        releases,
                         allowed_losses=allow_failed,
                         regions_from_data=from_data,
                     )
                 check_failures(plan, plan.failed, allow_failed)
-                status._measure(history, stale_after)
-                status._write(history)
                 make_run(
                     plan,
                     history,

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import fsspec
+from fsspec.utils import infer_storage_options
 
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files.base import Files, Options, draft_name, redact
 
-_EXTRAS = {"s3": "s3", "sftp": "sftp", "ssh": "sftp", "http": "http", "https": "http"}
+_EXTRAS = {"s3": "s3", "sftp": "sftp", "ssh": "sftp"}
 
 # A file system that is not asynchronous, such as SFTP, has one connection, which fsspec shares between all
 # its users. Requests from two threads at once garble it.
@@ -25,10 +26,15 @@ def filesystem_at(url: str, options: Options = None) -> tuple[Any, str]:
     """An fsspec file system that remembers no listing, and the URL's path in it."""
     options = dict(options or {})
     try:
-        try:
-            return fsspec.core.url_to_fs(url, **options | {"use_listings_cache": False})
-        except TypeError:  # SFTP remembers none, and hands every option to its SSH client.
-            return fsspec.core.url_to_fs(url, **options)
+        if url.startswith(("sftp://", "ssh://")):
+            from surgecast.storage.files.sftp import CheckedSftp
+
+            path = (settings := infer_storage_options(url)).pop("path")
+            del settings["protocol"]
+            return CheckedSftp(**settings | options), path
+        return fsspec.core.url_to_fs(url, **options | {"use_listings_cache": False})
+    except StoreError:
+        raise
     except ImportError as error:
         extra = _EXTRAS.get(url.partition("://")[0])
         cause = f"it needs Surgecast's `{extra}` extra: pip install '.[{extra}]'" if extra else error

@@ -107,6 +107,23 @@ def test_day_one_continues_the_last_sound_report(steady, spacing, factor, report
     assert any("the forecast leaves" in message for message in warnings_in(runs))
 
 
+@pytest.mark.parametrize("days", [3, 7])
+def test_small_counts_that_end_in_zeros_are_forecast_as_if_those_were_blank(days):
+    counts = hospital_counts(size=4)[["date", *SERIES]]
+    runs = forecast(times(counts, 0, days), days=14, **QUICK)
+    without = forecast(counts[:-days], days=days + 14, **QUICK).isel(date=slice(days, None))
+    for name in SERIES:
+        assert runs[name].mean() == pytest.approx(without[name].mean(), rel=0.2)
+    assert any("admissions" in said and "not yet collected" in said for said in warnings_in(runs))
+
+
+def test_zeros_that_chance_or_the_weekend_explains_are_believed():
+    dates = pd.date_range("2025-09-01", periods=70)  # to a Sunday
+    for week in ([1, 0, 2, 1, 0, 0, 0], [40, 44, 38, 41, 39, 0, 0]):
+        job = load_job(pd.DataFrame({"date": dates, "admissions": week * 10}))
+        assert not any("not yet collected" in said for said in warnings_in(before_runs(job)))
+
+
 def test_a_wave_that_quickens_is_no_fault_and_a_job_can_keep_every_report():
     def faults(last, **settings):
         counts = pd.DataFrame({"date": pd.date_range("2025-09-06", periods=16, freq="7D")})

@@ -3,10 +3,14 @@
 import datetime
 import re
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq")
-
+_TABLE = re.compile(r"\.((csv|tsv)(\.gz)?|xls[xmb]?|ods|parquet|pq)$", re.IGNORECASE)
 _TEMPORARY = re.compile(r"^[.~]|(\.(part|partial|filepart|crdownload|download|tmp)|~)$", re.IGNORECASE)
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)")
+
+
+def is_table(name: str) -> bool:
+    """Whether a name ends as that of a CSV, TSV, spreadsheet or Parquet file does."""
+    return _TABLE.search(name) is not None
 
 
 def is_temporary(name: str) -> bool:

@@ -1,7 +1,10 @@
 """Bytes to text, however an editor or a spreadsheet saved them."""
 
+import gzip
+import io
 import logging
 import os
+import zlib
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -13,6 +16,7 @@ log = logging.getLogger("surgecast.regions")
 PathLike = str | os.PathLike[str]
 
 MAX_BYTES = 250_000_000
+GZIP_MARK = b"\x1f\x8b"
 
 # A table has too few accents to tell many code pages apart. Each of cp1250, mac_roman and cp850, if listed,
 # takes some files in cp1252, which is by far the commonest, for its own.
@@ -59,7 +63,7 @@ def read_text(path: PathLike, *, encoding: str | None = None, limit_bytes: int =
 
 
 def read_bytes(path: PathLike, *, limit_bytes: int = MAX_BYTES) -> bytes:
-    """The file's content, or an `InputError` if it is absent, unreadable or too large."""
+    """The file's content, unpacked if it is gzip. One that is absent, unreadable or too large is refused."""
     file = Path(path)
     try:
         if file.is_dir():
@@ -68,8 +72,12 @@ def read_bytes(path: PathLike, *, limit_bytes: int = MAX_BYTES) -> bytes:
             # A pipe has no size until it is read.
             with file.open("rb") as stream:
                 data = stream.read(limit_bytes + 1)
+            if data.startswith(GZIP_MARK) and len(data) <= limit_bytes:
+                data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit_bytes + 1)
             if len(data) <= limit_bytes:
                 return data
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise InputError(f"{path}: this gzip file is cut short or damaged; download it again") from None
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:

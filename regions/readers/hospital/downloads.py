@@ -12,7 +12,7 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.data_file import DataFile, open_data_file
 from surgecast.regions.readers.figures.roles import NoSuchColumn
-from surgecast.regions.readers.files.file_names import TABLE_SUFFIXES, date_in, is_temporary
+from surgecast.regions.readers.files.file_names import date_in, is_table, is_temporary
 from surgecast.regions.readers.hospital.log import KEYS, joined
 from surgecast.regions.readers.hospital.releases import by_last_days, next_release
 from surgecast.regions.readers.kinds import SERIES
@@ -75,7 +75,7 @@ def _files_in(folder: Path) -> tuple[list[Path], list[str]]:
     files, others = [], []
     for entry in _entries(folder):
         for path in _entries(entry) if entry.is_dir() and date_in(entry.name) else [entry]:
-            if path.suffix.lower() in TABLE_SUFFIXES and not path.is_dir():
+            if is_table(path.name) and not path.is_dir():
                 files.append(path)
             else:
                 others.append(path.relative_to(folder).as_posix())
