@@ -39,6 +39,7 @@ nav:
       - reference/models.md
       - reference/data.md
       - reference/meaning.md
+      - reference/downloads.md
       - reference/regions.md
       - reference/drivers.md
       - reference/bundled-data.md

@@ -26,6 +26,7 @@ COMMANDS = (
     "export",
     "backtest",
     "sweep",
+    "withdraw",
     "verify",
 )
 

@@ -164,6 +164,10 @@ class RunHistory:
     def put(self, key: str, data: bytes) -> None:
         self._files.put({key: data}, guard=self._lease.guard, durable=True)
 
+    def remove(self, key: str) -> None:
+        self._lease.check()
+        self._files.remove(key)
+
     def _remove(self, run: Run) -> None:
         """Delete a run's own files. Anything that a user added stays, as does anything behind a link."""
         self._lease.check()

@@ -22,10 +22,11 @@ def newest_file(source: Location) -> Path:
     if local := local_path(source):
         try:
             return Path(_newest(fsspec.filesystem("file"), local, text))
+        except JobError:
+            raise
         except (OSError, ValueError) as error:
-            raise StoreError(
-                f"cannot read {text}: {error}", 1 if isinstance(error, OSError) else 2
-            ) from error
+            status = 1 if isinstance(error, OSError) else 2
+            raise StoreError(f"cannot read {text}: {error}", status) from error
     url = url_of(text)
     is_pattern = "*" in url.parts.path or "[" in url.parts.path
     if is_on_web(url.text) and not (is_pattern or url.text.endswith("/")):

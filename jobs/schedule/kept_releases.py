@@ -4,6 +4,7 @@ import datetime as dt
 import logging
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -26,6 +27,17 @@ from surgecast.regions.readers.rows.releases import AS_OF, RELEASE
 from surgecast.storage import StoreError
 
 log = logging.getLogger("surgecast.sweep")
+
+
+def load_kept(history: RunHistory, name: str) -> tuple[Reading, pd.DataFrame, dict[str, Any]] | None:
+    """One data file's kept releases, if there are any: their reading, log and settings."""
+    if (data := history.get(f"{name}.parquet")) is None:
+        return None
+    if (saved := releases_from_bytes(data)) is None:
+        raise StoreError(
+            f"{history.name}/{name}.parquet is damaged; restore it, or delete it to keep releases afresh"
+        )
+    return saved
 
 
 class KeptReleases:
@@ -78,7 +90,7 @@ class KeptReleases:
         changes, _ = next_release(table_of(earlier, kept.columns), newest.frame, day, whole=True)
         whole = joined([earlier, changes])
         about = replace(newest, columns=kept.columns | newest.columns, names=kept.names | newest.names)
-        data = releases_as_bytes(about, whole, options)
+        data = releases_as_bytes(about, whole, choosing_settings(options))
         # An old file that was forced through says nothing of the releases after it.
         if day >= last_kept and data != self._history.get(f"{name}.parquet"):
             self._unsaved[f"{name}.parquet"] = data
@@ -86,20 +98,15 @@ class KeptReleases:
         return replace(series, history=replace(series.history, rows=rows, release_heading=AS_OF))
 
     def _load(self, name: str, options: ReadOptions) -> tuple[Reading, pd.DataFrame] | None:
-        if (data := self._history.get(f"{name}.parquet")) is None:
+        if (saved := load_kept(self._history, name)) is None:
             return None
-        if (saved := releases_from_bytes(data)) is None:
-            raise StoreError(
-                f"{self._history.name}/{name}.parquet is damaged; restore it, or delete it to keep releases "
-                "afresh"
-            )
         kept, rows, settings = saved
         if settings == choosing_settings(options):
             return kept, rows
         # The difference between two readings of a file would pass for a revision.
         aside = f"{name}-to-{kept.frame[RELEASE].max():%Y-%m-%d}-{kept.sha256[:8]}.parquet"
         log.warning("The settings for reading the data have changed, so earlier releases move to %s", aside)
-        self._unsaved[aside] = data
+        self._unsaved[aside] = self._history.get(f"{name}.parquet") or b""
         return None
 
 

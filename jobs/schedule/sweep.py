@@ -43,7 +43,7 @@ class Status:
     ----------
     outcome : str
         "updated" if there is a new run, or "unchanged". `run_sweep` raises an error in any other case, and
-        the file then says "waiting", "bad-input", "failed" or "interrupted". During a run it says "running".
+        the file then says "waiting", "bad-input", "failed" or "interrupted". Until then it says "running".
     exit_status : int or None
         The status with which the command exits: 0 if all is well, 3 for an alert and 4 for stale data. It is
         None during a run.
@@ -226,7 +226,9 @@ def run_sweep(
                     allow_failed=allow_failed,
                     alert_level=alert_level,
                 )
-            releases.accept()
+            # Not once the run has been reported, or a release that was withdrawn would come back.
+            if history.latest and history.latest.state == "complete":
+                releases.accept()
         except BaseException as error:
             status._fail(error)
             status._measure(history, stale_after)

@@ -15,7 +15,7 @@ from surgecast.jobs.cli import sweep
 pytestmark = pytest.mark.slow
 
 FOLDER = Path(__file__).parents[2] / "deploy/schedules"
-CDC = "https://data.cdc.gov/api/views/ua7e-t2fy/rows.csv"
+CDC = "cdc://weekly"
 
 
 def installed(name, folder):

@@ -230,6 +230,23 @@ def test_a_store_outlives_a_mistyped_flag_and_a_kill_and_its_warm_replacement_re
     assert differences(store, tmp_path / "plain") == []
 
 
+def test_a_warm_start_in_place_that_stops_in_the_exchange_ends_as_if_undisturbed(
+    job, store, tmp_path, surgecast, undisturbed, monkeypatch
+):
+    def stop(files):
+        raise KeyboardInterrupt
+
+    shutil.copytree(undisturbed, store)
+    replace = ["run", job, "--out", store, "--overwrite", "--warm-start", store]
+    with monkeypatch.context() as patch:
+        patch.setattr("surgecast.storage.ownership.remove_data", stop)
+        assert surgecast(*replace).status == 130
+    assert surgecast("run", job, "--out", tmp_path / "plain", "--warm-start", undisturbed).status == 0
+    for _ in range(2):  # The second is as if it had stopped just after the exchange.
+        assert "Fitting" not in surgecast(*replace).err
+        assert differences(store, tmp_path / "plain") == []
+
+
 def test_a_warm_start_begins_at_the_stored_estimates(job, store, tmp_path, surgecast, undisturbed):
     (job.parent / "counts.csv").write_text(counts("2021-07-21"))
     job.write_text(JOB.replace("iterations: 2, restarts: 2", "iterations: 0, restarts: 1"))

@@ -113,7 +113,7 @@ def test_small_counts_that_end_in_zeros_are_forecast_as_if_those_were_blank(days
     runs = forecast(times(counts, 0, days), days=14, **QUICK)
     without = forecast(counts[:-days], days=days + 14, **QUICK).isel(date=slice(days, None))
     for name in SERIES:
-        assert runs[name].mean() == pytest.approx(without[name].mean(), rel=0.2)
+        assert runs[name].mean().item() == pytest.approx(without[name].mean().item(), rel=0.2)
     assert any("admissions" in said and "not yet collected" in said for said in warnings_in(runs))
 
 

@@ -4,7 +4,7 @@ from file_servers import PASSWORD, sftp, web  # noqa: F401
 from s3_server import SECRET, s3  # noqa: F401
 from toy_store import layout, run, snapshot, write
 
-from surgecast.storage import StoreError, StoreWriter, lease, open_store, verify
+from surgecast.storage import StoreError, StoreWriter, has_group, lease, open_store, verify
 from surgecast.storage.files import redact
 from surgecast.storage.files.remote import RemoteFiles, filesystem_at
 
@@ -142,3 +142,33 @@ def test_messages_hide_credentials_in_urls():
     assert redact("at sftp://me:p@ss@host/x?sig=abc now") == "at sftp://host/x now"
     with pytest.raises(StoreError, match="cannot use nonesuch://host/x: "):
         run("nonesuch://me:password@host/x")
+
+
+@pytest.mark.parametrize("hashed", [False, True])
+def test_an_sftp_servers_key_is_checked(sftp, tmp_path, monkeypatch, caplog, hashed):  # noqa: F811
+    import paramiko
+
+    monkeypatch.setattr("surgecast.storage.files.sftp._KNOWN_HOSTS", [known := tmp_path / "known_hosts"])
+    options = {"look_for_keys": False, "allow_agent": False, "skip_instance_cache": True}
+    port = int(sftp.rpartition(":")[2])
+    with paramiko.Transport(("127.0.0.1", port)) as connection:
+        connection.start_client()
+        own = connection.get_remote_server_key()
+
+    def know(key):
+        name = paramiko.HostKeys.hash_host(f"[127.0.0.1]:{port}") if hashed else f"a,[127.0.0.1]:{port}"
+        line = f"{key.get_name()} {key.get_base64()}\n"
+        known.write_text(f"# Mine\n\n@cert-authority *.example {line}{name} {line}")
+
+    assert not has_group(f"{sftp}/a", "fit", storage_options=options)
+    assert f"is not in {known}. Its key is {own.fingerprint}" in caplog.text
+    monkeypatch.setenv("SURGECAST_STRICT_HOST_KEYS", "1")
+    with pytest.raises(StoreError, match="is not in"):
+        has_group(f"{sftp}/a", "fit", storage_options=options)
+    know(own)
+    assert not has_group(f"{sftp}/a", "fit", storage_options=options)
+    monkeypatch.delenv("SURGECAST_STRICT_HOST_KEYS")
+    know(paramiko.ECDSAKey.generate())
+    with pytest.raises(StoreError, match="whether the key was changed") as refusal:
+        has_group(f"{sftp}/a", "fit", storage_options=options)
+    assert refusal.value.exit_status == 2

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.read_options import ReadOptions
-from surgecast.regions.readers.hospital.log import KEYS, REPORT, log_of, period_of, table_of
+from surgecast.regions.readers.hospital.log import KEYS, REPORT, joined, log_of, period_of, table_of
 from surgecast.regions.readers.records import Reading
 from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, releases_note, without_latest
 from surgecast.regions.readers.rows.weeks import days_to_end
@@ -54,6 +54,23 @@ def next_release(
     return log_of(table.assign(**{RELEASE: day}), changed.to_numpy() | is_new[:, None]), table
 
 
+def without_release(rows: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
+    """A log of changes as it would be had one release never come."""
+    before, own, after = rows[rows[RELEASE] < day], rows[rows[RELEASE] == day], rows[rows[RELEASE] > day]
+    if after.empty:
+        return before
+    # What the next release did not change, it repeated. But it may have begun later, so a revision that is
+    # older than all its changes is not passed on.
+    following = after[after[RELEASE] == after[RELEASE].min()]
+    is_revision = joined([before, own]).duplicated(REPORT).to_numpy()[len(before) :]
+    own = own[~is_revision | (own["last_day"] >= following["last_day"].min())]
+    rows = joined([before, own.assign(**{RELEASE: following[RELEASE].min()}), after])
+    rows = rows.drop_duplicates([*REPORT, RELEASE], keep="last")
+    previous = rows.groupby(REPORT, observed=True)["value"].shift()
+    is_same = (rows["value"] == previous) | (rows["value"].isna() & previous.isna())
+    return rows[~(is_same & rows.duplicated(REPORT))]
+
+
 def by_last_days(reading: Reading, options: ReadOptions) -> Reading:
     """A file's newest figures with each week dated by its last day, so that they can be joined to others."""
     frame, notes = reading.frame, list(reading.notes)
@@ -88,8 +105,8 @@ def choosing_settings(options: ReadOptions) -> dict[str, Any]:
     return json.loads(json.dumps(given, default=str))
 
 
-def releases_as_bytes(reading: Reading, rows: pd.DataFrame, options: ReadOptions) -> bytes:
-    """A Parquet file of a log, with the headings of its reading and the options that it was read with."""
+def releases_as_bytes(reading: Reading, rows: pd.DataFrame, settings: dict[str, Any]) -> bytes:
+    """A Parquet file of a log, with the headings of its reading and its `choosing_settings`."""
     import pyarrow
     import pyarrow.parquet
 
@@ -102,7 +119,7 @@ def releases_as_bytes(reading: Reading, rows: pd.DataFrame, options: ReadOptions
     frame = frame.rename_axis(index=[*KEYS, AS_OF], columns=None).reset_index()
     about = {name: getattr(reading, name) for name in ("columns", "names", "key_headings")}
     table = pyarrow.Table.from_pandas(frame, preserve_index=False)
-    table = table.replace_schema_metadata({_MARK: json.dumps([about, choosing_settings(options)])})
+    table = table.replace_schema_metadata({_MARK: json.dumps([about, settings])})
     buffer = io.BytesIO()
     pyarrow.parquet.write_table(table, buffer, compression="zstd")
     return buffer.getvalue()

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+from real_runs import in_process
 
 from surgecast.jobs import load_job
 from surgecast.jobs.planning.provenance import Files
@@ -120,3 +121,39 @@ def test_damaged_releases_are_not_overwritten(sweep):
     with pytest.raises(StoreError, match=r"releases\.parquet is damaged"):
         sweep([10, 20, 27])
     assert sweep.kept.read_bytes() == cut
+
+
+RELEASES = [[10, 18], [0, 200, 27], [10, 20, 27, 35], [11, 20, 28, 35, 41]]
+
+
+@pytest.mark.parametrize("index", range(len(RELEASES)))
+def test_a_withdrawn_release_is_as_if_it_had_never_come(sweep, tmp_path, index):
+    (tmp_path / "other").mkdir()
+    other = Sweeper(tmp_path / "other")
+    for counts in RELEASES:
+        sweep(counts)
+        if counts is not RELEASES[index]:
+            other(counts)
+    before, day = sweep.kept.read_bytes(), sweep.days[index]
+    assert day in in_process("withdraw", tmp_path / "sweep").out
+    assert in_process("withdraw", tmp_path / "sweep", day).status == 0
+    pd.testing.assert_frame_equal(pd.read_parquet(sweep.kept), pd.read_parquet(other.kept))
+    assert [path.read_bytes() for path in sweep.kept.parent.glob("releases-with-*")] == [before]
+    assert f"has no release of {day}" in in_process("withdraw", tmp_path / "sweep", day).err
+
+
+def test_a_withdrawn_release_leaves_nothing_in_the_days_that_later_files_lack(sweep, tmp_path):
+    sweep([10, 18])
+    sweep([0, 0, 0])
+    sweep([18, 26, 30], start="2025-01-11")
+    in_process("withdraw", tmp_path / "sweep", sweep.days[1])
+    assert sweep.as_of("2025-01-25") == [10, 18, 26, 30]
+
+
+def test_withdrawing_the_only_release_or_from_another_folder(sweep, tmp_path):
+    sweep([10, 18])
+    assert in_process("withdraw", tmp_path / "sweep", *sweep.days).status == 0
+    assert not sweep.kept.exists()
+    outcome = in_process("withdraw", tmp_path / "absent", "2025-01-17")
+    assert outcome.status == 2 and "is not a sweep's folder" in outcome.err
+    assert not (tmp_path / "absent").exists()
