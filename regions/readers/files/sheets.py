@@ -108,8 +108,8 @@ def load_sheets(data: bytes, file: str, options: ReadOptions, notes: list[str]) 
         raise InputError(f"{file}: this is a web page, JSON or PDF; save the table as CSV, Excel or Parquet")
     if text.count("\n") == 1001 and len(re.findall(r"\dT00:00:00\.000\b", text)) >= 1000:
         raise InputError(
-            f"{file}: with its 1,000 rows, this looks like the first page from a /resource/ address of a portal "
-            "such as CDC's; download the whole export. If it is whole, add an empty line at its end"
+            f"{file}: with its 1,000 rows, this looks like the first page from a /resource/ address of a "
+            "portal such as CDC's; download the whole export. If it is whole, add an empty line at its end"
         )
     return [_delimited(text, file)]
 
