@@ -62,9 +62,8 @@ def by_deadline(url: Url, work: Callable[[], _Result]) -> _Result:
     except (FileNotFoundError, IsADirectoryError):
         raise JobError(f"there is no data file at {url}") from None
     except Exception as error:  # Servers' clients raise many types that are not OSError.
-        is_passing = isinstance(error, OSError) or not isinstance(error, ValueError)
         cause = redact(str(error).replace(url.text, repr(url))) or type(error).__name__
-        status = 1 if is_passing else 2
+        status = 2 if isinstance(error, ValueError) and not isinstance(error, OSError) else 1
     raise StoreError(f"cannot download {url}: {cause}", status)
 
 

@@ -90,17 +90,26 @@ def _seconds_asked(response: aiohttp.ClientResponse) -> float:
     return mktime_tz(moment) - time.time() if (moment := parsedate_tz(text)) else 0
 
 
+async def _get(session: aiohttp.ClientSession, url: Url) -> aiohttp.ClientResponse:
+    try:
+        return await session.get(url.text)
+    except (aiohttp.TooManyRedirects, aiohttp.RedirectClientError):
+        raise JobError(f"cannot download {url}: its redirections lead to no file on the web") from None
+    except aiohttp.InvalidURL:
+        raise JobError(f"{url} is not a valid address") from None
+
+
 async def _answer(session: aiohttp.ClientSession, url: Url) -> aiohttp.ClientResponse:
     """The first response that is not a passing failure, or else the last."""
     for wait in _WAITS:
-        response = await session.get(url.text)
+        response = await _get(session, url)
         seconds = max(wait, _seconds_asked(response))
         if not _is_passing(response.status) or seconds > _LONGEST_WAIT:
             return response
         log.info("The server answers %d; trying again in %.0f s", response.status, seconds)
         response.close()
         await asyncio.sleep(seconds)
-    return await session.get(url.text)
+    return await _get(session, url)
 
 
 async def _save(response: aiohttp.ClientResponse, url: Url, to: Path) -> int:

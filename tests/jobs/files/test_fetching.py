@@ -158,6 +158,13 @@ def test_any_other_refusal_needs_a_person_and_shows_the_servers_reason(server, s
     assert ": Moved: ask for ?key=*** & so on..." in outcome.err and len(outcome.err) < 400
 
 
+@pytest.mark.parametrize("location", ["/a.csv", "file:///counts.csv"])
+def test_a_redirection_that_leads_nowhere_needs_a_person(server, location):
+    server.answer("/a.csv", Answer(status=302, headers={"Location": location}))
+    outcome = read(f"{server.url}/a.csv")
+    assert outcome.status == 2 and "its redirections lead to no file" in outcome.err
+
+
 def test_the_size_limit_holds_while_reading(server, monkeypatch):
     monkeypatch.setattr("surgecast.jobs.files.web.MAX_BYTES", 1_000_000)
     monkeypatch.setattr("surgecast.jobs.files.fetching.MAX_BYTES", 1_000_000)

@@ -1,5 +1,6 @@
 """A download that is whole but wrong is never published."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -88,6 +89,12 @@ def test_a_week_of_zeros_is_no_fall(sweep, tmp_path):
     status = sweep(times(0, "Date > '2025-12-14'"))
     assert not [each for each in status.crossings if each["direction"] == "down"]
     assert chance() > before / 2 > 0.2
+
+
+def test_people_are_not_told_of_a_threshold_that_the_report_leaves_out(sweep, tmp_path):
+    record = json.loads((tmp_path / "sweep/latest.json").read_text())
+    listed, told = ({each["threshold"] for each in record[key]} for key in ("crossings", "news"))
+    assert (listed, told) == ({"stage-4", "icu-capacity"}, {"icu-capacity"})
 
 
 def test_one_virus_of_a_region_that_is_not_run_is_judged_too(tmp_path, client):
