@@ -67,14 +67,14 @@ def by_deadline(url: Url, work: Callable[[], _Result]) -> _Result:
     raise StoreError(f"cannot download {url}: {cause}", status)
 
 
-def fetched(url: Url, path: str | None = None) -> Path:
-    """A fresh copy of a file, which lasts until the program ends.
+def fetched(url: Url, path: str | None = None, *, scratch: str | None = None) -> Path:
+    """A fresh copy of a file, which lasts until the program ends or the folder `scratch` is removed.
 
     If the URL is a folder or a pattern, `path` is the file, as fsspec lists it.
     """
     if path and is_on_web(path):
         url, path = url_of(path), None
-    folder = tempfile.mkdtemp(prefix="surgecast-")
+    folder = tempfile.mkdtemp(prefix="surgecast-", dir=scratch)
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     copy = Path(folder, file_name(path) if path else url.name)
     log.info("Downloading %s", copy.name if path else url)

@@ -16,8 +16,8 @@ from surgecast.storage.files import Location, local_path, redact
 from surgecast.storage.files.remote import filesystem_at, is_on_web
 
 
-def newest_file(source: Location) -> Path:
-    """The newest file of a folder or pattern, once it is written. One at a URL is downloaded."""
+def newest_file(source: Location, scratch: str | None = None) -> Path:
+    """The newest file of a folder or pattern, once it is written. One at a URL is copied to `scratch`."""
     text = os.fspath(source)
     if local := local_path(source):
         try:
@@ -30,8 +30,9 @@ def newest_file(source: Location) -> Path:
     url = url_of(text)
     is_pattern = "*" in url.parts.path or "[" in url.parts.path
     if is_on_web(url.text) and not (is_pattern or url.text.endswith("/")):
-        return fetched(url)
-    return fetched(url, by_deadline(url, lambda: _newest(*filesystem_at(text), redact(text))))
+        return fetched(url, scratch=scratch)
+    newest = by_deadline(url, lambda: _newest(*filesystem_at(text), redact(text)))
+    return fetched(url, newest, scratch=scratch)
 
 
 def _newest(fs: Any, path: str, shown: str) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import datetime as dt
 import functools
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -101,10 +102,10 @@ class Status:
         history.put(STATUS, as_json(dataclasses.asdict(self)))
 
 
-def _newest_job(job: JobSource | Callable[..., Job], data: Sequence[Location]) -> Job:
+def _newest_job(job: JobSource | Callable[..., Job], data: Sequence[Location], scratch: str) -> Job:
     """The job on its newest data, once those are written."""
     load = job if callable(job) else functools.partial(load_job, job)
-    files = [str(newest_file(source)) for source in data]
+    files = [str(newest_file(source, scratch)) for source in data]
     loaded = load(as_of=None, **({"data": [{"file": file} for file in files]} if files else {}))
     if not loaded.sources:
         raise JobError(f"a sweep follows data, and {loaded.name} has none; give --data FOLDER")
@@ -195,12 +196,12 @@ def run_sweep(
         raise JobError(f"a sweep must keep at least 1 run, not {keep}")
     sources = data if isinstance(data, Sequence) and not isinstance(data, str) else [data]
     status = Status()
-    with RunHistory(out) as history:
+    with RunHistory(out) as history, tempfile.TemporaryDirectory() as scratch:
         try:
             history.point()
             status._measure(history, stale_after)
             status._write(history)
-            loaded = _newest_job(job, sources)
+            loaded = _newest_job(job, sources, scratch)
             files = Files()
             releases = KeptReleases(loaded, read_sources(loaded, files), history)
             plan = Plan(loaded, regions, files, releases.sources)

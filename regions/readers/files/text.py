@@ -64,7 +64,7 @@ def read_text(path: PathLike, *, encoding: str | None = None, limit_bytes: int =
 
 def read_bytes(path: PathLike, *, limit_bytes: int = MAX_BYTES) -> bytes:
     """The file's content, unpacked if it is gzip. One that is absent, unreadable or too large is refused."""
-    file = Path(path)
+    file, what = Path(path), "the file"
     try:
         if file.is_dir():
             raise InputError(f"{path}: this is a folder; name a file in it")
@@ -74,6 +74,7 @@ def read_bytes(path: PathLike, *, limit_bytes: int = MAX_BYTES) -> bytes:
                 data = stream.read(limit_bytes + 1)
             if data.startswith(GZIP_MARK) and len(data) <= limit_bytes:
                 data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit_bytes + 1)
+                what = "the unpacked file"
             if len(data) <= limit_bytes:
                 return data
     except (EOFError, gzip.BadGzipFile, zlib.error):
@@ -82,7 +83,7 @@ def read_bytes(path: PathLike, *, limit_bytes: int = MAX_BYTES) -> bytes:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    raise InputError(f"{path}: the file is larger than the limit of {limit_bytes / 1e6:g} MB")
+    raise InputError(f"{path}: {what} is larger than the limit of {limit_bytes / 1e6:g} MB")
 
 
 def decode(data: bytes, name: str, *, encoding: str | None = None) -> tuple[str, str | None]:

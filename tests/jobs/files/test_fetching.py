@@ -176,9 +176,7 @@ def test_the_size_limit_holds_while_reading(server, monkeypatch):
         assert outcome.status == 2 and "is over the limit of 1 MB" in outcome.err
 
 
-def test_a_download_that_drags_is_given_up_and_the_sweep_says_that_it_is_at_work(
-    server, tmp_path, monkeypatch
-):
+def test_a_download_that_drags_is_given_up_and_the_sweep_says_that_it_is_at_work(cdc, tmp_path, monkeypatch):
     monkeypatch.setenv("SURGECAST_DOWNLOAD_SECONDS", "1")
     status, seen = tmp_path / "sweep/status.json", set()
 
@@ -188,8 +186,8 @@ def test_a_download_that_drags_is_given_up_and_the_sweep_says_that_it_is_at_work
             yield b"1"
             time.sleep(0.05)
 
-    server.answer("/a.csv", Answer(trickle()))
-    outcome = in_process("sweep", "forecast", "--data", f"{server.url}/a.csv", "--out", status.parent)
+    cdc.answer(NEW, Answer(trickle()))
+    outcome = in_process("sweep", "forecast", "--data", "cdc://weekly", "--out", status.parent)
     assert outcome.status == 1 and "it took over 1 s" in outcome.err
     assert (seen, json.loads(status.read_text())["outcome"]) == ({"running"}, "failed")
 
@@ -203,7 +201,7 @@ def test_gzip_is_unpacked_within_the_limit(server, tmp_path):
     assert is_read(read(file)) and is_read(read(tmp_path))
     for content, message in [
         (gzip.compress(COUNTS)[:-9], "this gzip file is cut short"),
-        (gzip.compress(bytes(1_000_000)) * 10_000, "larger than the limit of 250 MB"),
+        (gzip.compress(bytes(1_000_000)) * 10_000, "the unpacked file is larger than the limit of 250 MB"),
     ]:
         file.write_bytes(content)
         assert message in read(file).err
