@@ -14,6 +14,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from surgecast.jobs.compute import unwinding_on_sigterm
+
 COMMANDS = (
     "run",
     "summary",
@@ -66,6 +68,8 @@ def _collect_less_garbage() -> None:
     atexit.register(gc.freeze)
 
 
+# From the start, since a container's first process ignores any signal that it has no handler for.
+@unwinding_on_sigterm()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0 on success, 2 for bad input, 130 for Ctrl-C and 1 otherwise."""
     if argv is None:

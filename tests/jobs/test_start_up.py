@@ -36,6 +36,18 @@ def test_a_run_and_its_report_need_no_holoviews(tmp_path):
     assert "bokeh" in modules and "holoviews" not in modules
 
 
+@pytest.mark.posix
+def test_sigterm_is_handled_during_the_imports():
+    """The first process of a container gets no signal that it does not handle."""
+    script = """
+import signal, sys
+from surgecast.jobs.cli import main
+sys.addaudithook(lambda event, a: (event, *a[:1]) == ("import", "numpy") and signal.raise_signal(15))
+main(["check", "texas"])
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 143
+
+
 def test_a_refused_job_stops_the_workers_that_were_started_for_it(tmp_path):
     before = psutil.Process().children()
     with pytest.raises(JobError):
