@@ -11,6 +11,10 @@ COPY regions regions
 COPY storage storage
 COPY jobs jobs
 RUN python -m venv /opt/surgecast && /opt/surgecast/bin/pip install --no-cache-dir ".[s3]"
+# Drop what no run reads: Panel's web components, source maps and the libraries' tests. Some releases of NumPy
+# import their own.
+RUN cd /opt/surgecast/lib/python*/site-packages && rm -rf panel/dist/bundled && \
+    find . -path ./numpy -prune -o \( -name tests -o -name '*.js.map' \) -prune -exec rm -rf {} +
 
 FROM ${BASE}
 COPY --from=build /opt/surgecast /opt/surgecast
