@@ -16,30 +16,32 @@ import pytest
 
 PARTITION = "debug"
 _PATH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin"])
-_CONFIG = """\
+SETTINGS = """\
 ClusterName=surgecast
-SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
 SlurmUser={user}
 SlurmdUser={user}
 AuthType=auth/munge
 AuthInfo=socket={folder}/munge.socket
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
 MailProg=/bin/true
 SlurmdParameters=config_overrides
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 ReturnToService=2
 KillWait=2
+"""
+_MACHINE = """\
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000 State=UNKNOWN
 PartitionName={partition} Nodes={host} Default=YES MaxTime=INFINITE State=UP
 """
@@ -78,7 +80,7 @@ def _daemon(folder, name, *arguments):
             process.wait()
 
 
-def _give_up(reason):
+def give_up(reason):
     """CI sets the variable, so that a SLURM that does not start cannot pass for one that works."""
     (pytest.fail if os.environ.get("SURGECAST_REQUIRE_SLURM") else pytest.skip)(reason)
 
@@ -98,11 +100,11 @@ def on_loopback():
 def _check_installed():
     for name in ("munged", "slurmctld", "slurmd", "sbatch"):
         if not shutil.which(name, path=_PATH):
-            _give_up(f"SLURM is not installed (no {name}); it needs the packages slurm-wlm and munge")
+            give_up(f"SLURM is not installed (no {name}); it needs the packages slurm-wlm and munge")
     if not importlib.util.find_spec("dask_jobqueue"):
-        _give_up("dask-jobqueue is not installed")
+        give_up("dask-jobqueue is not installed")
     if on_loopback() is None:
-        _give_up("SLURM would listen beyond loopback: this machine's name cannot be masked")
+        give_up("SLURM would listen beyond loopback: this machine's name cannot be masked")
 
 
 @pytest.fixture(scope="module")
@@ -116,16 +118,15 @@ def slurm_node():
         folder.chmod(0o755)
         (folder / "munge.key").write_bytes(os.urandom(128))
         (folder / "munge.key").chmod(0o600)
-        for name in ("state", "spool"):
-            (folder / name).mkdir()
-        config = _CONFIG.format(host=host, user=user, folder=folder, ports=_free_ports(), partition=PARTITION)
+        config = SETTINGS.format(user=user, folder=folder)
+        config += _MACHINE.format(host=host, ports=_free_ports(), partition=PARTITION)
         (folder / "slurm.conf").write_text(config)
         stack.enter_context(pytest.MonkeyPatch.context()).setenv("SLURM_CONF", str(folder / "slurm.conf"))
 
         def require(condition):
             if not _wait(condition, 90):
                 ends = [log.read_text().strip().splitlines()[-1:] for log in sorted(folder.glob("*.log"))]
-                _give_up(f"SLURM did not start here: {ends}")
+                give_up(f"SLURM did not start here: {ends}")
 
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
         stack.enter_context(_daemon(folder, "munged", "-F", f"--socket={folder}/munge.socket", *files))

@@ -6,6 +6,7 @@
 # Submit it from a folder that the nodes share, with `surgecast`, `dask` and `openssl` on the PATH.
 # Set SURGECAST_INTERFACE (such as ib0) if the nodes cannot reach each other by name.
 # Near its time limit the job queues itself again, up to SURGECAST_REQUEUES times (5), and the run resumes.
+# It goes on without a node that fails, unless that is the first node: then it is queued again.
 #
 #SBATCH --job-name=surgecast
 #SBATCH --ntasks=16
@@ -14,6 +15,7 @@
 #SBATCH --time=02:00:00
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue
+#SBATCH --no-kill
 #SBATCH --open-mode=append
 set -euo pipefail
 
@@ -25,18 +27,25 @@ fi
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 export DASK_LOGGING__DISTRIBUTED=error
 
-# Keys for this job alone, so that no other user of the cluster can send work to its scheduler.
-keys=$(mktemp -d "$PWD/.surgecast-job-$SLURM_JOB_ID-XXXXXX")
+# A key for this job alone, so that no other user of the cluster can send work to its scheduler. It is passed
+# in the environment, since a file would outlast a node that fails.
+key=$(openssl ecparam -name prime256v1 -genkey -noout)
+cert=$(echo "$key" | openssl req -new -x509 -key /dev/stdin -days 365 -subj /CN=surgecast)
+export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True DASK_DISTRIBUTED__COMM__TLS__CA_FILE=$cert
+for role in SCHEDULER WORKER CLIENT; do
+    export "DASK_DISTRIBUTED__COMM__TLS__${role}__CERT=$cert" "DASK_DISTRIBUTED__COMM__TLS__${role}__KEY=$key"
+done
+
+contact=$(mktemp)
+relay=
 finish() {
+    # The relay goes first, since srun reports as an error the end of the workers that we stop.
     # shellcheck disable=SC2046
-    kill $(jobs -p) 2>/dev/null || true
-    rm -rf "$keys"
+    kill ${relay:+"$relay"} $(jobs -p) 2>/dev/null || true
+    rm -f "$contact"
 }
 trap finish EXIT
-openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 365 -subj /CN=surgecast \
-    -keyout "$keys/key" -out "$keys/cert" 2>"$keys/log" || { cat "$keys/log" >&2; exit 1; }
-tls=(--tls-ca-file "$keys/cert" --tls-cert "$keys/cert" --tls-key "$keys/key")
-common=("${tls[@]}" --protocol tls --no-dashboard --dashboard-address 127.0.0.1:0)
+common=(--protocol tls --no-dashboard --dashboard-address 127.0.0.1:0)
 if [[ -n ${SURGECAST_INTERFACE:-} ]]; then
     common+=(--interface "$SURGECAST_INTERFACE")
     host=()
@@ -55,27 +64,40 @@ else
     host=(--host "$name")
 fi
 
-dask scheduler "${common[@]}" ${host[@]+"${host[@]}"} --port 0 --scheduler-file "$keys/scheduler.json" &
+dask scheduler "${common[@]}" ${host[@]+"${host[@]}"} --port 0 --scheduler-file "$contact" &
 scheduler=$!
-until address=$(grep -so 'tls://[^"]*' "$keys/scheduler.json"); do
+until address=$(grep -so 'tls://[^"]*' "$contact"); do
     kill -0 "$scheduler" 2>/dev/null || { echo "Dask's scheduler did not start" >&2; exit 1; }
     sleep 0.2
 done
 
+# With --no-kill, SLURM leaves a job running even when the node of this script has failed. So once its worker has
+# ended, one task on each node waits for that node to be taken from the job, and queues the job again.
+task() {
+    local first=$1 left=
+    dask worker "${@:2}"
+    ((SLURM_LOCALID == 0)) || return 0
+    while [[ -z $left ]] || grep -qxF "$first" <<<"$left"; do
+        sleep 10
+        left=$(squeue -h -j "$SLURM_JOB_ID" -t RUNNING -o %N | xargs -r scontrol show hostnames)
+    done
+    scontrol requeue "$SLURM_JOB_ID" || scancel --state=RUNNING "$SLURM_JOB_ID"
+}
 cores=${SLURM_CPUS_PER_TASK:-1}
-srun --cpus-per-task="$cores" --kill-on-bad-exit=0 --quiet \
-    dask worker "$address" "${common[@]}" --nthreads "$cores" --memory-limit 0 --death-timeout 120 &
+srun --cpus-per-task="$cores" --export=ALL --no-kill --kill-on-bad-exit=0 --quiet \
+    bash -c "$(declare -f task)"'; task "$@"' task "$SLURMD_NODENAME" \
+    "$address" "${common[@]}" --nthreads "$cores" --memory-limit 0 --death-timeout 120 2>&1 | cat >&2 &
+relay=$!
 
 requeue() {
     if ((${SLURM_RESTART_COUNT:-0} < ${SURGECAST_REQUEUES:-5})); then
         echo "The time limit is near; the job is queued again" >&2
         kill "$command" && wait "$command" || true # It releases the store.
-        rm -rf "$keys" # Now, since SLURM may kill this script before `finish` is done.
         scontrol requeue "$SLURM_JOB_ID"
         exit
     fi
 }
-surgecast "$@" --scheduler "$address" "${tls[@]}" &
+surgecast "$@" --scheduler "$address" &
 command=$!
 trap requeue USR1
 
