@@ -5,6 +5,7 @@ apiVersion: batch/v1
 kind: CronJob
 metadata:
   name: surgecast-sweep
+  labels: {surgecast: sweep}
 spec:
   schedule: "15 14 * * *"  # Daily, since it does nothing until new data arrive.
   concurrencyPolicy: Forbid
@@ -46,6 +47,8 @@ spec:
                 - --workers=$(CORES)
               env:
                 - {name: CORES, valueFrom: {resourceFieldRef: {resource: requests.cpu}}}
+                - name: SURGECAST_APP_TOKEN
+                  valueFrom: {secretKeyRef: {name: surgecast-app-token, key: token, optional: true}}
               envFrom:
                 - secretRef: {name: surgecast-object-store, optional: true}
               securityContext:

@@ -1,22 +1,24 @@
 # One run on a Dask cluster that the Dask operator makes for it and removes afterwards.
-# Set the image (once, under `container`), the job's arguments and the workers' replicas. If you rename the
-# DaskJob, change `surgecast` in SCHEDULER, in the service's selector and in network-policy.yaml too.
+# Set the job's arguments and the workers' replicas here, and the image in kustomization.yaml. If you rename
+# the DaskJob, change `surgecast` in SCHEDULER, in the service's selector and in network-policy.yaml too.
 apiVersion: kubernetes.dask.org/v1
 kind: DaskJob
 metadata:
   name: surgecast
+  labels: {surgecast: run}
 spec:
   job:
     spec:
       <<: &pod
         serviceAccountName: surgecast
+        shareProcessNamespace: true  # As process 1, Dask would ignore SIGTERM while it starts.
         securityContext:
           runAsNonRoot: true
           runAsUser: 10001
           fsGroup: 10001  # Not applied to most shared volumes: see prepare-volumes.yaml.
           fsGroupChangePolicy: OnRootMismatch
           seccompProfile: {type: RuntimeDefault}
-      # Delete the DaskJob and create it again after a failure: the run resumes.
+      # After a failure, delete the DaskJob with --cascade=foreground and create it again: the run resumes.
       restartPolicy: Never
       containers:
         - name: job

@@ -5,8 +5,9 @@ metadata:
   name: surgecast
 automountServiceAccountToken: false
 ---
-# What a person or a pipeline needs to submit a DaskJob, start a sweep early and read the logs. Whoever can
-# create pods in this way can also mount the namespace's secrets, so give Surgecast a namespace of its own.
+# What a person or a pipeline needs to copy files, submit a DaskJob, start a sweep early and read the logs.
+# Whoever can create pods in this way can also mount the namespace's secrets, so give Surgecast a namespace of
+# its own.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
@@ -24,6 +25,10 @@ rules:
   - apiGroups: [""]
     resources: [pods, pods/log]
     verbs: [get, list, watch]
+  - apiGroups: [""]
+    resources: [pods/exec]  # for `kubectl cp`
+    resourceNames: [surgecast-files-0]
+    verbs: [create, get]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

@@ -1,16 +1,8 @@
-"""The manifests against their schemas, and their own commands in real processes on 127.0.0.1."""
-
-# ruff: noqa: F811
+"""The manifests against their schemas and each other. `test_kubernetes_cluster.py` runs them."""
 
 import base64
-import contextlib
-import http.client
 import importlib.metadata
-import json
 import re
-import shutil
-import socket
-import sys
 import tomllib
 from pathlib import Path
 
@@ -18,33 +10,25 @@ import jsonschema
 import kubernetes_validate
 import pytest
 import yaml
-from file_servers import web  # noqa: F401
-from real_runs import (  # noqa: F401
-    differences,
-    ended,
-    in_process,
-    in_subprocess,
-    no_charts,
-    started,
-    undisturbed,
-    wait_for,
-    write_job,
-)
-from winter_runs import export
+from real_runs import in_subprocess
 
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "deploy/kubernetes"
 CRD = "dask_kubernetes/operator/deployment/helm/dask-kubernetes-operator/crds/daskjob.yaml"
-OBJECTS = [each for path in sorted(FOLDER.glob("*.yaml")) for each in yaml.safe_load_all(path.read_text())]
-DASKJOB, CRONJOB = (next(each for each in OBJECTS if each["kind"] == kind) for kind in ("DaskJob", "CronJob"))
+KUSTOMIZATION = yaml.safe_load((FOLDER / "kustomization.yaml").read_text())
+OBJECTS = [o for name in KUSTOMIZATION["resources"] for o in yaml.safe_load_all((FOLDER / name).read_text())]
+DASKJOB, CRONJOB, FILES = (
+    next(each for each in OBJECTS if each["kind"] == kind) for kind in ("DaskJob", "CronJob", "StatefulSet")
+)
 CLUSTER = DASKJOB["spec"]["cluster"]["spec"]
 PODS = {
     "job": DASKJOB["spec"]["job"]["spec"],
     "scheduler": CLUSTER["scheduler"]["spec"],
     "worker": CLUSTER["worker"]["spec"],
     "sweep": CRONJOB["spec"]["jobTemplate"]["spec"]["template"]["spec"],
+    "files": FILES["spec"]["template"]["spec"],
 }
 CREDENTIALS = {
     "AWS_SECRET_ACCESS_KEY": "a: $dummy\\n'",
@@ -125,6 +109,21 @@ def test_the_image_copies_every_package_and_secrets_keep_their_text(secrets):
         assert base64.b64decode(stored[name]).decode() == value
 
 
+def test_the_kustomization_has_every_manifest_and_this_release():
+    assert {*KUSTOMIZATION["resources"], "kustomization.yaml"} == {
+        path.name for path in FOLDER.glob("*.yaml")
+    }
+    [image] = KUSTOMIZATION["images"]
+    assert f"{image['name']}:{image['newTag']}" == PODS["job"]["containers"][0]["image"]
+
+
+@pytest.mark.parametrize(("word", "status"), [("tls", 0), ("object-store", 0), ("s3", 2)])
+def test_a_secret_can_be_made_alone(word, status):
+    outcome = in_subprocess(FOLDER / "make-secrets.sh", word)
+    names = [secret["metadata"]["name"] for secret in yaml.safe_load_all(outcome.out)]
+    assert (outcome.status, names) == (status, [] if status else [f"surgecast-{word}"])
+
+
 def test_the_operator_finds_the_ports_that_it_asks_for_and_may_reach_the_one_for_http():
     operator = importlib.metadata.distribution("dask-kubernetes").locate_file("dask_kubernetes/operator")
     asked = {
@@ -146,71 +145,3 @@ def test_every_claim_is_given_to_the_pods_user():
     mounts = [mount["mountPath"] for mount in container["volumeMounts"]]
     assert container["args"] == ["chown", f"{user}:{user}", *mounts]
     assert container["image"] == PODS["job"]["containers"][0]["image"]
-
-
-def command(pod, volumes, ports, **given):
-    """A pod's arguments as the kubelet expands them, with folders for its mounts and free ports."""
-    [container] = pod["containers"]
-    values = {entry["name"]: entry.get("value") for entry in container["env"]} | given
-    mounts = {mount["mountPath"]: volumes / mount["name"] for mount in container["volumeMounts"]}
-    service = f"{DASKJOB['metadata']['name']}-scheduler"
-    words = []
-    for word in container["args"]:
-        word = re.sub(r"\$\((\w+)\)", lambda match: values[match[1]], word).replace(service, "127.0.0.1")
-        word = re.sub(r"\b878[67]\b", lambda match: str(ports[match[0]]), word)
-        words.append(re.sub(r"(?:^|(?<==))/\w+", lambda match: str(mounts[match[0]]), word))
-    return [Path(sys.executable).with_name(words[0]), *words[1:]]
-
-
-def is_ready(port):
-    path = PODS["scheduler"]["containers"][0]["readinessProbe"]["httpGet"]["path"]
-    with (
-        contextlib.suppress(OSError),
-        contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as probe,
-    ):
-        probe.request("GET", path)
-        return probe.getresponse().status == 200
-    return False
-
-
-@pytest.mark.exhaustive
-def test_the_daskjobs_commands_give_the_same_store_with_workers_that_never_see_the_inputs(
-    tmp_path, secrets, undisturbed
-):
-    write_job(tmp_path / "inputs")
-    (tmp_path / "tls").mkdir()
-    for name, content in secrets["surgecast-tls"]["data"].items():
-        (tmp_path / "tls" / name).write_bytes(base64.b64decode(content))
-    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as two:
-        ports = {"8786": one.getsockname()[1], "8787": two.getsockname()[1]}
-    store = tmp_path / "results/run.zarr"
-
-    with contextlib.ExitStack() as pods:
-
-        def start(name, *more):
-            words = command(PODS[name], tmp_path, ports, POD_IP="127.0.0.1", DASK_WORKER_NAME="worker-0")
-            return pods.enter_context(started(*words, *more, cwd=tmp_path))
-
-        runner, scheduler = start("job", "--no-report"), start("scheduler")
-        wait_for(lambda: is_ready(ports["8787"]), scheduler)
-        wait_for((store / "zarr.json").exists, runner)
-        shutil.rmtree(tmp_path / "inputs")
-        start("worker")
-        outcome = ended(runner)
-    assert outcome.status == 0, outcome.err
-    assert differences(store, undisturbed) == []
-
-
-@pytest.mark.exhaustive
-def test_the_cronjobs_command_sweeps_and_its_status_for_stale_data_is_not_retried(tmp_path, web, no_charts):
-    export().to_csv(tmp_path / "rows.csv", index=False)
-    words = [
-        re.sub(r"https://\S+/", f"{web}/", word)
-        for word in command(PODS["sweep"], tmp_path, {}, CORES="1")[1:]
-    ]
-    outcome = in_process(*words, "--regions=TX", "--effort=quick", "--seeds=64")
-    status = json.loads((tmp_path / "results/sweep/status.json").read_text())
-    assert (outcome.status, status["outcome"], status["stale"]) == (4, "updated", True)
-    [rule] = CRONJOB["spec"]["jobTemplate"]["spec"]["podFailurePolicy"]["rules"]
-    assert outcome.status in rule["onExitCodes"]["values"]
-    assert "RSV is steady" in (tmp_path / "results/sweep/latest/summary.txt").read_text()
