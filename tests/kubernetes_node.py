@@ -5,13 +5,13 @@ import importlib.metadata
 import json
 import os
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
 from boxes import PATH, Box, lacking
 from manual import ROOT
-from real_runs import in_subprocess
 
 ADDRESS = "10.244.0.1"
 _PROGRAMS = ["containerd", "runc", "buildah", "etcd", "iptables", "/usr/lib/cni/bridge", "kubelet", "helm"]
@@ -80,9 +80,10 @@ class Node:
         return [*self.box.enter(KUBECONFIG=self.folder / f"{who}.conf", **env), "bash", "-ec", script]
 
     def run(self, who, script, **env):
-        outcome = in_subprocess(*self.shell(who, script, **env))
-        assert outcome.status == 0, f"{script}\n{outcome.out}\n{outcome.err}"
-        return outcome.out.strip()
+        """The output of a script that must succeed. It may be a build, on a busy machine."""
+        done = subprocess.run(self.shell(who, script, **env), capture_output=True, text=True, timeout=3600)
+        assert done.returncode == 0, f"{script}\n{done.stdout}\n{done.stderr}"
+        return done.stdout.strip()
 
     def get(self, words):
         return json.loads(self.run("admin", f"kubectl get {words} --output=json"))

@@ -71,7 +71,7 @@ until address=$(grep -so 'tls://[^"]*' "$contact"); do
     sleep 0.2
 done
 
-# With --no-kill, SLURM leaves a job running even when the node of this script has failed. So once its worker has
+# With --no-kill, SLURM leaves a job running even when this script's node has failed. So once its worker has
 # ended, one task on each node waits for that node to be taken from the job, and queues the job again.
 task() {
     local first=$1 left=

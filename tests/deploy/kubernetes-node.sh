@@ -18,8 +18,10 @@ while IFS=: read -r _ kind _; do
         mount --mkdir -t cgroup2 cgroup2 /sys/fs/cgroup/unified
     fi
 done </proc/self/cgroup
-mount -t tmpfs -o size=10G tmpfs /var/lib # Images unpack several times as fast in memory.
+mount -t tmpfs -o size=10G tmpfs /var/lib # for the images
 mount --bind log /var/log
+mkdir /run/upper /run/work
+mount -t overlay -o lowerdir=/etc,upperdir=/run/upper,workdir=/run/work overlay /etc # Buildah writes there.
 mount --make-rshared /
 
 # The kubelet would set these for the whole machine. Make them read-only, and show it the values that it wants.
