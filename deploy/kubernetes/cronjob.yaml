@@ -38,7 +38,7 @@ spec:
                 - surgecast
                 - sweep
                 - winter
-                - --data=https://data.cdc.gov/api/views/ua7e-t2fy/rows.csv
+                - --data=cdc://weekly
                 - --out=/results/sweep
                 - --keep=12
                 - --alert-level=0.2
