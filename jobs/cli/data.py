@@ -229,17 +229,18 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def main(args: argparse.Namespace) -> int:
-    from surgecast.jobs.files.addresses import is_url
-    from surgecast.jobs.files.fetching import fetched, url_of
     from surgecast.regions.readers import Series, check_series, read_any
     from surgecast.regions.readers.hospital.log import on_one_scale, table_of
 
     options = ReadOptions(**read_settings(args))
     population = by_region("--population", args.population) if args.population else None
-    url = url_of(args.file) if is_url(args.file) else None
-    kind, reading = read_any(
-        fetched(url) if url else args.file, options, kind=args.kind, population=population
-    )
+    file = shown = args.file
+    if "://" in file:  # Only then are the modules for downloads worth their time to import.
+        from surgecast.jobs.files.fetching import fetched, url_of
+
+        shown = url_of(file)
+        file = fetched(shown)
+    kind, reading = read_any(file, options, kind=args.kind, population=population)
     if args.format == "csv":
         from surgecast.storage.exports import format_table
 
@@ -249,7 +250,7 @@ def main(args: argparse.Namespace) -> int:
         return 0
     series = reading if isinstance(reading, Series) else None
     counts = series.history.known() if series else None
-    lines = [f"{url or args.file}: {kind}, {len(reading.frame):,} rows", *_overview(reading)]
+    lines = [f"{shown}: {kind}, {len(reading.frame):,} rows", *_overview(reading)]
     lines += _roles(reading, series, counts) + _section("Notes", reading.notes)
     if series and counts:
         period = series.period_days

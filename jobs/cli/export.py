@@ -6,9 +6,10 @@ import argparse
 import logging
 import os
 import re
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from surgecast.jobs.cli.job_arguments import iso_date
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,7 +70,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--reference-date",
-        type=_date,
+        type=iso_date,
         metavar="DATE",
         help="The Saturday from which the hub counts horizons (default: the first Saturday after the "
         "last day of data).",
@@ -229,13 +230,6 @@ def _locations(dataset: xr.Dataset, labels: list[str]) -> dict[str, str]:
                 continue
         codes[label] = place.fips
     return codes
-
-
-def _date(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a date such as 2026-01-10") from None
 
 
 def _pair(text: str) -> tuple[str, str]:

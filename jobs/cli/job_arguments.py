@@ -29,6 +29,13 @@ def _as_of(text: str) -> str:
         raise argparse.ArgumentTypeError(f"'{text}' is not a date such as 2021-07-20, or 'latest'") from None
 
 
+def iso_date(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a date such as 2026-01-10") from None
+
+
 def comma_separated(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 

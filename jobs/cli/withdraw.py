@@ -1,14 +1,8 @@
 """Take one release out of those that a sweep has kept, or list them."""
 
 import argparse
-import datetime as dt
 
-
-def _day(text: str) -> dt.date:
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a date such as 2026-01-09") from None
+from surgecast.jobs.cli.job_arguments import iso_date
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +10,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "release",
         nargs="?",
-        type=_day,
+        type=iso_date,
         metavar="DATE",
         help="The release's date, such as `2026-01-09` (default: list the releases, and change nothing).",
     )

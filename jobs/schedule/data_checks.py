@@ -42,11 +42,13 @@ def check_data(
     """Refuse data that hold less than the latest run's did, rewrite them, or that no file could follow."""
     local = [files.local(source.file) for source in plan.job.sources if source.file]
     as_of, latest = str(plan.timeline.as_of), history.latest
-    earlier, known = _earlier_reports(plan, history), threshold_dataset(plan)
+    earlier = _earlier_reports(plan, history)
+    known = xr.Dataset() if earlier is None else threshold_dataset(plan)
+    now = _reports(known, plan)
     # The kept releases have every region and column of a file. The store has a folder's counts too.
     revised = releases.revised
     if earlier is not None and len(earlier):
-        revised = [*revised, (_table(earlier), _table(_reports(known, plan)))]
+        revised = [*revised, (_table(earlier), _table(now))]
     if latest and as_of < latest.as_of:
         problem = f"the data end on {as_of}, before the latest run's {latest.as_of}"
         problem += "; the file may be old or cut short"
@@ -56,7 +58,7 @@ def check_data(
         problem = "the last row breaks off; the file may be cut short"
     elif rewritten := next(filter(None, itertools.starmap(restatement, revised)), None):
         problem = f"{rewritten}; ask the source whether it has restated its figures"
-    elif loss := _loss(plan, earlier, known, releases.first_date, allowed_losses, regions_from_data):
+    elif loss := _loss(plan, earlier, now, known, releases.first_date, allowed_losses, regions_from_data):
         problem = f"{loss}; the file may be cut short"
     else:
         return
@@ -114,12 +116,13 @@ def _earlier_reports(plan: Plan, history: RunHistory) -> pd.DataFrame | None:
 def _loss(
     plan: Plan,
     earlier: pd.DataFrame | None,
+    now: pd.DataFrame,
     known: xr.Dataset,
     data_from: dt.date,
     allowed: int,
     regions_from_data: bool,
 ) -> str | None:
-    """The first thing that the earlier reports had and those now `known` lack.
+    """The first thing that the earlier reports had and those `now` lack, which come from `known`.
 
     `data_from` is the first day of the newest files themselves.
     """
@@ -131,7 +134,6 @@ def _loss(
         return f"{len(gone)} of the latest run's regions, such as {gone[0]}, are no longer in the data"
     # Regions that cannot be run at all are for --allow-failed to judge.
     earlier = earlier[earlier["region"].isin(set(labels) - set(plan.failed))]
-    now = _reports(known, plan)
     if "observed_date" in known:  # A store keeps only recent reports, so a discontinued series drops out.
         earlier = earlier[earlier["date"] >= known.indexes["observed_date"][0]]
     for key in ("region", "series"):
