@@ -13,7 +13,7 @@ import xarray as xr
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.hospital.log import EVERYONE, CountLog, days_covered, newest, of_age
-from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS, HOSPITALS_REPORTING
+from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS, HOSPITALS_REPORTING, LEADING
 from surgecast.regions.readers.rows.releases import RELEASE
 
 MAX_FIGURES = 300_000_000  # series by days by regions
@@ -67,6 +67,13 @@ def weekly_totals(daily: np.ndarray, dates: pd.DatetimeIndex, weekday: int) -> n
     return totals
 
 
+def _weekly_means(rows: pd.DataFrame, weekday: int) -> pd.DataFrame:
+    """A leading series with the mean of each week's figures on that week's last day."""
+    ends = rows["last_day"] + pd.to_timedelta((weekday - rows["last_day"].dt.day_of_week) % 7, unit="D")
+    means = rows.groupby(["region", ends], observed=True)["value"].mean().reset_index()
+    return means.assign(first_day=pd.Series(pd.NaT, means.index, ends.dtype))
+
+
 def _laid_out(
     rows: pd.DataFrame, dates: pd.DatetimeIndex, regions: pd.Index, weekday: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +101,7 @@ def _laid_out(
 
 
 def dataset_of(rows: pd.DataFrame, dates: pd.DatetimeIndex, weekday: int | None) -> xr.Dataset:
-    """The reports of a log that `known` gave, on `dates` that cover them, for the log's own regions."""
+    """The reports of a log that `known` gave, for the log's own regions. None is before the `dates`."""
     regions = pd.Index(sorted(of_age(rows)["region"].unique()), object)
     series = pd.Index(list(of_age(rows)["series"].unique()), object)
     ages = pd.Index([EVERYONE, *(age for age in rows["age"].unique() if age != EVERYONE)], object)
@@ -108,7 +115,9 @@ def dataset_of(rows: pd.DataFrame, dates: pd.DatetimeIndex, weekday: int | None)
     reports = rows[rows["value"].notna() & rows["region"].isin(regions)]
     for (age, name), own in reports.groupby(["age", "series"], observed=True):
         at = ages.get_loc(age), series.get_loc(name)
-        value[at], ends[at] = _laid_out(own, dates, regions, weekday)
+        rows = _weekly_means(own, weekday) if name in LEADING and weekday is not None else own
+        # Figures that are no counts may go on after the last count.
+        value[at], ends[at] = _laid_out(rows[rows["last_day"] <= dates[-1]], dates, regions, weekday)
     axes = "series", "date", "region"
     counts = xr.Dataset(
         {"value": (axes, value[0]), "ends": (axes, ends[0])},

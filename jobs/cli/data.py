@@ -280,10 +280,9 @@ def _shortened(names: Sequence[str], separator: str = ", ") -> str:
 
 
 def _overview(reading: "Reading") -> Iterator[str]:
-    from surgecast.regions.readers.hospital.log import is_monthly, without_shares_alone
+    from surgecast.regions.readers.hospital.log import is_monthly, without_leads_alone
 
-    frame = without_shares_alone(reading.frame)
-    frame = frame if len(frame) else reading.frame
+    frame = without_leads_alone(reading.frame)
     for key in (name for name in frame if frame[name].dtype.kind not in "fM"):
         labels = [label or "(none named)" for label in frame[key].unique()]
         yield f"{key} ({len(labels):,}): {_shortened(labels)}"
@@ -317,7 +316,10 @@ def _gaps(counts: "CountLog", role: str, period: int) -> str:
     import pandas as pd
 
     from surgecast.regions.readers.hospital.log import days_covered
+    from surgecast.regions.readers.kinds import LEADING
 
+    if role in LEADING:
+        return ""
     known = counts.reports(role)
     previous = known.groupby("region", observed=True)["last_day"].shift()
     missing = ((known["last_day"] - previous).dt.days - days_covered(known).fillna(period)) // period

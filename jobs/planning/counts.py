@@ -15,11 +15,14 @@ from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.data_regions import check_whole
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.regions import owners_of
+from surgecast.jobs.planning.sources import with_hospital_counts
 from surgecast.regions.counts import COVERAGE_SERIES, dataset_of, overlaid, summed_to, week_end, with_releases
+from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region
 from surgecast.regions.readers import Series, read_capacity
 from surgecast.regions.readers.cells.areas import hhs_regions
 from surgecast.regions.readers.hospital.log import CountLog, log_of, usable
+from surgecast.regions.readers.wording import some
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -33,6 +36,7 @@ def calendar_of(
 
     A backtest gives its `last_origin`. If any flow was reported weekly by then, all the data are made weekly.
     """
+    sources = with_hospital_counts(sources)
     ever = [series.history.dates() for series in sources]
     by_then = [series.history.dates(job.as_of) for series in sources] if job.as_of else ever
     starts = [
@@ -83,6 +87,20 @@ def _of_regions(counts: xr.Dataset, regions: Sequence[Region], written: dict[str
     return summed_to(counts, owners_of(labels, regions, written)) if labels else counts
 
 
+def _beside(leading: xr.Dataset, labels: list[str], file: str) -> xr.Dataset:
+    """A file of leading series, on the counts' `labels`. If it names no region, it holds for all."""
+    own = list(leading.indexes["region"])
+    if own == [""] or (labels == [""] and len(own) == 1):
+        return leading.isel(region=[0] * len(labels)).assign_coords(region=pd.Index(labels, object))
+    if own and set(own).isdisjoint(labels):
+        counted = f"are of {some(labels)}" if any(labels) else "name no region"
+        raise InputError(
+            f"{file}: its regions are {some(own)}, and the hospital counts {counted}; name them alike, or "
+            "give just one region's rows with no region column"
+        )
+    return leading.reindex(region=pd.Index(labels, object))
+
+
 def _source_counts(
     job: Job, series: Series, known: CountLog, days: pd.DatetimeIndex, calendar: dict[str, Any]
 ) -> xr.Dataset:
@@ -116,7 +134,8 @@ def read_counts(
     days = _days(job, [*(each.rows for each in known), *dated], as_of)
 
     nothing = dataset_of(log_of(pd.DataFrame({"region": [], "date": []})), days, None)
-    here, everywhere = [], []
+    here, everywhere, counted = [], [], with_hospital_counts(sources)
+    names = {label: name for series in counted for label, name in series.names.items()}
     for position, (series, its_log) in enumerate(zip(sources, known, strict=True)):
         with at_key(*job.entry_key("data", position)):
             file = getattr(job.data[position].file, "name", "")
@@ -124,7 +143,10 @@ def read_counts(
             for warning in its_log.warnings:
                 provenance.warn("", f"{file}: {warning}")
             counts = _source_counts(job, series, its_log, days, calendar)
-            here.append(_of_regions(counts, regions, series.names))
+            if series not in counted:
+                of_counts = {label for each in counted for label in each.history.regions(job.as_of)}
+                counts = _beside(counts, sorted(of_counts), file)
+            here.append(_of_regions(counts, regions, series.names if series in counted else names))
         everywhere.append(counts.drop_sel(region=list(hhs_regions(counts.indexes["region"]))))
     if capacity:
         with at_key("capacity"):

@@ -9,7 +9,7 @@ from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.provenance import Provenance, at_key
 from surgecast.jobs.planning.regions import UNSIZED, stated_regions
-from surgecast.jobs.planning.sources import known_logs
+from surgecast.jobs.planning.sources import known_logs, with_hospital_counts
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region, custom_region
 from surgecast.regions.places.lookup import Matcher
@@ -96,6 +96,9 @@ def regions_in_data(
     Its size is the job's `population`, or else the data's own column, or else that of a built-in place.
     Data that name no region take the one `chosen` name, or else their file's.
     """
+    counted = with_hospital_counts(sources)
+    file = job.data[sources.index(counted[0])].file
+    known, sources = [log for log, own in zip(known, sources, strict=True) if own in counted], counted
     rows = on_one_scale(of_age(joined(log.rows for log in known)), 1).dropna(subset="value")
     ever, released = (
         {label for series in sources for label in series.history.regions(day)} - {""}
@@ -110,9 +113,7 @@ def regions_in_data(
     else:
         if chosen and len(chosen) > 1:
             raise _no_region_column(job, sources[0], chosen)
-        labels = [
-            chosen[0] if chosen and len(chosen) == 1 else Path(getattr(job.data[0].file, "name", "")).stem
-        ]
+        labels = [chosen[0] if chosen and len(chosen) == 1 else Path(getattr(file, "name", "")).stem]
         rows = rows.assign(region=labels[0])
         built_in = areas.built_in(labels, "code", job.region_kind) if chosen else {}
         sized = list(job.population) if isinstance(job.population, dict) else []

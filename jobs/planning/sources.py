@@ -12,10 +12,11 @@ from surgecast.jobs.files.job import Job, explained, own_jobs
 from surgecast.jobs.planning.provenance import Files, Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Series
+from surgecast.regions.readers.figures.roles import NoSuchColumn
 from surgecast.regions.readers.figures.suggestions import how_to_use
 from surgecast.regions.readers.hospital.log import CountLog, is_monthly, log_with_spans, of_age, period_of
 from surgecast.regions.readers.hospital.series import read_by_age
-from surgecast.regions.readers.kinds import FLOWS
+from surgecast.regions.readers.kinds import FLOWS, LEADING, only_leads
 from surgecast.regions.readers.rows.keys import disease_in
 from surgecast.regions.readers.rows.layouts import MONTHLY
 from surgecast.regions.readers.wording import some
@@ -46,22 +47,54 @@ def _wanted_by_age(job: Job, entry: DataSource) -> tuple[str, ...]:
     return tuple(job.fitted_outputs) if (by_default if job.fit.by_age is None else job.fit.by_age) else ()
 
 
-def _read(job: Job, position: int, files: Files) -> Series:
+def _read_what_it_has(job: Job, entry: DataSource, files: Files, lacking: list[NoSuchColumn]) -> Series:
+    """Flags give all the files one `map`, though the counts may be in one and leading series in another."""
+    try:
+        return files.read(read_by_age, entry, _wanted_by_age(job, entry))
+    except NoSuchColumn as refusal:
+        if len(job.data) == 1:
+            raise
+        rest = {role: column for role, column in entry.options.map.items() if role != refusal.role}
+        try:
+            series = _read_what_it_has(job, entry.model_copy(update={"map": rest}), files, lacking)
+        except InputError:
+            raise refusal from None
+        if refusal.role not in LEADING and not only_leads(series.columns):
+            raise
+        lacking.append(refusal)
+        return series
+
+
+def _read(job: Job, position: int, files: Files, lacking: list[NoSuchColumn]) -> Series:
     entry = job.data[position]
     with explained(job), at_key(*job.entry_key("data", position)):
         if entry.bundled:
             return _bundled(entry)
-        series = files.read(read_by_age, entry, _wanted_by_age(job, entry))
+        series = _read_what_it_has(job, entry, files, lacking)
         if series.history.dates().empty:
             raise InputError(f"{entry.file}: every cell of {some(series.columns.values())} is empty")
         return series
 
 
+def _read_all(job: Job, files: Files) -> list[Series]:
+    lacking: list[NoSuchColumn] = []
+    sources = [_read(job, position, files, lacking) for position in range(len(job.data))]
+    for refusal in lacking:
+        if sum(each.role == refusal.role for each in lacking) == sum(
+            refusal.role in e.options.map for e in job.data
+        ):
+            with explained(job), at_key("data"):
+                raise refusal
+    return sources
+
+
 def read_sources(job: Job, files: Files) -> Sources:
-    return {
-        name: [_read(own, position, files) for position in range(len(own.data))]
-        for name, own in own_jobs(job).items()
-    }
+    return {name: _read_all(own, files) for name, own in own_jobs(job).items()}
+
+
+def with_hospital_counts(sources: Sequence[Series]) -> Sequence[Series]:
+    """The sources that set the calendar and the regions. A user's own model may have only leading series."""
+    return [series for series in sources if not only_leads(series.columns)] or sources
 
 
 def known_logs(job: Job, sources: Sequence[Series]) -> list[CountLog]:
@@ -141,7 +174,11 @@ def _is_too_coarse(job: Job, series: Series) -> bool:
 
 def check_recognised(job: Job, sources: Sequence[Series]) -> None:
     """Refuse a fit to files that are all monthly, or in which the series that it needs were not found."""
-    if sources and job.data[0].file and all(_is_too_coarse(job, series) for series in sources):
+    if (
+        sources
+        and job.data[0].file
+        and all(_is_too_coarse(job, each) for each in with_hospital_counts(sources))
+    ):
         raise ModelError(f"{job.data[0].file.name}: {MONTHLY}", ("data",))
     found = {role for series in sources for role in series.columns}
     observed = list(job.fit.observe or job.model.observed) if job.fit else []

@@ -10,7 +10,7 @@ import pandas as pd
 
 from surgecast.jobs.files.inputs import DataSource
 from surgecast.jobs.files.job import Job, own_jobs
-from surgecast.jobs.planning.sources import Sources
+from surgecast.jobs.planning.sources import Sources, with_hospital_counts
 from surgecast.jobs.schedule.history import RunHistory
 from surgecast.regions.readers import Reading, ReadOptions, Series
 from surgecast.regions.readers.files.file_names import date_in
@@ -65,7 +65,7 @@ class KeptReleases:
             for name, own in own_jobs(job).items()
         }
         self.first_date = min(
-            series.history.dates().min() for own in sources.values() for series in own
+            series.history.dates().min() for own in sources.values() for series in with_hospital_counts(own)
         ).date()
 
     def accept(self) -> None:

@@ -1,14 +1,14 @@
 """Each kind of file, as data: what identifies a row, and the words by which a column's role is known."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from surgecast.regions.readers.cells.areas import FAMILIES
 from surgecast.regions.readers.figures.role_headings import (
     DERIVED,
-    EMERGENCY_RULES,
     HOSPITAL_RULES,
+    LEADING_RULES,
     REPORTING_RULES,
     Rule,
 )
@@ -83,7 +83,19 @@ BEDS = (
     *("beds_available", "beds_occupied", "icu_beds_available", "icu_beds_occupied"),
     *("ventilators_available", "hospital_capacity", "icu_capacity"),
 )
-EMERGENCY_SHARE, HOSPITALS_REPORTING = "emergency_share", "hospitals_reporting"
+HOSPITALS_REPORTING = "hospitals_reporting"
+LEADING = {
+    "emergency_share": "a share of emergency visits",
+    "emergency_visits": "a number of emergency visits",
+    "positivity": "a share of tests that were positive",
+    "wastewater": "a level in wastewater",
+}
+"""Series that may move before the counts do, and what each is. They have their own days and regions."""
+
+
+def only_leads(roles: Collection[str]) -> bool:
+    """Whether there is a leading series among these, and no hospital count."""
+    return set(roles) <= set(SERIES.incidental) and not LEADING.keys().isdisjoint(roles)
 
 
 def is_flow(role: str) -> bool:
@@ -105,16 +117,16 @@ SERIES = Kind(
         *("census", "icu_census", "general_census", "pediatric_census", "ventilated", "admissions"),
         *("icu_admissions", "discharges", "deaths", "cases", "infections", "suspected_census"),
         *("suspected_admissions_general", "suspected_admissions_icu", "alternate_care_site"),
-        *(*BEDS, "reporting_transition", HOSPITALS_REPORTING, EMERGENCY_SHARE, "population"),
+        *(*BEDS, "reporting_transition", HOSPITALS_REPORTING, *LEADING, "population"),
     ),
     rules=(
         Rule("population", (r"^(total |catchment )?(population|pop|inhabitants)( served| size)?$",)),
-        *EMERGENCY_RULES,
+        *LEADING_RULES,
         *REPORTING_RULES,
         *HOSPITAL_RULES,
     ),
     vital=("census", "icu_census", "admissions"),
-    incidental=(HOSPITALS_REPORTING, EMERGENCY_SHARE, "population"),
+    incidental=(HOSPITALS_REPORTING, *LEADING, "population"),
     sums={
         "census": (
             ("adult_census", "pediatric_census"),

@@ -25,7 +25,7 @@ from surgecast.regions.readers.figures.roles import (
 from surgecast.regions.readers.figures.series_columns import RowsByTable
 from surgecast.regions.readers.figures.suggestions import how_to_use, suggested_map
 from surgecast.regions.readers.files.tables import SheetTable, each
-from surgecast.regions.readers.kinds import EMERGENCY_SHARE, SERIES, Kind, counts_people
+from surgecast.regions.readers.kinds import LEADING, SERIES, Kind, counts_people, only_leads
 from surgecast.regions.readers.rows.absent_days import with_zeros, zero_when_absent
 from surgecast.regions.readers.rows.duplicates import Piece, merge_pieces
 from surgecast.regions.readers.rows.key_headings import is_bookkeeping
@@ -82,7 +82,7 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     """Read a file as one kind: the keys that it has, then its roles.
 
     A series always has a `region`, and may have the further key `RELEASE`. A file that is not the
-    `whole` of the data, such as one download in a folder, may have only incidental roles.
+    `whole` of the data, such as one download in a folder, may have only its population or hospitals.
     """
     try:
         return _read(source, kind, options, whole=whole)
@@ -125,8 +125,8 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
     unused = [f for f in free if (id(f.table), f.column, f.label) not in read and not is_bookkeeping(f.label)]
     suggested = suggested_map(unused, roles, tables) if kind is SERIES else {}
     enough = [role for role in kept if not (whole and role in kind.incidental)]
-    if not (enough or sums):
-        raise _no_roles(source, kind, figures, suggested, kept)
+    if not (enough or sums or only_leads(kept)):
+        raise _no_roles(source, kind, figures, suggested)
 
     frame = _merged(roles, tables, kind, options, notes)
     origins = {role: " + ".join(f.label for f in sources[0]) for role, sources in roles.items()}
@@ -145,6 +145,8 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
         notes.append(f"Moved every date by {options.shift_days:+} day(s).")
     if unused:
         notes.append(f"Not used: {some(f.label for f in unused)}. {how_to_use(suggested)}.")
+    if kind is SERIES and whole and only_leads(order):
+        notes.append("There are no hospital counts here, so a job needs another file that has them.")
     first = keyed[0]
     if kind is SERIES and (rates := rates_per(order, options)):
         are_added = options.duplicates == "sum" or any(rows.add_up for rows in keyed)
@@ -229,7 +231,7 @@ def _merged(
     cells = [f.distinct for sources in roles.values() for parts in sources for f in parts if kind.rules]
     keys = [key for key in (*kind.keys, RELEASE) if key in first.keys]
     delimiter = first.table.sheet.delimiter
-    kinds = {role: replace(kind, counts=False) if role == EMERGENCY_SHARE else kind for role in roles}
+    kinds = {role: replace(kind, counts=False) if role in LEADING else kind for role in roles}
     marks = {
         counts: options.decimal or decimal_mark(cells, delimiter=delimiter, counts=counts)
         for counts in {own.counts for own in kinds.values()}
@@ -237,10 +239,18 @@ def _merged(
     merged = {}
     for role, sources in roles.items():
         own = kinds[role]
-        pieces = [_piece(parts, tables, marks[own.counts], own) for parts in sources]
-        merged[role] = merge_pieces(pieces, role, keys, options, notes)
+        try:
+            pieces = [_piece(parts, tables, marks[own.counts], own) for parts in sources]
+            merged[role] = merge_pieces(pieces, role, keys, options, notes)
+        except InputError as error:
+            # A column that nobody asked for must not stop the counts from being read.
+            if kind is not SERIES or role not in LEADING or role in options.map or only_leads(roles):
+                raise
+            notes.append(f"Left out {role}: {error}.")
     if kind is SERIES and options.absent_days == "zero":
         every_row = pd.concat(rows.keys[keys] for rows in tables.values())
+        if LEADING.keys() & merged.keys() and not only_leads(merged):
+            every_row = pd.concat(own.index.to_frame() for role, own in merged.items() if role not in LEADING)
         for role in zero_when_absent(roles):
             if options.reported.get(role) != "cumulative":
                 given = merged[role]
@@ -306,14 +316,7 @@ def _piece(parts: Sequence[Figures], tables: RowsByTable, mark: str | None, kind
     return Piece(values, source, first.rows)
 
 
-def _no_roles(
-    source: DataFile, kind: Kind, figures: list[Figures], suggested: dict[str, str], found: list[str]
-) -> NotThisKind:
-    if EMERGENCY_SHARE in found:
-        return NotThisKind(
-            f"{source.file}: has a share of emergency visits, but no hospital counts among "
-            f"{some((f.label for f in figures), 12)}; put the two in one file. {how_to_use(suggested)}"
-        )
+def _no_roles(source: DataFile, kind: Kind, figures: list[Figures], suggested: dict[str, str]) -> NotThisKind:
     if not figures:
         return NotThisKind(
             f"{source.file}: found no column of figures among {some(source.tables[0].headings, 12)}"

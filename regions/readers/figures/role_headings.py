@@ -67,10 +67,23 @@ _EMERGENCY = (
 )
 _SHARE = r"%|percent|\bpct\b|\bprop(ortion)?\b|\bshare\b|\bfraction\b"
 _OTHER_SHARE = r"combined|change|trend|admit|\bages?\b|\byears?\b|\b(fe)?males?\b|\blower\b|\bupper\b"
-EMERGENCY_RULES = (
+_OTHER_LEAD = rf"{_OTHER_SHARE}|cumul|\b(code|id|flag|sites?|samples?|population|percentile)\b"
+_SMOOTHED = "smoothed|average|moving|rolling"
+_POSITIVITY = rf"positivity|({_SHARE}) (of )?(tests? )?pos(itive)?\b|\bpositive (tests? )?({_SHARE}|rate)"
+_WASTEWATER = r"waste ?water|sewage|\bwval\b|\bcopies\b|viral (activity level|concentration)"
+LEADING_RULES = (
     Rule(None, (_EMERGENCY, _SHARE, _OTHER_SHARE)),
-    Rule("emergency_share", (_EMERGENCY, _SHARE, "smoothed|average|moving|rolling"), 6),
+    Rule("emergency_share", (_EMERGENCY, _SHARE, _SMOOTHED), 6),
     Rule("emergency_share", (_EMERGENCY, _SHARE)),
+    Rule(None, (f"{_EMERGENCY}|{_POSITIVITY}|{_WASTEWATER}", _OTHER_LEAD)),
+    Rule(None, (_EMERGENCY, f"{DERIVED}|admi|hospitali|wait|hours|minutes")),
+    # Visits for the disease come before those for every cause.
+    Rule("emergency_visits", (_EMERGENCY, f"{_ILL}|respiratory|\\b[ic]li\\b"), 2),
+    Rule("emergency_visits", (_EMERGENCY,)),
+    Rule("positivity", (_POSITIVITY, _SMOOTHED), 6),
+    Rule("positivity", (_POSITIVITY,)),
+    Rule("wastewater", (_WASTEWATER, _SMOOTHED), 6),
+    Rule("wastewater", (_WASTEWATER,)),
 )
 
 # NHSN counts the hospitals behind each of its figures. They hardly differ, and those of admissions are taken.

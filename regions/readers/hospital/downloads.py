@@ -15,7 +15,7 @@ from surgecast.regions.readers.figures.roles import NoSuchColumn
 from surgecast.regions.readers.files.file_names import date_in, is_table, is_temporary
 from surgecast.regions.readers.hospital.log import KEYS, joined
 from surgecast.regions.readers.hospital.releases import by_last_days, next_release
-from surgecast.regions.readers.kinds import SERIES
+from surgecast.regions.readers.kinds import SERIES, only_leads
 from surgecast.regions.readers.records import Reading, read_records
 from surgecast.regions.readers.rows.key_headings import VALUE
 from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, releases_note, without_latest
@@ -47,7 +47,7 @@ def read_downloads(folder: Path, options: ReadOptions) -> tuple[Reading, pd.Data
         releases.append(changes)
     headings = {role: heading for reading in readings.values() for role, heading in reading.columns.items()}
     columns = {role: headings[role] for role in (*SERIES.roles, *headings) if role in headings}
-    if set(columns) <= set(SERIES.incidental):
+    if set(columns) <= set(SERIES.incidental) and not only_leads(columns):
         raise InputError(f"{folder}: no file has hospital counts, only {some(columns.values())}")
     notes = [releases_note("The files' names date", pd.Series(pd.to_datetime(list(released)))), *newest.notes]
     if others:

@@ -33,12 +33,13 @@ from surgecast.regions.readers.hospital.running_totals import how_summed
 from surgecast.regions.readers.hospital.zeros import false_zeros
 from surgecast.regions.readers.kinds import (
     BEDS,
-    EMERGENCY_SHARE,
     FLOWS,
     HEAD_COUNTS,
     HOSPITALS_REPORTING,
+    LEADING,
     SERIES,
     counts_people,
+    only_leads,
 )
 from surgecast.regions.readers.rows.absent_days import zero_when_absent
 from surgecast.regions.readers.rows.layouts import MONTHLY
@@ -187,16 +188,15 @@ class CountLog:
     def dates(self, as_of: dt.date | None = None) -> pd.Series:
         """The last day of each report that counts anything, as published for a day."""
         rows = newest(of_age(self.published(as_of)))
-        return rows["last_day"][_are_counts(rows)]
+        return rows["last_day"][self._are_counts(rows)]
 
     def regions(self, as_of: dt.date | None = None) -> set[str]:
-        """The labels, but for those with only a share of visits, or whose counts have all been withdrawn."""
+        """The labels, but for those with only leading series, or whose counts have all been withdrawn."""
         rows = of_age(self.published(as_of))
         standing = newest(rows)
-        ever, still = (set(each["region"][_are_counts(each)].unique()) for each in (rows, standing))
-        if EMERGENCY_SHARE in self.headings:
-            standing = standing[(standing["series"] == EMERGENCY_SHARE) & standing["value"].isna()]
-        return still | (set(standing["region"].unique()) - ever)
+        ever, still = (set(each["region"][self._are_counts(each)].unique()) for each in (rows, standing))
+        leading = standing["region"][standing["series"].isin(list(LEADING)) & standing["value"].notna()]
+        return still | (set(standing["region"].unique()) - ever - set(leading.unique()))
 
     def known(self, as_of: dt.date | None = None, mask: Mask = (), flows: Collection[str] = ()) -> "CountLog":
         """Each report as it stood on a day, judged with nothing later. `flows` are a model's own flows."""
@@ -208,7 +208,7 @@ class CountLog:
         totals = totals[totals["date"] <= pd.Timestamp(as_of)].copy() if as_of else totals
         reported = self._how_reported(totals, notes)
         flows = {*FLOWS, *flows, *reported}
-        warnings, without_zeros = self._doubts(totals, reported, period_days, notes)
+        warnings, without_zeros = self._doubts(without_leads_alone(totals), reported, period_days, notes)
         judged = []
         for age in dict.fromkeys([EVERYONE, *rows["age"].unique()]):
             # An age band's columns are taken as everyone's were, zeros included, and need no notes.
@@ -233,8 +233,8 @@ class CountLog:
         return f"{self._counted(series)}, {how} a rate per {self.rate_per[series]:,}"
 
     def _counted(self, series: str) -> str:
-        if series == EMERGENCY_SHARE:
-            return "a share of emergency visits"
+        if series in LEADING:
+            return LEADING[series]
         if series == HOSPITALS_REPORTING:
             return "the hospitals behind the counts"
         if series in HEAD_COUNTS:
@@ -251,6 +251,11 @@ class CountLog:
     def reports(self, series: str) -> pd.DataFrame:
         """The rows that give a figure of one series for everyone."""
         return of_age(self.rows[self.rows["series"] == series]).dropna(subset="value")
+
+    def _are_counts(self, rows: pd.DataFrame) -> pd.Series:
+        # A size or a leading series is often given on days that have no counts yet.
+        incidental = set(SERIES.incidental) - set(LEADING if only_leads(self.headings) else ())
+        return rows["value"].notna() & ~rows["series"].isin(incidental)
 
     def _how_reported(self, totals: pd.DataFrame, notes: list[str]) -> dict[str, str]:
         found = {
@@ -309,27 +314,23 @@ class CountLog:
 
 def period_of(table: pd.DataFrame) -> int:
     """7 for a table of weekly rows, and otherwise 1."""
-    steps = spans.gaps(without_shares_alone(table)).dropna()
+    steps = spans.gaps(without_leads_alone(table)).dropna()
     return 7 if len(steps) and steps.mode()[0] == 7 and (steps % 7 == 0).mean() > 0.9 else 1
 
 
 def is_monthly(table: pd.DataFrame) -> bool:
     """Whether a table has a row for each month, or fewer."""
-    steps = spans.gaps(table).dropna()
+    steps = spans.gaps(without_leads_alone(table)).dropna()
     return bool(len(steps) > 1 and steps.min() >= 20 and steps.median() >= 28)
 
 
-def without_shares_alone(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the rows that have only a share of emergency visits, which has its own days and regions."""
-    if EMERGENCY_SHARE not in table:
+def without_leads_alone(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows that have only leading series, unless the table has no counts at all."""
+    leading = table.filter(list(LEADING))
+    if leading.columns.empty:
         return table
     has_counts = table.drop(columns=[*KEYS, *SERIES.incidental], errors="ignore").notna().any(axis=1)
-    return table[has_counts | table[EMERGENCY_SHARE].isna()]
-
-
-def _are_counts(rows: pd.DataFrame) -> pd.Series:
-    # A size or a share of visits is often given on days that have no counts yet.
-    return rows["value"].notna() & ~rows["series"].isin(SERIES.incidental)
+    return table[has_counts | leading.isna().all(axis=1)] if has_counts.any() else table
 
 
 def _band(rows: pd.DataFrame, age: str) -> pd.DataFrame:

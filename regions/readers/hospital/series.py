@@ -22,7 +22,7 @@ from surgecast.regions.readers.hospital.releases import (
     name_in_sweep,
     releases_from_bytes,
 )
-from surgecast.regions.readers.kinds import BEDS, EMERGENCY_SHARE, HEAD_COUNTS, HOSPITALS_REPORTING, SERIES
+from surgecast.regions.readers.kinds import BEDS, HEAD_COUNTS, HOSPITALS_REPORTING, LEADING, SERIES
 from surgecast.regions.readers.records import Reading, rates_per, read_records
 from surgecast.regions.readers.rows.releases import RELEASE, first_releases, without_latest
 from surgecast.regions.readers.rows.weeks import days_to_end
@@ -258,8 +258,10 @@ def _rates(reading: Reading, file: str, options: ReadOptions) -> Mapping[str, in
 
 def _reported(reading: Reading, file: str, options: ReadOptions) -> Mapping[str, str]:
     _check_roles(file, "reported", options.reported, reading.columns)
-    if counted := set(options.reported) & {*HEAD_COUNTS, *BEDS, EMERGENCY_SHARE, HOSPITALS_REPORTING}:
+    if counted := set(options.reported) & {*HEAD_COUNTS, *BEDS, HOSPITALS_REPORTING}:
         raise InputError(f"{file}: reported: {some(counted)} is a count at one time, and covers no days")
+    if leading := set(options.reported) & LEADING.keys():
+        raise InputError(f"{file}: reported: {some(leading)} is taken as it stands on each date")
     return options.reported
 
 

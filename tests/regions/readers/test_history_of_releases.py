@@ -182,7 +182,7 @@ def test_the_checksum_covers_every_file_and_its_date(folder):
         ({"2025-01-08.csv": FIRST, "2025-01-15.csv": "<html>"}, {}, "2025-01-15.csv: this is a web page"),
         ({"2025-01-08.csv": FIRST, "20250108.csv": FIRST.replace("10", "11")}, {}, "both of 2025-01-08"),
         ({"2025-01-08.csv": FIRST}, {"map": {"deaths": "Died"}}, "no column of figures is called that"),
-        ({"2025-01-08.csv": "date,ED visits (%)\n2025-01-04,2\n"}, {}, "no file has hospital counts"),
+        ({"2025-01-08.csv": "date,population\n2025-01-04,2\n"}, {}, "no file has hospital counts"),
     ],
 )
 def test_a_faulty_folder_is_refused(folder, files, settings, message):
