@@ -1,6 +1,6 @@
 """The daily data on which the forecasts' defaults were chosen.
 
-A data folder (docs/evidence/outside-data.md) holds these files, in it or one folder down:
+A data folder (docs/evidence/outside-data.md) holds these files, at any depth:
 
     tsa_hospital.csv               Texas DSHS counts by Trauma Service Area
     austin_hospital.csv            Austin Public Health's counts for the metro
@@ -25,7 +25,7 @@ _BELGIAN_COLUMNS = {
 
 
 def find(folder: Path, name: str) -> Path:
-    found = [*folder.glob(name), *folder.glob(f"*/{name}")]
+    found = sorted(folder.rglob(name))
     if not found:
         raise SystemExit(f"{folder} has no {name}")
     return found[0]

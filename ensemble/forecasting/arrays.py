@@ -29,6 +29,12 @@ def nanmean(values: np.ndarray, axis: int = -1) -> np.ndarray:
         return np.nanmean(values, axis=axis)
 
 
+def weekly(values: np.ndarray, period_days: int) -> np.ndarray:
+    """Values on [report, region] as the mean report of each whole week up to the last report."""
+    steps = 7 // period_days
+    return nanmean(values[len(values) % steps :].reshape(-1, steps, values.shape[1]), axis=1)
+
+
 def nanmedian(values: np.ndarray) -> np.ndarray:
     """NumPy's along the last axis, with no warning where nothing is known."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

@@ -21,6 +21,7 @@ _MEDIAN = len(LEVELS) // 2
 _MOST_LOST = 0.1  # of the susceptible people
 _FASTEST_GROWTH = 2.0  # in a week
 _SEVERALFOLD, _FEW = 3.0, 1.0  # The second is added to both sides of the ratio.
+_SOME_SAY = 0.1
 _LOST = 3.0  # a filter loses weight beyond this many of the other methods' standard deviations
 
 
@@ -41,6 +42,12 @@ def in_people(quantiles: np.ndarray, *, flow: bool) -> np.ndarray:
     return np.expm1(quantiles) * (7 if flow else 1)
 
 
+def as_logs(people: np.ndarray, *, flow: bool) -> np.ndarray:
+    """The inverse of `in_people`."""
+    # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
+    return np.log1p(people.clip(min=0) / (7 if flow else 1)).round(10)
+
+
 def on_blend_scale(people: ArrayLike, *, flow: bool) -> np.ndarray:
     """A method's quantiles on the blend's scale, on [level, week], with NaN for weeks that it leaves out."""
     people = np.asarray(people, float)
@@ -52,8 +59,7 @@ def on_blend_scale(people: ArrayLike, *, flow: bool) -> np.ndarray:
     if np.isinf(people).any() or (np.diff(people, axis=0) < -1e-6 * (1 + np.abs(people[1:]))).any():
         raise ModelError("its quantiles must be finite, and must not fall from one level to the next")
     quantiles = np.full((len(LEVELS), WEEKS), np.nan)
-    # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
-    quantiles[:, : people.shape[1]] = np.log1p(people.clip(min=0) / (7 if flow else 1)).round(10)
+    quantiles[:, : people.shape[1]] = as_logs(people, flow=flow)
     return np.where(np.isnan(quantiles).any(axis=0), np.nan, quantiles)
 
 
@@ -61,7 +67,7 @@ def on_blend_scale(people: ArrayLike, *, flow: bool) -> np.ndarray:
 class QuantileForecast:
     """One method's quantiles for one region, by series and `on_blend_scale`. It may leave a series out."""
 
-    weight: float
+    weights: Mapping[str, np.ndarray]  # by series, for each week
     quantiles: Mapping[str, np.ndarray]
     method: str = ""
 
@@ -75,14 +81,32 @@ class Disagreement(NamedTuple):
     highest: tuple[float, str]
 
 
-def disagreement(name: str, runs: np.ndarray, forecasts: Sequence[QuantileForecast]) -> Disagreement | None:
-    """The week in which the filter's `runs` and other methods are furthest apart, if that is severalfold."""
+def shares(
+    name: str, filter_weights: np.ndarray, forecasts: Sequence[QuantileForecast]
+) -> dict[str, np.ndarray]:
+    """Each method's share of a series' blend in each week. The filter has any week that the others leave."""
+    weights: dict[str, np.ndarray] = {}
+    for each in (each for each in forecasts if name in each.quantiles):
+        own = each.weights[name] * np.isfinite(each.quantiles[name][0])
+        weights[each.method] = weights.get(each.method, 0) + own
+    theirs = sum(weights.values(), np.zeros(WEEKS))
+    weights = {FILTER: np.where(theirs > 0, filter_weights, 1.0)} | weights
+    return {title: own / (theirs + weights[FILTER]) for title, own in weights.items()}
+
+
+def disagreement(
+    name: str, runs: np.ndarray, filter_weights: np.ndarray, forecasts: Sequence[QuantileForecast]
+) -> Disagreement | None:
+    """The week in which the filter's `runs` and other methods are furthest apart, if that is severalfold.
+
+    A method that has next to no say in a week does not count there.
+    """
     medians = {FILTER: np.median(runs, axis=0)}
-    medians |= {
-        f.method: np.expm1(f.quantiles[name][_MEDIAN]) for f in forecasts if f.weight and name in f.quantiles
-    }
+    medians |= {f.method: np.expm1(f.quantiles[name][_MEDIAN]) for f in forecasts if name in f.quantiles}
+    say = shares(name, filter_weights, forecasts)
+    medians = {title: np.where(say[title] >= _SOME_SAY, own, np.nan) for title, own in medians.items()}
     titles, figures = list(medians), np.array(list(medians.values()))
-    ratios = (np.nanmax(figures, axis=0) + _FEW) / (np.nanmin(figures, axis=0) + _FEW)
+    ratios = np.nan_to_num((np.fmax.reduce(figures) + _FEW) / (np.fmin.reduce(figures) + _FEW))
     if ratios[week := int(ratios.argmax())] < _SEVERALFOLD:
         return None
     known = [
@@ -113,13 +137,13 @@ def _widened(quantiles: np.ndarray, further_sd: float) -> np.ndarray:
     return middle + (quantiles - middle) * math.hypot(1, further_sd / sd) if further_sd and sd else quantiles
 
 
-def _mean_of(forecasts: Sequence[tuple[float, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+def _mean_of(forecasts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
     """Weighted quantiles as each week's total weight and their mean, which is 0 where none has a say."""
     weights = [weight * np.isfinite(quantiles[0]) for weight, quantiles in forecasts]
     total = np.sum(weights, axis=0)
-    shares = [weight / np.where(total > 0, total, 1) for weight in weights]
+    fractions = [weight / np.where(total > 0, total, 1) for weight in weights]
     parts = [
-        share * np.nan_to_num(quantiles) for share, (_, quantiles) in zip(shares, forecasts, strict=True)
+        share * np.nan_to_num(quantiles) for share, (_, quantiles) in zip(fractions, forecasts, strict=True)
     ]
     return total, np.sum(parts, axis=0)
 
@@ -142,7 +166,7 @@ class Blend:
         self,
         name: str,
         runs: np.ndarray,
-        filter_weight: float,
+        filter_weights: np.ndarray,
         forecasts: Sequence[QuantileForecast],
         revision_sd: float = 0,
         say: float = 1,
@@ -150,10 +174,10 @@ class Blend:
         self._means = np.quantile(runs, LEVELS, axis=0)
         own = np.vectorize(math.log1p)(self._means)  # NumPy's own last bits depend on the CPU
         blended = own
-        if others := [(f.weight, f.quantiles[name]) for f in forecasts if f.weight and name in f.quantiles]:
+        if others := [(f.weights[name], f.quantiles[name]) for f in forecasts if name in f.quantiles]:
             weight, theirs = _mean_of(others)
             trust = _trust(own[:, 0], theirs[:, 0]) if weight[0] else 1.0
-            share = np.array([filter_weight / (filter_weight + w) * trust if w else 1.0 for w in weight])
+            share = np.where(weight > 0, trust * shares(name, filter_weights, forecasts)[FILTER], 1.0)
             blended = theirs + (share + (1 - say) * (1 - share)) * (own - theirs)
         self._blended = np.stack([_widened(week, revision_sd) for week in blended.T], axis=1)
         self._shifts = self._blended - own

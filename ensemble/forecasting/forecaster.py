@@ -1,7 +1,5 @@
 """Plans a forecast: one model for all of a job's regions, each region's values for it, and its blend."""
 
-import copy
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -10,16 +8,14 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.counts import fitted_series, marked, reports
-from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.forecasting import old_models, terms
-from surgecast.ensemble.forecasting.blend import LEVELS, QuantileForecast, on_blend_scale
 from surgecast.ensemble.forecasting.estimates import cautious_estimates, learns_the_disease, noise_is_measured
 from surgecast.ensemble.forecasting.immunity import with_earlier_doses
-from surgecast.ensemble.forecasting.learner import Examples, Learner
+from surgecast.ensemble.forecasting.learner import Examples
 from surgecast.ensemble.forecasting.method import Method
+from surgecast.ensemble.forecasting.methods import WeighedMethods, built_in_methods
 from surgecast.ensemble.forecasting.names import own
 from surgecast.ensemble.forecasting.nesting import Nestings
-from surgecast.ensemble.forecasting.regression import GrowthRegression
 from surgecast.ensemble.forecasting.reporting import measured_reporting
 from surgecast.ensemble.forecasting.revisions import revised_series, revision_sd
 from surgecast.ensemble.forecasting.roles import leading, series_to_follow
@@ -27,6 +23,7 @@ from surgecast.ensemble.forecasting.series import ReportedSeries, calendar_param
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth
 from surgecast.ensemble.forecasting.trajectories import Blending
+from surgecast.ensemble.forecasting.waves import calmness
 from surgecast.ensemble.models.agreement import Agreement, Nesting, sums_among
 from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.models.scope import Scope
@@ -36,35 +33,6 @@ from surgecast.ensemble.tape.graph import plain
 
 _FIRST_DAYS = 7
 _DISPERSION = 15.0  # of a series for which the model states none
-
-
-def built_in_methods(settings: Forecast, leaders: Sequence[str], examples: Examples | None) -> list[Method]:
-    """The methods that every forecast has besides the particle filter, unless they are given no weight."""
-    methods: list[Method] = []
-    if settings.trend_weight:
-        methods.append(GrowthRegression(settings.trend_weight, leaders))
-    if settings.learner_weight != 0:
-        methods += [Learner(name, settings.learner_weight, examples) for name in leaders]
-    return methods
-
-
-def _forecast_of(method: Method, counts: xr.Dataset) -> QuantileForecast:
-    """A method's forecast of one region, once it is seen to be one that can be blended."""
-    predicted, flows, quantiles = method.predict(counts, LEVELS.copy()), marked(counts, "flow"), {}
-    try:
-        if not 0 <= method.weight < math.inf:
-            raise ModelError(f"its weight must be 0 or more, not {method.weight}")
-        if not isinstance(predicted, Mapping):
-            raise ModelError(f"`predict` must give a dict by series, not {type(predicted).__name__}")
-        for name, people in predicted.items():
-            require(name, marked(counts, "fitted"), "fitted series")
-            if np.isfinite(logs := on_blend_scale(people, flow=name in flows)).any():
-                quantiles[name] = logs
-    except ModelError as error:
-        raise ModelError(
-            f"{method.title}, for {counts['region'].item()}: {error.cause}", ("methods",)
-        ) from None
-    return QuantileForecast(float(method.weight), quantiles, method.title)
 
 
 class Forecaster:
@@ -83,6 +51,8 @@ class Forecaster:
         Earlier outbreaks for the learner.
     methods
         The user's own.
+    leading_series
+        The other series in the counts that may move before the fitted ones, such as wastewater.
     """
 
     def __init__(
@@ -94,6 +64,7 @@ class Forecaster:
         stated: Collection[str],
         examples: Examples | None = None,
         methods: Sequence[Method] = (),
+        leading_series: Sequence[str] = (),
     ) -> None:
         self._counts, self._pooled, self._settings, self._stated = counts, pooled, settings, stated
         self._scope = scope = Scope(system.between(0, 1))
@@ -105,8 +76,9 @@ class Forecaster:
         self._nestings = Nestings(scope, fitted_series(pooled))
         self._sums = cache(partial(sums_among, scope))
         self._old_model = old_models.has_own_terms(scope)
+        self._calm = calmness(pooled) == 1
         self._growth: dict[float, np.ndarray | None] = {}
-        self._methods = [*built_in_methods(settings, self._leaders, examples), *methods]
+        self._methods = [*built_in_methods(settings, self._leaders, leading_series, examples), *methods]
         self._head_count = terms.head_count(scope, self._leaders)
         model = system.model if self._old_model else terms.with_terms(scope, self._head_count)
         self._model = with_reported_series(
@@ -132,6 +104,7 @@ class Forecaster:
         system: System,
         daily: Mapping[str, np.ndarray],
         spans: Mapping[str, np.ndarray],
+        longer: Mapping[str, np.ndarray],
         nestings: Collection[Nesting],
     ) -> list[ReportedSeries]:
         model, period, settings = system.model, self._period, self._settings
@@ -150,6 +123,7 @@ class Forecaster:
                 flow=flow,
                 weekdays=settings.weekdays,
                 spans=spans.get(name),
+                longer=longer.get(name),
             )
             found.append(
                 ReportedSeries(
@@ -222,7 +196,8 @@ class Forecaster:
         }
         nestings = self._nestings.of(here, first_counts)
         sums = self._sums(tuple(first_counts)) | {REPORTED_PREFIX + name: {name: 1.0} for name in here}
-        for series in self._series(system, daily, spans, nestings):
+        calm = self._calm if self._settings.share else calmness(self._counts.isel(region=[column])) == 1
+        for series in self._series(system, daily, spans, here if calm else {}, nestings):
             parameters |= series.parameters()
         estimated = cautious_estimates(
             system.with_parameters([parameters]),
@@ -237,22 +212,16 @@ class Forecaster:
         )
 
     @property
-    def uses_visits(self) -> bool:
-        """Whether any built-in method draws on emergency visits. That is known without training it."""
-        counts = self._pooled if self._settings.share else self._counts.isel(region=[0])
-        return any(
-            isinstance(each, Learner) and copy.copy(each).uses_visits(counts) for each in self._methods
-        )
+    def has_methods(self) -> bool:
+        """Whether there is any besides the filter."""
+        return bool(self._methods)
 
-    def _trained(self, counts: xr.Dataset) -> list[Method]:
-        methods = copy.deepcopy(self._methods)
-        for method in methods:
-            method.fit(counts.copy(deep=True))
-        return methods
+    def _weighed(self, counts: xr.Dataset) -> WeighedMethods:
+        return WeighedMethods(self._methods, counts, 1 - self._settings.trend_weight)
 
     @cached_property
-    def _trained_on_all(self) -> list[Method]:
-        return self._trained(self._pooled)
+    def _weighed_on_all(self) -> WeighedMethods:
+        return self._weighed(self._pooled)
 
     def blending(self, label: str) -> Blending:
         """The methods' forecasts for one region. The first call trains them, which can take a while.
@@ -260,10 +229,9 @@ class Forecaster:
         A series that no method forecasts is rescaled like one that is.
         """
         counts = self._counts.sel(region=label)
-        methods = (
-            self._trained_on_all if self._settings.share else self._trained(self._counts.sel(region=[label]))
-        )
-        forecasts = tuple(_forecast_of(method, counts.copy(deep=True)) for method in methods)
+        share = self._settings.share
+        methods = self._weighed_on_all if share else self._weighed(self._counts.sel(region=[label]))
+        forecasts = methods.forecasts(counts)
         sds = {name: revision_sd(counts, name) for name in revised_series(counts)}
         names = marked(counts, "fitted")
         known = [name for name in names if name in sds or any(name in each.quantiles for each in forecasts)]
@@ -271,10 +239,11 @@ class Forecaster:
             name: name if name in known else series_to_follow(self._scope, name, known) for name in names
         }
         return Blending(
-            1 - self._settings.trend_weight,
+            methods.filter_weights,
             forecasts,
             sds,
             {name: source for name, source in sources.items() if source},
             self._period,
             self._days_early,
+            recent={name: own.recent for name, own in methods.records.items() if own.recent},
         )

@@ -7,6 +7,7 @@ Every feature is on the scale of log(count / the region's high level), so that r
 of any unit, can teach one another. A week's features use only what was known in that week.
 """
 
+import copy
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,9 +18,9 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.counts import VISITS, marked, of_series, releases_of, since_first_date
-from surgecast.ensemble.forecasting.arrays import earlier, nanmean, or_else
+from surgecast.ensemble.forecasting.arrays import earlier, nanmean, or_else, weekly
 from surgecast.ensemble.forecasting.blend import in_people, student_errors
-from surgecast.ensemble.forecasting.method import Method
+from surgecast.ensemble.forecasting.method import Method, weeks_ago
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 # It steps aside unless it can learn from a whole year, and from so many weeks in all regions together.
@@ -34,6 +35,7 @@ _LARGEST_CHANGE = 1.0  # larger ones are mostly faults in reporting
 _VISITS_WEIGHT, _EXAMPLES_WEIGHT = 2.0, 3.0  # as series to learn from, against the one that is forecast
 _HALF_WEIGHT = 2500.0  # the weeks with which a series has half of its full weight
 _MEMBERS, _ROWS = 4, 40_000  # each member is trained on its own sample
+_RECORD_WEEKS = 26
 _WIDENING = 1.3  # errors on new weeks, over those on the weeks that were learnt
 _FREEDOM = 5  # of Student's t, which errors follow
 
@@ -152,8 +154,8 @@ class ScaledSeries:
         return self.recent[..., 0]
 
     def counts(self, levels: np.ndarray) -> np.ndarray:
-        """The first region's counts at these levels."""
-        return np.maximum(np.exp(levels) * self.high[0] - self.floor[0], 0)
+        """The counts at levels on [..., region, level, week]."""
+        return np.maximum(np.exp(levels) * self.high[:, None, None] - self.floor[:, None, None], 0)
 
     def _own_features(self) -> list[np.ndarray]:
         """The features that are also pooled: the level, its fall from the top, its bend and its changes."""
@@ -243,22 +245,16 @@ def _enough_rows(weighted_series: Sequence[tuple[ScaledSeries, float]]) -> list[
     return list(map(np.concatenate, zip(*parts, strict=True))) if enough else []
 
 
-def _trained(rows: np.ndarray, changes: np.ndarray, weights: np.ndarray) -> list[_Member]:
+def _trained(count: int, rows: np.ndarray, changes: np.ndarray, weights: np.ndarray) -> list[_Member]:
     # Drawing rows by their weights is several times as fast as giving the weights to the trees.
     shares, size = weights.cumsum() / weights.sum(), min(len(rows), _ROWS)
     members = []
     with _one_thread():
-        for seed in range(_MEMBERS):
+        for seed in range(count):
             evenly_spread = (np.arange(size) + np.random.default_rng(seed).random(size)) / size
             drawn = np.searchsorted(shares, evenly_spread)
             members.append(_Member(rows[drawn], changes[drawn], seed))
     return members
-
-
-def _by_week(values: np.ndarray, period_days: int) -> np.ndarray:
-    """The mean report of each whole week up to the last report."""
-    steps = 7 // period_days
-    return nanmean(values[len(values) % steps :].reshape(-1, steps, values.shape[1]), axis=1)
 
 
 def _weeks_known(values: np.ndarray) -> int:
@@ -280,11 +276,7 @@ class Learner(Method):
 
     def fit(self, counts: xr.Dataset) -> None:
         rows = self._rows(counts)
-        self._members = _trained(*rows) if rows else []
-
-    def uses_visits(self, counts: xr.Dataset) -> bool:
-        """Whether emergency visits in these counts would change its forecast."""
-        return bool(self._rows(counts)) and self._visits(counts) is not None
+        self._members = _trained(_MEMBERS, *rows) if rows else []
 
     def _rows(self, counts: xr.Dataset) -> list[np.ndarray]:
         """Take the measure of the counts, and give what there is to learn from."""
@@ -310,12 +302,12 @@ class Learner(Method):
         if not (self._flow and np.isfinite(visits).any()):
             return None
         before = (_VISITS_REPORTS - len(visits), 0)
-        return _by_week(np.pad(visits, [before, (0, 0)], constant_values=np.nan), counts.period_days)
+        return weekly(np.pad(visits, [before, (0, 0)], constant_values=np.nan), counts.period_days)
 
     def _totals(self, counts: xr.Dataset) -> np.ndarray:
         """Each week's sum over its days."""
         values, period = of_series(counts, self._name)[since_first_date(counts)], counts.period_days
-        return _by_week(values, period) * (7 / (period if self._flow else 1))
+        return weekly(values, period) * (7 / (period if self._flow else 1))
 
     def _scaled(self, counts: xr.Dataset) -> ScaledSeries:
         released = releases_of(counts, self._name) if self._flow and counts.period_days == 7 else None
@@ -323,19 +315,33 @@ class Learner(Method):
             self._totals(counts), counts.as_of, counted=True, released=released, visits=self._visits(counts)
         )
 
+    def _quantiles(self, scaled: ScaledSeries, weeks: int, levels: np.ndarray) -> np.ndarray:
+        """People from each of the last `weeks`, on [week, region, level, week ahead]."""
+        features = scaled.features(self._pooled)[-weeks:]
+        rows = _with_weeks_ahead(features.reshape(-1, features.shape[-1]))
+        with _one_thread():
+            predicted = np.mean([member.predict(rows) for member in self._members], axis=0)
+        change, error = predicted.reshape(2, *features.shape[:2], 1, len(_REACH)) * _REACH
+        start = np.where(np.isfinite(features).all(axis=-1), scaled.start[-weeks:], np.nan)
+        errors = _WIDENING * error * student_errors(_FREEDOM, levels)[:, None]
+        totals = scaled.counts(start[..., None, None] + change + errors)
+        return in_people(np.log1p(totals / 7).round(4), flow=self._flow)
+
     def predict(self, counts: xr.Dataset, levels: np.ndarray) -> dict[str, np.ndarray]:
         """Its series, if the region reported it in the last two weeks."""
         if not self._members:
             return {}
-        scaled = self._scaled(counts)
-        features = scaled.features(self._pooled)[::-1, 0][:2]
-        usable = np.isfinite(features).all(axis=1)
-        if not usable.any():
+        before, last = self._quantiles(self._scaled(counts), 2, levels)[:, 0]
+        return {self._name: or_else(last[:, :WEEKS], before[:, 1:])}
+
+    def hindcast(
+        self, counts: xr.Dataset, regions: Sequence[str], levels: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Training is slow, so one member that was trained before the first origin serves for them all."""
+        weeks = min(_RECORD_WEEKS, _weeks_known(self._totals(counts)) // 2)
+        then = copy.copy(self)
+        if not (self._members and (rows := then._rows(weeks_ago(counts, weeks)))):
             return {}
-        late = int(usable.argmax())  # 1 if the last week is missing, and otherwise 0
-        rows = _with_weeks_ahead(features[late][None])
-        with _one_thread():
-            change, error = np.mean([member.predict(rows) for member in self._members], axis=0) * _REACH
-        errors = _WIDENING * error * student_errors(_FREEDOM, levels)[:, None]
-        totals = scaled.counts((scaled.start[-1 - late, 0] + change + errors)[:, late : late + WEEKS])
-        return {self._name: in_people(np.log1p(totals / 7).round(4), flow=self._flow)}
+        then._members, then._pooled = _trained(1, *rows), self._pooled
+        scaled = self._scaled(counts.sel(region=list(regions)))
+        return {self._name: then._quantiles(scaled, weeks + 1, levels)[:-1, ..., :WEEKS]}

@@ -1,13 +1,26 @@
 """A way to forecast from the counts alone. Ours and a user's are alike."""
 
-from collections.abc import Mapping
+import copy
+import datetime as dt
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surgecast.ensemble.forecasting.weeks import WEEKS
+
 if TYPE_CHECKING:
     import xarray as xr
+
+_REPLAYED_REGIONS = 5
+
+
+def weeks_ago(counts: "xr.Dataset", weeks: int) -> "xr.Dataset":
+    """The counts up to an earlier origin. The figures are today's, with any revisions."""
+    day = counts.as_of - dt.timedelta(weeks=weeks)
+    known = {axis: slice(str(day)) for axis in ("date", "recent_date") if axis in counts.dims}
+    return counts.sel(known).assign_attrs(as_of=day, last_date=day)
 
 
 class Method:
@@ -30,8 +43,11 @@ class Method:
     title : str
         What a run calls it. By default, the name of its class.
     weight : float
-        Its weight in the blend, 1 by default. The particle filter and the growth regression have 1 between
-        them, so the default gives it about half.
+        Its starting weight in the blend, 1 by default. The built-in methods start with 1 to 4 between them.
+        Each method then gains or loses weight by its record on the file's own past.
+    record_weeks : int
+        The number of earlier weeks from which it is run again to make that record, 8 by default. With 0 it
+        has no record, and keeps its `weight`.
 
     Examples
     --------
@@ -47,6 +63,7 @@ class Method:
 
     title: str
     weight: float = 1.0
+    record_weeks: int = 8
 
     def __init_subclass__(cls) -> None:
         if "title" not in vars(cls):
@@ -58,3 +75,29 @@ class Method:
     def predict(self, counts: "xr.Dataset", levels: np.ndarray) -> Mapping[str, ArrayLike]:
         """The quantiles at these rising `levels` for one region, whose counts have no `region` axis."""
         raise NotImplementedError(f"{self.title} needs a `predict` of its own")
+
+    def hindcast(
+        self, counts: "xr.Dataset", regions: Sequence[str], levels: np.ndarray
+    ) -> Mapping[str, np.ndarray]:
+        """What it would have forecast from earlier weeks, by series and on [origin, region, level, week].
+
+        The origins are a week apart, and end a week before that of the `counts`. NaN is no forecast. By
+        default a copy is fitted at each, and predicts the first five `regions`; an origin at which it raises
+        an error, as it may with too few reports, is left out. A method that has a quicker way can use that.
+        """
+        found: dict[str, np.ndarray] = {}
+        weeks = min(self.record_weeks, (counts.as_of - counts.first_date).days // 7)
+        for ago in range(1, weeks + 1):
+            past, method = weeks_ago(counts, ago), copy.deepcopy(self)
+            try:
+                method.fit(past.copy(deep=True))
+                for column, region in enumerate(regions[:_REPLAYED_REGIONS]):
+                    predicted = method.predict(past.sel(region=region).copy(deep=True), levels.copy())
+                    for name, people in predicted.items():
+                        if name not in found:
+                            found[name] = np.full((weeks, len(regions), len(levels), WEEKS), np.nan)
+                        people = np.asarray(people, float)[:, :WEEKS]
+                        found[name][-ago, column, :, : people.shape[1]] = people
+            except Exception:  # Any fault of its own shows at the true origin.
+                continue
+        return found

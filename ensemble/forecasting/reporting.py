@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 _LEAST_FACTOR = 0.02
-_RHYTHM_DAYS = 56
+_RHYTHM_DAYS = 182
 # Patients stay from day to day, so chance alone gives a head count smooth swings that look like a rhythm.
 _CARRY_OVER = 4.0
 # With few reports or small counts, the measured noise leans towards this share of the count.
@@ -84,13 +84,17 @@ def measured_reporting(
     flow: bool,
     weekdays: bool,
     spans: np.ndarray | None = None,
+    longer: np.ndarray | None = None,
 ) -> ReportingPattern:
-    """How a series is reported, given its value on each day from `first`, and its reports' `spans`."""
-    rhythm = (
-        ReportingPattern(weekday_factors(values, first, carries_over=not flow))
-        if weekdays and period_days == 1
-        else ReportingPattern()
-    )
+    """How a series is reported, given its value on each day from `first`, and its reports' `spans`.
+
+    `longer` has earlier days too, for a series whose rhythm is the hospital's own, and so lasts.
+    """
+    rhythm = ReportingPattern()
+    if weekdays and period_days == 1:
+        days = values if longer is None else longer[-_RHYTHM_DAYS:]
+        since = first + dt.timedelta(len(values) - len(days))
+        rhythm = ReportingPattern(weekday_factors(days, since, carries_over=not flow))
     poisson = 1.0 if flow or period_days > 1 else _COUNT_SCATTER
     if spans is not None and np.isfinite(spans).any():
         # Days that share a total are alike, so the noise is that of the commonest kind of report.

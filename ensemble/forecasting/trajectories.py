@@ -6,7 +6,7 @@ and policies react to the counts that are stored.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from surgecast.ensemble.forecasting import weeks
 from surgecast.ensemble.forecasting.blend import Blend, Disagreement, QuantileForecast, disagreement
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.names import added
+from surgecast.ensemble.forecasting.record import RecentErrors
 from surgecast.ensemble.forecasting.series import blend_factor
 from surgecast.ensemble.forecasting.sharing import shared_errors
 from surgecast.ensemble.forecasting.terms import SHARED_ERROR
@@ -38,24 +39,31 @@ _NO_CHANGE = Scenario(name="no change")
 class Blending:
     """What one region's runs are blended with."""
 
-    filter_weight: float
+    filter_weights: Mapping[str, np.ndarray]  # by series, for each week
     forecasts: tuple[QuantileForecast, ...]
     revision_sds: Mapping[str, float]  # of the last report of each series that is revised
     sources: Mapping[str, str]  # for each series that is rescaled, the one whose factors it takes
     period_days: int
     days_early: int = 0  # of weekly head counts
     coupling: Coupling | None = None  # in a job of several diseases
+    recent: Mapping[str, RecentErrors] = field(default_factory=dict)  # of each series that has a record
 
     def blends(self, runs: Mapping[str, np.ndarray]) -> dict[str, Blend]:
         """Each series' blend, given the filter's runs. The first sets the methods' say in all."""
 
         def blend(name: str, say: float = 1) -> Blend:
             return Blend(
-                name, runs[name], self.filter_weight, self.forecasts, self.revision_sds.get(name, 0), say
+                name,
+                runs[name],
+                self.filter_weights[name],
+                self.forecasts,
+                self.revision_sds.get(name, 0),
+                say,
             )
 
         names, say = list(dict.fromkeys(self.sources.values())), 1.0
-        if names and _INFECTIONS in runs:
+        # With no epidemic, the filter has no weight and there is no outbreak to keep.
+        if names and _INFECTIONS in runs and self.filter_weights[names[0]].any():
             weekly_infections = 7 * runs[_INFECTIONS].mean(axis=0)
             # The first week's mean is about half a week's infections below the number at the origin.
             susceptible = runs[_SUSCEPTIBLE][:, 0].mean() + weekly_infections[0] / 2
@@ -65,7 +73,10 @@ class Blending:
 
     def disagreement(self, runs: Mapping[str, np.ndarray]) -> Disagreement | None:
         """That of the first series on which the methods are far apart, given the filter's runs of each."""
-        found = (disagreement(name, runs[name], self.forecasts) for name in self.sources.values())
+        found = (
+            disagreement(name, runs[name], self.filter_weights[name], self.forecasts)
+            for name in self.sources.values()
+        )
         return next(filter(None, found), None)
 
 

@@ -19,14 +19,15 @@ def weekly_means(daily: np.ndarray, period_days: int, *, flow: bool, days_early:
 def week_weights(ahead: np.ndarray, period_days: int, *, flow: bool, days_early: int = 0) -> np.ndarray:
     """How much each week's factor counts on [week, day]. `ahead` is 1 on the day after the origin.
 
-    Factors run in a straight line from one week's middle to the next, and fade once the last week is over. A
-    head count is known at its last report, so its factor starts from 1 there.
+    Factors run in a straight line from one week's middle to the next, and on to the end of the last week.
+    Then they fade. A head count is known at its last report, so its factor starts from 1 there.
     """
     last_report = 0 if flow else -days_early
     middles = 7 * np.arange(WEEKS) + (4 if flow or period_days == 1 else 7 - days_early)
     weights = np.empty((WEEKS, len(ahead)))
     for week, unit in enumerate(np.eye(WEEKS)):
         at_last_report = unit[0] if flow else 0.0
-        weights[week] = np.interp(ahead, [last_report, *middles], [at_last_report, *unit])
+        at_end = unit[-1] + (unit[-1] - unit[-2]) * (DAYS - middles[-1]) / 7
+        weights[week] = np.interp(ahead, [last_report, *middles, DAYS], [at_last_report, *unit, at_end])
     kept = np.interp(ahead, [DAYS, DAYS + 7 * FADING_WEEKS], [1, 0])
     return (weights * kept * (ahead > 0)).round(6)

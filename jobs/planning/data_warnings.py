@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.counts import VISITS, figures, fitted_series, of_series
+from surgecast.ensemble.counts import figures, fitted_series, of_series
 from surgecast.ensemble.forecasting.arrays import nanmean
 from surgecast.ensemble.forecasting.forecaster import Forecaster
 from surgecast.ensemble.forecasting.nesting import USUAL_PARTS
@@ -19,7 +19,7 @@ from surgecast.jobs.planning.faults import Fault
 from surgecast.jobs.planning.figures import FIGURE_PREFIXES, WARDS
 from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import Finding, check_series
-from surgecast.regions.readers.kinds import HOSPITALS_REPORTING
+from surgecast.regions.readers.kinds import HOSPITALS_REPORTING, LEADING
 
 _EXPLAINS_A_SHORTFALL = 1.25  # A smaller correction does not explain reports that are far too low.
 _LARGE_CORRECTION = 0.15
@@ -159,5 +159,5 @@ def unused_series(disease: Disease, used: Collection[str], forecaster: Forecaste
         *(name for ward in WARDS.values() for name in ward[1:]),
         HOSPITALS_REPORTING,
     }
-    idle = [name for name in disease.counts.indexes["series"] if name not in needed]
-    return [name for name in idle if not (name == VISITS and forecaster and forecaster.uses_visits)]
+    needed |= set(LEADING) if forecaster and forecaster.has_methods else set()
+    return [name for name in disease.counts.indexes["series"] if name not in needed]

@@ -27,6 +27,7 @@ from surgecast.jobs.planning.observations import FittedReports
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.region_setup import RegionSetup
 from surgecast.jobs.work.unit import Unit, with_joined_failures
+from surgecast.regions.readers.kinds import LEADING
 from surgecast.regions.series.ilinet import bundled_ilinet
 
 # The labels of regions that run together, and the mixing between them if there are several.
@@ -76,7 +77,10 @@ def _forecaster(disease: Disease, system: System) -> Forecaster | None:
         return None
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
     examples = _earlier_seasons(corrected.counts.as_of, disease.provenance) if settings.learn_from else None
-    return Forecaster(system, corrected.counts, corrected.pooled, settings, stated, examples, job.methods)
+    leading = [name for name in LEADING if name in corrected.pooled.indexes["series"]]
+    return Forecaster(
+        system, corrected.counts, corrected.pooled, settings, stated, examples, job.methods, leading
+    )
 
 
 def _problem(disease: Disease, setup: RegionSetup, observations: Observations) -> Problem:

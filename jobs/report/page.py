@@ -24,6 +24,7 @@ from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence, over_beds
 from surgecast.jobs.summary.bed_planner import BedPlanner, stay_words
 from surgecast.jobs.summary.estimates import has_intervals, read_parameters
+from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import count_of
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
@@ -141,6 +142,8 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "findings": findings(results),
         "over_beds": over_beds(results),
         "outlook": outlook_sentence(results),
+        "record_caution": record_caution(results),
+        "record_account": record_account(results),
         "charts": charts,
         "planner": planner,
         "maps": tile_maps(results),

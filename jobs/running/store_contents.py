@@ -22,6 +22,7 @@ from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.regions import UNSIZED
 from surgecast.jobs.planning.sums import on_calendar
+from surgecast.jobs.running.track_record import track_record
 from surgecast.jobs.work.digests import digest
 from surgecast.jobs.work.region_fit import FitSummary, fit_attrs
 from surgecast.jobs.work.unit import Projection, Warnings
@@ -187,6 +188,8 @@ def _attrs(plan: Plan) -> dict[str, Any]:
     }
     if job.diseases:
         attrs["diseases"] = {name: own.title for name, own in job.diseases.items()}
+    if record := list(track_record(plan)):
+        attrs["track_record"] = record
     if methods := [method for disease in plan.diseases for method in disease.job.methods]:
         attrs["own_methods"] = {method.title: float(method.weight) for method in methods}
     return attrs

@@ -2,6 +2,7 @@
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
+from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import Results
 from surgecast.jobs.summary.sections import (
     MAX_ITEMS,
@@ -48,11 +49,13 @@ def brief_text(results: Results) -> str:
     answer = [line for f in findings(results) for line in wrap(f"{f.headline} {f.already}", hanging=True)]
     sections = [
         heading(results),
+        wrap(record_caution(results)),
         planner_answer(results),
         answer or wrap(outlook_sentence(results)),
         items("Chosen policy", results.verdicts(), _ENTRIES),
         *_tables(results),
         measures_table(results),
+        wrap(record_account(results)),
         basis_notes(results),
         intervals(results, _ROWS),
         problems(results, _ENTRIES),

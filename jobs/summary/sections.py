@@ -10,6 +10,7 @@ from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner import stay_words
 from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
+from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import FITTED, Results, count_of
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun, changes_text
@@ -67,6 +68,7 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     but = " but the other measures" if results.measures else ""
     sections = [
         heading(results),
+        wrap(record_caution(results)),
         planner_answer(results),
         _at_risk(results),
         changes_text(results, changes),
@@ -75,6 +77,7 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         _policy(results),
         *(_projection(results, *part) for part in _projections(results)),
         measures_table(results),
+        wrap(record_account(results)),
         basis_notes(results),
         _fit_results(results),
         intervals(results, MAX_ROWS) or _estimates(results),

@@ -1,0 +1,124 @@
+"""Each series by the week, counted back from the origin. No figure uses a day after its own week."""
+
+import datetime as dt
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from surgecast.ensemble.counts import fitted_series, marked
+from surgecast.ensemble.forecasting.arrays import earlier, or_else, without_faults, without_spikes
+from surgecast.ensemble.forecasting.reporting import pooled_weekdays
+from surgecast.ensemble.forecasting.weeks import WEEKS
+from surgecast.ensemble.reducers.trailing import trailing_mean
+
+HISTORY_WEEKS = 530  # ten years and a forecast's length
+_CARRIED_DAYS = 3
+_MOST_REGIONS = 60  # that a method learns from, and is judged on
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """One series as daily figures on [week, region], and its means up to the end of each week."""
+
+    latest: np.ndarray  # where a forecast starts: a head count's last report, or a flow's weekly mean
+    days: np.ndarray  # the last three days, or the last report if that is weekly
+    week: np.ndarray
+    month: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, last: dt.date, period: int, *, flow: bool) -> "Levels":
+        """`values` are on [report, region]."""
+        if period > 1:
+            values = values / period if flow else values
+        elif flow:
+            values = without_spikes(values)
+        else:
+            sound = without_faults(values / pooled_weekdays(values, last)[:, None])
+            values = sound
+            for days in range(1, _CARRIED_DAYS + 1):
+                values = or_else(values, earlier(sound, days))
+
+        def mean(days: int) -> np.ndarray:
+            steps = max(days // period, 1)
+            padded = np.concatenate([np.full((steps - 1, values.shape[1]), np.nan), values])
+            return trailing_mean(padded.T, steps).T
+
+        week_ends = slice((len(values) - 1) % (7 // period), None, 7 // period)
+        return cls(*(each[week_ends] for each in (mean(7) if flow else values, mean(3), mean(7), mean(28))))
+
+    def of_regions(self, columns: np.ndarray) -> "Levels":
+        return Levels(*(getattr(self, field.name)[:, columns] for field in fields(self)))
+
+    @cached_property
+    def logs(self) -> np.ndarray:
+        """The weekly means on the blend's scale."""
+        return np.log1p(self.week)
+
+    @cached_property
+    def outcomes(self) -> np.ndarray:
+        """What a forecast from each week should have said, on [week, region, week ahead]."""
+        return np.stack([earlier(self.logs, -1 - ahead) for ahead in range(WEEKS)], axis=-1)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """How much a forecast from each week matters, on [week, region]: 1 on average, and 0 with no report."""
+        roots = np.nan_to_num(np.sqrt(self.week + 1))
+        return roots * np.count_nonzero(roots) / max(roots.sum(), 1)
+
+    @property
+    def growth(self) -> np.ndarray:
+        return self.logs - earlier(self.logs, 1)
+
+    def above_mean(self, weeks: int, least: int = 1) -> np.ndarray:
+        """How far each week's log is above its mean over so many weeks, if the `least` of them are known."""
+        return self.logs - pd.DataFrame(self.logs).rolling(weeks, min_periods=least).mean().to_numpy()
+
+    def pooled(self, feature: np.ndarray) -> np.ndarray:
+        """A feature's mean over the regions, in which larger ones count for more."""
+        weights = np.isfinite(np.atleast_3d(feature)) * self.sizes[..., None]
+        total = weights.sum(axis=1, keepdims=True)
+        weighted = np.nansum(weights * np.atleast_3d(feature), axis=1, keepdims=True)
+        return weighted / np.where(total > 0, total, np.nan)
+
+
+def levels_of(counts: xr.Dataset) -> dict[str, Levels]:
+    """Those of each fitted series."""
+    period, flows = counts.period_days, marked(counts, "flow")
+    return {
+        name: Levels.of(values[-HISTORY_WEEKS * 7 // period :], counts.as_of, period, flow=name in flows)
+        for name, values in fitted_series(counts).items()
+    }
+
+
+def sampled_regions(counts: xr.Dataset) -> np.ndarray:
+    """The positions of enough regions to learn from, from the largest to the smallest."""
+    totals = sum(np.nansum(values, axis=0) for values in fitted_series(counts).values())
+    by_size = np.argsort(-np.asarray(totals), kind="stable")
+    return by_size[np.linspace(0, len(by_size) - 1, min(len(by_size), _MOST_REGIONS)).round().astype(int)]
+
+
+def known_sums(by_origin: np.ndarray, memory: float) -> np.ndarray:
+    """In each week, the sum over the earlier forecasts whose outcome is in by then.
+
+    Both are on [week, ..., week ahead]. A forecast fades from the sum on a time scale of `memory` weeks.
+    """
+    sums = np.zeros(by_origin.shape)
+    for ahead in range(WEEKS):
+        sums[ahead + 1 :, ..., ahead] = by_origin[: -1 - ahead, ..., ahead]
+    kept = np.exp(-1 / memory)
+    for week in range(1, len(sums)):
+        sums[week] += kept * sums[week - 1]
+    return sums
+
+
+def in_earlier_years(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of the values of the same week in earlier years, and their number. Recent years count most."""
+    total, years = np.zeros(values.shape), np.zeros(values.shape)
+    for year in range(1, len(values) // 52 + 1):
+        then, weight = earlier(values, round(year * 365.25 / 7)), 0.85 ** (year - 1)
+        total += weight * np.nan_to_num(then)
+        years += weight * np.isfinite(then)
+    return total, years

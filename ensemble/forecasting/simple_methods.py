@@ -1,0 +1,74 @@
+"""Methods that know nothing of epidemics: a flat line, the usual level, and earlier years."""
+
+import numpy as np
+import xarray as xr
+
+from surgecast.ensemble.forecasting.levels import Levels, in_earlier_years
+from surgecast.ensemble.forecasting.public_holidays import holiday_changes
+from surgecast.ensemble.forecasting.regression import Features, Regression, Series
+from surgecast.ensemble.forecasting.starting_coefficients import COEFFICIENTS
+
+_HOLIDAY = 0.1  # about the most that one changes a count's log, which makes it a feature of the usual size
+
+
+def _recent_course(levels: Levels) -> Features:
+    return [levels.logs - np.log1p(levels.latest), levels.growth, levels.above_mean(4)]
+
+
+class FlatLine(Regression):
+    """Carries on the last report, or a flow's last week."""
+
+    title = "the flat line"
+
+
+class _ByCalm(Regression):
+    """Starts from one set of coefficients in an epidemic, and from another with none."""
+
+    def start(self, name: str) -> np.ndarray:
+        epidemic, calm = np.array(COEFFICIENTS[type(self).__name__])
+        return epidemic + self.calm * (calm - epidemic)
+
+
+class UsualLevel(_ByCalm):
+    """Goes back towards the mean of the last month, quarter and year, and dips over public holidays."""
+
+    title = "the usual level"
+
+    def fit(self, counts: xr.Dataset) -> None:
+        self._daily = counts.period_days == 1
+        super().fit(counts)
+
+    def own_features(self, name: str, here: Series) -> Features:
+        levels = here[name]
+        return [*_recent_course(levels), levels.above_mean(13), levels.above_mean(52, least=40)]
+
+    def pooled_features(self, name: str, everywhere: Series) -> Features:
+        levels, one_day = everywhere[name], self._daily and name not in self.flows
+        holidays = holiday_changes(self.origin, len(levels.week), from_last_day=one_day)
+        return [levels.pooled(levels.above_mean(4)), *(_HOLIDAY * holidays)]
+
+
+def _usually(values: np.ndarray) -> np.ndarray:
+    """The mean change in the same weeks of earlier years. It is shrunk towards 0 as if by one year more."""
+    total, years = in_earlier_years(values)
+    return np.where(years > 0, total / (years + 1), np.nan)
+
+
+def _usual_change(levels: Levels) -> np.ndarray:
+    return _usually(levels.outcomes - levels.logs[..., None])
+
+
+class EarlierYears(_ByCalm):
+    """Changes as the same weeks of earlier years did. The season is the data's own, in either hemisphere."""
+
+    title = "earlier years"
+
+    def own_features(self, name: str, here: Series) -> Features:
+        levels = here[name]
+        total, years = in_earlier_years(levels.logs)
+        above_usual = levels.logs - total / np.where(years > 0, years, np.nan)
+        return [_usual_change(levels), _usually(levels.growth), above_usual, *_recent_course(levels)]
+
+    def pooled_features(self, name: str, everywhere: Series) -> Features:
+        levels = everywhere[name]
+        return [levels.pooled(_usual_change(levels)), levels.pooled(levels.above_mean(4))]

@@ -1,0 +1,40 @@
+"""What a store keeps of its forecast's methods: their shares, and how their blend has done lately."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from surgecast.ensemble.forecasting.blend import shares
+from surgecast.ensemble.forecasting.trajectories import Blending
+from surgecast.jobs.planning.plan import Plan
+
+
+def _of_series(name: str, blendings: Sequence[Blending]) -> dict[str, Any]:
+    by_region = [
+        {
+            title: weeks.mean()
+            for title, weeks in shares(name, own.filter_weights[name], own.forecasts).items()
+        }
+        for own in blendings
+    ]
+    means = pd.DataFrame(by_region).fillna(0).mean().round(3).sort_values(ascending=False, kind="stable")
+    found: dict[str, Any] = {"series": name, "shares": means[means > 0].to_dict()}
+    # Regions that share their methods have one record between them.
+    if recent := list(dict.fromkeys(own.recent[name] for own in blendings if name in own.recent)):
+        reported = sum(each.reported for each in recent)
+        found |= {
+            "weeks": max(each.weeks for each in recent),
+            "error": round(sum(each.of_blend for each in recent) / reported, 4),
+            "flat_line_error": round(sum(each.of_flat_line for each in recent) / reported, 4),
+        }
+    return found
+
+
+def track_record(plan: Plan) -> Iterator[dict[str, Any]]:
+    """An entry for each disease and series that some method besides the filter forecasts."""
+    for index, disease in enumerate(plan.diseases):
+        blendings = [own for each in plan.projections.values() for own in each.units[index].blendings]
+        for name in dict.fromkeys(name for own in blendings for name in own.filter_weights):
+            if blended := [own for own in blendings if any(name in f.quantiles for f in own.forecasts)]:
+                yield ({"disease": disease.name} if disease.is_named else {}) | _of_series(name, blended)

@@ -1,0 +1,86 @@
+"""Says which methods carried a forecast, and how it would have done in the file's last weeks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from surgecast.ensemble.forecasting.blend import FILTER
+from surgecast.jobs.summary.results import count_of
+from surgecast.jobs.summary.shown import Shown
+from surgecast.jobs.wording import in_words
+
+Entry = Mapping[str, Any]  # of a store's `track_record`
+
+_LEAST_SHARE = 0.1  # of a method that is named
+_PEOPLE = {
+    "census": "inpatients",
+    "icu_census": "ICU patients",
+    "icu_admissions": "ICU admissions",
+    "ventilated": "ventilated patients",
+}
+
+
+def _subject(results: Shown, entry: Entry) -> str:
+    what = _PEOPLE.get(entry["series"], entry["series"].replace("_", " "))
+    return (
+        f"{results.diseases.get(entry['disease'], entry['disease'])} {what}" if "disease" in entry else what
+    )
+
+
+def _entries(results: Shown) -> list[Entry]:
+    return results.attrs.get("track_record") or []
+
+
+def _main_entries(results: Shown) -> list[Entry]:
+    """Each disease's census, or else its first series."""
+    main: dict[str, Entry] = {}
+    for entry in sorted(_entries(results), key=lambda entry: entry["series"] != "census"):
+        main.setdefault(entry.get("disease", ""), entry)
+    return list(main.values())
+
+
+def _is_behind(entry: Entry) -> bool:
+    return "error" in entry and entry["error"] >= entry["flat_line_error"]
+
+
+def _errors(results: Shown, entries: list[Entry]) -> str:
+    def percent(share: float) -> str:
+        return f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
+
+    weeks = count_of(max(entry["weeks"] for entry in entries), "week")
+    misses = [
+        f"{_subject(results, entry)} by {percent(entry['error'])}"
+        f"{'' if index else ' on average'} (a flat line: {percent(entry['flat_line_error'])})"
+        for index, entry in enumerate(entries)
+    ]
+    return f"Tried on the data's last {weeks}, it missed {in_words(misses)}."
+
+
+def record_caution(results: Shown) -> str:
+    """What comes before the answer, if any series has been forecast no better than by its last report."""
+    if not (behind := [entry for entry in _entries(results) if _is_behind(entry)]):
+        return ""
+    but = "" if len(behind) == len(_entries(results)) else " for every series"
+    return f"This forecast has not been beating a flat line{but}. {_errors(results, behind)}"
+
+
+def _carried_by(results: Shown, entry: Entry) -> str:
+    named = [f"{title} ({share:.0%})" for title, share in entry["shares"].items() if share >= _LEAST_SHARE]
+    return f"The forecast of {_subject(results, entry)} rests on {in_words(named or ['many methods'])}."
+
+
+def record_account(results: Shown) -> str:
+    """The methods, and any record that `record_caution` leaves out."""
+    if not (main := _main_entries(results)):
+        return ""
+    sentences = []
+    if not results.attrs.get("epidemic", True):
+        unused = not any(FILTER in entry["shares"] for entry in main)
+        sentences.append(
+            f"The counts show no epidemic{', so no epidemic model has a say' if unused else ''}."
+        )
+    sentences += [_carried_by(results, entry) for entry in main]
+    if ahead := [entry for entry in main if "error" in entry and not _is_behind(entry)]:
+        sentences.append(_errors(results, ahead))
+    elif not any("error" in entry for entry in main):
+        sentences.append("The data are too short to say how it would have done before.")
+    return " ".join(sentences)
