@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DAYS",
         help="How many days ahead to forecast (default: 21, or 28 with weekly data).",
     )
-    add_job_arguments(parser, as_of=False)
+    add_job_arguments(parser, as_of=False, days=False)
     add_cluster_arguments(parser)
 
 

@@ -46,13 +46,22 @@ def _names(text: str) -> list[str]:
     return names
 
 
-def add_job_arguments(parser: argparse.ArgumentParser, *, as_of: bool = True, data: bool = True) -> None:
+def add_job_arguments(
+    parser: argparse.ArgumentParser, *, as_of: bool = True, data: bool = True, days: bool = True
+) -> None:
     parser.add_argument(
         "job",
         metavar="JOB",
         help="A job's YAML file, or the name of a bundled job, as `surgecast jobs` lists them.",
     )
     group = parser.add_argument_group("changing the job")
+    if days:
+        group.add_argument(
+            "--days",
+            type=_at_least(1),
+            metavar="N",
+            help="The number of days to project (default: the job's `days` or `end`).",
+        )
     group.add_argument(
         "--seeds",
         type=_at_least(1),
@@ -135,7 +144,11 @@ def job_from_arguments(args: argparse.Namespace, **more: Any) -> "Job":
     from surgecast.jobs.files.job import own_jobs
     from surgecast.jobs.files.loading import for_each_disease, load_job
 
-    changes = {key: value for key in ("seeds", "base_seed") if (value := getattr(args, key)) is not None}
+    changes = {
+        key: value
+        for key in ("seeds", "base_seed", "days")
+        if (value := getattr(args, key, None)) is not None
+    }
     if as_of := getattr(args, "as_of", None):
         changes["as_of"] = None if as_of == "latest" else as_of
     if files := getattr(args, "data", None):
