@@ -79,7 +79,8 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
         "--map",
         metavar="ROLE=COLUMN",
         help="Name the column of a role or a key, as in `census=Inpatients` or `year=Ano week=Semana` "
-        "(default: recognise columns by their headings).",
+        "(default: recognise columns by their headings). For a list with a row for each stay, name the times "
+        "`admitted` and `discharged`, and any `icu_admitted` and `icu_discharged`.",
         **pairs,
     )
     group.add_argument(

@@ -12,6 +12,7 @@ from surgecast.jobs.files.fetching import fetched
 from surgecast.jobs.files.inputs import FileSettings
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import Reading
+from surgecast.regions.readers.figures.roles import NoSuchColumn
 from surgecast.regions.readers.files.sheets import InMemory
 
 _Reading = TypeVar("_Reading", bound=Reading)
@@ -48,12 +49,19 @@ class Files:
             raise ModelError("it needs a file; give `file` or, for hospital counts, --data FILE")
         key = reader.__name__, table.file, repr(table.options), *more
         if key not in self._readings:
-            self._readings[key] = reader(self.local(table.file), table.options, *more)
+            try:
+                self._readings[key] = reader(self.local(table.file), table.options, *more)
+            except (
+                NoSuchColumn
+            ) as refusal:  # The file is then read without it, by workers that cannot see it.
+                self._readings[key] = refusal
+        if isinstance(self._readings[key], NoSuchColumn):
+            raise self._readings[key]
         return self._readings[key]
 
     @property
     def checksums(self) -> set[str]:
-        return {reading.sha256 for reading in self._readings.values()}
+        return {reading.sha256 for reading in self._readings.values() if isinstance(reading, Reading)}
 
 
 @dataclasses.dataclass

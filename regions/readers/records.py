@@ -31,8 +31,14 @@ from surgecast.regions.readers.rows.duplicates import Piece, merge_pieces
 from surgecast.regions.readers.rows.key_headings import is_bookkeeping
 from surgecast.regions.readers.rows.keyed_rows import KeyedRows, Parts
 from surgecast.regions.readers.rows.keys import read_keys, select_rows
-from surgecast.regions.readers.rows.layouts import STAYS, cause_in_layout, identifies_stays
+from surgecast.regions.readers.rows.layouts import cause_in_layout
 from surgecast.regions.readers.rows.releases import RELEASE, with_releases
+from surgecast.regions.readers.rows.stay_columns import (
+    has_times_of_stays,
+    how_to_read_stays,
+    identifies_stays,
+    looks_like_stays,
+)
 from surgecast.regions.readers.rows.subgroups import finer_region, without_subgroups
 from surgecast.regions.readers.wording import setting, some
 
@@ -89,6 +95,8 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
     except InputError as refusal:
         if kind is SERIES and not isinstance(refusal, NoSuchColumn):
             table = max(source.tables, key=lambda table: table.cells.size)
+            if looks_like_stays(table):  # No other kind of reading is tried, as it might quote a patient.
+                raise InputError(how_to_read_stays(table)) from None
             if cause := cause_in_layout(table, options, refusal):
                 raise type(refusal)(cause) from None
         raise
@@ -121,6 +129,11 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
     ]
     roles = {role: sources for role, sources in roles.items() if role in kept or role in needed}
     used = [f for sources in roles.values() for parts in sources for f in parts]
+    if kind is SERIES and options.duplicates:
+        for f in used:
+            # A column of ones or flags can be added up. Identifiers, ages and charges cannot.
+            if len(f.distinct) > 3 and (identifies_stays(f.table) or has_times_of_stays(f.table)):
+                raise InputError(how_to_read_stays(f.table))
     read = {(id(f.table), f.column, f.label) for f in used}
     unused = [f for f in free if (id(f.table), f.column, f.label) not in read and not is_bookkeeping(f.label)]
     suggested = suggested_map(unused, roles, tables) if kind is SERIES else {}
@@ -188,7 +201,7 @@ def _keyed(
     table, keys = read_keys(select_rows(part.table, options), part.columns, kind, options, own_notes)
     rows = KeyedRows(table, part.columns, keys.assign(**part.fixed))
     if kind is SERIES and not options.duplicates and identifies_stays(table):
-        raise InputError(f"{table.sheet.place(table.heading_line)}: {STAYS}")
+        raise InputError(how_to_read_stays(table))
     if len(keys) and kind.rules:
         rows = with_releases(rows, options, own_notes, keep_all=alone and kind is SERIES)
         if kind is SERIES and (column := finer_region(rows, kind, options)) is not None:

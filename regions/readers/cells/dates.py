@@ -124,8 +124,13 @@ def date_run(cells: list[Any]) -> list[int]:
     return sorted(found)
 
 
-def parse_dates(cells: np.ndarray, day_first: bool | None, place: Callable[[int], str]) -> np.ndarray:
-    """Dates with NaT where a cell is none. One order of day and month holds for all the cells."""
+def parse_dates(
+    cells: np.ndarray, day_first: bool | None, place: Callable[[int], str], *, quoted: bool = True
+) -> np.ndarray:
+    """Dates with NaT where a cell is none. One order of day and month holds for all the cells.
+
+    A refusal shows the cell only if it may be `quoted`.
+    """
     codes, distinct = pd.factorize(cells)
     both = np.array([possible_dates(cell) for cell in distinct], dtype="datetime64[D]").reshape(-1, 2)
     valid = ~np.isnat(both)
@@ -135,7 +140,8 @@ def parse_dates(cells: np.ndarray, day_first: bool | None, place: Callable[[int]
 
     def refuse(which: np.ndarray, cause: str) -> InputError:
         index = int(np.argmax(which))
-        return InputError(f"{place(int(np.argmax(codes == index)))}: {shown(distinct[index])!r} {cause}")
+        cell = repr(shown(distinct[index])) if quoted else "the date"
+        return InputError(f"{place(int(np.argmax(codes == index)))}: {cell} {cause}")
 
     if day_first is None:
         doubtful = valid.all(axis=1) & (both[:, 0] != both[:, 1])

@@ -74,6 +74,12 @@ class InMemory:
     def can_hold(table: Any) -> bool:
         return isinstance(table, pd.DataFrame | pd.Series) or hasattr(table, "to_dataframe")
 
+    def without_rows(self) -> "InMemory":
+        """An equal that holds no data, by which what was read from it can be looked up."""
+        empty = InMemory(pd.DataFrame())
+        empty.sha256 = self.sha256
+        return empty
+
     def __repr__(self) -> str:
         return "the DataFrame"
 

@@ -18,7 +18,7 @@ from surgecast.regions.readers.wording import same, shown, some, words
 
 _TITLE_ROWS = 200
 _FOOTNOTE = re.compile(
-    r"[*†‡#¹²³]|\(?\d\) |\[\w\]|(data )?(source|note|footnote|disclaimer)s?\b"
+    r"[*†‡¹²³]|#(?!\d\d)|\(?\d\) |\[\w\]|(data )?(source|note|footnote|disclaimer)s?\b"
     r"|(last )?(updated|generated|exported)\b",
     re.IGNORECASE,
 )

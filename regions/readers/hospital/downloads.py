@@ -15,8 +15,9 @@ from surgecast.regions.readers.figures.roles import NoSuchColumn
 from surgecast.regions.readers.files.file_names import date_in, is_table, is_temporary
 from surgecast.regions.readers.hospital.log import KEYS, joined
 from surgecast.regions.readers.hospital.releases import by_last_days, next_release
+from surgecast.regions.readers.hospital.stays import read_hospital_file
 from surgecast.regions.readers.kinds import SERIES, only_leads
-from surgecast.regions.readers.records import Reading, read_records
+from surgecast.regions.readers.records import Reading
 from surgecast.regions.readers.rows.key_headings import VALUE
 from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, releases_note, without_latest
 from surgecast.regions.readers.wording import setting, some
@@ -116,7 +117,7 @@ def _read_one(source: DataFile, options: ReadOptions) -> tuple[Reading, dict[str
     while True:
         present = {role: name for role, name in options.map.items() if role not in absent}
         try:
-            reading = read_records(source, SERIES, replace(options, map=present), whole=False)
+            reading = read_hospital_file(source, replace(options, map=present), whole=False)
             break
         except NoSuchColumn as error:
             absent[error.role] = error

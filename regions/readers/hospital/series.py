@@ -22,8 +22,9 @@ from surgecast.regions.readers.hospital.releases import (
     name_in_sweep,
     releases_from_bytes,
 )
-from surgecast.regions.readers.kinds import BEDS, HEAD_COUNTS, HOSPITALS_REPORTING, LEADING, SERIES
-from surgecast.regions.readers.records import Reading, rates_per, read_records
+from surgecast.regions.readers.hospital.stays import read_hospital_file
+from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS, HOSPITALS_REPORTING, LEADING, SERIES
+from surgecast.regions.readers.records import Reading, rates_per
 from surgecast.regions.readers.rows.releases import RELEASE, first_releases, without_latest
 from surgecast.regions.readers.rows.weeks import days_to_end
 from surgecast.regions.readers.wording import same, some, words
@@ -55,7 +56,8 @@ def read_series(path: Readable, options: ReadOptions = DEFAULTS, *, population: 
     """Read hospital counts by region and date, long or wide, daily or weekly.
 
     Each column of figures is given a role, such as `census`, `icu_census` or `admissions`, by its heading and
-    its numbers.
+    its numbers. A list with a row for each stay is counted by day, if `options.map` names its columns
+    `admitted` and `discharged`.
 
     Parameters
     ----------
@@ -184,7 +186,7 @@ def _read(source: DataFile | Path, options: ReadOptions) -> tuple[Reading, pd.Da
     """A file's or a folder's reading, and its log."""
     if isinstance(source, Path):
         return read_downloads(source, options)
-    reading = read_records(source, SERIES, options)
+    reading = read_hospital_file(source, options)
     return reading, log_of_changes(reading.frame)
 
 
@@ -223,11 +225,14 @@ def _series_of(
     rows = joined([rows, *bands])
     if latest_only:
         rows = newest(rows).assign(**{RELEASE: pd.NaT})
+    reported, mapped = _reported(reading, file, options), set(options.map)
+    if "admitted" in reading.key_headings:  # Counts of stays leave nothing to judge.
+        reported, mapped = {role: "daily" for role in reading.columns if role in FLOWS}, set(reading.columns)
     log = CountLog(
         rows.assign(last_day=rows["last_day"] + pd.Timedelta(days=to_end)),
         reading.columns,
-        _reported(reading, file, options),
-        mapped=set(options.map),
+        reported,
+        mapped=mapped,
         incomplete_days=_incomplete_days(reading, file, options),
         release_heading=reading.key_headings.get(RELEASE, ""),
         counted_on=_counted_on(reading, options) if period_days == 7 else None,
