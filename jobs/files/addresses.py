@@ -3,6 +3,7 @@
 from pathlib import PurePosixPath
 from urllib.parse import unquote, urlsplit
 
+from surgecast.storage.files import redact
 from surgecast.storage.files.remote import is_on_web
 
 CDC = "https://data.cdc.gov"
@@ -45,6 +46,8 @@ class Url:
             raise ValueError(f"the address of a data file is not valid: {error}") from None
 
     def __repr__(self) -> str:
+        if "::" in self.text:  # Any link of a chain may have a password.
+            return redact(self.text)
         return f"{self.parts.scheme}://{self.parts.netloc.rpartition('@')[2]}{self.parts.path}"
 
     def __eq__(self, other: object) -> bool:

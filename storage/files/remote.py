@@ -32,6 +32,10 @@ def filesystem_at(url: str, options: Options = None) -> tuple[Any, str]:
             path = (settings := infer_storage_options(url)).pop("path")
             del settings["protocol"]
             return CheckedSftp(**settings | options), path
+        # Within a chain, fsspec would connect with its own SFTP, which accepts any key.
+        links = [link.partition("://")[0] for link in url.split("::")]
+        if {"sftp", "ssh"}.intersection([*links, str(options.get("target_protocol"))]):
+            raise ValueError("an SFTP server's key cannot be checked in a chained URL; give sftp://... alone")
         return fsspec.core.url_to_fs(url, **options | {"use_listings_cache": False})
     except StoreError:
         raise

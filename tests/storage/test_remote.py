@@ -172,3 +172,18 @@ def test_an_sftp_servers_key_is_checked(sftp, tmp_path, monkeypatch, caplog, has
     with pytest.raises(StoreError, match="whether the key was changed") as refusal:
         has_group(f"{sftp}/a", "fit", storage_options=options)
     assert refusal.value.exit_status == 2
+
+
+@pytest.mark.parametrize("chain", ["simplecache::{}", "zip://a.csv::{}", "filecache::simplecache::{}"])
+def test_a_chained_url_cannot_pass_over_the_servers_key(sftp, tmp_path, capsys, chain):  # noqa: F811
+    from surgecast.jobs.cli import main
+
+    for server in (sftp, sftp.replace("sftp:", "ssh:")):
+        url = chain.format(f"{server}/a")
+        with pytest.raises(StoreError, match="key cannot be checked in a chained URL"):
+            open_store(url)
+        assert main(["data", url]) == 2
+        assert main(["sweep", "forecast", "--data", url, "--out", str(tmp_path)]) == 2
+        said = capsys.readouterr().err
+        assert said.count("in a chained URL") == 2
+        assert PASSWORD not in said + (tmp_path / "status.json").read_text()
