@@ -51,9 +51,8 @@ class Files:
         if key not in self._readings:
             try:
                 self._readings[key] = reader(self.local(table.file), table.options, *more)
-            except (
-                NoSuchColumn
-            ) as refusal:  # The file is then read without it, by workers that cannot see it.
+            except NoSuchColumn as refusal:
+                # The file may then be read without that column, and workers follow the same steps.
                 self._readings[key] = refusal
         if isinstance(self._readings[key], NoSuchColumn):
             raise self._readings[key]

@@ -21,7 +21,8 @@ _SERIALS = range(32_874, 73_051)  # 1990 to 2099
 _MONTH = rf"(?P<m>{'|'.join(MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
 _DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<y>\d{4}|\d\d)"
-_TIME = r"(?:(?:t|,? |:| at )\d\d?:\d\d[\d:.,]* ?(?:[ap]\.?m\.?)? ?(?:[a-z]{1,4})? ?(?:[-+][\d:]+)?)?"
+_CLOCK = r"\d\d?:\d\d[\d:.,]*|\d\d?\.\d\d(?:\.\d\d)?|[0-2]\d[0-5]\d|\d\d?(?= ?[ap]\.?m)"
+_TIME = rf"(?:(?:t|,? |:| at )(?:{_CLOCK}) ?(?:[ap]\.?m\.?)? ?(?:[a-z]{{1,4}})? ?(?:[-+][\d:]+)?)?"
 _SPELLINGS = [
     # A footnote mark after a date is passed over.
     re.compile(rf"(?P<before>\D{{0,60}}?){body}{_TIME}[ *†‡.\"]*")

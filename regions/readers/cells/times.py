@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from surgecast.regions.readers.cells.dates import parse_dates
 from surgecast.regions.readers.cells.numbers import is_missing
 from surgecast.regions.readers.files.tables import each
+from surgecast.regions.readers.wording import shown
 
 DAY_SECONDS, HOUR_SECONDS = 86_400, 3600
 
@@ -24,8 +25,11 @@ _SPLITS = (
 _SUFFIX = re.compile(
     r" *((?P<half>[ap])\.? ?m\.?)? *(?P<zone>[a-z]{1,4})? *((?P<sign>[-+])(?P<h>\d\d?):?(?P<m>\d\d)?)?"
 )
-# Some systems write a far date for "not yet".
-_NOT_YET = re.compile(r"(9999|2999|4712)-12-31|(12.31|31.12).(9999|2999|4712)|99991231")
+# Some systems write a far date, or their first, for "not yet".
+_NOT_YET = re.compile(
+    r"(9999|2999|4712).?12.?31|(12.31|31.12|31.dec).(9999|2999|4712)|(1900|1753|0001).?01.?01|0?1.0?1.1900"
+    r"|1899-12-3[01]|[-0/.]+"
+)
 
 
 class Times(NamedTuple):
@@ -38,8 +42,8 @@ class Times(NamedTuple):
 
     @property
     def instant(self) -> np.ndarray:
-        """Seconds since 1970, by which times can be put in order when the clocks change."""
-        return self.day * DAY_SECONDS + self.seconds - np.nan_to_num(self.offset)
+        """Seconds since 1970, on the clock as written."""
+        return self.day * DAY_SECONDS + self.seconds
 
 
 def _parts(cells: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -95,8 +99,37 @@ def parse_times(
         half, offset = np.array([_half_and_offset(text) for text in suffixes], float)[suffix].T
         seconds = np.array([_seconds(text) for text in clocks], float)[clock]
         seconds = np.where(half < 0, seconds, seconds % (DAY_SECONDS / 2) + half * DAY_SECONDS / 2)
-        is_blank = each(texts, lambda text: is_missing(text) or _NOT_YET.match(text), bool)[day]
+        is_blank = each(texts, lambda text: is_missing(text) or _NOT_YET.fullmatch(text.strip()), bool)[day]
         found.append(
             Times(np.where(np.isnan(seconds), np.nan, numbers[start + day]), seconds, offset, is_blank)
         )
     return found
+
+
+def with_clock(times: Times, cells: np.ndarray) -> Times:
+    """Dates, with the times of day that another column has."""
+
+    def on_any_day(cell: Any) -> str:
+        text = re.sub(r"^\d{4}-\d\d-\d\d[ T]", "", str(cell).strip())
+        if re.fullmatch(r"0[.,]\d+", text):  # Excel's fraction of a day
+            return f"36526{text[1:]}"
+        return "2000-01-01 " + (
+            shown(cell).zfill(4) if shown(cell).isdigit() else "" if is_missing(cell) else text
+        )
+
+    (clock,) = parse_times([each(cells, on_any_day)], False, lambda *_: "")
+    return Times(
+        np.where(np.isnan(clock.day), np.nan, times.day), clock.seconds, clock.offset, times.is_blank
+    )
+
+
+def is_before(later: Times, earlier: Times) -> np.ndarray:
+    """Where a time that should be the later is not."""
+    # A date alone is often written as midnight, and stands for any time of that day.
+    slack = np.where(later.seconds == 0, DAY_SECONDS - 1, 0)
+    # The clocks go back an hour at night, and only an offset would show it.
+    is_night = (later.seconds >= HOUR_SECONDS) & (earlier.seconds < 3 * HOUR_SECONDS)
+    slack += HOUR_SECONDS * (is_night & np.isnan(later.offset) & (later.day == earlier.day))
+    # An offset means nothing beside a time that has none.
+    ahead = np.nan_to_num(later.offset - earlier.offset)
+    return (later.day - earlier.day) * DAY_SECONDS + later.seconds - earlier.seconds - ahead + slack < 0

@@ -1,35 +1,37 @@
 """The days for which an extract of stays holds every patient.
 
+An extract that was selected by admission lacks the patients who were in hospital at its start. One that was
+selected by discharge lacks those in hospital at its end. The file does not say which it is, but its stays do.
+
 Stays are given by their first and last days, as numbers. One that has not ended has the last day infinity.
-The end of an extract is its start with time reversed, so each rule is written for the start alone.
+Where a rule for the start also serves for the end, it is applied with time reversed.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 _COHORT_DAYS = 14
-_STILL_IN = 0.02  # Once no more than this share of the first patients remain, about as few are unseen.
+_STILL_IN = 0.01  # Once only this share of the first patients remain, the census lacks about 1 to 2%.
 _LONGEST_WAIT = 56  # days, for a single patient
 _WEEKEND_DAYS = 3  # A hospital may discharge nobody for this long.
-_UNLIKELY = 5  # this many events were expected, and none happened
-_BUSY, _SILENT = 10, 15  # events in two weeks, and those then expected in a silence
+_FEW = 5  # So many patients may be there, or be missing, by chance.
+_SILENT = 15  # If this many events were expected and none happened, they are missing.
 _STRAYS = 0.001  # the share of rows that may be misdated, if that is more than three
 
 
 class Span(NamedTuple):
-    """The first and last whole days, and whether weeks were dropped at each end for lack of patients."""
+    """The first and last whole days."""
 
     first: float
     last: float
-    lacks_earlier: bool
-    lacks_current: bool
 
 
 def _is_abrupt(days: np.ndarray, start: float, silence: float) -> bool:
     """Whether events from `start` on are too frequent for the days of `silence` before it to be real."""
     events = np.count_nonzero((days >= start) & (days < start + _COHORT_DAYS))
-    return bool(silence > _WEEKEND_DAYS and events >= _BUSY and events / _COHORT_DAYS * silence > _SILENT)
+    return bool(silence > _WEEKEND_DAYS and events / _COHORT_DAYS * silence > _SILENT)
 
 
 def _opening(days: np.ndarray) -> float:
@@ -37,61 +39,109 @@ def _opening(days: np.ndarray) -> float:
     first = np.sort(days)[: max(3, int(_STRAYS * len(days))) + 1]
     gaps = np.diff(first)
     later = [first[i + 1] for i in np.flatnonzero(gaps > 7) if _is_abrupt(days, first[i + 1], gaps[i] - 1)]
-    return float(max(later, default=first[0]))
+    return float(max(later, default=first.min(initial=np.inf)))
 
 
-def _own_opening(days: np.ndarray, of_file: float) -> float:
-    """The file's first day, unless these events come from a hospital that joined it later."""
-    own = _opening(days) if len(days) else of_file
-    return own if _is_abrupt(days, own, own - of_file) else of_file
+def _opening_after(days: np.ndarray, start: float) -> float:
+    """`start`, unless the events begin abruptly some time after it."""
+    own = _opening(days)
+    return own if np.isfinite(own) and _is_abrupt(days, own, own - start) else start
+
+
+def _closing(came: np.ndarray, ended: np.ndarray) -> float:
+    """The day on which the extract was made, or its admissions end."""
+    last, last_ended = -_opening(-came), -_opening(-ended)
+    # In a small hospital, the days since the last admission may be an ordinary lull.
+    lulls = np.diff(np.unique(came[(came <= last) & (came > last - _LONGEST_WAIT)]))
+    if last < last_ended < last + lulls.max(initial=0):
+        return last_ended
+    # Admissions that go on after the discharges have stopped are bookings.
+    return -_opening_after(-ended, -last)
 
 
 def _holds_earlier(came: np.ndarray, left: np.ndarray, start: float) -> bool:
-    """Whether the extract has the patients who were in hospital at its start.
+    """Whether the extract has the patients who were in hospital at its start, the day of its first discharge.
 
-    If it was selected by admission, the first discharge follows soon after the first admissions. If not, many
-    of those admitted before it have stayed longer than later patients did.
+    If it was selected by admission, that discharge follows soon after the first admissions. If not, many of
+    those admitted before it had already stayed longer than later patients did in all.
     """
     lengths = np.sort((left - came)[(came >= start) & (came < start + _COHORT_DAYS)])
+    if not len(lengths):
+        return False
     waited = start - came[(came < start) & (left >= start)] - _WEEKEND_DAYS
-    return bool(np.searchsorted(lengths, waited).sum() > _UNLIKELY * len(lengths) > 0)
+    census = np.minimum(lengths, _LONGEST_WAIT).sum() / _COHORT_DAYS
+    return bool(np.searchsorted(lengths, waited).sum() / len(lengths) > max(_FEW, census / 20))
+
+
+def _still_in(came: np.ndarray, left: np.ndarray, end: float, day: float) -> tuple[int, float]:
+    """Of the last patients admitted by `end`, how many outstay `day`, and how many earlier lengths imply."""
+    is_last = (came > end - _COHORT_DAYS) & (came <= end)
+    lengths = np.sort((left - came)[came <= end - _COHORT_DAYS])
+    longer = len(lengths) - np.searchsorted(lengths, day - came[is_last], side="right")
+    return int(np.count_nonzero(left[is_last] > day)), longer.sum() / max(len(lengths), 1)
+
+
+def _holds_current(came: np.ndarray, left: np.ndarray, end: float) -> bool:
+    """Whether the extract has the patients who were in hospital at its end.
+
+    Either they have no discharge, or it was made long enough afterwards for them to have left.
+    """
+    made = max(-_opening(-left[np.isfinite(left)]), end)
+    found, expected = _still_in(came, left, end, made)
+    return found > expected / 3 or (expected < _FEW and made > end + 7)
 
 
 def _filled(came: np.ndarray, left: np.ndarray, start: float) -> float:
     """The day by which nearly all of the first patients had left. Nothing later than that day decides it."""
     gone = np.sort(left[(came < start + _COHORT_DAYS) & (left >= start)])[::-1]
-    if not len(gone):
-        return start
-    but_one = max(gone[min(1, len(gone) - 1)], start + _LONGEST_WAIT)
+    gone = np.r_[gone, start, start]
+    but_one = max(gone[1], start + _LONGEST_WAIT)
     return float(max(min(gone[int(_STILL_IN * len(gone))], but_one), start + _COHORT_DAYS))
 
 
-def _closing(came: np.ndarray, left: np.ndarray) -> float:
-    """The day on which the extract was made, or its admissions end."""
-    last, ended = -_opening(-came), left[np.isfinite(left)].max(initial=-np.inf)
-    # In a small hospital, the days since the last admission may be an ordinary lull.
-    lulls = np.diff(np.unique(came[(came <= last) & (came > last - _LONGEST_WAIT)]))
-    return float(ended) if last < ended < last + lulls.max(initial=0) else last
+def never_closed(came: np.ndarray, left: np.ndarray, end: float) -> np.ndarray:
+    """The stays with no end that have lasted so long that their discharge was probably not recorded."""
+    finished = (left - came)[np.isfinite(left)]
+    longest = np.quantile(finished, 1 - _STRAYS) if len(finished) else np.inf
+    return np.isinf(left) & (end - came > max(longest, _LONGEST_WAIT))
 
 
+@dataclass(frozen=True)
 class Extract:
-    """A whole file of stays. Its edges are those of any rows that are chosen from it."""
+    """An extract's first and last days, which may be partial, and whether it has all the patients on each."""
 
-    def __init__(self, came: np.ndarray, left: np.ndarray) -> None:
+    start: float
+    end: float
+    holds_earlier: bool
+    holds_current: bool
+
+    @classmethod
+    def of(cls, came: np.ndarray, left: np.ndarray) -> Self:
         ended = left[np.isfinite(left)]
-        self.start, self.end = _opening(ended) if len(ended) else np.inf, _closing(came, left)
-        self._holds_earlier = _holds_earlier(came, left, self.start)
-        is_current = (np.isinf(left) & (came > self.end - 2 * _COHORT_DAYS)).any()
-        self._holds_current = bool(is_current) or _holds_earlier(-left, -came, -self.end)
+        start, end = _opening(ended), _closing(came, ended)
+        return cls(start, end, _holds_earlier(came, left, start), _holds_current(came, left, end))
 
-    def span(self, came: np.ndarray, left: np.ndarray, *, census: bool) -> Span:
-        """The whole days of some of its stays, such as one hospital's. The first and last are partial."""
-        start, end = _own_opening(left[np.isfinite(left)], self.start), -_own_opening(-came, -self.end)
-        lacks_earlier = census and not (self._holds_earlier and start == self.start)
-        lacks_current = census and not self._holds_current
+    def at_site(self, came: np.ndarray, left: np.ndarray) -> Self:
+        """That of one hospital, which may have joined later or stopped sooner."""
+        start, end = _opening_after(left[np.isfinite(left)], self.start), -_opening_after(-came, -self.end)
+        return replace(
+            self,
+            start=start,
+            end=end,
+            holds_earlier=self.holds_earlier if start == self.start else _holds_earlier(came, left, start),
+            holds_current=self.holds_current if end == self.end else _holds_current(came, left, end),
+        )
+
+    def of_chosen(self, came: np.ndarray, left: np.ndarray) -> Self:
+        """That of some stays, which may have been chosen by something that is known only at discharge."""
+        found, expected = _still_in(came, left, self.end, self.end)
+        return replace(self, holds_current=self.holds_current and found + 2 >= expected / 3)
+
+    def whole_days(self, came: np.ndarray, left: np.ndarray) -> Span:
+        """The days on which none of these stays' kind are missing."""
+        is_real = ~never_closed(came, left, self.end)
+        came, left = came[is_real], left[is_real]
         return Span(
-            max(start + 1, _filled(came, left, start) if lacks_earlier else start),
-            min(end, -_filled(-left, -came, -end) if lacks_current else end) - 1,
-            lacks_earlier,
-            lacks_current,
+            self.start + 1 if self.holds_earlier else _filled(came, left, self.start),
+            (self.end if self.holds_current else -_filled(-left, -came, -self.end)) - 1,
         )

@@ -1,48 +1,119 @@
-"""Tells a list of stays from a table of counts, and which of its columns to name in `map`."""
+"""Tells a list of stays from a table of counts, and finds the columns of its times and its region."""
 
 import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from surgecast.regions.readers.cells import dates
+from surgecast.regions.errors import InputError
+from surgecast.regions.readers.cells import areas, dates
 from surgecast.regions.readers.cells.numbers import rough_numbers
+from surgecast.regions.readers.figures.roles import NoSuchColumn, summands
 from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.rows.key_headings import SIDE_DATE, is_bookkeeping
-from surgecast.regions.readers.wording import settings, words
+from surgecast.regions.readers.wording import setting, settings, shown, some, words
 
 STAY_TIMES = ("admitted", "discharged", "icu_admitted", "icu_discharged")
 
 _NUMBER = r" ?(id|no|nr|num|number|key|ref)"
 STAY_ID = rf"(stay|enc|encounter|episode|spell|visit|admission|hadm|account){_NUMBER}|encounter|(pat enc )?csn( id)?"
-PATIENT_ID = rf"(patient|pat|pt|subject|person|nhs|medical record){_NUMBER}|mrn|patient( name)?"
+PATIENT_ID = rf"(patient|pat|pt|subject|person|nhs|medical record){_NUMBER}|mrn|patient name"
 
+_REGION_KEYS = ("region", *areas.FAMILIES)
 _OF_A_PATIENT = r"\b(id|age|los|length|days|zip|code|drg)\b"
-_OTHER_DATE = rf"{SIDE_DATE}|report|week|birth|\bdob\b|born|death"
+_OTHER_DATE = rf"{SIDE_DATE}|report|week|birth|\bdob\b|born|death|expect|\best|plan"
 _CAME, _LEFT = r"\badm|arriv|\bin\b|intime|start|entr", r"\bdis?ch|\bdc\b|depart|\bleft|\bout|\bend|exit"
 _ICU = r"icu|\bitu\b|intensive|critical"
+# Other places in a list of stays, such as a county, are patients' homes.
 _SITE = r"(hospital|facility|site|campus|region)( name)?"
-_JUDGED_ROWS = 2000
+_JUDGED_ROWS = 500
+
+
+class StayColumns(NamedTuple):
+    """By role, the column of each time, and of any time of day that is apart from its date."""
+
+    times: dict[str, int]
+    clocks: dict[str, int]
+    region: int | None
+
+    def heading(self, table: SheetTable, role: str) -> str:
+        return " + ".join(table.headings[own[role]] for own in (self.times, self.clocks) if role in own)
+
+
+def column_called(table: SheetTable, pattern: str) -> int | None:
+    return next((c for c, name in enumerate(table.headings) if re.fullmatch(pattern, words(name))), None)
+
+
+def _named(table: SheetTable, name: str) -> list[int | None]:
+    """The column with this heading, or the two in "Date + Time"."""
+    whole, parts = table.find(name), summands(name)
+    is_whole = whole is not None or len(parts) != 2
+    return [whole] if is_whole else [table.find(part) for part in parts]
+
+
+def maps_stays(table: SheetTable, stated: Mapping[str, str]) -> bool:
+    """Whether `map` names a column of times. A role of the user's own, for a count, may have the same name."""
+    columns = [_named(table, stated[role])[0] for role in STAY_TIMES if stated.get(role)]
+    return any(column is not None and _spread(table).mostly(column, _could_be_time) for column in columns)
+
+
+def _could_be_time(cell: Any) -> bool:
+    return dates.could_be_date(cell) or bool(re.match(r"(19|20)\d{6}[tT ]?\d{4}|.*\d:\d\d", shown(cell)))
+
+
+def stay_columns(table: SheetTable, stated: Mapping[str, str]) -> StayColumns:
+    """The columns that `map` names. If it says nothing of the region, that is any column of hospitals."""
+    file, found = table.sheet.file, {}
+    for role, name in stated.items():
+        if not name:
+            continue
+        if role not in (*STAY_TIMES, *_REGION_KEYS):
+            raise NoSuchColumn(
+                f"{file}: map: a list of stays has no {role!r}, only {some(['region', *STAY_TIMES])}", role
+            )
+        named = _named(table, name) if role in STAY_TIMES else [table.find(name)]
+        found[role] = [column for column in named if column is not None]
+        if None in named:
+            raise NoSuchColumn(
+                f"{file}: map: no column is called {name!r}; there are {some(table.headings, 20)}", role
+            )
+    times = {role: found[role][0] for role in STAY_TIMES if role in found}
+    for role in STAY_TIMES if times.keys() & STAY_TIMES[2:] else STAY_TIMES[:1]:
+        if role not in times:
+            raise InputError(f"{file}: map: with {some(times)}, also give {setting('map', 'COLUMN', role)}")
+    if times["admitted"] == times.get("discharged"):
+        raise InputError(f"{file}: map: 'admitted' and 'discharged' must be different columns")
+    region = next((found[key][0] for key in _REGION_KEYS if key in found), None)
+    if stated.keys().isdisjoint(_REGION_KEYS):
+        region = column_called(table, _SITE)
+    return StayColumns(times, {role: own[1] for role, own in found.items() if own[1:]}, region)
 
 
 def looks_like_stays(table: SheetTable) -> bool:
-    """Whether a table has a row for each stay. It may be a table of counts too, if it can be read as one."""
-    top = _top(table)
-    return identifies_stays(top) or _dates_stays(top) or "discharged" in _time_columns(top)
+    """Whether a table that could not be read as counts has a row for each stay."""
+    first = table.rows(np.arange(len(table.cells)) < 10 * _JUDGED_ROWS)
+    return has_times_of_stays(table) or identifies_stays(first) or _dates_stays(first)
 
 
 def has_times_of_stays(table: SheetTable) -> bool:
-    """Whether headings and dates leave no doubt that the rows are stays."""
-    columns = _time_columns(_top(table))
-    return "discharged" in columns and bool(
-        re.search("admi|arriv", words(table.headings[columns["admitted"]]))
-    )
+    """Whether two columns are the ends of stays, by their headings or by their times of day."""
+    few = _spread(table)
+    columns = _time_columns(few)
+    if "discharged" not in columns:
+        return False
+    ends = columns["admitted"], columns["discharged"]
+    came, left = (words(table.headings[column]) for column in ends)
+    clocks = [{tuple(re.findall(r"\d:\d\d", str(cell))) for cell in few.sample(column)} for column in ends]
+    is_named = re.search("admi|arriv", came) and re.search(_LEFT, left)
+    return bool(is_named) or min(map(len, clocks)) > 9
 
 
 def how_to_read_stays(table: SheetTable) -> str:
     """The refusal of a list of stays, with the flags that would read it."""
-    columns = _time_columns(_top(table))
-    if (site := site_column(table)) is not None:
+    columns = _time_columns(_spread(table))
+    if (site := column_called(table, _SITE)) is not None:
         columns = {"region": site} | columns
     stated = {role: table.headings[column] or f"#{column + 1}" for role, column in columns.items()}
     stated.setdefault("admitted", "COLUMN")
@@ -53,13 +124,9 @@ def how_to_read_stays(table: SheetTable) -> str:
     )
 
 
-def site_column(table: SheetTable) -> int | None:
-    """The column of hospitals. Other places in a list of stays, such as a county, are patients' homes."""
-    return next((c for c, name in enumerate(table.headings) if re.fullmatch(_SITE, words(name))), None)
-
-
-def _top(table: SheetTable) -> SheetTable:
-    return table.rows(np.arange(len(table.cells)) < _JUDGED_ROWS)
+def _spread(table: SheetTable) -> SheetTable:
+    """Enough rows to judge by, from all parts of the table, since the first may all be current patients."""
+    return table.rows(np.arange(len(table.cells)) % (len(table.cells) // _JUDGED_ROWS + 1) == 0)
 
 
 def _time_columns(table: SheetTable) -> dict[str, int]:
@@ -74,26 +141,29 @@ def _time_columns(table: SheetTable) -> dict[str, int]:
             or (re.search(f"{_CAME}|{_LEFT}", name) and table.mostly(c, dates.could_be_date))
         )
     ]
-    found = {}
+    found: dict[str, int] = {}
     for roles, in_icu in ((STAY_TIMES[:2], False), (STAY_TIMES[2:], True)):
         own = [c for c in dated if bool(re.search(_ICU, names[c])) == in_icu]
         own.sort(key=lambda c: (not re.search(r"\badm", names[c]), not re.search(_CAME, names[c])))
-        ends = sorted(own[1:], key=lambda c: not re.search(_LEFT, names[c]))
-        if ends and _lengths_vary(table, own[0], ends[0]):
-            found |= dict(zip(roles, (own[0], ends[0]), strict=True))
+        ends = sorted(
+            own[1:], key=lambda c: (not re.search(r"\bdis?ch", names[c]), not re.search(_LEFT, names[c]))
+        )
+        if end := [c for c in ends if _are_stays(table, own[0], c)]:
+            found |= dict(zip(roles, (own[0], end[0]), strict=True))
         elif own and not in_icu:
             found["admitted"] = own[0]
-    return found if "admitted" in found else {}
+        if "discharged" not in found:
+            break
+    return found
 
 
-def _lengths_vary(table: SheetTable, first: int, last: int) -> bool:
-    """Whether two columns' dates are any number of days apart, unlike the ends of a week."""
+def _are_stays(table: SheetTable, first: int, last: int) -> bool:
+    """Whether one column's dates follow another's by lengths that vary, unlike the ends of a week."""
     pairs = [tuple(map(dates.possible_dates, row)) for row in table.cells[:, [first, last]]]
-    return all(
-        len({b[order] - a[order] for a, b in pairs if a[order] and b[order]}) > 1
-        for order in (0, 1)
-        if all(a[order] for a, _ in pairs if any(a))
-    )
+    # Only the right order of day and month reads every date.
+    order = max((0, 1), key=lambda order: sum(bool(a[order]) + bool(b[order]) for a, b in pairs))
+    lengths = [(end - start).days for a, b in pairs if (start := a[order]) and (end := b[order])]
+    return len(set(lengths)) > 1 and bool(np.median(lengths) >= 0)
 
 
 def identifies_stays(table: SheetTable) -> bool:
