@@ -106,7 +106,7 @@ def census_from(
 
 
 def scores(number: int) -> Iterator[dict[str, object]]:
-    """One hospital's scores over the first week, at three origins, each with the extract of the next morning."""
+    """One hospital's scores over the first week, at three origins, from the next morning's extract."""
     rng, wave = np.random.default_rng(number), bool(number % 2)
     came, left = hospital(rng, 220, wave=wave)
     for origin in (140, 163, 186):

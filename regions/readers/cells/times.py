@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,11 +48,12 @@ class Times(NamedTuple):
 
 
 def _parts(cells: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For the date, the clock and what follows it: each cell's position among the distinct texts, and those."""
+    """For the date, the clock and what follows it: each cell's code, and the text of each code."""
     import pyarrow
     import pyarrow.compute as arrow
 
-    texts = pyarrow.array([str(cell) for cell in cells], pyarrow.string())
+    codes, distinct = pd.factorize(cells)
+    texts = pyarrow.array(list(map(str, distinct)), pyarrow.string())
     texts = arrow.utf8_lower(arrow.utf8_trim(arrow.utf8_normalize(texts, "NFKC"), " \t\n\"'="))
     found = None
     for pattern in _SPLITS:
@@ -59,9 +61,12 @@ def _parts(cells: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         found = split if found is None else arrow.coalesce(found, split)
         texts = arrow.if_else(split.is_null(), texts, None)
     encoded = (arrow.struct_field(found, name).dictionary_encode() for name in ("day", "clock", "suffix"))
-    return [(part.indices.to_numpy(), np.array(part.dictionary.to_pylist(), object)) for part in encoded]
+    return [
+        (part.indices.to_numpy()[codes], np.array(part.dictionary.to_pylist(), object)) for part in encoded
+    ]
 
 
+@lru_cache(maxsize=DAY_SECONDS)
 def _seconds(clock: str) -> float:
     if clock.startswith((".", ",")):
         return min(round(float(f"0.{clock[1:]}") * DAY_SECONDS), DAY_SECONDS - 1)

@@ -11,7 +11,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -134,10 +134,8 @@ def check_size(file: str, rows: int, columns: int) -> None:
 def _grid(rows: Sequence[Sequence[Any]], file: str) -> np.ndarray:
     width = max(map(len, rows), default=0)
     check_size(file, len(rows), width)
-    cells = np.full((len(rows), width), "", dtype=object)
-    for target, row in zip(cells, rows, strict=True):
-        target[: len(row)] = row
-    return cells
+    padded = (row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows)
+    return np.fromiter(chain.from_iterable(padded), object, len(rows) * width).reshape(len(rows), width)
 
 
 def _delimiter(text: str) -> tuple[str, int]:
@@ -169,7 +167,8 @@ def _delimited(text: str, file: str) -> Sheet:
 
     def source() -> Iterator[str]:
         nonlocal ended
-        yield from io.StringIO(text)
+        # Not a StringIO, which takes four bytes for each character.
+        yield from map(bytes.decode, io.BytesIO(text.encode()))
         ended = True
 
     reader = csv.reader(source(), delimiter=delimiter, skipinitialspace=True)
@@ -180,7 +179,7 @@ def _delimited(text: str, file: str) -> Sheet:
             if ended:
                 raise csv.Error
             if any(row):
-                rows.append(list(map(sys.intern, row)))
+                rows.append(tuple(map(sys.intern, row)))  # The garbage collector soon ignores a tuple.
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error:

@@ -103,7 +103,10 @@ def never_closed(came: np.ndarray, left: np.ndarray, end: float) -> np.ndarray:
     """The stays with no end that have lasted so long that their discharge was probably not recorded."""
     finished = (left - came)[np.isfinite(left)]
     longest = np.quantile(finished, 1 - _STRAYS) if len(finished) else np.inf
-    return np.isinf(left) & (end - came > max(longest, _LONGEST_WAIT))
+    is_long = np.minimum(left, end) - came > max(longest, _LONGEST_WAIT)
+    is_open = is_long & np.isinf(left)
+    # A few patients do stay this long, but most of those have left by now.
+    return is_open & (2 * is_open.sum() > is_long.sum())
 
 
 @dataclass(frozen=True)

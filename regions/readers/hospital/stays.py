@@ -37,8 +37,8 @@ def read_hospital_file(source: DataFile, options: ReadOptions, *, whole: bool = 
     lists = [table for table in source.tables if maps_stays(table, options.map)]
     if len(lists) > 1:
         raise InputError(
-            f"{source.file}: the sheets {some(table.sheet.name for table in lists)} each list stays; put them "
-            f"on one sheet, or choose one with {setting('sheet', lists[0].sheet.name)}"
+            f"{source.file}: the sheets {some(table.sheet.name for table in lists)} each list stays; put "
+            f"them on one sheet, or choose one with {setting('sheet', lists[0].sheet.name)}"
         )
     if lists:
         return _read_stays(source, lists[0], options)
@@ -126,7 +126,7 @@ def _whole_days(
 
 
 def _daily(stays: pd.DataFrame, span: Span) -> pd.DataFrame:
-    """The counts of each day. A patient is in the census from the day of admission to the eve of discharge."""
+    """Each day's counts. A patient is in the census from the day of admission to the eve of discharge."""
     days = np.arange(span.first - 1, span.last + 1)
 
     def so_far(events: pd.Series) -> np.ndarray:
@@ -146,8 +146,8 @@ def _daily(stays: pd.DataFrame, span: Span) -> pd.DataFrame:
 def _stay_notes(table: SheetTable, stays: pd.DataFrame, extract: Extract, *, has_ends: bool) -> Iterator[str]:
     if not has_ends:
         yield (
-            f"Counted {len(stays):,} admissions by day, taking the list to be selected by admission. To check "
-            "that, and for the census, name the column of `discharged` too."
+            f"Counted {len(stays):,} admissions by day, taking the list to be selected by admission. To "
+            "check that, and for the census, name the column of `discharged` too."
         )
         return
     yield (
@@ -167,17 +167,17 @@ def _edge_notes(sites: Mapping[str, Extract], spans: Mapping[str, Span], extract
 
     kept = [(sites[label], span) for label, span in spans.items()]
     if first := [span.first - site.start for site, span in kept if not site.holds_earlier]:
-        yield f"Left out the first {days(first)} days, which lack patients admitted before the extract begins."
+        yield f"Left out the first {days(first)} days, which lack patients admitted before the extract."
     if any(site.holds_earlier for site, _ in kept):
         yield "Left out the days up to the extract's first, which may be partial."
     if last := [site.end - span.last for site, span in kept if not site.holds_current]:
         yield (
-            f"Left out the last {days(last)} days, which lack patients who are still in hospital. To forecast "
-            "from today, the stays that are counted must include theirs."
+            f"Left out the last {days(last)} days, which lack patients who are still in hospital. To "
+            "forecast from today, the stays that are counted must include theirs."
         )
     if any(site.holds_current for site, _ in kept):
         yield "Left out the extract's last day, which is partial, and anything dated after it."
     if stopped := [label for label in spans if sites[label].end < extract.end]:
-        yield f"The stays of {some(stopped)} stop before the others', and the days since are taken as missing."
+        yield f"The stays of {some(stopped)} stop before the others', so the days since are missing."
     if short := sites.keys() - spans.keys():
         yield f"Left out {some(sorted(short))}, with no day on which all patients are known."

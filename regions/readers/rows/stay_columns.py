@@ -18,7 +18,8 @@ from surgecast.regions.readers.wording import setting, settings, shown, some, wo
 STAY_TIMES = ("admitted", "discharged", "icu_admitted", "icu_discharged")
 
 _NUMBER = r" ?(id|no|nr|num|number|key|ref)"
-STAY_ID = rf"(stay|enc|encounter|episode|spell|visit|admission|hadm|account){_NUMBER}|encounter|(pat enc )?csn( id)?"
+_STAY = "stay|enc|encounter|episode|spell|visit|admission|hadm|account"
+STAY_ID = rf"({_STAY}){_NUMBER}|encounter|(pat enc )?csn( id)?"
 PATIENT_ID = rf"(patient|pat|pt|subject|person|nhs|medical record){_NUMBER}|mrn|patient name"
 
 _REGION_KEYS = ("region", *areas.FAMILIES)
@@ -54,7 +55,7 @@ def _named(table: SheetTable, name: str) -> list[int | None]:
 
 
 def maps_stays(table: SheetTable, stated: Mapping[str, str]) -> bool:
-    """Whether `map` names a column of times. A role of the user's own, for a count, may have the same name."""
+    """Whether `map` names a column of times. A user's own role for a count may have the same name."""
     columns = [_named(table, stated[role])[0] for role in STAY_TIMES if stated.get(role)]
     return any(column is not None and _spread(table).mostly(column, _could_be_time) for column in columns)
 
@@ -118,8 +119,8 @@ def how_to_read_stays(table: SheetTable) -> str:
     stated = {role: table.headings[column] or f"#{column + 1}" for role, column in columns.items()}
     stated.setdefault("admitted", "COLUMN")
     return (
-        f"{table.sheet.place(table.heading_line)}: the file has one row for each stay, not counts by date; to "
-        f"count them, give {settings(map=stated)}"
+        f"{table.sheet.place(table.heading_line)}: the file has one row for each stay, not counts by date; "
+        f"to count them, give {settings(map=stated)}"
         + ("" if "discharged" in stated else ". For the census, name the column of `discharged` too")
     )
 

@@ -71,7 +71,7 @@ def _times(table: SheetTable, columns: StayColumns, options: ReadOptions) -> dic
 
 
 def _days(times: Mapping[str, Times]) -> pd.DataFrame:
-    """The first and last day of each stay and of its intensive care, and the instants that tell stays apart."""
+    """The ends of each stay and of its intensive care, and the instants that tell stays apart."""
     admitted = times["admitted"]
     came, left = admitted.day, times.get("discharged", admitted).day
     left = np.maximum(np.nan_to_num(left, nan=np.inf, posinf=np.inf), came)
@@ -97,8 +97,8 @@ def _regions(table: SheetTable, column: int | None, options: ReadOptions, notes:
         return pd.DataFrame({"region": "", "name": ""}, table.lines, dtype="category")
     if _is_personal(table, column):
         raise InputError(
-            f"{table.sheet.place()}: {table.headings[column]!r} could tell patients apart, so it cannot be the "
-            f"region; name another column, or for one region give {setting('map', '', 'region')}"
+            f"{table.sheet.place()}: {table.headings[column]!r} could tell patients apart, so it cannot be "
+            f"the region; name another column, or for one region give {setting('map', '', 'region')}"
         )
     # One column alone, so that the reader of counts can quote nothing from the others.
     alone = replace(table, headings=[table.headings[column]], cells=table.cells[:, [column]])
@@ -144,7 +144,8 @@ def _check_times(
     for role, own in times.items():
         refuse(
             np.isnan(own.day) & ~own.is_blank,
-            f"{names[role]} is not a date or a time; write it like 2021-07-31 14:05, with all dates in one order",
+            f"{names[role]} is not a date or a time; write it like 2021-07-31 14:05, with all dates in "
+            "one order",
         )
     refuse(times["admitted"].is_blank, f"{names['admitted']} is blank; give the admission, or remove the row")
     if "discharged" in times:
