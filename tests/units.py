@@ -47,7 +47,7 @@ def table_in(counts, label):
 def forecast_keys(job, origin, target, days, period_days=1, regions=None):
     """What determines each region's forecast in a backtest, as a digest."""
     _, tasks, failed = plan_origin(
-        job, regions, packed(Files()), Targets((target,), days, period_days), origin
+        packed(job, Files()), regions, Targets((target,), days, period_days), origin
     )
     assert not failed, failed
     return set(tasks)

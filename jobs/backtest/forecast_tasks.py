@@ -1,12 +1,14 @@
 """The workers' part of a backtest: planning an origin, and forecasting one group of regions from it."""
 
 import datetime as dt
+import io
 import pickle
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -25,6 +27,7 @@ from surgecast.jobs.work.digests import code_digest, digest
 from surgecast.jobs.work.fitter import FAULTS
 from surgecast.jobs.work.region_fit import fit_attrs
 from surgecast.jobs.work.unit import Projection
+from surgecast.regions.readers.files.sheets import InMemory
 
 # For each region: `quantiles` by target on [horizon, level], and `thresholds`, a list of records.
 Forecasts = dict[str, dict[str, Any]]
@@ -119,17 +122,31 @@ class ForecastTask:
         }
 
 
-def packed(files: Files) -> bytes:
-    """The job's files as read, small enough to send with every origin."""
-    return zlib.compress(pickle.dumps(files), 1)
+def packed(job: Job, files: Files) -> bytes:
+    """The job and its files as read, small enough to send with every origin.
+
+    A DataFrame of counts that has been read goes without its rows, which may be patients'.
+    """
+
+    counted = [source.file for source in job.sources if files.has_read(source.file)]
+
+    class Packer(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, InMemory) and value in counted:
+                return InMemory.without_rows, (value.sha256,)
+            return super().reducer_override(value)
+
+    Packer(buffer := io.BytesIO()).dump((job, files))
+    return zlib.compress(buffer.getvalue(), 1)
 
 
 def plan_origin(
-    job: Job, regions: Sequence[str] | None, files: bytes, targets: Targets, origin: dt.date
+    sent: bytes, regions: Sequence[str] | None, targets: Targets, origin: dt.date
 ) -> tuple[dt.date, dict[str, ForecastTask], dict[str, str] | str]:
     """The origin's tasks by key, and the reason for each region that fails or for all of them."""
+    job, files = pickle.loads(zlib.decompress(sent))
     try:
-        plan = Plan(with_shared_keys(job, as_of=origin), regions, pickle.loads(zlib.decompress(files)))
+        plan = Plan(with_shared_keys(job, as_of=origin), regions, files)
         projections = plan.projections
     except JobError as error:
         return origin, {}, str(error)

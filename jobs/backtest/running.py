@@ -248,7 +248,7 @@ def run_backtest(
     folder.open(files.checksums)
 
     announce_readings(accounts_of(diseases))
-    names, sent = {region.label: region.name for region in diseases[0].regions}, packed(files)
+    names, sent = {region.label: region.name for region in diseases[0].regions}, packed(job, files)
     log.info(
         "%s: %d × %d (regions × origins), %d days ahead",
         job.name,
@@ -262,9 +262,7 @@ def run_backtest(
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}))
         runner, step = _Runner(client, folder, list(names)), max(_TASKS_AT_ONCE // len(names), 1)
         for first in range(0, len(dates), step):
-            runner.run(
-                [(job, regions, sent, scored_targets, origin) for origin in dates[first : first + step]]
-            )
+            runner.run([(sent, regions, scored_targets, origin) for origin in dates[first : first + step]])
     if not runner.forecasts:
         (origin, label), reason = max(runner.failures.items())
         raise JobError(f"no forecast could be made; for {label} on {origin}: {reason}")

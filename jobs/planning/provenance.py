@@ -58,6 +58,9 @@ class Files:
             raise self._readings[key]
         return self._readings[key]
 
+    def has_read(self, file: object) -> bool:
+        return any(key[1] == file for key in self._readings)
+
     @property
     def checksums(self) -> set[str]:
         return {reading.sha256 for reading in self._readings.values() if isinstance(reading, Reading)}

@@ -17,6 +17,8 @@ DAY_SECONDS, HOUR_SECONDS = 86_400, 3600
 
 # Nearly every cell differs, but its parts do not. So Arrow splits them, and each part is parsed once.
 _SPLITS = (
+    # The usual forms come first, in a pattern that is matched in one pass.
+    r"^(?P<day>[\d/.-]+)[t ](?P<clock>\d+:[\d:]+)(?P<suffix>|[ z+-].*)$",
     r"^(?P<day>\d{5})(?P<clock>[.,]\d+)(?P<suffix>)$",  # an Excel serial
     r"^(?P<day>\d{8}|\d+[-/]\d+[-/]\d+ )[t ]?(?P<clock>\d{4}(?:\d\d)?)(?:\.\d+)?(?P<suffix>z|[-+]\d{4}|)$",
     r"^(?P<day>.{6,}?)(?:t|:|,? +(?:at +)?)(?P<clock>\d\d?(?:[:.]\d\d){1,2})(?:[.,:]\d+)?(?P<suffix>.*)$",
@@ -106,7 +108,12 @@ def parse_times(
         seconds = np.where(half < 0, seconds, seconds % (DAY_SECONDS / 2) + half * DAY_SECONDS / 2)
         is_blank = each(texts, lambda text: is_missing(text) or _NOT_YET.fullmatch(text.strip()), bool)[day]
         found.append(
-            Times(np.where(np.isnan(seconds), np.nan, numbers[start + day]), seconds, offset, is_blank)
+            Times(
+                np.where(is_blank | np.isnan(seconds), np.nan, numbers[start + day]),
+                seconds,
+                offset,
+                is_blank,
+            )
         )
     return found
 

@@ -74,10 +74,11 @@ class InMemory:
     def can_hold(table: Any) -> bool:
         return isinstance(table, pd.DataFrame | pd.Series) or hasattr(table, "to_dataframe")
 
-    def without_rows(self) -> "InMemory":
-        """An equal that holds no data, by which what was read from it can be looked up."""
+    @staticmethod
+    def without_rows(sha256: str) -> "InMemory":
+        """The equal of the table with this checksum, by which what was read from that can be looked up."""
         empty = InMemory(pd.DataFrame())
-        empty.sha256 = self.sha256
+        empty.sha256 = sha256
         return empty
 
     def __repr__(self) -> str:

@@ -104,9 +104,9 @@ def _extract(stays: pd.DataFrame, notes: list[str]) -> Extract:
     extract = Extract.of(*_ends(stays))
     is_open = np.isinf(stays["left"])
     if stays["is_uncoded"][is_open].mean() > stays["is_uncoded"][~is_open].mean() + 0.3:
-        notes.append("A column that chooses or places the stays is often blank until the patient has left.")
+        notes.append("A column that chooses or places the stays is not filled in until the patient has left.")
         return replace(extract, holds_current=False)
-    return extract
+    return extract.of_chosen(*_ends(stays[stays["is_wanted"]]))
 
 
 def _whole_days(
@@ -117,7 +117,7 @@ def _whole_days(
     for label, own in stays.groupby("region", observed=True):
         if (chosen := own[own["is_wanted"]]).empty:
             continue
-        site = extract.at_site(*_ends(own)).of_chosen(*_ends(chosen))
+        site = extract.at_site(*_ends(own))
         sites[label] = site if has_ends else replace(site, holds_earlier=True, holds_current=True)
         span = sites[label].whole_days(*_ends(chosen))
         if span.first <= span.last:

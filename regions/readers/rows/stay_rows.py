@@ -31,7 +31,7 @@ def read_stay_rows(
 
     `came`, `left`, `icu_came` and `icu_left` are days since 1970, or infinity for an end that is yet to come.
     `region` and `name` say where. `is_wanted` marks the rows to count: the others still show how far the
-    extract goes. `is_uncoded` marks a blank in a column that chooses rows, and `is_extra` a further row that
+    extract goes. `is_uncoded` marks a gap in a column that chooses rows, and `is_extra` a further row that
     gives only another spell of intensive care.
     """
     lines = table.sheet.lines[
@@ -48,7 +48,7 @@ def read_stay_rows(
     stays["is_uncoded"] = stays["region"].isna()
     for name, wanted in options.where.items():
         if (column := table.find(name)) is not None and not is_missing(wanted):
-            stays["is_uncoded"] |= each(table.cells[:, column], is_missing, bool)
+            stays["is_uncoded"] |= _is_uncoded(table.cells[:, column], np.isinf(stays["left"]).to_numpy())
     return _each_once(table, stays, options, notes).dropna(subset="came")
 
 
@@ -130,6 +130,14 @@ def _chosen(table: SheetTable, options: ReadOptions, notes: list[str]) -> np.nda
                 + (f", whose commonest are {some(common)}" if common else "")
             ) from None
     return np.isin(table.lines, chosen.lines)
+
+
+def _is_uncoded(cells: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    """Blanks, or a stand-in such as "Awaiting coding", which all current patients have and few others."""
+    current = pd.unique(cells[is_open])
+    if len(current) == 1 and is_open.sum() >= _LEAST_SHARED and (cells == current[0]).mean() < 1 / 3:
+        return cells == current[0]
+    return each(cells, is_missing, bool)
 
 
 def _check_times(

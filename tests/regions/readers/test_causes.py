@@ -127,15 +127,28 @@ MONTHS = pd.DataFrame({"date": pd.date_range("2023-01-01", periods=14, freq="MS"
 
 
 @pytest.mark.parametrize(
+    ("data", "settings", "columns"),
+    [
+        (case("line_list"), {}, ["admit_time", "discharge_time"]),
+        (case("line_list"), {"map": {"date": "admit_time"}}, ["admit_time", "discharge_time"]),
+        (STAYS.iloc[:, 1:].set_axis(["entrada", "salida", "uci"], axis=1), {}, ["entrada", "salida"]),
+        (STAYS[["admit_time"]].assign(age=range(len(STAYS))), {}, ["admit_time"]),
+        (STAYS.iloc[:, 1:].assign(charges=900), {}, ["admit_time", "discharge_time"]),
+        (STAYS.set_axis(["nr", "date", "left", "icu"], axis=1).drop(columns="left"), {}, ["date"]),
+        (STAYS[["stay_id", "admit_time"]].assign(admissions=1), {}, ["admit_time"]),
+    ],
+)
+def test_a_list_of_stays_is_told_which_columns_to_name(data, settings, columns):
+    message = refusal(data, **settings)
+    assert "one row for each stay" in message
+    assert options_in(message) == [
+        ReadOptions(map=dict(zip(["admitted", "discharged"], columns, strict=False)))
+    ]
+
+
+@pytest.mark.parametrize(
     ("data", "settings", "cause"),
     [
-        (case("line_list"), {}, "one row for each stay"),
-        (case("line_list"), {"map": {"date": "admit_time"}}, "one row for each stay"),
-        (STAYS.iloc[:, 1:].set_axis(["entrada", "salida", "uci"], axis=1), {}, "one row for each stay"),
-        (STAYS[["admit_time"]].assign(age=range(len(STAYS))), {}, "one row for each stay"),
-        (STAYS.iloc[:, 1:].assign(charges=900), {}, "one row for each stay"),
-        (STAYS.set_axis(["nr", "date", "left", "icu"], axis=1).drop(columns="left"), {}, "for each stay"),
-        (STAYS[["stay_id", "admit_time"]].assign(admissions=1), {}, "one row for each stay"),
         (MONTHS.assign(date=MONTHS.date.dt.strftime("%Y-%m")), {}, "monthly"),
         (MONTHS.assign(date=MONTHS.date.dt.strftime("%B %Y")), {}, "monthly"),
         (MONTHS.assign(year=MONTHS.date.dt.year, month=MONTHS.date.dt.month).iloc[:, 1:], {}, "monthly"),
