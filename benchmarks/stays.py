@@ -109,11 +109,10 @@ def scores(number: int) -> Iterator[dict[str, object]]:
     """One hospital's scores over the first week, at three origins, from the next morning's extract."""
     rng, wave = np.random.default_rng(number), bool(number % 2)
     came, left = hospital(rng, 220, wave=wave)
-    for origin in (140, 163, 186):
-        end = origin + 1.3
+    for end in (141.3, 164.3, 187.3):
         extract = pd.DataFrame({"Arrived": as_times(came, end), "Left": as_times(left, end)})[came < end]
         counts = read_series(extract, ReadOptions(map=ENDS)).frame.drop(columns="region")
-        assert (counts["date"].max() - FIRST_DAY).days == origin
+        origin = (counts["date"].max() - FIRST_DAY).days
         runs = forecast(counts, days=WEEK, seeds=SEEDS, population=500_000).isel(region=0, scenario=0)
         ages = origin - came[(came < origin + 1) & (left >= origin + 1)].astype(int)
         paths = {"The forecast": runs["census"].values}

@@ -81,14 +81,24 @@ def _still_in(came: np.ndarray, left: np.ndarray, end: float, day: float) -> tup
     return int(np.count_nonzero(left[is_last] > day)), longer.sum() / max(len(lengths), 1)
 
 
+def _are_enough(found: int, expected: float) -> bool:
+    """Whether chance, or shorter stays, could explain any shortfall of patients."""
+    return found + 2 >= expected / 3
+
+
 def _holds_current(came: np.ndarray, left: np.ndarray, end: float) -> bool:
     """Whether the extract has the patients who were in hospital at its end.
 
-    Either they have no discharge, or it was made long enough afterwards for them to have left.
+    They have no discharge, or it was made long enough afterwards for them to have left, or there are none.
     """
     made = max(-_opening(-left[np.isfinite(left)]), end)
     found, expected = _still_in(came, left, end, made)
-    return found > expected / 3 or (expected < _FEW and made > end + 7)
+    if found or expected >= _FEW:
+        return found > 0 and _are_enough(found, expected)
+    nights = np.arange(end - _LONGEST_WAIT, end - _COHORT_DAYS)
+    census = np.searchsorted(np.sort(came), nights, "right") - np.searchsorted(np.sort(left), nights, "right")
+    is_often_empty = expected < 2 and np.count_nonzero((census == 0) & (nights > came.min())) > 2
+    return bool(is_often_empty or made > end + 7 or expected < _still_in(came, left, end, end)[1] / 10)
 
 
 def _filled(came: np.ndarray, left: np.ndarray, start: float) -> float:
@@ -137,8 +147,8 @@ class Extract:
 
     def of_chosen(self, came: np.ndarray, left: np.ndarray) -> Self:
         """That of some stays, which may have been chosen by something that is known only at discharge."""
-        found, expected = _still_in(came, left, self.end, self.end)
-        return replace(self, holds_current=self.holds_current and found + 2 >= expected / 3)
+        are_enough = _are_enough(*_still_in(came, left, self.end, self.end))
+        return replace(self, holds_current=self.holds_current and are_enough)
 
     def whole_days(self, came: np.ndarray, left: np.ndarray) -> Span:
         """The days on which none of these stays' kind are missing."""

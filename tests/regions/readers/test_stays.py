@@ -83,6 +83,15 @@ def test_finished_stays_exported_days_after_their_period_lack_the_last_weeks():
     assert (frame["census"] > 0.97 * true_counts(stays, frame)["census"]).all()
 
 
+def test_a_small_ward_that_is_empty_today_is_read_to_the_end():
+    stays = every_stay(0.3).assign(Site="North")
+    days = true_counts(stays, pd.DataFrame({"region": "North", "date": pd.date_range("2024-06-01", MADE)}))
+    made = days.query("census == 0 and discharges > 0")["date"].iloc[-1] + DAY
+    frame = read(extract(stays, made=made)).frame
+    assert_true(frame, stays)
+    assert frame["date"].max() >= made - 7 * DAY
+
+
 def test_bookings_and_a_mistyped_year_do_not_move_the_end():
     booked = every_stay()[every_stay()["Arrived"] > MADE + DAY][::8]
     booked = booked.assign(**dict.fromkeys(["Left", "ICU in", "ICU out"], pd.NaT))
