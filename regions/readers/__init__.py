@@ -17,8 +17,8 @@ order, led by `data_file` as far as its key columns and then by `records`:
    `doubts` points out figures that may not be plain counts, and `rates` turns rates into counts.
 
 If a hospital series is refused, `rows.layouts` looks for a layout that is the real cause.
-A list with a row for each stay leaves this path after step 1: `hospital.stays` counts it by day, on the days
-that `hospital.extracts` finds whole, and the counts go on to step 5.
+A list with a row for each stay leaves this path after step 1: `rows.stay_rows` checks it, `hospital.stays`
+counts it on the days that `hospital.extracts` finds whole, and the counts go on to step 5.
 `wording` compares headings and phrases messages at every step.
 """
 

@@ -129,11 +129,8 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
     ]
     roles = {role: sources for role, sources in roles.items() if role in kept or role in needed}
     used = [f for sources in roles.values() for parts in sources for f in parts]
-    if kind is SERIES and options.duplicates:
-        for f in used:
-            # A column of ones or flags can be added up. Identifiers, ages and charges cannot.
-            if len(f.distinct) > 3 and (identifies_stays(f.table) or has_times_of_stays(f.table)):
-                raise InputError(how_to_read_stays(f.table))
+    if kind is SERIES and (options.duplicates or "date" in options.map):
+        _refuse_patients(keyed, used)
     read = {(id(f.table), f.column, f.label) for f in used}
     unused = [f for f in free if (id(f.table), f.column, f.label) not in read and not is_bookkeeping(f.label)]
     suggested = suggested_map(unused, roles, tables) if kind is SERIES else {}
@@ -183,6 +180,16 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
         age_groups=in_rows or groups_across({role: across[role] for role in order if role in across}),
         total_of=first.total_of,
     )
+
+
+def _refuse_patients(keyed: Sequence[KeyedRows], used: Sequence[Figures]) -> None:
+    """In a list of stays, ones or flags can be added up by place, but not identifiers, nor by patient."""
+    for rows in keyed:
+        table = rows.table
+        if identifies_stays(table) or has_times_of_stays(table):
+            regions = rows.keys["region"].nunique() if "region" in rows.keys else 1
+            if 2 * regions > len(table.cells) or any(len(f.distinct) > 3 for f in used if f.table is table):
+                raise InputError(how_to_read_stays(table))
 
 
 def rates_per(roles: Iterable[str], options: ReadOptions) -> Mapping[str, int]:

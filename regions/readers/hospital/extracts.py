@@ -22,7 +22,7 @@ _STRAYS = 0.001  # the share of rows that may be misdated, if that is more than 
 
 
 class Span(NamedTuple):
-    """The first and last whole days."""
+    """A first and a last day."""
 
     first: float
     last: float
@@ -107,6 +107,17 @@ def _filled(came: np.ndarray, left: np.ndarray, start: float) -> float:
     gone = np.r_[gone, start, start]
     but_one = max(gone[1], start + _LONGEST_WAIT)
     return float(max(min(gone[int(_STILL_IN * len(gone))], but_one), start + _COHORT_DAYS))
+
+
+def silences(days: np.ndarray) -> list[Span]:
+    """The runs of days with no event that begin and end too abruptly for chance."""
+    known = np.unique(days[np.isfinite(days)])
+    gaps = [(known[i], known[i + 1]) for i in np.flatnonzero(np.diff(known) > _WEEKEND_DAYS)]
+    return [
+        Span(before + 1, after - 1)
+        for before, after in gaps
+        if _is_abrupt(days, after, after - before - 1) and _is_abrupt(-days, -before, after - before - 1)
+    ]
 
 
 def never_closed(came: np.ndarray, left: np.ndarray, end: float) -> np.ndarray:

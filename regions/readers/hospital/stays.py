@@ -11,7 +11,7 @@ from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.data_file import DataFile
 from surgecast.regions.readers.files.sheets import check_size
 from surgecast.regions.readers.files.tables import SheetTable
-from surgecast.regions.readers.hospital.extracts import Extract, Span, never_closed
+from surgecast.regions.readers.hospital.extracts import Extract, Span, never_closed, silences
 from surgecast.regions.readers.kinds import SERIES
 from surgecast.regions.readers.records import Reading, read_records
 from surgecast.regions.readers.rows.stay_columns import (
@@ -85,7 +85,7 @@ def _read_stays(source: DataFile, table: SheetTable, options: ReadOptions) -> Re
     frame = pd.concat(frames, ignore_index=True)[["region", "date", *origins]]
     frame["date"] += pd.Timedelta(days=options.shift_days)
     notes += _stay_notes(table, counted[~counted["is_extra"]], extract, has_ends=has_ends)
-    notes += _edge_notes(sites, spans, extract)
+    notes += [*_edge_notes(sites, spans, extract), *_silence_notes(stays)]
     if options.shift_days:
         notes.append(f"Moved every date by {options.shift_days:+} day(s).")
     headings, names = {"admitted": columns.heading(table, "admitted")}, {}
@@ -181,3 +181,16 @@ def _edge_notes(sites: Mapping[str, Extract], spans: Mapping[str, Span], extract
         yield f"The stays of {some(stopped)} stop before the others', so the days since are missing."
     if short := sites.keys() - spans.keys():
         yield f"Left out {some(sorted(short))}, with no day on which all patients are known."
+
+
+def _silence_notes(stays: pd.DataFrame) -> Iterator[str]:
+    """Extracts are often joined month by month, and one may have been missed."""
+    for label, own in stays.groupby("region", observed=True):
+        for verb, days in zip(("begins", "ends"), _ends(own), strict=True):
+            if own["is_wanted"].any() and (found := silences(days)):
+                first, last = pd.to_datetime(list(found[-1]), unit="D").date
+                yield (
+                    f"No stay {verb}{f' in {label}' if label else ''} from {first} to {last}. If part of the "
+                    "extract is missing, the counts of those weeks are too low; add it, or `mask` them."
+                )
+                break

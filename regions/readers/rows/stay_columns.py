@@ -1,5 +1,6 @@
 """Tells a list of stays from a table of counts, and finds the columns of its times and its region."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -24,7 +25,7 @@ PATIENT_ID = rf"(patient|pat|pt|subject|person|nhs|medical record){_NUMBER}|mrn|
 
 _REGION_KEYS = ("region", *areas.FAMILIES)
 _OF_A_PATIENT = r"\b(id|age|los|length|days|zip|code|drg)\b"
-_OTHER_DATE = rf"{SIDE_DATE}|report|week|birth|\bdob\b|born|death|expect|\best|plan"
+_OTHER_DATE = rf"{SIDE_DATE}|report|week|birth|\bdob\b|born|death|modif|\bexp|\best|plan"
 _CAME, _LEFT = r"\badm|arriv|\bin\b|intime|start|entr", r"\bdis?ch|\bdc\b|depart|\bleft|\bout|\bend|exit"
 _ICU = r"icu|\bitu\b|intensive|critical"
 # Other places in a list of stays, such as a county, are patients' homes.
@@ -108,7 +109,8 @@ def has_times_of_stays(table: SheetTable) -> bool:
     came, left = (words(table.headings[column]) for column in ends)
     clocks = [{tuple(re.findall(r"\d:\d\d", str(cell))) for cell in few.sample(column)} for column in ends]
     is_named = re.search("admi|arriv", came) and re.search(_LEFT, left)
-    return bool(is_named) or min(map(len, clocks)) > 9
+    # A form that collects counts is also opened and sent at times of its own, but on one day.
+    return bool(is_named or (min(map(len, clocks)) > 9 and np.median(_lengths(few, *ends)) >= 1))
 
 
 def how_to_read_stays(table: SheetTable) -> str:
@@ -145,26 +147,27 @@ def _time_columns(table: SheetTable) -> dict[str, int]:
     found: dict[str, int] = {}
     for roles, in_icu in ((STAY_TIMES[:2], False), (STAY_TIMES[2:], True)):
         own = [c for c in dated if bool(re.search(_ICU, names[c])) == in_icu]
-        own.sort(key=lambda c: (not re.search(r"\badm", names[c]), not re.search(_CAME, names[c])))
-        ends = sorted(
-            own[1:], key=lambda c: (not re.search(r"\bdis?ch", names[c]), not re.search(_LEFT, names[c]))
-        )
-        if end := [c for c in ends if _are_stays(table, own[0], c)]:
-            found |= dict(zip(roles, (own[0], end[0]), strict=True))
-        elif own and not in_icu:
-            found["admitted"] = own[0]
-        if "discharged" not in found:
-            break
+        starts = sorted(own, key=lambda c: [not re.search(word, names[c]) for word in (r"\badm", _CAME)])
+        ends = sorted(own, key=lambda c: [not re.search(word, names[c]) for word in (r"\bdis?ch", _LEFT)])
+        pairs = (pair for pair in itertools.product(starts[:4], ends[:4]) if _are_stays(table, *pair))
+        if not (pair := next(pairs, None)):
+            return {"admitted": starts[0]} if starts and not in_icu else found
+        found |= dict(zip(roles, pair, strict=True))
     return found
 
 
-def _are_stays(table: SheetTable, first: int, last: int) -> bool:
-    """Whether one column's dates follow another's by lengths that vary, unlike the ends of a week."""
+def _lengths(table: SheetTable, first: int, last: int) -> list[int]:
+    """The days from one column's dates to another's."""
     pairs = [tuple(map(dates.possible_dates, row)) for row in table.cells[:, [first, last]]]
     # Only the right order of day and month reads every date.
     order = max((0, 1), key=lambda order: sum(bool(a[order]) + bool(b[order]) for a, b in pairs))
-    lengths = [(end - start).days for a, b in pairs if (start := a[order]) and (end := b[order])]
-    return len(set(lengths)) > 1 and bool(np.median(lengths) >= 0)
+    return [(end - start).days for a, b in pairs if (start := a[order]) and (end := b[order])]
+
+
+def _are_stays(table: SheetTable, first: int, last: int) -> bool:
+    """Whether lengths vary, unlike those of weeks, and are short, unlike those of lives."""
+    lengths = _lengths(table, first, last)
+    return len(set(lengths)) > 1 and bool(np.mean(np.sign(lengths)) > 0 and np.median(lengths) < 100)
 
 
 def identifies_stays(table: SheetTable) -> bool:

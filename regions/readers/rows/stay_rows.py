@@ -13,7 +13,7 @@ import pandas as pd
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells.numbers import is_missing
-from surgecast.regions.readers.cells.times import Times, is_before, parse_times, with_clock
+from surgecast.regions.readers.cells.times import DAY_SECONDS, Times, is_before, parse_times, with_clock
 from surgecast.regions.readers.files.tables import SheetTable, each
 from surgecast.regions.readers.kinds import SERIES
 from surgecast.regions.readers.rows.keys import read_keys, select_rows
@@ -220,5 +220,6 @@ def _each_once(
             f"{text}. Give one row for each stay, from admission to discharge. If the rows are copies, give "
             f"{once}; if they are separate stays, {setting('duplicates', 'sum')}"
         )
-    notes.append(f"{text}. Nothing identifies them, so all are counted; if they are copies, give {once}.")
+    if (stays["admitted_at"] % DAY_SECONDS).any():  # Many patients share their dates, but few their times.
+        notes.append(f"{text}. Nothing identifies them, so all are counted; if they are copies, give {once}.")
     return stays

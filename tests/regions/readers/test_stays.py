@@ -131,6 +131,12 @@ def test_stays_that_were_never_closed_are_named():
     assert series.frame["date"].min() < FIRST + 45 * DAY
 
 
+def test_a_missing_month_is_pointed_out():
+    assert "No stay" not in " ".join(read(STAYS).notes)
+    notes = read(STAYS[STAYS["Arrived"].dt.month != 5]).notes
+    assert "No stay begins in North from 2024-05-01 to 2024-05-31" in " ".join(notes)
+
+
 def test_admissions_alone():
     frame = read(extract(by="admission"), map={"admitted": "Arrived"}).frame
     assert list(frame) == ["region", "date", "admissions"]
@@ -231,6 +237,15 @@ def test_the_advice_reads_the_list_and_never_adds_up_identifiers(settings):
 )
 def test_a_wrong_setting_quotes_no_patient(settings, cause):
     assert re.search(cause, refusal(STAYS, **settings))
+
+
+@pytest.mark.parametrize("settings", [{"map": {}}, {"map": {"date": "Aufnahme", "admissions": "Eins"}}])
+def test_a_list_in_another_language_is_known_by_its_times(settings):
+    born = pd.Timestamp("1940-01-01") + np.arange(len(STAYS)) * 9 * DAY
+    names = {"Name": STAYS["Encounter ID"], "Geburtsdatum": born, "Eins": 1}
+    stays = pd.DataFrame(names | {"Aufnahme": STAYS["Arrived"], "Entlassung": STAYS["Left"]})
+    (advice,) = options_in(refusal(stays, **settings))
+    assert advice.map == {"admitted": "Aufnahme", "discharged": "Entlassung"}
 
 
 def test_a_short_extract_by_admission_is_refused():
