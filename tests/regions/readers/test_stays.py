@@ -71,6 +71,12 @@ def test_the_weeks_that_lack_patients_are_left_out(by, daily):
     assert frame["date"].max() >= YESTERDAY - (0 if by == "admission" else 45) * DAY
 
 
+def test_later_stays_change_nothing_that_a_backtest_is_given():
+    sooner = read(extract(by="admission", made=pd.Timestamp("2024-04-25 08:00"))).frame
+    later = read(extract(by="admission")).frame
+    pd.testing.assert_frame_equal(later.query("date < '2024-04-25'").reset_index(drop=True), sooner)
+
+
 def test_an_extract_made_long_after_its_period_ends_with_its_admissions():
     frame = read(extract(made=MADE + 200 * DAY, until=MADE)).frame
     assert_true(frame)
