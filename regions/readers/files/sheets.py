@@ -295,6 +295,9 @@ def _parquet_cells(column: Any) -> np.ndarray:
     else:
         encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
         codes, values = encoded.indices.to_numpy(), encoded.dictionary
-    distinct = np.array(values.to_pylist(), dtype=object)
+    if pyarrow.types.is_timestamp(values.type) and not values.type.tz:  # NumPy is far quicker with these.
+        distinct = values.to_numpy(zero_copy_only=False).astype("M8[us]").astype(object)
+    else:
+        distinct = np.array(values.to_pylist(), dtype=object)
     distinct[pd.isna(distinct)] = ""
     return distinct[codes]

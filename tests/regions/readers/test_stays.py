@@ -171,7 +171,8 @@ def test_times_in_excel_cells_serials_and_parquet(write, tmp_path):
     cells = STAYS.astype(object).where(STAYS.notna(), None)
     assert_whole(read(write({"Stays": [["Inpatient extract"], list(cells), *cells.to_numpy().tolist()]})))
     assert_whole(read(with_times(lambda times: (times - pd.Timestamp("1899-12-30")) / DAY)))
-    with_times(lambda times: times.dt.tz_localize("Asia/Tokyo")).to_parquet(tmp_path / "stays.parquet")
+    zoned = {name: STAYS[name].dt.tz_localize("Asia/Tokyo") for name in ("ICU in", "ICU out")}
+    STAYS.assign(**zoned).to_parquet(tmp_path / "stays.parquet")
     assert_whole(read(tmp_path / "stays.parquet"))
 
 
