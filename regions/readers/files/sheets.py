@@ -11,7 +11,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,13 @@ class InMemory:
     def can_hold(table: Any) -> bool:
         return isinstance(table, pd.DataFrame | pd.Series) or hasattr(table, "to_dataframe")
 
+    @staticmethod
+    def without_rows(sha256: str) -> "InMemory":
+        """The equal of the table with this checksum, by which what was read from that can be looked up."""
+        empty = InMemory(pd.DataFrame())
+        empty.sha256 = sha256
+        return empty
+
     def __repr__(self) -> str:
         return "the DataFrame"
 
@@ -128,10 +135,8 @@ def check_size(file: str, rows: int, columns: int) -> None:
 def _grid(rows: Sequence[Sequence[Any]], file: str) -> np.ndarray:
     width = max(map(len, rows), default=0)
     check_size(file, len(rows), width)
-    cells = np.full((len(rows), width), "", dtype=object)
-    for target, row in zip(cells, rows, strict=True):
-        target[: len(row)] = row
-    return cells
+    padded = (row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows)
+    return np.fromiter(chain.from_iterable(padded), object, len(rows) * width).reshape(len(rows), width)
 
 
 def _delimiter(text: str) -> tuple[str, int]:
@@ -163,7 +168,8 @@ def _delimited(text: str, file: str) -> Sheet:
 
     def source() -> Iterator[str]:
         nonlocal ended
-        yield from io.StringIO(text)
+        # Not a StringIO, which takes four bytes for each character.
+        yield from map(bytes.decode, io.BytesIO(text.encode()))
         ended = True
 
     reader = csv.reader(source(), delimiter=delimiter, skipinitialspace=True)
@@ -174,7 +180,7 @@ def _delimited(text: str, file: str) -> Sheet:
             if ended:
                 raise csv.Error
             if any(row):
-                rows.append(list(map(sys.intern, row)))
+                rows.append(tuple(map(sys.intern, row)))  # The garbage collector soon ignores a tuple.
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error:
@@ -289,6 +295,9 @@ def _parquet_cells(column: Any) -> np.ndarray:
     else:
         encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
         codes, values = encoded.indices.to_numpy(), encoded.dictionary
-    distinct = np.array(values.to_pylist(), dtype=object)
+    if pyarrow.types.is_timestamp(values.type) and not values.type.tz:  # NumPy is far quicker with these.
+        distinct = values.to_numpy(zero_copy_only=False).astype("M8[us]").astype(object)
+    else:
+        distinct = np.array(values.to_pylist(), dtype=object)
     distinct[pd.isna(distinct)] = ""
     return distinct[codes]
