@@ -18,11 +18,11 @@ from surgecast.jobs.backtest import run_backtest
 _JOBS = ("flu", "covid", "rsv")
 
 
-def origins(scores: pd.DataFrame, until: str) -> list[pd.Timestamp]:
+def origins(scores: pd.DataFrame, since: str, until: str) -> list[pd.Timestamp]:
     """The last week of data before each round that the hub's ensemble forecast."""
     ensemble = scores[scores.model == league.hub_model(scores, "ensemble")]
     rounds = pd.DatetimeIndex(ensemble.reference_date.unique())
-    return list(rounds[rounds <= until] - pd.Timedelta(weeks=1))
+    return list(rounds[(rounds >= since) & (rounds <= until)] - pd.Timedelta(weeks=1))
 
 
 def main() -> None:
@@ -30,6 +30,7 @@ def main() -> None:
     parser.add_argument("hubs", type=Path)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--only", nargs="+", choices=_JOBS, default=_JOBS)
+    parser.add_argument("--since", default="2000-01-01", help="the first round")
     parser.add_argument("--until", default="2100-01-01", help="the last round, to keep a season held out")
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
@@ -39,7 +40,7 @@ def main() -> None:
         run_backtest(
             load_job(name, data=args.hubs / f"{name}_releases.parquet"),
             args.out / name,
-            origins=origins(league.teams(args.hubs, name), args.until),
+            origins=origins(league.teams(args.hubs, name), args.since, args.until),
             cluster=ClusterOptions(workers=args.workers),
         )
         print(f"\n{name}")

@@ -1,4 +1,4 @@
-"""Fits the growth regression's weights, in ensemble/forecasting/regression.py, to the development data.
+"""Fits the growth regression's weights, in ensemble/forecasting/growth.py, to the development data.
 
     python benchmarks/regression_weights.py outside/data
 
@@ -12,23 +12,24 @@ import numpy as np
 import pandas as pd
 from development import TEXAS_GAP, development_files
 
-from surgecast.ensemble.forecasting.regression import Levels, changes, features, pooled_features, usual_errors
+from surgecast.ensemble.forecasting.growth import GrowthRegression
+from surgecast.ensemble.forecasting.levels import Levels
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 _LEADERS = ["admissions", "census"]
 _KINDS = {"flow": ["admissions"], "count": ["census", "icu_census"]}
 _FILE_WEIGHTS = {"texas": 1.0, "belgium": 1.0, "austin": 0.3}  # Austin is one region
-_FIRST_DAY = 40  # earlier days lack the history that the features need
+_FIRST_WEEK = 6  # earlier weeks lack the history that the features need
 # The score is an absolute error in patients, so days with many patients count for more.
 _SIZE_POWER = 0.75
 _RIDGE = 5e-4
 # The features when everything grows by 1 a week at a record level. A head count's last day is 3 days after
 # the middle of its last week.
-_STEADY = {"flow": np.array([1, 1, 1, 1, 1, 0, 0, 1]), "count": np.array([1, 1, 1, 1, 1, 3 / 7, 3 / 7, 1])}
+_STEADY = {"flow": np.array([1, 0, 1, 1, 1, 1, 0, 1]), "count": np.array([1, 3 / 7, 1, 1, 1, 1, 3 / 7, 1])}
 
 
-def levels_in(frame: pd.DataFrame, name: str) -> dict[str, Levels]:
-    dates = pd.date_range(frame.date.min(), frame.date.max())
+def levels_in(frame: pd.DataFrame, name: str, days_less: int) -> dict[str, Levels]:
+    dates = pd.date_range(frame.date.min(), frame.date.max() - pd.Timedelta(days=days_less))
     series = {}
     for role in [*_LEADERS, "icu_census"]:
         table = frame.pivot(index="date", columns="region", values=role).reindex(dates).astype(float)
@@ -38,16 +39,18 @@ def levels_in(frame: pd.DataFrame, name: str) -> dict[str, Levels]:
     return series
 
 
-def examples(files: dict[str, dict[str, Levels]], kind: str) -> list[np.ndarray]:
+def examples(files: dict[tuple[str, int], dict[str, Levels]], kind: str) -> list[np.ndarray]:
     """The features, the changes that followed, their usual errors and each region's weight on each day."""
-    parts = []
-    for file, everywhere in files.items():
+    parts, method = [], GrowthRegression((1, 1), _LEADERS)
+    method.flows, method.calm = _KINDS["flow"], 0.0
+    for (file, _), everywhere in files.items():
         for name in _KINDS[kind]:
             levels = everywhere[name]
-            seen = features(name, everywhere, pooled_features(name, everywhere, _LEADERS), _LEADERS)
-            later, errors = changes(levels), usual_errors(levels, kind)
-            usable = np.isfinite(seen).all(axis=-1) & np.isfinite(later).all(axis=-1)
-            usable[:_FIRST_DAY] = False
+            features, start = method.features(name, everywhere, method.pooled_features(name, everywhere))
+            seen, later = features[:, :, 0], levels.outcomes - start
+            errors = method.usual_errors(name, levels, np.zeros(later.shape))
+            usable = np.isfinite(later).all(axis=-1)
+            usable[:_FIRST_WEEK] = False
             sizes = (((levels.week + 1) / np.nanmean(levels.week + 1, axis=0)) ** _SIZE_POWER)[usable]
             parts.append(
                 (seen[usable], later[usable], errors[usable], sizes / sizes.sum() * _FILE_WEIGHTS[file])
@@ -66,8 +69,8 @@ def regression(
     return weights + inverse @ steady * shortfall / (steady @ inverse @ steady)
 
 
-def fitted(files: dict[str, dict[str, Levels]], kind: str) -> np.ndarray:
-    """The weights on [week, sign], reweighted towards least absolute errors.
+def fitted(files: dict[tuple[str, int], dict[str, Levels]], kind: str) -> np.ndarray:
+    """The weights on [week, feature], reweighted towards least absolute errors.
 
     Steady growth at a record level may be forecast to stop, but not to turn into a fall: in these data
     lockdowns did that, and the next outbreak may have none.
@@ -87,9 +90,9 @@ def fitted(files: dict[str, dict[str, Levels]], kind: str) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
-    files = {
-        name: levels_in(frame, name) for name, frame in development_files(parser.parse_args().data).items()
-    }
+    frames = development_files(parser.parse_args().data)
+    # Weeks that end on each weekday
+    files = {(name, day): levels_in(frame, name, day) for name, frame in frames.items() for day in range(7)}
     for kind in _KINDS:
         print(kind, *fitted(files, kind).tolist(), sep="\n    ")
 

@@ -1,9 +1,9 @@
-"""Fits the simple methods' starting coefficients, and tries other settings with one source left out at a time.
+"""Fits the simple methods' starting coefficients, and tries settings with each source left out in turn.
 
     python benchmarks/starting_values.py outside [--write]
 
-docs/evidence/outside-data.md describes that folder. `--write` replaces the table in the source. The scores are
-of weekly means from every week, without the particle filter and the learner, which are too slow for that.
+docs/evidence/outside-data.md describes that folder. `--write` replaces the table in the source. The scores
+are of weekly means from every week, without the particle filter and the learner, which are too slow for that.
 """
 
 import argparse
@@ -118,7 +118,7 @@ def left_out(all_cases: Sequence[Case], counts: Mapping[str, xr.Dataset]) -> pd.
             for case in (case for case in all_cases if case.source == source):
                 own = counts[case.name], case.origins[0]
                 row = {"chosen": relative_wis(*own), "equal start": relative_wis(*own, equal=True)}
-                for keenness in (0, 6, 24):
+                for keenness in (0, 4, 16):
                     with mock.patch.object(record, "_KEENNESS", keenness):
                         row[f"keenness {keenness}"] = relative_wis(*own)
                 rows[source, case.name] = row

@@ -29,6 +29,12 @@ def nanmean(values: np.ndarray, axis: int = -1) -> np.ndarray:
         return np.nanmean(values, axis=axis)
 
 
+def quantile(values: np.ndarray, level: float) -> np.ndarray:
+    """For each region, the least of its known values that this share of them do not exceed."""
+    at = np.maximum(np.ceil(level * np.isfinite(values).sum(axis=0)).astype(int) - 1, 0)
+    return np.take_along_axis(np.sort(values, axis=0), at[None], axis=0)[0]
+
+
 def weekly(values: np.ndarray, period_days: int) -> np.ndarray:
     """Values on [report, region] as the mean report of each whole week up to the last report."""
     steps = 7 // period_days

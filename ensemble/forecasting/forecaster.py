@@ -159,6 +159,11 @@ class Forecaster:
         newest_first[: len(known)] = known
         return daily
 
+    def needs_no_epidemic(self, label: str) -> bool:
+        """Whether the reports rule one out. The filter then has no say, and only carries the runs."""
+        calm = self._calm if self._settings.share else calmness(self._counts.sel(region=[label])) == 1
+        return calm and self._settings.trend_weight > 0
+
     def region(
         self, system: System, start: Start, *, from_data: bool, level: bool
     ) -> tuple[System, Start, Agreement]:
@@ -196,7 +201,7 @@ class Forecaster:
         }
         nestings = self._nestings.of(here, first_counts)
         sums = self._sums(tuple(first_counts)) | {REPORTED_PREFIX + name: {name: 1.0} for name in here}
-        calm = self._calm if self._settings.share else calmness(self._counts.isel(region=[column])) == 1
+        calm = self.needs_no_epidemic(system.labels[0])
         for series in self._series(system, daily, spans, here if calm else {}, nestings):
             parameters |= series.parameters()
         estimated = cautious_estimates(

@@ -12,6 +12,8 @@ from surgecast.ensemble.forecasting.regression import Features, Regression, Seri
 from surgecast.ensemble.forecasting.waves import calmness
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
+LEAD_OF = "the lead of "
+
 # For the four `_gaps` of a region, and then for those of all regions. At first it is believed by half.
 _START = np.array([0.25, 0, 0, 0, 0.25, 0, 0, 0])
 _FREEDOM = 0.4
@@ -39,7 +41,7 @@ class LeadingSeries(Regression):
         self, weights: tuple[float, float], column: str, others: tuple[Regression, Regression]
     ) -> None:
         super().__init__(weights)
-        self.title = f"the lead of {column.replace('_', ' ')}"
+        self.title = LEAD_OF + column.replace("_", " ")
         self._column, self._others, self._moves = column, others, True
 
     def series(self, counts: xr.Dataset) -> dict[str, Levels]:

@@ -18,16 +18,17 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.counts import VISITS, marked, of_series, releases_of, since_first_date
-from surgecast.ensemble.forecasting.arrays import earlier, nanmean, or_else, weekly
+from surgecast.ensemble.forecasting.arrays import earlier, nanmean, or_else, quantile, weekly
 from surgecast.ensemble.forecasting.blend import in_people, student_errors
 from surgecast.ensemble.forecasting.method import Method, weeks_ago
+from surgecast.ensemble.forecasting.waves import calmness
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 # It steps aside unless it can learn from a whole year, and from so many weeks in all regions together.
 _WHOLE_YEAR, _LEAST_EXAMPLES = 52, 500
 _LEAST_WEEKS = 6  # of the series itself, if the year is another's
-# Its share of the blend with further series to learn from, and without.
-_SHARE_WITH_OTHERS, _SHARE_ALONE = 0.7, 0.35
+# Its starting weight with further series to learn from, without any, and with no epidemic.
+_WEIGHT_WITH_OTHERS, _WEIGHT_ALONE, _WEIGHT_WHEN_CALM = 4.0, 1.0, 0.25
 
 # The usual size of the change to each week ahead. There is one week more, for when the last is missing.
 _REACH = np.array([1.0, 1.5, 1.9, 2.2, 2.4])
@@ -71,9 +72,7 @@ def _as_known(values: np.ndarray, released: np.ndarray | None) -> np.ndarray:
 
 
 def _high_levels(values: np.ndarray) -> np.ndarray:
-    known = np.isfinite(values).sum(axis=0)
-    at = np.maximum(np.ceil(_HIGH * known).astype(int) - 1, 0)
-    highs = np.take_along_axis(np.sort(values, axis=0), at[None], axis=0)[0]
+    highs = quantile(values, _HIGH)
     return np.where(highs > 0, highs, np.nan)
 
 
@@ -264,8 +263,8 @@ def _weeks_known(values: np.ndarray) -> int:
 class Learner(Method):
     """Forecasts one series, by the week.
 
-    `share` is its share of the blend; None for what it usually deserves. Emergency visits and `examples` are
-    like a flow, and are not used for a head count.
+    `share` is its starting share against the filter and the growth regression; None for what it usually
+    deserves. Emergency visits and `examples` are like a flow, and are not used for a head count.
     """
 
     title = "the learner"
@@ -285,8 +284,10 @@ class Learner(Method):
         if (visits := self._visits(counts)) is not None:
             others.append((Examples(visits, counts.as_of), _VISITS_WEIGHT))
         others = [(each, weight) for each, weight in others if _weeks_known(each.values) >= _WHOLE_YEAR]
-        share = self._share or (_SHARE_WITH_OTHERS if others else _SHARE_ALONE)
-        self.weight = share / (1 - share)  # The filter and the regression have 1 between them.
+        usual = np.interp(
+            calmness(counts), [0, 1], [_WEIGHT_WITH_OTHERS if others else _WEIGHT_ALONE, _WEIGHT_WHEN_CALM]
+        )
+        self.weight = self._share / (1 - self._share) if self._share else float(usual)
         if _weeks_known(self._totals(counts)) < (_LEAST_WEEKS if others else _WHOLE_YEAR):
             return []
         scaled = self._scaled(counts)

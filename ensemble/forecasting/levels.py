@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from surgecast.ensemble.forecasting.reporting import pooled_weekdays
 from surgecast.ensemble.forecasting.weeks import WEEKS
 from surgecast.ensemble.reducers.trailing import trailing_mean
 
-HISTORY_WEEKS = 530  # ten years and a forecast's length
+_HISTORY_WEEKS = 530  # ten years and a forecast's length
 _CARRIED_DAYS = 3
 _MOST_REGIONS = 60  # that a method learns from, and is judged on
 
@@ -64,7 +64,7 @@ class Levels:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """How much a forecast from each week matters, on [week, region]: 1 on average, and 0 with no report."""
+        """How much the forecast from each week and region matters: 1 on average, and 0 with no report."""
         roots = np.nan_to_num(np.sqrt(self.week + 1))
         return roots * np.count_nonzero(roots) / max(roots.sum(), 1)
 
@@ -84,13 +84,19 @@ class Levels:
         return weighted / np.where(total > 0, total, np.nan)
 
 
+@lru_cache(maxsize=12)
+def _remembered(values: bytes, regions: int, last: dt.date, period: int, flow: bool) -> Levels:
+    """Each method gets its own copy of the counts, and would work the same levels out again."""
+    return Levels.of(np.frombuffer(values).reshape(-1, regions), last, period, flow=flow)
+
+
 def levels_of(counts: xr.Dataset) -> dict[str, Levels]:
     """Those of each fitted series."""
-    period, flows = counts.period_days, marked(counts, "flow")
-    return {
-        name: Levels.of(values[-HISTORY_WEEKS * 7 // period :], counts.as_of, period, flow=name in flows)
-        for name, values in fitted_series(counts).items()
-    }
+    period, flows, found = counts.period_days, marked(counts, "flow"), {}
+    for name, values in fitted_series(counts).items():
+        recent = values[-_HISTORY_WEEKS * 7 // period :].astype(float).tobytes()
+        found[name] = _remembered(recent, values.shape[1], counts.as_of, period, name in flows)
+    return found
 
 
 def sampled_regions(counts: xr.Dataset) -> np.ndarray:
@@ -108,10 +114,8 @@ def known_sums(by_origin: np.ndarray, memory: float) -> np.ndarray:
     sums = np.zeros(by_origin.shape)
     for ahead in range(WEEKS):
         sums[ahead + 1 :, ..., ahead] = by_origin[: -1 - ahead, ..., ahead]
-    kept = np.exp(-1 / memory)
-    for week in range(1, len(sums)):
-        sums[week] += kept * sums[week - 1]
-    return sums
+    recency = np.exp(np.arange(len(sums)) / memory).reshape(-1, *[1] * (sums.ndim - 1))
+    return (recency * sums).cumsum(axis=0) / recency
 
 
 def in_earlier_years(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The methods of one forecast: which there are, and each one's forecast with the weight that it has earned."""
+"""The methods of one forecast: which there are, what each says, and the weight that it has earned."""
 
 import copy
 import math
@@ -32,9 +32,9 @@ def built_in_methods(
     """
     methods: list[Method] = []
     if settings.trend_weight:
-        growth, level = GrowthRegression((settings.trend_weight, 0.15), leaders), UsualLevel((0.1, 1.0))
-        methods += [growth, FlatLine((0.03, 0.15)), level, EarlierYears((0.6, 1.0))]
-        methods += [LeadingSeries((1.0, 1.0), column, (growth, level)) for column in columns]
+        growth, level = GrowthRegression((settings.trend_weight, 0.03), leaders), UsualLevel((0.15, 1.0))
+        methods += [growth, FlatLine((0.03, 0.1)), level, EarlierYears((1.0, 1.0))]
+        methods += [LeadingSeries((1.5, 1.5), column, (growth, level)) for column in columns]
     if settings.learner_weight != 0:
         methods += [Learner(name, settings.learner_weight, examples) for name in leaders]
     return methods

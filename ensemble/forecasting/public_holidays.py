@@ -25,7 +25,7 @@ def _on_holiday(days: pd.DatetimeIndex) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def holiday_changes(origin: dt.date, weeks: int, *, from_last_day: bool) -> np.ndarray:
-    """How much more of each week ahead is holiday than the week of its forecast, or than that week's last day.
+    """How much more of each week ahead is holiday than its origin's week, or than that week's last day.
 
     The result is on [kind, week, 1, week ahead], for the `weeks` up to the origin.
     """

@@ -1,4 +1,4 @@
-"""The methods' record on the file's own past: the weights that it earns them, and how their blend has done."""
+"""The methods' record on the file's own past: the weights that they earn, and how their blend has done."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from surgecast.ensemble.forecasting.weeks import WEEKS
 _LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 _MEDIAN = len(_LEVELS) // 2
 _MEMORY = 100.0  # the weeks over which a record is forgotten
-_KEENNESS = 12.0  # With a long record, a score that is 10% better earns three times the weight.
+_KEENNESS = 8.0  # With a long record, a score that is 10% better earns twice the weight.
 _HALF_RECORD = 20.0  # the weeks that earn half as much as a long record does
 _MOST_EARNED = 4.0  # in the log of a weight
 _RECENT_WEEKS = 8

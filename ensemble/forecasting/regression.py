@@ -38,7 +38,7 @@ _USUAL_ERRORS = {
     "count": (np.array([0.065, 0.16, 0.26, 0.34]), np.array([0.22, 0.45, 0.58, 0.64])),
 }
 _WHEN_CALM = 0.2  # the share of the first figure that is left with no epidemic
-_OF_THE_CHANGE = 0.25  # the share of a forecast change that is added to its error
+_OF_THE_CHANGE = 0.2  # the share of a forecast change that is added to its error
 _LARGEST_ERROR = 4.0  # times the expected one, so that one fault does not set the spread
 _WIDEST, _WIDE = 1.4, 0.3  # A mean error that is over the second is at most the first times the usual one.
 _POWER = 1 / 3  # of the count, on which scale they are symmetric; on its log they would reach far too high

@@ -8,6 +8,7 @@ from surgecast.ensemble.forecasting.public_holidays import holiday_changes
 from surgecast.ensemble.forecasting.regression import Features, Regression, Series
 from surgecast.ensemble.forecasting.starting_coefficients import COEFFICIENTS
 
+_SEASONAL_DAYS = 3 * 365  # A shorter past cannot tell a season from a wave that came once.
 _HOLIDAY = 0.1  # about the most that one changes a count's log, which makes it a feature of the usual size
 
 
@@ -40,7 +41,7 @@ class UsualLevel(_ByCalm):
 
     def own_features(self, name: str, here: Series) -> Features:
         levels = here[name]
-        return [*_recent_course(levels), levels.above_mean(13), levels.above_mean(52, least=40)]
+        return [*_recent_course(levels), levels.above_mean(13), levels.above_mean(52, least=26)]
 
     def pooled_features(self, name: str, everywhere: Series) -> Features:
         levels, one_day = everywhere[name], self._daily and name not in self.flows
@@ -62,6 +63,10 @@ class EarlierYears(_ByCalm):
     """Changes as the same weeks of earlier years did. The season is the data's own, in either hemisphere."""
 
     title = "earlier years"
+
+    def fit(self, counts: xr.Dataset) -> None:
+        super().fit(counts)
+        self.weight *= min((counts.as_of - counts.first_date).days / _SEASONAL_DAYS, 1)
 
     def own_features(self, name: str, here: Series) -> Features:
         levels = here[name]

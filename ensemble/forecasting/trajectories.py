@@ -48,6 +48,10 @@ class Blending:
     coupling: Coupling | None = None  # in a job of several diseases
     recent: Mapping[str, RecentErrors] = field(default_factory=dict)  # of each series that has a record
 
+    @property
+    def uses_filter(self) -> bool:
+        return any(weights.any() for weights in self.filter_weights.values())
+
     def blends(self, runs: Mapping[str, np.ndarray]) -> dict[str, Blend]:
         """Each series' blend, given the filter's runs. The first sets the methods' say in all."""
 
@@ -62,8 +66,7 @@ class Blending:
             )
 
         names, say = list(dict.fromkeys(self.sources.values())), 1.0
-        # With no epidemic, the filter has no weight and there is no outbreak to keep.
-        if names and _INFECTIONS in runs and self.filter_weights[names[0]].any():
+        if names and _INFECTIONS in runs and self.uses_filter:
             weekly_infections = 7 * runs[_INFECTIONS].mean(axis=0)
             # The first week's mean is about half a week's infections below the number at the origin.
             susceptible = runs[_SUSCEPTIBLE][:, 0].mean() + weekly_infections[0] / 2

@@ -32,7 +32,8 @@ class Alert:
         self.past = [graph.read(name, op.DAWN) for name in self.names]
         # Sums of counts are exact, so a mean that equals a threshold is never taken to be above it.
         watched = graph.real(fn.total(self.past[policy.delay_days :]))
-        unit = policy.mean_days * (place.population.sum() / policy.per_people if policy.per_people else 1.0)
+        people = place.population.sum() / place.enlarged
+        unit = policy.mean_days * (people / policy.per_people if policy.per_people else 1.0)
         # The kernel cannot branch for each seed, so every comparison gives 1 or 0 and is used as a number.
         entered: Value = 0.0  # the highest stage whose `above` is passed
         held: Value = 0.0  # the highest stage whose `down_below` is still passed

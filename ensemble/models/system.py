@@ -39,6 +39,7 @@ class Place:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     # Outputs on the days before the first, latest last.
     history: Mapping[str, np.ndarray] = field(default_factory=dict)
+    enlarged: int = 1  # the people in `population` for each real one
 
     @property
     def strata(self) -> range:

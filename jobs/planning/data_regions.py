@@ -30,13 +30,9 @@ _LEAST_PEOPLE, _MOST_PEOPLE = 100_000, 1_000_000_000
 _NOT_KNOWN = "Population: not known, so no figures are given per head."
 
 
-def _assumed_size(highest: Mapping[tuple[str, str], float], label: str, job: Job) -> float:
-    """A population that suits a region's `highest` counts so far, in which flows are by the day."""
-    sizes = [
-        highest[label, name] * _PEOPLE_PER_COUNT.get(name, _PEOPLE_PER_OTHER_COUNT)
-        for name in job.model.outputs
-        if (label, name) in highest
-    ]
+def suitable_size(highest: Mapping[str, float]) -> float:
+    """A population that suits the `highest` count of each series, in which flows are by the day."""
+    sizes = [count * _PEOPLE_PER_COUNT.get(name, _PEOPLE_PER_OTHER_COUNT) for name, count in highest.items()]
     return min(max([*sizes, _LEAST_PEOPLE]), _MOST_PEOPLE)
 
 
@@ -143,7 +139,9 @@ def regions_in_data(
         elif label in built_in:
             region = built_in[label]
         else:
-            people = _assumed_size(highest, label, job)
+            people = suitable_size(
+                {name: highest[label, name] for name in job.model.outputs if (label, name) in highest}
+            )
             region = replace(_custom(label, people, _NOT_KNOWN), kind=UNSIZED)
         regions.setdefault(region.label, region)
     if taken := [region for region in regions.values() if region.code]:

@@ -11,12 +11,13 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.forecaster import Forecaster
+from surgecast.ensemble.forecasting.weeks import DAYS
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.jobs.files.job import Job, explained
-from surgecast.jobs.planning.basis import asked_for, bases_in_region
+from surgecast.jobs.planning.basis import asked_for, bases_in_region, is_epidemic
 from surgecast.jobs.planning.checks import parts_without_effect
 from surgecast.jobs.planning.data_warnings import unused_series
 from surgecast.jobs.planning.diseases import Disease, diseases_of
@@ -38,6 +39,7 @@ _NO_SIZE = (
     "Its population is not known, so there are no figures per head. "
     "Give --population, or a population column."
 )
+_TOO_FAR = "Do not rely on the days after the 28th: they go back to an epidemic model, and no epidemic shows."
 
 
 class Plan:
@@ -121,6 +123,10 @@ class Plan:
         units = self._units[disease.name].values()
         return {problem.system.labels[0]: problem for unit in units for problem in unit.problems}
 
+    def needs_no_epidemic(self, disease: Disease, label: str) -> bool:
+        forecaster = self._forecasters.get(disease.name)
+        return bool(forecaster and forecaster.needs_no_epidemic(label))
+
     def outputs_of(self, disease: Disease) -> tuple[Output, ...]:
         return next(iter(self._units[disease.name].values())).outputs
 
@@ -158,10 +164,10 @@ class Plan:
         return scenario.model_copy(update={"changes": tuple(changes)})
 
     def _add(self, disease: Disease) -> dict[str, RegionSetup]:
-        name, provenance = disease.name, disease.provenance
+        name, provenance, epidemic = disease.name, disease.provenance, is_epidemic(disease)
         for region in disease.regions:
             provenance.credit(region.source)
-            if region.kind == UNSIZED:
+            if region.kind == UNSIZED and epidemic:
                 provenance.warn(region.label, _NO_SIZE)
         with explained(disease.job):
             self.drivers[name] = Drivers(
@@ -172,6 +178,9 @@ class Plan:
         self._units[name] = {unit.labels: unit for unit in units}
         if forecaster:
             self._forecasters[name] = forecaster
+            if (self.timeline.last - self.timeline.projected).days >= DAYS:
+                for label in filter(forecaster.needs_no_epidemic, setups):
+                    provenance.warn(label, _TOO_FAR)
         return setups
 
     def _unit(self, disease: Disease, labels: tuple[str, ...]) -> Unit:

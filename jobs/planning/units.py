@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from surgecast.ensemble.counts import of_series
 from surgecast.ensemble.errors import ModelError, located
 from surgecast.ensemble.forecasting.forecaster import Forecaster
 from surgecast.ensemble.forecasting.learner import Examples
@@ -21,6 +22,7 @@ from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.checks import check_model
 from surgecast.jobs.planning.contacts import travel_groups
+from surgecast.jobs.planning.data_regions import suitable_size
 from surgecast.jobs.planning.data_warnings import warn_of_counts
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.observations import FittedReports
@@ -77,10 +79,21 @@ def _forecaster(disease: Disease, system: System) -> Forecaster | None:
         return None
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
     examples = _earlier_seasons(corrected.counts.as_of, disease.provenance) if settings.learn_from else None
-    leading = [name for name in LEADING if name in corrected.pooled.indexes["series"]]
+    leading = [name for name in LEADING if np.isfinite(of_series(corrected.pooled, name)).any()]
     return Forecaster(
         system, corrected.counts, corrected.pooled, settings, stated, examples, job.methods, leading
     )
+
+
+def _with_enough_people(system: System, observations: Observations) -> System:
+    """A model that only carries the runs of a series with no epidemic must not run out of people."""
+    (place,), scope = system.places, Scope(system.between(0, 1))
+    highest = {
+        name: np.nanmax(reports / (observations.days_covered(name, flow=True) if scope.is_flow(name) else 1))
+        for name, reports in observations.series.items()
+    }
+    times = max(int(suitable_size(highest) / place.population.sum()), 1)
+    return replace(system, places=(replace(place, population=place.population * times, enlarged=times),))
 
 
 def _problem(disease: Disease, setup: RegionSetup, observations: Observations) -> Problem:
@@ -134,6 +147,8 @@ def units_of(
     for label in runnable:
         setup = setups[label]
         if forecaster:
+            if forecaster.needs_no_epidemic(label):
+                setup = replace(setup, system=_with_enough_people(setup.system, observations[label]))
             level = setup.starts_from_data and job.transmission is None
             system, start, agreements[label] = forecaster.region(
                 setup.system, setup.start, from_data=setup.starts_from_data, level=level

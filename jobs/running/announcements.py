@@ -43,7 +43,8 @@ def _announce_methods(plan: Plan) -> None:
     blendings = [blending for unit in units for blending in unit.blendings]
     forecasts = (forecast for blending in blendings for forecast in blending.forecasts)
     if methods := dict.fromkeys(forecast.method for forecast in forecasts if forecast.quantiles):
-        log.info("Blending the particle filter with %s", in_words(list(methods)))
+        first = "the particle filter with " if any(each.uses_filter for each in blendings) else ""
+        log.info("Blending %s%s", first, in_words(list(methods)))
     if revised := dict.fromkeys(name for blending in blendings for name in blending.revision_sds):
         log.info("Correcting the last reports of %s for revisions", ", ".join(revised))
     for name, bands in age_bands(plan).items():

@@ -270,6 +270,7 @@ def fitted_attrs(
         for disease in plan.diseases
         for label, fit in fits.get(disease.name, {}).items()
         for message in fit.warnings
+        if not plan.needs_no_epidemic(disease, label)
     ]
     thresholds, as_of = plan.thresholds.descriptions, plan.timeline.as_of
     attrs = fit_attrs(fits, thresholds, as_of, by_disease=bool(plan.job.diseases))

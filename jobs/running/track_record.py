@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from surgecast.ensemble.forecasting.blend import shares
+from surgecast.ensemble.forecasting.blend import FILTER, shares
 from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.jobs.planning.plan import Plan
 
@@ -18,8 +18,15 @@ def _of_series(name: str, blendings: Sequence[Blending]) -> dict[str, Any]:
         }
         for own in blendings
     ]
-    means = pd.DataFrame(by_region).fillna(0).mean().round(3).sort_values(ascending=False, kind="stable")
-    found: dict[str, Any] = {"series": name, "shares": means[means > 0].to_dict()}
+    titles = list(dict.fromkeys([FILTER, *(each.method for own in blendings for each in own.forecasts)]))
+    means = (
+        pd.DataFrame(by_region, columns=titles)
+        .fillna(0)
+        .mean()
+        .round(3)
+        .sort_values(ascending=False, kind="stable")
+    )
+    found: dict[str, Any] = {"series": name, "shares": means.to_dict()}
     # Regions that share their methods have one record between them.
     if recent := list(dict.fromkeys(own.recent[name] for own in blendings if name in own.recent)):
         reported = sum(each.reported for each in recent)

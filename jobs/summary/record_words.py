@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from surgecast.ensemble.forecasting.blend import FILTER
+from surgecast.ensemble.forecasting.leading_series import LEAD_OF
 from surgecast.jobs.summary.results import count_of
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.wording import in_words
@@ -65,7 +66,9 @@ def record_caution(results: Shown) -> str:
 
 def _carried_by(results: Shown, entry: Entry) -> str:
     named = [f"{title} ({share:.0%})" for title, share in entry["shares"].items() if share >= _LEAST_SHARE]
-    return f"The forecast of {_subject(results, entry)} rests on {in_words(named or ['many methods'])}."
+    idle = [title for title, share in entry["shares"].items() if title.startswith(LEAD_OF) and not share]
+    but = f"; {in_words(idle)} has not helped so far" if idle else ""
+    return f"The forecast of {_subject(results, entry)} rests on {in_words(named or ['many methods'])}{but}."
 
 
 def record_account(results: Shown) -> str:
@@ -74,7 +77,7 @@ def record_account(results: Shown) -> str:
         return ""
     sentences = []
     if not results.attrs.get("epidemic", True):
-        unused = not any(FILTER in entry["shares"] for entry in main)
+        unused = not any(entry["shares"][FILTER] for entry in main)
         sentences.append(
             f"The counts show no epidemic{', so no epidemic model has a say' if unused else ''}."
         )

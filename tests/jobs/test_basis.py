@@ -163,7 +163,7 @@ def test_a_column_that_changes_nothing_is_said_to():
     counts = hospital_counts().assign(emergency_share=2.5, cases=lambda rows: 20 * rows.admissions)
     (reading,) = before_runs(load_job(counts)).attrs["readings"]
     idle = {line.partition(":")[0] for line in reading["roles"] if "changes nothing" in line}
-    assert idle == {"emergency_share", "cases"}
+    assert idle == {"cases"}
 
 
 def test_a_forecast_does_not_pass_off_the_models_ages_for_the_files():

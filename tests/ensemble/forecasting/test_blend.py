@@ -13,26 +13,32 @@ from surgecast.jobs import load_job
 HALVED = {"multiply": {"beta": 0.5}}
 
 
+def weeks_of(runs):
+    return runs.repeat(4, axis=1)
+
+
+def normal(weight, mean, sd):
+    return QuantileForecast(
+        {"census": np.full(4, weight)}, {"census": weeks_of(stats.norm.ppf(LEVELS, mean, sd)[:, None])}
+    )
+
+
 def test_two_normal_distributions_blend_into_the_weighted_one():
-    runs = np.exp(np.random.default_rng(0).normal(8, 0.1, (20_000, 1)))
-    other = QuantileForecast(0.75, {"census": stats.norm.ppf(LEVELS, 9, 0.5)[:, None]})
-    blended = np.log(runs) + Blend("census", runs, 0.25, [other]).log_factors(runs)
+    runs, other = weeks_of(np.exp(np.random.default_rng(0).normal(8, 0.1, (20_000, 1)))), normal(0.75, 9, 0.5)
+    blended = np.log(runs) + Blend("census", runs, np.full(4, 0.25), [other]).log_factors(runs)
     assert (blended.mean(), blended.std()) == pytest.approx((8.75, 0.4), abs=0.01)
-    assert not Blend("admissions", runs, 0.25, [other]).log_factors(runs).any()
+    assert not Blend("admissions", runs, np.full(4, 0.25), [other]).log_factors(runs).any()
 
 
 def test_methods_that_step_aside_leave_their_weight_to_the_others():
-    runs = np.exp(np.random.default_rng(0).normal(8, 0.1, (20_000, 1)))
-    forecasts = [
-        QuantileForecast(0.1, {"census": stats.norm.ppf(LEVELS, 8.2, 0.1)[:, None]}),
-        QuantileForecast(0.8, {}),
-    ]
-    assert Blend("census", runs, 0.1, forecasts).log_factors(runs).mean() == pytest.approx(0.1, abs=0.005)
+    runs = weeks_of(np.exp(np.random.default_rng(0).normal(8, 0.1, (20_000, 1))))
+    blend = Blend("census", runs, np.full(4, 0.1), [normal(0.1, 8.2, 0.1), QuantileForecast({}, {})])
+    assert blend.log_factors(runs).mean() == pytest.approx(0.1, abs=0.005)
 
 
 def test_a_likely_revision_of_the_last_report_adds_its_variance():
-    runs = np.exp(np.random.default_rng(0).normal(8, 0.3, (20_000, 1)))
-    blended = np.log(runs) + Blend("census", runs, 1, [], revision_sd=0.4).log_factors(runs)
+    runs = weeks_of(np.exp(np.random.default_rng(0).normal(8, 0.3, (20_000, 1))))
+    blended = np.log(runs) + Blend("census", runs, np.ones(4), [], revision_sd=0.4).log_factors(runs)
     assert (blended.mean(), blended.std()) == pytest.approx((8, 0.5), abs=0.01)
 
 
@@ -61,8 +67,12 @@ def test_the_stored_runs_have_the_blends_quantiles(blended, alone, name):
         means = weekly_means(forecast.runs(seeds=range(2000))[name], 1, flow=name == "admissions")
         return np.log1p(np.quantile(means, LEVELS[10:-10], axis=0))
 
-    (trend,) = [each for each in blended.unit.blendings[0].forecasts if each.quantiles]
-    expected = 0.7 * trend.quantiles[name][10:-10] + 0.3 * quantiles(alone)
+    (blending,) = blended.unit.blendings
+    parts = [
+        (each.weights[name], each.quantiles[name][10:-10]) for each in blending.forecasts if each.quantiles
+    ]
+    parts.append((blending.filter_weights[name], quantiles(alone)))
+    expected = sum(weights * part for weights, part in parts) / sum(weights for weights, _ in parts)
     assert quantiles(blended) == pytest.approx(expected, abs=0.05)
     assert quantiles(alone) != pytest.approx(expected, abs=0.05)
 
@@ -105,7 +115,8 @@ def test_regions_err_together(tmp_path):
 
 
 def test_a_filter_that_has_lost_the_data_loses_its_weight(tmp_path):
-    counts = hospital_counts(size=3000)  # far too many for Austin's people
+    counts = hospital_counts(size=6000, growth=-0.01)  # far too many for Austin's people
     forecast = Forecast(job_on_counts(counts, tmp_path))
     assert any("population of 2,168,316 is too small" in warning for warning in forecast.fit.warnings)
-    assert np.median(forecast.runs()["admissions"][:, :7].mean(axis=1)) == pytest.approx(3000, rel=0.1)
+    first_week = np.median(forecast.runs()["admissions"][:, :7].mean(axis=1))
+    assert first_week == pytest.approx(counts.admissions[-7:].mean() * np.exp(-0.07), rel=0.1)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from forecast_runs import LIGHT, SIX_COMPARTMENTS, hospital_counts, weekly
 from scipy import stats
+from units import before_runs
 
 from surgecast.ensemble import Method
 from surgecast.jobs import JobError, forecast, load_job, run_backtest
@@ -57,6 +58,8 @@ def test_it_sees_all_regions_and_then_each_without_masked_or_later_reports():
     seen = []
 
     class Watching(Method):
+        record_weeks = 0
+
         def fit(self, counts):
             seen.append(counts.copy(deep=True))
             counts["value"][:] = 0
@@ -78,6 +81,46 @@ def test_it_sees_all_regions_and_then_each_without_masked_or_later_reports():
             counts["value"].sel(series="census"), expected.mask(expected.index == "2022-04-20")
         )
     assert runs.own_methods == {"Watching": 1}
+
+
+def test_its_record_is_made_from_earlier_origins_that_see_nothing_later():
+    origins = []
+
+    class Watching(Method):
+        def fit(self, counts):
+            assert counts.date[-1] == pd.Timestamp(counts.as_of)
+            origins.append(counts.as_of)
+
+        def predict(self, counts, levels):
+            return {}
+
+    before_runs(load_job(JOB | {"data": COUNTS}, methods=[Watching()]))
+    assert [(origins[0] - origin).days for origin in origins] == list(range(0, 63, 7))
+
+
+class Knows(Method):
+    """Knows the coming weeks' admissions, and is out by a factor. It fails on a short file."""
+
+    weight = 0.5
+    WHOLE = hospital_counts(days=98).set_index("date").admissions
+
+    def __init__(self, factor):
+        self.factor = factor
+
+    def predict(self, counts, levels):
+        assert counts.sizes["date"] > 21
+        totals = self.WHOLE[pd.Timestamp(counts.as_of) :].to_numpy()[1:29].reshape(4, 7).sum(axis=1)
+        return {"admissions": np.outer(stats.lognorm.ppf(levels, 0.02), self.factor * totals)}
+
+
+def test_it_gains_weight_by_being_right_and_loses_it_by_being_wrong():
+    def share(method):
+        job = load_job(JOB | {"data": Knows.WHOLE[:70].reset_index()}, methods=[method])
+        return before_runs(job).track_record[0]["shares"]["Knows"]
+
+    unjudged = Knows(1)
+    unjudged.record_weeks = 0
+    assert share(Knows(1)) > 1.5 * share(unjudged) > 5 * share(Knows(1.5))
 
 
 def test_it_joins_a_backtest_on_workers_that_cannot_import_it(tmp_path, client):
