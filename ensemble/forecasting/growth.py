@@ -9,7 +9,7 @@ from surgecast.ensemble.forecasting.arrays import earlier, nanmean, or_else
 from surgecast.ensemble.forecasting.levels import Levels
 from surgecast.ensemble.forecasting.regression import Features, Regression, Series
 
-# The change in log(count + 1) for each unit of each feature, on [week, feature].
+# The change in log(count + 1) for each unit of each feature, at the start, on [week, feature].
 # benchmarks/regression_weights.py fits them; docs/methods/forecasting.md says to what.
 WEIGHTS = {
     "flow": np.array(

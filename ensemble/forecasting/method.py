@@ -43,7 +43,7 @@ class Method:
     title : str
         What a run calls it. By default, the name of its class.
     weight : float
-        Its starting weight in the blend, 1 by default. The built-in methods start with 1 to 4 between them.
+        Its starting weight in the blend, 1 by default. The built-in methods start with 1 to 6 between them.
         Each method then gains or loses weight by its record on the file's own past.
     record_weeks : int
         The number of earlier weeks from which it is run again to make that record, 8 by default. With 0 it

@@ -8,6 +8,8 @@ import pandas as pd
 
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
+KINDS = 4
+
 
 def _on_holiday(days: pd.DatetimeIndex) -> np.ndarray:
     """On [kind, day]: Christmas to New Year, Thanksgiving, Easter, and the other US federal holidays."""
@@ -30,7 +32,7 @@ def holiday_changes(origin: dt.date, weeks: int, *, from_last_day: bool) -> np.n
     The result is on [kind, week, 1, week ahead], for the `weeks` up to the origin.
     """
     days = pd.date_range(end=origin + dt.timedelta(weeks=WEEKS), periods=7 * (weeks + WEEKS))
-    by_week = _on_holiday(days).reshape(-1, weeks + WEEKS, 7)
+    by_week = _on_holiday(days).reshape(KINDS, weeks + WEEKS, 7)
     shares = by_week.mean(axis=-1)
     later = np.stack([shares[:, 1 + ahead : 1 + ahead + weeks] for ahead in range(WEEKS)], axis=-1)
     now = by_week[..., -1] if from_last_day else shares

@@ -10,21 +10,21 @@ _Completeness = Annotated[tuple[Annotated[float, Field(ge=0.05, le=2)], ...], Fi
 
 
 class Forecast(Section):
-    """The settings of a forecast, which blends the particle filter with a regression and a learner.
+    """The settings of a forecast, which blends the particle filter with regressions and a learner.
 
     The defaults need no tuning. State only those to change, as in `fit: {forecast: {anchor: false}}`.
     """
 
     trend_weight: Annotated[float, Field(ge=0, le=1)] = 0.7
-    """How the growth regression and the particle filter divide the weight that the learner does not take:
-    the regression gets this share, and the filter the rest. With this and `learner_weight` at 0, the filter
-    forecasts alone. The jobs `flu`, `covid` and `rsv` set 0.4.
+    """How the growth regression and the particle filter divide their starting weight in an epidemic: the
+    regression gets this share, and the filter the rest. 0 leaves out every regression, so with
+    `learner_weight` at 0 too, the filter forecasts alone. The jobs `flu`, `covid` and `rsv` set 0.4.
     """
     learner_weight: Annotated[float, Field(ge=0, le=0.99)] | None = None
-    """The weight in the blend of the learner, which is boosted trees trained on earlier weeks; 0 leaves it
-    out. By default it is 0.7 with a year of emergency visits or ILINet to learn from and six weeks of the
-    series itself, and 0.35 with only a year of the series. With less than that, or under 500 weeks in all
-    regions together, the learner takes no part whatever its weight.
+    """The starting share of the learner, which is boosted trees trained on earlier weeks, against those two;
+    0 leaves it out. By default it is 0.8 with a year of emergency visits or ILINet to learn from and six
+    weeks of the series itself, 0.5 with only a year of the series, and 0.2 with no epidemic. With less than
+    that, or under 500 weeks in all regions together, the learner takes no part whatever its weight.
     """
     learn_from: Literal["ilinet"] | None = None
     """Bundled seasons for the learner to train on besides your data, for a disease that behaves like them.

@@ -4,12 +4,13 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.forecasting.levels import Levels, in_earlier_years
-from surgecast.ensemble.forecasting.public_holidays import holiday_changes
+from surgecast.ensemble.forecasting.public_holidays import KINDS, holiday_changes
 from surgecast.ensemble.forecasting.regression import Features, Regression, Series
 from surgecast.ensemble.forecasting.starting_coefficients import COEFFICIENTS
 
 _SEASONAL_DAYS = 3 * 365  # A shorter past cannot tell a season from a wave that came once.
-_HOLIDAY = 0.1  # about the most that one changes a count's log, which makes it a feature of the usual size
+_HOLIDAY = 0.1  # about what one takes off a count's log, which makes it a feature of the usual size
+_HOLIDAY_FREEDOM = 1.0
 
 
 def _recent_course(levels: Levels) -> Features:
@@ -38,6 +39,12 @@ class UsualLevel(_ByCalm):
     def fit(self, counts: xr.Dataset) -> None:
         self._daily = counts.period_days == 1
         super().fit(counts)
+
+    def freedom(self, name: str) -> np.ndarray:
+        """Hospitals differ most in their holidays. In an epidemic, those are hard to tell from its course."""
+        found = np.full(self.start(name).shape[1], super().freedom(name))
+        found[-KINDS:] += self.calm * _HOLIDAY_FREEDOM
+        return found
 
     def own_features(self, name: str, here: Series) -> Features:
         levels = here[name]

@@ -8,7 +8,7 @@ from surgecast.ensemble.forecasting.arrays import nanmean, quantile, weekly
 
 # The least ratio of a high week to a low one, by the weeks that are known. All-cause counts keep within it.
 _WAVE = {6: 1.15, 26: 1.5}
-_BY_CHANCE = 1.3  # the standard deviations to the highest and lowest tenths
+_BY_CHANCE = 1.5  # standard deviations of a Poisson count
 _DAYS = 364
 _CALM_WEEKS = (4, 12)  # with no wave: the most that say nothing, and the fewest that rule an epidemic out
 _LEAST_COUNT = 10.0  # below which chance could hide a wave
