@@ -49,11 +49,11 @@ def _errors(results: Shown, entries: list[Entry]) -> str:
 
     weeks = count_of(max(entry["weeks"] for entry in entries), "week")
     misses = [
-        f"{_subject(results, entry)} by {percent(entry['error'])}"
-        f"{'' if index else ' on average'} (a flat line: {percent(entry['flat_line_error'])})"
-        for index, entry in enumerate(entries)
+        f"{percent(entry['error'])} for {_subject(results, entry)} "
+        f"(a flat line: {percent(entry['flat_line_error'])})"
+        for entry in entries
     ]
-    return f"Tried on the data's last {weeks}, it missed {in_words(misses)}."
+    return f"Tried on the data's last {weeks}, its weekly figures were out on average by {in_words(misses)}."
 
 
 def record_caution(results: Shown) -> str:

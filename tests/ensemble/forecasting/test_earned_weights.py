@@ -62,7 +62,9 @@ def test_its_reader_is_told_so_and_how_it_has_done(calm, tmp_path):
     page = write_report(calm, tmp_path / "report.html").read_text()
     for text in map(words, (summary_text(calm), brief_text(Results(calm)), page)):
         assert "The counts show no epidemic" in text and "rests on the usual level" in text
-        assert f"last 8 weeks, it missed inpatients by {census['error']:.1%} on average" in text
+        assert (
+            f"8 weeks, its weekly figures were out on average by {census['error']:.1%} for inpatients" in text
+        )
 
 
 def test_weeks_that_only_an_epidemic_model_reaches_get_a_warning():
