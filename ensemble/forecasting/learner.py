@@ -66,7 +66,7 @@ def _as_known(values: np.ndarray, released: np.ndarray | None) -> np.ndarray:
     """`_recent`, with each week's figures from its own release where that was kept."""
     recent = _recent(values)
     for lag, figures in enumerate(() if released is None else released[:_RECENT_WEEKS]):
-        last = recent[-len(figures) :, :, lag]
+        last = recent[len(recent) - len(figures) :, :, lag]
         last[:] = or_else(earlier(figures, lag), last)
     return recent
 

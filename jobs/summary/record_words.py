@@ -12,6 +12,8 @@ from surgecast.jobs.wording import in_words
 Entry = Mapping[str, Any]  # of a store's `track_record`
 
 _LEAST_SHARE = 0.1  # of a method that is named
+_NO_EPIDEMIC = "The counts show no epidemic, so no epidemic model has a say."
+_TOO_FEW = "The counts show no epidemic, but are too few to rule one out."
 _PEOPLE = {
     "census": "inpatients",
     "icu_census": "ICU patients",
@@ -57,10 +59,14 @@ def _errors(results: Shown, entries: list[Entry]) -> str:
 
 
 def record_caution(results: Shown) -> str:
-    """What comes before the answer, if any series has been forecast no better than by its last report."""
-    if not (behind := [entry for entry in _entries(results) if _is_behind(entry)]):
+    """What comes before the answer, if a series has been forecast no better than by its last report.
+
+    Several diseases have too many series for that, so each is judged by its main one.
+    """
+    entries = _main_entries(results) if results.diseases else _entries(results)
+    if not (behind := [entry for entry in entries if _is_behind(entry)]):
         return ""
-    but = "" if len(behind) == len(_entries(results)) else " for every series"
+    but = "" if len(behind) == len(entries) else " for every series"
     return f"This forecast has not been beating a flat line{but}. {_errors(results, behind)}"
 
 
@@ -77,10 +83,7 @@ def record_account(results: Shown) -> str:
         return ""
     sentences = []
     if not results.attrs.get("epidemic", True):
-        unused = not any(entry["shares"][FILTER] for entry in main)
-        sentences.append(
-            f"The counts show no epidemic{', so no epidemic model has a say' if unused else ''}."
-        )
+        sentences.append(_TOO_FEW if any(entry["shares"][FILTER] for entry in main) else _NO_EPIDEMIC)
     sentences += [_carried_by(results, entry) for entry in main]
     if ahead := [entry for entry in main if "error" in entry and not _is_behind(entry)]:
         sentences.append(_errors(results, ahead))

@@ -8,7 +8,7 @@ from surgecast.ensemble.reducers import choose_policy
 from surgecast.jobs import run_job
 from surgecast.storage import open_store
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.exhaustive
 
 
 @pytest.fixture(scope="module")

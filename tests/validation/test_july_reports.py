@@ -6,7 +6,7 @@ from surgecast.ensemble.models.scope import Scope
 from surgecast.regions.places import contact_matrices
 from surgecast.storage import open_store
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.exhaustive
 
 ADMITTED = np.outer([0.0004021, 0.0003091, 0.01903, 0.04114, 0.04879], [1, 10])
 PRESYMPTOMATIC_WEIGHT = np.array([1.3667, 1.3667, 1.3855, 1.4328, 1.4712])

@@ -127,3 +127,19 @@ def test_ilinet_has_nothing_from_after_the_day_asked_for():
     frame = bundled_ilinet(dt.date(2018, 1, 6)).frame
     assert frame.index[-1].date() == dt.date(2017, 12, 30) and frame.shape[1] == 52
     assert bundled_ilinet(dt.date(2009, 1, 1)).frame.empty
+
+
+def test_its_record_knows_nothing_of_the_weeks_that_it_forecasts():
+    def record(counts):
+        # Releases may be known for the last weeks alone.
+        today = known(counts=counts)
+        released = np.full((1, 1, 3, REGIONS), np.nan)
+        today["released"] = ("released_series", "lag", "recent_date", "region"), released
+        today = today.assign_coords(released_series=["admissions"], recent_date=today.date.values[-3:])
+        return trained(today).hindcast(today, ["0", "1"], np.array([0.5]))["admissions"]
+
+    # The highest counts set the learner's scale, so those stay as they are.
+    changed = np.where((np.arange(len(COUNTS)) > NOW - 20)[:, None] & (COUNTS < 200), COUNTS / 2, COUNTS)
+    usual, other = record(COUNTS), record(changed)
+    assert usual.shape == (26, 2, 1, 4)
+    assert np.array_equal(usual[:7], other[:7]) and not np.array_equal(usual[7:], other[7:])
