@@ -145,4 +145,4 @@ def releases_of(counts: xr.Dataset, name: str) -> np.ndarray | None:
     if name not in counts.indexes.get("released_series", ()):
         return None
     released = counts.variables["released"].values[counts.indexes["released_series"].get_loc(name)]
-    return released.reshape(*released.shape[:2], -1)
+    return released.reshape(*released.shape[:2], counts.sizes.get("region", 1))

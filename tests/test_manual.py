@@ -125,4 +125,4 @@ def test_the_modellers_method_joins_a_forecast_and_a_backtest(tmp_path):
     (tmp_path / "mine.py").write_text(f"import logging\nlogging.basicConfig(level='INFO')\n{example}")
     done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and "admissions" in done.stdout, done.stderr
-    assert "the growth regression and LastWeek" in done.stderr
+    assert "the usual level and LastWeek" in done.stderr

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from manual import ROOT, blocks
 
-pytestmark = [pytest.mark.posix, pytest.mark.slow]
+pytestmark = [pytest.mark.posix, pytest.mark.exhaustive]
 
 NEXT_BLOCK = "=== next block ==="
 

@@ -7,6 +7,7 @@ from surgecast.jobs.backtest.forecast_tasks import Targets, packed, plan_origin
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import Files
 from surgecast.jobs.running.store_contents import static_dataset
+from surgecast.jobs.running.track_record import track_record
 
 
 def plan_of(job, regions=None):
@@ -33,6 +34,11 @@ def before_runs(job, regions=None):
     """What `forecast` gives besides the runs, without the time that a fit takes."""
     plan = plan_of(job, regions)
     return static_dataset(plan).assign_attrs(failed_regions=plan.failed)
+
+
+def first_shares(job, regions=None):
+    """The methods' shares of the first series' blend."""
+    return next(track_record(plan_of(job, regions)))["shares"]
 
 
 def warnings_in(dataset):

@@ -72,6 +72,15 @@ class QuantileForecast:
     method: str = ""
 
 
+class RecentErrors(NamedTuple):
+    """Sums over the replayed forecasts of the last `weeks`, one to four weeks ahead, in people a day."""
+
+    weeks: int
+    reported: float
+    of_blend: float
+    of_flat_line: float
+
+
 class Disagreement(NamedTuple):
     """The lowest and the highest median that methods give for one series and week, as daily means."""
 

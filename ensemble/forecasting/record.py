@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.counts import marked
-from surgecast.ensemble.forecasting.blend import as_logs
+from surgecast.ensemble.forecasting.blend import RecentErrors, as_logs
 from surgecast.ensemble.forecasting.levels import Levels, known_sums, levels_of, sampled_regions
 from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.weeks import WEEKS
@@ -19,15 +19,6 @@ _KEENNESS = 8.0  # With a long record, a score that is 10% better earns twice th
 _HALF_RECORD = 20.0  # the weeks that earn half as much as a long record does
 _MOST_EARNED = 4.0  # in the log of a weight
 _RECENT_WEEKS = 8
-
-
-class RecentErrors(NamedTuple):
-    """Sums over the forecasts of the last `weeks`, one to four weeks ahead, in people a day."""
-
-    weeks: int
-    reported: float
-    of_blend: float
-    of_flat_line: float
 
 
 class Record(NamedTuple):

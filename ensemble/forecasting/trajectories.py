@@ -12,10 +12,15 @@ from functools import partial
 import numpy as np
 
 from surgecast.ensemble.forecasting import weeks
-from surgecast.ensemble.forecasting.blend import Blend, Disagreement, QuantileForecast, disagreement
+from surgecast.ensemble.forecasting.blend import (
+    Blend,
+    Disagreement,
+    QuantileForecast,
+    RecentErrors,
+    disagreement,
+)
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.names import added
-from surgecast.ensemble.forecasting.record import RecentErrors
 from surgecast.ensemble.forecasting.series import blend_factor
 from surgecast.ensemble.forecasting.sharing import shared_errors
 from surgecast.ensemble.forecasting.terms import SHARED_ERROR

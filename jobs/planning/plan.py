@@ -17,7 +17,7 @@ from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.jobs.files.job import Job, explained
-from surgecast.jobs.planning.basis import asked_for, bases_in_region, is_epidemic
+from surgecast.jobs.planning.basis import asked_for, bases_in_region
 from surgecast.jobs.planning.checks import parts_without_effect
 from surgecast.jobs.planning.data_warnings import unused_series
 from surgecast.jobs.planning.diseases import Disease, diseases_of
@@ -164,10 +164,10 @@ class Plan:
         return scenario.model_copy(update={"changes": tuple(changes)})
 
     def _add(self, disease: Disease) -> dict[str, RegionSetup]:
-        name, provenance, epidemic = disease.name, disease.provenance, is_epidemic(disease)
+        name, provenance = disease.name, disease.provenance
         for region in disease.regions:
             provenance.credit(region.source)
-            if region.kind == UNSIZED and epidemic:
+            if region.kind == UNSIZED:
                 provenance.warn(region.label, _NO_SIZE)
         with explained(disease.job):
             self.drivers[name] = Drivers(

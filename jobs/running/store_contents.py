@@ -188,8 +188,6 @@ def _attrs(plan: Plan) -> dict[str, Any]:
     }
     if job.diseases:
         attrs["diseases"] = {name: own.title for name, own in job.diseases.items()}
-    if record := list(track_record(plan)):
-        attrs["track_record"] = record
     if methods := [method for disease in plan.diseases for method in disease.job.methods]:
         attrs["own_methods"] = {method.title: float(method.weight) for method in methods}
     return attrs
@@ -260,7 +258,7 @@ def variables_of(plan: Plan) -> list[Variable]:
 def fitted_attrs(
     plan: Plan, fits: Mapping[str, Mapping[str, FitSummary]], of_runs: Warnings
 ) -> dict[str, Any]:
-    """What the fits, by disease and region, and the runs' own warnings add to the store's attributes."""
+    """What the fits, by disease and region, the other methods and the runs add to the store's attributes."""
     of_runs = {r.label: of_runs[r.label] for r in plan.regions if of_runs.get(r.label)}
     warnings = [
         {"region": label, "message": message} for label, messages in of_runs.items() for message in messages
@@ -275,6 +273,8 @@ def fitted_attrs(
     thresholds, as_of = plan.thresholds.descriptions, plan.timeline.as_of
     attrs = fit_attrs(fits, thresholds, as_of, by_disease=bool(plan.job.diseases))
     attrs |= {_WARNINGS_OF_RUNS: of_runs} if of_runs else {}
+    if record := list(track_record(plan)):
+        attrs["track_record"] = record
     return attrs | {"warnings": warnings + plan.provenance.warnings}
 
 

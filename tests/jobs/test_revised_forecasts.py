@@ -66,7 +66,7 @@ def test_a_forecast_starts_from_the_expected_counts_however_they_are_known(path,
 
 
 def test_a_shortfall_that_is_corrected_is_announced_and_not_taken_for_a_fault(path):
-    (warning,) = before_runs(job_on(path), ["TX"]).warnings
+    (warning,) = before_runs(load_job(job_on(path), days=28), ["TX"]).warnings
     assert warning["message"].startswith("The newest report of admissions, 1,202, is taken to be")
 
 

@@ -9,7 +9,7 @@ from validation.comparisons import austin_with_files, texas_with_mobility
 from surgecast.jobs import load_job, run_job
 from surgecast.storage import open_store
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.exhaustive
 
 BRIEF = {"effort": {"iterations": 6, "restarts": 1, "filters": 2, "filter_particles": 1024, "paths": 64}}
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from forecast_runs import LIGHT, hospital_counts
 from made_up_counts import counts_of
-from units import before_runs, warnings_in
+from units import before_runs, first_shares, warnings_in
 
 from surgecast.ensemble.forecasting.levels import known_sums
 from surgecast.ensemble.forecasting.method import weeks_ago
@@ -22,10 +22,6 @@ RHYTHM = np.array([1.15, 1.15, 1.1, 1.05, 1, 0.75, 0.8])
 
 def words(text):
     return " ".join(text.split())
-
-
-def shares_in(frame, regions=None):
-    return before_runs(load_job(frame), regions).track_record[0]["shares"]
 
 
 def all_patients(days=240, last="2024-05-15", at_christmas=1.0):
@@ -76,7 +72,7 @@ def test_weeks_that_only_an_epidemic_model_reaches_get_a_warning():
 def test_a_wave_that_has_just_begun_is_an_epidemic():
     counts = all_patients()[["date", "admissions"]]
     counts.loc[len(counts) - 14 :, "admissions"] *= 2
-    assert shares_in(counts)["the fitted model"] > 0
+    assert first_shares(counts)["the fitted model"] > 0
 
 
 def test_it_learns_the_dip_at_christmas():
@@ -118,7 +114,7 @@ def with_wastewater(days_ahead, seed=0):
 def test_a_leading_series_has_a_say_only_if_it_has_helped():
     def say(days_ahead):
         return [
-            shares_in(with_wastewater(days_ahead, seed), ["East"])["the lead of wastewater"]
+            first_shares(with_wastewater(days_ahead, seed), ["East"])["the lead of wastewater"]
             for seed in range(3)
         ]
 
@@ -137,7 +133,7 @@ def test_a_forecast_that_is_behind_a_flat_line_says_that_first(tmp_path):
 
 
 def test_a_file_with_a_short_past_gets_the_starting_weights():
-    shares = shares_in(hospital_counts(growth=0.06, days=14)[["date", "admissions"]])
+    shares = first_shares(hospital_counts(growth=0.06, days=14)[["date", "admissions"]])
     starting = {
         "the growth regression": 0.7,
         "the fitted model": 0.3,

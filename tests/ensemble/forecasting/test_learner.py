@@ -74,14 +74,15 @@ def test_it_goes_on_from_the_week_before_if_the_last_is_missing_and_from_no_earl
     counts[NOW] = np.nan
     assert error(forecasts(learner, counts=counts)[:, MEDIAN]) < error(COUNTS[NOW - 1, :, None])
     counts[NOW - 1] = np.nan
-    assert learner.predict(known(slice(1), counts=counts), LEVELS) == {}
+    assert np.isnan(learner.predict(known(slice(1), counts=counts), LEVELS)["admissions"]).all()
 
 
 def test_emergency_visits_steady_the_level_and_stand_in_for_a_missing_report():
     counts, visits = np.full((20, 3), 1000.0), np.full((30, 3), 0.02)
     counts[-1, :2], visits[-1, 2] = (500, np.nan), np.nan
     history = ScaledSeries.of(counts, FIRST, counted=True, visits=visits)
-    assert history.counts(history.start[-1]) == pytest.approx([500**0.4 * 1000**0.6, 1000, 1000], rel=0.01)
+    starts = history.counts(history.start[-1, :, None, None]).ravel()
+    assert starts == pytest.approx([500**0.4 * 1000**0.6, 1000, 1000], rel=0.01)
 
 
 def test_years_of_emergency_visits_teach_it_a_new_series(learner):
@@ -112,8 +113,8 @@ def test_daily_counts_are_forecast_as_their_weeks(learner):
 def test_a_past_week_is_described_by_its_own_release():
     final = np.full((20, 1), 100.0)
     history = ScaledSeries.of(final, FIRST, counted=True, released=np.stack([0.5 * final[-8:], final[-8:]]))
-    np.testing.assert_allclose(history.counts(history.recent[15, 0, :3]), [50, 100, 100], rtol=1e-3)
-    np.testing.assert_allclose(history.counts(history.start[[11, 12], 0]), [100, 50], rtol=1e-3)
+    np.testing.assert_allclose(history.counts(history.recent[15, 0, :3]).ravel(), [50, 100, 100], rtol=1e-3)
+    np.testing.assert_allclose(history.counts(history.start[[11, 12], 0]).ravel(), [100, 50], rtol=1e-3)
     np.testing.assert_allclose(history.counts(history.levels), 100, rtol=1e-3)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from forecast_runs import LIGHT, SIX_COMPARTMENTS, hospital_counts, weekly
 from scipy import stats
-from units import before_runs
+from units import first_shares
 
 from surgecast.ensemble import Method
 from surgecast.jobs import JobError, forecast, load_job, run_backtest
@@ -94,7 +94,7 @@ def test_its_record_is_made_from_earlier_origins_that_see_nothing_later():
         def predict(self, counts, levels):
             return {}
 
-    before_runs(load_job(JOB | {"data": COUNTS}, methods=[Watching()]))
+    first_shares(load_job(JOB | {"data": COUNTS}, methods=[Watching()]))
     assert [(origins[0] - origin).days for origin in origins] == list(range(0, 63, 7))
 
 
@@ -116,7 +116,7 @@ class Knows(Method):
 def test_it_gains_weight_by_being_right_and_loses_it_by_being_wrong():
     def share(method):
         job = load_job(JOB | {"data": Knows.WHOLE[:70].reset_index()}, methods=[method])
-        return before_runs(job).track_record[0]["shares"]["Knows"]
+        return first_shares(job)["Knows"]
 
     unjudged = Knows(1)
     unjudged.record_weeks = 0

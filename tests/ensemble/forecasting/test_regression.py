@@ -51,6 +51,7 @@ def test_a_level_region_follows_the_others():
     assert forecast(np.column_stack([np.full(100, 20.0), others]))["admissions"][MEDIAN, 2] < 18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sd", [0.02, 0.09])
 def test_the_spread_is_that_of_the_files_own_errors(sd):
     rng, inside = np.random.default_rng(0), []
