@@ -1,4 +1,4 @@
-"""Times the reading of a million stays, and tests whether their lengths would improve a census forecast."""
+"""Times the reading of a million stays, and measures what their lengths add to a census forecast."""
 
 import argparse
 import os
@@ -113,29 +113,31 @@ def scores(number: int) -> Iterator[dict[str, object]]:
         extract = pd.DataFrame({"Arrived": as_times(came, end), "Left": as_times(left, end)})[came < end]
         counts = read_series(extract, ReadOptions(map=ENDS)).frame.drop(columns="region")
         origin = (counts["date"].max() - FIRST_DAY).days
-        runs = forecast(counts, days=WEEK, seeds=SEEDS, population=500_000).isel(region=0, scenario=0)
+        runs, without = (
+            forecast(own, days=WEEK, seeds=SEEDS, population=500_000).isel(region=0, scenario=0)
+            for own in (counts, counts.drop(columns="discharges"))
+        )
+        paths = {"With discharges": runs["census"].values, "Without": without["census"].values}
         ages = origin - came[(came < origin + 1) & (left >= origin + 1)].astype(int)
-        paths = {"The forecast": runs["census"].values}
-        for name, bands in (("One rate of discharge", ()), ("A rate for each length so far", AGE_BANDS)):
+        for name, bands in (("One rate", ()), ("Rates by time in", AGE_BANDS)):
             chances = chances_of_leaving(came, left, origin, bands)
             paths[name] = census_from(chances, ages, runs["admissions"].values, origin, rng)
-        quantiles = {name: np.quantile(own, HUB_LEVELS, axis=0).T for name, own in paths.items()}
-        for name in list(paths)[1:]:
-            quantiles[f"{name}, averaged with the forecast"] = (
-                quantiles[name] + quantiles["The forecast"]
-            ) / 2
         truth = [np.sum((came < night) & (left >= night)) for night in range(origin + 2, origin + 2 + WEEK)]
-        for name, own in quantiles.items():
-            score = weighted_interval_score(truth, own).mean()
+        for name, own in paths.items():
+            score = weighted_interval_score(truth, np.quantile(own, HUB_LEVELS, axis=0).T).mean()
             yield {"hospital": number, "kind": "Wave" if wave else "No wave", "census": name, "wis": score}
 
 
 def lengths(hospitals: int) -> None:
-    """WIS against the forecast's: the geometric mean over hospitals, with two standard errors."""
+    """Ratios of WIS: the geometric mean over hospitals, with two standard errors."""
     rows = pd.DataFrame([row for number in range(hospitals) for row in scores(number)])
     wis = rows.pivot_table("wis", ["kind", "hospital"], "census", sort=False)
-    ratios = np.log(wis.div(wis["The forecast"], axis=0)).drop(columns="The forecast")
-    ratios["The second against the first"] = ratios.iloc[:, 1] - ratios.iloc[:, 0]
+    ratios = pd.DataFrame(
+        {
+            "The local length of stay": np.log(wis["With discharges"] / wis["Without"]),
+            "Each patient's time in so far": np.log(wis["Rates by time in"] / wis["One rate"]),
+        }
+    )
     groups = {"All": ratios} | dict(list(ratios.groupby("kind")))
     table = {
         kind: own.apply(

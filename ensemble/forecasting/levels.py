@@ -106,6 +106,11 @@ def sampled_regions(counts: xr.Dataset) -> np.ndarray:
     return by_size[np.linspace(0, len(by_size) - 1, min(len(by_size), _MOST_REGIONS)).round().astype(int)]
 
 
+def evidence(known: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """What each error counts for, in weeks. Regions err together, so many count as their root."""
+    return known * sizes[..., None] / np.sqrt(np.maximum(known.sum(axis=1, keepdims=True), 1))
+
+
 def known_sums(by_origin: np.ndarray, memory: float) -> np.ndarray:
     """In each week, the sum over the earlier forecasts whose outcome is in by then.
 

@@ -13,6 +13,7 @@ from surgecast.ensemble.forecasting.blend import LEVELS, QuantileForecast, on_bl
 from surgecast.ensemble.forecasting.growth import GrowthRegression
 from surgecast.ensemble.forecasting.leading_series import LeadingSeries
 from surgecast.ensemble.forecasting.learner import Examples, Learner
+from surgecast.ensemble.forecasting.length_of_stay import LengthOfStay
 from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.record import records
 from surgecast.ensemble.forecasting.settings import Forecast
@@ -34,6 +35,7 @@ def built_in_methods(
     if settings.trend_weight:
         growth, level = GrowthRegression((settings.trend_weight, 0.03), leaders), UsualLevel((0.15, 1.0))
         methods += [growth, FlatLine((0.03, 0.1)), level, EarlierYears((1.0, 1.0))]
+        methods += [LengthOfStay((1.0, 1.0), (growth, level))]
         methods += [LeadingSeries((1.5, 1.5), column, (growth, level)) for column in columns]
     if settings.learner_weight != 0:
         methods += [Learner(name, settings.learner_weight, examples) for name in leaders]

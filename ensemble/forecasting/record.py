@@ -8,7 +8,7 @@ import xarray as xr
 
 from surgecast.ensemble.counts import marked
 from surgecast.ensemble.forecasting.blend import RecentErrors, as_logs
-from surgecast.ensemble.forecasting.levels import Levels, known_sums, levels_of, sampled_regions
+from surgecast.ensemble.forecasting.levels import Levels, evidence, known_sums, levels_of, sampled_regions
 from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
@@ -49,9 +49,7 @@ def earned(hindcasts: np.ndarray, starting: np.ndarray, levels: Levels) -> np.nd
     yardstick = scores(blended(hindcasts, starting[:, None, None, None, None]), levels.outcomes)
     logs, trust = [], []
     for scored in scores(hindcasts, levels.outcomes):
-        known = np.isfinite(scored + yardstick)
-        # Regions err together, so many count as their root.
-        weights = known * levels.sizes[..., None] / np.sqrt(np.maximum(known.sum(axis=1, keepdims=True), 1))
+        weights = evidence(np.isfinite(scored + yardstick), levels.sizes)
         own, theirs, weeks = (
             known_sums(np.nansum(weights * each, axis=1), _MEMORY) for each in (scored, yardstick, 1)
         )

@@ -16,6 +16,7 @@ from surgecast.ensemble.forecasting.arrays import earlier
 from surgecast.ensemble.forecasting.blend import in_people, student_errors
 from surgecast.ensemble.forecasting.levels import (
     Levels,
+    evidence,
     in_earlier_years,
     known_sums,
     levels_of,
@@ -57,11 +58,6 @@ class _Learnt(NamedTuple):
     error_ratios: np.ndarray  # on [week, 1, week ahead]
 
 
-def _evidence(known: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """What each error counts for, in weeks. Regions err together, so many count as their root."""
-    return known * sizes[..., None] / np.sqrt(np.maximum(known.sum(axis=1, keepdims=True), 1))
-
-
 def _shrunk(total: np.ndarray, weeks: np.ndarray, weight: float) -> np.ndarray:
     return (total + weight) / (weeks + weight)
 
@@ -74,7 +70,7 @@ def _past_ratio(errors: np.ndarray, weights: np.ndarray, memory: float, weight: 
 
 def _error_ratios(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """All regions' errors as shares of the usual: in the long run, at this time of year, and lately."""
-    weights = _evidence(np.isfinite(errors), sizes)
+    weights = evidence(np.isfinite(errors), sizes)
     weeks = weights.sum(axis=1, keepdims=True)
 
     def pooled(ratios: np.ndarray | float) -> np.ndarray:
@@ -139,6 +135,10 @@ class Regression(Method):
         """What the features are made from."""
         return levels_of(counts)
 
+    def targets(self, counts: xr.Dataset) -> list[str]:
+        """The series that it forecasts."""
+        return marked(counts, "fitted")
+
     def fit(self, counts: xr.Dataset) -> None:
         self.calm, self.flows, self.origin = calmness(counts), marked(counts, "flow"), counts.as_of
         self.weight = float(np.interp(self.calm, [0, 1], self._weights))
@@ -146,7 +146,7 @@ class Regression(Method):
         sample = {name: levels.of_regions(columns) for name, levels in everywhere.items()}
         self._learnt = {
             name: self._learn(name, sample, self.pooled_features(name, everywhere))
-            for name in marked(counts, "fitted")
+            for name in self.targets(counts)
         }
 
     def features(self, name: str, here: Series, pooled: Features) -> tuple[np.ndarray, np.ndarray]:
@@ -177,14 +177,14 @@ class Regression(Method):
         happened, sizes = levels.outcomes - start, levels.sizes
         misses = happened - (features * first).sum(axis=-1)
         # Forecasts from consecutive weeks overlap, so those that look further say less that is new.
-        evidence = _evidence(np.isfinite(happened), sizes) / _AHEAD**0.7
+        news = evidence(np.isfinite(happened), sizes) / _AHEAD**0.7
         for passes_left in reversed(range(3 if first.size else 1)):
             changes = (features * coefficients[:, None]).sum(axis=-1)
             errors, usual = np.abs(happened - changes), self.usual_errors(name, levels, changes)
             ratios = _error_ratios(errors / usual, sizes)
             if passes_left:
                 expected = usual * ratios
-                weights = evidence / expected / np.maximum(errors, 0.7 * expected)
+                weights = news / expected / np.maximum(errors, 0.7 * expected)
                 coefficients = first + _ridge(features, misses, weights, sds)
         return _Learnt(pooled, coefficients, ratios)
 
@@ -200,9 +200,13 @@ class Regression(Method):
         late = np.isnan(levels.latest + levels.week)[..., None]
         return np.where(late, _a_week_later(centres), centres), np.where(late, _a_week_later(spread), spread)
 
+    def centres(self, name: str, here: Series) -> np.ndarray:
+        """Its median from each week, on the blend's scale and on [week, region, week ahead]."""
+        return self._centres_and_errors(name, here)[0]
+
     def past_errors(self, name: str, here: Series) -> np.ndarray:
         """The sizes of its errors from each earlier week, on [week, region, week ahead]."""
-        return np.abs(here[name].outcomes - self._centres_and_errors(name, here)[0])
+        return np.abs(here[name].outcomes - self.centres(name, here))
 
     def _quantiles(self, name: str, here: Series, levels: np.ndarray, weeks: slice) -> np.ndarray:
         """People on [week, region, level, week ahead]."""

@@ -148,7 +148,7 @@ def test_one_slip_does_not_lift_the_cap_and_its_day_is_named():
 
 
 def test_counts_that_the_whole_file_keeps_apart_are_not_nested():
-    wards, units = (hospital_counts(size=size, seed=size).census for size in (5, 4))
+    wards, units = (hospital_counts(size=5, seed=seed).census for seed in (5, 4))
     runs = forecast(hospital_counts()[["date"]].assign(census=wards, icu_census=units), **QUICK)
-    assert (runs.icu_census > runs.census).any()
+    assert (runs.icu_census > runs.census).mean() > 0.05
     assert any("separate counts" in message for message in warnings_in(runs))

@@ -121,6 +121,32 @@ def test_a_leading_series_has_a_say_only_if_it_has_helped():
     assert np.median(say(10)) > 0.6 and np.median(say(None)) == 0
 
 
+@pytest.mark.parametrize("stay", [20, 40])
+def test_the_census_closes_on_its_level_at_the_local_rate(stay):
+    """That level is the daily admissions times the stay. The gap shrinks by 1 / stay of itself each day."""
+    left = (1 - 1 / stay) ** np.arange(29)
+    census = 60 * stay * (1 - 0.4 * left)
+    series = {"admissions": np.full(28, 60.0), "census": census[1:], "discharges": census[:-1] / stay}
+    counts = counts_of({name: own[:, None] for name, own in series.items()}, dt.date(2024, 3, 2), 1)
+    said = {}
+    for method in built_in_methods(Forecast(learner_weight=0), ["admissions", "census"], [], None):
+        method.fit(counts)
+        said[method.title] = method.predict(counts.isel(region=0), np.array([0.5]))
+    level = said["the growth regression"]["admissions"][0, 0] / 7 * stay
+    rise = said["the local length of stay"]["census"][0, 0] - census[-1]
+    assert rise == pytest.approx((level - census[-1]) * (1 - left[1:8].mean()), rel=0.1)
+
+
+def test_the_local_length_of_stay_has_a_say_only_if_the_counts_add_up():
+    def say(counts):
+        return [each["shares"]["the local length of stay"] for each in forecast(counts, **QUICK).track_record]
+
+    counts = all_patients().eval("discharges = admissions - census.diff()")[1:]
+    admissions, census, discharges = say(counts)
+    assert census > 0.3 and admissions == discharges == 0
+    assert not any(say(counts.assign(discharges=(0.9 * counts.discharges).round())))  # as without deaths
+
+
 def test_a_forecast_that_is_behind_a_flat_line_says_that_first(tmp_path):
     counts = hospital_counts(size=10, growth=0.03, days=70)[["date", "census"]]
     counts = counts.set_index("date").reindex(pd.date_range("2022-03-01", periods=160)).ffill()
@@ -151,6 +177,8 @@ def test_a_record_is_what_the_method_said_at_the_time():
     today = counts_of({"admissions": counts}, dt.date(2024, 3, 2), 7)
     for method in built_in_methods(Forecast(learner_weight=0), ["admissions"], [], None):
         method.fit(today)
+        if not method.weight:
+            continue
         replayed = method.hindcast(today, ["0"], levels)["admissions"][-10, 0]
         method.fit(then := weeks_ago(today, 10))
         # Only the mean size of the counts, against which each week's is measured, differs.
