@@ -200,9 +200,13 @@ def _workbook(data: bytes, file: str) -> list[Sheet]:
         for entry in book.sheets_metadata:
             if entry.typ != python_calamine.SheetTypeEnum.WorkSheet:
                 continue
-            sheet = book.get_sheet_by_name(entry.name)
+            try:
+                sheet = book.get_sheet_by_name(entry.name, load_merged_cells=True)
+                merged = sheet.merged_cell_ranges
+            except python_calamine.MergedCellsNotSupported:  # in OpenDocument files
+                sheet, merged = book.get_sheet_by_name(entry.name, load_merged_cells=False), []
             cells = _grid(sheet.to_python(skip_empty_area=False), file)
-            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+            for (top, left), (bottom, _) in merged:
                 # A label merged down several rows belongs to each; a number would be counted twice.
                 if (
                     top < len(cells)

@@ -133,6 +133,17 @@ def test_merged_cells_and_two_rows_of_headings(write, rows):
     assert rows(series) == [["North", DAYS[0], 9, 2], ["North", DAYS[1], 8, 3], ["South", DAYS[0], 7, 1]]
 
 
+def test_an_opendocument_spreadsheet(tmp_path, rows):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    lines = ("".join(map(cell.format, line)) for line in (["date", "census"], [DAYS[0], 9]))
+    table = "".join(f"<table:table-row>{line}</table:table-row>" for line in lines)
+    with zipfile.ZipFile(path := tmp_path / "census.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="S">{table}</table:table>')
+    assert rows(read_series(path)) == [["", DAYS[0], 9]]
+
+
 def test_a_row_of_labels_above_the_headings_is_passed_over(write, rows):
     assert rows(read_series(write(f"Details,Values\ndate,census\n{DAYS[0]},9\n"))) == [["", DAYS[0], 9]]
 
