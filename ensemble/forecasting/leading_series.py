@@ -8,8 +8,7 @@ import xarray as xr
 from surgecast.ensemble.counts import of_series
 from surgecast.ensemble.forecasting.arrays import earlier, nanmean, or_else, weekly
 from surgecast.ensemble.forecasting.levels import Levels, levels_of, sampled_regions
-from surgecast.ensemble.forecasting.regression import Features, Regression, Series
-from surgecast.ensemble.forecasting.waves import calmness
+from surgecast.ensemble.forecasting.regression import Features, Regression, Series, fitted_copy
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 LEAD_OF = "the lead of "
@@ -84,8 +83,7 @@ class LeadingSeries(Regression):
         # A series that is published late is moved by as much in every earlier week, to be judged fairly.
         last_weeks = weekly(of_series(counts, self._column), counts.period_days)[::-1][: _MOST_LATE + 1]
         self._late = int(np.isfinite(last_weeks).any(axis=1).argmax()) if len(last_weeks) else 0
-        self._other = copy.deepcopy(self._others[round(calmness(counts))])
-        self._other.fit(counts)
+        self._other = fitted_copy(self._others, counts)
         unmoving = copy.copy(self)
         unmoving._moves = False
         here, still = self._learn_from(counts), unmoving._learn_from(counts)

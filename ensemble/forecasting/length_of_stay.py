@@ -1,15 +1,12 @@
 """Forecasts the census from the coming admissions, and the rate at which the region's patients leave."""
 
-import copy
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.counts import fitted_series
 from surgecast.ensemble.forecasting.levels import Levels
-from surgecast.ensemble.forecasting.regression import Features, Regression, Series
-from surgecast.ensemble.forecasting.waves import calmness
+from surgecast.ensemble.forecasting.regression import Features, Regression, Series, fitted_copy
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 _STAY_WEEKS = 12  # over which the length of stay is measured
@@ -68,8 +65,7 @@ class LengthOfStay(Regression):
         if not _counts_add_up(counts):
             self.weight = 0.0
             return
-        self._other = copy.deepcopy(self._others[round(calmness(counts))])
-        self._other.fit(counts)
+        self._other = fitted_copy(self._others, counts)
         super().fit(counts)
 
     def own_features(self, name: str, here: Series) -> Features:

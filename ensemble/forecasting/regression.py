@@ -5,6 +5,7 @@ the spread are worked out for every earlier week too, from the outcomes that wer
 arrays give the forecast and the method's record.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -177,14 +178,14 @@ class Regression(Method):
         happened, sizes = levels.outcomes - start, levels.sizes
         misses = happened - (features * first).sum(axis=-1)
         # Forecasts from consecutive weeks overlap, so those that look further say less that is new.
-        news = evidence(np.isfinite(happened), sizes) / _AHEAD**0.7
+        worth = evidence(np.isfinite(happened), sizes) / _AHEAD**0.7
         for passes_left in reversed(range(3 if first.size else 1)):
             changes = (features * coefficients[:, None]).sum(axis=-1)
             errors, usual = np.abs(happened - changes), self.usual_errors(name, levels, changes)
             ratios = _error_ratios(errors / usual, sizes)
             if passes_left:
                 expected = usual * ratios
-                weights = news / expected / np.maximum(errors, 0.7 * expected)
+                weights = worth / expected / np.maximum(errors, 0.7 * expected)
                 coefficients = first + _ridge(features, misses, weights, sds)
         return _Learnt(pooled, coefficients, ratios)
 
@@ -225,3 +226,10 @@ class Regression(Method):
     ) -> dict[str, np.ndarray]:
         here = self.series(counts.sel(region=list(regions)))
         return {name: self._quantiles(name, here, levels, slice(-1)) for name in self._learnt}
+
+
+def fitted_copy(regressions: tuple[Regression, Regression], counts: xr.Dataset) -> Regression:
+    """Of the regressions for an epidemic and for none, a fitted copy of the one that suits the counts."""
+    chosen = copy.deepcopy(regressions[round(calmness(counts))])
+    chosen.fit(counts)
+    return chosen

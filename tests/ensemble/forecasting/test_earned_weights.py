@@ -176,9 +176,9 @@ def test_a_record_is_what_the_method_said_at_the_time():
     counts = rng.poisson(5000 * np.exp(rng.normal(0, 0.2, (130, 1)).cumsum(axis=0))) * 1.0
     today = counts_of({"admissions": counts}, dt.date(2024, 3, 2), 7)
     for method in built_in_methods(Forecast(learner_weight=0), ["admissions"], [], None):
-        method.fit(today)
-        if not method.weight:
+        if method.title == "the local length of stay":  # It does not forecast admissions.
             continue
+        method.fit(today)
         replayed = method.hindcast(today, ["0"], levels)["admissions"][-10, 0]
         method.fit(then := weeks_ago(today, 10))
         # Only the mean size of the counts, against which each week's is measured, differs.
