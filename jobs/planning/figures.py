@@ -90,6 +90,7 @@ WARDS = {
 _USUAL_DAYS, _HISTORY_DAYS, _AHEAD_DAYS = 28, 182, 14
 _USUAL_SD, _USUAL_WEEKS = 0.025, 4.0  # as a share of the beds, and its weight against the region's own
 _SDS_IN_A_MEDIAN = 1.48
+_REVERTING = 0.5  # how far other patients go back from their usual number to the median of their history
 
 
 def _shares(counts: xr.Dataset, label: str, ward: Ward) -> pd.DataFrame:
@@ -116,8 +117,9 @@ def usual_beds(counts: xr.Dataset, label: str, ward: Ward, last: dt.date | None)
     shares = shares[shares.index > shares.index[-1] - pd.Timedelta(days=_HISTORY_DAYS)]
     shares["others"] = shares["all"].clip(upper=1) - shares["own"]
     usual = shares.rolling(f"{_USUAL_DAYS}D").median()
-    settled, expected = (each["others"] + GIVING_WAY * each["own"] for each in (shares, usual))
-    errors = (settled - expected.shift(_AHEAD_DAYS, "D")).dropna().abs()
+    settled, recent = (each["others"] + GIVING_WAY * each["own"] for each in (shares, usual))
+    reversion = _REVERTING * (settled.expanding().median() - recent)
+    errors = (settled - (recent + reversion).shift(_AHEAD_DAYS, "D")).dropna().abs()
     weeks = len(errors) * counts.period_days / 7
     measured = _SDS_IN_A_MEDIAN * errors.median() if weeks else 0.0
     sd = (weeks * measured + _USUAL_WEEKS * _USUAL_SD) / (weeks + _USUAL_WEEKS)
@@ -128,6 +130,7 @@ def usual_beds(counts: xr.Dataset, label: str, ward: Ward, last: dt.date | None)
         patients=float(round(own * staffed)),
         sd=round(float(sd * staffed), 2),
         period_days=counts.period_days,
+        reversion=round(float(reversion.iloc[-1] * staffed), 2),
     )
 
 
