@@ -60,7 +60,7 @@ def add_job_arguments(
             "--days",
             type=_at_least(1),
             metavar="N",
-            help="The number of days to project (default: the job's `days` or `end`).",
+            help="The number of days to project (default: the job's `days`, `end` or `season`).",
         )
     group.add_argument(
         "--seeds",

@@ -11,7 +11,7 @@ from surgecast.jobs.files.job import Job
 
 MAX_DISEASES = 12
 
-PLACES_AND_DATES = ("regions", "region_kind", "population", "as_of", "end", "days")
+PLACES_AND_DATES = ("regions", "region_kind", "population", "as_of", "end", "days", "season")
 """Keys that all diseases have alike. Where the job is silent, its first disease's `extends` gives them."""
 
 SHARED = (

@@ -52,6 +52,7 @@ from surgecast.jobs.files.inputs import (
     Vaccines,
     Variant,
 )
+from surgecast.jobs.files.season import Season
 
 MAX_DAYS = 36_600
 MAX_SEEDS = 10_000_000
@@ -254,9 +255,15 @@ class Job(Section):
     )
     """In Python only: your own forecasting methods, which join the blend. By default there are none."""
     end: dt.date | None = None
-    """The last day to project. Give either this or `days`."""
+    """The last day to project. Give this or `days`, unless the job runs to the end of its `season`."""
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] | None = None
-    """The number of days to project. Give either this or `end`."""
+    """The number of days to project. Give this or `end`, unless the job runs to the end of its `season`."""
+    season: Season | None = None
+    """The first and last day of each year's season, as in `[Oct 1, May 31]`. The one that is meant holds the
+    first projected day, or else is the next. With neither `days` nor `end`, the run goes to the end of the
+    week that holds its last day. By default, a forecast from data with an earlier year takes the 52 weeks
+    from the time of year at which the counts are usually lowest.
+    """
     report_from: dt.date | None = None
     """The first day that totals, peaks and thresholds count. By default it is the first projected day."""
 
@@ -325,7 +332,7 @@ class Job(Section):
     def _consistent(self) -> Self:
         if self.model is None and not self.diseases:
             raise ModelError("is required", ("model",))
-        self.one_of("end", "days")
+        self.one_of("end", "days", required=not self.season)
         for name, count in Counter(scenario.name for scenario in self.scenarios).items():
             if count > 1:
                 raise ModelError(f"{count} scenarios are named '{name}'", ("scenarios",))

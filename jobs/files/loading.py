@@ -251,6 +251,8 @@ def _with_diseases(values: dict[str, Any], document: Document) -> Job:
     own_keys = (*SHARED, "title", "description", "diseases", "changes")
     defaults = {key: value for key, value in values.items() if key not in own_keys}
     shared = {key: value for key, value in values.items() if key in SHARED}
+    if shared.get("season"):  # It is the job's own end, so no disease's `days` stands in for one.
+        shared = {"days": None, "end": None} | shared
     jobs: dict[str, Job] = {}
     for name, keys in entries.items():
         its_document = replace(document, disease=name)

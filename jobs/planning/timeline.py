@@ -10,6 +10,7 @@ from surgecast.ensemble.counts import period_end
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting import weeks
 from surgecast.jobs.files.job import MAX_DAYS, Job
+from surgecast.jobs.files.season import season_dates
 
 _DAY = dt.timedelta(1)
 # Older data add nothing to a forecast, and years of waves would use up a model's susceptible people.
@@ -47,6 +48,13 @@ def _first_fitted(job: Job, counts: xr.Dataset, as_of: dt.date) -> dt.date:
     return max(first, as_of - (min(days, MAX_DAYS) - 1) * _DAY) if days else first
 
 
+def _last_day(job: Job, projected: dt.date, as_of: dt.date | None) -> dt.date:
+    if job.end or job.days or not job.season:
+        return job.end or projected + ((job.days or 1) - 1) * _DAY
+    _, last = season_dates(job.season, projected)
+    return last + ((as_of or projected - _DAY) - last).days % 7 * _DAY
+
+
 def timeline_of(job: Job, counts: xr.Dataset) -> Timeline:
     as_of = counts.as_of
     if job.fit and as_of:
@@ -61,7 +69,7 @@ def timeline_of(job: Job, counts: xr.Dataset) -> Timeline:
         first = projected = start
     else:
         raise ModelError("give the first day as `date`, or give the job data", ("start",))
-    last = job.end or projected + ((job.days or 1) - 1) * _DAY
+    last = _last_day(job, projected, as_of)
     if last < projected:
         raise ModelError(f"{last} is before the first projected day, {projected}", ("end",))
     if (last - first).days >= MAX_DAYS:

@@ -16,12 +16,14 @@ from surgecast.ensemble.models.outputs import Output, by_disease
 from surgecast.ensemble.reducers.basis import ASSUMED, REPORTED
 from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
+from surgecast.ensemble.reducers.reported_weeks import WEEK, error_name, error_of_sum, weekly_name
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.planning.basis import basis_attrs, is_epidemic
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.regions import UNSIZED
 from surgecast.jobs.planning.sums import on_calendar
+from surgecast.jobs.planning.weekly_past import past_weeks, reports_by_week, season_of
 from surgecast.jobs.running.track_record import track_record
 from surgecast.jobs.work.digests import digest
 from surgecast.jobs.work.region_fit import FitSummary, fit_attrs
@@ -132,6 +134,35 @@ def _expected_reports(plan: Plan) -> dict[str, Any]:
     return variables | {"revised_date": dates, "quantile": np.array(HUB_LEVELS)}
 
 
+def _weekly_reports(plan: Plan) -> dict[str, Any]:
+    """Each output's past by whole weeks, and the revision errors of any that is revised."""
+    if not (plan.timeline.as_of and (plan.is_forecast or plan.job.season)):
+        return {}
+    regions, weeks = plan.counts.indexes["region"], past_weeks(plan.diseases, plan.timeline.as_of)
+    variables: dict[str, Any] = {}
+
+    def add(output: Output, values: np.ndarray, errors: np.ndarray) -> None:
+        """A model's own output keeps its name, even if that is such as `weekly_admissions`."""
+        if np.isnan(values).all() or any(each.name == weekly_name(output.name) for each in plan.outputs):
+            return
+        dims, early = ("region", WEEK, *output.axes), plan.counts.days_early
+        attrs = {DAYS_EARLY: early} if early and output.kind == "count" else {}
+        variables[weekly_name(output.name)] = dims, values.round(2).astype("float32"), attrs
+        if (errors > 0).any():
+            errors = np.where(np.isnan(values), np.nan, errors)
+            variables[error_name(output.name)] = dims, errors.round(3).astype("float32")
+
+    for output in plan.outputs:
+        if not output.axes and any(output.name in own.counts.indexes["series"] for own in plan.diseases):
+            flow = output.kind == "flow"
+            each = [reports_by_week(own, output.name, regions, weeks, flow=flow) for own in plan.diseases]
+            values, errors = np.stack(each, axis=1)
+            add(output, values.sum(axis=0), error_of_sum(values, errors))
+            if by_disease(output) in plan.outputs:
+                add(by_disease(output), np.moveaxis(values, 0, -1), np.moveaxis(errors, 0, -1))
+    return variables and variables | {WEEK: weeks}
+
+
 def _week_before_last(disease: Disease, regions: pd.Index, output: Output) -> np.ndarray:
     """A disease's mean daily report in each region in the week before its last, once late reports are in.
 
@@ -186,6 +217,8 @@ def _attrs(plan: Plan) -> dict[str, Any]:
         },
         "choose_policy": job.choose_policy and job.choose_policy.model_dump(),
     }
+    if season := season_of(plan.diseases, timeline):
+        attrs["season"] = list(map(str, season))
     if job.diseases:
         attrs["diseases"] = {name: own.title for name, own in job.diseases.items()}
     if methods := [method for disease in plan.diseases for method in disease.job.methods]:
@@ -216,7 +249,7 @@ def static_dataset(plan: Plan) -> xr.Dataset:
         )
     }
     variables |= known.drop_vars("region").variables
-    variables |= _expected_reports(plan) | _beds(plan)
+    variables |= _expected_reports(plan) | _weekly_reports(plan) | _beds(plan)
     if plan.job.diseases:
         variables |= _weeks_before_last(plan) | {"disease": text_array(plan.job.diseases)}
     if disease := next((each for each in plan.diseases if plan.drivers[each.name].variant), None):
