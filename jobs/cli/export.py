@@ -60,7 +60,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--target",
         help="Export only this target of the hub (default: its weekly count of hospital admissions, and "
-        "FluSight's rate change).",
+        "FluSight's rate change and, from a store that reaches the season's end, its peak's size and week).",
     )
     add(
         "--variable",
@@ -140,6 +140,7 @@ def main(args: argparse.Namespace) -> int:
         output_types=args.output_type,
         task_values=dict(args.set),
         rate_change=True,
+        peaks=True,
     )
     path = write_hub_file(forecast, hub, args.out, team=args.team, model=model, format=args.format)
     log.info("Wrote %s rows for %d location(s)", f"{len(forecast):,}", forecast["location"].nunique())

@@ -15,16 +15,27 @@ import xarray as xr
 from surgecast.ensemble.errors import suggestion
 from surgecast.storage.exports.files import ExportError, parquet_bytes, write_file
 from surgecast.storage.exports.hub_checks import OUTPUT_COLUMNS, check_forecast, listed
-from surgecast.storage.exports.hub_rate_change import BASELINE
+from surgecast.storage.exports.hub_peaks import check_season, with_peaks
+from surgecast.storage.exports.hub_rate_change import BASELINE, RATE_CHANGE
 from surgecast.storage.exports.hub_rows import output_rows
-from surgecast.storage.exports.hub_targets import END_COLUMNS, ORIGIN_COLUMNS, choose_outputs, fixed_columns
+from surgecast.storage.exports.hub_targets import (
+    END_COLUMNS,
+    ORIGIN_COLUMNS,
+    PEAK_SIZE,
+    PEAK_WEEK,
+    PEAKS,
+    HubOutput,
+    choose_outputs,
+    fixed_columns,
+    season_weeks,
+)
 from surgecast.storage.exports.hub_tasks import Hub
-from surgecast.storage.exports.hub_weeks import weeks_by_location
+from surgecast.storage.exports.hub_weeks import Weeks, weeks_by_location
 from surgecast.storage.exports.table_files import format_table
 
 log = logging.getLogger("surgecast.export")
 
-_OPTIONAL_OUTPUTS = {"sample": "the samples", "pmf": "the rate change"}
+_EXTRAS = {RATE_CHANGE: "the rate change", PEAK_SIZE: "the peak's size", PEAK_WEEK: "the peak's week"}
 
 
 def hub_forecast(
@@ -39,6 +50,7 @@ def hub_forecast(
     output_types: Sequence[str] | None = None,
     task_values: Mapping[str, str] | None = None,
     rate_change: bool = False,
+    peaks: bool = False,
 ) -> pd.DataFrame:
     """One scenario's weekly forecast, as the rows of a hub's file.
 
@@ -71,12 +83,15 @@ def hub_forecast(
     rate_change : bool
         Add FluSight's rate change, if the hub takes it and the store can give it. This has no effect with
         `target` or `output_types`, which give only what they name.
+    peaks : bool
+        Likewise add the size and week of the season's peak, if the store reaches the hub's last week.
 
     Returns
     -------
     pandas.DataFrame
         The hub's own columns, then `output_type`, `output_type_id` and `value`. The rows are for one target,
-        unless you pass ``rate_change=True`` or name "pmf" beside other `output_types`.
+        unless you pass `rate_change` or `peaks`, or name "pmf" beside other `output_types`. A peak's rows
+        have no horizon or end date.
 
     Raises
     ------
@@ -108,41 +123,69 @@ def hub_forecast(
         )
     scenario = _scenario(dataset, scenario)
     reference = reference_date or _next_saturday(dataset)
+    extras = [*([RATE_CHANGE] if rate_change else []), *(PEAKS if peaks else [])]
     outputs = choose_outputs(
-        hub, target, output_types or (), reference, given=reference_date is not None, rate_change=rate_change
+        hub, target, output_types or (), reference, given=reference_date is not None, extras=extras
     )
+    season = None
+    if any(output.is_peak for output in outputs):
+        try:
+            season = season_weeks(hub, reference)
+            check_season(dataset, variable, season)
+        except ExportError as error:
+            if target is not None:
+                raise
+            log.info("Left out the season's peak: %s", error)
+            season, outputs = None, [output for output in outputs if not output.is_peak]
     fixed = [fixed_columns(output, reference, task_values or {}) for output in outputs]
     targets = " and ".join(dict.fromkeys(f"'{output.target.target_id}'" for output in outputs))
     log.info("Exporting scenario %s as %s for %s", scenario, targets, reference)
 
-    horizons = set(outputs[0].horizons) | {BASELINE for output in outputs if output.kind == "pmf"}
+    horizons = set(outputs[0].horizons)
+    horizons |= {BASELINE for output in outputs if output.target.target_id == RATE_CHANGE}
     saturdays = {h: pd.Timestamp(reference) + pd.Timedelta(weeks=h) for h in sorted(horizons)}
     ends = {horizon: f"{saturday:%Y-%m-%d}" for horizon, saturday in saturdays.items()}
-    found = weeks_by_location(
-        dataset.sel(scenario=[scenario]), variable, saturdays, locations, outputs[0].locations
-    )
-    if not any(weeks.by_seed for weeks in found.values()):
+    dataset = dataset.sel(scenario=[scenario])
+    found = weeks_by_location(dataset, variable, saturdays, locations, outputs[0].locations)
+    if saturdays and not any(weeks.by_seed for weeks in found.values()):
         raise ExportError(f"the store covers none of the weeks ending {listed(list(ends.values()))}")
+    if season is not None:
+        found = with_peaks(found, dataset, variable, season)
+    return _table(outputs, fixed, found, ends)
 
+
+def _table(
+    outputs: Sequence[HubOutput],
+    fixed: Sequence[Mapping[str, object]],
+    found: Mapping[str, Weeks],
+    ends: Mapping[int, str],
+) -> pd.DataFrame:
+    """The rows of every output, with its `fixed` columns and the date on which each horizon ends."""
     parts = {}
     for output, constants in zip(outputs, fixed, strict=True):
+        name = output.target.target_id
         try:
-            rows = output_rows(output, found)
+            rows = output_rows(output, found).assign(**constants)
         except ExportError as error:
             if not output.is_optional:
                 raise
-            log.warning("Left out %s: %s", _OPTIONAL_OUTPUTS[output.kind], error)
-        else:
-            rows = rows.assign(**constants, **dict.fromkeys(END_COLUMNS, rows["horizon"].map(ends)))
-            parts[output.kind] = rows
-            if output.kind == "sample" and output.rules.required and "quantile" in parts:
-                # Such a hub takes no quantiles for a location and week that have no samples.
-                parts["quantile"] = parts["quantile"].merge(rows[["location", "horizon"]].drop_duplicates())
+            log.warning("Left out %s: %s", _EXTRAS.get(name, "the samples"), error)
+            continue
+        parts[name, output.kind] = (
+            rows.drop(columns="horizon")
+            if output.is_peak
+            else rows.assign(**dict.fromkeys(END_COLUMNS, rows["horizon"].map(ends)))
+        )
+        if output.kind == "sample" and output.rules.required and (name, "quantile") in parts:
+            # Such a hub takes no quantiles for a location and week that have no samples.
+            sampled = rows[["location", "horizon"]].drop_duplicates()
+            parts[name, "quantile"] = parts[name, "quantile"].merge(sampled)
     # Hubs take columns in any order; a fixed one keeps files comparable when tasks.json is rearranged.
     task_ids = outputs[0].task.task_ids
     usual = (*ORIGIN_COLUMNS, "target", "horizon", *END_COLUMNS, "location")
     columns = [name for name in dict.fromkeys([*usual, *sorted(task_ids)]) if name in task_ids]
-    return pd.concat(parts.values(), ignore_index=True)[[*columns, *OUTPUT_COLUMNS]]
+    table = pd.concat(parts.values(), ignore_index=True).reindex(columns=[*columns, *OUTPUT_COLUMNS])
+    return table.astype({"horizon": "Int64"}) if table["horizon"].hasnans else table
 
 
 def write_hub_file(
@@ -205,7 +248,8 @@ def write_hub_file(
     if not re.fullmatch(r"[\w-]+", round_id):
         raise ExportError(f"the hub's round ID '{round_id}' cannot be part of a file's name")
     if format == "csv":
-        content = format_table(forecast).encode()
+        undated = forecast.filter(["horizon", *END_COLUMNS]).astype(object)
+        content = format_table(forecast.assign(**undated.where(undated.notna(), "NA"))).encode()
     else:
         columns = {name: _column(forecast[name], hub.column_type(name)) for name in forecast.columns}
         content = parquet_bytes(pa.table(columns))

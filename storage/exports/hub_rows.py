@@ -1,4 +1,4 @@
-"""Weekly totals as a hub's kinds of row: quantiles, samples and the probabilities of rate changes."""
+"""A hub's kinds of row: quantiles, samples, and the probabilities of rate changes and peak weeks."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -10,18 +10,19 @@ from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
 from surgecast.storage.exports.hub_rate_change import BASELINE, CATEGORIES, LIMITS, category_shares
-from surgecast.storage.exports.hub_targets import END_COLUMNS, HubOutput
+from surgecast.storage.exports.hub_targets import END_COLUMNS, PEAK_SIZE, PEAK_WEEK, HubOutput
 from surgecast.storage.exports.hub_weeks import NATION, Weeks
 
 log = logging.getLogger("surgecast.export")
 
-# A location, a horizon, and the IDs and values of its rows.
-_Rows = tuple[str, int, list, np.ndarray]
+# A location, a horizon unless the target is a peak, and the IDs and values of its rows.
+_Rows = tuple[str, int | None, list, np.ndarray]
 
 
 def output_rows(output: HubOutput, found: Mapping[str, Weeks]) -> pd.DataFrame:
     """The columns location, horizon, output_type, output_type_id and value."""
-    make = {"quantile": _quantiles, "sample": _samples, "pmf": _rate_changes}[output.kind]
+    by_kind = {"quantile": _quantiles, "sample": _samples, "pmf": _rate_changes}
+    make = {PEAK_SIZE: _peak_sizes, PEAK_WEEK: _peak_weeks}.get(output.target.target_id, by_kind[output.kind])
     taken = {code: weeks for code, weeks in found.items() if code in output.locations}
     rows = [
         (code, horizon, output.kind, id_, float(value))
@@ -29,16 +30,21 @@ def output_rows(output: HubOutput, found: Mapping[str, Weeks]) -> pd.DataFrame:
         for id_, value in zip(ids, values, strict=True)
     ]
     if not rows:
-        raise ExportError(f"the store has no location and week for {output.kind} rows")
+        what = "with a known peak" if output.is_peak else f"and week for {output.kind} rows"
+        raise ExportError(f"the store has no location {what}")
     table = pd.DataFrame(rows, columns=["location", "horizon", "output_type", "output_type_id", "value"])
     return table.astype({"output_type_id": object})
 
 
-def _quantiles(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+def _levels(output: HubOutput) -> list[float]:
     levels = output.rules.output_type_id.allowed
     if not levels or not all(isinstance(level, int | float) and 0 <= level <= 1 for level in levels):
         raise ExportError("the hub's quantile levels are not numbers from 0 to 1")
-    levels = sorted(set(levels))
+    return sorted(set(levels))
+
+
+def _quantiles(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+    levels = _levels(output)
     for code, weeks in found.items():
         for horizon in output.horizons:
             if horizon in weeks.reported:
@@ -118,3 +124,18 @@ def _rate_changes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Ro
         for horizon in sorted(LIMITS.keys() & weeks.by_seed.keys() & set(output.horizons)):
             baseline, week = weeks.by_seed[BASELINE], weeks.by_seed[horizon]
             yield code, horizon, list(CATEGORIES), category_shares(baseline, week, weeks.population, horizon)
+
+
+def _peak_sizes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+    levels = _levels(output)
+    for code, weeks in found.items():
+        if weeks.peaks:
+            yield code, None, levels, np.quantile(weeks.peaks.size, levels).round()
+
+
+def _peak_weeks(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+    saturdays = sorted(set(output.rules.output_type_id.allowed))
+    for code, weeks in found.items():
+        if weeks.peaks:
+            is_peak = weeks.peaks.week[:, None] == np.array(saturdays, "datetime64[D]")
+            yield code, None, saturdays, is_peak.mean(axis=0)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+import pandas as pd
+
 from surgecast.ensemble.errors import suggestion
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
@@ -15,6 +17,9 @@ from surgecast.storage.exports.hub_tasks import Hub, HubTarget, OutputType, Task
 
 ORIGIN_COLUMNS = ("reference_date", "origin_date", "forecast_date")
 END_COLUMNS = ("target_end_date", "target_date")
+PEAK_SIZE, PEAK_WEEK = PEAKS = ("peak inc flu hosp", "peak week inc flu hosp")
+# FluSight's targets that are not weekly counts, each with its kind of row.
+_KINDS = {RATE_CHANGE: "pmf", PEAK_SIZE: "quantile", PEAK_WEEK: "pmf"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,10 @@ class HubOutput:
         return self.task.output_type[self.kind]
 
     @property
+    def is_peak(self) -> bool:
+        return self.target.target_id in PEAKS
+
+    @property
     def horizons(self) -> list[int]:
         return sorted(set(self.task.task_ids["horizon"].allowed))
 
@@ -40,12 +49,12 @@ class HubOutput:
 
 
 def choose_outputs(
-    hub: Hub, name: str | None, kinds: Sequence[str], reference: date, *, given: bool, rate_change: bool
+    hub: Hub, name: str | None, kinds: Sequence[str], reference: date, *, given: bool, extras: Sequence[str]
 ) -> list[HubOutput]:
     """The outputs that were asked for by name or kind, or else the usual ones.
 
-    `given` says whether the user chose the reference date, and `rate_change` whether the usual outputs
-    include FluSight's rate change.
+    `given` says whether the user chose the reference date, and `extras` names the targets that the usual
+    outputs include besides admissions.
     """
     if name is not None:
         return _outputs(*_task(hub, name, reference, given=given), kinds)
@@ -53,15 +62,27 @@ def choose_outputs(
     if set(kinds) != {"pmf"}:
         task, target = _task(hub, _admissions(hub), reference, given=given)
         outputs += _outputs(task, target, [kind for kind in kinds if kind != "pmf"])
-    changes = [(task, target) for task, target in _offered(hub) if target.target_id == RATE_CHANGE]
     if "pmf" in kinds:
-        if not changes:
+        if not _named(hub, RATE_CHANGE):
             raise ExportError(f"pmf rows are for FluSight's '{RATE_CHANGE}', which this hub does not take")
         outputs += _outputs(*_task(hub, RATE_CHANGE, reference, given=given), ["pmf"])
-    elif rate_change and not kinds:
-        open_now = [(task, target) for task, target in changes if _has_round(task, reference)]
-        outputs += [HubOutput(task, target, "pmf", is_optional=True) for task, target in open_now[:1]]
+    elif not kinds:
+        for extra in extras:
+            if taken := _open(hub, extra, reference):
+                outputs.append(HubOutput(*taken, _KINDS[extra], is_optional=True))
     return outputs
+
+
+def season_weeks(hub: Hub, reference: date) -> pd.DatetimeIndex:
+    """The Saturdays among which the hub seeks the peak."""
+    taken = _open(hub, PEAK_WEEK, reference)
+    days = sorted(set(map(str, taken[0].output_type["pmf"].output_type_id.allowed))) if taken else []
+    weeks = pd.to_datetime(days, format="%Y-%m-%d", errors="coerce")
+    if weeks.empty or weeks.hasnans or not weeks.equals(pd.date_range(weeks[0], weeks[-1], freq="W-SAT")):
+        raise ExportError(
+            f"the hub does not list the season's weeks, as consecutive Saturdays, for '{PEAK_WEEK}'"
+        )
+    return weeks
 
 
 def fixed_columns(output: HubOutput, reference: date, given: Mapping[str, str]) -> dict[str, Any]:
@@ -94,8 +115,17 @@ def _offered(hub: Hub) -> list[tuple[Task, HubTarget]]:
         for _, task in hub.tasks()
         for target in task.target_metadata
         if {"horizon", "location"} <= task.task_ids.keys()
-        and (target.is_weekly_count or (target.target_id == RATE_CHANGE and "pmf" in task.output_type))
+        and (target.is_weekly_count or _KINDS.get(target.target_id) in task.output_type)
     ]
+
+
+def _named(hub: Hub, name: str) -> list[tuple[Task, HubTarget]]:
+    return [(task, target) for task, target in _offered(hub) if target.target_id == name]
+
+
+def _open(hub: Hub, name: str, reference: date) -> tuple[Task, HubTarget] | None:
+    """The target and its task, if the hub takes it on the reference date."""
+    return next(((task, target) for task, target in _named(hub, name) if _has_round(task, reference)), None)
 
 
 def _admissions(hub: Hub) -> str:
@@ -113,14 +143,15 @@ def _admissions(hub: Hub) -> str:
 
 def _task(hub: Hub, name: str, reference: date, *, given: bool) -> tuple[Task, HubTarget]:
     """The target, and the task that takes it on the reference date."""
-    named = [(task, target) for task, target in _offered(hub) if target.target_id == name]
+    named = _named(hub, name)
     if not named:
         names = dict.fromkeys(target.target_id for _, target in _offered(hub))
         raise ExportError(f"'{name}' is not a weekly count of this hub; {suggestion(name, names)}")
     if reference.weekday() != SATURDAY:
         raise ExportError(f"the reference date must be a Saturday; {reference} is a {reference:%A}")
     for task, target in named:
-        if not all(isinstance(h, int) and abs(h) < 1000 for h in task.task_ids["horizon"].allowed or [None]):
+        horizons = task.task_ids["horizon"].allowed or [None]
+        if name not in PEAKS and not all(isinstance(h, int) and abs(h) < 1000 for h in horizons):
             raise ExportError(f"the hub's horizons for '{name}' must be whole numbers, without quotes")
         if _has_round(task, reference):
             return task, target
@@ -146,7 +177,7 @@ def _has_round(task: Task, reference: date) -> bool:
 
 
 def _outputs(task: Task, target: HubTarget, asked: Sequence[str]) -> list[HubOutput]:
-    possible = ("quantile", "sample") if target.is_weekly_count else ("pmf",)
+    possible = ("quantile", "sample") if target.is_weekly_count else (_KINDS[target.target_id],)
     offered = [kind for kind in possible if kind in task.output_type]
     if not offered:
         raise ExportError("the hub takes neither quantiles nor samples for this target")

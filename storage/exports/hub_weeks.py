@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers import period_totals
+from surgecast.ensemble.reducers.season import Peaks
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
@@ -28,6 +29,8 @@ class Weeks:
 
     Attributes
     ----------
+    regions : tuple of str
+        The store's regions that make it up.
     population : float
         0 if the store has none.
     by_seed : dict
@@ -36,12 +39,21 @@ class Weeks:
         For each horizon whose week comes from reports alone, its quantiles at `HUB_LEVELS`.
     is_sum_of_states : bool
         Whether this is the nation, made by adding up states that were drawn separately.
+    peaks : Peaks, optional
+        Every seed's peak in the season.
     """
 
+    regions: tuple[str, ...]
     population: float
     by_seed: dict[int, np.ndarray] = field(default_factory=dict)
     reported: dict[int, np.ndarray] = field(default_factory=dict)
     is_sum_of_states: bool = False
+    peaks: Peaks | None = None
+
+
+def as_reported(dataset: xr.Dataset, variable: str) -> str:
+    """The name of a variable's twin with reporting noise, if the store has one, or else its own."""
+    return f"reported_{variable}" if f"reported_{variable}" in dataset else variable
 
 
 def weeks_by_location(
@@ -98,16 +110,15 @@ def _weeks_by_region(
 ) -> dict[str, Weeks]:
     """The totals of the regions that did not fail, with reports for the days before the store's first."""
     first, last = dataset.indexes["date"][[0, -1]]
-    source = f"reported_{variable}" if f"reported_{variable}" in dataset else variable
     periods = [(first, first + 6 * _DAY), *((end - 6 * _DAY, end) for end in saturdays.values())]
-    totals = period_totals(dataset, source, periods=periods).isel(scenario=0)
+    totals = period_totals(dataset, as_reported(dataset, variable), periods=periods).isel(scenario=0)
     regions = [str(region) for region in dataset["region"].values if region in totals.indexes["region"]]
     dataset, projected = dataset.sel(region=regions), totals.sel(region=regions).values
     levels = [seed_levels(first_week) for first_week in projected[..., 0]]
     reports = final_reports(dataset, variable)
     is_weekly = dataset.attrs.get("observed_period_days") == 7
 
-    found = [Weeks(population) for population in _populations(dataset)]
+    found = [Weeks((region,), people) for region, people in zip(regions, _populations(dataset), strict=True)]
     for period, (horizon, saturday) in enumerate(saturdays.items(), start=1):
         before = pd.date_range(saturday - 6 * _DAY, min(saturday, first - _DAY))
         if saturday > last:
@@ -140,6 +151,7 @@ def _sum(parts: Sequence[Weeks]) -> Weeks:
     horizons = [h for h in parts[0].by_seed if all(h in part.by_seed for part in parts)]
     people = [part.population for part in parts]
     return Weeks(
+        regions=tuple(region for part in parts for region in part.regions),
         population=sum(people) if all(people) else 0,
         by_seed={h: np.sum([part.by_seed[h] for part in parts], axis=0) for h in horizons},
     )
