@@ -71,6 +71,35 @@ def observe(dataset, variable, values, *, last):
     )
 
 
+def by_week(dataset, name, values):
+    """The dataset with a variable of shape (region, week[, disease]), that ends on the as-of date."""
+    values = np.asarray(values, "float32")
+    weeks = pd.date_range(end=dataset.attrs["as_of"], periods=values.shape[1], freq="7D")
+    axes = ("region", "week_ending", "disease")[: values.ndim]
+    return dataset.assign_coords(week_ending=weeks).assign({name: (axes, values)})
+
+
+def two_diseases(dataset):
+    """The dataset as that of flu and rsv, of which flu has three quarters of every run and weekly report."""
+    parts = {}
+    for name, array in dataset.data_vars.items():
+        if "kind" in array.attrs or name.startswith("weekly_"):
+            both = np.stack([array - array // 4, array // 4], axis=-1)
+            parts[f"{name}_by_disease"] = (*array.dims, "disease"), both, array.attrs
+    dataset = dataset.assign(parts).assign_coords(disease=np.array(["flu", "rsv"], object))
+    return dataset.assign_attrs(diseases={"flu": "Influenza", "rsv": "<b>RSV</b>"})
+
+
+def season(ahead, past, *, variable="admissions", **attrs):
+    """Runs from 2025-01-05 with one figure a day for each week of `ahead`, on (region, scenario, seed, week).
+
+    `past` has the weekly reports. The season's first week ends on 2024-10-05, and 14 have been reported.
+    """
+    days = np.repeat(ahead, 7, axis=-1)
+    options = {"season": ["2024-10-01", "2025-03-01"], "observed_period_days": 7} | attrs
+    return by_week(ensemble({variable: days}, start="2025-01-05", **options), f"weekly_{variable}", past)
+
+
 def epidemic(regions=3, scenarios=2, seeds=40, days=30, /, **options):
     """Growing admissions, slower in each later scenario, with thresholds that some runs cross."""
     rng = np.random.default_rng(1)

@@ -8,6 +8,7 @@ import xarray as xr
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.driver import Measure
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, diseases_in, rising_name, trend_variable
+from surgecast.ensemble.reducers.season_rows import season_names
 from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -59,7 +60,8 @@ def variables_behind(dataset: xr.Dataset, measures: Sequence[Measure] = ()) -> d
     found = {name: variable for variable, names in BED_QUANTITIES.items() for name in names}
     if trend := trend_variable(dataset):
         found |= dict.fromkeys(map(rising_name, diseases_in(dataset)), trend)
-    return _OF_FIT | found | {m.name: m.variable for m in all_measures(StoreView(dataset), measures)}
+    view = StoreView(dataset)
+    return _OF_FIT | found | season_names(view) | {m.name: m.variable for m in all_measures(view, measures)}
 
 
 def with_basis(table: pd.DataFrame, dataset: xr.Dataset, measures: Sequence[Measure] = ()) -> pd.DataFrame:

@@ -73,10 +73,15 @@ def trend_variable(dataset: xr.Dataset) -> str | None:
     )
 
 
+def part_name(variable: str, disease: str) -> str:
+    """A name for one disease's part of an output, which no output can have."""
+    return f"{variable} of {disease}"
+
+
 def apart(dataset: xr.Dataset, variable: str) -> dict[str, xr.DataArray]:
-    """Each disease's part of an output, under a name that no output can have."""
+    """Each disease's part of an output, under its `part_name`."""
     parts = dataset[variable + BY_DISEASE]
-    return {f"{variable} of {name}": parts.sel(disease=name, drop=True) for name in diseases_in(dataset)}
+    return {part_name(variable, name): parts.sel(disease=name, drop=True) for name in diseases_in(dataset)}
 
 
 def with_parts(dataset: xr.Dataset, variables: Sequence[str]) -> tuple[xr.Dataset, list[str]]:

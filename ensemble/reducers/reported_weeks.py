@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from surgecast.ensemble.forecasting.arrays import earlier, nanmean, or_else
+from surgecast.ensemble.models.names import BY_DISEASE
+from surgecast.ensemble.reducers.needs import diseases_in
 from surgecast.ensemble.reducers.view import StoreView
 
 WEEK = "week_ending"
@@ -39,11 +42,14 @@ def weekly_reports(view: StoreView, variable: str, weeks: pd.DatetimeIndex) -> d
         return dict.fromkeys(view.labels, WeeklyReports(np.full(len(weeks), np.nan), np.zeros(len(weeks))))
 
     def read(name: str) -> np.ndarray:
-        """On [region, week]. Rounding undoes single precision."""
-        stored = view.dataset[name].compute().sel(region=view.regions).transpose("region", WEEK)
+        """On [region, week, ...]. Rounding undoes single precision."""
+        stored = view.dataset[name].compute().sel(region=view.regions).transpose("region", WEEK, ...)
         return stored.values.astype(float).round(4)
 
     values = read(weekly_name(variable))
+    has_all = len(diseases_in(view.dataset)) == len(view.dataset.attrs.get("diseases") or ()) > 1
+    if has_all and has_weeks(view, variable + BY_DISEASE):
+        values = or_else(values, _sum_of_diseases(read(weekly_name(variable + BY_DISEASE))))
     errors = read(error_name(variable)) if error_name(variable) in view.dataset else np.zeros_like(values)
     if view.total:
         errors = np.vstack([errors, error_of_sum(values, errors)])
@@ -52,6 +58,16 @@ def weekly_reports(view: StoreView, variable: str, weeks: pd.DatetimeIndex) -> d
     at = view.dataset.indexes[WEEK].get_indexer(weeks)
     values, errors = (np.where(at < 0, np.nan, each[:, at]) for each in (values, errors))
     return dict(zip(view.labels, map(WeeklyReports, values, np.nan_to_num(errors)), strict=True))
+
+
+def _sum_of_diseases(parts: np.ndarray) -> np.ndarray:
+    """The sum of counts on [region, week, disease]. One that lacks a week has the mean of those beside it.
+
+    Otherwise the sum would pass over that week, and could peak lower than a disease that has it.
+    """
+    weeks = parts.swapaxes(0, 1)
+    beside = nanmean(np.stack([earlier(weeks, 1), earlier(weeks, -1)]), axis=0)
+    return np.where(np.isfinite(weeks).any(axis=2), or_else(weeks, beside).sum(axis=2), np.nan).T
 
 
 def sum_of_regions(values: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The season's peak: how high and in which week, over the reported weeks and the forecast's together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +56,9 @@ def disease_view(view: StoreView, variables: Sequence[str]) -> StoreView:
     return view.with_variables({key: part for name in divided for key, part in apart(dataset, name).items()})
 
 
-def by_week(view: StoreView, variable: str, weeks: pd.DatetimeIndex) -> Measure:
+def by_week(
+    view: StoreView, variable: str, weeks: pd.DatetimeIndex, regions: Collection[str] | None = None
+) -> Measure:
     """A variable in some `forecast_weeks`, as it would be reported.
 
     That is a flow's total, and a head count's mean or, if it is reported once a week, its value on that day.
@@ -70,7 +72,7 @@ def by_week(view: StoreView, variable: str, weeks: pd.DatetimeIndex) -> Measure:
     def weekly(paths: np.ndarray, _: str) -> np.ndarray:
         return (paths[:, days].sum(axis=2) / (1 if is_flow else days.shape[1])).round(2)
 
-    return Measure(variable, variable, weekly, all_days=True, width=len(weeks))
+    return Measure(variable, variable, weekly, all_days=True, regions=regions, width=len(weeks))
 
 
 def season_peaks(

@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
-from surgecast.ensemble.reducers.basis import with_basis
+from surgecast.ensemble.reducers.basis import is_left_out, with_basis
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
 from surgecast.ensemble.reducers.needs import needs
 from surgecast.ensemble.reducers.quantities import PEAKS, TOTALS, Crossing
+from surgecast.ensemble.reducers.season_rows import season_quantities, season_rows
 from surgecast.ensemble.reducers.statistics import (
     BOUNDS,
     interval_levels,
@@ -42,7 +43,8 @@ def summarize(
     """The table of ``surgecast summary``: totals, peaks, threshold crossings, days in each stage and the fit.
 
     With several diseases it also has the week of the peak, the beds that are enough, and whether each
-    disease is rising. Totals, peaks and crossings count only the job's reporting window.
+    disease is rising. Totals, peaks and crossings count only the job's reporting window. A run that is long
+    enough also has the size and week of the season's peak, which count the weeks already reported.
 
     Parameters
     ----------
@@ -122,7 +124,9 @@ def summarize(
     columns = [*BOUNDS, "probability"]
     errors = [f"{column}_se" for column in columns] if standard_errors else []
     taken = {measure.name for measure in measures}
-    rows += [[*row, *[np.nan] * len(errors)] for row in needs(view, levels) if row[2] not in taken]
+    of_season = [each for each in season_quantities(view) if not is_left_out(dataset, each.output)]
+    further = [*needs(view, levels), *season_rows(view, levels, of_season)]
+    rows += [[*row, *[np.nan] * len(errors)] for row in further if row[2] not in taken]
     if fit is not None:
         for region, *result in fit_results(dataset, fit, interval=interval).to_numpy(object).tolist():
             rows += [[region, scenario, *result, *[np.nan] * len(errors)] for scenario in view.scenarios]

@@ -10,6 +10,7 @@ from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import Measure
 from surgecast.ensemble.reducers.needs import need_names
 from surgecast.ensemble.reducers.quantities import FITTED, quantities
+from surgecast.ensemble.reducers.season_rows import season_names
 from surgecast.ensemble.reducers.view import AXES, StoreView
 
 
@@ -18,6 +19,7 @@ def all_measures(view: StoreView, measures: Sequence[Measure]) -> list[Measure]:
     found = quantities(view)
     thresholds = [threshold["name"] for threshold in view.dataset.attrs.get("thresholds") or []]
     taken = {*AXES, *FITTED, *thresholds, *need_names(view.dataset), *(measure.name for measure in found)}
+    taken |= season_names(view).keys()
     for measure in measures:
         if not isinstance(measure, Measure):
             raise ModelError(f"measures must be a list of Measure(name, variable, of); got {measure!r}")

@@ -16,4 +16,6 @@ Counts go one way, through two forms:
 4. `units` makes the units, with the `observations` to fit. `checks` builds the model once, to find its
    faults.
 5. `sums` adds up the diseases' outputs and counts, and `thresholds` works out each region's levels.
+
+`weekly_past` gives a plan's store its reports by week, and its season.
 """

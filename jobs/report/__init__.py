@@ -5,8 +5,8 @@
 1. `paths` checks where the report may be written.
 2. `selection` chooses the regions, scenarios and variables that fit on the page.
 3. `chart_data` reads their figures from the store.
-4. `time_charts`, `comparisons`, `parameter_charts`, `stacks` and `hindsight_chart` describe each chart as
-   plain data, a `chart.Chart`.
+4. `time_charts`, `comparisons`, `parameter_charts`, `stacks`, `season_chart` and `hindsight_chart` describe
+   each chart as plain data, a `chart.Chart`.
 5. `embedding` packs the charts for the page, and `bokeh_figures` draws each kind once.
 6. `tiles` makes the maps of the states, `page_tables` the tables, and `assumptions` the job in words.
 7. `templates/` places it all, and `rendering` fills them in.

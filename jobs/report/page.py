@@ -18,6 +18,7 @@ from surgecast.jobs.report.embedding import Panel, Panels
 from surgecast.jobs.report.hindsight_chart import earlier_forecasts
 from surgecast.jobs.report.paths import report_path
 from surgecast.jobs.report.rendering import render
+from surgecast.jobs.report.season_chart import SeasonCharts
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
 from surgecast.jobs.report.tiles import tile_maps
 from surgecast.jobs.summary import Results
@@ -26,6 +27,7 @@ from surgecast.jobs.summary.bed_planner import BedPlanner, stay_words
 from surgecast.jobs.summary.estimates import has_intervals, read_parameters
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import count_of
+from surgecast.jobs.summary.season_outlook import CAUTION, SeasonOutlook
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.storage import has_group, open_store
@@ -124,6 +126,12 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
             panels.add(partial(stacks.stack, data, planner, name), "region", "scenario")
             for name in shown.stacked
         ]
+    season = SeasonOutlook(results) if results.season_quantities else None
+    if season:
+        seasons = SeasonCharts(data, season)
+        charts["seasons"] = [
+            panels.add(partial(seasons.chart, each), "region", "scenario") for each in seasons.quantities
+        ]
     if changes and charts:
         charts["hindsight"] = [
             panels.add(partial(earlier_forecasts, data, changes.hindsight, name), "region")
@@ -146,6 +154,14 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "record_account": record_account(results),
         "charts": charts,
         "planner": planner,
+        "season": season,
+        "season_caution": CAUTION,
+        "peaks_table": partial(page_tables.peaks_table, results),
+        "season_tables": [
+            page_tables.season_table(results, season, scenario, shown.listed_regions, shown.regions)
+            for scenario in shown.scenarios
+            if season
+        ],
         "maps": tile_maps(results),
         "changes": changes,
         "change_tables": [page_tables.changes_table(changes, r) for r in shown.regions] if changes else [],

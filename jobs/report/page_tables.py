@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 import pandas as pd
@@ -14,6 +15,7 @@ from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary.answer import POSSIBLE, risk_word
 from surgecast.jobs.summary.estimates import interval_table
 from surgecast.jobs.summary.results import ALREADY
+from surgecast.jobs.summary.season_outlook import SeasonOutlook, SeasonPeak
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import HINDSIGHT_HEADER, SinceLastRun
 
@@ -64,6 +66,46 @@ def scenarios_table(results: Shown, data: ChartData, region: str, scenarios: Seq
             cells.append(cell)
         rows.append(cells)
     return PageTable(["Scenario", *columns.values()], rows)
+
+
+def season_table(
+    results: Shown, outlook: SeasonOutlook, scenario: str, regions: Sequence[str], charted: Sequence[str]
+) -> PageTable:
+    """The season's peak in the whole job's first output, in each region."""
+    first, rows = outlook.quantities[0], []
+    for region in regions:
+        peak = next((peak for peak in outlook.peaks(region, scenario) if peak.quantity == first), None)
+        cells = (
+            _peak_cells(results, outlook, peak, region, scenario)
+            if peak
+            else [Cell("–")] * len(outlook.header)
+        )
+        rows.append(
+            [Cell(results.name(region), ["some weeks unreported"] * outlook.has_own_gaps(region)), *cells]
+        )
+    links = [charted.index(region) if region in charted else None for region in regions]
+    return PageTable(["Region", *outlook.header], rows, links)
+
+
+def peaks_table(results: Shown, outlook: SeasonOutlook, region: str, scenario: str) -> PageTable:
+    """One region's peaks of the season, in the outputs after the first."""
+    rows = [
+        [Cell(f"{peak.title}, {peak.unit}"), *_peak_cells(results, outlook, peak, region, scenario)]
+        for peak in outlook.peaks(region, scenario)[len(outlook.leading(region, scenario)) :]
+    ]
+    return PageTable(["Figure", *outlook.header], rows)
+
+
+def _peak_cells(
+    results: Shown, outlook: SeasonOutlook, peak: SeasonPeak, region: str, scenario: str
+) -> list[Cell]:
+    week = date.fromisoformat(results.rows[region, scenario, peak.quantity.week].median)
+    return [
+        _cell(results, region, scenario, peak.quantity.size),
+        Cell(peak.week[0], [" to ".join(peak.week[1:])], week.toordinal()),
+        Cell(percent(peak.passed), order=peak.passed),
+        Cell(percent(peak.higher), [f"which was {peak.last}"], peak.higher) if peak.last else Cell("–"),
+    ][: len(outlook.header)]
 
 
 def revisions_table(data: ChartData, region: str) -> PageTable:
@@ -142,8 +184,9 @@ def intervals_table(results: Shown, parameters: xr.Dataset, region: str) -> Page
 
 
 def _columns(results: Shown) -> dict[str, str]:
+    plainer = {} if results.diseases or results.season_quantities else _HEADINGS
     numbers = results.numbers | {
-        name: results.marked(words, name) for name, words in _HEADINGS.items() if name in results.numbers
+        name: results.marked(words, name) for name, words in plainer.items() if name in results.numbers
     }
     enough = {
         name: results.marked(heading, name) for name, heading in _ENOUGH.items() if name in results.quantities
@@ -158,6 +201,8 @@ def _cell(results: Shown, region: str, scenario: str, quantity: str) -> Cell:
     mark = [ASSUMED] if results.is_assumed_only_in(region, quantity) else []
     if quantity not in results.thresholds:
         median, lower, upper = results.bounds(row)
+        if earlier := results.earlier_peak(region, scenario, quantity):
+            mark.append(f"past peak {earlier.size:,.0f}, {results.date(earlier.week)}")
         return Cell(median, ([f"{lower} to {upper}"] if lower != upper else []) + mark, row.median)
     if (region, quantity) in results.already:
         return Cell(ALREADY, order=2, tone="already")

@@ -63,15 +63,14 @@ def stack(data: ChartData, planner: BedPlanner, variable: str, region: str, scen
         DATE_TIP | {"Reported": "@y{0,0}"},
     )
     capacity = planner.capacity(variable, region)
-    top = float(np.nanmax([*tops[-1], *upper, capacity])) or 1.0
+    named = {f"Beds available: {capacity:,.0f}": capacity} if np.isfinite(capacity) else {}
+    limits, top, beyond = level_layers(data, named, float(np.nanmax([*tops[-1], *upper])) or 1.0)
     origin = {"x": ahead[:1].repeat(2), "y": np.array([0, 1.12 * top])}
     layers["origin"] = Layer("line", origin, {"color": GREY, "line_width": 1})
-    layers |= level_layers(
-        data, {f"Beds available: {capacity:,.0f}": capacity} if np.isfinite(capacity) else {}
-    )
-    note = "After the grey line, the top of the stack is each day's median."
+    layers |= limits
+    note = f"{beyond} After the grey line, the top of the stack is each day's median.".lstrip()
     if variable in BED_QUANTITIES:
-        note += " Runs peak on different days, so the expected peak is higher."
+        note += " Runs peak on different days, so their own highest days are higher."
     if adjusted_name(variable) in data.dataset:
         note += " Reports are scaled to the hospitals that usually report."
     return dated(data, data.long_name(variable), layers, data.units(variable), top, note)

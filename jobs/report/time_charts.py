@@ -23,7 +23,7 @@ from surgecast.jobs.report.chart_data import ChartData, thinned
 DATE_TIP = {"Date": "@x{%b %e, %Y}"}
 _NUMBER = "{0,0.[00]}"
 # A limit this many times the highest value would flatten the curves, so it is named and not drawn.
-_REACH = 3
+REACH = 2
 
 
 def fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
@@ -37,7 +37,7 @@ def fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
     top = _highest(bands, *(layer.columns.get("upper", layer.columns.get("y")) for layer in past.values()))
     limits, top, note = _limits(data, variable, region, top)
     layers = {
-        **_band("projected", dates, bands, BLUE, "Projection", data.interval),
+        **band("projected", dates, bands, BLUE, "Projection", data.interval),
         "paths": Layer(
             "line", _strands(dates, runs), {"color": BLUE, "line_width": 0.8, "alpha": 0.55}, "Single runs"
         ),
@@ -109,8 +109,8 @@ def reproduction(data: ChartData, region: str, scenario: str) -> Chart:
         ahead, bands = data.view.dates.values[keep], stored["rt"][:, keep]
     span = _span(np.r_[dates, ahead] if len(dates) + len(ahead) else data.days)
     layers = {
-        **_band("fitted", dates, fitted[:3], GREY, "Model fit", data.interval),
-        **_band("projected", ahead, bands, BLUE, "Projection", data.interval),
+        **band("fitted", dates, fitted[:3], GREY, "Model fit", data.interval),
+        **band("projected", ahead, bands, BLUE, "Projection", data.interval),
         "limits": Layer("line", {"x": np.array(span), "y": np.ones(2)}, LIMIT_STYLE),
     }
     note = f"Above 1 the epidemic grows. The band is the {data.interval:g}% interval."
@@ -162,7 +162,7 @@ def _small(chart: Chart, title: str, *dropped: str) -> Chart:
     return replace(chart, title=title, layers=layers, y_label="", note="", height=140)
 
 
-def _band(
+def band(
     name: str, dates: np.ndarray, bounds: np.ndarray, colour: str, label: str, interval: float
 ) -> dict[str, Layer]:
     median, lower, upper = bounds
@@ -193,7 +193,7 @@ def _past(data: ChartData, variable: str, region: str) -> dict[str, Layer]:
         DATE_TIP | {label: f"@y{_NUMBER}"},
     )
     return {
-        **_band("fitted", *data.fitted(variable, region), GREY, "Model fit", data.interval),
+        **band("fitted", *data.fitted(variable, region), GREY, "Model fit", data.interval),
         "observed": points,
     }
 
@@ -209,22 +209,21 @@ def _expected(data: ChartData, variable: str, region: str) -> Layer:
 
 
 def _limits(data: ChartData, variable: str, region: str, top: float) -> tuple[dict[str, Layer], float, str]:
-    """A variable's thresholds as lines and names, the height that holds them, and a note of any beyond."""
-    drawn: dict[str, float] = {}
-    beyond = []
+    """`level_layers` for a variable's thresholds."""
+    named = {}
     for name, threshold in data.thresholds.items():
         if threshold["variable"] == variable and np.isfinite(level := data.levels[name][region]):
             days = threshold.get("mean_days") or 1
-            text = f"{data.title(name)}: {_amount(level)}" + (f" ({days}-day mean)" if days > 1 else "")
-            if level <= _REACH * top:
-                drawn[text] = level
-            else:
-                beyond.append(f"{text}, far above this chart.")
-    return level_layers(data, drawn), max([top, *drawn.values()]), " ".join(beyond)
+            named[f"{data.title(name)}: {_amount(level)}" + (f" ({days}-day mean)" if days > 1 else "")] = (
+                level
+            )
+    return level_layers(data, named, top)
 
 
-def level_layers(data: ChartData, drawn: dict[str, float]) -> dict[str, Layer]:
-    """A dashed line at each level, under its name."""
+def level_layers(data: ChartData, named: dict[str, float], top: float) -> tuple[dict[str, Layer], float, str]:
+    """A dashed line at each level, under its name; the height that holds them; and a note of any beyond."""
+    drawn = {text: level for text, level in named.items() if level <= REACH * top}
+    beyond = " ".join(f"{text}, far above this chart." for text in named if text not in drawn)
     span, levels = np.array(_span(data.days)), np.array(list(drawn.values()))
     names = {
         "x": span[:1].repeat(len(drawn)),
@@ -239,10 +238,11 @@ def level_layers(data: ChartData, drawn: dict[str, float]) -> dict[str, Layer]:
         "background_fill_color": "white",
         "background_fill_alpha": 0.75,
     }
-    return {
+    layers = {
         "limits": Layer("line", _strands(span, levels[:, None].repeat(2, axis=1)), LIMIT_STYLE),
         "limit-names": Layer("labels", names, style),
     }
+    return layers, max([top, *drawn.values()]), beyond
 
 
 def _scenario_lines(dates: np.ndarray, curves: dict[str, np.ndarray], tip: str) -> dict[str, Layer]:

@@ -49,9 +49,11 @@ def over_beds(results: Shown) -> list[str]:
 
 
 def outlook_sentence(results: Shown) -> str:
-    """The answer of a job without thresholds: its first total or peak."""
+    """The answer of a job without thresholds or a season: its first total or peak."""
     if not results.regions:
         return "No region could be run."
+    if results.season_quantities:  # The season's peak is the answer.
+        return ""
     region = (results.total + results.regions)[0]
     for quantity, heading in results.numbers.items():
         rows = [row for s in results.scenarios if (row := results.rows.get((region, s, quantity)))]

@@ -1,8 +1,9 @@
 """The planner's answer for a job of several diseases: the peak, the beds for it, and what is rising."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from surgecast.ensemble.reducers.needs import (
     staffed_name,
     trend_variable,
 )
+from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.wording import in_words
@@ -25,6 +27,10 @@ _UNITS = {
     "census": ("in hospital", "beds", "hospital-capacity"),
     "icu_census": ("in intensive care", "ICU beds", "icu-capacity"),
 }
+_RISE = 1.05  # The highest of several noisy days is a little above the last report, even with no rise.
+_LONG_DAYS = 35  # A longer run gives the interval of its peak's week.
+# What is said of a peak that is already reported, if the chance of a higher one is below each of these.
+_PASSED = {0.1: "has passed for now", 1 / 3: "has probably passed", 1: "may have passed"}
 _TREND_WORDS = {"admissions": "admissions", "census": "patients in hospital"}
 
 
@@ -35,15 +41,33 @@ def direction(chance_of_rise: float) -> str:
 
 
 @dataclass(frozen=True)
+class BedPeak:
+    """The peak that a planner is told of: the forecast's, or else a higher one that is already reported.
+
+    `headline` has all of it and `brief` the gist, both without a capital. A card has `size`, `caption` and
+    `detail`, and a table has `size` and `week`.
+    """
+
+    size: str
+    week: str
+    headline: str
+    brief: str
+    caption: str
+    detail: str
+    is_reported: bool = False
+
+
+@dataclass(frozen=True)
 class BedNeed:
-    """One head count's peak, in words and figures. Any figure but the peak's may be unknown, and empty."""
+    """One head count's peak and beds, in words. Any figure but the beds that are enough may be empty.
+
+    There is no `peak` if the season's is given.
+    """
 
     variable: str
     place: str
     beds: str
-    peak: str
-    interval: str
-    week: str
+    peak: BedPeak | None
     enough: str
     capacity: str
     staffed: str
@@ -53,10 +77,11 @@ class BedNeed:
     @property
     def sentence(self) -> str:
         room = f", and {self.capacity} are available" if self.capacity else ""
-        return (
-            f"Expect a peak of {self.peak} {self.place} ({self.interval}), {self.week}. "
-            f"{self.enough} {self.beds} are enough in nine runs of ten{room}."
-        )
+        if not self.peak:
+            marked = " (in part assumed)" if self.assumed else ""
+            return f"From now on, {self.enough} {self.beds}{marked} are enough in nine runs of ten{room}."
+        peak = self.peak.headline[0].upper() + self.peak.headline[1:]
+        return f"{peak} {self.enough} {self.beds} are enough in nine runs of ten{room}."
 
 
 @dataclass(frozen=True)
@@ -112,19 +137,17 @@ class BedPlanner:
             peak, week, enough = (results.rows.get((region, scenario, name)) for name in names)
             if peak is None or week is None or enough is None:
                 continue
-            median, lower, upper = results.bounds(peak)
             assumed = results.is_assumed(region, names.peak)
             capacity, (staffed, others) = self.capacity(variable, region), self._beds(variable, region)
             if capacity != staffed - others:  # The job states the capacity.
                 staffed = others = np.nan
+            place = _UNITS[variable][0] + (", in part assumed" if assumed else "")
             found.append(
                 BedNeed(
                     variable,
-                    place=_UNITS[variable][0] + (", in part assumed" if assumed else ""),
+                    place=place,
                     beds=_UNITS[variable][1],
-                    peak=median,
-                    interval=f"{results.interval:g}% interval {lower} to {upper}",
-                    week=self._week(date.fromisoformat(week.median)),
+                    peak=None if results.season_quantities else self._peak(peak, week, place),
                     enough=_count(enough.median),
                     capacity=_count(capacity),
                     staffed=_count(staffed),
@@ -134,9 +157,32 @@ class BedPlanner:
             )
         return found
 
-    def _week(self, end: date) -> str:
-        words = f"in the week ending {self._results.date(end)}"
-        return f"{words} or after the forecast ends" if end == self._results.window[1] else words
+    def _peak(self, peak: Any, week: Any, place: str) -> BedPeak:
+        """From the rows of the forecast's peak and of its week."""
+        results = self._results
+        (first, last), (median, lower, upper) = results.window, results.bounds(peak)
+        interval, day = f"{results.interval:g}% interval {lower} to {upper}", results.day(week.median)
+        span = f" ({results.day(week.lower)} to {results.day(week.upper)})" * (
+            (last - first).days >= _LONG_DAYS
+        )
+        when = f"in the week ending {day}{span}" + " or after the forecast ends" * (week.median == str(last))
+        if not (earlier := results.earlier_peak(peak.region, peak.scenario, peak.quantity)):
+            headline = f"expect a peak of {median} {place} ({interval}), {when}."
+            brief = f"expect a peak of about {median} {place}, {when}."
+            return BedPeak(median, day + span, headline, brief, f"at the peak, {when}", interval)
+
+        size, day = _count(earlier.size), results.date(earlier.week)
+        then = f"{'in or before' if earlier.is_first else 'in'} the week ending {day}"
+        high = f"{'at least ' * earlier.is_first}{size} {place}, {then}"
+        chance = f"The chance of a higher one by {results.date(last)}, when the forecast ends, is "
+        chance += f"{percent(earlier.chance_of_higher)}."
+        if peak.median > _RISE * earlier.latest and week.median > str(first + timedelta(6)):
+            brief = f"a rise to about {median} is expected {when}, short of the earlier peak of {high}."
+            headline = brief.replace(" is expected", f" ({interval}) is expected", 1)
+        else:
+            passed = next(words for most, words in _PASSED.items() if earlier.chance_of_higher < most)
+            headline = brief = f"the peak {passed}: {high}."
+        return BedPeak(size, day, f"{headline} {chance}", brief, f"at the peak so far, {then}", chance, True)
 
     def trends(self, region: str, scenario: str) -> list[Trend]:
         return [
@@ -153,17 +199,11 @@ class BedPlanner:
                 parts.append(f"{in_words(titles)} {'is' if len(titles) == 1 else 'are'} {word}")
         return "; ".join(parts) + "." if parts else ""
 
-    def subject(self, region: str, scenario: str) -> str:
-        results = self._results
-        first = results.thresholds and not results.whole and region == results.regions[0]
-        under = f", under {scenario}" if len(results.scenarios) > 1 else ""
-        return results.name(region) + (", the region most at risk" if first else "") + under
-
     def lead(self, region: str, scenario: str) -> str:
         """The answer in two sentences."""
-        needs = self.needs(region, scenario)
-        peaks = [f"expect a peak of about {need.peak} {need.place}, {need.week}. " for need in needs[:1]]
-        return f"{self.subject(region, scenario)}: {''.join(peaks)}{self.directions(region, scenario)}"
+        peaks = [f"{need.peak.brief} " for need in self.needs(region, scenario)[:1] if need.peak]
+        subject = self._results.subject(region, scenario)
+        return f"{subject}: {''.join(peaks)}{self.directions(region, scenario)}"
 
 
 def stay_words(results: Shown, disease: str, region: str) -> str:

@@ -1,9 +1,6 @@
 """The planner's answer as text."""
 
-from datetime import date
-
 from surgecast.ensemble.reducers.basis import ASSUMED
-from surgecast.ensemble.reducers.needs import BED_QUANTITIES
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.answer import over_beds
 from surgecast.jobs.summary.bed_planner import RISING, BedPlanner
@@ -20,7 +17,7 @@ def planner_answer(results: Shown) -> list[str]:
     planner, region, answers = BedPlanner(results), (results.whole or results.regions)[0], []
     answers.append([line for headline in over_beds(results) for line in wrap(headline)])
     for scenario in results.leading_scenarios(_SCENARIOS):
-        lines = wrap(planner.subject(region, scenario))
+        lines = wrap(results.subject(region, scenario))
         for need in planner.needs(region, scenario):
             lines += wrap(need.sentence, 2)
         for trend in planner.trends(region, scenario):
@@ -39,26 +36,25 @@ def planner_table(results: Shown, limit: int) -> list[str]:
         return []
     planner, scenario = BedPlanner(results), results.scenarios[0]
     regions, notes = results.shown(limit)
-    rows = []
+    rows, reported = [], False
     for region in regions:
         cells = [results.short_name(region)]
         needs = planner.needs(region, scenario)
-        for need in needs[:1]:
-            week = results.rows[region, scenario, BED_QUANTITIES[need.variable].week].median
-            cells += [
-                need.peak + (f" {ASSUMED}" if any(each.assumed for each in needs) else ""),
-                results.date(date.fromisoformat(week)),
-            ]
-        cells += [f"{need.enough} of {need.capacity}" if need.capacity else need.enough for need in needs]
+        mark = f" {ASSUMED}" if any(each.assumed for each in needs) else ""
+        if needs and (peak := needs[0].peak):
+            cells += [peak.size + " past" * peak.is_reported + mark, peak.week]
+            reported, mark = reported or peak.is_reported, ""
+        cells += [need.enough + (need.capacity and f" of {need.capacity}") + mark for need in needs]
         rising = [trend.title for trend in planner.trends(region, scenario) if trend.direction == RISING]
         rows.append([*cells, ", ".join(rising) or "none"])
     needs = planner.needs(regions[0], scenario)
     header = [
         "Region",
-        *(["Peak", "Week to"] if needs else []),
+        *(["Peak", "Week to"] if needs and needs[0].peak else []),
         *(need.beds[0].upper() + need.beds[1:] for need in needs),
         "Rising",
     ]
     title = "The beds that are enough in nine runs of ten, of those available" if needs else "By region"
     title += f", under {scenario}" if len(results.scenarios) > 1 else ""
+    notes += ["A past peak is already reported, and the forecast is likely to stay below it."] * reported
     return [*wrap(title), *joined(table_pages(header, rows, keys=1)), *notes]

@@ -4,6 +4,7 @@ from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import Results
+from surgecast.jobs.summary.season_outlook import season_answer, season_table
 from surgecast.jobs.summary.sections import (
     MAX_ITEMS,
     basis_notes,
@@ -50,9 +51,11 @@ def brief_text(results: Results) -> str:
     sections = [
         heading(results),
         wrap(record_caution(results)),
+        season_answer(results),
         planner_answer(results),
         answer or wrap(outlook_sentence(results)),
         items("Chosen policy", results.verdicts(), _ENTRIES),
+        season_table(results, MAX_ITEMS),
         *_tables(results),
         measures_table(results),
         wrap(record_account(results)),

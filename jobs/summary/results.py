@@ -22,6 +22,7 @@ from surgecast.ensemble.reducers.basis import is_assumed_on_request, is_left_out
 from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
+from surgecast.ensemble.reducers.season_rows import season_names, season_quantities
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
@@ -124,19 +125,19 @@ class Results:
 
     def _arrange(self, table: pd.DataFrame) -> None:
         """Set every attribute that depends on which rows there are."""
-        self.table, dataset = table, self.dataset
+        self.table, dataset, view = table, self.dataset, StoreView(self.dataset)
         self.rows = {(row.region, row.scenario, row.quantity): row for row in table.itertuples()}
         self.quantities = list(table["quantity"].unique())
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if t["name"] in self.quantities}
         self.diseases = diseases_in(dataset)
-        others = {*self.thresholds, *self.measures, *FITTED, *need_names(dataset)}
+        others = {*self.thresholds, *self.measures, *FITTED, *need_names(dataset), *season_names(view)}
         self.numbers = _numbers([name for name in self.quantities if name not in others])
         self.already = {(r.region, r.threshold) for r in latest_observed(dataset).itertuples() if r.above}
         self.names = region_names(dataset)
         people = dataset["population"]
         sizes = np.atleast_1d(people.sum([axis for axis in people.dims if axis != "region"]).values)
         self.people = dict(zip(self.names, sizes.tolist(), strict=True))
-        found = StoreView(dataset).labels
+        found = view.labels
         risks = [
             table[table["quantity"] == name].groupby("region")["probability"].mean().round(2).to_dict()
             for name in self.thresholds
@@ -318,6 +319,8 @@ def _needed(dataset: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
     needed = {m.variable for m in every if m.name in shown or isinstance(m, Crossing)}
     if trend := trend_variable(dataset):
         needed |= {trend, trend + BY_DISEASE}
+    for each in season_quantities(view):
+        needed |= set() if is_left_out(dataset, each.output) else {each.output, each.output + BY_DISEASE}
     return dataset.drop_vars(set(view.trajectories()) - needed)
 
 

@@ -12,6 +12,7 @@ from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_tabl
 from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import FITTED, Results, count_of
+from surgecast.jobs.summary.season_outlook import season_answer, season_table
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun, changes_text
 from surgecast.jobs.summary.text import joined, table_pages, wrap
@@ -69,9 +70,11 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     sections = [
         heading(results),
         wrap(record_caution(results)),
+        season_answer(results),
         planner_answer(results),
         _at_risk(results),
         changes_text(results, changes),
+        season_table(results, MAX_ROWS),
         planner_table(results, MAX_ROWS),
         problems(results),
         _policy(results),

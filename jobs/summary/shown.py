@@ -1,5 +1,6 @@
 """The results as people are shown them: nothing assumed unless the job asks, and then marked so."""
 
+from functools import cached_property
 from typing import Any
 
 import xarray as xr
@@ -12,11 +13,17 @@ from surgecast.ensemble.reducers.basis import (
     is_fitted,
     is_left_out,
 )
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES
 from surgecast.ensemble.reducers.quantities import STAGE_4
+from surgecast.ensemble.reducers.recent_peak import RecentPeak, recent_peaks
+from surgecast.ensemble.reducers.season_rows import season_names, season_quantities
+from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.results import FITTED, Results
 
 LIKELY = 0.5
 
+# Where a peak that is already reported may be named, the forecast's own highest day goes by another name.
+_AHEAD = {"peak-census": "Highest census ahead", "peak-icu": "Highest ICU ahead"}
 _LEFT_OUT = "Figures that the data do not support are left out. A job can ask for them in `outputs`."
 _MARKED = "An assumed figure comes from the model's own shares and not from reports, so it can be far out."
 _NOT_FITTED = "Nothing is fitted to reports, so every figure is assumed: it is what the model gives."
@@ -37,6 +44,8 @@ class Shown(Results):
     ----------
     notes
         Sentences on what is left out or assumed.
+    season_quantities
+        Those whose peak of the season is shown.
     """
 
     def __init__(self, results: Results) -> None:
@@ -55,6 +64,8 @@ class Shown(Results):
         pairs = list(zip(results.table["region"], results.table["quantity"], strict=True))
         kept = {pair for pair in set(pairs) if pair[1] not in unwanted and self._is_shown(*pair)}
         self._arrange(results.table.loc[[pair in kept for pair in pairs]])
+        self._view = StoreView(self.dataset)
+        self.season_quantities = [q for q in season_quantities(self._view) if q.size in self.quantities]
         self._set_headings()
         self.already = {pair for pair in self.already if pair[1] in self.thresholds}
         self.thresholds = dict(sorted(self.thresholds.items(), key=lambda item: self._calm(item[0])))
@@ -69,12 +80,15 @@ class Shown(Results):
 
     def _set_headings(self) -> None:
         """Give a heading to each assumed figure that the job asks for, and mark those that are assumed."""
+        unheaded = {*self.thresholds, *self.measures, *FITTED, *season_names(self._view)}
         for name in self.quantities:
             variable = self._variables.get(name, "")
             # Infections are shown in the fit's own figures.
-            extra = name not in (*self.thresholds, *self.measures, *FITTED) and variable != "infections"
+            extra = name not in unheaded and variable != "infections"
             if extra and is_assumed_on_request(self.dataset, variable) and not self.diseases:
                 self.numbers.setdefault(name, name.replace("-", " ").capitalize())
+        if self.diseases or self.season_quantities:
+            self.numbers = {name: _AHEAD.get(name, heading) for name, heading in self.numbers.items()}
         self.numbers = {name: self.marked(heading, name) for name, heading in self.numbers.items()}
         self.measures = {name: self.marked(heading, name) for name, heading in self.measures.items()}
 
@@ -93,6 +107,24 @@ class Shown(Results):
         if not (passed or (rows["probability"] >= LIKELY).any()):
             return True, False, False
         return False, self.dataset[self._variables[threshold]].attrs.get("kind") != "count", not passed
+
+    @cached_property
+    def _recent_peaks(self) -> dict[tuple[str, str, str], RecentPeak]:
+        shown = [variable for variable, names in BED_QUANTITIES.items() if names.peak in self.quantities]
+        return recent_peaks(self._view, shown) if self.diseases and not self.season_quantities else {}
+
+    def earlier_peak(self, region: str, scenario: str, quantity: str) -> RecentPeak | None:
+        """In a planner's answer, the highest recent report, if the median of the runs' peaks is below it."""
+        if quantity not in _AHEAD or not (row := self.rows.get((region, scenario, quantity))):
+            return None
+        peak = self._recent_peaks.get((region, scenario, self._variables[quantity]))
+        return peak if peak and row.median < peak.size else None
+
+    def subject(self, region: str, scenario: str) -> str:
+        """Whom an answer is about."""
+        first = self.thresholds and not self.whole and region == self.regions[0]
+        under = f", under {scenario}" if len(self.scenarios) > 1 else ""
+        return self.name(region) + (", the region most at risk" if first else "") + under
 
     def is_assumed(self, region: str | None, quantity: str) -> bool:
         """Whether a figure is to be marked as assumed in a region or, for None, in every region."""

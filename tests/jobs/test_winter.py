@@ -90,9 +90,11 @@ def test_the_summary_opens_with_the_planners_answer(winter_store, runs):
     crossed = (one.icu_beds_in_use > one.threshold_level.sel(threshold="icu-85")).any("date")
     assert 0 < rows.probability["TX", "icu-85"] == pytest.approx(crossed.values.mean())
 
-    opening = " ".join(summary_text(open_store(winter_store)).split())[:700]
+    opening = " ".join(summary_text(open_store(winter_store)).split())[:1200]
     enough = float(rows["median"]["total", "beds-needed"])
-    assert "Expect a peak of" in opening and f"{enough:,.0f} beds are enough in nine runs of ten" in opening
+    peak = float(rows["median"]["total", "peak-census"])
+    assert f"A rise to about {peak:,.0f}" in opening and "short of the earlier peak" in opening
+    assert f"{enough:,.0f} beds are enough in nine runs of ten" in opening
     assert "Influenza is rising" in opening and "COVID-19 is falling" in opening
 
 

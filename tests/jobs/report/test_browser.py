@@ -184,7 +184,7 @@ def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browse
     with opened(browser, tmp_path, dataset) as page:
         lead = page.locator(".lead").inner_text()
         assert (
-            lead.startswith("total (all regions), under open: expect a peak")
+            lead.startswith("total (all regions), under open: a rise to about")
             and f"{HOSTILE[0]} is rising" in lead
         )
         opening = figure(page, "answer", "Patients in hospital")
@@ -197,5 +197,5 @@ def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browse
         outline = column(chart, "disease-1")  # along the bottom, and back along the top
         median = dataset["census"].sel(region="NY", scenario="masks").median("seed")
         np.testing.assert_allclose(outline[len(outline) // 2 :][:28][::-1], median, atol=0.51)
-        assert column(chart, "limits")[0] == BEDS - OTHER_PATIENTS
+        assert f"Beds available: {BEDS - OTHER_PATIENTS:,}, far above this chart." in chart.inner_text()
         assert column(opening, "disease-1") == before

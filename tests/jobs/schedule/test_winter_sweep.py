@@ -43,7 +43,7 @@ def test_the_second_run_says_what_changed_and_how_the_first_did(sweep, tmp_path)
     )
     peaks = [f"{float(table['median']['peak-census']):,.0f}" for table in (now, before)]
     for words in (text, page):
-        assert "ince run 2025-01-18" in words and "Peak census {}, from {}".format(*peaks) in words
+        assert "ince run 2025-01-18" in words and "Highest census ahead {}, from {}".format(*peaks) in words
         assert "Of 3 forecasts from 1 earlier run" in words
     assert "<td>{}</td><td>{}</td>".format(*(percent(t.probability["icu-85"]) for t in (before, now))) in page
     reported = second.filter(regex="^Total Patients.*(Influenza|COVID)").iloc[-1].sum()
