@@ -13,9 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from surgecast.ensemble.reducers import summarize
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES
 from surgecast.ensemble.scores import HUB_LEVELS
-from surgecast.jobs import load_job
+from surgecast.jobs import ClusterOptions, forecast, load_job
 from surgecast.jobs.backtest import Backtest, run_backtest
+from surgecast.jobs.compute import connect
 from surgecast.jobs.planning.figures import WARDS
 from surgecast.jobs.planning.plan import Plan
 
@@ -36,14 +39,22 @@ def part_of(backtest: Backtest, regions: list[str], until: str) -> Backtest:
     return Backtest(backtest.title, backtest.names, forecasts, thresholds, backtest.failures, {})
 
 
-def peaks_held(backtest: Backtest) -> pd.Series:
-    """How often the highest report was at most the highest week's 90% quantile.
-
-    The beds for nine runs of ten are never fewer than that, since they hold each run's own peak.
-    """
-    ours = backtest.forecasts[backtest.forecasts.model == "surgecast"].dropna(subset="observed")
-    highest = ours.groupby(["target", "region", "origin"])[["observed", 0.9]].max()
-    return (highest["observed"] <= highest[0.9]).groupby("target").mean()
+def show_beds(export: Path) -> None:
+    """How often the summary's beds for nine runs of ten held the highest report of the next four weeks."""
+    reports, rows = Plan(load_job("winter", data=export)).counts["value"], []
+    with connect(ClusterOptions()) as client:
+        for origin in pd.date_range(_ORIGINS.partition(":")[0], _SPRING, freq="7D", inclusive="left"):
+            table = summarize(forecast(None, "winter", data=export, as_of=origin.date(), cluster=client))
+            highest = (
+                reports.sel(date=pd.date_range(origin, periods=5, freq="7D")[1:]).max("date").to_pandas()
+            )
+            for name, quantities in BED_QUANTITIES.items():
+                beds = table[table.quantity == quantities.enough].set_index("region")["median"]
+                spare = (beds.astype(float) - highest.loc[name]).dropna()
+                rows += [(name, region not in DEVELOPMENT, left >= 0) for region, left in spare.items()]
+    table = pd.DataFrame(rows, columns=["series", "held_out", "enough"])
+    print(f"\nBeds that were enough, from origins before {_SPRING}")
+    print(table.pivot_table("enough", "series", "held_out", margins=True).round(3))
 
 
 def show_scores(backtest: Backtest) -> None:
@@ -54,7 +65,7 @@ def show_scores(backtest: Backtest) -> None:
         "Development states": part_of(backtest, DEVELOPMENT, "2100"),
         "All states": backtest,
     }.items():
-        scores = part.summary().set_index("target").assign(peak_held=peaks_held(part))
+        scores = part.summary().set_index("target")
         print(f"\n{title}", scores.round(3), part.brier_scores().round(3), sep="\n")
 
 
@@ -110,6 +121,7 @@ def main() -> None:
     logging.getLogger("surgecast").setLevel(logging.INFO)
     pd.set_option("display.width", 150, "display.max_columns", None)
     show_scores(run_backtest(load_job("winter", data=args.export), args.out / "winter", origins=_ORIGINS))
+    show_beds(args.export)
     show_correlation(args.export, args.out)
     show_giving_way(args.export)
 

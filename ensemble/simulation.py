@@ -252,20 +252,23 @@ class Simulation:
         _, pieces = self._solved(scenario, self._outputs, self._system.days)
         return _joined(pieces)
 
-    def run(self, scenario: Scenario, seeds: range) -> Trajectories:
-        """Whole-number outputs on every day of the system; they are 0 before the start date."""
+    def run(self, scenario: Scenario, seeds: range, given: State | None = None) -> Trajectories:
+        """Whole-number outputs on every day of the system; they are 0 before the start date.
+
+        `given` is more of the first day's state, for this run alone.
+        """
         day, deterministic, lead = self._handover(scenario)
         parting = max(self._parting_day(scenario), day)
         shared = self._shared
-        if shared is None or shared.key != (seeds, day, parting):
+        if given or shared is None or shared.key != (seeds, day, parting):
             kept = self._kept_seeds(seeds, day, deterministic)
             state = self._stochastic_start(kept, day, deterministic)
             if self._by_seed:
                 state = {**state, **self._by_seed(seeds)}
-            state, common = self._advance(None, self._outputs, state, kept, day, parting)
+            state, common = self._advance(None, self._outputs, {**state, **(given or {})}, kept, day, parting)
             shared = _SharedStretch((seeds, day, parting), kept, state, common)
             # A scenario that parts by the first stochastic day may have a deterministic state of its own.
-            self._shared = shared if parting > day else None
+            self._shared = shared if parting > day and not given else None
         _, own = self._advance(
             scenario, self._outputs, shared.state, shared.seeds, parting, self._system.days
         )

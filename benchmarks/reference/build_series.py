@@ -1,6 +1,6 @@
 """Build the tables in regions/series/tables from a folder of tidy agency data.
 
-    python benchmarks/reference/build_series.py outside/data [--ilinet FILE] [--nhsn FILE] [--out FOLDER]
+    python benchmarks/reference/build_series.py outside/data [--ilinet FILE] [--networks FOLDER] [--nhsn FILE]
 
 docs/evidence/outside-data.md says where to get those data.
 
@@ -69,6 +69,19 @@ def build_ilinet(file: Path) -> str:
     return _text(table.assign(series="percent", value=table["ili_percent"].round(2)))
 
 
+def build_networks(data: Path) -> dict[str, str]:
+    """The hospital networks' admissions of all ages, to May 2025. RSV's pandemic years are left out."""
+    flu = pd.read_csv(data / "flusurv_net_by_age.csv").query("age_group == 'Overall'")
+    flu = flu.rename(columns={"week_end_date": "date", "admissions_per_100k": "value"})
+    rsv = pd.read_csv(data / "rsv_net_by_age.csv", dtype={"location": str})
+    rsv = rsv.query("age_group == '0-130' and target == 'inc hosp' and location != 'US' and date < '2025-06'")
+    rsv = rsv[~rsv["date"].between("2020-05-01", "2022-06-30")].rename(columns={"location": "region"})
+    return {
+        "flusurv-net.csv": _text(flu.assign(region="US", series="per_100k")),
+        "rsv-net.csv": _text(rsv.assign(series="admissions", value=rsv["observation"].round()).dropna()),
+    }
+
+
 def build_winter(file: Path) -> str:
     """From CDC's Hospital Respiratory Data export: the states' weeks up to 2025-01-25."""
     headings = {
@@ -100,11 +113,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Build the bundled hospital and vaccine tables.")
     parser.add_argument("data", type=Path, help="the folder of tidy CSV files, or its parent")
     parser.add_argument("--ilinet", type=Path, help="ILINet by state and week, to rebuild that table too")
+    parser.add_argument("--networks", type=Path, help="the folder of FluSurv-NET and RSV-NET, likewise")
     parser.add_argument("--nhsn", type=Path, help="CDC's export, to rebuild the table of `winter` too")
     parser.add_argument("--out", type=Path, default=TABLES, help="where to write (default: the package)")
     args = parser.parse_args()
     try:
         tables = build(args.data) | ({"ilinet.csv": build_ilinet(args.ilinet)} if args.ilinet else {})
+        tables |= build_networks(args.networks) if args.networks else {}
         tables |= {"hospital-winter-2025.csv": build_winter(args.nhsn)} if args.nhsn else {}
     except FileNotFoundError as error:
         parser.error(f"{error.filename} does not exist")

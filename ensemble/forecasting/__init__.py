@@ -6,9 +6,10 @@ In the order in which it happens:
 2. `terms` and `series` add to the model what a forecast needs, and the particle filter fits the result
    with the `estimates` that it can afford.
 3. Each method gives a distribution for the coming weeks: the filter's runs, and each of the `methods`,
-   which are the `learner` and several kinds of `regression`.
+   which are the `learner`, `similar_seasons` and several kinds of `regression`.
 4. Their `record` on the file's past sets their weights.
-5. `blend` combines them, and `trajectories` rescales each run to follow the blend.
+5. `blend` combines them, and `trajectories` rescales each run to follow the blend. After the fourth
+   week, `later_weeks` makes each seed one season, and `steering` makes the model's own epidemic follow it.
 
 `forecaster` does the planning for all of it. Where there are several diseases, `coupling` makes them err
 together. `wards` gives head counts to a model that has none, and `other_patients` fills the rest of the beds.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.forecasting.weeks import FADING_WEEKS, WEEKS
+from surgecast.ensemble.forecasting.weeks import FADING_WEEKS, MOST_WEEKS, WEEKS
 
 LEVELS = np.array([0.002, 0.005, *np.arange(1, 100) / 100, 0.995, 0.998])
 """The quantiles that are blended. The blend's scale is log(the week's daily mean + 1)."""
@@ -22,6 +22,7 @@ _MOST_LOST = 0.1  # of the susceptible people
 _FASTEST_GROWTH = 2.0  # in a week
 _SEVERALFOLD, _FEW = 3.0, 1.0  # The second is added to both sides of the ratio.
 _SOME_SAY = 0.1
+JOINING_WEEKS = 8  # after the fourth, in which a method goes over from the blend to its own course
 _LOST = 3.0  # a filter loses weight beyond this many of the other methods' standard deviations
 
 
@@ -33,8 +34,14 @@ def student_errors(freedom: int, levels: np.ndarray = LEVELS) -> np.ndarray:
     return (stdtrit(freedom, levels) / mean_size).round(4)
 
 
-def _normal_scores() -> np.ndarray:
-    return np.array([statistics.NormalDist().inv_cdf(level) for level in LEVELS]).round(4)
+def normal_scores(levels: np.ndarray = LEVELS) -> np.ndarray:
+    return np.array([statistics.NormalDist().inv_cdf(level) for level in levels]).round(4)
+
+
+def _in_weeks(values: np.ndarray, weeks: int) -> np.ndarray:
+    """Values on [..., week], cut to this many weeks or filled up with NaN."""
+    missing = np.full((*values.shape[:-1], max(weeks - values.shape[-1], 0)), np.nan)
+    return np.concatenate([values[..., :weeks], missing], axis=-1)
 
 
 def in_people(quantiles: np.ndarray, *, flow: bool) -> np.ndarray:
@@ -55,11 +62,10 @@ def on_blend_scale(people: ArrayLike, *, flow: bool) -> np.ndarray:
         raise ModelError(
             f"its quantiles must be on [level, week], with {len(LEVELS)} rows, not {people.shape}"
         )
-    people = people[:, :WEEKS]
+    people = people[:, :MOST_WEEKS]
     if np.isinf(people).any() or (np.diff(people, axis=0) < -1e-6 * (1 + np.abs(people[1:]))).any():
         raise ModelError("its quantiles must be finite, and must not fall from one level to the next")
-    quantiles = np.full((len(LEVELS), WEEKS), np.nan)
-    quantiles[:, : people.shape[1]] = as_logs(people, flow=flow)
+    quantiles = _in_weeks(as_logs(people, flow=flow), max(people.shape[1], WEEKS))
     return np.where(np.isnan(quantiles).any(axis=0), np.nan, quantiles)
 
 
@@ -70,6 +76,11 @@ class QuantileForecast:
     weights: Mapping[str, np.ndarray]  # by series, for each week
     quantiles: Mapping[str, np.ndarray]
     method: str = ""
+
+    def of(self, name: str, weeks: int) -> tuple[np.ndarray, np.ndarray]:
+        """A series' weights and quantiles in so many weeks. The weight is 0 where it has no say."""
+        quantiles = _in_weeks(self.quantiles[name], weeks)
+        return np.where(np.isfinite(quantiles[0]), _in_weeks(self.weights[name], weeks), 0), quantiles
 
 
 class RecentErrors(NamedTuple):
@@ -96,9 +107,8 @@ def shares(
     """Each method's share of a series' blend in each week. The filter has any week that the others leave."""
     weights: dict[str, np.ndarray] = {}
     for each in (each for each in forecasts if name in each.quantiles):
-        own = each.weights[name] * np.isfinite(each.quantiles[name][0])
-        weights[each.method] = weights.get(each.method, 0) + own
-    theirs = sum(weights.values(), np.zeros(WEEKS))
+        weights[each.method] = weights.get(each.method, 0) + each.of(name, len(filter_weights))[0]
+    theirs = sum(weights.values(), np.zeros(len(filter_weights)))
     weights = {FILTER: np.where(theirs > 0, filter_weights, 1.0)} | weights
     return {title: own / (theirs + weights[FILTER]) for title, own in weights.items()}
 
@@ -108,11 +118,13 @@ def disagreement(
 ) -> Disagreement | None:
     """The week in which the filter's `runs` and other methods are furthest apart, if that is severalfold.
 
-    A method that has next to no say in a week does not count there.
+    Only the first four weeks count, and no method that has next to no say in the week.
     """
-    medians = {FILTER: np.median(runs, axis=0)}
-    medians |= {f.method: np.expm1(f.quantiles[name][_MEDIAN]) for f in forecasts if name in f.quantiles}
-    say = shares(name, filter_weights, forecasts)
+    medians = {FILTER: np.median(runs[:, :WEEKS], axis=0)}
+    medians |= {
+        f.method: np.expm1(f.quantiles[name][_MEDIAN, :WEEKS]) for f in forecasts if name in f.quantiles
+    }
+    say = shares(name, filter_weights[:WEEKS], forecasts)
     medians = {title: np.where(say[title] >= _SOME_SAY, own, np.nan) for title, own in medians.items()}
     titles, figures = list(medians), np.array(list(medians.values()))
     ratios = np.nan_to_num((np.fmax.reduce(figures) + _FEW) / (np.fmin.reduce(figures) + _FEW))
@@ -148,7 +160,7 @@ def _widened(quantiles: np.ndarray, further_sd: float) -> np.ndarray:
 
 def _mean_of(forecasts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
     """Weighted quantiles as each week's total weight and their mean, which is 0 where none has a say."""
-    weights = [weight * np.isfinite(quantiles[0]) for weight, quantiles in forecasts]
+    weights = [weight for weight, _ in forecasts]
     total = np.sum(weights, axis=0)
     fractions = [weight / np.where(total > 0, total, 1) for weight in weights]
     parts = [
@@ -157,13 +169,19 @@ def _mean_of(forecasts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.nda
     return total, np.sum(parts, axis=0)
 
 
+def _joined(quantiles: np.ndarray, fourth: np.ndarray) -> np.ndarray:
+    """A method's later weeks, moved by a fading share of its distance from the blend's `fourth` week."""
+    kept = (1 - np.arange(1, quantiles.shape[1] - WEEKS + 1) / JOINING_WEEKS).clip(min=0)
+    return quantiles[:, WEEKS:] + np.nan_to_num(fourth - quantiles[:, WEEKS - 1])[:, None] * kept
+
+
 class Blend:
     """One series in one region: the weighted mean of the quantiles of the methods that forecast it.
 
     Parameters
     ----------
     runs
-        The weekly means of many of the filter's runs, on [run, week].
+        The weekly means of many of the filter's runs, on [run, week]. They set how many weeks are blended.
     revision_sd
         The standard deviation of the log of what the last report will finally be. Every method took that
         report as known.
@@ -182,14 +200,19 @@ class Blend:
     ) -> None:
         self._means = np.quantile(runs, LEVELS, axis=0)
         own = np.vectorize(math.log1p)(self._means)  # NumPy's own last bits depend on the CPU
-        blended = own
-        if others := [(f.weights[name], f.quantiles[name]) for f in forecasts if name in f.quantiles]:
-            weight, theirs = _mean_of(others)
-            trust = _trust(own[:, 0], theirs[:, 0]) if weight[0] else 1.0
-            share = np.where(weight > 0, trust * shares(name, filter_weights, forecasts)[FILTER], 1.0)
-            blended = theirs + (share + (1 - say) * (1 - share)) * (own - theirs)
-        self._blended = np.stack([_widened(week, revision_sd) for week in blended.T], axis=1)
-        self._shifts = self._blended - own
+        weeks = runs.shape[1]
+        others = [each.of(name, weeks) for each in forecasts if name in each.quantiles]
+        others = others or [(np.zeros(weeks), own)]
+        weight, theirs = _mean_of(others)
+        trust = _trust(own[:, 0], theirs[:, 0]) if weight[0] else 1.0
+        share = np.where(weight > 0, trust * shares(name, filter_weights[:weeks], forecasts)[FILTER], 1.0)
+        share += (1 - say) * (1 - share)
+        first = (theirs + share * (own - theirs))[:, :WEEKS]
+        self._blended = np.stack([_widened(week, revision_sd) for week in first.T], axis=1)
+        self._shifts = self._blended - own[:, :WEEKS]
+        fourth = self._blended[:, -1]
+        _, theirs = _mean_of([(weight[WEEKS:], _joined(each, fourth)) for weight, each in others])
+        self._later = np.sort(theirs + share[WEEKS:] * (_joined(own, fourth) - theirs), axis=0)
 
     def say_within_the_outbreak(self, infected: np.ndarray) -> float:
         """The most say with which the methods leave the model's outbreak its final size.
@@ -212,18 +235,17 @@ class Blend:
         return np.interp(runs[:, week], means, np.bincount(ties, by_level) / np.bincount(ties))
 
     def log_factors(self, runs: np.ndarray) -> np.ndarray:
-        """The factors that take runs from their place in the filter's distribution to that in the blend's."""
-        weeks = range(runs.shape[1])
-        return np.stack([self._of_runs(self._shifts[:, week], runs, week) for week in weeks], axis=1)
+        """The factors that take runs from their place in the filter's distribution to that in the blend's.
 
-    def moves(self, runs: np.ndarray, common: np.ndarray, correlation: float) -> np.ndarray:
-        """Further log factors, which give runs' normal scores this correlation with any others so moved.
-
-        `common` has standard normal draws on [run, week].
+        They are on [run, week], for the first four weeks.
         """
-        scores, moves = _normal_scores(), np.empty(runs.shape)
-        for week, blended in enumerate(self._blended.T):
-            own = self._of_runs(scores, runs, week)
-            mixed = math.sqrt(1 - correlation) * own + math.sqrt(correlation) * common[:, week]
-            moves[:, week] = np.interp(mixed, scores, blended) - np.interp(own, scores, blended)
-        return moves
+        return np.stack([self._of_runs(self._shifts[:, week], runs, week) for week in range(WEEKS)], axis=1)
+
+    def scores(self, runs: np.ndarray) -> np.ndarray:
+        """The runs' places in the first four weeks, as normal scores."""
+        return np.stack([self._of_runs(normal_scores(), runs, week) for week in range(WEEKS)], axis=1)
+
+    def at(self, scores: np.ndarray) -> np.ndarray:
+        """The blend at normal scores on [run, week], from the first week."""
+        levels, weeks = normal_scores(), np.hstack([self._blended, self._later]).T
+        return np.stack([np.interp(own, levels, week) for own, week in zip(scores.T, weeks, strict=False)], 1)

@@ -44,3 +44,8 @@ class Coupling:
                 _PERSISTENCE * errors[:, week - 1] + math.sqrt(1 - _PERSISTENCE**2) * errors[:, week]
             )
         return errors
+
+    def coupled(self, scores: np.ndarray, label: str, seeds: range) -> np.ndarray:
+        """A disease's normal scores on [seed, week], moved to have the correlation with the others'."""
+        common = self.common_errors(label, seeds)
+        return math.sqrt(1 - self.correlation) * scores + math.sqrt(self.correlation) * common

@@ -24,6 +24,7 @@ from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth
 from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.ensemble.forecasting.waves import calmness
+from surgecast.ensemble.forecasting.weeks import WEEKS, blended_weeks
 from surgecast.ensemble.models.agreement import Agreement, Nesting, sums_among
 from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.models.scope import Scope
@@ -53,6 +54,8 @@ class Forecaster:
         The user's own.
     leading_series
         The other series in the counts that may move before the fitted ones, such as wastewater.
+    seasons
+        Earlier seasons of the disease, besides those in the counts.
     """
 
     def __init__(
@@ -65,6 +68,7 @@ class Forecaster:
         examples: Examples | None = None,
         methods: Sequence[Method] = (),
         leading_series: Sequence[str] = (),
+        seasons: Sequence[Examples] = (),
     ) -> None:
         self._counts, self._pooled, self._settings, self._stated = counts, pooled, settings, stated
         self._scope = scope = Scope(system.between(0, 1))
@@ -78,7 +82,9 @@ class Forecaster:
         self._old_model = old_models.has_own_terms(scope)
         self._calm = calmness(pooled) == 1
         self._growth: dict[float, np.ndarray | None] = {}
-        self._methods = [*built_in_methods(settings, self._leaders, leading_series, examples), *methods]
+        self._weeks = blended_weeks(system.days - self._fitted_days)
+        built_in = built_in_methods(settings, self._leaders, leading_series, examples, seasons, self._weeks)
+        self._methods = [*built_in, *methods]
         self._head_count = terms.head_count(scope, self._leaders)
         model = system.model if self._old_model else terms.with_terms(scope, self._head_count)
         self._model = with_reported_series(
@@ -192,7 +198,7 @@ class Forecaster:
             first_shift=terms.shift_to_rt_of_one(system, start) if level else 0.0,
             growth=growth,
         )
-        parameters |= calendar_parameters(system.days, self._fitted_days, period, self._days_early)
+        parameters |= calendar_parameters(system.days, self._fitted_days, period)
         parameters |= old_models.old_inputs(self._scope, self._stated, first_counts, growth)
         spans = {
             name: self._on_fitted_days(days[:, column])
@@ -222,7 +228,7 @@ class Forecaster:
         return bool(self._methods)
 
     def _weighed(self, counts: xr.Dataset) -> WeighedMethods:
-        return WeighedMethods(self._methods, counts, 1 - self._settings.trend_weight)
+        return WeighedMethods(self._methods, counts, 1 - self._settings.trend_weight, self._weeks)
 
     @cached_property
     def _weighed_on_all(self) -> WeighedMethods:
@@ -243,7 +249,7 @@ class Forecaster:
         sources = {
             name: name if name in known else series_to_follow(self._scope, name, known) for name in names
         }
-        return Blending(
+        blending = Blending(
             methods.filter_weights,
             forecasts,
             sds,
@@ -252,3 +258,6 @@ class Forecaster:
             self._days_early,
             recent={name: own.recent for name, own in methods.records.items() if own.recent},
         )
+        if blending.weeks == WEEKS:
+            return blending
+        return replace(blending, run_scores=methods.run_scores(counts, blending.weeks))

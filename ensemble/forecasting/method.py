@@ -36,7 +36,7 @@ class Method:
 
     `predict` gives a dict of people on [level, week] for each series that it forecasts, from the week after
     the origin: a flow's total for the week, or a head count's mean over the week's reports. It has no say in
-    a week that is left out or is NaN. The first four weeks are blended.
+    a week that is left out or is NaN. Up to 52 weeks are blended.
 
     Attributes
     ----------
@@ -47,7 +47,7 @@ class Method:
         Each method then gains or loses weight by its record on the file's own past.
     record_weeks : int
         The number of earlier weeks from which it is run again to make that record, 8 by default. With 0 it
-        has no record, and keeps its `weight`.
+        has no record, and keeps its `weight`. The record is of the first four weeks.
 
     Examples
     --------
@@ -75,6 +75,14 @@ class Method:
     def predict(self, counts: "xr.Dataset", levels: np.ndarray) -> Mapping[str, ArrayLike]:
         """The quantiles at these rising `levels` for one region, whose counts have no `region` axis."""
         raise NotImplementedError(f"{self.title} needs a `predict` of its own")
+
+    def runs(self, counts: "xr.Dataset") -> ArrayLike | None:
+        """Any runs of its own behind `predict`, on [run, week], for the first series that it forecasts.
+
+        After the fourth week, seeds rise and fall within the blend as the runs of the weightiest such
+        method do among themselves. By default there are none, and seeds follow the particle filter's runs.
+        """
+        return None
 
     def hindcast(
         self, counts: "xr.Dataset", regions: Sequence[str], levels: np.ndarray

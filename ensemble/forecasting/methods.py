@@ -11,19 +11,28 @@ from surgecast.ensemble.counts import marked
 from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.forecasting.blend import LEVELS, QuantileForecast, on_blend_scale
 from surgecast.ensemble.forecasting.growth import GrowthRegression
+from surgecast.ensemble.forecasting.later_weeks import as_scores
 from surgecast.ensemble.forecasting.leading_series import LeadingSeries
 from surgecast.ensemble.forecasting.learner import Examples, Learner
 from surgecast.ensemble.forecasting.length_of_stay import LengthOfStay
 from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.record import records
 from surgecast.ensemble.forecasting.settings import Forecast
+from surgecast.ensemble.forecasting.similar_seasons import SimilarSeasons
 from surgecast.ensemble.forecasting.simple_methods import EarlierYears, FlatLine, UsualLevel
 from surgecast.ensemble.forecasting.waves import calmness
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
+_FILTER_LATER = 0.1  # its weight after the fourth week, when it knows only who is left to infect
+
 
 def built_in_methods(
-    settings: Forecast, leaders: Sequence[str], columns: Sequence[str], examples: Examples | None
+    settings: Forecast,
+    leaders: Sequence[str],
+    columns: Sequence[str],
+    examples: Examples | None,
+    seasons: Sequence[Examples] = (),
+    weeks: int = WEEKS,
 ) -> list[Method]:
     """The methods that a forecast has besides the particle filter, unless they are given no weight.
 
@@ -37,6 +46,7 @@ def built_in_methods(
         methods += [growth, FlatLine((0.03, 0.1)), level, EarlierYears((1.0, 1.0))]
         methods += [LengthOfStay((1.0, 1.0), (growth, level))]
         methods += [LeadingSeries((1.5, 1.5), column, (growth, level)) for column in columns]
+        methods += [SimilarSeasons(weeks, seasons)]
     if settings.learner_weight != 0:
         methods += [Learner(name, settings.learner_weight, examples) for name in leaders]
     return methods
@@ -60,10 +70,11 @@ def _quantiles_of(method: Method, counts: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 class WeighedMethods:
-    """Copies of some methods, fitted to the counts and weighed by their record on them.
+    """Copies of some methods, fitted to the counts and weighed by their record on them, for so many `weeks`.
 
     The filter is too slow to be run again from earlier weeks. It rests on the same recent growth as the
-    growth regression, so it gains and loses weight with that. It has none if there is no epidemic.
+    growth regression, so it gains and loses weight with that in the first four weeks. It has none if there
+    is no epidemic.
 
     Attributes
     ----------
@@ -73,8 +84,10 @@ class WeighedMethods:
         By series, for each week ahead.
     """
 
-    def __init__(self, methods: Sequence[Method], counts: xr.Dataset, filter_weight: float) -> None:
-        self._methods = copy.deepcopy(methods)
+    def __init__(
+        self, methods: Sequence[Method], counts: xr.Dataset, filter_weight: float, weeks: int
+    ) -> None:
+        self._methods, self._weeks = copy.deepcopy(methods), weeks
         for method in self._methods:
             method.fit(counts.copy(deep=True))
             if not 0 <= method.weight < math.inf:
@@ -82,16 +95,40 @@ class WeighedMethods:
                     f"{method.title}: its weight must be 0 or more, not {method.weight}", ("methods",)
                 )
         self.records = records(self._methods, counts)
-        self.filter_weights = {name: np.full(WEEKS, filter_weight) for name in marked(counts, "fitted")}
+        starting = np.r_[
+            np.full(WEEKS, filter_weight), np.full(weeks - WEEKS, min(filter_weight, _FILTER_LATER))
+        ]
+        self.filter_weights = {name: starting.copy() for name in marked(counts, "fitted")}
         if methods and isinstance(methods[0], GrowthRegression):
             for name, record in self.records.items():
-                self.filter_weights[name] *= (1 - calmness(counts)) * record.earned[0]
+                earned = np.r_[record.earned[0], np.ones(weeks - WEEKS)]
+                self.filter_weights[name] *= (1 - calmness(counts)) * earned
+
+    def _weights(self, index: int, name: str, weeks: int) -> np.ndarray:
+        """What a method earned in the fourth week holds for the later ones."""
+        method, earned = self._methods[index], self.records[name].earned[index]
+        return method.weight * np.pad(earned, (0, weeks - WEEKS), "edge")
 
     def forecasts(self, counts: xr.Dataset) -> tuple[QuantileForecast, ...]:
         """Those of one region."""
         found = []
         for index, method in enumerate(self._methods):
-            quantiles = _quantiles_of(method, counts.copy(deep=True)) if method.weight else {}
-            weights = {name: method.weight * self.records[name].earned[index] for name in quantiles}
+            given = _quantiles_of(method, counts.copy(deep=True)) if method.weight else {}
+            quantiles = {name: own[:, : self._weeks] for name, own in given.items()}
+            weights = {name: self._weights(index, name, own.shape[1]) for name, own in quantiles.items()}
             found.append(QuantileForecast(weights, quantiles, method.title))
         return tuple(found)
+
+    def run_scores(self, counts: xr.Dataset, weeks: int) -> np.ndarray | None:
+        """The runs of the weightiest method that has any for so many weeks in one region, `as_scores`."""
+        for method in sorted(self._methods, key=lambda method: -method.weight):
+            if method.weight and (given := method.runs(counts.copy(deep=True))) is not None:
+                runs = np.asarray(given, float)
+                if runs.ndim != 2 or len(runs) < 2 or not np.isfinite(runs).all():
+                    cause = (
+                        f"{method.title}: `runs` must give two or more runs of finite numbers on [run, week]"
+                    )
+                    raise ModelError(cause, ("methods",))
+                if runs.shape[1] >= weeks:
+                    return as_scores(runs[:, :weeks])
+        return None

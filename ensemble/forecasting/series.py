@@ -23,7 +23,6 @@ from surgecast.ensemble.forecasting.arrays import without_faults
 from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, added, own
 from surgecast.ensemble.forecasting.nesting import USUAL_PARTS
 from surgecast.ensemble.forecasting.roles import counted, is_part, leading, series_to_follow
-from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights
 from surgecast.ensemble.models.agreement import sums_among
 from surgecast.ensemble.models.expressions import names_in
 from surgecast.ensemble.models.model import Model, Process
@@ -46,9 +45,9 @@ _TRACE = "1e-9 * N"  # so that a head count can be shared among strata when the 
 _REPORT_STARTS = added("report_starts")
 
 
-def blend_factor(name: str, week: int) -> str:
-    """The parameter that holds the log of the blend's factor on a series in one week."""
-    return added(name, "blend", week)
+def blend_factor(name: str) -> str:
+    """The parameter that holds the log of the blend's factor on a series."""
+    return added(name, "blend")
 
 
 def _processes(name: str, drift: float, *, flow: bool) -> dict[str, Process]:
@@ -81,11 +80,9 @@ def _definitions(name: str, ceiling: str | None, *, flow: bool) -> dict[str, str
     def of(part: str) -> str:
         return added(name, part)
 
-    kind = "flow" if flow else "count"
-    weeks = " + ".join(f"{blend_factor(name, week)} * {added(kind, 'week', week)}" for week in range(WEEKS))
     steps = {
         of("last_share"): f"({of('reported_sum')} + {_FEW}) / ({of('expected_sum')} + {_FEW})",
-        of("course"): f"exp({of('share_drift')} + {weeks})",
+        of("course"): f"exp({of('share_drift')} + {blend_factor(name)})",
         of("reporting"): f"{of('weekday')} * exp({of('passing_noise')} + {of('lasting_noise')}"
         f" - {AHEAD} * {of('noise_sd')} ^ 2 / 2)",
     }
@@ -168,7 +165,7 @@ def with_reported_series(
     return model.model_copy(update=update)
 
 
-def calendar_parameters(days: int, fitted: int, period: int, days_early: int = 0) -> dict[str, np.ndarray]:
+def calendar_parameters(days: int, fitted: int, period: int) -> dict[str, np.ndarray]:
     """What every series needs to know about each of `days` days, of which the first `fitted` have data."""
     ahead = np.arange(days) - fitted + 1
     daily = {
@@ -176,9 +173,6 @@ def calendar_parameters(days: int, fitted: int, period: int, days_early: int = 0
         AHEAD: ahead > 0,
         _REPORT_STARTS: (ahead > 0) & ((ahead - 1) % period == 0),
     }
-    for kind in ("flow", "count"):
-        weights = week_weights(ahead, period, flow=kind == "flow", days_early=days_early)
-        daily |= {added(kind, "week", week): weights[week] for week in range(WEEKS)}
     return {name: values[:, None, None] * 1.0 for name, values in daily.items()}
 
 
@@ -215,7 +209,7 @@ class ReportedSeries:
             added(self.name, part): value[:, None, None] * 1.0 if isinstance(value, np.ndarray) else value
             for part, value in found.items()
         }
-        return shaped | {blend_factor(self.name, week): 0.0 for week in range(WEEKS)}
+        return shaped | {blend_factor(self.name): 0.0}
 
     def _a_day_late(self) -> np.ndarray:
         """On each simulated day, yesterday's report if it is sound, as a figure for an average day."""

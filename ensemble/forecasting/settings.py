@@ -17,8 +17,9 @@ class Forecast(Section):
 
     trend_weight: Annotated[float, Field(ge=0, le=1)] = 0.7
     """How the growth regression and the particle filter divide their starting weight in an epidemic: the
-    regression gets this share, and the filter the rest. 0 leaves out every regression, so with
-    `learner_weight` at 0 too, the filter forecasts alone. The jobs `flu`, `covid` and `rsv` set 0.4.
+    regression gets this share, and the filter the rest. 0 leaves out every regression and the similar
+    seasons, so with `learner_weight` at 0 too, the filter forecasts alone. The jobs `flu`, `covid` and `rsv`
+    set 0.4.
     """
     learner_weight: Annotated[float, Field(ge=0, le=0.99)] | None = None
     """The starting share of the learner, which is boosted trees trained on earlier weeks, against those two;
@@ -30,6 +31,10 @@ class Forecast(Section):
     """Bundled seasons for the learner to train on besides your data, for a disease that behaves like them.
     `ilinet` is CDC's record of influenza-like illness, which the jobs `flu` and `rsv` use. By default there
     are none.
+    """
+    past_seasons: Literal["influenza", "rsv"] | None = None
+    """Bundled seasons of the United States that this one may be like, besides your data's own earlier
+    years. The jobs `flu` and `rsv` use theirs. By default there are none.
     """
     completeness: OneOrByName[_Completeness] = ()
     """The share of its final count that each of the last reports has so far, newest first, as in `[0.89,

@@ -22,7 +22,7 @@ from surgecast.ensemble.models.start import Start
 from surgecast.ensemble.models.system import Regionwide, System, Yesterday
 from surgecast.ensemble.tape.graph import plain
 
-SHARED_GROWTH, SHARED_ERROR = added("shared_growth"), added("shared_error")
+SHARED_GROWTH, SHARED_ERROR, STEERING = added("shared_growth"), added("shared_error"), added("steering")
 _GENERATION, _FIRST_SHIFT, _CROWDING = added("generation_days"), added("first_level"), added("crowding")
 _HIGHEST, _STAY_SCALE, _FACTOR = added("most_in_hospital"), added("stay_scale"), added("transmission_factor")
 
@@ -88,7 +88,7 @@ def with_terms(scope: Scope, head_count: str | None) -> Model:
     usual_caution = f"min({_CAUTION}, {_MOST_CAUTION} * total(N) / ({_HIGHEST} + 1))"
     caution = usual_caution if section.caution is None else section.caution
     moving = " + ".join(name for name in processes if name not in in_rates)
-    parameters = {_FACTOR: Regionwide(f"exp({moving} - ({caution}) * {_CROWDING})")}
+    parameters = {_FACTOR: Regionwide(f"exp({moving} + {STEERING} - ({caution}) * {_CROWDING})")}
     for name, flow in _spreading_flows(scope).items():
         imported = section.imported if flow.source == model.compartments[0] else 0
         rates[name] = f"(({flow.rate}) + ({imported})) * {_FACTOR}"
@@ -170,6 +170,7 @@ def term_parameters(
         _STAY_SCALE: 1.0 if sees_stay else _UNSEEN_STAY,
         SHARED_GROWTH: 0.0 if growth is None else growth[:, None, None],
         SHARED_ERROR: 0.0,
+        STEERING: 0.0,
         _CROWDING: 0.0,
     }
     if head_count:

@@ -2,7 +2,7 @@
 
 Each seed is first run with no new measures. Its place among such runs gives it a factor for each series and
 week, and the kernel applies those factors in every scenario. So scenarios stay paired and keep their effects,
-and policies react to the counts that are stored.
+and policies react to the counts that are stored. After the fourth week, `steering` does most of the work.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,21 +11,24 @@ from functools import partial
 
 import numpy as np
 
-from surgecast.ensemble.forecasting import weeks
+from surgecast.ensemble.forecasting import steering
 from surgecast.ensemble.forecasting.blend import (
+    JOINING_WEEKS,
     Blend,
     Disagreement,
     QuantileForecast,
     RecentErrors,
     disagreement,
 )
+from surgecast.ensemble.forecasting.by_week import BY_SEED, Given, weekly_parameter, weekly_state
 from surgecast.ensemble.forecasting.coupling import Coupling
+from surgecast.ensemble.forecasting.later_weeks import as_scores, continued
 from surgecast.ensemble.forecasting.names import added
 from surgecast.ensemble.forecasting.series import blend_factor
 from surgecast.ensemble.forecasting.sharing import shared_errors
-from surgecast.ensemble.forecasting.terms import SHARED_ERROR
+from surgecast.ensemble.forecasting.terms import SHARED_ERROR, STEERING
+from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights, weekly_means
 from surgecast.ensemble.inference.smoothing import KEPT_STATES
-from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.reproduction import infection_flows
 from surgecast.ensemble.models.scenario import Scenario
@@ -34,10 +37,11 @@ from surgecast.ensemble.models.system import System
 from surgecast.ensemble.simulation import Simulation
 from surgecast.ensemble.tape.program import State
 
-# A distribution makes a parameter a state variable, which each seed can then be given.
-_BY_SEED = Distribution(distribution="normal", mean=0, sd=1)
 _INFECTIONS, _SUSCEPTIBLE = added("infections"), added("susceptible")
 _NO_CHANGE = Scenario(name="no change")
+_FEW = 0.1  # people a day, added to both sides of a later week's factor
+
+Weekly = dict[str, np.ndarray]  # by series, on [seed, week]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +56,17 @@ class Blending:
     days_early: int = 0  # of weekly head counts
     coupling: Coupling | None = None  # in a job of several diseases
     recent: Mapping[str, RecentErrors] = field(default_factory=dict)  # of each series that has a record
+    run_scores: np.ndarray | None = None  # of a method's own runs, which seeds follow after the fourth week
 
     @property
     def uses_filter(self) -> bool:
         return any(weights.any() for weights in self.filter_weights.values())
+
+    @property
+    def weeks(self) -> int:
+        """How many are blended: four, or up to the last in which a method besides the filter has a say."""
+        says = (each.of(name, len(own))[0] for each in self.forecasts for name, own in each.weights.items())
+        return max([WEEKS, *(int(np.flatnonzero(say)[-1]) + 1 for say in says if say.any())])
 
     def blends(self, runs: Mapping[str, np.ndarray]) -> dict[str, Blend]:
         """Each series' blend, given the filter's runs. The first sets the methods' say in all."""
@@ -72,7 +83,7 @@ class Blending:
 
         names, say = list(dict.fromkeys(self.sources.values())), 1.0
         if names and _INFECTIONS in runs and self.uses_filter:
-            weekly_infections = 7 * runs[_INFECTIONS].mean(axis=0)
+            weekly_infections = 7 * runs[_INFECTIONS][:, :WEEKS].mean(axis=0)
             # The first week's mean is about half a week's infections below the number at the origin.
             susceptible = runs[_SUSCEPTIBLE][:, 0].mean() + weekly_infections[0] / 2
             infected = weekly_infections / max(susceptible, 1)
@@ -89,7 +100,7 @@ class Blending:
 
 
 class FilterRuns:
-    """The particle filter as a method: its runs over the coming weeks, if nothing changes.
+    """The particle filter as a method: its runs over the blended weeks, if nothing changes.
 
     The other methods know nothing of the measures that a job plans, so the filter is blended without them.
     """
@@ -99,28 +110,111 @@ class FilterRuns:
         system: System,
         particles: Sequence[Mapping[str, np.ndarray]],
         blending: Blending,
+        weeks: int,
         base_seed: int,
     ) -> None:
         begun = tuple(change for change in system.changes if not change.first or system.day(change.first) < 0)
         self._outputs = [named_output(system, name) for name in system.model.observed]
-        system = replace(system.between(0, weeks.DAYS), changes=begun)
+        system = replace(system.between(0, 7 * weeks), changes=begun)
+        self._means = partial(weekly_means, period_days=blending.period_days, days_early=blending.days_early)
+        simulation = partial(Simulation, base_seed=base_seed, particles=particles)
+        of_model = []
         if flows := infection_flows(Scope(system)).values():
             ends = dict.fromkeys(f"flow({flow.source}, {to})" for flow in flows for to in flow.to)
-            self._outputs += [
+            of_model = [
                 Output(_INFECTIONS, " + ".join(ends), "flow"),
                 Output(_SUSCEPTIBLE, " + ".join(dict.fromkeys(flow.source for flow in flows)), "count"),
             ]
-        self._means = partial(
-            weeks.weekly_means, period_days=blending.period_days, days_early=blending.days_early
-        )
-        self._simulation = Simulation(system, self._outputs, base_seed=base_seed, particles=particles)
+        self._free = simulation(system, [*self._outputs, *of_model])
+        self._steered = self._held = self._free
+        if of_model and weeks > WEEKS:
+            self._held = simulation(
+                steering.with_feedback(system, weeks, of_model[0].expression), [steering.MOVES]
+            )
+            self._steered = simulation(steering.with_steering(system, weeks), self._outputs)
+        self._outputs += of_model
 
-    def weekly_means(self, seeds: range) -> list[dict[str, np.ndarray]]:
-        """Each place's series on [seed, week]."""
+    def weekly_means(self, seeds: range, moves: State | None = None) -> list[Weekly]:
+        """Each place's series, as the model has them or with transmission steered by these `moves`."""
+        places = (self._steered if moves else self._free).run(_NO_CHANGE, seeds, moves)
         return [
-            {o.name: self._means(place[o.name], flow=o.kind == "flow") for o in self._outputs}
-            for place in self._simulation.run(_NO_CHANGE, seeds)
+            {
+                o.name: self._means(place[o.name], flow=o.kind == "flow")
+                for o in self._outputs
+                if o.name in place
+            }
+            for place in places
         ]
+
+    def moves(self, seeds: range, courses: Sequence[np.ndarray]) -> Given:
+        """The steering with which each place has these daily infections, on [seed, week after the fourth]."""
+        wanted: Given = {}
+        for index, course in enumerate(courses):
+            wanted |= weekly_state(index, steering.COURSE, np.log(course + steering.FEW_INFECTIONS).round(4))
+        found: Given = {}
+        for index, place in enumerate(self._held.run(_NO_CHANGE, seeds, wanted)):
+            found |= weekly_state(index, STEERING, steering.weekly_moves(place[steering.MOVES.name]))
+        return found
+
+
+class _Region:
+    """One region's blends, made from the filter's `usual` runs, and what they ask of any seeds."""
+
+    def __init__(self, label: str, blending: Blending, usual: Weekly, base_seed: int) -> None:
+        self._label, self._blending, self._usual, self._base_seed = label, blending, usual, base_seed
+        self._blends = blending.blends(usual)
+
+    def _scores(self, name: str, runs: Weekly, seeds: range) -> np.ndarray:
+        scores, coupling = self._blends[name].scores(runs[name]), self._blending.coupling
+        return coupling.coupled(scores, self._label, seeds) if coupling else scores
+
+    def first_factors(self, runs: Weekly, seeds: range) -> Weekly:
+        """The log factors for the first four weeks."""
+        found = {name: blend.log_factors(runs[name]) for name, blend in self._blends.items()}
+        for name, blend in self._blends.items() if self._blending.coupling else ():
+            found[name] += blend.at(self._scores(name, runs, seeds)) - blend.at(blend.scores(runs[name]))
+        return found
+
+    def later_means(self, runs: Weekly, seeds: range) -> Weekly:
+        """The daily means that the seeds are to have in the weeks after the fourth."""
+        run_scores, found = self._blending.run_scores, {}
+        for name, blend in self._blends.items():
+            if run_scores is None or WEEKS - 1 + run_scores.shape[1] < runs[name].shape[1]:
+                run_scores = as_scores(self._usual[name])
+            scores = continued(self._scores(name, runs, seeds), run_scores, seeds, self._base_seed)
+            found[name] = np.expm1(blend.at(scores)[:, WEEKS:]).clip(min=0)
+        return found
+
+    def infections(self, runs: Weekly, first_factors: Weekly, later_means: Weekly) -> np.ndarray:
+        """The daily infections that give the first series its later means, about a week afterwards.
+
+        The model's own epidemic takes over from the fourth week's factor by degrees.
+        """
+        if not later_means:
+            return runs[_INFECTIONS][:, WEEKS:]
+        name, means = next(iter(later_means.items()))
+        infected, reported = self._usual[_INFECTIONS][:, : WEEKS - 1], self._usual[name][:, 1:WEEKS]
+        kept = (1 - np.arange(2, means.shape[1] + 2) / JOINING_WEEKS).clip(min=0)
+        padded = np.pad(means, ((0, 0), (0, 2)), "edge")
+        # Transmission is not to follow the reports' noise.
+        next_week = (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / 4
+        next_week /= np.exp(first_factors[name][:, -1:] * kept)
+        return (next_week + _FEW) * (infected.mean() + 1) / (reported.mean() + 1 / infected.size)
+
+
+def _rescaled(system: System, blendings: Sequence[Blending], weeks: int) -> System:
+    """The system with a factor for each seed, series and week."""
+    scope, parameters = Scope(system.between(0, 1)), []
+    for blending in blendings:
+        weights = partial(
+            week_weights, weeks, system.days, blending.period_days, days_early=blending.days_early
+        )
+        own = [
+            weekly_parameter(blend_factor(name), weights(flow=scope.is_flow(name)))
+            for name in blending.sources
+        ]
+        parameters.append({name: value for each in own for name, value in each.items()})
+    return system.with_parameters(parameters)
 
 
 def blended_simulation(
@@ -136,42 +230,44 @@ def blended_simulation(
 
     The system starts after the origin, and covers the blended weeks too.
     """
-    system = system.with_parameters([{SHARED_ERROR: _BY_SEED}] * len(particles))
+    system = system.with_parameters([{SHARED_ERROR: BY_SEED}] * len(particles))
     particles = [{**states, SHARED_ERROR: shared_errors(base_seed)} for states in particles]
     if not any(blending.sources for blending in blendings):
         return Simulation(system.between(0, days), outputs, base_seed=base_seed, particles=particles), {}
 
-    filter_runs = FilterRuns(system, particles, blendings[0], base_seed)
+    weeks = max(blending.weeks for blending in blendings)
+    filter_runs = FilterRuns(system, particles, blendings[0], weeks, base_seed)
     usual = filter_runs.weekly_means(range(KEPT_STATES))
-    blends = [blending.blends(runs) for runs, blending in zip(usual, blendings, strict=True)]
+    regions = [_Region(*each, base_seed) for each in zip(system.labels, blendings, usual, strict=True)]
+    is_steered = weeks > WEEKS and _INFECTIONS in usual[0]
 
-    def weekly_means(seeds: range) -> list[dict[str, np.ndarray]]:
+    def by_seed(seeds: range) -> State:
         if seeds.stop > KEPT_STATES:
-            return filter_runs.weekly_means(seeds)
-        return [{name: means[seeds] for name, means in place.items()} for place in usual]
-
-    def factors(seeds: range) -> State:
-        state = {}
-        for index, runs in enumerate(weekly_means(seeds)):
-            found = {name: blend.log_factors(runs[name]) for name, blend in blends[index].items()}
-            if coupling := blendings[index].coupling:
-                common = coupling.common_errors(system.labels[index], seeds)
-                for name, blend in blends[index].items():
-                    found[name] += blend.moves(runs[name], common, coupling.correlation)
-            for name, source in blendings[index].sources.items():
-                for week, values in enumerate(found[source].T):
-                    state[index, blend_factor(name, week)] = values
+            runs = filter_runs.weekly_means(seeds)
+        else:
+            runs = [{name: means[seeds] for name, means in place.items()} for place in usual]
+        factors = [region.first_factors(own, seeds) for region, own in zip(regions, runs, strict=True)]
+        state: Given = {}
+        if weeks > WEEKS:
+            later = [region.later_means(own, seeds) for region, own in zip(regions, runs, strict=True)]
+            if is_steered:
+                state = filter_runs.moves(seeds, list(map(_Region.infections, regions, runs, factors, later)))
+                runs = filter_runs.weekly_means(seeds, state)
+            for own, wanted, made in zip(factors, later, runs, strict=True):
+                for name, means in wanted.items():
+                    left = np.log((means + _FEW) / (made[name][:, WEEKS:] + _FEW)).round(4)
+                    own[name] = np.hstack([own[name], left])
+        for index, blending in enumerate(blendings):
+            for name, source in blending.sources.items():
+                state |= weekly_state(index, blend_factor(name), factors[index][source])
         return state
 
-    rescaled = system.between(0, days).with_parameters(
-        [
-            {blend_factor(name, week): _BY_SEED for name in blending.sources for week in range(weeks.WEEKS)}
-            for blending in blendings
-        ]
-    )
+    rescaled = _rescaled(system.between(0, days), blendings, weeks)
+    if is_steered:
+        rescaled = steering.with_steering(rescaled, weeks)
     apart = {
         label: found
         for label, runs, blending in zip(system.labels, usual, blendings, strict=True)
         if (found := blending.disagreement(runs))
     }
-    return Simulation(rescaled, outputs, base_seed=base_seed, particles=particles, by_seed=factors), apart
+    return Simulation(rescaled, outputs, base_seed=base_seed, particles=particles, by_seed=by_seed), apart

@@ -1,7 +1,7 @@
 """A model together with the places and days that it runs on."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -113,7 +113,7 @@ class System:
             elapsed=self.elapsed + first,
         )
 
-    def with_parameters(self, values: list[Mapping[str, Any]]) -> "System":
+    def with_parameters(self, values: Sequence[Mapping[str, Any]]) -> "System":
         """The system with some parameters replaced in each place."""
         pairs = zip(self.places, values, strict=True)
         return replace(self, places=tuple(replace(p, parameters={**p.parameters, **new}) for p, new in pairs))

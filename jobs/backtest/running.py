@@ -241,7 +241,9 @@ def run_backtest(
         max((dates[-1] - each.start.date).days + 1, 0) if each.start.date and not each.fit else 0
         for each in jobs
     )
-    job = with_shared_keys(job, end=None, days=max(job.days or 0, lead + scored_targets.days))
+    # A forecast's days after the horizon would be work that no score uses.
+    stated = 0 if all(each.fit and each.fit.forecast_settings for each in jobs) else job.days or 0
+    job = with_shared_keys(job, end=None, days=max(stated, lead + scored_targets.days))
     # One plan here reads the job's other files, which the workers may not see.
     with contextlib.suppress(JobError):
         Plan(with_shared_keys(job, as_of=dates[-1]), regions, files)

@@ -16,4 +16,4 @@ parameters:
   shared_sd: 0.004
 
 # Its waves come in summer too.
-fit: {forecast: {learn_from: null, seasonal: 0.35}}
+fit: {forecast: {learn_from: null, past_seasons: null, seasonal: 0.35}}

@@ -25,6 +25,7 @@ fit:
     # The virus comes each winter, as the illnesses in ILINet do.
     seasonal: 0.7
     learn_from: ilinet
+    past_seasons: influenza
     # One download shows no revisions. NHSN's last weeks have been this complete since November 2024:
     # completeness: [0.89, 0.96]
     # The filter weighs more than usual, since it knows the season and the regression does not.

@@ -8,3 +8,5 @@ parameters:
   latent_days: 3.5
   infectious_days: 4
   admitted: 0.004  # an assumption: it sets how fast the susceptible are used up, and little else
+
+fit: {forecast: {past_seasons: rsv}}

@@ -11,7 +11,6 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.forecaster import Forecaster
-from surgecast.ensemble.forecasting.weeks import DAYS
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
@@ -39,7 +38,6 @@ _NO_SIZE = (
     "Its population is not known, so there are no figures per head. "
     "Give --population, or a population column."
 )
-_TOO_FAR = "Do not rely on the days after the 28th: they go back to an epidemic model, and no epidemic shows."
 
 
 class Plan:
@@ -178,9 +176,6 @@ class Plan:
         self._units[name] = {unit.labels: unit for unit in units}
         if forecaster:
             self._forecasters[name] = forecaster
-            if (self.timeline.last - self.timeline.projected).days >= DAYS:
-                for label in filter(forecaster.needs_no_epidemic, setups):
-                    provenance.warn(label, _TOO_FAR)
         return setups
 
     def _unit(self, disease: Disease, labels: tuple[str, ...]) -> Unit:

@@ -80,5 +80,6 @@ def timeline_of(job: Job, counts: xr.Dataset) -> Timeline:
         raise ModelError(f"it must be between {stored} and {last}", ("report_from",))
     if (condition := job.start.keep_if) and not first <= condition.date <= last:
         raise ModelError(f"it must be between {first} and {last}", ("start", "keep_if", "date"))
-    blended = projected + (weeks.DAYS - 1) * _DAY if job.fit and job.fit.forecast_settings else last
+    blended_days = 7 * weeks.blended_weeks((last - projected).days + 1)
+    blended = projected + (blended_days - 1) * _DAY if job.fit and job.fit.forecast_settings else last
     return Timeline(first, stored, projected, reported, last, as_of, max(last, blended))

@@ -30,7 +30,7 @@ from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.region_setup import RegionSetup
 from surgecast.jobs.work.unit import Unit, with_joined_failures
 from surgecast.regions.readers.kinds import LEADING
-from surgecast.regions.series.ilinet import bundled_ilinet
+from surgecast.regions.series.seasons import SOURCES_OF, bundled_seasons
 
 # The labels of regions that run together, and the mixing between them if there are several.
 _Joined = tuple[list[str], np.ndarray | None]
@@ -65,12 +65,14 @@ def _together(systems: Sequence[System], travel: np.ndarray | None) -> System:
     )
 
 
-def _earlier_seasons(as_of: dt.date, provenance: Provenance) -> Examples | None:
-    table = bundled_ilinet(as_of)
-    if table.frame.empty:
-        return None
-    provenance.record("ilinet (bundled examples)", table.sha256, table.source)
-    return Examples(table.frame.to_numpy(), table.frame.index[-1].date())
+def _earlier_seasons(names: Sequence[str], as_of: dt.date, provenance: Provenance) -> list[Examples]:
+    found = []
+    for name in names:
+        table = bundled_seasons(name, as_of)
+        if not table.frame.empty:
+            provenance.record(f"{name} (bundled examples)", table.sha256, table.source)
+            found.append(Examples(table.frame.to_numpy(), table.frame.index[-1].date()))
+    return found
 
 
 def _forecaster(disease: Disease, system: System) -> Forecaster | None:
@@ -78,10 +80,14 @@ def _forecaster(disease: Disease, system: System) -> Forecaster | None:
     if not (corrected and job.fit and (settings := job.fit.forecast_settings)):
         return None
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
-    examples = _earlier_seasons(corrected.counts.as_of, disease.provenance) if settings.learn_from else None
+    as_of, provenance = corrected.counts.as_of, disease.provenance
+    examples = next(
+        iter(_earlier_seasons(["ilinet"] if settings.learn_from else [], as_of, provenance)), None
+    )
+    seasons = _earlier_seasons(SOURCES_OF.get(settings.past_seasons, ()), as_of, provenance)
     leading = [name for name in LEADING if np.isfinite(of_series(corrected.pooled, name)).any()]
     return Forecaster(
-        system, corrected.counts, corrected.pooled, settings, stated, examples, job.methods, leading
+        system, corrected.counts, corrected.pooled, settings, stated, examples, job.methods, leading, seasons
     )
 
 

@@ -114,8 +114,9 @@ def _share_words(variable: str, share: float) -> str:
     if variable in BED_QUANTITIES:
         return f"The level is {100 * share:g}% of the beds that these patients can have."
     return (
-        f"The level is {100 * share:g}% of the staffed beds. Other patients vary around their number of the "
-        f"last four weeks, and {100 * GIVING_WAY:g} give way for each 100 more in the forecast."
+        f"The level is {100 * share:g}% of the staffed beds. Other patients vary around a number between "
+        f"those of the last four weeks and six months, and {100 * GIVING_WAY:g} give way for each 100 more "
+        "in the forecast."
     )
 
 

@@ -7,26 +7,28 @@ import pandas as pd
 
 from surgecast.ensemble.forecasting.blend import FILTER, shares
 from surgecast.ensemble.forecasting.trajectories import Blending
+from surgecast.ensemble.forecasting.weeks import WEEKS
 from surgecast.jobs.planning.plan import Plan
 
 
-def _of_series(name: str, blendings: Sequence[Blending]) -> dict[str, Any]:
+def _mean_shares(name: str, blendings: Sequence[Blending], weeks: slice) -> dict[str, float]:
     by_region = [
         {
-            title: weeks.mean()
-            for title, weeks in shares(name, own.filter_weights[name], own.forecasts).items()
+            title: each[weeks].mean()
+            for title, each in shares(name, own.filter_weights[name], own.forecasts).items()
         }
         for own in blendings
     ]
     titles = list(dict.fromkeys([FILTER, *(each.method for own in blendings for each in own.forecasts)]))
-    means = (
-        pd.DataFrame(by_region, columns=titles)
-        .fillna(0)
-        .mean()
-        .round(3)
-        .sort_values(ascending=False, kind="stable")
-    )
-    found: dict[str, Any] = {"series": name, "shares": means.to_dict()}
+    means = pd.DataFrame(by_region, columns=titles).fillna(0).mean().round(3)
+    return means.sort_values(ascending=False, kind="stable").to_dict()
+
+
+def _of_series(name: str, blendings: Sequence[Blending]) -> dict[str, Any]:
+    found: dict[str, Any] = {"series": name, "shares": _mean_shares(name, blendings, slice(WEEKS))}
+    if len(blendings[0].filter_weights[name]) > WEEKS:
+        later = _mean_shares(name, blendings, slice(WEEKS, None))
+        found["later_shares"] = {title: share for title, share in later.items() if share}
     # Regions that share their methods have one record between them.
     if recent := list(dict.fromkeys(own.recent[name] for own in blendings if name in own.recent)):
         reported = sum(each.reported for each in recent)

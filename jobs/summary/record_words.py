@@ -12,6 +12,7 @@ from surgecast.jobs.wording import in_words
 Entry = Mapping[str, Any]  # of a store's `track_record`
 
 _LEAST_SHARE = 0.1  # of a method that is named
+_SHORT_DAYS = 35  # A hub's forecast has a fifth week, which still follows the blend.
 _NO_EPIDEMIC = "The counts show no epidemic, so no epidemic model has a say."
 _TOO_FEW = "The counts show no epidemic, but are too few to rule one out."
 _PEOPLE = {
@@ -58,8 +59,8 @@ def _errors(results: Shown, entries: list[Entry]) -> str:
     return f"Tried on the data's last {weeks}, its weekly figures were out on average by {in_words(misses)}."
 
 
-def record_caution(results: Shown) -> str:
-    """What comes before the answer, if a series has been forecast no better than by its last report.
+def _flat_line_caution(results: Shown) -> str:
+    """For a series that has been forecast no better than by its last report.
 
     Several diseases have too many series for that, so each is judged by its main one.
     """
@@ -70,11 +71,31 @@ def record_caution(results: Shown) -> str:
     return f"This forecast has not been beating a flat line{but}. {_errors(results, behind)}"
 
 
+def _model_alone_caution(results: Shown) -> str:
+    """For a run of over five weeks, the later of which no method but the filter speaks of in any region."""
+    alone = [entry for entry in _main_entries(results) if list(entry.get("later_shares", ())) == [FILTER]]
+    if not alone or (results.window[1] - results.window[0]).days < _SHORT_DAYS:
+        return ""
+    names: list[str] = [entry.get("disease", "") for entry in alone]
+    of = f" of {in_words([results.diseases.get(name, name) for name in names])}" if results.diseases else ""
+    return f"After its fourth week the forecast{of} rests on the model alone, with no earlier year to go by."
+
+
+def record_caution(results: Shown) -> str:
+    """What comes before the answer."""
+    return " ".join(filter(None, (_flat_line_caution(results), _model_alone_caution(results))))
+
+
+def _named(shares: Mapping[str, float]) -> str:
+    named = [f"{title} ({share:.0%})" for title, share in shares.items() if share >= _LEAST_SHARE]
+    return in_words(named or ["many methods"])
+
+
 def _carried_by(results: Shown, entry: Entry) -> str:
-    named = [f"{title} ({share:.0%})" for title, share in entry["shares"].items() if share >= _LEAST_SHARE]
     idle = [title for title, share in entry["shares"].items() if title.startswith(LEAD_OF) and not share]
     but = f"; {in_words(idle)} has not helped so far" if idle else ""
-    return f"The forecast of {_subject(results, entry)} rests on {in_words(named or ['many methods'])}{but}."
+    later = f", and after four weeks on {_named(entry['later_shares'])}" if "later_shares" in entry else ""
+    return f"The forecast of {_subject(results, entry)} rests on {_named(entry['shares'])}{later}{but}."
 
 
 def record_account(results: Shown) -> str:

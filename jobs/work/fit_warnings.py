@@ -8,6 +8,7 @@ import numpy as np
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.blend import Disagreement
+from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.ensemble.inference.posterior import LEAST_ESS, MOST_R_HAT, Posterior
 from surgecast.ensemble.inference.priors import priors_of
 from surgecast.ensemble.inference.problem import Problem
@@ -110,9 +111,16 @@ def disagreement_warning(apart: Disagreement) -> str:
     (low, lowest), (high, highest) = apart.lowest, apart.highest
     return (
         f"The methods disagree on {apart.series} in week {apart.week}: {highest} gives {high:,.0f} a day, "
-        f"and {lowest} {low:,.0f}. The forecast blends them for four weeks, and then goes back to the "
-        "fitted model."
+        f"and {lowest} {low:,.0f}. The forecast blends them."
     )
+
+
+def model_alone_warning(blending: Blending) -> str:
+    """For a run that goes on after the blended weeks."""
+    later = f"The days after week {blending.weeks} rest on the model alone"
+    if not blending.uses_filter:
+        return f"{later}. Do not rely on them: it is a model of an epidemic, and no epidemic shows."
+    return f"{later}, which cannot foresee a new wave or a change of season."
 
 
 def _mixing_warnings(posterior: Posterior) -> list[str]:

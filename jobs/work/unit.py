@@ -20,7 +20,7 @@ from surgecast.ensemble.models.start import Start, Transmission
 from surgecast.ensemble.models.system import System
 from surgecast.ensemble.simulation import Simulation, Trajectories
 from surgecast.jobs.files.fitting import Fit
-from surgecast.jobs.work.fit_warnings import disagreement_warning
+from surgecast.jobs.work.fit_warnings import disagreement_warning, model_alone_warning
 from surgecast.jobs.work.fitter import Fitter
 from surgecast.jobs.work.region_fit import FitSummary, RegionFit
 
@@ -87,7 +87,11 @@ class Unit:
                 agreement.enforce(place, self.outputs)
             return places
 
-        return Runner(run, {label: [disagreement_warning(each)] for label, each in disagreements.items()})
+        warnings = {label: [disagreement_warning(each)] for label, each in disagreements.items()}
+        for label, blending in zip(self.labels, self.blendings, strict=False):
+            if (self.last - self.stored).days >= 7 * blending.weeks:
+                warnings.setdefault(label, []).append(model_alone_warning(blending))
+        return Runner(run, warnings)
 
     def _simulation(self, fits: Sequence[RegionFit]) -> tuple[Simulation, dict[str, Disagreement]]:
         system, starts = replace(self.system, frozen=self.fit.freeze if self.fit else ()), self.starts

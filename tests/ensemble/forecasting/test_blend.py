@@ -64,14 +64,14 @@ def alone(job):
 @pytest.mark.parametrize("name", ["admissions", "census", "icu_census"])
 def test_the_stored_runs_have_the_blends_quantiles(blended, alone, name):
     def quantiles(forecast):
-        means = weekly_means(forecast.runs(seeds=range(2000))[name], 1, flow=name == "admissions")
+        means = weekly_means(forecast.runs(seeds=range(2000))[name][:, :28], 1, flow=name == "admissions")
         return np.log1p(np.quantile(means, LEVELS[10:-10], axis=0))
 
     (blending,) = blended.unit.blendings
     parts = [
         (each.weights[name], each.quantiles[name][10:-10]) for each in blending.forecasts if each.quantiles
     ]
-    parts.append((blending.filter_weights[name], quantiles(alone)))
+    parts.append((blending.filter_weights[name][:4], quantiles(alone)))
     expected = sum(weights * part for weights, part in parts) / sum(weights for weights, _ in parts)
     assert quantiles(blended) == pytest.approx(expected, abs=0.05)
     assert quantiles(alone) != pytest.approx(expected, abs=0.05)

@@ -8,11 +8,11 @@ from surgecast.ensemble.forecasting.coupling import Coupling
 
 def test_coupling_correlates_two_forecasts_and_leaves_each_as_it_was():
     rng, seeds = np.random.default_rng(0), range(4000)
-    common, moved = Coupling(0).common_errors("TX", seeds), []
+    moved = []
     for _ in range(2):
         runs = rng.lognormal(6, 0.4, (len(seeds), 4))
-        moves = Blend("census", runs, 1, []).moves(runs, common, 0.4)
-        moved.append(np.log1p(runs) + moves)
+        blend = Blend("census", runs, np.ones(4), [])
+        moved.append(blend.at(Coupling(0).coupled(blend.scores(runs), "TX", seeds)))
         assert stats.ks_2samp(moved[-1][:, 3], np.log1p(runs[:, 3])).statistic < 0.03
     assert stats.pearsonr(moved[0][:, 3], moved[1][:, 3]).statistic == pytest.approx(0.4, abs=0.04)
 

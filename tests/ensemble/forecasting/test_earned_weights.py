@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from forecast_runs import LIGHT, hospital_counts
 from made_up_counts import counts_of
-from units import before_runs, first_shares, warnings_in
+from units import first_shares, warnings_in
 
 from surgecast.ensemble.forecasting.levels import known_sums
 from surgecast.ensemble.forecasting.method import weeks_ago
 from surgecast.ensemble.forecasting.methods import built_in_methods
 from surgecast.ensemble.forecasting.settings import Forecast
-from surgecast.jobs import forecast, load_job, summary_text, write_report
+from surgecast.jobs import forecast, summary_text, write_report
 from surgecast.jobs.summary import Results, brief_text
 
 QUICK = {"fit": {"effort": LIGHT}, "seeds": 400}
@@ -64,9 +64,8 @@ def test_its_reader_is_told_so_and_how_it_has_done(calm, tmp_path):
 
 
 def test_weeks_that_only_an_epidemic_model_reaches_get_a_warning():
-    assert any(
-        "after the 28th" in each for each in warnings_in(before_runs(load_job(all_patients(), days=29)))
-    )
+    (warning,) = warnings_in(forecast(all_patients(), days=29, seeds=8, fit={"effort": LIGHT}))
+    assert "after week 4 rest on the model alone. Do not rely on them" in warning
 
 
 def test_a_wave_that_has_just_begun_is_an_epidemic():
@@ -176,7 +175,7 @@ def test_a_record_is_what_the_method_said_at_the_time():
     counts = rng.poisson(5000 * np.exp(rng.normal(0, 0.2, (130, 1)).cumsum(axis=0))) * 1.0
     today = counts_of({"admissions": counts}, dt.date(2024, 3, 2), 7)
     for method in built_in_methods(Forecast(learner_weight=0), ["admissions"], [], None):
-        if method.title == "the local length of stay":  # It does not forecast admissions.
+        if method.title == "the local length of stay" or not method.record_weeks:  # no record of admissions
             continue
         method.fit(today)
         replayed = method.hindcast(today, ["0"], levels)["admissions"][-10, 0]

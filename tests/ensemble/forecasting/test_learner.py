@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from surgecast.ensemble.forecasting.blend import LEVELS, student_errors
 from surgecast.ensemble.forecasting.learner import Examples, Learner, ScaledSeries
-from surgecast.regions.series.ilinet import bundled_ilinet
+from surgecast.regions.series.seasons import bundled_seasons
 
 pytestmark = pytest.mark.slow
 
@@ -125,9 +125,9 @@ def test_errors_are_students_with_a_mean_size_of_one(freedom):
 
 
 def test_ilinet_has_nothing_from_after_the_day_asked_for():
-    frame = bundled_ilinet(dt.date(2018, 1, 6)).frame
+    frame = bundled_seasons("ilinet", dt.date(2018, 1, 6)).frame
     assert frame.index[-1].date() == dt.date(2017, 12, 30) and frame.shape[1] == 52
-    assert bundled_ilinet(dt.date(2009, 1, 1)).frame.empty
+    assert bundled_seasons("ilinet", dt.date(2009, 1, 1)).frame.empty
 
 
 def test_its_record_knows_nothing_of_the_weeks_that_it_forecasts():

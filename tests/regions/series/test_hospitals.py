@@ -95,7 +95,8 @@ def test_the_packaged_tables_are_what_the_script_builds(outside_data):
     packaged = {path.name: path.read_text() for path in script["TABLES"].iterdir()}
     ilinet = script["build_ilinet"](outside_data / "hubs/ilinet_states.csv")
     winter = script["build_winter"](outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv")
-    assert packaged == script["build"](outside_data / "data") | {
+    networks = script["build_networks"](outside_data / "data/season")
+    assert packaged == script["build"](outside_data / "data") | networks | {
         "ilinet.csv": ilinet,
         "hospital-winter-2025.csv": winter,
     }

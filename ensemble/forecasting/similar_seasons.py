@@ -1,0 +1,234 @@
+"""The method that sees furthest: this season goes on as similar stretches of earlier years did.
+
+This is the method of analogues. A run is one of the `PastSeasons`' stretches plus a departure from it, which
+is a Gaussian process. The departures in the last weeks say how likely each stretch is, and carry on.
+"""
+
+import datetime as dt
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from surgecast.ensemble.counts import marked
+from surgecast.ensemble.forecasting.learner import Examples
+from surgecast.ensemble.forecasting.levels import levels_of, sampled_regions
+from surgecast.ensemble.forecasting.method import Method
+from surgecast.ensemble.forecasting.past_seasons import (
+    MATCHED_WEEKS,
+    PastSeasons,
+    floors,
+    pooled,
+    sizes,
+    usual_peaks,
+)
+from surgecast.ensemble.forecasting.weeks import MOST_WEEKS, WEEKS
+from surgecast.ensemble.reducers.statistics import quantiles
+
+_RUNS = 2000
+_OWN_FADING, _BUNDLED_FADING = 0.8, 0.95  # the weight of a year against the next
+_BUNDLED_YEARS = 6.0  # the years of the file's own that bundled seasons count as
+_ENOUGH_YEARS = 3.0  # A shorter past cannot tell a season from a wave that came once.
+_OWN_REGION = 0.4  # the share of a file's stretches that are the region's own
+_UNLIKE = 4.0  # Earlier years say nothing of a count that is this many times their highest.
+
+# Standard deviations of a departure, as shares of the swing. Two of its parts have a time scale in weeks.
+_LASTING, _SLOW, _FAST, _NOISE = 0.2, (0.35, 7.0), (0.14, 1.5), 0.04
+_FEW_YEARS = 2.0  # With this many years, the lasting and slow parts have twice their variance.
+_UNKNOWN_SIZE = 1.0  # the lasting part, in a region that has no usual peak
+_NEW_LEVEL, _NEW_LEVEL_CHANCE = 2.0, 0.05  # a further lasting part, as when more hospitals report
+_LEAST_SWING = 0.01
+_MATCH_FREEDOM, _FUTURE_FREEDOM = 6, 8  # of Student's t
+_TEMPERING = 0.5  # Departures are not quite Gaussian, so a match says less than it seems to.
+_POOLED = 0.5  # the weight of the match of all regions' mean, against a region's own
+_SHARED = 0.5  # the share of a future departure's variance that all regions have in common
+
+
+def _weekly_people(counts: xr.Dataset) -> dict[str, np.ndarray]:
+    """Each fitted series on [week, region], as a flow's totals or a head count's means.
+
+    Only the matched weeks stay rescaled for a break. It may be the end of a short lapse in reporting, which
+    says nothing of earlier years.
+    """
+    if "fault_factor" in counts:
+        is_older = counts["date"] <= np.datetime64(counts.as_of - dt.timedelta(weeks=MATCHED_WEEKS))
+        counts = counts.assign(value=counts["value"] / counts["fault_factor"].where(is_older, 1))
+    flows = marked(counts, "flow")
+    return {name: levels.week * (7 if name in flows else 1) for name, levels in levels_of(counts).items()}
+
+
+def _last_weeks(people: np.ndarray) -> np.ndarray:
+    return np.concatenate([np.full((MATCHED_WEEKS, *people.shape[1:]), np.nan), people])[-MATCHED_WEEKS:]
+
+
+def _covariance(swing: float, years: float, ahead: int = 0) -> np.ndarray:
+    """That of the departures in a stretch's weeks. The slow part is a Matérn process of order 3/2."""
+    weeks = np.arange(MATCHED_WEEKS + ahead)
+    apart = np.abs(weeks[:, None] - weeks)
+    slow = np.sqrt(3) * apart / _SLOW[1]
+    lasting = (_LASTING**2 + _SLOW[0] ** 2 * (1 + slow) * np.exp(-slow)) * (1 + _FEW_YEARS / max(years, 1))
+    passing = _FAST[0] ** 2 * np.exp(-apart / _FAST[1]) + _NOISE**2 * (apart == 0)
+    return swing**2 * (lasting + passing) + (0 if years else _UNKNOWN_SIZE**2)
+
+
+def _distances(departures: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Squared Mahalanobis distances, along the last axis."""
+    return np.einsum("...w,...w->...", departures @ np.linalg.inv(covariance), departures)
+
+
+def _likelihoods(distances: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The tempered density of a multivariate Student's t, up to a constant."""
+    logs = (_MATCH_FREEDOM + len(covariance)) * np.log1p(distances / _MATCH_FREEDOM)
+    return np.exp(-_TEMPERING * (logs + np.linalg.slogdet(covariance)[1]) / 2)
+
+
+class _Draws:
+    """One region's random numbers. The runs of all regions pick their stretches in the same order."""
+
+    def __init__(self, label: str, weeks: int) -> None:
+        everywhere, here = np.random.default_rng(0), np.random.default_rng([1, zlib.crc32(label.encode())])
+        self.places = (everywhere.permutation(_RUNS) + 0.5) / _RUNS
+        tails = np.sqrt(_FUTURE_FREEDOM / everywhere.chisquare(_FUTURE_FREEDOM, (_RUNS, 1)))
+        # Weeks are drawn in turn, so that later ones change no earlier one.
+        shared = everywhere.standard_normal((weeks, _RUNS)).T
+        own, self.counting = here.standard_normal((weeks, 2, _RUNS)).transpose(1, 2, 0)
+        self.departures = tails * (np.sqrt(_SHARED) * shared + np.sqrt(1 - _SHARED) * own)
+
+
+class _Match(NamedTuple):
+    """A source's stretches beside one region's `known` weeks, under one `covariance` of the departures."""
+
+    source: PastSeasons
+    known: np.ndarray
+    levels: np.ndarray
+    covariance: np.ndarray
+    seen: np.ndarray  # that of the known weeks alone, with the noise of counting
+    distances: np.ndarray  # of each stretch
+
+    def futures(self, chosen: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """The chosen stretches' coming levels, with departures that are conditioned on the known ones."""
+        known, ahead = self.known, slice(MATCHED_WEEKS, len(self.covariance))
+        stretches, gain = (
+            self.source.stretches(chosen),
+            np.linalg.solve(self.seen, self.covariance[known, ahead]),
+        )
+        expected = stretches[:, ahead] + (self.levels - stretches[:, known]) @ gain
+        left = np.linalg.cholesky(self.covariance[ahead, ahead] - self.covariance[ahead, known] @ gain)
+        # A stretch that matches badly so far will be followed less closely.
+        misfit = (_MATCH_FREEDOM + self.distances.ravel()[chosen]) / (_MATCH_FREEDOM + len(known))
+        return expected + misfit[:, None] ** (_TEMPERING / 2) * draws @ left.T
+
+
+class _Series:
+    """The stretches for one series, from the file's `people` on [week, region] and from bundled seasons."""
+
+    def __init__(self, people: np.ndarray, labels: np.ndarray, bundled: Sequence[PastSeasons]) -> None:
+        peaks, years = usual_peaks(people)
+        self._labels, own = labels[peaks > 0], []
+        if peaks.any():
+            own = [PastSeasons(people[:, peaks > 0], 0, counted=True, yearly_fading=_OWN_FADING)]
+        worth = {each: each.years for each in own} | {each: _BUNDLED_YEARS / len(bundled) for each in bundled}
+        self._worth = {each: years for each, years in worth.items() if each.chances.any()}
+        self._own, self._has_bundled = next(iter(own), None), bool(bundled)
+        self.years = sum(self._worth.values())
+        if self._worth:
+            swing = sum(each.swing * years for each, years in self._worth.items()) / self.years
+            self._swing = max(swing, _LEAST_SWING)
+            self._chances = self._given_all_regions(people, years.max())
+
+    def _peaks(self, people: np.ndarray) -> np.ndarray:
+        """The usual peaks. With no earlier year, the last weeks are taken to be their usual share of one."""
+        usual = sum(years * np.tensordot(each.chances, each.recent) for each, years in self._worth.items())
+        recent, peaks = _last_weeks(people), usual_peaks(people)[0]
+        shares = np.exp(usual / self.years) @ np.isfinite(recent)
+        return np.where(peaks > 0, peaks, np.maximum(np.nansum(recent, axis=0) / np.maximum(shares, 1e-9), 1))
+
+    def _given_all_regions(self, people: np.ndarray, years: float) -> dict[PastSeasons, np.ndarray]:
+        """The factor on the chances of each source's stretches, on [stretch, 1]."""
+        peaks = self._peaks(people)
+        levels = pooled(np.log((_last_weeks(people) + floors(peaks)) / peaks), sizes(peaks))
+        known, found = np.flatnonzero(np.isfinite(levels)), {}
+        covariance = _covariance(self._swing, years)[np.ix_(known, known)]
+        for each, worth in self._worth.items():
+            match = _likelihoods(_distances((levels - each.pooled_recent)[:, known], covariance), covariance)
+            found[each] = worth * match[:, None] ** (_POOLED * (1 - 1 / len(peaks)))
+        return found
+
+    def _chances_in(self, source: PastSeasons, label: str) -> np.ndarray:
+        chances = source.chances
+        if source is self._own and (own := chances * (self._labels == label)).any():
+            chances = (1 - _OWN_REGION) * chances + _OWN_REGION * own / own.sum()
+        return chances * self._chances[source]
+
+    def _has_say(self, people: np.ndarray) -> bool:
+        if not self._worth or np.isnan(people[-WEEKS:]).all():
+            return False
+        highest = np.nanmax(people[: -MOST_WEEKS // 2], initial=0)
+        is_new = usual_peaks(people)[1][0] and np.nanmax(people[-WEEKS:]) > _UNLIKE * (highest + 1)
+        return self._has_bundled or not is_new
+
+    def runs(self, people: np.ndarray, label: str, weeks: int) -> np.ndarray | None:
+        """A region's people on [run, week ahead], given its own on [week, 1]."""
+        if not self._has_say(people):
+            return None
+        (peak,), (years,), recent = self._peaks(people), usual_peaks(people)[1], _last_weeks(people)[:, 0]
+        known, floor, draws = np.flatnonzero(np.isfinite(recent)), floors(peak), _Draws(label, weeks)
+        levels = np.log((recent[known] + floor) / peak)
+        counting = np.diag((recent[known] + 0.5) / (recent[known] + floor) ** 2)
+
+        matches, chances = [], []
+        for new_level, chance in ((0, 1 - _NEW_LEVEL_CHANCE), (_NEW_LEVEL, _NEW_LEVEL_CHANCE)):
+            covariance = _covariance(self._swing, years, weeks) + (new_level * self._swing) ** 2
+            seen = covariance[np.ix_(known, known)] + counting
+            for source in self._worth:
+                distances = _distances(levels - source.recent[..., known], seen)
+                matches.append(_Match(source, known, levels, covariance, seen, distances))
+                chances.append(chance * self._chances_in(source, label) * _likelihoods(distances, seen))
+
+        cumulative, future = np.concatenate(chances, axis=None).cumsum(), np.empty((_RUNS, weeks))
+        picked = np.searchsorted(cumulative, draws.places * cumulative[-1])
+        for match in matches:
+            runs = (picked >= 0) & (picked < match.distances.size)
+            future[runs] = match.futures(picked[runs], draws.departures[runs])
+            picked -= match.distances.size
+        means = (peak * np.exp(future.clip(max=10)) - floor).clip(min=0)
+        # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
+        return (means + np.sqrt(means) * draws.counting).clip(min=0).round(2)
+
+
+class SimilarSeasons(Method):
+    """Forecasts so many `weeks`, from the file's earlier years and any `bundled` seasons of the disease."""
+
+    title = "similar seasons"
+    record_weeks = 0
+
+    def __init__(self, weeks: int, bundled: Sequence[Examples] = ()) -> None:
+        self._weeks, self._bundled = weeks, bundled
+
+    def fit(self, counts: xr.Dataset) -> None:
+        bundled = []
+        for each in self._bundled:
+            if (usable := usual_peaks(each.values)[0] > 0).any():
+                values, weeks_ago = each.values[:, usable], round((counts.as_of - each.last).days / 7)
+                bundled.append(PastSeasons(values, weeks_ago, counted=False, yearly_fading=_BUNDLED_FADING))
+        columns = sampled_regions(counts)
+        labels = counts.indexes["region"].to_numpy()[columns]
+        self._series = {
+            name: _Series(people[:, columns], labels, bundled)
+            for name, people in _weekly_people(counts).items()
+        }
+        years = max((each.years for each in self._series.values()), default=0)
+        self.weight = round(min(years / _ENOUGH_YEARS, 1), 2)
+
+    def _runs(self, counts: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
+        for name, people in _weekly_people(counts).items():
+            if (runs := self._series[name].runs(people, counts["region"].item(), self._weeks)) is not None:
+                yield name, runs
+
+    def predict(self, counts: xr.Dataset, levels: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: quantiles(runs, levels) for name, runs in self._runs(counts)}
+
+    def runs(self, counts: xr.Dataset) -> np.ndarray | None:
+        return next((runs for _, runs in self._runs(counts)), None)
