@@ -62,7 +62,9 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, help="score only every so many origins")
     args = parser.parse_args()
     weekly = [
-        c for c in cases(args.outside) if "admissions" in c.frame and c.frame.date.dt.weekday.nunique() == 1
+        c
+        for c in cases(args.outside)
+        if "admissions" in c.frame and c.frame.date.dt.day_of_week.nunique() == 1
     ]
     with ProcessPoolExecutor() as pool:
         means = (

@@ -22,7 +22,7 @@ _MOST_LOST = 0.1  # of the susceptible people
 _FASTEST_GROWTH = 2.0  # in a week
 _SEVERALFOLD, _FEW = 3.0, 1.0  # The second is added to both sides of the ratio.
 _SOME_SAY = 0.1
-JOINING_WEEKS = 8  # after the fourth, in which a method goes over from the blend to its own course
+_JOINING_WEEKS = 8
 _LOST = 3.0  # a filter loses weight beyond this many of the other methods' standard deviations
 
 
@@ -169,9 +169,14 @@ def _mean_of(forecasts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.nda
     return total, np.sum(parts, axis=0)
 
 
+def joining(weeks: int) -> np.ndarray:
+    """The share of a difference in the fourth week that is left in each of so many later ones."""
+    return (1 - np.arange(1, weeks + 1) / _JOINING_WEEKS).clip(min=0)
+
+
 def _joined(quantiles: np.ndarray, fourth: np.ndarray) -> np.ndarray:
     """A method's later weeks, moved by a fading share of its distance from the blend's `fourth` week."""
-    kept = (1 - np.arange(1, quantiles.shape[1] - WEEKS + 1) / JOINING_WEEKS).clip(min=0)
+    kept = joining(quantiles.shape[1] - WEEKS)
     return quantiles[:, WEEKS:] + np.nan_to_num(fourth - quantiles[:, WEEKS - 1])[:, None] * kept
 
 

@@ -24,6 +24,7 @@ from surgecast.ensemble.forecasting.past_seasons import (
     sizes,
     usual_peaks,
 )
+from surgecast.ensemble.forecasting.waves import calmness
 from surgecast.ensemble.forecasting.weeks import MOST_WEEKS, WEEKS
 from surgecast.ensemble.reducers.statistics import quantiles
 
@@ -199,7 +200,11 @@ class _Series:
 
 
 class SimilarSeasons(Method):
-    """Forecasts so many `weeks`, from the file's earlier years and any `bundled` seasons of the disease."""
+    """Forecasts so many `weeks`, from the file's earlier years and any `bundled` seasons of the disease.
+
+    In an epidemic, it speaks past the fourth week of the first series alone. The model makes the others of
+    that, since today's length of stay and share in intensive care say more than an earlier year's.
+    """
 
     title = "similar seasons"
     record_weeks = 0
@@ -220,12 +225,15 @@ class SimilarSeasons(Method):
             for name, people in _weekly_people(counts).items()
         }
         years = max((each.years for each in self._series.values()), default=0)
+        self._is_calm = calmness(counts) == 1
         self.weight = round(min(years / _ENOUGH_YEARS, 1), 2)
 
     def _runs(self, counts: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
+        weeks = self._weeks
         for name, people in _weekly_people(counts).items():
-            if (runs := self._series[name].runs(people, counts["region"].item(), self._weeks)) is not None:
+            if (runs := self._series[name].runs(people, counts["region"].item(), weeks)) is not None:
                 yield name, runs
+                weeks = weeks if self._is_calm else WEEKS
 
     def predict(self, counts: xr.Dataset, levels: np.ndarray) -> dict[str, np.ndarray]:
         return {name: quantiles(runs, levels) for name, runs in self._runs(counts)}

@@ -13,12 +13,12 @@ import numpy as np
 
 from surgecast.ensemble.forecasting import steering
 from surgecast.ensemble.forecasting.blend import (
-    JOINING_WEEKS,
     Blend,
     Disagreement,
     QuantileForecast,
     RecentErrors,
     disagreement,
+    joining,
 )
 from surgecast.ensemble.forecasting.by_week import BY_SEED, Given, weekly_parameter, weekly_state
 from surgecast.ensemble.forecasting.coupling import Coupling
@@ -62,11 +62,19 @@ class Blending:
     def uses_filter(self) -> bool:
         return any(weights.any() for weights in self.filter_weights.values())
 
+    def weeks_of(self, name: str) -> int:
+        """Four, or up to the last in which a method besides the filter has a say on this series."""
+        says = (each.of(name, len(each.weights[name]))[0] for each in self.forecasts if name in each.weights)
+        return max([WEEKS, *(int(np.flatnonzero(say)[-1]) + 1 for say in says if say.any())])
+
     @property
     def weeks(self) -> int:
-        """How many are blended: four, or up to the last in which a method besides the filter has a say."""
-        says = (each.of(name, len(own))[0] for each in self.forecasts for name, own in each.weights.items())
-        return max([WEEKS, *(int(np.flatnonzero(say)[-1]) + 1 for say in says if say.any())])
+        """How many are blended."""
+        return max(map(self.weeks_of, self.sources), default=WEEKS)
+
+    def later_source(self, name: str) -> str:
+        """The series that this one follows after the fourth week: itself, or the first that is blended."""
+        return max([name, *self.sources.values()], key=self.weeks_of)
 
     def blends(self, runs: Mapping[str, np.ndarray]) -> dict[str, Blend]:
         """Each series' blend, given the filter's runs. The first sets the methods' say in all."""
@@ -157,6 +165,28 @@ class FilterRuns:
         return found
 
 
+def _smoothed(weeks: np.ndarray) -> np.ndarray:
+    padded = np.pad(weeks, ((0, 0), (1, 1)), "edge")
+    return (padded[:, :-2] + 2 * weeks + padded[:, 2:]) / 4
+
+
+def _all_factors(first: Weekly, wanted: Weekly, made: Weekly) -> Weekly:
+    """The log factors for the `first` four weeks, and then those from the `made` means to the `wanted` ones.
+
+    Any other series takes the course of the first of those, at a ratio that goes over to the model's own.
+    """
+
+    def log_ratio(means: np.ndarray, own: np.ndarray) -> np.ndarray:
+        return np.log((means + _FEW) / (own + _FEW)).round(4)
+
+    later = {name: log_ratio(means, made[name][:, WEEKS:]) for name, means in wanted.items()}
+    for leader in list(wanted)[:1]:
+        course = log_ratio(_smoothed(wanted[leader]), _smoothed(made[leader][:, WEEKS:]))
+        for name in first.keys() - wanted.keys():
+            later[name] = course + (first[name] - first[leader])[:, -1:] * joining(course.shape[1])
+    return {name: np.hstack([own, later[name]]) for name, own in first.items()}
+
+
 class _Region:
     """One region's blends, made from the filter's `usual` runs, and what they ask of any seeds."""
 
@@ -176,9 +206,11 @@ class _Region:
         return found
 
     def later_means(self, runs: Weekly, seeds: range) -> Weekly:
-        """The daily means that the seeds are to have in the weeks after the fourth."""
+        """The seeds' daily means after the fourth week, for the series that are blended that far."""
         run_scores, found = self._blending.run_scores, {}
         for name, blend in self._blends.items():
+            if self._blending.later_source(name) != name:
+                continue
             if run_scores is None or WEEKS - 1 + run_scores.shape[1] < runs[name].shape[1]:
                 run_scores = as_scores(self._usual[name])
             scores = continued(self._scores(name, runs, seeds), run_scores, seeds, self._base_seed)
@@ -194,11 +226,9 @@ class _Region:
             return runs[_INFECTIONS][:, WEEKS:]
         name, means = next(iter(later_means.items()))
         infected, reported = self._usual[_INFECTIONS][:, : WEEKS - 1], self._usual[name][:, 1:WEEKS]
-        kept = (1 - np.arange(2, means.shape[1] + 2) / JOINING_WEEKS).clip(min=0)
-        padded = np.pad(means, ((0, 0), (0, 2)), "edge")
         # Transmission is not to follow the reports' noise.
-        next_week = (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / 4
-        next_week /= np.exp(first_factors[name][:, -1:] * kept)
+        next_week = _smoothed(np.hstack([means, means[:, -1:]]))[:, 1:]
+        next_week /= np.exp(first_factors[name][:, -1:] * joining(means.shape[1] + 1)[1:])
         return (next_week + _FEW) * (infected.mean() + 1) / (reported.mean() + 1 / infected.size)
 
 
@@ -253,10 +283,7 @@ def blended_simulation(
             if is_steered:
                 state = filter_runs.moves(seeds, list(map(_Region.infections, regions, runs, factors, later)))
                 runs = filter_runs.weekly_means(seeds, state)
-            for own, wanted, made in zip(factors, later, runs, strict=True):
-                for name, means in wanted.items():
-                    left = np.log((means + _FEW) / (made[name][:, WEEKS:] + _FEW)).round(4)
-                    own[name] = np.hstack([own[name], left])
+            factors = list(map(_all_factors, factors, later, runs))
         for index, blending in enumerate(blendings):
             for name, source in blending.sources.items():
                 state |= weekly_state(index, blend_factor(name), factors[index][source])

@@ -11,13 +11,14 @@ from surgecast.ensemble.forecasting.weeks import WEEKS
 from surgecast.jobs.planning.plan import Plan
 
 
-def _mean_shares(name: str, blendings: Sequence[Blending], weeks: slice) -> dict[str, float]:
+def _mean_shares(names: Sequence[str], blendings: Sequence[Blending], weeks: slice) -> dict[str, float]:
+    """`names` has the series for each region."""
     by_region = [
         {
             title: each[weeks].mean()
             for title, each in shares(name, own.filter_weights[name], own.forecasts).items()
         }
-        for own in blendings
+        for name, own in zip(names, blendings, strict=True)
     ]
     titles = list(dict.fromkeys([FILTER, *(each.method for own in blendings for each in own.forecasts)]))
     means = pd.DataFrame(by_region, columns=titles).fillna(0).mean().round(3)
@@ -25,9 +26,12 @@ def _mean_shares(name: str, blendings: Sequence[Blending], weeks: slice) -> dict
 
 
 def _of_series(name: str, blendings: Sequence[Blending]) -> dict[str, Any]:
-    found: dict[str, Any] = {"series": name, "shares": _mean_shares(name, blendings, slice(WEEKS))}
+    found: dict[str, Any] = {
+        "series": name,
+        "shares": _mean_shares([name] * len(blendings), blendings, slice(WEEKS)),
+    }
     if len(blendings[0].filter_weights[name]) > WEEKS:
-        later = _mean_shares(name, blendings, slice(WEEKS, None))
+        later = _mean_shares([own.later_source(name) for own in blendings], blendings, slice(WEEKS, None))
         found["later_shares"] = {title: share for title, share in later.items() if share}
     # Regions that share their methods have one record between them.
     if recent := list(dict.fromkeys(own.recent[name] for own in blendings if name in own.recent)):

@@ -78,6 +78,17 @@ def test_the_models_own_epidemic_is_that_season():
     assert np.quantile(ratios, [0.1, 0.9]) == pytest.approx([1, 1], abs=0.35)
 
 
+def test_intensive_care_keeps_this_years_share_and_not_that_of_earlier_ones():
+    frame = seasons(times=10)
+    census = frame.admissions.rolling(2, min_periods=1).mean() * 0.8
+    share = np.where(frame.index > ORIGIN - 30, 0.1, 0.4)
+    runs = run(frame.assign(census=census.round(), icu_census=(share * census).round()), population=3e7)
+    beds, icu = (by_week(runs, name)[:, 8:14].sum(axis=1) for name in ("census", "icu_census"))
+    assert np.median(beds / 7 / by_week(runs)[:, 8:14].sum(axis=1)) == pytest.approx(0.8, rel=0.3)
+    assert np.median(icu / beds) == pytest.approx(0.1, rel=0.2)
+    assert "model alone" not in warnings_in(runs) + summary_text(runs)
+
+
 def test_a_measure_lowers_the_season_in_nearly_every_pair_of_runs(northern):
     ratios = by_week(northern, scenario=1).sum(axis=1) / by_week(northern).sum(axis=1)
     assert np.mean(ratios < 1) > 0.97 and np.median(ratios) < 0.8
