@@ -37,7 +37,11 @@ class SeasonCharts:
         }
 
     def _name(self, years_ago: int) -> str:
-        first, last = (day.year - years_ago for day in (self._outlook.first, self._outlook.last))
+        """A season that lies almost wholly in one year, as southern ones do, goes by that year."""
+        margin = (self._outlook.last - self._outlook.first) / 8
+        first, last = (
+            day.year - years_ago for day in (self._outlook.first + margin, self._outlook.last - margin)
+        )
         return str(first) if first == last else f"{first}-{last % 100:02}"
 
     def chart(self, quantity: SeasonQuantity, region: str, scenario: str) -> Chart:
