@@ -93,7 +93,7 @@ def test_the_summary_opens_with_the_planners_answer(winter_store, runs):
     opening = " ".join(summary_text(open_store(winter_store)).split())[:1200]
     enough = float(rows["median"]["total", "beds-needed"])
     peak = float(rows["median"]["total", "peak-census"])
-    assert f"A rise to about {peak:,.0f}" in opening and "short of the earlier peak" in opening
+    assert peak > runs.weekly_census.sum("region").max() and f"Expect a peak of {peak:,.0f}" in opening
     assert f"{enough:,.0f} beds are enough in nine runs of ten" in opening
     assert "Influenza is rising" in opening and "COVID-19 is falling" in opening
 

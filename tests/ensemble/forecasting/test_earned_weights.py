@@ -64,7 +64,7 @@ def test_its_reader_is_told_so_and_how_it_has_done(calm, tmp_path):
 
 
 def test_weeks_that_only_an_epidemic_model_reaches_get_a_warning():
-    (warning,) = warnings_in(forecast(all_patients(), days=29, seeds=8, fit={"effort": LIGHT}))
+    (warning,) = warnings_in(forecast(all_patients(), days=29, population=30_000, **QUICK))
     assert "after week 4 rest on the model alone. Do not rely on them" in warning
 
 

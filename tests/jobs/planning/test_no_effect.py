@@ -42,7 +42,10 @@ def test_what_does_nothing_is_named_with_its_line(tmp_path, line, expected):
     assert all(text.startswith("job.yaml, line 6: ") and expected in text for text in found)
 
 
-@pytest.mark.parametrize("name", sorted(set(bundled("job")) - {"flu", "covid", "rsv", "forecast"}))
+WITHOUT_DATA = {"flu", "covid", "rsv", "flu-season", "rsv-season", "forecast"}
+
+
+@pytest.mark.parametrize("name", sorted(set(bundled("job")) - WITHOUT_DATA))
 def test_no_bundled_job_has_any(name):
     job = load_job(name)
     assert (

@@ -184,7 +184,7 @@ def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browse
     with opened(browser, tmp_path, dataset) as page:
         lead = page.locator(".lead").inner_text()
         assert (
-            lead.startswith("total (all regions), under open: a rise to about")
+            lead.startswith("total (all regions), under open: expect a peak of about")
             and f"{HOSTILE[0]} is rising" in lead
         )
         opening = figure(page, "answer", "Patients in hospital")
