@@ -137,18 +137,20 @@ class _Series:
         if self._worth:
             swing = sum(each.swing * years for each, years in self._worth.items()) / self.years
             self._swing = max(swing, _LEAST_SWING)
-            self._chances = self._given_all_regions(people, years.max())
+            usual = sum(n * np.tensordot(each.chances, each.recent) for each, n in self._worth.items())
+            self._usual_shares = np.exp(usual / self.years)  # of the peak, in the matched weeks
+            self._chances = self._given_all_regions(people, self._or_guessed(peaks, people), years.max())
 
-    def _peaks(self, people: np.ndarray) -> np.ndarray:
+    def _or_guessed(self, peaks: np.ndarray, people: np.ndarray) -> np.ndarray:
         """The usual peaks. With no earlier year, the last weeks are taken to be their usual share of one."""
-        usual = sum(years * np.tensordot(each.chances, each.recent) for each, years in self._worth.items())
-        recent, peaks = _last_weeks(people), usual_peaks(people)[0]
-        shares = np.exp(usual / self.years) @ np.isfinite(recent)
+        recent = _last_weeks(people)
+        shares = self._usual_shares @ np.isfinite(recent)
         return np.where(peaks > 0, peaks, np.maximum(np.nansum(recent, axis=0) / np.maximum(shares, 1e-9), 1))
 
-    def _given_all_regions(self, people: np.ndarray, years: float) -> dict[PastSeasons, np.ndarray]:
+    def _given_all_regions(
+        self, people: np.ndarray, peaks: np.ndarray, years: float
+    ) -> dict[PastSeasons, np.ndarray]:
         """The factor on the chances of each source's stretches, on [stretch, 1]."""
-        peaks = self._peaks(people)
         levels = pooled(np.log((_last_weeks(people) + floors(peaks)) / peaks), sizes(peaks))
         known, found = np.flatnonzero(np.isfinite(levels)), {}
         covariance = _covariance(self._swing, years)[np.ix_(known, known)]
@@ -163,18 +165,19 @@ class _Series:
             chances = (1 - _OWN_REGION) * chances + _OWN_REGION * own / own.sum()
         return chances * self._chances[source]
 
-    def _has_say(self, people: np.ndarray) -> bool:
+    def _has_say(self, people: np.ndarray, years: float) -> bool:
         if not self._worth or np.isnan(people[-WEEKS:]).all():
             return False
         highest = np.nanmax(people[: -MOST_WEEKS // 2], initial=0)
-        is_new = usual_peaks(people)[1][0] and np.nanmax(people[-WEEKS:]) > _UNLIKE * (highest + 1)
+        is_new = years and np.nanmax(people[-WEEKS:]) > _UNLIKE * (highest + 1)
         return self._has_bundled or not is_new
 
     def runs(self, people: np.ndarray, label: str, weeks: int) -> np.ndarray | None:
         """A region's people on [run, week ahead], given its own on [week, 1]."""
-        if not self._has_say(people):
+        peaks, (years,) = usual_peaks(people)
+        if not self._has_say(people, years):
             return None
-        (peak,), (years,), recent = self._peaks(people), usual_peaks(people)[1], _last_weeks(people)[:, 0]
+        (peak,), recent = self._or_guessed(peaks, people), _last_weeks(people)[:, 0]
         known, floor, draws = np.flatnonzero(np.isfinite(recent)), floors(peak), _Draws(label, weeks)
         levels = np.log((recent[known] + floor) / peak)
         counting = np.diag((recent[known] + 0.5) / (recent[known] + floor) ** 2)

@@ -134,8 +134,8 @@ class FilterRuns:
                 Output(_SUSCEPTIBLE, " + ".join(dict.fromkeys(flow.source for flow in flows)), "count"),
             ]
         self._free = simulation(system, [*self._outputs, *of_model])
-        self._steered = self._held = self._free
-        if of_model and weeks > WEEKS:
+        self.is_steered = bool(of_model) and weeks > WEEKS
+        if self.is_steered:
             self._held = simulation(
                 steering.with_feedback(system, weeks, of_model[0].expression), [steering.MOVES]
             )
@@ -180,9 +180,10 @@ def _all_factors(first: Weekly, wanted: Weekly, made: Weekly) -> Weekly:
         return np.log((means + _FEW) / (own + _FEW)).round(4)
 
     later = {name: log_ratio(means, made[name][:, WEEKS:]) for name, means in wanted.items()}
-    for leader in list(wanted)[:1]:
+    if followers := first.keys() - wanted.keys():
+        leader = next(iter(wanted))
         course = log_ratio(_smoothed(wanted[leader]), _smoothed(made[leader][:, WEEKS:]))
-        for name in first.keys() - wanted.keys():
+        for name in followers:
             later[name] = course + (first[name] - first[leader])[:, -1:] * joining(course.shape[1])
     return {name: np.hstack([own, later[name]]) for name, own in first.items()}
 
@@ -194,15 +195,17 @@ class _Region:
         self._label, self._blending, self._usual, self._base_seed = label, blending, usual, base_seed
         self._blends = blending.blends(usual)
 
-    def _scores(self, name: str, runs: Weekly, seeds: range) -> np.ndarray:
-        scores, coupling = self._blends[name].scores(runs[name]), self._blending.coupling
+    def _coupled(self, scores: np.ndarray, seeds: range) -> np.ndarray:
+        coupling = self._blending.coupling
         return coupling.coupled(scores, self._label, seeds) if coupling else scores
 
     def first_factors(self, runs: Weekly, seeds: range) -> Weekly:
         """The log factors for the first four weeks."""
         found = {name: blend.log_factors(runs[name]) for name, blend in self._blends.items()}
-        for name, blend in self._blends.items() if self._blending.coupling else ():
-            found[name] += blend.at(self._scores(name, runs, seeds)) - blend.at(blend.scores(runs[name]))
+        if self._blending.coupling:
+            for name, blend in self._blends.items():
+                own = blend.scores(runs[name])
+                found[name] += blend.at(self._coupled(own, seeds)) - blend.at(own)
         return found
 
     def later_means(self, runs: Weekly, seeds: range) -> Weekly:
@@ -213,7 +216,8 @@ class _Region:
                 continue
             if run_scores is None or WEEKS - 1 + run_scores.shape[1] < runs[name].shape[1]:
                 run_scores = as_scores(self._usual[name])
-            scores = continued(self._scores(name, runs, seeds), run_scores, seeds, self._base_seed)
+            first = self._coupled(blend.scores(runs[name]), seeds)
+            scores = continued(first, run_scores, seeds, self._base_seed)
             found[name] = np.expm1(blend.at(scores)[:, WEEKS:]).clip(min=0)
         return found
 
@@ -269,7 +273,6 @@ def blended_simulation(
     filter_runs = FilterRuns(system, particles, blendings[0], weeks, base_seed)
     usual = filter_runs.weekly_means(range(KEPT_STATES))
     regions = [_Region(*each, base_seed) for each in zip(system.labels, blendings, usual, strict=True)]
-    is_steered = weeks > WEEKS and _INFECTIONS in usual[0]
 
     def by_seed(seeds: range) -> State:
         if seeds.stop > KEPT_STATES:
@@ -280,7 +283,7 @@ def blended_simulation(
         state: Given = {}
         if weeks > WEEKS:
             later = [region.later_means(own, seeds) for region, own in zip(regions, runs, strict=True)]
-            if is_steered:
+            if filter_runs.is_steered:
                 state = filter_runs.moves(seeds, list(map(_Region.infections, regions, runs, factors, later)))
                 runs = filter_runs.weekly_means(seeds, state)
             factors = list(map(_all_factors, factors, later, runs))
@@ -290,7 +293,7 @@ def blended_simulation(
         return state
 
     rescaled = _rescaled(system.between(0, days), blendings, weeks)
-    if is_steered:
+    if filter_runs.is_steered:
         rescaled = steering.with_steering(rescaled, weeks)
     apart = {
         label: found

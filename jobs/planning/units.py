@@ -65,13 +65,14 @@ def _together(systems: Sequence[System], travel: np.ndarray | None) -> System:
     )
 
 
-def _earlier_seasons(names: Sequence[str], as_of: dt.date, provenance: Provenance) -> list[Examples]:
-    found = []
-    for name in names:
+def _earlier_seasons(names: Sequence[str], as_of: dt.date, provenance: Provenance) -> dict[str, Examples]:
+    """Each of these bundled sources that has figures before the day."""
+    found = {}
+    for name in dict.fromkeys(names):
         table = bundled_seasons(name, as_of)
         if not table.frame.empty:
             provenance.record(f"{name} (bundled examples)", table.sha256, table.source)
-            found.append(Examples(table.frame.to_numpy(), table.frame.index[-1].date()))
+            found[name] = Examples(table.frame.to_numpy(), table.frame.index[-1].date())
     return found
 
 
@@ -80,11 +81,11 @@ def _forecaster(disease: Disease, system: System) -> Forecaster | None:
     if not (corrected and job.fit and (settings := job.fit.forecast_settings)):
         return None
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
-    as_of, provenance = corrected.counts.as_of, disease.provenance
-    examples = next(
-        iter(_earlier_seasons(["ilinet"] if settings.learn_from else [], as_of, provenance)), None
-    )
-    seasons = _earlier_seasons(SOURCES_OF.get(settings.past_seasons, ()), as_of, provenance)
+    learnt = [settings.learn_from] if settings.learn_from else []
+    similar = SOURCES_OF.get(settings.past_seasons, ())
+    bundled = _earlier_seasons([*learnt, *similar], corrected.counts.as_of, disease.provenance)
+    examples = bundled.get(settings.learn_from or "")
+    seasons = [bundled[name] for name in similar if name in bundled]
     leading = [name for name in LEADING if np.isfinite(of_series(corrected.pooled, name)).any()]
     return Forecaster(
         system, corrected.counts, corrected.pooled, settings, stated, examples, job.methods, leading, seasons
