@@ -9,3 +9,8 @@ def in_words(names: Sequence[str], limit: int | None = None) -> str:
         names = [*names[:limit], f"{len(names) - limit:,} more"]
     *first, last = names
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def capitalised(words: str) -> str:
+    """With a capital first letter. Unlike `str.capitalize`, it leaves such as ICU as they are."""
+    return words[:1].upper() + words[1:]

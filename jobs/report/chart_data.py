@@ -21,6 +21,7 @@ from surgecast.ensemble.reducers.statistics import interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.estimates import has_intervals
 from surgecast.jobs.summary.results import by_gravity, region_names
+from surgecast.jobs.wording import capitalised
 
 MAX_POINTS = 550  # along a time axis: about one for each pixel
 
@@ -190,7 +191,7 @@ class ChartData:
 
     def long_name(self, variable: str) -> str:
         name = self.dataset[variable].attrs.get("long_name") or variable
-        return name[0].upper() + name[1:] + (f" ({ASSUMED})" if self._is_assumed(variable) else "")
+        return capitalised(name) + (f" ({ASSUMED})" if self._is_assumed(variable) else "")
 
     def _is_assumed(self, variable: str, region: str | None = None) -> bool:
         return basis_of(self.dataset, variable, region) == ASSUMED and is_fitted(self.dataset)
@@ -210,7 +211,7 @@ class ChartData:
         units = attrs.get("units") or {"flow": "people a day", "count": "people"}.get(
             str(attrs.get("kind")), "1"
         )
-        return "" if units == "1" else units[0].upper() + units[1:]
+        return "" if units == "1" else capitalised(units)
 
     def title(self, threshold: str) -> str:
         described = self.thresholds[threshold]

@@ -17,7 +17,7 @@ from surgecast.ensemble.reducers.needs import (
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.wording import in_words
+from surgecast.jobs.wording import capitalised, in_words
 
 RISING, FALLING, STEADY = "rising", "falling", "steady"
 
@@ -80,7 +80,7 @@ class BedNeed:
         if not self.peak:
             marked = " (in part assumed)" if self.assumed else ""
             return f"From now on, {self.enough} {self.beds}{marked} are enough in nine runs of ten{room}."
-        peak = self.peak.headline[0].upper() + self.peak.headline[1:]
+        peak = capitalised(self.peak.headline)
         return f"{peak} {self.enough} {self.beds} are enough in nine runs of ten{room}."
 
 

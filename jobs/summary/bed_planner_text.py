@@ -6,6 +6,7 @@ from surgecast.jobs.summary.answer import over_beds
 from surgecast.jobs.summary.bed_planner import RISING, BedPlanner
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.text import joined, table_pages, wrap
+from surgecast.jobs.wording import capitalised
 
 _SCENARIOS = 4  # answered in full
 
@@ -51,7 +52,7 @@ def planner_table(results: Shown, limit: int) -> list[str]:
     header = [
         "Region",
         *(["Peak", "Week to"] if needs and needs[0].peak else []),
-        *(need.beds[0].upper() + need.beds[1:] for need in needs),
+        *(capitalised(need.beds) for need in needs),
         "Rising",
     ]
     title = "The beds that are enough in nine runs of ten, of those available" if needs else "By region"

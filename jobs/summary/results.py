@@ -26,7 +26,7 @@ from surgecast.ensemble.reducers.season_rows import season_names, season_quantit
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.wording import in_words
+from surgecast.jobs.wording import capitalised, in_words
 
 ALREADY = "already above"
 FITTED = {
@@ -303,7 +303,7 @@ def _numbers(names: Sequence[str]) -> dict[str, str]:
 
 def _heading(measure: Measure) -> str:
     words = measure.name.replace("-", " ").replace("_", " ")
-    return measure.title or words[:1].upper() + words[1:]
+    return measure.title or capitalised(words)
 
 
 def _needed(dataset: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:

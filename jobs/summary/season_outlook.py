@@ -16,7 +16,7 @@ from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.results import count_of
 from surgecast.jobs.summary.shown import LIKELY, Shown
 from surgecast.jobs.summary.text import joined, table_pages, wrap
-from surgecast.jobs.wording import in_words
+from surgecast.jobs.wording import capitalised, in_words
 
 CAUTION = "Forecasts of a whole season have been tested on few seasons, so take these as a rough guide."
 
@@ -187,12 +187,14 @@ def season_answer(results: Shown) -> list[str]:
         lines = wrap(f"{results.subject(region, scenario)}: the season of {outlook.span}")
         leading = outlook.leading(region, scenario)
         for peak in leading:
-            headline = f"{peak.title}: {peak.headline}" if peak.title else _sentence(peak.headline)
+            headline = f"{peak.title}: {peak.headline}" if peak.title else capitalised(peak.headline)
             lines += wrap(f"{headline} {peak.chances}", 2)
         answers.append(lines)
         others = outlook.peaks(region, scenario)[len(leading) :]
         if others and scenario == results.scenarios[0]:
-            rows = [[_sentence(peak.unit), peak.title, *peak.cells[: len(outlook.header)]] for peak in others]
+            rows = [
+                [capitalised(peak.unit), peak.title, *peak.cells[: len(outlook.header)]] for peak in others
+            ]
             keys = 2 if results.diseases else 1
             header = [*("Figure", "Disease")[:keys], *outlook.header]
             answers += table_pages(header, [row[:keys] + row[2:] for row in rows], keys=keys)
@@ -218,7 +220,3 @@ def season_table(results: Shown, limit: int) -> list[str]:
     title += f", under {scenario}" if len(results.scenarios) > 1 else ""
     notes += ["* Some weeks of the season have no report, so a peak then would be missed."] if lacking else []
     return [*wrap(title), *joined(table_pages(["Region", *outlook.header], rows, keys=1)), *notes]
-
-
-def _sentence(words: str) -> str:
-    return words[0].upper() + words[1:]
