@@ -97,14 +97,17 @@ def base_seed_of(name: str, base_seed: int) -> int:
 
 
 def check_scenarios(job: Job) -> None:
-    """Refuse a change for a disease that the job lacks, and policies that would have to watch a sum."""
+    """Refuse a change or product for a disease that the job lacks, and policies that would watch a sum."""
     changes = {("changes", index): change for index, change in enumerate(job.changes)} | {
         ("scenarios", position, "changes", index): change
         for position, scenario in enumerate(job.scenarios)
         for index, change in enumerate(scenario.changes)
     }
-    for path, change in changes.items():
-        for name in change.diseases:
+    products = {("immunisation", name): product for name, product in job.immunisation.items()}
+    for position, scenario in enumerate(job.scenarios):
+        products |= {("scenarios", position, "immunisation", n): p for n, p in scenario.immunisation.items()}
+    for path, change in (changes | products).items():
+        for name in change.diseases if change else ():
             require(name, job.diseases, "disease", *path, "diseases")
     for position, scenario in enumerate(job.scenarios):
         if scenario.policy and job.diseases:

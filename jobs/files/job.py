@@ -35,11 +35,12 @@ from surgecast.ensemble.models.fields import (
     shorthand,
 )
 from surgecast.ensemble.models.model import Model, Parameter
-from surgecast.ensemble.models.scenario import Change, Scenario
+from surgecast.ensemble.models.scenario import Change
 from surgecast.ensemble.models.start import Start, Transmission
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.documents import Document
 from surgecast.jobs.files.fitting import Fit
+from surgecast.jobs.files.immunisation import Band, Products, Scenario
 from surgecast.jobs.files.inputs import (
     Calendar,
     Contacts,
@@ -225,6 +226,16 @@ class Job(Section):
     """Vaccine doses by date, for a model with the parameter `doses`. By default the model's own value is
     used.
     """
+    immunisation: Products = {}
+    """Vaccines and antibodies by name, for any model, which hold in every scenario that does not change them.
+    In a forecast they describe today's coverage, and only a scenario's difference from it has an effect. By
+    default there are none.
+    """
+    admission_rates: dict[Band, PositiveFloat] = {}
+    """Admissions per person in each age band with no immunisation, in any unit, as in `{0-5 months: 17, 6-11
+    months: 9, 1+: 0.5}`. They weigh the ages within one of the model's groups or the data's bands, so that a
+    product may be for only some of them. By default those ages weigh the same.
+    """
     variant: Variant | None = None
     """The rise of a variant, for a model with the parameter `variant_share`. By default the model's own value
     is used.
@@ -270,9 +281,9 @@ class Job(Section):
     changes: tuple[Change, ...] = ()
     """Dated changes to contacts or parameters that hold in every scenario. By default there are none."""
     scenarios: Annotated[tuple[Scenario, ...], Field(min_length=1)] = (Scenario(name="baseline"),)
-    """The futures to compare, each a name with any dated changes or alert policy. They share their random
-    numbers, so they are identical until they differ. By default there is one, `baseline`, which changes
-    nothing.
+    """The futures to compare, each a name with any dated changes, immunisation or alert policy. They share
+    their random numbers, so they are identical until they differ. By default there is one, `baseline`, which
+    changes nothing.
     """
     seeds: Annotated[int, Field(ge=1, le=MAX_SEEDS)] = 500
     """The number of runs of each region and scenario. A forecast's default is 2,000."""

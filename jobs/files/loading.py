@@ -30,6 +30,7 @@ from surgecast.jobs.files.diseases import (
 )
 from surgecast.jobs.files.documents import Document, document_of, problems_in, read_document
 from surgecast.jobs.files.grids import expanded
+from surgecast.jobs.files.immunisation import names_a_file
 from surgecast.jobs.files.job import Job, as_written
 from surgecast.regions.readers.files.sheets import InMemory
 
@@ -46,7 +47,7 @@ _OLD_NAMES = Path(__file__).with_name("old_names.yaml")
 # These hold alternatives, so a job that extends another replaces them whole.
 _REPLACED = {
     *("data", "regions", "contacts", "transmission", "variant", "travel", "capacity", "mobility"),
-    "covariates",
+    *("covariates", "coverage", "admission_rates"),
 }
 # In these, an entry that is given again replaces the earlier one whole.
 _MERGED_LEVELS = {"parameters": 1, "flows": 1, "observed": 1}
@@ -108,9 +109,25 @@ def _with_paths(node: Any, folder: Path, *, is_path: bool = False) -> Any:
     return node
 
 
+def _with_coverage_located(keys: Any, folder: Path) -> Any:
+    """A job's or a scenario's keys, with an absolute path for each product's file of coverage."""
+
+    def located(product: Any) -> Any:
+        if not (isinstance(product, dict) and (coverage := product.get("coverage"))):
+            return product
+        return product | {"coverage": _with_paths(coverage, folder, is_path=names_a_file(coverage))}
+
+    if not (isinstance(keys, dict) and isinstance(products := keys.get("immunisation"), dict)):
+        return keys
+    return keys | {"immunisation": {name: located(product) for name, product in products.items()}}
+
+
 def _located(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A job's keys, with an absolute path for every file that they name."""
     found = {key: _with_paths(value, folder, is_path=key in _FILE_KEYS) for key, value in values.items()}
+    found = _with_coverage_located(found, folder)
+    if isinstance(found.get("scenarios"), list):
+        found["scenarios"] = [_with_coverage_located(entry, folder) for entry in found["scenarios"]]
     if found.get("diseases") is not None:
         entries = by_name(found["diseases"]).items()
         found["diseases"] = {name: keys and _located_disease(keys, folder) for name, keys in entries}
@@ -271,7 +288,7 @@ def _with_diseases(values: dict[str, Any], document: Document) -> Job:
         merged = {key: value for key, value in merged.items() if key not in SHARED}
         merged |= shared | {"title": own.get("title") or name, "description": own.get("description")}
         jobs[name] = _validated(merged, its_document)
-    whole = {key: value for key, value in values.items() if key in own_keys} | shared
+    whole = {key: value for key, value in values.items() if key in (*own_keys, "immunisation")} | shared
     job = _validated(whole | {"diseases": jobs}, document)
     for name, disease in job.diseases.items():
         changes = disease.changes + tuple(change for change in job.changes if change.applies_to(name))

@@ -75,6 +75,23 @@ def age_bounds(label: str) -> tuple[int, int | None]:
     return low, high
 
 
+def age_span(label: str) -> tuple[float, float]:
+    """The ages in years at which a band starts and ends. Besides whole years, it may be written in months."""
+    text = re.sub(r"(?<![a-z])(?:months?|mos?|m)\b", "M", str(label).casefold())
+    try:
+        low, high = age_bounds(text.replace("M", " "))
+    except InputError:
+        low = high = -1
+    # In "6 months-4 years", only the first figure is in months.
+    mixed = re.fullmatch(r"\D*(\d{1,2})\s*M\s*(?:[-–—−]|to)\s*(\d{1,3})\s*(?:years?|yrs?|y)?\s*", text)
+    if mixed and int(mixed[1]) < 12 * (int(mixed[2]) + 1):
+        return int(mixed[1]) / 12, min(int(mixed[2]), OLDEST) + 1
+    if low < 0:
+        raise InputError(f"'{label}' is not an age band; write it like 0-5 months, 0-4, 65+ or all")
+    per_year = 12 if "M" in text else 1
+    return low / per_year, OLDEST + 1 if high is None else min((high + 1) / per_year, OLDEST + 1)
+
+
 def membership(ages: Sequence[str]) -> NDArray[np.bool_]:
     """Whether each year of age is in each group, as [group, year]. Groups may not overlap."""
     if isinstance(ages, str) or not len(ages):
