@@ -23,6 +23,7 @@ _KINDS = (
     "capacity",
     "population",
     "doses",
+    "coverage",
     "mobility",
     "variants",
     "contacts",
@@ -284,7 +285,7 @@ def _overview(reading: "Reading") -> Iterator[str]:
     from surgecast.regions.readers.hospital.log import is_monthly, without_leads_alone
 
     frame = without_leads_alone(reading.frame)
-    for key in (name for name in frame if frame[name].dtype.kind not in "fM"):
+    for key in (name for name in frame if frame[name].dtype.kind not in "fM" and name != "row"):
         labels = [label or "(none named)" for label in frame[key].unique()]
         yield f"{key} ({len(labels):,}): {_shortened(labels)}"
     if "date" in frame:

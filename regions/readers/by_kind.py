@@ -16,6 +16,7 @@ from surgecast.regions.readers.data_file import DataFile, NotThisKind, open_data
 from surgecast.regions.readers.files.text import PathLike
 from surgecast.regions.readers.hospital.series import Population, Series, as_counts, read_series, series_in
 from surgecast.regions.readers.records import Reading, read_records
+from surgecast.regions.readers.rows.keys import select_rows
 from surgecast.regions.readers.wording import setting, shown, some, words
 
 
@@ -139,6 +140,14 @@ def read_doses(path: PathLike, options: ReadOptions = DEFAULTS) -> Doses:
     ([40.0, 95.0], True)
     """
     return _doses(open_data_file(path, options), options)
+
+
+def read_coverage(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
+    """Read the share who have been immunised: `region`, `date`, `age`, `coverage` as a fraction, and `row`.
+
+    `region` and `age` are "" if the file names none. `row` is the figure's place, for a message.
+    """
+    return _coverage(open_data_file(path, options), options)
 
 
 def read_mobility(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
@@ -426,6 +435,30 @@ def _is_cumulative(source: DataFile, reading: Reading) -> bool:
     )
 
 
+def _coverage(source: DataFile, options: ReadOptions) -> Reading:
+    reading = read_records(source, kinds.COVERAGE, options)
+    for table in (select_rows(table, options) for table in source.tables):
+        for heading, cells in zip(table.headings, table.cells.T, strict=True):
+            # Where their dates differ, no rows conflict, and they would pass for one curve.
+            is_choice = re.fullmatch(r"(scenario|product|vaccine|dose)( (id|name|type))?", words(heading))
+            if is_choice and len(set(map(words, cells)) - {""}) > 1 and options.duplicates != "sum":
+                raise InputError(
+                    f"{table.sheet.place()}: column {heading!r} has {some(cells)}: choose one with "
+                    + setting("where", shown(cells[0]), heading)
+                )
+            if heading == reading.key_headings.get("age") and (noted := [c for c in cells if "(" in str(c)]):
+                reading.notes.append(
+                    f"Read only the ages in {some(noted)}. If only some may get it, give `eligible`."
+                )
+    frame = reading.frame
+    if frame["coverage"].isna().all():
+        raise InputError(f"{source.file}: every cell of {reading.columns['coverage']!r} is empty")
+    _refuse_where(source, frame, frame["coverage"].round(6) > 1, "coverage adds up to more than 100%")
+    if "age" in frame and (unknown := frame["age"] == "unknown").any():
+        reading = replace(reading, frame=frame[~unknown], notes=[*reading.notes, "Left out unknown ages."])
+    return _with_columns(reading, {"region": "", "date": None, "age": ""})
+
+
 def _mobility(source: DataFile, options: ReadOptions) -> Reading:
     return _with_columns(read_records(source, kinds.MOBILITY, options), {"region": "", "date": None})
 
@@ -498,6 +531,7 @@ _READERS: dict[str, Callable[[DataFile, ReadOptions], Reading]] = {
     "contacts": _contacts,
     "calendar": _calendar,
     "capacity": _capacity,
+    "coverage": _coverage,
     "population": _population,
     "mobility": _mobility,
     "covariates": _covariates,
@@ -506,6 +540,7 @@ KINDS = tuple(_READERS)
 # Kinds that would take almost any table are tried only if a heading, a title or the file name hints at them.
 _HINTS = {
     "doses": r"dose|vacc",
+    "coverage": r"coverage|uptake|cum\w* cov\b|vaccinated|immuni[sz]",
     "variants": r"variant|sequence|lineage|omicron",
     "population": r"\bpop|people|persons|residents|\b0 \d\d?\b",
     "mobility": r"mobility|m50|retail|grocery|dwell",

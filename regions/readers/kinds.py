@@ -1,14 +1,18 @@
 """Each kind of file, as data: what identifies a row, and the words by which a column's role is known."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
+from surgecast.regions.readers.cells import labels
 from surgecast.regions.readers.cells.areas import FAMILIES
 from surgecast.regions.readers.figures.role_headings import (
     DERIVED,
+    FRACTION,
     HOSPITAL_RULES,
     LEADING_RULES,
+    PER_CENT,
     REPORTING_RULES,
     Rule,
 )
@@ -42,6 +46,10 @@ class Kind:
         Whether every other column of numbers is a role under its own name.
     counts
         Whether figures are counts, so that 1,234 is likelier to be whole than a fraction.
+    shares
+        Whether figures are shares of people, as per cents or fractions. Each then has its `row`.
+    age_label
+        Reads a cell as an age group.
     """
 
     name: str
@@ -56,6 +64,8 @@ class Kind:
     incidental: tuple[str, ...] = ()
     open_ended: bool = False
     counts: bool = True
+    shares: bool = False
+    age_label: Callable[[Any], str | None] = labels.age
 
     @property
     def week_keys(self) -> tuple[str, ...]:
@@ -200,6 +210,26 @@ DOSES = Kind(
     ),
     vital=("doses", "at_least_one_dose", "fully_vaccinated"),
     plain_role="doses",
+)
+
+COVERAGE = Kind(
+    name="coverage",
+    keys=("region", "date", "age"),
+    required=("date",),
+    across=("date", "age", "region"),
+    roles=("coverage",),
+    rules=(
+        Rule(None, (r"incid|\bnew\b|change|\b(lower|upper|ci|se)\b|error|target|goal|unvacc|\bnot\b",)),
+        Rule(None, (r"doses|number|count\b|\bpop|people|size", f"^(?!.*({PER_CENT}|{FRACTION}))")),
+        Rule("coverage", (r"coverage|(?<!sars )\bcov\b|uptake",)),
+        Rule("coverage", (r"vaccinat|immuni[sz]|covered|protected", f"{PER_CENT}|{FRACTION}|\\brate")),
+        Rule("coverage", (rf"{PER_CENT}|{FRACTION}|^(estimate|vaccinated|immuni[sz]ed|covered)$",), 8),
+    ),
+    vital=("coverage",),
+    plain_role="coverage",
+    counts=False,
+    shares=True,
+    age_label=labels.age_or_months,
 )
 
 MOBILITY = Kind(

@@ -1,6 +1,6 @@
 """From a file to one frame with a row for each key and a column for each role, whatever the kind."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from surgecast.regions.readers.figures.roles import (
     stated_roles,
 )
 from surgecast.regions.readers.figures.series_columns import RowsByTable
+from surgecast.regions.readers.figures.shares import as_fractions
 from surgecast.regions.readers.figures.suggestions import how_to_use, suggested_map
 from surgecast.regions.readers.files.tables import SheetTable, each
 from surgecast.regions.readers.kinds import LEADING, SERIES, Kind, counts_people, only_leads
@@ -146,7 +147,9 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
     if kind.rules:
         notes += _suppressed(roles, sums)
     order = [role for role in kind.roles if role in frame] + [role for role in kept if role not in kind.roles]
-    frame = frame[order].reset_index(drop=frame.index.names == ["whole"])
+    if kind.shares:
+        frame["row"] = _rows_of(used, tables, frame.index.names)
+    frame = frame[[*order, "row"] if kind.shares else order].reset_index(drop=frame.index.names == ["whole"])
     if kind is SERIES and "region" not in frame:
         frame.insert(0, "region", "")
     for key in {"date", "end"} & set(frame):
@@ -281,6 +284,15 @@ def _merged(
     return pd.concat(merged, axis=1).sort_index()
 
 
+def _rows_of(used: Sequence[Figures], tables: RowsByTable, keys: Sequence[Hashable]) -> pd.Series:
+    """For a message, the first row that has each set of keys."""
+    rows = pd.concat(
+        tables[id(f.table)].keys.iloc[f.rows].assign(row=each(f.table.lines[f.rows], f.table.sheet.line))
+        for f in used
+    )
+    return rows.groupby(list(keys))["row"].first()
+
+
 def _suppressed(roles: Mapping[str, Sources], sums: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
     """A note for each role that has cells withheld."""
     for role, sources in roles.items():
@@ -332,7 +344,8 @@ def _piece(parts: Sequence[Figures], tables: RowsByTable, mark: str | None, kind
                 f"{f.table.sheet.place()}: map: {first.label!r} and {f.label!r} must have the same rows "
                 "to be added"
             )
-        values += parse_numbers(f.cells, mark, f.place, counts=kind.counts)
+        numbers = parse_numbers(f.cells, mark, f.place, counts=kind.counts)
+        values += as_fractions(numbers, f) if kind.shares else numbers
     return Piece(values, source, first.rows)
 
 

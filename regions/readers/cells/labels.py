@@ -6,6 +6,7 @@ from typing import Any
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import age_bounds
+from surgecast.regions.places.ages import age_span
 from surgecast.regions.readers.cells.dates import MONTHS
 from surgecast.regions.readers.wording import shown, words
 
@@ -32,6 +33,18 @@ def age(cell: Any) -> str | None:
     except InputError:
         return None
     return f"{low}+" if high is None else f"{low}-{high}"
+
+
+def age_or_months(cell: Any) -> str | None:
+    """As `age`, but also a band such as "0-5 months". A remark in brackets is left out."""
+    text = re.sub(r"(?i)^(coverage|uptake)[ ,_]*|\(.*\)|%", "", shown(cell)).strip()
+    if label := age(text):
+        return label
+    try:
+        age_span(text)
+    except InputError:
+        return None
+    return text.casefold()
 
 
 def _undated(cell: Any) -> str:

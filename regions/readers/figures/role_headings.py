@@ -33,6 +33,8 @@ _RATE = (
     r"|average|\bavg\b|\bmean\b|\bma\b|\b\d+ ?d?ma\b|smoothed|coverage|utili[sz]ation|change|inzidenz"
 )
 DERIVED = rf"{_RATE}|moving|rolling"
+PER_CENT = r"%|per ?cent|\b(pct|perc)\b"
+FRACTION = r"\b(prop(ortion)?|fraction|share)\b"
 _NOT_A_SERIES = (
     rf"{DERIVED}|cumul|\bcum\b|to date|\bever\b|reporting|hosprep|admunk"
     r"|^(?!.*admi.* sum$).*\b(7|14|seven) ?(day|d)\b"

@@ -70,7 +70,7 @@ def _across(table: SheetTable, key: str, kind: Kind, options: ReadOptions) -> li
         free = [index for index in free if all(map(is_number, table.sample(index)))]
         names = [headings[index] for index in free]
         return free if stated or (not any(map(kind.rule, names)) and areas.are_regions(names)) else []
-    parse = labels.risk if key == "risk" else labels.age
+    parse = labels.risk if key == "risk" else kind.age_label
     found = [index for index in free if parse(headings[index]) not in (None, labels.ALL)]
     # "Population 65+" is an age group of people, but not of doses.
     found = [index for index in found if kind.plain_role == "people" or "pop" not in words(headings[index])]
@@ -175,7 +175,7 @@ def find_keys(table: SheetTable, kind: Kind, options: ReadOptions) -> dict[str, 
     if lacks("date") and (dated := [column for column in _date_columns(table) if column in free()]):
         keys["date"] = _best_date(table, dated)
     if lacks("age"):
-        take("age", holding(labels.age))
+        take("age", holding(kind.age_label))
     if lacks("day_type"):
         take("day_type", holding(labels.day_type))
     if VALUE in keys:

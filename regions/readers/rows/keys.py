@@ -89,7 +89,7 @@ def read_keys(
     for key, (parse, expected) in _LABELS.items():
         if key not in columns:
             continue
-        found[key] = each(table.cells[:, columns[key]], parse)
+        found[key] = each(table.cells[:, columns[key]], kind.age_label if key == "age" else parse)
         if (bad := np.flatnonzero(pd.isna(found[key]))).size:
             cell = shown(table.cells[bad[0], columns[key]])
             raise InputError(f"{table.placer(columns[key])(bad[0])}: {cell!r} is not {expected}")
