@@ -56,11 +56,13 @@ class Distribution(Section):
     """The first shape of a beta distribution, whose mean is `a / (a + b)`."""
     b: PositiveFloat | None = None
     """The second shape of a beta distribution."""
+    shared: bool = False
+    """Whether all regions have the same draw in each seed, so that their errors do not cancel in a sum."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         keys = _KEYS[self.distribution]
-        if {key for key, value in self if value is not None} != {"distribution", *keys}:
+        if {key for key, value in self if value is not None} != {"distribution", "shared", *keys}:
             raise ValueError(f"a {self.distribution} distribution takes {', '.join(keys)}")
         values = self._family_and_values[1:]
         if keys[0] == "low" and (list(values) != sorted(values) or values[0] == values[-1]):

@@ -20,12 +20,13 @@ from surgecast.ensemble.tape.program import Program
 # Twelve generations leave Rt within about 1e-4 with the bundled contact matrices.
 _RT_ITERATIONS = 6
 
+EVERYWHERE = -1  # in place of a place's index, for a draw that all places share
+
 
 def program_for(system: System, graph: Graph) -> Program:
     epoch = (system.first_date - dt.date(1970, 1, 1)).days
-    return assemble(
-        graph, labels=system.labels, epoch=epoch, days=system.days, steps_per_day=system.model.steps_per_day
-    )
+    labels, steps = (*system.labels, ""), system.model.steps_per_day
+    return assemble(graph, labels=labels, epoch=epoch, days=system.days, steps_per_day=steps)
 
 
 def count_reader(graph: Graph, index: int, section: int) -> Callable[[str, int], Value]:

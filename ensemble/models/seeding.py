@@ -9,7 +9,7 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError, located, require
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.distributions import Distribution
-from surgecast.ensemble.models.dynamics import program_for
+from surgecast.ensemble.models.dynamics import EVERYWHERE, program_for
 from surgecast.ensemble.models.growth import Counts, Growth, SteadyGrowth, solve_beta
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.start import Start, Transmission
@@ -145,8 +145,9 @@ class Seeding:
     @functools.cached_property
     def _uniforms(self) -> Program:
         graph = Graph()
-        for index, name in self._drawn:
-            graph.assign((index, name), graph.random(op.UNIFORM, graph.draw(index, name), op.DAWN), op.DAWN)
+        for (index, name), drawn in self._drawn.items():
+            draw = (EVERYWHERE, name, 0) if drawn.shared else graph.draw(index, name)
+            graph.assign((index, name), graph.random(op.UNIFORM, draw, op.DAWN), op.DAWN)
         return program_for(self._day, graph)
 
     def central(self, given: State) -> State:
