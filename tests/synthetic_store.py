@@ -8,7 +8,7 @@ import xarray as xr
 import zarr
 
 AXES = ("region", "scenario", "seed", "date")
-COUNTS = ("census", "icu_census", "ventilated")
+COUNTS = ("census", "icu_census", "ventilated", "pediatric_census", "pediatric_icu_census")
 
 
 def ensemble(arrays, *, regions=None, scenarios=None, start="2021-07-14", thresholds=(), **attrs):

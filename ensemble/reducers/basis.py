@@ -6,8 +6,16 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.reducers.ages import band_totals
+from surgecast.ensemble.reducers.averted import averted_names
 from surgecast.ensemble.reducers.driver import Measure
-from surgecast.ensemble.reducers.needs import BED_QUANTITIES, diseases_in, rising_name, trend_variable
+from surgecast.ensemble.reducers.needs import (
+    BED_QUANTITIES,
+    diseases_in,
+    rising_name,
+    trend_variable,
+    whole_of,
+)
 from surgecast.ensemble.reducers.season_rows import season_names
 from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
@@ -60,6 +68,8 @@ def variables_behind(dataset: xr.Dataset, measures: Sequence[Measure] = ()) -> d
     found = {name: variable for variable, names in BED_QUANTITIES.items() for name in names}
     if trend := trend_variable(dataset):
         found |= dict.fromkeys(map(rising_name, diseases_in(dataset)), trend)
+    parts = averted_names(dataset) | {each.name: each.variable for each in band_totals(dataset)}
+    found |= {name: whole_of(part) for name, part in parts.items()}
     view = StoreView(dataset)
     return _OF_FIT | found | season_names(view) | {m.name: m.variable for m in all_measures(view, measures)}
 
@@ -74,7 +84,7 @@ def with_basis(table: pd.DataFrame, dataset: xr.Dataset, measures: Sequence[Meas
     behind = {} if key == "variable" else variables_behind(dataset, measures)
 
     def basis(region: str, name: str) -> str:
-        variable = behind.get(name, name).partition(" of ")[0]  # One disease's part is "census of flu".
+        variable = whole_of(behind.get(name, name))
         return basis_of(dataset, variable, region) or (DERIVED if variable == "rt" else ASSUMED)
 
     rows = list(zip(table["region"], table[key], strict=True))

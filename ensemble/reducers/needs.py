@@ -1,4 +1,4 @@
-"""What a planner asks of a store of several diseases: when beds peak, how many, and which disease rises."""
+"""What a planner asks of a store: when beds peak, how many are needed, and which disease rises."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -26,7 +26,30 @@ class BedQuantities(NamedTuple):
 BED_QUANTITIES = {
     "census": BedQuantities("peak-census", "peak-census-week", "beds-needed"),
     "icu_census": BedQuantities("peak-icu", "peak-icu-week", "icu-beds-needed"),
+    "pediatric_census": BedQuantities(
+        "peak-pediatric-census", "peak-pediatric-census-week", "pediatric-beds-needed"
+    ),
+    "pediatric_icu_census": BedQuantities(
+        "peak-pediatric-icu-census", "peak-pediatric-icu-census-week", "pediatric-icu-beds-needed"
+    ),
 }
+CAPACITIES = {
+    "census": "hospital-capacity",
+    "icu_census": "icu-capacity",
+    "pediatric_census": "pediatric-capacity",
+    "pediatric_icu_census": "pediatric-icu-capacity",
+}
+"""The standard threshold on each head count."""
+
+
+def is_pediatric(variable: str) -> bool:
+    """Whether a variable counts children in hospital, or their beds."""
+    return variable.replace("_beds_in_use", "_census") in ("pediatric_census", "pediatric_icu_census")
+
+
+def plans_beds(dataset: xr.Dataset) -> bool:
+    """Whether the summary gives the beds that are needed: with several diseases, or with children's beds."""
+    return bool(diseases_in(dataset)) or any(is_pediatric(str(name)) for name in dataset.data_vars)
 
 
 def staffed_name(variable: str) -> str:
@@ -56,11 +79,10 @@ def diseases_in(dataset: xr.Dataset) -> dict[str, str]:
 
 def need_names(dataset: xr.Dataset) -> list[str]:
     """Every quantity that `needs` may give."""
-    diseases = diseases_in(dataset)
-    if not diseases:
+    if not plans_beds(dataset):
         return []
     beds = [name for each in BED_QUANTITIES.values() for name in (each.week, each.enough)]
-    return [*beds, *map(rising_name, diseases)]
+    return [*beds, *map(rising_name, diseases_in(dataset))]
 
 
 def trend_variable(dataset: xr.Dataset) -> str | None:
@@ -73,9 +95,14 @@ def trend_variable(dataset: xr.Dataset) -> str | None:
     )
 
 
-def part_name(variable: str, disease: str) -> str:
-    """A name for one disease's part of an output, which no output can have."""
-    return f"{variable} of {disease}"
+def part_name(variable: str, part: str) -> str:
+    """A name for one disease's or age group's part of an output, which no output can have."""
+    return f"{variable} of {part}"
+
+
+def whole_of(name: str) -> str:
+    """The variable behind a `part_name`, or else the name itself."""
+    return name.partition(" of ")[0]
 
 
 def apart(dataset: xr.Dataset, variable: str) -> dict[str, xr.DataArray]:
@@ -92,8 +119,9 @@ def with_parts(dataset: xr.Dataset, variables: Sequence[str]) -> tuple[xr.Datase
 
 def needs(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
     """Rows of region, scenario, quantity, median, lower, upper and probability."""
-    if diseases_in(view.dataset):
+    if plans_beds(view.dataset):
         yield from _beds(view, levels)
+    if diseases_in(view.dataset):
         yield from _trends(view, levels)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.models.names import BY_DISEASE
-from surgecast.ensemble.reducers.needs import diseases_in, part_name
+from surgecast.ensemble.reducers.needs import diseases_in, is_pediatric, part_name
 from surgecast.ensemble.reducers.reported_weeks import weekly_reports
 from surgecast.ensemble.reducers.season import (
     disease_view,
@@ -21,7 +21,13 @@ from surgecast.ensemble.reducers.view import StoreView
 
 EARLY_WEEKS = 3  # So many of a season's first weeks may lack reports, and no peak is feared missed.
 
-_OUTPUTS = {"admissions": "admissions", "census": "census", "icu_census": "icu"}
+_OUTPUTS = {
+    "admissions": "admissions",
+    "census": "census",
+    "icu_census": "icu",
+    "pediatric_census": "pediatric-census",
+    "pediatric_icu_census": "pediatric-icu-census",
+}
 _LONG_DAYS = 56  # A shorter run says too little of a season, unless it reaches the end.
 _BESIDE_GAP = 2 / 3  # of a season's highest report: a gap beside more than this may hide its peak
 
@@ -69,6 +75,7 @@ def season_quantities(view: StoreView) -> list[SeasonQuantity]:
         for output in _OUTPUTS
         if output in stored
         for disease in ("", *(diseases_in(view.dataset) if output + BY_DISEASE in stored else ()))
+        if not (disease and is_pediatric(output))
     ]
 
 

@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
+from surgecast.ensemble.reducers.ages import band_totals, with_ages
+from surgecast.ensemble.reducers.averted import averted_bounds, averted_runs
 from surgecast.ensemble.reducers.basis import is_left_out, with_basis
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
@@ -42,9 +44,10 @@ def summarize(
 ) -> pd.DataFrame:
     """The table of ``surgecast summary``: totals, peaks, threshold crossings, days in each stage and the fit.
 
-    With several diseases it also has the week of the peak, the beds that are enough, and whether each
-    disease is rising. Totals, peaks and crossings count only the job's reporting window. A run that is long
-    enough also has the size and week of the season's peak, which count the weeks already reported.
+    With several diseases or children's beds it also has the week of the peak and the beds that are enough,
+    and with several diseases whether each is rising. Scenarios of immunisation have what they avert. All of
+    these count only the job's reporting window. A run that is long enough also has the size and week of the
+    season's peak, which count the weeks already reported.
 
     Parameters
     ----------
@@ -106,7 +109,10 @@ def summarize(
     own, measures = measures, all_measures(view, measures)
     crossings = {measure.name: measure for measure in measures if isinstance(measure, Crossing)}
     rows = []
-    for region, scenario, runs in measure_runs(view, measures):
+    view.report_failures()
+    bands = band_totals(dataset)
+    of_bands = with_ages(view, "admissions") if bands else view
+    for region, scenario, runs in measure_runs(of_bands, [*measures, *bands]):
         for name, values in runs.items():
             row: list[Any] = [region, scenario, name]
             if name in crossings:
@@ -126,6 +132,11 @@ def summarize(
     taken = {measure.name for measure in measures}
     of_season = [each for each in season_quantities(view) if not is_left_out(dataset, each.output)]
     further = [*needs(view, levels), *season_rows(view, levels, of_season)]
+    further += [
+        [region, scenario, name, *averted_bounds(values, levels), np.nan]
+        for region, scenario, runs in averted_runs(view)
+        for name, values in runs.items()
+    ]
     rows += [[*row, *[np.nan] * len(errors)] for row in further if row[2] not in taken]
     if fit is not None:
         for region, *result in fit_results(dataset, fit, interval=interval).to_numpy(object).tolist():

@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError, suggestion
+from surgecast.ensemble.reducers.ages import band_totals
+from surgecast.ensemble.reducers.averted import averted_names
 from surgecast.ensemble.reducers.driver import Measure
 from surgecast.ensemble.reducers.needs import need_names
 from surgecast.ensemble.reducers.quantities import FITTED, quantities
@@ -19,7 +21,8 @@ def all_measures(view: StoreView, measures: Sequence[Measure]) -> list[Measure]:
     found = quantities(view)
     thresholds = [threshold["name"] for threshold in view.dataset.attrs.get("thresholds") or []]
     taken = {*AXES, *FITTED, *thresholds, *need_names(view.dataset), *(measure.name for measure in found)}
-    taken |= season_names(view).keys()
+    taken |= {*season_names(view), *averted_names(view.dataset)}
+    taken |= {measure.name for measure in band_totals(view.dataset)}
     for measure in measures:
         if not isinstance(measure, Measure):
             raise ModelError(f"measures must be a list of Measure(name, variable, of); got {measure!r}")

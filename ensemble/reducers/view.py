@@ -93,7 +93,7 @@ class StoreView:
 
         def repeats_another(name: str) -> bool:
             without_noise = name.removeprefix(REPORTED_PREFIX)
-            undivided = re.sub(f"(_by_(age|risk|age_risk))?({BY_DISEASE})?$", "", name)
+            undivided = re.sub(f"(_by_(age|risk|age_risk|age_band))?({BY_DISEASE})?$", "", name)
             return any(other != name and other in names for other in (without_noise, undivided))
 
         of_kind = (name for name in names if self.dataset[name].attrs.get("kind") == kind)

@@ -20,3 +20,6 @@ thresholds:
   stage-4: null
   icu-85: {output: icu_census, share: 0.85, title: ICU occupancy of 85%}
   hospital-85: {output: census, share: 0.85, title: Hospital occupancy of 85%}
+  # These two apply where the data have children's beds.
+  pediatric-icu-85: {output: pediatric_icu_census, share: 0.85, title: Children's ICU occupancy of 85%}
+  pediatric-85: {output: pediatric_census, share: 0.85, title: Children's bed occupancy of 85%}

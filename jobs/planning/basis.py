@@ -16,7 +16,7 @@ from surgecast.ensemble.reducers.basis import ASSUMED, BASES, DERIVED, REPORTED
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.figures import WARDS
-from surgecast.jobs.planning.thresholds import Thresholds
+from surgecast.jobs.planning.thresholds import WHERE_REPORTED, Thresholds
 from surgecast.regions.readers.kinds import FLOWS, HEAD_COUNTS
 
 # A share of another series is an assumption about these, even if it is written as a plain number.
@@ -64,7 +64,7 @@ def asked_for(
     if not all(disease.job.fit for disease in diseases):
         found += ["population", *(output.name for output in outputs)]
     for threshold, levels in zip(thresholds.descriptions, thresholds.levels.T, strict=True):
-        if threshold["name"] in named and np.isfinite(levels).any():
+        if threshold["name"] in named - WHERE_REPORTED and np.isfinite(levels).any():
             watched = threshold["variable"]
             found += [threshold["name"], watched, *(n for n, ward in WARDS.items() if ward.in_use == watched)]
     return sorted(set(found))

@@ -67,7 +67,7 @@ def outdated_series(counts: xr.Dataset, last: dt.date | None) -> dict[str, dict[
 
 
 class Ward(NamedTuple):
-    """The whole hospital or its ICU: the series of its beds, and the output that counts all its patients."""
+    """A hospital or its ICU, whole or for children: its series of beds, and the output for all patients."""
 
     patients: str
     staffed: str
@@ -77,6 +77,7 @@ class Ward(NamedTuple):
     in_use: str
 
 
+_OF_CHILDREN = ("census", "capacity", "beds_occupied", "beds_available", "beds", "beds_in_use")
 WARDS = {
     "census": Ward(
         "census", "hospital_capacity", "beds_occupied", "beds_available", "hospital_beds", "beds_in_use"
@@ -84,6 +85,10 @@ WARDS = {
     "icu_census": Ward(
         "icu_census", "icu_capacity", "icu_beds_occupied", "icu_beds_available", "icu_beds", "icu_beds_in_use"
     ),
+    **{
+        f"{unit}_census": Ward(*(f"{unit}_{name}" for name in _OF_CHILDREN))
+        for unit in ("pediatric", "pediatric_icu")
+    },
 }
 
 # A median over four weeks passes over a holiday, when many beds stand empty.
@@ -93,12 +98,23 @@ _SDS_IN_A_MEDIAN = 1.48
 _REVERTING = 0.5  # how far other patients go back from their usual number to the median of their history
 
 
-def _shares(counts: xr.Dataset, label: str, ward: Ward) -> pd.DataFrame:
-    """By date: the staffed beds, and the shares of them that all patients and the outbreak's fill."""
+def _reports(counts: xr.Dataset, label: str, ward: Ward) -> tuple[pd.DataFrame, pd.Series]:
+    """By date: the ward's series, and its staffed beds."""
     column = counts.indexes["region"].get_loc(label)
     frame = pd.DataFrame({name: of_series(counts, name)[:, column] for name in ward}, counts.indexes["date"])
     frame = frame.where(frame >= 0)
-    staffed = (frame[ward.occupied] + frame[ward.available]).fillna(frame[ward.staffed])
+    return frame, (frame[ward.occupied] + frame[ward.available]).fillna(frame[ward.staffed])
+
+
+def reports_no_beds(counts: xr.Dataset, label: str, ward: Ward, last: dt.date | None) -> bool:
+    """Whether the staffed beds were last reported as 0. In weekly data, one such week may be a slip."""
+    staffed = _reports(counts, label, ward)[1][: str(last) if last else None].dropna()
+    return bool(staffed.tail(2 if counts.period_days > 1 else 1).max() == 0)
+
+
+def _shares(counts: xr.Dataset, label: str, ward: Ward) -> pd.DataFrame:
+    """By date: the staffed beds, and the shares of them that all patients and the outbreak's fill."""
+    frame, staffed = _reports(counts, label, ward)
     occupied = frame[ward.occupied].fillna(staffed - frame[ward.available])
     shares = {"staffed": staffed, "all": occupied / staffed, "own": frame[ward.patients] / staffed}
     return pd.DataFrame(shares)[staffed > 0]

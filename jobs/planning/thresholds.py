@@ -11,49 +11,56 @@ from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.forecasting.other_patients import Beds
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scope import Scope
+from surgecast.ensemble.reducers.needs import CAPACITIES, is_pediatric
 from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.tape.graph import plain
 from surgecast.jobs.files.job import Job, Threshold
-from surgecast.jobs.planning.figures import WARDS, missing_figures, region_figures, usual_beds
+from surgecast.jobs.planning.figures import (
+    WARDS,
+    missing_figures,
+    region_figures,
+    reports_no_beds,
+    usual_beds,
+)
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.region_setup import RegionSetup
 from surgecast.jobs.planning.regions import UNSIZED, by_label
 from surgecast.regions.places import Region
 
 _AUSTIN_PEOPLE = 2_168_316
-# Each standard threshold, and its levels in order of preference. The beds that an outbreak can fill are
-# those that it already does and those that are free.
+_NO_BEDS = Beds(0, 0, 0, 0, 1)
+
+
+def _room(output: str) -> list[str]:
+    """The beds that an outbreak can fill are those that it already does and those that are free."""
+    patients, staffed, occupied, available, room, _ = (f"last_{name}" for name in WARDS[output])
+    return [room, f"{patients} + {available}", f"{patients} + max({staffed} - {occupied}, 0)", staffed]
+
+
+# Each standard threshold, and its levels in order of preference.
 _STANDARD = {
     STAGE_4: (
         Threshold(output="admissions", mean_days=7, title="Stage 4"),
         [f"30 * total(N) / {_AUSTIN_PEOPLE}"],
     ),
-    "icu-capacity": (
-        Threshold(output="icu_census", title="ICU capacity"),
-        [
-            "last_icu_beds",
-            "last_icu_census + last_icu_beds_available",
-            "last_icu_census + max(last_icu_capacity - last_icu_beds_occupied, 0)",
-            "last_icu_capacity",
-        ],
-    ),
-    "hospital-capacity": (
-        Threshold(output="census", title="Hospital capacity"),
-        [
-            "last_hospital_beds",
-            "last_census + last_beds_available",
-            "last_census + max(last_hospital_capacity - last_beds_occupied, 0)",
-            "last_hospital_capacity",
-        ],
-    ),
+    **{
+        CAPACITIES[output]: (Threshold(output=output, title=title), _room(output))
+        for output, title in {
+            "icu_census": "ICU capacity",
+            "census": "Hospital capacity",
+            "pediatric_icu_census": "Children's ICU capacity",
+            "pediatric_census": "Children's bed capacity",
+        }.items()
+    },
 }
-
+WHERE_REPORTED = {"pediatric-85", "pediatric-icu-85"}
+"""Thresholds of the bundled jobs that, like the standard ones, apply only where the data have their beds."""
 
 _ZEROS = (
     "Every report of {output} is 0. Are there no such patients, or were they not counted? The risk for "
     "{title} is not given. If the zeros are true, name their column with --map {output}=COLUMN."
 )
-_CAPACITIES = {"census": "hospital-capacity", "icu_census": "icu-capacity"}
+_NO_ROOM = "The data give it no beds for {title}, so that risk is not given."
 
 
 @dataclass
@@ -71,7 +78,7 @@ class Thresholds:
     def beds_of(self, label: str) -> dict[str, tuple[str, Beds]]:
         """For each output of `beds_in_use`: the head count that is part of it, and the region's beds."""
         return {
-            ward.in_use: (name, self.beds[name].get(label, Beds(0, 0, 0, 0, 1)))
+            ward.in_use: (name, self.beds[name].get(label, _NO_BEDS))
             for name, ward in WARDS.items()
             if ward.in_use in self.beds_in_use
         }
@@ -93,17 +100,22 @@ class _Levels:
         self.beds: dict[str, dict[str, Beds]] = {name: {} for name in WARDS}
         # Most daily jobs have no use for the beds, and thousands of regions would take a while.
         by_share = any(threshold and threshold.share for threshold in job.thresholds.values())
-        wards = WARDS if by_share or counts.period_days > 1 else {}
+        wards = {name: ward for name, ward in WARDS.items() if name in counts.indexes["series"]}
+        needs_beds = by_share or counts.period_days > 1
         first = next(iter(setups.values())).system.first_date
         of_all = region_figures(counts, first, job.capacity_date, flows)
         for label, setup in setups.items():
             figures = setup.figures | of_all[label]
             stated = setup.system.places[0].parameters
             for name, ward in wards.items():
-                if beds := usual_beds(counts, label, ward, job.capacity_date):
+                is_stated = f"last_{ward.room}" in {*stated, *figures}
+                if is_pediatric(name) and reports_no_beds(counts, label, ward, job.capacity_date):
+                    self.beds[name][label] = _NO_BEDS
+                    figures |= {} if is_stated else {f"last_{ward.room}": 0}
+                elif needs_beds and (beds := usual_beds(counts, label, ward, job.capacity_date)):
                     self.beds[name][label] = beds
                     # One week's figure may be a holiday's.
-                    if counts.period_days > 1 and f"last_{ward.room}" not in {*stated, *figures}:
+                    if counts.period_days > 1 and not is_stated:
                         figures[f"last_{ward.room}"] = beds.room
             self._scopes[label] = Scope(setup.system.between(0, 1).with_parameters([figures]))
 
@@ -129,7 +141,7 @@ class _Levels:
     def by_share(self, output: str, share: float) -> tuple[str, list[float]]:
         """The output to watch and its levels. If other patients are not known, it is a share of capacity."""
         if not (beds := self.beds[output]):
-            return output, [share * level for level in self.stated(_CAPACITIES[output])]
+            return output, [share * level for level in self.stated(CAPACITIES[output])]
         return WARDS[output].in_use, [share * beds[r].staffed if r in beds else np.nan for r in self._scopes]
 
 
@@ -152,7 +164,8 @@ def resolve_thresholds(
     for name in dict.fromkeys([*_STANDARD, *job.thresholds]):
         standard, defaults = _STANDARD.get(name, (Threshold(), []))
         stated, path = job.thresholds.get(name, standard), ("thresholds", name)
-        if stated is None or (name not in job.thresholds and standard.output not in whole):
+        is_asked = name in job.thresholds and name not in WHERE_REPORTED
+        if stated is None or (not is_asked and stated.output and stated.output not in whole):
             continue
         output, title = stated.output or standard.output, stated.title or standard.title or name
         if not output or (stated.level is None and not stated.share and not defaults):
@@ -166,14 +179,20 @@ def resolve_thresholds(
         else:
             require(output, whole, "output", *path, "output")
             column = levels.stated(name)
-        if np.isnan(column).all() and name not in job.thresholds:
+        if np.isnan(column).all() and not is_asked:
             continue
         for row, (label, level) in enumerate(zip(setups, column, strict=True)):
             if np.isfinite(level) and (label, output) in doubtful:
                 column[row] = np.nan
                 provenance.warn(label, _ZEROS.format(output=output, title=title))
+            elif level == 0 and is_pediatric(output) and stated.level is None:
+                # Small regions send their children elsewhere, and one patient is then no overflow.
+                column[row] = np.nan
+                provenance.warn(label, _NO_ROOM.format(title=title))
             elif np.isnan(level) and (name in job.thresholds or name != STAGE_4):
                 provenance.warn(label, f"No level is known for {title}, so its risk is not given.")
+        if np.isnan(column).all() and not is_asked and is_pediatric(output):
+            continue
         columns.append(column)
         descriptions.append(
             {

@@ -1,7 +1,7 @@
 """What the job assumed, in words."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -26,7 +26,26 @@ _STANDARD_LEVELS = {
     "stage-4": "The level is Austin's trigger of 30 a day, scaled to the region's population.",
     "icu-capacity": _BEDS.format("ICU beds"),
     "hospital-capacity": _BEDS.format("beds"),
+    "pediatric-icu-capacity": _BEDS.format("children's ICU beds"),
+    "pediatric-capacity": _BEDS.format("children's beds"),
 }
+_PRODUCT = {
+    "diseases": "against {all}",
+    "ages": "for ages {all}",
+    "at_birth": "at birth from {} to {}",
+    "born": "for those born from {} to {}",
+    "eligible": "{:.3g}% eligible",
+    "coverage": "coverage {:.3g}%",
+    "change": "{:+.3g} points of coverage",
+    "from": "from {}",
+    "until": "until {}",
+    "against_infection": "{:.3g}% effective against infection",
+    "against_admission": "{:.3g}% effective against admission",
+    "delay_days": "after {} days",
+    "half_life_days": "halving in {:g} days",
+    "lasts_days": "lasting {} days",
+}
+_SHARES = ("eligible", "coverage", "change", "against_infection", "against_admission")
 
 
 def scenario_words(job: Mapping[str, Any]) -> dict[str, str]:
@@ -34,9 +53,39 @@ def scenario_words(job: Mapping[str, Any]) -> dict[str, str]:
     words = {}
     for scenario in job.get("scenarios") or []:
         parts = [change_words(change) for change in scenario.get("changes") or []]
+        parts += _immunisation_words(scenario)
         parts += [_policy_words(scenario["policy"])] if scenario.get("policy") else []
         words[scenario["name"]] = " ".join(parts) or "No change."
     return words
+
+
+def common_words(job: Mapping[str, Any]) -> list[str]:
+    """What holds in every scenario, unless one says otherwise."""
+    return [*map(change_words, job.get("changes") or []), *_immunisation_words(job)]
+
+
+def _immunisation_words(entry: Mapping[str, Any]) -> list[str]:
+    """A sentence on each product of a job or a scenario."""
+    return [
+        f"{name}: {', '.join(_product_words(product)) or 'as in the job'}."
+        if product is not None
+        else f"No {name}."
+        for name, product in (entry.get("immunisation") or {}).items()
+    ]
+
+
+def _product_words(product: Mapping[str, Any]) -> Iterator[str]:
+    for key, words in _PRODUCT.items():
+        value = product.get(key)
+        if isinstance(value, dict) and (source := value.get("bundled") or value.get("file")):
+            yield f"{key} from {redact(str(source))}"
+        elif isinstance(value, dict):
+            day = max(value)
+            yield f"{words.format(100 * value[day])} by {day}"
+        elif isinstance(value, list | tuple):
+            yield words.format(*value, all=in_words(value))
+        elif value is not None:
+            yield words.format(100 * value if key in _SHARES else value)
 
 
 def change_words(change: Mapping[str, Any]) -> str:

@@ -21,6 +21,7 @@ from surgecast.jobs.report.chart import (
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.results import ALREADY
+from surgecast.jobs.summary.shown import Shown
 
 # One hue that only darkens, so that the order survives colour blindness and a grey printer.
 _RISK_COLOURS = ["#f7f4ef", "#fde8d0", "#fdd5ac", "#fcbd84", "#f9a868", "#c9571a", "#bb4c14", "#ac420f"]
@@ -157,6 +158,19 @@ def population(data: ChartData, region: str) -> Chart:
     top = 1.05 * max(people.sum(axis=1).max(), 1)
     note = f"{people.sum():,.0f} people."
     return Chart("Population by age and risk", layers, "People", "Age", y_range=(0, top), note=note)
+
+
+def admissions_by_age(results: Shown, region: str, scenario: str) -> Chart:
+    """Each band's median. Its tooltip has the interval."""
+    rows = [results.rows.get((region, scenario, name)) for name in results.bands]
+    bounds = np.array([(row.median, row.lower, row.upper) if row else (0, 0, 0) for row in rows], float)
+    ages, width = np.array(_distinct(list(results.bands.values())), object), f"{results.interval:g}% interval"
+    columns = dict(zip(("x", "y", "lower", "upper"), (ages, *bounds.T), strict=True))
+    tips = {"Age": "@x", "Median": "@y{0,0}", width: "@lower{0,0} to @upper{0,0}"}
+    layers = {"median": Layer("bar", columns, {"color": BLUE, "line_color": "white"}, tips=tips)}
+    title = f"Admissions by age, {' to '.join(map(results.date, results.window))}"
+    note = "Each bar is a median." if any(rows) else "Left out for want of reports."
+    return Chart(title, layers, "People", "Age", y_range=(0, 1.05 * max(bounds[:, 0].max(), 1)), note=note)
 
 
 def _cut(text: str, width: int) -> str:

@@ -25,6 +25,7 @@ from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence, over_beds
 from surgecast.jobs.summary.bed_planner import BedPlanner, stay_words
 from surgecast.jobs.summary.estimates import has_intervals, read_parameters
+from surgecast.jobs.summary.immunisation import Averted
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import count_of
 from surgecast.jobs.summary.season_outlook import CAUTION, SeasonOutlook
@@ -120,7 +121,7 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         parameters = read_parameters(results.fit, shown.regions)
         charts["parameters"] = _parameter_charts(parameters, panels)
         interval_tables = [page_tables.intervals_table(results, parameters, r) for r in shown.regions]
-    planner = BedPlanner(results) if results.diseases else None
+    planner = BedPlanner(results) if results.plans_beds else None
     if planner and charts:
         charts["stacks"] = [
             panels.add(partial(stacks.stack, data, planner, name), "region", "scenario")
@@ -138,6 +139,10 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
             for name in shown.variables
             if name in set(changes.hindsight["variable"])
         ]
+    if results.bands and charts:
+        charts["bands"] = panels.add(partial(comparisons.admissions_by_age, results), "region", "scenario")
+    column_sets = page_tables.column_sets(results)
+    rt = {"rt": "Rt now"} if "rt" in results.quantities else {}
     trade_off = results.choice.trade_off if results.choice else None
     as_of = results.attrs.get("as_of")
     return {
@@ -154,6 +159,8 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "record_account": record_account(results),
         "charts": charts,
         "planner": planner,
+        "averted": Averted(results),
+        "averted_table": page_tables.averted_table,
         "season": season,
         "season_caution": CAUTION,
         "peaks_table": partial(page_tables.peaks_table, results),
@@ -180,14 +187,22 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         ],
         "data": panels.json(),
         "small_multiples": min(SMALL_MULTIPLES, len(shown.regions)),
-        "region_tables": [
-            page_tables.regions_table(results, scenario, shown.listed_regions, shown.regions)
-            for scenario in shown.scenarios
-        ],
-        "scenario_tables": [
-            page_tables.scenarios_table(results, data, region, shown.listed_scenarios)
-            for region in shown.regions
-        ],
+        "region_tables": {
+            title: [
+                page_tables.regions_table(
+                    results, columns if index else columns | rt, scenario, shown.listed_regions, shown.regions
+                )
+                for scenario in shown.scenarios
+            ]
+            for index, (title, columns) in enumerate(column_sets.items())
+        },
+        "scenario_tables": {
+            title: [
+                page_tables.scenarios_table(results, columns, data, region, shown.listed_scenarios)
+                for region in shown.regions
+            ]
+            for title, columns in column_sets.items()
+        },
         "revision_tables": [
             page_tables.revisions_table(data, region)
             for region in shown.regions
@@ -204,7 +219,7 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "interval_tables": interval_tables,
         "sampled": results.fit is not None and "draws" in results.fit,
         "scenario_words": assumptions.scenario_words(job),
-        "common_changes": [assumptions.change_words(change) for change in job.get("changes") or []],
+        "common_changes": assumptions.common_words(job),
         "threshold_words": assumptions.threshold_words(data),
         "job_text": assumptions.job_text(job),
     }

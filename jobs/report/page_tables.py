@@ -14,6 +14,7 @@ from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary.answer import POSSIBLE, risk_word
 from surgecast.jobs.summary.estimates import interval_table
+from surgecast.jobs.summary.immunisation import AvertedTable
 from surgecast.jobs.summary.results import ALREADY
 from surgecast.jobs.summary.season_outlook import SeasonOutlook, SeasonPeak
 from surgecast.jobs.summary.shown import Shown
@@ -23,6 +24,8 @@ _HEADINGS = {"peak-census": "Peak in hospital", "peak-icu": "Peak in ICU"}
 _ENOUGH = {
     BED_QUANTITIES["census"].enough: "Beds for 9 runs in 10",
     BED_QUANTITIES["icu_census"].enough: "ICU beds for 9 runs in 10",
+    BED_QUANTITIES["pediatric_census"].enough: "Children's beds for 9 runs in 10",
+    BED_QUANTITIES["pediatric_icu_census"].enough: "Children's ICU beds for 9 runs in 10",
 }
 _REVISED_ROWS = 7
 
@@ -45,8 +48,17 @@ class PageTable:
     links: Sequence[int | None] = ()
 
 
-def regions_table(results: Shown, scenario: str, regions: Sequence[str], charted: Sequence[str]) -> PageTable:
-    columns = _columns(results) | ({"rt": "Rt now"} if "rt" in results.quantities else {})
+def column_sets(results: Shown) -> dict[str, dict[str, str]]:
+    """The headings of each table of figures, under its title. The first needs none if it is alone."""
+    totals, children = results.split(_columns(results))
+    sets = {"All ages" if children or results.bands else "": totals}
+    others = {"Children's beds": children, "Admissions by age": results.bands}
+    return sets | {title: columns for title, columns in others.items() if columns}
+
+
+def regions_table(
+    results: Shown, columns: dict[str, str], scenario: str, regions: Sequence[str], charted: Sequence[str]
+) -> PageTable:
     rows = [
         [Cell(results.name(r)), *(_cell(results, r, scenario, name) for name in columns)] for r in regions
     ]
@@ -54,9 +66,11 @@ def regions_table(results: Shown, scenario: str, regions: Sequence[str], charted
     return PageTable(["Region", *columns.values()], rows, links)
 
 
-def scenarios_table(results: Shown, data: ChartData, region: str, scenarios: Sequence[str]) -> PageTable:
+def scenarios_table(
+    results: Shown, columns: dict[str, str], data: ChartData, region: str, scenarios: Sequence[str]
+) -> PageTable:
     """One region under each scenario, with each figure's change from the first scenario."""
-    columns, rows = _columns(results), []
+    rows = []
     for scenario in scenarios:
         outlook, cells = data.outlooks.get((region, scenario)), [Cell(scenario)]
         for name in columns:
@@ -66,6 +80,14 @@ def scenarios_table(results: Shown, data: ChartData, region: str, scenarios: Seq
             cells.append(cell)
         rows.append(cells)
     return PageTable(["Scenario", *columns.values()], rows)
+
+
+def averted_table(table: AvertedTable) -> PageTable:
+    rows = [
+        [Cell(label), *(Cell(each.median, [each.interval] * bool(each.interval), each.order) for each in row)]
+        for label, row in table.rows
+    ]
+    return PageTable(table.header, rows)
 
 
 def season_table(
@@ -184,7 +206,7 @@ def intervals_table(results: Shown, parameters: xr.Dataset, region: str) -> Page
 
 
 def _columns(results: Shown) -> dict[str, str]:
-    plainer = {} if results.diseases or results.season_quantities else _HEADINGS
+    plainer = {} if results.plans_beds or results.season_quantities else _HEADINGS
     numbers = results.numbers | {
         name: results.marked(words, name) for name, words in plainer.items() if name in results.numbers
     }

@@ -1,7 +1,10 @@
 """What of a large store goes on the page, and the sentences that say what was left off."""
 
+from collections.abc import Callable
+
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.basis import is_left_out
+from surgecast.ensemble.reducers.needs import is_pediatric
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report.chart_data import MAX_POINTS
 from surgecast.jobs.summary.shown import Shown
@@ -15,6 +18,13 @@ _VALUES = 1_100_000  # in the charts' columns, at three to six bytes each
 _ROWS = 2400  # in each family of tables
 
 
+def _first(names: list[str], limit: int, is_of_children: Callable[[str], bool]) -> list[str]:
+    """Children's beds have their own allowance, so that they never crowd out the totals."""
+    children = [name for name in names if is_of_children(name)][:limit]
+    totals = [name for name in names if not is_of_children(name)][:limit]
+    return [name for name in names if name in children or name in totals]
+
+
 class Selection:
     """The regions, scenarios and variables that get charts, and those that get rows.
 
@@ -24,15 +34,16 @@ class Selection:
 
     def __init__(self, results: Shown) -> None:
         view = StoreView(results.dataset)
-        self.thresholds = list(results.thresholds)[:_THRESHOLDS]
+        self.thresholds = _first(list(results.thresholds), _THRESHOLDS, results.is_pediatric)
         watched = [results.thresholds[name]["variable"] for name in self.thresholds]
         outputs = [*view.outputs("count"), *view.outputs("flow")]
         outputs = [name for name in outputs if not is_left_out(results.dataset, name)]
         usual = [name for name in _USUAL if name in outputs]
-        wanted = list(dict.fromkeys([*watched, *usual, *(outputs if len(usual) < 3 else ())]))
-        self.variables = wanted[:_VARIABLES]
+        rest = outputs if len(usual) < 3 else filter(is_pediatric, outputs)
+        wanted = list(dict.fromkeys([*watched, *usual, *rest]))
+        self.variables = _first(wanted, _VARIABLES, is_pediatric)
         split = [name for name in self.variables if results.diseases and name + BY_DISEASE in results.dataset]
-        self.stacked = sorted(split, key=lambda name: name != "census")[:_STACKS]
+        self.stacked = _first(sorted(split, key=lambda name: name != "census"), _STACKS, is_pediatric)
         self.scenarios = results.leading_scenarios(_SCENARIOS)
 
         everywhere = results.total + results.regions if len(results.regions) > 1 else results.regions

@@ -78,15 +78,18 @@ def tile_maps(results: Shown) -> dict[str, list[TileMap]]:
             title, key, [Tile(label, states[label], *at, shade(label)) for label, at in _PLACES.items()]
         )
 
-    risks = [
-        drawn(results.title(name), _RISK_KEY, partial(_risk, results, name)) for name in results.thresholds
-    ]
-    in_play = [each for each in risks if {tile.shade.tone for tile in each.tiles} - {"unlikely", "unknown"}]
+    def in_play(titles: dict[str, str]) -> list[TileMap]:
+        maps = [drawn(title, _RISK_KEY, partial(_risk, results, name)) for name, title in titles.items()]
+        found = [each for each in maps if {tile.shade.tone for tile in each.tiles} - {"unlikely", "unknown"}]
+        return (found or maps[:1])[:_THRESHOLDS]
+
+    totals, children = results.split({name: results.title(name) for name in results.thresholds})
+    risks = in_play(totals) + in_play(children)
     trends = [
         drawn(title, _TREND_KEY, partial(_trend, BedPlanner(results), results.scenarios[0], name))
         for name, title in results.diseases.items()
     ]
-    return {"risks": (in_play or risks[:1])[:_THRESHOLDS], "trends": trends} if risks or trends else {}
+    return {"risks": risks, "trends": trends} if risks or trends else {}
 
 
 def _risk(results: Shown, threshold: str, region: str) -> Shade:

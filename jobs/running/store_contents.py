@@ -47,6 +47,8 @@ _LONG_NAMES = {
     "ventilated": "Patients on ventilators",
     "beds_in_use": "Hospital beds in use, by all patients",
     "icu_beds_in_use": "ICU beds in use, by all patients",
+    "pediatric_beds_in_use": "Children's beds in use, by all children",
+    "pediatric_icu_beds_in_use": "Children's ICU beds in use, by all children",
     "rt": "Effective reproduction number",
     "stage": "Alert stage, counted from 0",
 }

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from surgecast.ensemble.reducers.needs import CAPACITIES
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.results import count_of
 from surgecast.jobs.summary.shown import LIKELY, Shown
 from surgecast.jobs.wording import in_words
 
 POSSIBLE = 0.1
-_CAPACITIES = {"icu-capacity", "hospital-capacity"}
 _SCENARIOS = 6  # described under each threshold
 _NAMED = 3  # regions in a sentence
 
@@ -44,7 +44,7 @@ def findings(results: Shown) -> list[ThresholdAnswer]:
 
 def over_beds(results: Shown) -> list[str]:
     """The headline of each limit on beds that some region is already above."""
-    limits = {name for region, name in results.already if region in results.regions} & _CAPACITIES
+    limits = {name for region, name in results.already if region in results.regions} & {*CAPACITIES.values()}
     return [finding.headline for finding in findings(results) if finding.threshold in limits]
 
 

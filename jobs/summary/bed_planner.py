@@ -1,4 +1,4 @@
-"""The planner's answer for a job of several diseases: the peak, the beds for it, and what is rising."""
+"""The planner's answer: the peak, the beds for it, and what is rising."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,6 +9,8 @@ import numpy as np
 
 from surgecast.ensemble.reducers.needs import (
     BED_QUANTITIES,
+    CAPACITIES,
+    is_pediatric,
     others_name,
     rising_name,
     staffed_name,
@@ -22,10 +24,12 @@ from surgecast.jobs.wording import capitalised, in_words
 RISING, FALLING, STEADY = "rising", "falling", "steady"
 
 _CLEAR = 2 / 3  # A disease is rising, or falling, if that is at least twice as likely as not.
-# Where the patients are, what their beds are called, and the threshold that is their capacity.
+# Where the patients are, and what their beds are called.
 _UNITS = {
-    "census": ("in hospital", "beds", "hospital-capacity"),
-    "icu_census": ("in intensive care", "ICU beds", "icu-capacity"),
+    "census": ("in hospital", "beds"),
+    "icu_census": ("in intensive care", "ICU beds"),
+    "pediatric_census": ("children in hospital", "children's beds"),
+    "pediatric_icu_census": ("children in intensive care", "children's ICU beds"),
 }
 _RISE = 1.05  # The highest of several noisy days is a little above the last report, even with no rise.
 _LONG_DAYS = 35  # A longer run gives the interval of its peak's week.
@@ -65,7 +69,7 @@ class BedNeed:
     """
 
     variable: str
-    place: str
+    title: str
     beds: str
     peak: BedPeak | None
     enough: str
@@ -73,6 +77,10 @@ class BedNeed:
     staffed: str
     others: str
     assumed: bool
+
+    @property
+    def is_pediatric(self) -> bool:
+        return is_pediatric(self.variable)
 
     @property
     def sentence(self) -> str:
@@ -103,7 +111,7 @@ class Trend:
 
 
 class BedPlanner:
-    """Answers for any region and scenario of a store that has several diseases."""
+    """Answers for any region and scenario of a store that has several diseases or children's beds."""
 
     def __init__(self, results: Shown) -> None:
         self._results, self._view = results, StoreView(results.dataset)
@@ -116,10 +124,12 @@ class BedPlanner:
 
     def capacity(self, variable: str, region: str) -> float:
         """The beds that the diseases' patients can have; NaN if that is not known."""
-        threshold = self._results.thresholds.get(_UNITS[variable][2]) if variable in _UNITS else None
+        threshold = self._results.thresholds.get(CAPACITIES.get(variable, ""))
         if threshold and threshold["variable"] == variable and "share" not in threshold:
             names = list(self._view.dataset["threshold"].values)
-            return float(self._stored("threshold_level", region)[names.index(threshold["name"])])
+            level = float(self._stored("threshold_level", region)[names.index(threshold["name"])])
+            if np.isfinite(level) or not is_pediatric(variable):  # A region may have no children's beds.
+                return level
         staffed, others = self._beds(variable, region)
         return staffed - others
 
@@ -142,10 +152,11 @@ class BedPlanner:
             if capacity != staffed - others:  # The job states the capacity.
                 staffed = others = np.nan
             place = _UNITS[variable][0] + (", in part assumed" if assumed else "")
+            all_ages = ", all ages" * results.has_children
             found.append(
                 BedNeed(
                     variable,
-                    place=place,
+                    title=capitalised(place) if is_pediatric(variable) else f"Patients {place}{all_ages}",
                     beds=_UNITS[variable][1],
                     peak=None if results.season_quantities else self._peak(peak, week, place),
                     enough=_count(enough.median),
@@ -203,7 +214,8 @@ class BedPlanner:
         """The answer in two sentences."""
         peaks = [f"{need.peak.brief} " for need in self.needs(region, scenario)[:1] if need.peak]
         subject = self._results.subject(region, scenario)
-        return f"{subject}: {''.join(peaks)}{self.directions(region, scenario)}"
+        answer = "".join(peaks) + self.directions(region, scenario)
+        return f"{subject}: {answer}" if answer else subject
 
 
 def stay_words(results: Shown, disease: str, region: str) -> str:

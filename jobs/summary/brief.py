@@ -1,7 +1,8 @@
 """The screenful or two that a run ends with."""
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
-from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
+from surgecast.jobs.summary.bed_planner_text import children_table, planner_answer, planner_table
+from surgecast.jobs.summary.immunisation import averted_answer, averted_by_region
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import Results
 from surgecast.jobs.summary.season_outlook import season_answer, season_table
@@ -19,6 +20,7 @@ from surgecast.jobs.summary.text import joined, table_pages, wrap
 
 _COLUMNS, _ROWS = 6, 16  # of scenarios
 _ENTRIES = 3  # of a list
+_FURTHER_REGIONS = 11  # of a table that follows another of the regions
 
 
 def brief_text(results: Results) -> str:
@@ -54,9 +56,13 @@ def brief_text(results: Results) -> str:
         season_answer(results),
         planner_answer(results),
         answer or wrap(outlook_sentence(results)),
+        averted_answer(results),
         items("Chosen policy", results.verdicts(), _ENTRIES),
         season_table(results, MAX_ITEMS),
         *_tables(results),
+        children_table(results, _FURTHER_REGIONS),
+        [] if results.whole else averted_by_region(results, _FURTHER_REGIONS),
+        _by_age(results),
         measures_table(results),
         wrap(record_account(results)),
         basis_notes(results),
@@ -108,7 +114,18 @@ def _totals_by_region(results: Shown) -> list[str]:
     regions, notes = results.shown(MAX_ITEMS)
     rows = [(results.short_name(region), region, results.scenarios[0]) for region in regions]
     title = f"Totals and peaks: median ({results.interval:g}% interval)"
-    return [title, *_figures(results, "Region", rows, results.numbers), *notes]
+    totals, children = results.split(results.numbers)
+    return [title, *_figures(results, "Region", rows, totals or children), *notes]
+
+
+def _by_age(results: Shown) -> list[str]:
+    """The admissions of the whole job, or else of its first region, under the first scenario."""
+    region, scenario = next(iter(results.whole or results.regions), ""), results.scenarios[0]
+    bands = {name: band for name, band in results.bands.items() if (region, scenario, name) in results.rows}
+    if not bands:
+        return []
+    cells = [f"{band}: {results.cell(region, scenario, name, brief=True)}" for name, band in bands.items()]
+    return wrap(f"{results.subject(region, scenario)}: admissions by age") + wrap("; ".join(cells), 2)
 
 
 def _by_scenario(results: Shown) -> list[str]:

@@ -18,6 +18,8 @@ _TOO_FEW = "The counts show no epidemic, but are too few to rule one out."
 _PEOPLE = {
     "census": "inpatients",
     "icu_census": "ICU patients",
+    "pediatric_census": "children in hospital",
+    "pediatric_icu_census": "children in ICU",
     "icu_admissions": "ICU admissions",
     "ventilated": "ventilated patients",
 }

@@ -18,9 +18,11 @@ from surgecast.ensemble.reducers import (
     latest_observed,
     summarize,
 )
+from surgecast.ensemble.reducers.ages import band_totals
+from surgecast.ensemble.reducers.averted import averted_names
 from surgecast.ensemble.reducers.basis import is_assumed_on_request, is_left_out, variables_behind
 from surgecast.ensemble.reducers.fitted import with_region_axis
-from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable
+from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable, whole_of
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
 from surgecast.ensemble.reducers.season_rows import season_names, season_quantities
 from surgecast.ensemble.reducers.statistics import percent
@@ -41,6 +43,7 @@ _NUMBERS = {
     "peak-icu": "Peak ICU",
     "deaths": "Deaths",
 }
+_OF_CHILDREN = {"peak-pediatric-census": "Peak children", "peak-pediatric-icu-census": "Peak children in ICU"}
 _KEPT_BYTES = 150e6  # Up to this, what the summary reads stays in memory for the report.
 _STYLES = {"rt": ".2f", "prevalence-per-1000": ".1f", "cumulative-incidence-pct": ".1f"}
 
@@ -131,6 +134,7 @@ class Results:
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if t["name"] in self.quantities}
         self.diseases = diseases_in(dataset)
         others = {*self.thresholds, *self.measures, *FITTED, *need_names(dataset), *season_names(view)}
+        others |= {*averted_names(dataset), *(each.name for each in band_totals(dataset))}
         self.numbers = _numbers([name for name in self.quantities if name not in others])
         self.already = {(r.region, r.threshold) for r in latest_observed(dataset).itertuples() if r.above}
         self.names = region_names(dataset)
@@ -293,12 +297,12 @@ class Results:
 def _numbers(names: Sequence[str]) -> dict[str, str]:
     numbers = {name: heading for name, heading in _NUMBERS.items() if name in names}
     # A user's model has other outputs, and those are then the ones to show.
-    others = [
-        n for n in names if n not in numbers and not n.startswith(("days-in-", "restricted-", "stage-"))
-    ]
+    children = {name: heading for name, heading in _OF_CHILDREN.items() if name in names}
+    unheaded = [name for name in names if name not in numbers | children]
+    others = [name for name in unheaded if not name.startswith(("days-in-", "restricted-", "stage-"))]
     if len(numbers) < 3:
         numbers |= {name: name.replace("-", " ").capitalize() for name in others[: 6 - len(numbers)]}
-    return numbers | ({"restricted-days": "Restricted days"} if "restricted-days" in names else {})
+    return numbers | children | ({"restricted-days": "Restricted days"} if "restricted-days" in names else {})
 
 
 def _heading(measure: Measure) -> str:
@@ -317,6 +321,8 @@ def _needed(dataset: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
     every = all_measures(view, measures)
     shown |= {m.name for m in measures}
     needed = {m.variable for m in every if m.name in shown or isinstance(m, Crossing)}
+    parts = [*averted_names(dataset).values(), *(each.variable for each in band_totals(dataset))]
+    needed |= set(map(whole_of, parts))
     if trend := trend_variable(dataset):
         needed |= {trend, trend + BY_DISEASE}
     for each in season_quantities(view):

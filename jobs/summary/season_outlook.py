@@ -24,6 +24,8 @@ _UNITS = {
     "admissions": "admissions a week",
     "census": "patients in hospital",
     "icu_census": "patients in intensive care",
+    "pediatric_census": "children in hospital",
+    "pediatric_icu_census": "children in intensive care",
 }
 _TOGETHER = "All together"
 _CLEAR = 2 / 3  # twice as likely as not

@@ -8,8 +8,9 @@ from surgecast.ensemble.reducers import Measure
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner import stay_words
-from surgecast.jobs.summary.bed_planner_text import planner_answer, planner_table
+from surgecast.jobs.summary.bed_planner_text import children_table, planner_answer, planner_table
 from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
+from surgecast.jobs.summary.immunisation import averted_answer, averted_by_region
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import FITTED, Results, count_of
 from surgecast.jobs.summary.season_outlook import season_answer, season_table
@@ -73,9 +74,12 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         season_answer(results),
         planner_answer(results),
         _at_risk(results),
+        averted_answer(results),
         changes_text(results, changes),
         season_table(results, MAX_ROWS),
         planner_table(results, MAX_ROWS),
+        children_table(results, MAX_ROWS),
+        averted_by_region(results, MAX_ROWS),
         problems(results),
         _policy(results),
         *(_projection(results, *part) for part in _projections(results)),
@@ -142,13 +146,18 @@ def _policy(results: Shown) -> list[str]:
 def _projections(results: Shown) -> Iterable[tuple[str, dict[str, str]]]:
     """The title and the columns of each table of projections."""
     interval = results.interval
-    if results.thresholds:
-        title = (
-            f"Chance of crossing, median first day ({interval:g}% interval, given room); NR is not reached"
-        )
-        yield title, {name: results.marked(name, name) for name in results.thresholds}
-    if results.numbers:
-        yield f"Totals and peaks: median ({interval:g}% interval)", results.numbers
+    chances = f"Chance of crossing, median first day ({interval:g}% interval, given room); NR is not reached"
+    median = f"median ({interval:g}% interval)"
+    thresholds, childrens_thresholds = results.split({n: results.marked(n, n) for n in results.thresholds})
+    numbers, childrens_numbers = results.split(results.numbers)
+    tables = [
+        (chances, thresholds),
+        ("The same, for children's beds" if thresholds else chances, childrens_thresholds),
+        (f"Totals and peaks{', all ages' * results.has_children}: {median}", numbers),
+        (f"Children's peaks: {median}", childrens_numbers),
+        (f"Admissions by age: {median}", results.bands),
+    ]
+    return [(title, columns) for title, columns in tables if columns]
 
 
 def measures_table(results: Shown) -> list[str]:

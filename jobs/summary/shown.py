@@ -5,6 +5,8 @@ from typing import Any
 
 import xarray as xr
 
+from surgecast.ensemble.reducers.ages import band_totals
+from surgecast.ensemble.reducers.averted import averted_names
 from surgecast.ensemble.reducers.basis import (
     ASSUMED,
     basis_of,
@@ -13,7 +15,7 @@ from surgecast.ensemble.reducers.basis import (
     is_fitted,
     is_left_out,
 )
-from surgecast.ensemble.reducers.needs import BED_QUANTITIES
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, is_pediatric, need_names
 from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.reducers.recent_peak import RecentPeak, recent_peaks
 from surgecast.ensemble.reducers.season_rows import season_names, season_quantities
@@ -23,7 +25,12 @@ from surgecast.jobs.summary.results import FITTED, Results
 LIKELY = 0.5
 
 # Where a peak that is already reported may be named, the forecast's own highest day goes by another name.
-_AHEAD = {"peak-census": "Highest census ahead", "peak-icu": "Highest ICU ahead"}
+_AHEAD = {
+    "peak-census": "Highest census ahead",
+    "peak-icu": "Highest ICU ahead",
+    "peak-pediatric-census": "Most children ahead",
+    "peak-pediatric-icu-census": "Most children in ICU ahead",
+}
 _LEFT_OUT = "Figures that the data do not support are left out. A job can ask for them in `outputs`."
 _MARKED = "An assumed figure comes from the model's own shares and not from reports, so it can be far out."
 _NOT_FITTED = "Nothing is fitted to reports, so every figure is assumed: it is what the model gives."
@@ -46,6 +53,10 @@ class Shown(Results):
         Sentences on what is left out or assumed.
     season_quantities
         Those whose peak of the season is shown.
+    bands
+        The age band of each row of admissions by age.
+    has_children, plans_beds
+        Whether children's beds are shown, and whether the beds that are needed are.
     """
 
     def __init__(self, results: Results) -> None:
@@ -66,6 +77,13 @@ class Shown(Results):
         self._arrange(results.table.loc[[pair in kept for pair in pairs]])
         self._view = StoreView(self.dataset)
         self.season_quantities = [q for q in season_quantities(self._view) if q.size in self.quantities]
+        self.bands = {
+            m.name: self.marked(str(m.title), m.name)
+            for m in band_totals(dataset)
+            if m.name in self.quantities
+        }
+        self.has_children = any(map(self.is_pediatric, self.numbers))
+        self.plans_beds = bool(self.diseases) or self.has_children
         self._set_headings()
         self.already = {pair for pair in self.already if pair[1] in self.thresholds}
         self.thresholds = dict(sorted(self.thresholds.items(), key=lambda item: self._calm(item[0])))
@@ -81,13 +99,14 @@ class Shown(Results):
     def _set_headings(self) -> None:
         """Give a heading to each assumed figure that the job asks for, and mark those that are assumed."""
         unheaded = {*self.thresholds, *self.measures, *FITTED, *season_names(self._view)}
+        unheaded |= {*need_names(self.dataset), *averted_names(self.dataset), *self.bands}
         for name in self.quantities:
             variable = self._variables.get(name, "")
             # Infections are shown in the fit's own figures.
             extra = name not in unheaded and variable != "infections"
             if extra and is_assumed_on_request(self.dataset, variable) and not self.diseases:
                 self.numbers.setdefault(name, name.replace("-", " ").capitalize())
-        if self.diseases or self.season_quantities:
+        if self.plans_beds or self.season_quantities:
             self.numbers = {name: _AHEAD.get(name, heading) for name, heading in self.numbers.items()}
         self.numbers = {name: self.marked(heading, name) for name, heading in self.numbers.items()}
         self.measures = {name: self.marked(heading, name) for name, heading in self.measures.items()}
@@ -111,7 +130,7 @@ class Shown(Results):
     @cached_property
     def _recent_peaks(self) -> dict[tuple[str, str, str], RecentPeak]:
         shown = [variable for variable, names in BED_QUANTITIES.items() if names.peak in self.quantities]
-        return recent_peaks(self._view, shown) if self.diseases and not self.season_quantities else {}
+        return recent_peaks(self._view, shown) if self.plans_beds and not self.season_quantities else {}
 
     def earlier_peak(self, region: str, scenario: str, quantity: str) -> RecentPeak | None:
         """In a planner's answer, the highest recent report, if the median of the runs' peaks is below it."""
@@ -125,6 +144,14 @@ class Shown(Results):
         first = self.thresholds and not self.whole and region == self.regions[0]
         under = f", under {scenario}" if len(self.scenarios) > 1 else ""
         return self.name(region) + (", the region most at risk" if first else "") + under
+
+    def is_pediatric(self, quantity: str) -> bool:
+        return is_pediatric(self._variables.get(quantity, ""))
+
+    def split(self, columns: dict[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+        """The headings of a table's quantities, as those of all patients and those of children."""
+        children = {name: heading for name, heading in columns.items() if self.is_pediatric(name)}
+        return {name: heading for name, heading in columns.items() if name not in children}, children
 
     def is_assumed(self, region: str | None, quantity: str) -> bool:
         """Whether a figure is to be marked as assumed in a region or, for None, in every region."""
