@@ -36,7 +36,8 @@ from surgecast.regions.counts import at_usual_coverage
 from surgecast.regions.places import Region
 from surgecast.regions.readers import Series
 from surgecast.regions.readers.figures.age_groups import names_ages
-from surgecast.regions.readers.hospital.log import CountLog, usable
+from surgecast.regions.readers.hospital.log import CountLog, of_age, usable
+from surgecast.regions.readers.kinds import CHILDREN
 
 log = logging.getLogger("surgecast.jobs")
 
@@ -69,7 +70,7 @@ class Disease:
     cut_short
         The series whose last days were left out on purpose.
     all_zeros
-        The series that have nothing but zeros in some region of the files.
+        The series that have nothing but zeros in some region of the files. Children's zeros are believed.
     """
 
     name: str
@@ -182,9 +183,9 @@ def _check_distinct(job: Job, sources: Sources) -> None:
 
 
 def _all_zeros(log: CountLog, as_of: dt.date | None) -> set[str]:
-    rows = usable(log.published(as_of), as_of)
+    rows = usable(of_age(log.published(as_of)), as_of)
     highest = rows.groupby(["series", "region"], observed=True)["value"].max()
-    return set(highest[highest == 0].index.get_level_values("series"))
+    return set(highest[highest == 0].index.get_level_values("series")) - CHILDREN.keys()
 
 
 def _check_by_age(job: Job, sources: Sequence[Series], regions: Sequence[Region], counts: xr.Dataset) -> None:

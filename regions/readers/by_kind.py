@@ -48,8 +48,8 @@ def read_capacity(path: PathLike, options: ReadOptions = DEFAULTS) -> Reading:
     Returns
     -------
     Reading
-        Its frame has `region`, `date` if the file has one, `hospital_beds` and `icu_beds`. `region` is ""
-        if the file names none.
+        Its frame has `region`, `date` if the file has one, `hospital_beds` and `icu_beds`, and any of
+        `pediatric_beds` and `pediatric_icu_beds` that the file has. `region` is "" if the file names none.
 
     Raises
     ------
@@ -389,9 +389,9 @@ def _refuse_where(source: DataFile, frame: pd.DataFrame, bad: pd.Series, cause: 
 
 def _capacity(source: DataFile, options: ReadOptions) -> Reading:
     reading = read_records(source, kinds.CAPACITY, options)
-    reading = _with_columns(reading, {"region": "", "date": None}, kinds.CAPACITY.roles)
+    reading = _with_columns(reading, {"region": "", "date": None}, ("hospital_beds", "icu_beds"))
     frame = reading.frame
-    _refuse_where(source, frame, (frame[list(kinds.CAPACITY.roles)] < 0).any(axis=1), "beds are negative")
+    _refuse_where(source, frame, (frame.filter(kinds.CAPACITY.roles) < 0).any(axis=1), "beds are negative")
     return reading
 
 

@@ -42,6 +42,8 @@ class Kind:
         The role of figures that nothing names.
     incidental
         Roles that are read if their column holds numbers, and that alone do not make a file of this kind.
+    optional
+        Roles that are left out, with a note, if their figures cannot be read and others' can.
     open_ended
         Whether every other column of numbers is a role under its own name.
     counts
@@ -62,6 +64,7 @@ class Kind:
     sums: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)
     plain_role: str | None = None
     incidental: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
     open_ended: bool = False
     counts: bool = True
     shares: bool = False
@@ -84,15 +87,31 @@ class Kind:
         return next((r for r in self.rules if all(re.search(pattern, text) for pattern in r.patterns)), None)
 
 
-HEAD_COUNTS = ("census", "icu_census", "general_census", "pediatric_census", "ventilated", "suspected_census")
+CHILDREN = {
+    "pediatric_census": "census",
+    "pediatric_icu_census": "icu_census",
+    "pediatric_beds_available": "beds_available",
+    "pediatric_beds_occupied": "beds_occupied",
+    "pediatric_icu_beds_available": "icu_beds_available",
+    "pediatric_icu_beds_occupied": "icu_beds_occupied",
+    "pediatric_capacity": "hospital_capacity",
+    "pediatric_icu_capacity": "icu_capacity",
+}
+"""Each series of children or their beds, and the whole that it is part of."""
+_CHILDREN_BEDS = tuple(role for role in CHILDREN if not role.endswith("_census"))
+HEAD_COUNTS = (
+    *("census", "icu_census", "general_census", "pediatric_census", "pediatric_icu_census"),
+    *("ventilated", "suspected_census"),
+)
 FLOWS = (
     *("admissions", "icu_admissions", "discharges", "deaths", "cases", "infections"),
     *("suspected_admissions_general", "suspected_admissions_icu"),
 )
-BEDS = (
+_ALL_BEDS = (
     *("beds_available", "beds_occupied", "icu_beds_available", "icu_beds_occupied"),
     *("ventilators_available", "hospital_capacity", "icu_capacity"),
 )
+BEDS = (*_ALL_BEDS, *_CHILDREN_BEDS)
 HOSPITALS_REPORTING = "hospitals_reporting"
 LEADING = {
     "emergency_share": "a share of emergency visits",
@@ -127,7 +146,8 @@ SERIES = Kind(
         *("census", "icu_census", "general_census", "pediatric_census", "ventilated", "admissions"),
         *("icu_admissions", "discharges", "deaths", "cases", "infections", "suspected_census"),
         *("suspected_admissions_general", "suspected_admissions_icu", "alternate_care_site"),
-        *(*BEDS, "reporting_transition", HOSPITALS_REPORTING, *LEADING, "population"),
+        *(*_ALL_BEDS, "reporting_transition", HOSPITALS_REPORTING, *LEADING, "population"),
+        *("pediatric_icu_census", *_CHILDREN_BEDS),
     ),
     rules=(
         Rule("population", (r"^(total |catchment )?(population|pop|inhabitants)( served| size)?$",)),
@@ -137,7 +157,9 @@ SERIES = Kind(
     ),
     vital=("census", "icu_census", "admissions"),
     incidental=(HOSPITALS_REPORTING, *LEADING, "population"),
+    optional=(*LEADING, "pediatric_icu_census", "pediatric_beds_with_disease", *_CHILDREN_BEDS),
     sums={
+        "pediatric_census": (("pediatric_beds_with_disease",),),
         "census": (
             ("adult_census", "pediatric_census"),
             ("general_census", "icu_census"),
@@ -153,21 +175,32 @@ SERIES = Kind(
     },
 )
 
+_OF_CHILDREN = r"(pa?ediatrics?|pa?eds|children( s)?)"
 CAPACITY = Kind(
     name="capacity",
     keys=("region", "date"),
     required=(),
     across=("date", "region"),
-    roles=("hospital_beds", "icu_beds"),
+    roles=("hospital_beds", "icu_beds", "pediatric_beds", "pediatric_icu_beds"),
     rules=(
+        Rule(
+            "pediatric_icu_capacity", (rf"^(total |staffed )?(picu|{_OF_CHILDREN} (icus?|intensive care))$",)
+        ),
+        Rule("pediatric_capacity", (rf"^(total |staffed )?{_OF_CHILDREN}( inpatient)?$",)),
         Rule("icu_capacity", (r"^(total |staffed )?(icus?|intensive care)$",)),
         Rule("hospital_capacity", (r"^(total |staffed )?(hospital|inpatient)$",)),
         *HOSPITAL_RULES,
     ),
     vital=("hospital_beds", "icu_beds", "hospital_capacity", "icu_capacity"),
+    optional=("pediatric_beds", "pediatric_icu_beds", *_CHILDREN_BEDS),
     sums={
-        "hospital_beds": (("hospital_capacity",), ("beds_available", "beds_occupied"), ("beds_available",)),
-        "icu_beds": (("icu_capacity",), ("icu_beds_available", "icu_beds_occupied"), ("icu_beds_available",)),
+        room: ((staffed,), (f"{beds}_available", f"{beds}_occupied"), (f"{beds}_available",))
+        for room, staffed, beds in (
+            ("hospital_beds", "hospital_capacity", "beds"),
+            ("icu_beds", "icu_capacity", "icu_beds"),
+            ("pediatric_beds", "pediatric_capacity", "pediatric_beds"),
+            ("pediatric_icu_beds", "pediatric_icu_capacity", "pediatric_icu_beds"),
+        )
     },
 )
 

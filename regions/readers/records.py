@@ -141,6 +141,7 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
 
     frame = _merged(roles, tables, kind, options, notes)
     origins = {role: " + ".join(f.label for f in sources[0]) for role, sources in roles.items()}
+    sums = {role: added for role, added in sums.items() if set(added) <= set(frame)}
     for role, added in sums.items():
         frame[role] = frame[list(added)].sum(axis=1, skipna=False)
         origins[role] = " + ".join(origins[part] for part in added)
@@ -259,7 +260,7 @@ def _merged(
         counts: options.decimal or decimal_mark(cells, delimiter=delimiter, counts=counts)
         for counts in {own.counts for own in kinds.values()}
     }
-    merged = {}
+    merged, spare = {}, {*kind.optional, *kind.incidental}
     for role, sources in roles.items():
         own = kinds[role]
         try:
@@ -267,14 +268,14 @@ def _merged(
             merged[role] = merge_pieces(pieces, role, keys, options, notes)
         except InputError as error:
             # A column that nobody asked for must not stop the counts from being read.
-            if kind is not SERIES or role not in LEADING or role in options.map or only_leads(roles):
+            if role not in kind.optional or role in options.map or set(roles) <= spare:
                 raise
             notes.append(f"Left out {role}: {error}.")
     if kind is SERIES and options.absent_days == "zero":
         every_row = pd.concat(rows.keys[keys] for rows in tables.values())
         if LEADING.keys() & merged.keys() and not only_leads(merged):
             every_row = pd.concat(own.index.to_frame() for role, own in merged.items() if role not in LEADING)
-        for role in zero_when_absent(roles):
+        for role in zero_when_absent(list(merged)):
             if options.reported.get(role) != "cumulative":
                 given = merged[role]
                 merged[role] = with_zeros(given, every_row, first.table.sheet.file)

@@ -21,7 +21,7 @@ _MOVES = {"slow": "moves slowly", "fresh": "jumps from day to day"}
 _HOW = {"cumulative": "a running total", "weekly": "a 7-day sum of admissions"}
 _SEVEN_DAYS = r"\b7 ?(t|tage|j|jours|dias|giorni|dagen)\b"
 # Headings for these roles have a usual meaning, which stands unless the numbers deny it.
-_USUAL = ("icu_census", "pediatric_census", "admissions")
+_USUAL = ("icu_census", "pediatric_census", "pediatric_icu_census", "admissions")
 
 
 def check_roles_by_numbers(
@@ -38,11 +38,12 @@ def check_roles_by_numbers(
     columns = [c for c in without_changes(columns_of(free, tables), mapped, notes) if c.rule.role]
     icu = mapped.get("icu_census") or next((c for c in columns if c.rule.role == "icu_census"), None)
 
-    def order(index: int) -> tuple[bool, bool, bool]:
+    def order(index: int) -> tuple[bool, ...]:
         """Each column that is settled helps to settle the rest, so the plainest go first and parts last."""
         column = columns[index]
         is_part = column.rule.role in ("icu_census", "pediatric_census")
-        return is_part, column.rule.role != "admissions", column.movement is None
+        is_least = column.rule.role == "pediatric_icu_census"
+        return is_least, is_part, column.rule.role != "admissions", column.movement is None
 
     for index in sorted((i for i, column in enumerate(columns) if column.rule.otherwise), key=order):
         column, known = columns[index], _known(columns) | mapped
@@ -163,6 +164,8 @@ def _usual_role(column: Column, known: Known) -> Verdict:
     if usual == "pediatric_census":
         # Children are too few to judge by, and are counted as the adults beside them are.
         return other if "adult_admissions" in known else usual, ""
+    if usual == "pediatric_icu_census":
+        return other if "icu_admissions" in known and "icu_census" not in known else usual, ""
     contrary = "slow" if usual == "admissions" else "fresh"
     if column.movement == contrary and evidence.is_scattered(column.counts):
         if usual == "admissions" and evidence.is_rolling_sum(column.counts):

@@ -44,7 +44,9 @@ _NOT_A_SERIES = (
     r"|(?<!covid)(?<!day) \d\d?( \d\d?\b| ?(\+|to\b|plus))(?! ?(hours?|hrs?))"
 )
 _ICU = r"(?<![np])icu|intensive|critical care|\b(rea|reanimation|uci)\b"
-_CHILD = r"pa?edi?a?tric|\bpeds?\b|child|ped$|\bpicu"
+_CHILD = r"pa?edi?a?tric|\bpa?eds?\b|child|(?<!p)ped$|\bpicu"
+_CHILD_ALONE = rf"^(?!.*adult).*({_CHILD})"
+_PICU = rf"{_ICU}|\bpicu"
 _ADMITTED = (
     r"admi[st]|newadm|\badm\b|hospitali[sz]ed increase"
     r"|\b(new|newly|inc|incid|incident)\b.*\b(hosp|(in)?patients)"
@@ -135,7 +137,16 @@ HOSPITAL_RULES = (
     Rule("ventilators_available", (_VENTILATOR, _FREE)),
     Rule(None, (_VENTILATOR, "capacity|^total ventilators$")),
     Rule("ventilated", (_VENTILATOR,)),
-    Rule(None, (_CHILD, f"{_ICU}|{_BEDS}", "^(?!.*adult)")),
+    Rule(None, (_CHILD_ALONE, f"{_ICU}|{_BEDS}", r"\bnicu|neonat|newborn|psych|surge")),
+    Rule("pediatric_icu_beds_available", (_CHILD_ALONE, _PICU, _FREE)),
+    *_head_count("pediatric_icu_census", _CHILD_ALONE, _PICU, _ILL),
+    Rule("pediatric_icu_beds_occupied", (_CHILD_ALONE, _PICU, _USED, _BEDS)),
+    Rule("pediatric_icu_capacity", (_CHILD_ALONE, _PICU, f"capacity|{_BEDS}")),
+    *_head_count("pediatric_icu_census", _CHILD_ALONE, _PICU),
+    Rule("pediatric_beds_available", (_CHILD_ALONE, _BEDS, _FREE)),
+    Rule("pediatric_beds_with_disease", (_CHILD_ALONE, _BEDS, _ILL)),
+    Rule("pediatric_beds_occupied", (_CHILD_ALONE, _BEDS, _USED)),
+    Rule("pediatric_capacity", (_CHILD_ALONE, f"capacity|{_BEDS}")),
     Rule("icu_beds_available", (_ICU, _FREE)),
     *_head_count("icu_census", _ICU, _ILL),
     Rule("icu_beds_occupied", (_ICU, _USED, _BEDS)),

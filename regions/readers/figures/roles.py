@@ -242,13 +242,14 @@ def _called(name: str, role: str, figures: list[Figures]) -> Sources:
 def of_one_disease(figures: list[Figures], kind: Kind, options: ReadOptions) -> list[Figures]:
     """The columns that are about the disease that was asked for, or about none."""
     diseases = {f: disease_in(f.label) if "admissions" in kind.roles else None for f in figures}
-    counts = [f for f in figures if f.role and f.role not in kind.incidental]
+    spare = {*kind.incidental, *kind.optional}
+    counts = [f for f in figures if f.role and f.role not in spare]
     named = sorted({name for f in counts if (name := diseases[f])})
     asked = next((value for name, value in options.where.items() if same(name, "disease")), None)
     mapped = {disease_in(name) for name in options.map.values()} - {None}
     if asked is None and len(named) < 2:
         # A share of visits for another disease says nothing of these counts.
-        others = [f for f in figures if f.role in kind.incidental and diseases[f]]
+        others = [f for f in figures if f.role in spare and diseases[f]]
         return [f for f in figures if f not in others or not named or diseases[f] in named]
     wanted = None
     if asked is not None:

@@ -33,6 +33,7 @@ from surgecast.regions.readers.hospital.running_totals import how_summed
 from surgecast.regions.readers.hospital.zeros import false_zeros
 from surgecast.regions.readers.kinds import (
     BEDS,
+    CHILDREN,
     FLOWS,
     HEAD_COUNTS,
     HOSPITALS_REPORTING,
@@ -283,6 +284,9 @@ class CountLog:
         notes = []
         # Series vouch for one another, so all are judged before any is blanked.
         ruled_out = {name: false_zeros(totals, name) for name in judged}
+        for part, whole in CHILDREN.items():
+            if part in ruled_out and whole in ruled_out and whole not in self.mapped:
+                ruled_out[part] |= ruled_out[whole] & (totals[part] == 0)
         for name, false in ruled_out.items():
             if not false.any():
                 continue

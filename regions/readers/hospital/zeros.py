@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from surgecast.regions.readers.kinds import BEDS
+from surgecast.regions.readers.kinds import BEDS, CHILDREN
 
 _LEAST_DAYS = 7  # shorter runs may be a weekend's rhythm, or a fault that the checks point out
 _LEAST_REPORTS = 4
@@ -26,7 +26,8 @@ def false_zeros(frame: pd.DataFrame, role: str) -> pd.Series:
     rows = frame[frame[role].notna()]
     counts, region = rows[role], rows["region"]
     zero = counts == 0
-    if not zero.any():
+    # Many places have no beds for children.
+    if not zero.any() or (role in BEDS and role in CHILDREN):
         return pd.Series(False, frame.index)
     if role in BEDS:
         # A hospital can be full for a while, but not from the first day to the last.

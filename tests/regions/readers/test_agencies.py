@@ -78,12 +78,19 @@ def test_hhs_daily_file(file):
         "icu_beds_occupied": "staffed_adult_icu_bed_occupancy",
         "hospital_capacity": "inpatient_beds",
         "icu_capacity": "total_staffed_adult_icu_beds",
+        "pediatric_icu_census": "staffed_icu_pediatric_patients_confirmed_covid",
+        "pediatric_beds_occupied": "all_pediatric_inpatient_bed_occupied",
+        "pediatric_icu_beds_occupied": "staffed_pediatric_icu_bed_occupancy",
+        "pediatric_capacity": "all_pediatric_inpatient_beds",
+        "pediatric_icu_capacity": "total_staffed_pediatric_icu_beds",
     }
     assert read_series(path, ReadOptions(where={"disease": "covid"})).frame["admissions"].tolist() == [17, 17]
     assert roles(path, "influenza")["census"] == "total_patients_hospitalized_confirmed_influenza"
     assert read_capacity(path).columns == {
         "hospital_beds": "inpatient_beds",
         "icu_beds": "total_staffed_adult_icu_beds",
+        "pediatric_beds": "all_pediatric_inpatient_beds",
+        "pediatric_icu_beds": "total_staffed_pediatric_icu_beds",
     }
 
 
