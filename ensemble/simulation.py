@@ -13,6 +13,7 @@ from surgecast.ensemble.models.dynamics import Dynamics, count_reader
 from surgecast.ensemble.models.mixing import rt_scale
 from surgecast.ensemble.models.outputs import Output, Recording, named_output
 from surgecast.ensemble.models.policy import policy_start
+from surgecast.ensemble.models.protection import parting_date
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.seeding import Seeding, rounded
 from surgecast.ensemble.models.start import Start
@@ -136,18 +137,21 @@ class Simulation:
     def _compiled(self, scenario: Scenario | None, outputs: tuple[Output, ...]) -> _CompiledSystem:
         key = scenario.name if scenario else "", outputs
         if key not in self._compiled_systems:
-            system = self._system
-            if scenario:
-                system = replace(system, changes=system.changes + scenario.changes, policy=scenario.policy)
+            system = self._system.in_scenario(scenario) if scenario else self._system
             self._compiled_systems[key] = _CompiledSystem(system, outputs)
         return self._compiled_systems[key]
 
     def _parting_day(self, scenario: Scenario | None) -> int:
         """The first day on which a scenario may differ from the system as it stands."""
+        system = self._system
         if scenario is None:
-            return self._system.days
-        days = [0] if scenario.policy else [self._system.day(change.first) for change in scenario.changes]
-        return max(min([*days, self._system.days]), self._first)
+            return system.days
+        days = [0] if scenario.policy else [system.day(change.first) for change in scenario.changes]
+        for place, own in zip(
+            system.places, system.scenario_protections.get(scenario.name, ()), strict=False
+        ):
+            days.append(system.day(parting_date(place.protection, own)))
+        return max(min([*days, system.days]), self._first)
 
     def _advance(
         self,

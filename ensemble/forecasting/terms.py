@@ -15,6 +15,7 @@ from surgecast.ensemble.forecasting.names import FIRST_DAY, added, own
 from surgecast.ensemble.forecasting.roles import counted
 from surgecast.ensemble.models.growth import SteadyGrowth, central_rt, nobody_immune
 from surgecast.ensemble.models.model import Flow, Model, Process
+from surgecast.ensemble.models.protection import IN_BEDS
 from surgecast.ensemble.models.reproduction import infection_flows
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.seeding import stated_counts
@@ -178,5 +179,7 @@ def term_parameters(
         before, first = added("in_hospital"), added("first_in_hospital")
         parameters[before] = Yesterday(own(head_count))
         parameters[first] = first_counts.get(head_count, 0.0)
-        parameters[_CROWDING] = f"(1 - {FIRST_DAY}) * ({before} - {first}) / total(N)"
+        # It stands for how much illness people see, so keeping the ill out of hospital does not lessen it.
+        parameters[IN_BEDS] = 1.0
+        parameters[_CROWDING] = f"(1 - {FIRST_DAY}) * ({before} / {IN_BEDS} - {first}) / total(N)"
     return parameters

@@ -123,7 +123,7 @@ class FilterRuns:
     ) -> None:
         begun = tuple(change for change in system.changes if not change.first or system.day(change.first) < 0)
         self._outputs = [named_output(system, name) for name in system.model.observed]
-        system = replace(system.between(0, 7 * weeks), changes=begun)
+        system = replace(system.between(0, 7 * weeks), changes=begun, scenario_protections={})
         self._means = partial(weekly_means, period_days=blending.period_days, days_early=blending.days_early)
         simulation = partial(Simulation, base_seed=base_seed, particles=particles)
         of_model = []

@@ -10,7 +10,7 @@ from surgecast.ensemble.errors import KeyPath, ModelError
 from surgecast.ensemble.models.model import Flow
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.tape import functions as fn
-from surgecast.ensemble.tape.graph import Lane, Value
+from surgecast.ensemble.tape.graph import Lane, Value, is_number
 
 _PROBABILITY = {"linear": lambda x: x, "exponential": lambda x: -fn.expm1(-x), "tanh": fn.tanh}
 # Past these, rate * dt is no probability, or the step rather than the rate sets the length of stay.
@@ -81,6 +81,22 @@ def vital_chance(scope: Scope, key: str, stratum: int) -> Value:
     return fn.settled(_PROBABILITY[model.exit_probability](rate / model.steps_per_day))
 
 
+def _kept_from_hospital(
+    scope: Scope, source: str, to: list[tuple[str, Value]], stratum: int
+) -> list[tuple[str, Value]]:
+    """The destinations, with those whose admission is prevented going the other way."""
+    (hospital, instead), factor = scope.routes.to_hospital[source], scope.protection("admitted", stratum)
+    shares = {name: fn.total(share for target, share in to if target == name) for name in (hospital, instead)}
+    if is_number(factor, 1) or is_number(shares[hospital], 0):
+        return to
+    # With less coverage than today's, at most everyone is admitted.
+    most = 1.0 + fn.ratio(shares[instead], shares[hospital]) if np.max(factor) > 1 else 1.0
+    admitted = fn.minimum(factor, most)
+    kept = {instead: shares[hospital] * (1.0 - admitted)}
+    to = [(name, share * admitted if name == hospital else share + kept.pop(name, 0.0)) for name, share in to]
+    return [*to, *kept.items()]
+
+
 def exits(scope: Scope, stratum: int, restriction: Value = 1.0) -> list[Exit]:
     """The exits by flows that have rates. `restriction` scales the flows of infection."""
     model = scope.model
@@ -93,7 +109,7 @@ def exits(scope: Scope, stratum: int, restriction: Value = 1.0) -> list[Exit]:
                 raise ModelError(f"the rate is {bounds[0]:g}; it cannot be below 0", path)
             hazard = rate * (len(model.boxes[flow.source]) / model.steps_per_day)
             if "force" in scope.needs(flow.rate):
-                hazard = fn.settled(hazard) * restriction
+                hazard = fn.settled(hazard) * (restriction * scope.unprotected(flow.source, stratum))
             groups.setdefault((flow.source, flow.same_step), []).append((name, flow, hazard))
     result = []
     for (source, same_step), flows in groups.items():
@@ -104,5 +120,7 @@ def exits(scope: Scope, stratum: int, restriction: Value = 1.0) -> list[Exit]:
             for name, flow, hazard in flows
             for target, share in destinations(scope, name, flow, stratum)
         ]
+        if source in scope.routes.to_hospital:
+            to = _kept_from_hospital(scope, source, to, stratum)
         result.append(Exit(source, same_step, _PROBABILITY[model.exit_probability](total), to))
     return result

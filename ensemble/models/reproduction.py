@@ -104,7 +104,8 @@ def next_generation(scope: Scope, mixing: Mixing, counts: Callable[[str, int], V
             days = fn.total(
                 share * ahead.get(to, 0.0) for to, share in destinations(unexposed, name, flow, stratum)
             )
-            value = value + exposed.name(flow.source, stratum) * (slope * days)
+            open_to_it = scope.unprotected(flow.source, stratum)
+            value = value + exposed.name(flow.source, stratum) * (slope * days * open_to_it)
         gain.append(fn.settled(value))
 
     def generation(shares: list[Value]) -> list[Value]:

@@ -15,6 +15,7 @@ from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.expressions import evaluate, names_in, walk
 from surgecast.ensemble.models.model import BUILT_IN
+from surgecast.ensemble.models.protection import ADMISSIONS, IN_BEDS, Routes, excess_name
 from surgecast.ensemble.models.scenario import Change
 from surgecast.ensemble.models.system import Regionwide, System, Yesterday
 from surgecast.ensemble.tape import functions as fn
@@ -65,6 +66,10 @@ class Scope:
         self.system, self.index, self.graph, self.fixed = system, index, graph, dict(fixed or {})
         self.model, self.place = system.model, system.places[index]
         self.parameters = {**self.model.parameters, **self.place.parameters}
+        self.routes = Routes({})
+        if protection := self.place.protection:
+            self.routes = protection.routes
+            self.parameters[IN_BEDS] = self._on_days(protection.in_beds)[:, None, None]
         self.changes = [c for c in system.changes if not c.regions or self.place.label in c.regions]
         self._stated_by_stratum = {
             *(name for name, definition in self.parameters.items() if _is_by_stratum(definition)),
@@ -142,6 +147,29 @@ class Scope:
         days[first:stop] = 1
         return days
 
+    def _on_days(self, values: np.ndarray) -> np.ndarray:
+        assert self.place.protection
+        first = -self.system.day(self.place.protection.first_date)
+        return values[first : first + self.system.days]
+
+    def protection(self, field: str, stratum: int) -> Shared:
+        """One stratum's daily values of a field of the place's `Protection`."""
+        by_age = self._on_days(getattr(self.place.protection, field))
+        return _daily(by_age[:, stratum // len(self.place.risks)])
+
+    def is_shielded(self, compartment: str, stratum: int) -> bool:
+        """Whether immunisation keeps any of these people from being infected."""
+        return compartment in self.routes.infections and not is_number(self.protection("immune", stratum), 0)
+
+    def unprotected(self, compartment: str, stratum: int) -> Value:
+        """The share of a compartment's people whom immunisation does not keep from being infected today."""
+        if not self.is_shielded(compartment, stratum):
+            return 1.0
+        excess = (
+            self.graph.read(excess_name(self.index, compartment, stratum), op.DAWN) if self.graph else 0.0
+        )
+        return fn.maximum(1.0 - self.protection("immune", stratum) - excess, 0.0)
+
     def name(self, name: str, stratum: int) -> Value:
         """The value of a name in one stratum, with the day's changes."""
         lasts, by_stratum = self._kinds.get(name) or self._kind(name)
@@ -191,7 +219,9 @@ class Scope:
         if name in model.processes:
             return self.fixed[name] if name in self.fixed else self._process(name)
         if name in model.outputs:
-            return self.value(model.outputs[name], stratum, "model", "outputs", name)
+            value = self.value(model.outputs[name], stratum, "model", "outputs", name)
+            is_scaled = name == ADMISSIONS and self.routes.scales_output
+            return value * self.protection("admitted", stratum) if is_scaled else value
         if name in model.boxes and self._counts:
             return fn.total(self._counts(box, stratum) for box in model.boxes[name])
         if name == "force" and self._force:

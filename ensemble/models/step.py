@@ -6,6 +6,7 @@ from itertools import pairwise
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.exits import Exit, destinations, exits, shares_of, vital_chance
 from surgecast.ensemble.models.model import OUTSIDE, Flow
+from surgecast.ensemble.models.protection import excess_name
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.tape import functions as fn
 from surgecast.ensemble.tape.graph import Graph, Name, Value, is_number
@@ -41,6 +42,9 @@ class Step:
             self.counts[OUTSIDE] = 0.0
             self._die()
             self._give_birth()
+        for compartment in scope.routes.infections:
+            if scope.is_shielded(compartment, stratum):
+                self._carry_excess(compartment)
         for box, variable in names.items():
             graph.assign(variable, self.counts[box], op.STEP, whole=True)
 
@@ -69,6 +73,21 @@ class Step:
         for box, following in pairwise(boxes):
             self._move(box, following, self._binomial(counts[box], way.leave))
         self._split(way.source, last, self._binomial(counts[last], way.leave), way.to)
+
+    def _carry_excess(self, compartment: str) -> None:
+        """The protected stay while others are infected, and newcomers are as protected as everyone."""
+        scope, stratum, name = (
+            self.scope,
+            self.stratum,
+            excess_name(self.scope.index, compartment, self.stratum),
+        )
+        now = fn.total(self.counts[box] for box in self.boxes[compartment])
+        infected = fn.total(self.moved[compartment, to] for to in scope.routes.infections[compartment])
+        arrived = fn.total(people for (_, to), people in self.moved.items() if to == compartment)
+        people = self.graph.read(name, op.STEP) * (now + infected - arrived)
+        people += infected * scope.protection("immune", stratum)
+        carried = fn.power(scope.protection("carried", stratum), 1 / scope.model.steps_per_day)
+        self.graph.assign(name, people / fn.maximum(now, 1.0) * carried, op.STEP)
 
     def _die(self) -> None:
         for source in self.scope.model.mortal:

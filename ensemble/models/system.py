@@ -9,7 +9,8 @@ import numpy as np
 
 from surgecast.ensemble.errors import require
 from surgecast.ensemble.models.model import Estimate, Model
-from surgecast.ensemble.models.scenario import Change, Policy
+from surgecast.ensemble.models.protection import Protection
+from surgecast.ensemble.models.scenario import Change, Policy, Scenario
 
 
 class Regionwide(str):
@@ -40,6 +41,7 @@ class Place:
     # Outputs on the days before the first, latest last.
     history: Mapping[str, np.ndarray] = field(default_factory=dict)
     enlarged: int = 1  # the people in `population` for each real one
+    protection: Protection | None = None
 
     @property
     def strata(self) -> range:
@@ -94,6 +96,8 @@ class System:
     estimated: Mapping[str, Estimate] = field(default_factory=dict)
     frozen: tuple[str, ...] = ()  # processes that keep their value
     under_way: tuple[str, ...] = ()  # processes that start from a fitted value, and not from `initial`
+    # Each place's, for the scenarios whose immunisation is not the places' own.
+    scenario_protections: Mapping[str, tuple[Protection, ...]] = field(default_factory=dict)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -118,16 +122,25 @@ class System:
         pairs = zip(self.places, values, strict=True)
         return replace(self, places=tuple(replace(p, parameters={**p.parameters, **new}) for p, new in pairs))
 
+    def in_scenario(self, scenario: Scenario) -> "System":
+        """The system with a scenario's changes, policy and immunisation."""
+        protections = self.scenario_protections.get(scenario.name, [each.protection for each in self.places])
+        places = tuple(replace(p, protection=new) for p, new in zip(self.places, protections, strict=True))
+        return replace(self, places=places, changes=self.changes + scenario.changes, policy=scenario.policy)
+
     def at_search_start(self) -> "System":
         """A one-place system with each estimated parameter at its estimate's `start`, if it has one."""
         starts = {name: each.start for name, each in self.estimated.items() if each.start is not None}
         return self.with_parameters([starts])
 
     def typical_day(self, index: int, *, ordinary: bool) -> "System":
-        """One place alone on the first day, with the mean contacts of that week or of an ordinary one."""
+        """One place alone on the first day, with the mean contacts of that week.
+
+        An `ordinary` day has those of an ordinary week, and no changes or immunisation.
+        """
         week = self.places[index].days(0, 7)
         if ordinary:
-            means = week.ordinary_opening
+            week, means = replace(week, protection=None), week.ordinary_opening
         else:
             means = {name: daily.mean() for name, daily in week.opening.items()}
         place = replace(week.days(0, 1), opening={name: np.array([mean]) for name, mean in means.items()})

@@ -15,6 +15,7 @@ from distributed import Client
 
 from surgecast.ensemble.counts import period_end
 from surgecast.ensemble.errors import ModelError, require
+from surgecast.ensemble.forecasting.parts import CHILDREN
 from surgecast.ensemble.tape.lanes import compile_kernel
 from surgecast.jobs.backtest.forecast_tasks import (
     Forecasts,
@@ -75,7 +76,7 @@ def _targets(
             require(name, available, "output with data")
     except ModelError as error:
         raise JobError(f"targets: {error}") from None
-    fitted = [name for name in job.fitted_outputs if name in available]
+    fitted = [name for name in dict.fromkeys([*job.fitted_outputs, *CHILDREN]) if name in available]
     return Targets(
         tuple(dict.fromkeys(names or fitted or available)), days // period * period, period, data.days_early
     )
@@ -191,7 +192,7 @@ def run_backtest(
         Run only these of the job's regions, or other built-in regions in their place. By default, all of the
         job's.
     targets : list of str, optional
-        The outputs to score. By default, those that the job fits.
+        The outputs to score. By default, those that the job fits, and any children's counts.
     horizon : int, optional
         How many days ahead to forecast. By default 21, or 28 with weekly data.
     cluster : ClusterOptions or distributed.Client, optional

@@ -15,5 +15,8 @@ parameters:
   passing_sd: 0.02
   shared_sd: 0.004
 
+# For immunisation: admissions for each 100,000 people from November 2024 to September 2025, from CDC's NHSN.
+admission_rates: {0-4: 63, 5-17: 9, 18-49: 31, 50-64: 76, 65-74: 189, 75+: 610}
+
 # Its waves come in summer too.
 fit: {forecast: {learn_from: null, past_seasons: null, seasonal: 0.35}}

@@ -19,6 +19,10 @@ parameters:
   admitted: 0.013 * 0.5
   shared_sd: 0.012
 
+# For immunisation: admissions for each 100,000 people in a season, from CDC's FluSurv-NET for 2022-25.
+admission_rates:
+  {0-5 months: 133, 6-11 months: 133, 1-4: 81, 5-11: 47, 12-17: 20, 18-49: 39, 50-64: 106, 65-74: 186, 75-84: 338, 85+: 562}
+
 transmission: {rt: 1}  # where the search starts
 fit:
   forecast:

@@ -5,7 +5,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from surgecast.ensemble.errors import ModelError, require
+from surgecast.ensemble.errors import KeyPath, ModelError, require
 from surgecast.ensemble.models.fields import listed
 from surgecast.jobs.files.job import Job
 
@@ -103,7 +103,9 @@ def check_scenarios(job: Job) -> None:
         for position, scenario in enumerate(job.scenarios)
         for index, change in enumerate(scenario.changes)
     }
-    products = {("immunisation", name): product for name, product in job.immunisation.items()}
+    products: dict[KeyPath, Any] = {
+        ("immunisation", name): product for name, product in job.immunisation.items()
+    }
     for position, scenario in enumerate(job.scenarios):
         products |= {("scenarios", position, "immunisation", n): p for n, p in scenario.immunisation.items()}
     for path, change in (changes | products).items():

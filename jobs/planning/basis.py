@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from surgecast.ensemble.forecasting.parts import BY_BAND, CHILDREN
 from surgecast.ensemble.forecasting.waves import has_epidemic
 from surgecast.ensemble.inference.observations import Observations
 from surgecast.ensemble.models.agreement import Agreement
@@ -23,8 +24,10 @@ from surgecast.regions.readers.kinds import FLOWS, HEAD_COUNTS
 _OF_THE_DISEASE = {*FLOWS, *HEAD_COUNTS, "ventilations"}
 
 
-def bases_in_region(model: Model, observations: Observations, agreement: Agreement) -> dict[str, str]:
-    """The basis of each series that is not assumed, in a region that is fitted to these reports."""
+def bases_in_region(
+    model: Model, observations: Observations, agreement: Agreement, parts: Collection[str]
+) -> dict[str, str]:
+    """The basis of each series that is not assumed, in a region with these reports and reported `parts`."""
     found = {name: REPORTED for own in observations.series for name in (own, REPORTED_PREFIX + own)}
     found |= {f"{name}_by_age": REPORTED for name in observations.by_age}
     for _ in model.outputs:  # Outputs may be defined by one another.
@@ -35,6 +38,7 @@ def bases_in_region(model: Model, observations: Observations, agreement: Agreeme
                 inputs = inputs[:1] if set(weights.values()) <= {1, -1} else []
             if name not in found and any(each and each <= found.keys() for each in inputs):
                 found[name] = DERIVED
+    found |= {name: REPORTED for name in parts if CHILDREN.get(name, BY_BAND.expression) in found}
     in_use = {ward.in_use: DERIVED for name, ward in WARDS.items() if name in found}
     return {"rt": DERIVED, "stage": DERIVED} | in_use | found
 

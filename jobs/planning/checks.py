@@ -203,7 +203,11 @@ def _alike_scenarios(job: Job, timeline: Timeline) -> Iterator[Remark]:
     seen: dict[str, str] = {}
     for position, scenario in enumerate(job.scenarios):
         effects = [effect for change in scenario.changes if (effect := _effect(change, timeline))]
-        earlier = seen.setdefault(digest(effects, scenario.policy), scenario.name)
+        products = {
+            name: each and each.model_dump_json(exclude_unset=True)
+            for name, each in scenario.immunisation.items()
+        }
+        earlier = seen.setdefault(digest(effects, scenario.policy, products), scenario.name)
         if earlier != scenario.name:
             yield (
                 ("scenarios", position),

@@ -89,6 +89,10 @@ class Disease:
     def about(self, message: str) -> str:
         return f"{self.name}: {message}" if self.is_named else message
 
+    @property
+    def fits_by_age(self) -> bool:
+        return "age" in self.counts.dims
+
     @cached_property
     def timeline(self) -> Timeline:
         with explained(self.job):

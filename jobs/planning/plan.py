@@ -11,6 +11,7 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.coupling import Coupling
 from surgecast.ensemble.forecasting.forecaster import Forecaster
+from surgecast.ensemble.forecasting.parts import AGE_BAND, CHILDREN
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
@@ -22,6 +23,7 @@ from surgecast.jobs.planning.data_warnings import unused_series
 from surgecast.jobs.planning.diseases import Disease, diseases_of
 from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.figures import with_beds_in_use
+from surgecast.jobs.planning.immunisation import Immunisation
 from surgecast.jobs.planning.provenance import Files, combined
 from surgecast.jobs.planning.region_setup import RegionBuilder, RegionSetup, labelled
 from surgecast.jobs.planning.regions import UNSIZED, falls_short_of
@@ -62,6 +64,8 @@ class Plan:
         The variables and thresholds that the job names, which are shown even if they are assumed.
     drivers
         Each disease's parameters by date.
+    immunisations
+        Each disease's, if the job gives any products.
     accounts
         How each of the user's files was read.
     """
@@ -78,6 +82,7 @@ class Plan:
         self.diseases = diseases_of(job, regions, sources or read_sources(job, files), files)
         self.regions = self.diseases[0].regions
         self.drivers: dict[str, Drivers] = {}
+        self.immunisations: list[Immunisation] = []
         self._units: dict[str, dict[tuple[str, ...], Unit]] = {}  # by disease and group, with no blendings
         self._failures: dict[str, dict[str, str]] = {}
         self._forecasters: dict[str, Forecaster] = {}
@@ -110,9 +115,11 @@ class Plan:
         found: dict[str, list[dict[str, str]]] = {label: [] for labels in self.groups for label in labels}
         for disease, labels in itertools.product(self.diseases, self.groups):
             unit = self._units[disease.name][labels]
-            for label, agreement, problem in itertools.zip_longest(labels, unit.agreements, unit.problems):
+            regions = itertools.zip_longest(labels, unit.agreements, unit.problems, unit.parts)
+            for label, agreement, problem, parts in regions:
+                model, reported = disease.job.model, parts.reported if parts else ()
                 found[label].append(
-                    bases_in_region(disease.job.model, problem.observations, agreement) if problem else {}
+                    bases_in_region(model, problem.observations, agreement, reported) if problem else {}
                 )
         return found
 
@@ -128,6 +135,12 @@ class Plan:
     def outputs_of(self, disease: Disease) -> tuple[Output, ...]:
         return next(iter(self._units[disease.name].values())).outputs
 
+    @cached_property
+    def age_bands(self) -> tuple[str, ...]:
+        """The data's, if admissions are stored by them."""
+        unit = next(iter(self._units[self.diseases[0].name].values()))
+        return unit.parts[0].bands if any(AGE_BAND in output.axes for output in self.outputs) else ()
+
     @property
     def is_forecast(self) -> bool:
         return bool(self._forecasters)
@@ -142,6 +155,7 @@ class Plan:
         """The size of one run of one region and scenario."""
         region = self.regions[0]
         sizes = {"age": len(region.ages), "risk": len(region.risks), "disease": len(self.diseases)}
+        sizes[AGE_BAND] = len(self.age_bands)
         return 4 * self.days * sum(math.prod(sizes[axis] for axis in output.axes) for output in self.outputs)
 
     @property
@@ -159,7 +173,7 @@ class Plan:
                     update={"first": first}
                 )
             )
-        return scenario.model_copy(update={"changes": tuple(changes)})
+        return Scenario(name=scenario.name, changes=tuple(changes), policy=scenario.policy)
 
     def _add(self, disease: Disease) -> dict[str, RegionSetup]:
         name, provenance = disease.name, disease.provenance
@@ -172,16 +186,23 @@ class Plan:
                 disease.job, disease.regions, disease.timeline, disease.counts, provenance
             )
             setups = RegionBuilder(disease).build(self.drivers[name])
-            units, self._failures[name], forecaster = units_of(disease, setups, self.scenarios)
+            units, self._failures[name], forecaster, immunisation = units_of(
+                disease, setups, self.scenarios, self.job
+            )
         self._units[name] = {unit.labels: unit for unit in units}
         if forecaster:
             self._forecasters[name] = forecaster
+        if immunisation:
+            self.immunisations.append(immunisation)
         return setups
 
     def _unit(self, disease: Disease, labels: tuple[str, ...]) -> Unit:
         unit = self._units[disease.name][labels]
         stored = {o.name.removesuffix(BY_DISEASE) if "disease" in o.axes else o.name for o in self.outputs}
-        unit = replace(unit, outputs=tuple(output for output in unit.outputs if output.name in stored))
+        parts = tuple(each.only(stored) for each in unit.parts)
+        unit = replace(
+            unit, outputs=tuple(output for output in unit.outputs if output.name in stored), parts=parts
+        )
         if not (forecaster := self._forecasters.get(disease.name)):
             return unit
         coupling = Coupling(self.job.base_seed) if len(self.diseases) > 1 else None
@@ -194,9 +215,9 @@ class Plan:
         self.provenance = combined({disease.name: disease.provenance for disease in diseases})
         idle = [self.job.remark(path, cause) for path, cause in parts_without_effect(self.job, self.timeline)]
         self.provenance.warnings[:0] = [{"region": "", "message": message} for message in dict.fromkeys(idle)]
-        self.outputs = self.outputs_of(diseases[0])
+        units = {name: next(iter(own.values())) for name, own in self._units.items()}
+        self.outputs = units[diseases[0].name].all_outputs
         if self.job.diseases:
-            units = {name: next(iter(own.values())) for name, own in self._units.items()}
             self.outputs = summed_outputs(units, self.provenance)
         self.counts = summed_counts(diseases, [disease.counts for disease in diseases])
         self.adjusted = summed_counts(diseases, [disease.adjusted for disease in diseases])
@@ -222,6 +243,7 @@ class Plan:
         forecaster = self._forecasters.get(disease.name)
         fitted = {name for problem in self.problems(disease).values() for name in problem.observations.series}
         watched = {threshold["variable"] for threshold in self.thresholds.descriptions}
+        watched |= CHILDREN.keys() & {output.name for output in self.outputs}
         return unused_series(disease, fitted | watched, forecaster)
 
     def _failed_regions(self) -> dict[str, str]:

@@ -14,6 +14,7 @@ from surgecast.ensemble.forecasting.roles import flow_outputs
 from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.models.outputs import Output, by_disease
 from surgecast.jobs.planning.diseases import Disease
+from surgecast.jobs.planning.parts import outputs_and_parts
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.work.unit import Unit
 from surgecast.regions.counts import overlaid, weekly_totals
@@ -26,14 +27,14 @@ def summed_outputs(units: Mapping[str, Unit], provenance: Provenance) -> tuple[O
     """Each output that every disease has, as a sum and then by disease. Rt has no sum."""
     found = {
         name: [
-            (output, output.shape(unit.system.places[0]))
-            for output in unit.outputs
+            (output, unit.groups_of(output))
+            for output in unit.all_outputs
             if not output.name.startswith(REPORTED_PREFIX)
         ]
         for name, unit in units.items()
     }
     first, *others = found.values()
-    outputs = [output for output, shape in first if all((output, shape) in other for other in others)]
+    outputs = [output for output, groups in first if all((output, groups) in other for other in others)]
     if not outputs:
         raise ModelError(
             "their models have no output in common, so there is nothing to add up", ("diseases",)
@@ -70,9 +71,9 @@ def accounts_of(
 
 
 def common_outputs(diseases: Sequence[Disease]) -> list[str]:
-    """The outputs that every disease's model has."""
-    models = [disease.job.model for disease in diseases]
-    return [name for name in models[0].outputs if all(name in model.outputs for model in models)]
+    """The outputs that every disease's model has, and the children's parts of those that it forecasts."""
+    first, *others = (outputs_and_parts(disease) for disease in diseases)
+    return [name for name in first if all(name in other for other in others)]
 
 
 def on_calendar(counts: xr.Dataset, like: xr.Dataset, flows: Sequence[str]) -> xr.Dataset:

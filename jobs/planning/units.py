@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,10 @@ from surgecast.jobs.planning.contacts import travel_groups
 from surgecast.jobs.planning.data_regions import suitable_size
 from surgecast.jobs.planning.data_warnings import warn_of_counts
 from surgecast.jobs.planning.diseases import Disease
+from surgecast.jobs.planning.immunisation import Immunisation
 from surgecast.jobs.planning.observations import FittedReports
+from surgecast.jobs.planning.parts import PART_NAMES, parts_of
+from surgecast.jobs.planning.products import gives_products
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.region_setup import RegionSetup
 from surgecast.jobs.work.unit import Unit, with_joined_failures
@@ -36,10 +40,21 @@ from surgecast.regions.series.seasons import SOURCES_OF, bundled_seasons
 _Joined = tuple[list[str], np.ndarray | None]
 
 
-def _outputs(job: Job, system: System) -> tuple[Output, ...]:
+class Planned(NamedTuple):
+    """One disease's units, and the reason for each region that cannot be run."""
+
+    units: list[Unit]
+    failed: dict[str, str]
+    forecaster: Forecaster | None
+    immunisation: Immunisation | None
+
+
+def _outputs(job: Job, system: System, more: Sequence[str] = ()) -> tuple[Output, ...]:
+    """Those that the kernel records."""
     staged = ["stage"] if any(scenario.policy for scenario in job.scenarios) else []
+    asked = [name for name in job.outputs if name not in PART_NAMES]
     with located("outputs"):
-        names = dict.fromkeys([*system.model.public_outputs, *job.outputs, *staged])
+        names = dict.fromkeys([*system.model.public_outputs, *asked, *staged, *more])
         return tuple(named_output(system, name) for name in names)
 
 
@@ -123,9 +138,9 @@ def _problem(disease: Disease, setup: RegionSetup, observations: Observations) -
 
 
 def units_of(
-    disease: Disease, setups: Mapping[str, RegionSetup], scenarios: Sequence[Scenario]
-) -> tuple[list[Unit], dict[str, str], Forecaster | None]:
-    """The units, the reason for each region that cannot be run, and what gives a forecast's blendings."""
+    disease: Disease, setups: Mapping[str, RegionSetup], scenarios: Sequence[Scenario], whole: Job
+) -> Planned:
+    """`whole` is the job that the disease is part of."""
     job, timeline, setups = disease.job, disease.timeline, dict(setups)
     failed = {label: setup.failure for label, setup in setups.items() if setup.failure}
     if job.fit and not (job.fit.observe or job.model.observed):
@@ -149,10 +164,14 @@ def units_of(
     starts = [(setups[label].system, [setups[label].start]) for label in runnable]
     check_model(starts, scenarios, _outputs(job, first), disease.name)
 
+    parts = parts_of(disease, whole.base_seed)
+    immunisation = Immunisation(disease, whole, first, parts) if gives_products(whole) else None
     forecaster, problems = _forecaster(disease, first), {}
     agreements = dict.fromkeys(runnable, Agreement.of_model(Scope(first.between(0, 1))))
     for label in runnable:
         setup = setups[label]
+        if immunisation:
+            setups[label] = setup = replace(setup, system=immunisation.protected(setup.system))
         if forecaster:
             if forecaster.needs_no_epidemic(label):
                 setup = replace(setup, system=_with_enough_people(setup.system, observations[label]))
@@ -166,7 +185,7 @@ def units_of(
     warn_of_counts(
         disease, {label: problem.observations.series for label, problem in problems.items()}, agreements
     )
-    outputs = _outputs(job, setups[runnable[0]].system)
+    outputs = _outputs(job, setups[runnable[0]].system, immunisation.outputs if immunisation else ())
     units = [
         Unit(
             disease.name,
@@ -181,7 +200,9 @@ def units_of(
             job.deterministic,
             job.fit,
             tuple(problems[label] for label in labels if label in problems),
+            tuple(parts[label] for label in labels if parts),
+            immunisation.by_scenario(labels) if immunisation else {},
         )
         for labels, travel in groups
     ]
-    return units, failed, forecaster
+    return Planned(units, failed, forecaster, immunisation)

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.counts import figures, reports
+from surgecast.ensemble.forecasting.parts import AGE_BAND
 from surgecast.ensemble.forecasting.revisions import expected_quantiles, revised_series
 from surgecast.ensemble.models.names import BY_DISEASE, REPORTED_PREFIX
 from surgecast.ensemble.models.outputs import Output, by_disease
@@ -24,6 +25,7 @@ from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.regions import UNSIZED
 from surgecast.jobs.planning.sums import on_calendar
 from surgecast.jobs.planning.weekly_past import past_weeks, reports_by_week, season_of
+from surgecast.jobs.running.doses import doses_given, references
 from surgecast.jobs.running.track_record import track_record
 from surgecast.jobs.work.digests import digest
 from surgecast.jobs.work.region_fit import FitSummary, fit_attrs
@@ -44,6 +46,8 @@ _LONG_NAMES = {
     "ventilations": "Patients newly ventilated",
     "census": "Patients in hospital",
     "icu_census": "Patients in intensive care",
+    "pediatric_census": "Children in hospital",
+    "pediatric_icu_census": "Children in intensive care",
     "ventilated": "Patients on ventilators",
     "beds_in_use": "Hospital beds in use, by all patients",
     "icu_beds_in_use": "ICU beds in use, by all patients",
@@ -59,7 +63,7 @@ def output_attrs(output: Output) -> dict[str, str]:
     name = _LONG_NAMES.get(output.expression, output.expression)
     if (plain := output.expression.removeprefix(REPORTED_PREFIX)) != output.expression:
         name = f"{_LONG_NAMES.get(plain, plain)}, as reported"
-    by = f", by {' and '.join(output.axes)}" if output.axes else ""
+    by = f", by {' and '.join(output.axes)}".replace("_", " ") if output.axes else ""
     return {"kind": output.kind, "long_name": name + by, "units": _UNITS[output.kind]}
 
 
@@ -252,6 +256,12 @@ def static_dataset(plan: Plan) -> xr.Dataset:
     }
     variables |= known.drop_vars("region").variables
     variables |= _expected_reports(plan) | _weekly_reports(plan) | _beds(plan)
+    if plan.age_bands:
+        variables[AGE_BAND] = text_array(plan.age_bands)
+    if plan.immunisations:
+        axes, doses = ("region", "scenario", AGE_BAND if plan.age_bands else "age"), doses_given(plan)
+        variables["doses_given"] = axes, doses, {"long_name": "Doses given by the last day"}
+        known.attrs["averted_against"] = references(plan, doses)
     if plan.job.diseases:
         variables |= _weeks_before_last(plan) | {"disease": text_array(plan.job.diseases)}
     if disease := next((each for each in plan.diseases if plan.drivers[each.name].variant), None):
@@ -277,7 +287,7 @@ def _fingerprint(projection: Projection, fit_keys: Mapping[str, Mapping[str, str
     """A digest of what determines a group's runs in every scenario."""
     units = [
         (
-            (unit.system, unit.starts, unit.blendings, unit.transmission),
+            (unit.system, unit.starts, unit.blendings, unit.transmission, unit.parts),
             [fit_keys.get(unit.disease, {}).get(label) for label in unit.labels],
             unit.fit and unit.fit.freeze,
         )
@@ -325,11 +335,21 @@ def layout_of(plan: Plan, fit_keys: Mapping[str, Mapping[str, str]]) -> Layout:
         regions |= dict.fromkeys(labels, _fingerprint(projection, fit_keys))
     models = [list(plan.job.diseases), *((each.job.model, each.job.deterministic) for each in plan.diseases)]
     scenarios = {scenario.name: digest(scenario) for scenario in plan.scenarios}
+    immunised = {
+        (label, name): digest([unit.immunised.get(name) for unit in projection.units])
+        for labels, projection in plan.projections.items()
+        for name in {name for unit in projection.units for name in unit.immunised}
+        for label in labels
+    }
     version = importlib.metadata.version("surgecast")
     return Layout(
         static=static_dataset(plan),
         variables=variables_of(plan),
         block_seeds=plan.block_seeds,
         identity=digest(version, models, plan.timeline.stored, plan.timeline.last, plan.job.base_seed),
-        fingerprints={(r, s): digest(a, b) for r, a in regions.items() for s, b in scenarios.items()},
+        fingerprints={
+            (r, s): digest(a, b, immunised.get((r, s)))
+            for r, a in regions.items()
+            for s, b in scenarios.items()
+        },
     )

@@ -2,18 +2,20 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from surgecast.ensemble.forecasting.blend import Disagreement
 from surgecast.ensemble.forecasting.other_patients import Beds
+from surgecast.ensemble.forecasting.parts import AGE_BAND, Averted, Parts
 from surgecast.ensemble.forecasting.trajectories import Blending, blended_simulation
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.agreement import Agreement
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
+from surgecast.ensemble.models.protection import Protection
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.seeding import calibrated
 from surgecast.ensemble.models.start import Start, Transmission
@@ -39,6 +41,13 @@ class Runner:
     warnings: Warnings
 
 
+class Immunised(NamedTuple):
+    """What a scenario's immunisation does in one region: to the model, and to the parts of its totals."""
+
+    protection: Protection
+    averted: Averted
+
+
 @dataclass(frozen=True, eq=False)
 class Unit:
     """All that it takes to fit and simulate one disease in one region, or in several that travel joins.
@@ -53,6 +62,10 @@ class Unit:
         The first and last days of the runs that are kept.
     problems, blendings
         For each region: what is to be fitted, if there is a `fit`, and what a forecast is blended with.
+    parts
+        For each region, if a forecast's data report parts of the `outputs`.
+    immunised
+        For each region, in each scenario whose immunisation is not the job's.
     """
 
     disease: str
@@ -67,11 +80,24 @@ class Unit:
     deterministic: bool
     fit: Fit | None
     problems: tuple[Problem, ...]
+    parts: tuple[Parts, ...] = ()
+    immunised: Mapping[str, tuple[Immunised, ...]] = field(default_factory=dict)
     blendings: tuple[Blending, ...] = ()
 
     @property
     def labels(self) -> tuple[str, ...]:
         return self.system.labels
+
+    @property
+    def all_outputs(self) -> tuple[Output, ...]:
+        """The model's, and then their parts."""
+        return self.outputs + (self.parts[0].outputs if self.parts else ())
+
+    def groups_of(self, output: Output) -> list[tuple[str, ...]]:
+        """The labels on each of an output's axes."""
+        place = self.system.places[0]
+        labels = {"age": place.ages, "risk": place.risks, AGE_BAND: self.parts[0].bands if self.parts else ()}
+        return [labels[axis] for axis in output.axes]
 
     def fit_here(self) -> list[RegionFit]:
         """Each region's fit, made in this process; none if there is nothing to fit."""
@@ -83,8 +109,13 @@ class Unit:
 
         def run(scenario: Scenario, seeds: range) -> Trajectories:
             places = simulate(scenario.for_disease(self.disease), seeds)
-            for place, agreement in zip(places, self.agreements, strict=True):
-                agreement.enforce(place, self.outputs)
+            for index, place in enumerate(places):
+                averted = own[index].averted if (own := self.immunised.get(scenario.name)) else None
+                if self.parts and averted:
+                    self.parts[index].weigh_beds(place, seeds, averted)
+                self.agreements[index].enforce(place, self.outputs)
+                if self.parts:
+                    self.parts[index].add_to(place, seeds, averted)
             return places
 
         warnings = {label: [disagreement_warning(each)] for label, each in disagreements.items()}
@@ -94,7 +125,9 @@ class Unit:
         return Runner(run, warnings)
 
     def _simulation(self, fits: Sequence[RegionFit]) -> tuple[Simulation, dict[str, Disagreement]]:
-        system, starts = replace(self.system, frozen=self.fit.freeze if self.fit else ()), self.starts
+        protections = {name: tuple(each.protection for each in own) for name, own in self.immunised.items()}
+        frozen, starts = self.fit.freeze if self.fit else (), self.starts
+        system = replace(self.system, frozen=frozen, scenario_protections=protections)
         if fits and fits[0].states:
             if "beta" not in system.estimated:
                 system = calibrated(system, starts, self.transmission)

@@ -1,0 +1,106 @@
+"""Forecasts the share that a part, such as the children, has of a count.
+
+The log odds of the share in all of a file's regions wander from week to week, and so does each region's
+difference from them. Both are followed by a Bayes filter on a grid, since small counts are far from normal.
+The shared log odds then go on as they did a year before, if the file has that year.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+# Variances of log odds. docs/methods/forecasting.md has the evidence for these settings.
+_SHARED_STEP, _OWN_STEP = 0.02, 0.01  # in a week, as the filters take them
+_BETWEEN_REGIONS = 1.0
+_AHEAD = 0.02  # for each week ahead
+_BREAK, _BREAK_VARIANCE = 0.003, 2.0  # the weekly chance of a change in who reports, and its size
+_TREND, _TREND_WEEKS, _DAMPING = 0.3, 3, 0.7
+_LIKE_LAST_YEAR = 0.5  # the share of last year's change that comes again
+_RETURN_WEEKS = 11.0  # in which the share goes most of the way back to last year's
+
+_YEAR = 52
+_OWN_WEEKS = 26  # that a region's filter looks back
+_GRID = np.linspace(-8, 8, 321)
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """The mean and variance of one region's log odds, at the last report and at each week after it."""
+
+    means: np.ndarray
+    variances: np.ndarray
+
+    @staticmethod
+    def _by_day(weekly: np.ndarray, days: int) -> np.ndarray:
+        week, part = np.divmod(np.arange(1, days + 1) / 7, 1)
+        week = week.astype(int)
+        return weekly[..., week] * (1 - part) + weekly[..., week + (part > 0)] * part
+
+    def central(self, days: int) -> np.ndarray:
+        """The median share on each day after the last report."""
+        return _logistic(self._by_day(self.means, days))
+
+    def paths(self, draws: np.ndarray, days: int) -> np.ndarray:
+        """The share on [seed, day], from standard normal draws on [seed, week]."""
+        steps = np.sqrt(np.diff(self.variances, prepend=0))
+        return _logistic(self._by_day(self.means + (draws * steps).cumsum(axis=1), days))
+
+
+def _logistic(log_odds: np.ndarray) -> np.ndarray:
+    # Rounding keeps the exponential's last bits, which depend on the CPU, out of the results.
+    return (1 / (1 + np.exp(-log_odds))).round(6)
+
+
+@cache
+def _transition(variance: float) -> np.ndarray:
+    apart = (_GRID[:, None] - _GRID) ** 2
+    usual, broken = (np.exp(-apart / (2 * each)) for each in (variance, _BREAK_VARIANCE))
+    return (1 - _BREAK) * usual / usual.sum(axis=1)[:, None] + _BREAK * broken / broken.sum(axis=1)[:, None]
+
+
+def _filtered(
+    part: np.ndarray, whole: np.ndarray, base: np.ndarray, first: float, step: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean difference of the log odds from each week's `base`, on [week, region], and its last variance.
+
+    `first` is its variance before any report.
+    """
+    belief, means = np.tile(np.exp(-(_GRID**2) / (2 * first)), (part.shape[1], 1)), []
+    for inside, everyone, log_odds in zip(part, whole, base[:, None] + _GRID, strict=True):
+        fit = np.outer(inside, log_odds) - np.outer(everyone, np.logaddexp(0, log_odds))
+        belief = (belief @ _transition(step) + 1e-200) * np.exp(fit - fit.max(axis=1, keepdims=True))
+        belief /= belief.sum(axis=1, keepdims=True)
+        means.append(belief @ _GRID)
+    return np.array(means), (belief @ _GRID**2 - means[-1] ** 2).clip(min=0)
+
+
+def _expected_change(path: np.ndarray, counted: np.ndarray, weeks: int) -> np.ndarray:
+    """That of the shared log odds, at 0 to `weeks` weeks ahead. `counted` marks the weeks with patients."""
+    ahead, known = np.arange(weeks + 1), pd.Series(path).where(counted)
+    slope = np.nan_to_num(known.diff(_TREND_WEEKS).iloc[-1] / _TREND_WEEKS)
+    by_trend = _TREND * slope * (1 - _DAMPING**ahead) / (1 - _DAMPING)
+    smooth = known.rolling(5, center=True, min_periods=3).mean()
+    last_year = smooth.reindex(len(path) - 1 - _YEAR + ahead).ffill().to_numpy()
+    if np.isnan(last_year[0]):
+        return by_trend
+    returned = -np.expm1(-ahead / _RETURN_WEEKS)
+    own_course = by_trend + _LIKE_LAST_YEAR * (last_year - last_year[0])
+    return (1 - returned) * own_course + returned * (last_year - path[-1])
+
+
+def forecast_shares(here: np.ndarray, everywhere: np.ndarray, weeks: int) -> list[Share]:
+    """The share in each region `here`, given the regions `everywhere` in the file.
+
+    Each has the part and its whole, on [2, week, region], and 0 for both in a week with no report.
+    """
+    part, whole = everywhere[:, -_YEAR - _OWN_WEEKS :].sum(axis=2, keepdims=True)
+    path = _filtered(part, whole, np.zeros(len(part)), _GRID[-1], _SHARED_STEP)[0][:, 0]
+    shared = path[-1] + _expected_change(path, whole[:, 0] > 0, weeks)
+    part, whole = here[:, -_OWN_WEEKS:]
+    means, variances = _filtered(part, whole, path[-_OWN_WEEKS:], _BETWEEN_REGIONS, _OWN_STEP)
+    return [
+        Share((shared + mean).round(4), (variance + _AHEAD * np.arange(weeks + 1)).round(4))
+        for mean, variance in zip(means[-1], variances, strict=True)
+    ]

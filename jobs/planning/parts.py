@@ -1,0 +1,136 @@
+"""Which parts of a forecast's totals the data report, and each region's forecast of their shares."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from surgecast.ensemble.counts import age_band, figures, period_end
+from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.arrays import nanmean
+from surgecast.ensemble.forecasting.parts import BY_BAND, CHILDREN, Parts
+from surgecast.ensemble.forecasting.shares import Share, forecast_shares
+from surgecast.jobs.planning.diseases import Disease
+from surgecast.regions.places.ages import age_span
+
+PART_NAMES = (*CHILDREN, BY_BAND.name)
+
+_RECENT_WEEKS = 8
+_LEAST_SHARE, _MOST_SHARE = 0.8, 1.05  # of the total, that the bands must add up to
+_ADMISSIONS = BY_BAND.expression
+
+
+def _weeks(counts: xr.Dataset) -> pd.DatetimeIndex:
+    """The days of the whole weeks that end with the counts."""
+    last = period_end(counts, counts.as_of)
+    return pd.date_range(end=last, periods=7 * ((last - min(counts.first_date, last)).days // 7 + 1))
+
+
+def _weekly(daily: np.ndarray, *, flow: bool) -> np.ndarray:
+    """Series on [series, day, region] by the week, from the days that have them all; 0 if none has."""
+    known = np.where(np.isfinite(daily).all(axis=0), daily, np.nan).reshape(len(daily), -1, 7, daily.shape[2])
+    return np.nansum(known, axis=2) if flow else np.nan_to_num(nanmean(known, 2))
+
+
+def _children(counts: xr.Dataset, name: str) -> np.ndarray:
+    """The part and its whole, on [2, week, region]. A part above its whole is no report."""
+    part, whole = (figures(counts, series, _weeks(counts)) for series in (name, CHILDREN[name]))
+    return _weekly(np.array([np.where(part <= whole, part, np.nan), whole]), flow=False)
+
+
+def _bands(counts: xr.Dataset, bands: Sequence[str]) -> np.ndarray:
+    """Admissions on [band, week, region], in the weeks in which the bands make up the total."""
+    days = _weeks(counts)
+    total = figures(counts, _ADMISSIONS, days)
+    parts = np.nan_to_num([figures(age_band(counts, band), _ADMISSIONS, days) for band in bands])
+    weekly = _weekly(np.array([*parts, total]), flow=True)
+    share = (weekly[:-1].sum(axis=0) + 0.5) / (weekly[-1] + 0.5)
+    return weekly[:-1] * ((share >= _LEAST_SHARE) & (share <= _MOST_SHARE))
+
+
+def _bands_in(disease: Disease) -> list[str]:
+    """Those of the admissions, from the youngest, unless the filter fits them or they leave some ages out."""
+    counts = disease.pooled
+    if "age" not in counts.dims or disease.fits_by_age or _ADMISSIONS not in disease.job.model.outputs:
+        return []
+    given = [
+        band for band in counts.indexes["age"] if (figures(age_band(counts, band), _ADMISSIONS) >= 0).any()
+    ]
+    bands = sorted(given, key=age_span)
+    has_gap = any(age_span(one)[1] < age_span(next_one)[0] for one, next_one in pairwise(bands))
+    return bands if len(bands) > 1 and not has_gap else []
+
+
+def _is_recent(weekly: np.ndarray) -> np.ndarray:
+    """Whether each region has had any patient whose part is known in the last weeks."""
+    return weekly[:, -_RECENT_WEEKS:].sum(axis=(0, 1)) > 0
+
+
+def _is_reported(counts: xr.Dataset, name: str) -> np.ndarray:
+    days = _weeks(counts)[-7 * _RECENT_WEEKS :]
+    return (figures(counts, name, days) <= figures(counts, CHILDREN[name], days)).sum(axis=0) > 0
+
+
+def _children_in(disease: Disease) -> list[str]:
+    """The children's counts that a forecast takes as shares. A model may have its own instead."""
+    job = disease.job
+    is_forecast, outputs = job.fit and job.fit.forecast_settings, job.model.outputs
+    return [
+        name for name, whole in CHILDREN.items() if is_forecast and whole in outputs and name not in outputs
+    ]
+
+
+def outputs_and_parts(disease: Disease) -> list[str]:
+    """The names of the series that can be forecast, if the data have them."""
+    return [*disease.job.model.outputs, *_children_in(disease)]
+
+
+def parts_of(disease: Disease, common_seed: int) -> dict[str, Parts]:
+    """By region. There are none unless the job is a forecast, and its data have some that its model lacks."""
+    job, counts, timeline = disease.job, disease.counts, disease.timeline
+    shares: dict[str, list[list[Share]]] = {}  # by output, on [split][region]
+    reported: dict[str, np.ndarray] = {}
+    bands: list[str] = []
+    if settings := job.fit and job.fit.forecast_settings:
+        weeks = math.ceil(((timeline.simulated - timeline.stored).days + 1) / 7)
+
+        def forecast(here: np.ndarray, everywhere: np.ndarray) -> list[Share]:
+            if settings.share:
+                return forecast_shares(here, everywhere, weeks)
+            return [forecast_shares(own, own, weeks)[0] for own in np.split(here, here.shape[2], axis=2)]
+
+        for name in _children_in(disease):
+            if _is_reported(disease.pooled, name).any():
+                here, everywhere = _children(counts, name), _children(disease.pooled, name)
+                shares[name] = [forecast(here, everywhere)]
+                reported[name] = _is_reported(counts, name)
+        if bands := _bands_in(disease):
+            here, everywhere = _bands(counts, bands), _bands(disease.pooled, bands)
+            if _is_recent(everywhere).any():
+                shares[BY_BAND.name] = [
+                    forecast(
+                        *(np.array([each[index], each[index:].sum(axis=0)]) for each in (here, everywhere))
+                    )
+                    for index in range(len(bands) - 1)
+                ]
+                nobody = np.nansum(figures(counts, _ADMISSIONS, _weeks(counts)[-7 * _RECENT_WEEKS :]), 0) == 0
+                reported[BY_BAND.name] = _is_recent(here) | nobody
+    for name in (name for name in job.outputs if name in PART_NAMES):
+        if name not in (*shares, *job.model.outputs):
+            cause = f"{name} needs a forecast of data that have lately reported it, and its total too"
+            raise ModelError(cause, ("outputs",))
+    return {
+        label: Parts(
+            label,
+            job.base_seed,
+            common_seed,
+            {name: shares[name][0][index] for name in CHILDREN if name in shares},
+            tuple(bands) if BY_BAND.name in shares else (),
+            tuple(split[index] for split in shares.get(BY_BAND.name, ())),
+            tuple(name for name, regions in reported.items() if regions[index]),
+        )
+        for index, label in enumerate(counts.indexes["region"] if shares else ())
+    }
