@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 # Variances of log odds. docs/methods/forecasting.md has the evidence for these settings.
-_SHARED_STEP, _OWN_STEP = 0.02, 0.01  # in a week, as the filters take them
+_STEP = 0.02  # in a week, as the filters take it
 _BETWEEN_REGIONS = 1.0
-_AHEAD = 0.02  # for each week ahead
+_AHEAD = 0.015  # for each week ahead
 _BREAK, _BREAK_VARIANCE = 0.003, 2.0  # the weekly chance of a change in who reports, and its size
-_TREND, _TREND_WEEKS, _DAMPING = 0.3, 3, 0.7
+
+_TREND, _TREND_WEEKS, _DAMPING, _STEEPEST = 0.15, 3, 0.8, 0.5
+_AGEING = 0.15  # A wave reaches the young first, so their log odds fall by this much of its recent growth.
+_FEW = 5  # added to a count before its growth is taken
 _LIKE_LAST_YEAR = 0.5  # the share of last year's change that comes again
-_RETURN_WEEKS = 11.0  # in which the share goes most of the way back to last year's
+_RETURN_WEEKS = 8.0  # in which the share goes most of the way back to last year's
 
 _YEAR = 52
 _OWN_WEEKS = 26  # that a region's filter looks back
@@ -54,14 +57,14 @@ def _logistic(log_odds: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _transition(variance: float) -> np.ndarray:
+def _transition() -> np.ndarray:
     apart = (_GRID[:, None] - _GRID) ** 2
-    usual, broken = (np.exp(-apart / (2 * each)) for each in (variance, _BREAK_VARIANCE))
+    usual, broken = (np.exp(-apart / (2 * each)) for each in (_STEP, _BREAK_VARIANCE))
     return (1 - _BREAK) * usual / usual.sum(axis=1)[:, None] + _BREAK * broken / broken.sum(axis=1)[:, None]
 
 
 def _filtered(
-    part: np.ndarray, whole: np.ndarray, base: np.ndarray, first: float, step: float
+    part: np.ndarray, whole: np.ndarray, base: np.ndarray, first: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean difference of the log odds from each week's `base`, on [week, region], and its last variance.
 
@@ -70,24 +73,25 @@ def _filtered(
     belief, means = np.tile(np.exp(-(_GRID**2) / (2 * first)), (part.shape[1], 1)), []
     for inside, everyone, log_odds in zip(part, whole, base[:, None] + _GRID, strict=True):
         fit = np.outer(inside, log_odds) - np.outer(everyone, np.logaddexp(0, log_odds))
-        belief = (belief @ _transition(step) + 1e-200) * np.exp(fit - fit.max(axis=1, keepdims=True))
+        belief = (belief @ _transition() + 1e-200) * np.exp(fit - fit.max(axis=1, keepdims=True))
         belief /= belief.sum(axis=1, keepdims=True)
         means.append(belief @ _GRID)
     return np.array(means), (belief @ _GRID**2 - means[-1] ** 2).clip(min=0)
 
 
-def _expected_change(path: np.ndarray, counted: np.ndarray, weeks: int) -> np.ndarray:
-    """That of the shared log odds, at 0 to `weeks` weeks ahead. `counted` marks the weeks with patients."""
-    ahead, known = np.arange(weeks + 1), pd.Series(path).where(counted)
-    slope = np.nan_to_num(known.diff(_TREND_WEEKS).iloc[-1] / _TREND_WEEKS)
-    by_trend = _TREND * slope * (1 - _DAMPING**ahead) / (1 - _DAMPING)
-    smooth = known.rolling(5, center=True, min_periods=3).mean()
-    last_year = smooth.reindex(len(path) - 1 - _YEAR + ahead).ffill().to_numpy()
+def _expected_change(path: np.ndarray, totals: np.ndarray, weeks: int) -> np.ndarray:
+    """That of the shared log odds, at 0 to `weeks` weeks ahead, given each week's whole count."""
+    ahead = np.arange(weeks + 1)
+    past = pd.DataFrame({"log_odds": path, "size": np.log(totals + _FEW)}).where(pd.Series(totals > 0), axis=0)
+    trend, growth = (past.diff(_TREND_WEEKS).iloc[-1].fillna(0) / _TREND_WEEKS).clip(-_STEEPEST, _STEEPEST)
+    course = (_TREND * trend - _AGEING * growth) * (1 - _DAMPING**ahead) / (1 - _DAMPING)
+    smooth = past["log_odds"].rolling(5, center=True, min_periods=3).mean()
+    last_year = smooth.reindex(len(path) - 1 - _YEAR + ahead).bfill(limit=_TREND_WEEKS).ffill().to_numpy()
     if np.isnan(last_year[0]):
-        return by_trend
+        return course
     returned = -np.expm1(-ahead / _RETURN_WEEKS)
-    own_course = by_trend + _LIKE_LAST_YEAR * (last_year - last_year[0])
-    return (1 - returned) * own_course + returned * (last_year - path[-1])
+    course += _LIKE_LAST_YEAR * (last_year - last_year[0])
+    return (1 - returned) * course + returned * (last_year - path[-1])
 
 
 def forecast_shares(here: np.ndarray, everywhere: np.ndarray, weeks: int) -> list[Share]:
@@ -96,10 +100,10 @@ def forecast_shares(here: np.ndarray, everywhere: np.ndarray, weeks: int) -> lis
     Each has the part and its whole, on [2, week, region], and 0 for both in a week with no report.
     """
     part, whole = everywhere[:, -_YEAR - _OWN_WEEKS :].sum(axis=2, keepdims=True)
-    path = _filtered(part, whole, np.zeros(len(part)), _GRID[-1], _SHARED_STEP)[0][:, 0]
-    shared = path[-1] + _expected_change(path, whole[:, 0] > 0, weeks)
+    path = _filtered(part, whole, np.zeros(len(part)), _GRID[-1])[0][:, 0]
+    shared = path[-1] + _expected_change(path, whole[:, 0], weeks)
     part, whole = here[:, -_OWN_WEEKS:]
-    means, variances = _filtered(part, whole, path[-_OWN_WEEKS:], _BETWEEN_REGIONS, _OWN_STEP)
+    means, variances = _filtered(part, whole, path[-_OWN_WEEKS:], _BETWEEN_REGIONS)
     return [
         Share((shared + mean).round(4), (variance + _AHEAD * np.arange(weeks + 1)).round(4))
         for mean, variance in zip(means[-1], variances, strict=True)
