@@ -18,6 +18,7 @@ class Declared(NamedTuple):
 
 
 _AXES = ("series", "date", "region")
+_BY_AGE = ("age", "banded_series", "date", "region")
 
 VARIABLES = {
     "value": Declared(
@@ -26,8 +27,12 @@ VARIABLES = {
         "over several days is shared evenly among them. A negative figure is an agency's correction.",
     ),
     "ends": Declared(_AXES, "0 on a day whose figure is a share of a total that ends later."),
-    "value_by_age": Declared(("age", *_AXES), "`value` for each age band, in a job that is fitted by age."),
-    "ends_by_age": Declared(("age", *_AXES), "`ends` for each age band."),
+    "value_by_age": Declared(
+        _BY_AGE,
+        "`value` for each age band: of a forecast's admissions, and of the series that are fitted by age. It "
+        "stays as reported when `value` is adjusted for missing hospitals.",
+    ),
+    "ends_by_age": Declared(_BY_AGE, "`ends` for each age band."),
     "released": Declared(
         ("released_series", "lag", "recent_date", "region"),
         "The last reports as they stood `lag` periods after they were first due, if releases are known.",
@@ -102,7 +107,7 @@ def reports(
 def age_band(counts: xr.Dataset, age: str) -> xr.Dataset:
     """One band's counts alone."""
     band = counts[["value_by_age", "ends_by_age"]].sel(age=age, drop=True)
-    return band.rename(value_by_age="value", ends_by_age="ends")
+    return band.rename(value_by_age="value", ends_by_age="ends", banded_series="series")
 
 
 def by_period(counts: xr.Dataset, fitted: Sequence[str], flows: Collection[str]) -> xr.Dataset:
@@ -114,7 +119,7 @@ def by_period(counts: xr.Dataset, fitted: Sequence[str], flows: Collection[str])
     last, dates = period_end(counts, counts.as_of), counts.indexes["date"]
     periods = (last - min(dates[0].date(), counts.first_date)).days // counts.period_days + 1
     series = list(dict.fromkeys([*fitted, *counts.indexes["series"]]))
-    spaced = counts.drop_dims("age", errors="ignore").reindex(
+    spaced = counts.drop_dims(["age", "banded_series"], errors="ignore").reindex(
         date=pd.date_range(end=last, periods=periods, freq=f"{counts.period_days}D"),
         series=pd.Index(series, object),
     )

@@ -102,31 +102,38 @@ def _laid_out(
 
 def dataset_of(rows: pd.DataFrame, dates: pd.DatetimeIndex, weekday: int | None) -> xr.Dataset:
     """The reports of a log that `known` gave, for the log's own regions. None is before the `dates`."""
-    regions = pd.Index(sorted(of_age(rows)["region"].unique()), object)
-    series = pd.Index(list(of_age(rows)["series"].unique()), object)
-    ages = pd.Index([EVERYONE, *(age for age in rows["age"].unique() if age != EVERYONE)], object)
-    shape = len(ages), len(series), len(dates), len(regions)
-    if np.prod(shape, dtype=float) > MAX_FIGURES:
-        raise InputError(
-            f"{len(regions):,} regions with {len(series)} series from {dates[0]:%Y-%m-%d} to "
-            f"{dates[-1]:%Y-%m-%d} is past the limit of {MAX_FIGURES:,} daily figures; leave out old rows"
-        )
-    value, ends = np.full(shape, np.nan), np.full(shape, np.nan, np.float32)
-    reports = rows[rows["value"].notna() & rows["region"].isin(regions)]
-    for (age, name), own in reports.groupby(["age", "series"], observed=True):
-        at = ages.get_loc(age), series.get_loc(name)
-        rows = _weekly_means(own, weekday) if name in LEADING and weekday is not None else own
-        # Figures that are no counts may go on after the last count.
-        value[at], ends[at] = _laid_out(rows[rows["last_day"] <= dates[-1]], dates, regions, weekday)
-    axes = "series", "date", "region"
+    totals, bands = of_age(rows), rows[rows["age"] != EVERYONE]
+    regions = pd.Index(sorted(totals["region"].unique()), object)
+
+    def laid_out(rows: pd.DataFrame, ages: pd.Index, series: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+        shape = len(ages), len(series), len(dates), len(regions)
+        if np.prod(shape, dtype=float) > MAX_FIGURES:
+            raise InputError(
+                f"{len(regions):,} regions with {len(series)} series from {dates[0]:%Y-%m-%d} to "
+                f"{dates[-1]:%Y-%m-%d} is past the limit of {MAX_FIGURES:,} daily figures; leave out old rows"
+            )
+        value, ends = np.full(shape, np.nan), np.full(shape, np.nan, np.float32)
+        reports = rows[rows["value"].notna() & rows["region"].isin(regions)]
+        for (age, name), own in reports.groupby(["age", "series"], observed=True):
+            at = ages.get_loc(age), series.get_loc(name)
+            rows = _weekly_means(own, weekday) if name in LEADING and weekday is not None else own
+            # Figures that are no counts may go on after the last count.
+            value[at], ends[at] = _laid_out(rows[rows["last_day"] <= dates[-1]], dates, regions, weekday)
+        return value, ends
+
+    series, axes = pd.Index(list(totals["series"].unique()), object), ("series", "date", "region")
+    value, ends = laid_out(totals, pd.Index([EVERYONE]), series)
     counts = xr.Dataset(
         {"value": (axes, value[0]), "ends": (axes, ends[0])},
         {"series": series, "date": dates, "region": regions},
     )
-    if len(ages) == 1:
+    if bands.empty:
         return counts
-    by_age = {"value_by_age": (("age", *axes), value[1:]), "ends_by_age": (("age", *axes), ends[1:])}
-    return counts.assign(by_age).assign_coords(age=ages[1:])
+    ages, series = (pd.Index(list(bands[key].unique()), object) for key in ("age", "series"))
+    value, ends = laid_out(bands, ages, series)
+    by_age = "age", "banded_series", "date", "region"
+    counts = counts.assign(value_by_age=(by_age, value), ends_by_age=(by_age, ends))
+    return counts.assign_coords(age=ages, banded_series=series)
 
 
 def with_releases(

@@ -16,6 +16,9 @@ import pandas as pd
 TABLES = Path(__file__).resolve().parents[2] / "regions" / "series" / "tables"
 BEDS = ["beds_available", "icu_beds_available"]
 PATIENTS = ["census", "icu_census", "ventilated", "admissions"]
+NHSN_BANDS = dict.fromkeys(["0-4", "5-17"], "Pediatric") | dict.fromkeys(
+    ["18-49", "50-64", "65-74", "75+"], "Adult"
+)
 # The vintage of each metro's census that matches its April 2020 report, and the last day fitted.
 SPRING_2020 = {"Austin": ("2020-05-15", "2020-04-24"), "Beaumont": ("2020-04-20", "2020-04-20")}
 
@@ -82,7 +85,7 @@ def build_networks(data: Path) -> dict[str, str]:
     }
 
 
-def build_winter(file: Path) -> str:
+def build_winter(file: Path) -> dict[str, str]:
     """From CDC's Hospital Respiratory Data export: the states' weeks up to 2025-01-25."""
     headings = {
         "hospital_capacity": "Number of Inpatient Beds",
@@ -91,16 +94,37 @@ def build_winter(file: Path) -> str:
         "icu_beds_occupied": "Number of ICU Beds Occupied",
         "hospitals_reporting": "Number Hospitals Reporting COVID-19 Admissions",
     }
+    children = {
+        "pediatric_capacity": "Number of Pediatric Inpatient beds",
+        "pediatric_beds_occupied": "Number of Pediatric Inpatient Beds Occupied",
+        "pediatric_icu_capacity": "Number of Pediatric ICU Beds",
+        "pediatric_icu_beds_occupied": "Number of Pediatric ICU Beds Occupied",
+    }
+    by_age = {}
     for disease, name in {"flu": "Influenza", "covid": "COVID-19", "rsv": "RSV"}.items():
+        patients = f"Patients Hospitalized with {name}"
         headings[f"{disease} admissions"] = f"Total {name} Admissions"
-        headings[f"{disease} census"] = f"Total Patients Hospitalized with {name}"
-        headings[f"{disease} icu_census"] = f"Total ICU Patients Hospitalized with {name}"
-    export = pd.read_csv(file, thousands=",").rename(columns=str.strip)
-    rows = pd.DataFrame({role: export[heading] for role, heading in headings.items()})
-    rows["region"] = export["Geographic aggregation"]
-    rows["date"] = pd.to_datetime(export["Week Ending Date"]).dt.strftime("%Y-%m-%d")
-    states = (rows["region"].str.len() == 2) & ~rows["region"].isin(["AS", "GU", "MP", "VI"])
-    return _text(_by_role(rows[states & rows["date"].between("2024-11-09", "2025-01-25")], list(headings)))
+        headings[f"{disease} census"] = f"Total {patients}"
+        headings[f"{disease} icu_census"] = f"Total ICU {patients}"
+        children[f"{disease} pediatric_census"] = f"Number of Pediatric {patients}"
+        children[f"{disease} pediatric_icu_census"] = f"Number of Pediatric ICU {patients}"
+        for band, who in NHSN_BANDS.items():
+            by_age[f"{disease} {band}"] = f"Number of {who} {name} Admissions, {band} years"
+    export = pd.read_csv(file, thousands=",")
+    export = export.rename(columns=lambda heading: heading.strip().replace("Pedatric", "Pediatric"))
+    regions = export["Geographic aggregation"]
+    dates = pd.to_datetime(export["Week Ending Date"]).dt.strftime("%Y-%m-%d")
+    states = (regions.str.len() == 2) & ~regions.isin(["AS", "GU", "MP", "VI"])
+
+    def table(columns: dict[str, str]) -> str:
+        rows = pd.DataFrame({role: export[heading] for role, heading in columns.items()})
+        rows = rows.assign(region=regions, date=dates)[states & dates.between("2024-11-09", "2025-01-25")]
+        return _text(_by_role(rows, list(columns)))
+
+    return {
+        "hospital-winter-2025.csv": table(headings | children),
+        "admissions-by-age-winter-2025.csv": table(by_age),
+    }
 
 
 def _text(table: pd.DataFrame) -> str:
@@ -114,13 +138,13 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of tidy CSV files, or its parent")
     parser.add_argument("--ilinet", type=Path, help="ILINet by state and week, to rebuild that table too")
     parser.add_argument("--networks", type=Path, help="the folder of FluSurv-NET and RSV-NET, likewise")
-    parser.add_argument("--nhsn", type=Path, help="CDC's export, to rebuild the table of `winter` too")
+    parser.add_argument("--nhsn", type=Path, help="CDC's export, to rebuild the tables of `winter` too")
     parser.add_argument("--out", type=Path, default=TABLES, help="where to write (default: the package)")
     args = parser.parse_args()
     try:
         tables = build(args.data) | ({"ilinet.csv": build_ilinet(args.ilinet)} if args.ilinet else {})
         tables |= build_networks(args.networks) if args.networks else {}
-        tables |= {"hospital-winter-2025.csv": build_winter(args.nhsn)} if args.nhsn else {}
+        tables |= build_winter(args.nhsn) if args.nhsn else {}
     except FileNotFoundError as error:
         parser.error(f"{error.filename} does not exist")
     args.out.mkdir(parents=True, exist_ok=True)

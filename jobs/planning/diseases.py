@@ -30,6 +30,7 @@ from surgecast.jobs.planning.sources import (
     known_logs,
     record_sources,
     reported_wards,
+    source_fitted_by_age,
 )
 from surgecast.jobs.planning.timeline import Timeline, timeline_of
 from surgecast.regions.counts import at_usual_coverage
@@ -71,6 +72,8 @@ class Disease:
         The series whose last days were left out on purpose.
     all_zeros
         The series that have nothing but zeros in some region of the files. Children's zeros are believed.
+    fits_by_age
+        Whether the filter fits the counts' age bands. A forecast may have bands and fit only their total.
     """
 
     name: str
@@ -85,13 +88,10 @@ class Disease:
     cut_short: set[str]
     all_zeros: set[str]
     provenance: Provenance
+    fits_by_age: bool
 
     def about(self, message: str) -> str:
         return f"{self.name}: {message}" if self.is_named else message
-
-    @property
-    def fits_by_age(self) -> bool:
-        return "age" in self.counts.dims
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -192,13 +192,14 @@ def _all_zeros(log: CountLog, as_of: dt.date | None) -> set[str]:
     return set(highest[highest == 0].index.get_level_values("series")) - CHILDREN.keys()
 
 
-def _check_by_age(job: Job, sources: Sequence[Series], regions: Sequence[Region], counts: xr.Dataset) -> None:
+def _check_by_age(job: Job, sources: Sequence[Series], regions: Sequence[Region], *, is_fitted: bool) -> None:
     """Refuse a fit by age that cannot be made, and a forecast that would pass over the data's split."""
-    divided, has_ages = any(series.age_groups for series in sources), len(regions[0].ages) > 1
+    divided = is_fitted or any(series.age_groups for series in sources)
+    has_ages = len(regions[0].ages) > 1
     if job.fit and job.fit.by_age and not (divided and has_ages):
         lacking = "the model has no age groups" if divided else "no file of `data` has counts by age group"
         raise ModelError(lacking, ("fit", "by_age"))
-    if not (job.fit and job.fit.forecast_settings and job.fit.by_age is None) or "age" in counts.dims:
+    if not (job.fit and job.fit.forecast_settings and job.fit.by_age is None) or is_fitted:
         return
     reported = {name for series in sources for name in series.columns}
     asked = [name for name in job.outputs if "_by_age" in name and name.partition("_by_age")[0] in reported]
@@ -245,7 +246,8 @@ def diseases_of(
         series, known = with_counts(own, series, known, regions, provenance)
         check_recognised(own, series)
         counts, pooled = read_counts(own, series, known, calendar, regions, provenance)
-        _check_by_age(own, series, regions, counts)
+        fits_by_age = "age" in counts.dims and source_fitted_by_age(own, series) is not None
+        _check_by_age(own, series, regions, is_fitted=fits_by_age)
         labels = [region.label for region in regions]
         return Disease(
             name,
@@ -260,6 +262,7 @@ def diseases_of(
             {role for each in known for role in each.incomplete_days},
             {role for each in series for role in _all_zeros(each.history, own.as_of)},
             provenance,
+            fits_by_age,
         )
 
     diseases = []

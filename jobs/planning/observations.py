@@ -55,7 +55,9 @@ class FittedReports:
         self._reports = {name: self._on_fitted_days(disease.sound, name) for name in names}
         self._factors = {name: self._revision_factors(name) for name in names}
         # Age bands are not adjusted for missing hospitals, so they are set against the totals as reported.
-        ages = sorted(counts.indexes.get("age", ()), key=lambda band: age_bounds(band)[0])
+        ages = sorted(
+            counts.indexes["age"] if disease.fits_by_age else (), key=lambda band: age_bounds(band)[0]
+        )
         by_age = names if ages and len(disease.regions[0].ages) > 1 else []
         self._totals = {name: self._on_fitted_days(counts, name)[0] for name in by_age}
         self._given = {

@@ -113,6 +113,7 @@ class RegionBuilder:
         job, counts, everywhere = disease.job, disease.sound, disease.all_regions
         self._job, self._counts, self._timeline = job, counts, disease.timeline
         self._regions, self._provenance = disease.regions, disease.provenance
+        self._fits_by_age = disease.fits_by_age
         self._changes = tuple(labelled(change, everywhere, "changes") for change in job.changes)
         people = tuple(labelled(entry, everywhere, "start", "people") for entry in job.start.people)
         self._start = job.start.model_copy(update={"people": people})
@@ -166,7 +167,7 @@ class RegionBuilder:
             if (
                 isinstance(values, tuple)
                 and len(values) == len(place.ages)
-                and ("age" in self._counts.dims or len(set(values)) > 1)
+                and (self._fits_by_age or len(set(values)) > 1)
             ):
                 # A list by age is estimated entry by entry, each as a parameter of its own.
                 parts = [f"{name}_{_as_name(age)}" for age in place.ages]

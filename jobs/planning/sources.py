@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from surgecast.ensemble.errors import ModelError
@@ -11,40 +12,96 @@ from surgecast.jobs.files.inputs import DataSource
 from surgecast.jobs.files.job import Job, explained, own_jobs
 from surgecast.jobs.planning.provenance import Files, Provenance, at_key
 from surgecast.regions.errors import InputError
+from surgecast.regions.places.ages import age_span
 from surgecast.regions.readers import Series
 from surgecast.regions.readers.figures.roles import NoSuchColumn
 from surgecast.regions.readers.figures.suggestions import how_to_use
-from surgecast.regions.readers.hospital.log import CountLog, is_monthly, log_with_spans, of_age, period_of
+from surgecast.regions.readers.hospital.log import (
+    EVERYONE,
+    CountLog,
+    is_monthly,
+    joined,
+    log_with_spans,
+    of_age,
+    period_of,
+)
 from surgecast.regions.readers.hospital.series import read_by_age
 from surgecast.regions.readers.kinds import FLOWS, LEADING, only_leads
 from surgecast.regions.readers.rows.keys import disease_in
 from surgecast.regions.readers.rows.layouts import MONTHLY
 from surgecast.regions.readers.wording import some
 from surgecast.regions.series import bundled_series
-from surgecast.regions.series.hospitals import COUNTED_ON, SOURCES
+from surgecast.regions.series.hospitals import COUNTED_ON, SOURCES, bundled_bands
+
+_LEAST_IN_BANDS, _MOST_IN_BANDS = 0.5, 1.05  # of the total, over all regions and dates
 
 Sources = Mapping[str, Sequence[Series]]
 """For each disease, what each entry of its `data` holds."""
 
 
-def _bundled(entry: DataSource) -> Series:
+def _bundled(entry: DataSource, by_age: Collection[str]) -> Series:
     """A bundled table, whose figures stand as they are."""
     name, asked = str(entry.bundled), entry.options.where.get("disease")
-    frame, _, sha256 = bundled_series(name, disease=(disease_in(asked) or str(asked)) if asked else None)
+    disease = (disease_in(asked) or str(asked)) if asked else None
+    frame, _, sha256 = bundled_series(name, disease=disease)
     columns, period = {role: role for role in frame.columns[2:]}, period_of(frame)
-    rows = log_with_spans(frame, {role: period for role in columns if role in FLOWS})
+    tables = {EVERYONE: frame, **(bundled_bands(name, disease) if "admissions" in by_age else {})}
+    rows = joined(
+        log_with_spans(table, {role: period for role in table if role in FLOWS}).assign(age=age)
+        for age, table in tables.items()
+    )
     log = CountLog(rows, columns, counted_on=COUNTED_ON.get(name), is_judged=True)
     key_headings = {"region": "code"}
     return Series(frame, [], sha256, columns, key_headings=key_headings, period_days=period, history=log)
 
 
-def _wanted_by_age(job: Job, entry: DataSource) -> tuple[str, ...]:
-    """The series to read by age. A forecast fits totals, unless it estimates something that ages inform."""
+def _fitted_by_age(job: Job, entry: DataSource) -> tuple[str, ...]:
+    """The series to fit by age. A forecast fits totals, unless it estimates something that ages inform."""
     if job.fit is None or len(job.model.ages) == 1:
         return ()
     informed = not job.fit.forecast_settings or any(job.fit.estimate.values())
     by_default = job.filtered and informed and not entry.options.duplicates
     return tuple(job.fitted_outputs) if (by_default if job.fit.by_age is None else job.fit.by_age) else ()
+
+
+def _wanted_by_age(job: Job, entry: DataSource) -> tuple[str, ...]:
+    """The series to read by age. A forecast that fits only their total still shares out its admissions."""
+    is_shared_out = job.fit and job.fit.forecast_settings and "admissions" in job.model.outputs
+    return tuple(dict.fromkeys([*_fitted_by_age(job, entry), *(["admissions"] if is_shared_out else [])]))
+
+
+def source_fitted_by_age(job: Job, sources: Sequence[Series]) -> int | None:
+    """The position of the source whose age bands the filter fits, if any.
+
+    Bands that are headed as children's and adults', or lie within one for all ages, are fitted on request.
+    """
+    on_request = job.fit and job.fit.by_age
+    divided = [
+        n for n, own in enumerate(sources) if own.age_groups or (on_request and own.history.series_by_age)
+    ]
+    for last in divided[-1:]:
+        if sources[last].history.series_by_age & set(_fitted_by_age(job, job.data[last])):
+            return last
+    return None
+
+
+def _with_bands_as_parts(log: CountLog) -> CountLog:
+    """A known log whose age bands divide its reports for everyone. If they cannot, it has no bands."""
+    keys, rows, totals = ["region", "series", "last_day"], log.rows, of_age(log.rows)
+    wholes = totals.dropna(subset="value")[[*keys, "first_day", "value"]].rename(columns={"value": "whole"})
+    bands = rows[(rows["age"] != EVERYONE) & rows["value"].notna()].drop(columns="first_day")
+    bands = bands.merge(wholes, on=keys)
+    spans = sorted(map(age_span, bands["age"].unique()))
+    share = (bands["value"].sum() + 1) / (bands.drop_duplicates(keys)["whole"].sum() + 1)
+    if len(spans) < 2:
+        cause = "fewer than two have reports"
+    elif any(one[1] > other[0] for one, other in pairwise(spans)):
+        cause = "they overlap"
+    elif not _LEAST_IN_BANDS <= share <= _MOST_IN_BANDS:
+        cause = f"they add up to {share:.0%} of the admissions"
+    else:
+        return replace(log, rows=joined([totals, bands[rows.columns]]))
+    return replace(log, rows=totals, notes=[*log.notes, f"The age bands are not used, as {cause}."])
 
 
 def _read_what_it_has(job: Job, entry: DataSource, files: Files, lacking: list[NoSuchColumn]) -> Series:
@@ -69,7 +126,7 @@ def _read(job: Job, position: int, files: Files, lacking: list[NoSuchColumn]) ->
     entry = job.data[position]
     with explained(job), at_key(*job.entry_key("data", position)):
         if entry.bundled:
-            return _bundled(entry)
+            return _bundled(entry, _wanted_by_age(job, entry))
         series = _read_what_it_has(job, entry, files, lacking)
         if series.history.dates().empty:
             raise InputError(f"{entry.file}: every cell of {some(series.columns.values())} is empty")
@@ -103,15 +160,21 @@ def known_logs(job: Job, sources: Sequence[Series]) -> list[CountLog]:
     Only the last source that has age bands keeps them, since bands that differ cannot be laid over another.
     """
     logs: list[CountLog] = []
+    fitted = source_fitted_by_age(job, sources)
+    banded = [position for position, series in enumerate(sources) if series.history.series_by_age]
     for position, series in enumerate(sources):
         with at_key(*job.entry_key("data", position)):
             try:
-                log = series.history.known(job.as_of, job.mask, flow_outputs(job.model))
+                log = series.history.known(
+                    job.as_of, job.mask, flow_outputs(job.model), band_spans=position == fitted
+                )
             except InputError as error:
                 raise InputError(f"{job.data[position].file}: {error}") from None
         rows = log.rows[log.rows["region"].isin(series.history.regions(job.as_of))]
-        superseded = any(later.age_groups for later in sources[position + 1 :])
-        logs.append(replace(log, rows=of_age(rows) if superseded else rows))
+        if fitted is None and [position] == banded[-1:]:
+            logs.append(_with_bands_as_parts(replace(log, rows=rows)))
+        else:
+            logs.append(replace(log, rows=rows if position == fitted else of_age(rows)))
     return logs
 
 

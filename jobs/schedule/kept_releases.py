@@ -14,7 +14,14 @@ from surgecast.jobs.planning.sources import Sources, with_hospital_counts
 from surgecast.jobs.schedule.history import RunHistory
 from surgecast.regions.readers import Reading, ReadOptions, Series
 from surgecast.regions.readers.files.file_names import date_in
-from surgecast.regions.readers.hospital.log import EVERYONE, RELEASE_DAYS, joined, table_of
+from surgecast.regions.readers.hospital.log import (
+    EVERYONE,
+    RELEASE_DAYS,
+    joined,
+    of_age,
+    table_of,
+    table_of_age,
+)
 from surgecast.regions.readers.hospital.releases import (
     by_last_days,
     choosing_settings,
@@ -84,17 +91,19 @@ class KeptReleases:
         kept, rows = self._load(name, options) or (newest, own[:0])
         last_kept = rows[RELEASE].max() if len(rows) else pd.Timestamp.min
         if len(rows):
-            self.revised.append((table_of(rows, kept.columns), newest.frame))
+            self.revised.append((table_of(of_age(rows), kept.columns), newest.frame))
         day = _release_day(series, entry.file.name, last_kept)
         earlier = rows[rows[RELEASE] < day]
-        changes, _ = next_release(table_of(earlier, kept.columns), newest.frame, day, whole=True)
+        standing = {age: table_of_age(earlier, age) for age in earlier["age"].unique()}
+        standing[EVERYONE] = table_of(of_age(earlier), kept.columns)
+        changes, _ = next_release(standing, newest, day, whole=True)
         whole = joined([earlier, changes])
         about = replace(newest, columns=kept.columns | newest.columns, names=kept.names | newest.names)
         data = releases_as_bytes(about, whole, choosing_settings(options))
         # An old file that was forced through says nothing of the releases after it.
         if day >= last_kept and data != self._history.get(f"{name}.parquet"):
             self._unsaved[f"{name}.parquet"] = data
-        rows = joined([whole[whole["series"].isin(series.columns)], own[own["age"] != EVERYONE]])
+        rows = whole[whole["series"].isin(series.columns) & whole["age"].isin([EVERYONE, *series.bands])]
         return replace(series, history=replace(series.history, rows=rows, release_heading=AS_OF))
 
     def _load(self, name: str, options: ReadOptions) -> tuple[Reading, pd.DataFrame] | None:

@@ -10,7 +10,7 @@ from surgecast.jobs.errors import JobError
 from surgecast.jobs.schedule.history import RunHistory
 from surgecast.jobs.schedule.kept_releases import load_kept
 from surgecast.regions.readers import Reading
-from surgecast.regions.readers.hospital.log import REPORT
+from surgecast.regions.readers.hospital.log import REPORT, of_age
 from surgecast.regions.readers.hospital.releases import name_in_sweep, releases_as_bytes, without_release
 from surgecast.regions.readers.rows.releases import RELEASE
 from surgecast.storage.files import Location, files_at
@@ -37,7 +37,7 @@ def _load_all(
 def list_releases(sweep: Location) -> pd.DataFrame:
     """Each release's date and last day of data, and how many figures it added and changed."""
     names = _names(sweep)
-    logs = [rows for _, rows, _ in _load_all(RunHistory(sweep), names).values()]
+    logs = [of_age(rows) for _, rows, _ in _load_all(RunHistory(sweep), names).values()]
     rows = pd.concat([log.assign(changed=log.duplicated(REPORT)) for log in logs])
     rows["added"] = ~rows["changed"] & rows["value"].notna()
     figures = {"data_to": ("last_day", "max"), "added": ("added", "sum"), "changed": ("changed", "sum")}

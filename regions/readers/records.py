@@ -1,6 +1,6 @@
 """From a file to one frame with a row for each key and a column for each role, whatever the kind."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +11,14 @@ from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.data_file import ChosenTable, DataFile, NotThisKind, choose_tables
 from surgecast.regions.readers.figures import evidence
-from surgecast.regions.readers.figures.age_groups import AgeGroup, age_columns, groups_across, totals_of
+from surgecast.regions.readers.figures.age_groups import (
+    AgeGroup,
+    age_columns,
+    groups_across,
+    of_children_and_adults,
+    totals_of,
+    without_shared_ends,
+)
 from surgecast.regions.readers.figures.meaning import check_roles_by_numbers
 from surgecast.regions.readers.figures.roles import (
     Figures,
@@ -40,7 +47,7 @@ from surgecast.regions.readers.rows.stay_columns import (
     identifies_stays,
     looks_like_stays,
 )
-from surgecast.regions.readers.rows.subgroups import finer_region, without_subgroups
+from surgecast.regions.readers.rows.subgroups import finer_region, of_ages, without_subgroups
 from surgecast.regions.readers.wording import setting, some
 
 
@@ -69,6 +76,8 @@ class Reading:
         An entry of `map` for each unused column that looks like a role that is lacking.
     age_groups
         If the counts are also given by age, how to read each band, such as "18-49", alone.
+    bands
+        For each age band of the roles that a job asked for by age, a frame like `frame`.
     total_of
         If the figures are the total of rows that could be places, the heading and labels of those rows.
     """
@@ -82,17 +91,21 @@ class Reading:
     unused: list[str] = field(default_factory=list, kw_only=True)
     suggested: dict[str, str] = field(default_factory=dict, kw_only=True)
     age_groups: dict[str, AgeGroup] = field(default_factory=dict, kw_only=True, repr=False)
+    bands: dict[str, pd.DataFrame] = field(default_factory=dict, kw_only=True, repr=False)
     total_of: Parts | None = field(default=None, kw_only=True, repr=False)
 
 
-def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool = True) -> Reading:
+def read_records(
+    source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool = True, by_age: Collection[str] = ()
+) -> Reading:
     """Read a file as one kind: the keys that it has, then its roles.
 
     A series always has a `region`, and may have the further key `RELEASE`. A file that is not the
     `whole` of the data, such as one download in a folder, may have only its population or hospitals.
+    The roles in `by_age` are also read for each age band, if the file has any.
     """
     try:
-        return _read(source, kind, options, whole=whole)
+        return _read(source, kind, options, by_age, whole=whole)
     except InputError as refusal:
         if kind is SERIES and not isinstance(refusal, NoSuchColumn):
             table = max(source.tables, key=lambda table: table.cells.size)
@@ -103,7 +116,9 @@ def read_records(source: DataFile, kind: Kind, options: ReadOptions, *, whole: b
         raise
 
 
-def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) -> Reading:
+def _read(
+    source: DataFile, kind: Kind, options: ReadOptions, by_age: Collection[str], *, whole: bool
+) -> Reading:
     notes = list(source.notes)
     parts = choose_tables(source, kind, options, notes)
     keyed = [_keyed(part, kind, options, notes, alone=len(parts) == 1) for part in parts]
@@ -150,18 +165,22 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
     order = [role for role in kind.roles if role in frame] + [role for role in kept if role not in kind.roles]
     if kind.shares:
         frame["row"] = _rows_of(used, tables, frame.index.names)
-    frame = frame[[*order, "row"] if kind.shares else order].reset_index(drop=frame.index.names == ["whole"])
-    if kind is SERIES and "region" not in frame:
-        frame.insert(0, "region", "")
-    for key in {"date", "end"} & set(frame):
-        frame[key] = (frame[key] + pd.Timedelta(days=options.shift_days)).astype("datetime64[ns]")
+    frame = _with_keys(frame[[*order, "row"] if kind.shares else order], kind, options)
+    first, columns_read = keyed[0], {role: origins[role] for role in order}
+    in_rows = {band: AgeGroup(where, columns_read) for band, where in first.age_groups.items()}
+    groups = age_groups = in_rows or groups_across({role: across[role] for role in order if role in across})
+    if "admissions" in by_age and "admissions" in order and not groups:
+        groups = {band: AgeGroup(where, columns_read) for band, where in first.inner_ages.items()}
+        groups = groups or groups_across({"admissions": of_children_and_adults(free, kind)})
+    # A band's rate is per its own people, who are not known.
+    bands = {} if options.rate_per else _bands(groups, by_age, keyed, figures, options, notes)
+    in_bands = {group.columns.get(role) for group in groups.values() for role in by_age if bands}
     if options.shift_days and "date" in frame:
         notes.append(f"Moved every date by {options.shift_days:+} day(s).")
-    if unused:
-        notes.append(f"Not used: {some(f.label for f in unused)}. {how_to_use(suggested)}.")
+    if passed_over := [f.label for f in unused if f.label not in in_bands]:
+        notes.append(f"Not used: {some(passed_over)}. {how_to_use(suggested)}.")
     if kind is SERIES and whole and only_leads(order):
         notes.append("There are no hospital counts here, so a job needs another file that has them.")
-    first = keyed[0]
     if kind is SERIES and (rates := rates_per(order, options)):
         are_added = options.duplicates == "sum" or any(rows.add_up for rows in keyed)
         for role in rates.keys() & origins.keys():
@@ -170,8 +189,6 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
                     f"{source.file}: rate_per: {role} would be a sum of rates for different people, "
                     "which do not add up; read the rate for everyone, chosen with --where or --map"
                 )
-    columns_read = {role: origins[role] for role in order}
-    in_rows = {band: AgeGroup(where, columns_read) for band, where in first.age_groups.items()}
     return Reading(
         frame,
         list(dict.fromkeys(notes)),
@@ -181,9 +198,50 @@ def _read(source: DataFile, kind: Kind, options: ReadOptions, *, whole: bool) ->
         key_headings={key: first.table.headings[column] for key, column in first.columns.items()},
         unused=list(dict.fromkeys(f.label for f in unused)),
         suggested=suggested,
-        age_groups=in_rows or groups_across({role: across[role] for role in order if role in across}),
+        age_groups={} if options.rate_per else age_groups,
+        bands=bands,
         total_of=first.total_of,
     )
+
+
+def _with_keys(figures: pd.DataFrame, kind: Kind, options: ReadOptions) -> pd.DataFrame:
+    """The frame of a reading, from what `_merged` gave."""
+    frame = figures.reset_index(drop=figures.index.names == ["whole"])
+    if kind is SERIES and "region" not in frame:
+        frame.insert(0, "region", "")
+    for key in {"date", "end"} & set(frame):
+        frame[key] = (frame[key] + pd.Timedelta(days=options.shift_days)).astype("datetime64[ns]")
+    return frame
+
+
+def _bands(
+    groups: Mapping[str, AgeGroup],
+    roles: Collection[str],
+    keyed: Sequence[KeyedRows],
+    figures: list[Figures],
+    options: ReadOptions,
+    notes: list[str],
+) -> dict[str, pd.DataFrame]:
+    """Each age band's frame of these roles. One that cannot be read is left out, with a note."""
+    bands = {}
+    for band, label in without_shared_ends(groups).items():
+        if not (columns := {role: name for role, name in groups[band].columns.items() if role in roles}):
+            continue
+        own = replace(options, map={**options.map, **columns})
+        try:
+            parts = [of_ages(rows, groups[band].where, SERIES, own) for rows in keyed]
+            if groups[band].where:
+                figures = [f for rows in parts for f in list_figures(rows.table, rows.columns, SERIES)]
+            sources = stated_roles(figures, SERIES, replace(options, map=columns), [])
+            merged = _merged(sources, {id(rows.table): rows for rows in parts}, SERIES, own, [])
+        except InputError as error:
+            notes.append(f"The counts for ages {band} are not used: {error}")
+        else:
+            bands[label] = _with_keys(merged, SERIES, options)
+    if bands:
+        names = dict.fromkeys(role for group in groups.values() for role in group.columns if role in roles)
+        notes.append(f"Read {' and '.join(names)} by age too: {', '.join(bands)}.")
+    return bands
 
 
 def _refuse_patients(keyed: Sequence[KeyedRows], used: Sequence[Figures]) -> None:

@@ -1,5 +1,7 @@
 """The hospital series that the bundled jobs are fitted to."""
 
+import pandas as pd
+
 from surgecast.regions.series.table import BundledTable, check_name, checksum, read_table
 
 SOURCES = {
@@ -25,6 +27,7 @@ SOURCES = {
 COUNTED_ON = {"winter-2025": 2}
 """The day of the week that a weekly table's head counts are for, from Monday as 0."""
 SERIES_NAMES = tuple(SOURCES)
+_BY_AGE = {"winter-2025": ("admissions-by-age-winter-2025",)}
 
 
 def bundled_series(name: str, *, disease: str | None = None) -> BundledTable:
@@ -55,10 +58,23 @@ def bundled_series(name: str, *, disease: str | None = None) -> BundledTable:
     """
     check_name(name, SERIES_NAMES, "hospital series")
     table = f"hospital-{name}"
+    return BundledTable(_frame(table, name, disease), SOURCES[name], checksum(table, *_BY_AGE.get(name, ())))
+
+
+def bundled_bands(name: str, disease: str | None) -> dict[str, pd.DataFrame]:
+    """For each age band that a series has of this disease, a frame of `region`, `date` and `admissions`."""
+    frames = [_frame(table, name, disease) for table in _BY_AGE.get(name, ()) if disease]
+    return {
+        band: frame[["region", "date"]].assign(admissions=frame[band])
+        for frame in frames
+        for band in frame.columns[2:]
+    }
+
+
+def _frame(table: str, name: str, disease: str | None) -> pd.DataFrame:
     rows = read_table(table).stack("region", future_stack=True).dropna(how="all")
     if disease is not None and (known := sorted({c.split()[0] for c in rows if " " in c})):
         check_name(disease, known, f"disease of {name}")
         rows = rows.rename(columns=lambda column: column.removeprefix(f"{disease} "))
         rows = rows[[column for column in rows if " " not in column]]
-    frame = rows.swaplevel().sort_index().rename_axis(columns=None).reset_index()
-    return BundledTable(frame, SOURCES[name], checksum(table))
+    return rows.swaplevel().sort_index().rename_axis(columns=None).reset_index()

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -17,6 +17,7 @@ _BAND = re.compile(
     r"(?P<ages>\d{1,2}[ _]*([-–_]|to)[ _]*\d{1,3}|\d\d[ _]*(\+|plus|and[ _]over)|(under|<)[ _]*\d{1,2})"
     r"([ _]*(years?|yrs?))?(?![a-z\d])"
 )
+_RUN_TOGETHER = re.compile(r"(?<=ped)(?=\d)|(?<=adult)(?=\d)")  # as in `numconfrsvnewadmped0to4`
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,28 @@ def age_columns(
             elif rule and rule.role:
                 found[rule.role].append((band, f))
     return {role: dict(parts) for role, parts in found.items() if _in_order([band for band, _ in parts])}
+
+
+def of_children_and_adults(figures: Sequence[Figures], kind: Kind) -> dict[str, Figures]:
+    """By band, the columns of admissions that also say "pediatric" or "adult", as NHSN's do."""
+    parts = []
+    for f in figures:
+        label = _RUN_TOGETHER.sub(" ", f.label)
+        if (match := _BAND.search(label)) and (band := labels.age(match["ages"].replace("plus", "+"))):
+            rule = kind.rule(_BAND.sub(" ", label))
+            if rule and rule.role in ("admissions", "pediatric_admissions", "adult_admissions"):
+                parts.append((band, f))
+    return dict(parts) if _in_order([band for band, _ in parts]) else {}
+
+
+def without_shared_ends(bands: Collection[str]) -> dict[str, str]:
+    """Each band's label, from young to old. Some agencies write 0-5 and 5-10 for 0-4 and 5-10."""
+    ends = {band: age_bounds(band) for band in sorted(bands, key=lambda band: age_bounds(band)[0])}
+    starts = {low for low, _ in ends.values()}
+    return {
+        band: f"{low}-{high - 1}" if high and high != low and high in starts else band
+        for band, (low, high) in ends.items()
+    }
 
 
 def totals_of(columns: Mapping[str, Mapping[str, Figures]]) -> dict[str, list[Figures]]:

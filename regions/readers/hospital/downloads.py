@@ -2,7 +2,7 @@
 
 import datetime
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.data_file import DataFile, open_data_file
 from surgecast.regions.readers.figures.roles import NoSuchColumn
 from surgecast.regions.readers.files.file_names import date_in, is_table, is_temporary
-from surgecast.regions.readers.hospital.log import KEYS, joined
+from surgecast.regions.readers.hospital.log import EVERYONE, joined
 from surgecast.regions.readers.hospital.releases import by_last_days, next_release
 from surgecast.regions.readers.hospital.stays import read_hospital_file
 from surgecast.regions.readers.kinds import SERIES, only_leads
@@ -23,7 +23,9 @@ from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, releases_not
 from surgecast.regions.readers.wording import setting, some
 
 
-def read_downloads(folder: Path, options: ReadOptions) -> tuple[Reading, pd.DataFrame]:
+def read_downloads(
+    folder: Path, options: ReadOptions, by_age: Collection[str]
+) -> tuple[Reading, pd.DataFrame]:
     """What the downloads say together, and their log. Each is read as it would be alone."""
     files, others = _files_in(folder)
     if not files:
@@ -31,7 +33,7 @@ def read_downloads(folder: Path, options: ReadOptions) -> tuple[Reading, pd.Data
         raise InputError(f"{folder}: this folder has no CSV, TSV, Excel or Parquet file{beside}")
     days = {file: _day_of(file, folder) for file in files}
     files.sort(key=days.__getitem__)
-    readings = _read_all(files, without_latest(options))
+    readings = _read_all(files, without_latest(options), by_age)
     _check_roles_agree(readings)
     released: dict[datetime.date, Path] = {}
     for file in files:
@@ -42,10 +44,10 @@ def read_downloads(folder: Path, options: ReadOptions) -> tuple[Reading, pd.Data
                 "move one out of the folder"
             )
     newest = readings[files[-1]]
-    standing, releases = newest.frame[KEYS][:0], []
+    standing, releases = dict[str, pd.DataFrame](), []
     for day, file in released.items():
-        changes, standing = next_release(standing, readings[file].frame, pd.Timestamp(day))
-        releases.append(changes)
+        changes, standing = next_release(standing, readings[file], pd.Timestamp(day))
+        releases.append(changes[changes["age"].isin([EVERYONE, *newest.bands])])
     headings = {role: heading for reading in readings.values() for role, heading in reading.columns.items()}
     columns = {role: headings[role] for role in (*SERIES.roles, *headings) if role in headings}
     if set(columns) <= set(SERIES.incidental) and not only_leads(columns):
@@ -99,11 +101,11 @@ def _day_of(file: Path, folder: Path) -> datetime.date:
     )
 
 
-def _read_all(files: list[Path], options: ReadOptions) -> dict[Path, Reading]:
+def _read_all(files: list[Path], options: ReadOptions, by_age: Collection[str]) -> dict[Path, Reading]:
     """Read each download. Headings change over time, so a column that `map` names need not be in all."""
     readings, lacking = {}, []
     for file in files:
-        readings[file], absent = _read_one(open_data_file(file, options), options)
+        readings[file], absent = _read_one(open_data_file(file, options), options, by_age)
         lacking.append(absent)
     for role, error in lacking[-1].items():
         if all(role in absent for absent in lacking):
@@ -111,13 +113,15 @@ def _read_all(files: list[Path], options: ReadOptions) -> dict[Path, Reading]:
     return readings
 
 
-def _read_one(source: DataFile, options: ReadOptions) -> tuple[Reading, dict[str, NoSuchColumn]]:
+def _read_one(
+    source: DataFile, options: ReadOptions, by_age: Collection[str]
+) -> tuple[Reading, dict[str, NoSuchColumn]]:
     """A download's newest figures, and the entries of `map` whose roles it has under other headings."""
     absent: dict[str, NoSuchColumn] = {}
     while True:
         present = {role: name for role, name in options.map.items() if role not in absent}
         try:
-            reading = read_hospital_file(source, replace(options, map=present), whole=False)
+            reading = read_hospital_file(source, replace(options, map=present), whole=False, by_age=by_age)
             break
         except NoSuchColumn as error:
             absent[error.role] = error

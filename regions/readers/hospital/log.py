@@ -199,8 +199,18 @@ class CountLog:
         leading = standing["region"][standing["series"].isin(list(LEADING)) & standing["value"].notna()]
         return still | (set(standing["region"].unique()) - ever - set(leading.unique()))
 
-    def known(self, as_of: dt.date | None = None, mask: Mask = (), flows: Collection[str] = ()) -> "CountLog":
-        """Each report as it stood on a day, judged with nothing later. `flows` are a model's own flows."""
+    def known(
+        self,
+        as_of: dt.date | None = None,
+        mask: Mask = (),
+        flows: Collection[str] = (),
+        *,
+        band_spans: bool = True,
+    ) -> "CountLog":
+        """Each report as it stood on a day, judged with nothing later. `flows` are a model's own flows.
+
+        Without `band_spans`, the days that an age band's reports cover are left unjudged.
+        """
         if self.is_judged:
             return replace(self, rows=usable(self.rows, as_of, mask))
         published, notes = newest(self.published(as_of)), list[str]()
@@ -213,11 +223,12 @@ class CountLog:
         judged = []
         for age in dict.fromkeys([EVERYONE, *rows["age"].unique()]):
             # An age band's columns are taken as everyone's were, zeros included, and need no notes.
-            table, own_notes = (totals, notes) if age == EVERYONE else (_band(rows, age), [])
+            table, own_notes = (totals, notes) if age == EVERYONE else (table_of_age(rows, age), [])
             days = _differenced(table, reported)
             if age == EVERYONE:
                 notes += self._blank_false_zeros(table)
-            for name in (name for name in table if name in flows and name not in days):
+            spanned = flows - days.keys() if age == EVERYONE or band_spans else ()
+            for name in (name for name in table if name in spanned):
                 # Advice on the days that a report covers would mislead if the days between had nobody.
                 its_notes = [] if without_zeros else own_notes
                 days[name] = _spans(table, name, reported.get(name), period_days, its_notes)
@@ -252,6 +263,10 @@ class CountLog:
     def reports(self, series: str) -> pd.DataFrame:
         """The rows that give a figure of one series for everyone."""
         return of_age(self.rows[self.rows["series"] == series]).dropna(subset="value")
+
+    @property
+    def series_by_age(self) -> set[str]:
+        return set(self.rows["series"][self.rows["age"] != EVERYONE].unique())
 
     def _are_counts(self, rows: pd.DataFrame) -> pd.Series:
         # A size or a leading series is often given on days that have no counts yet.
@@ -337,7 +352,8 @@ def without_leads_alone(table: pd.DataFrame) -> pd.DataFrame:
     return table[has_counts | leading.isna().all(axis=1)] if has_counts.any() else table
 
 
-def _band(rows: pd.DataFrame, age: str) -> pd.DataFrame:
+def table_of_age(rows: pd.DataFrame, age: str) -> pd.DataFrame:
+    """One age band's table, of the series that it has."""
     own = of_age(rows, age)
     return table_of(own, own["series"].unique())
 

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.read_options import ReadOptions
-from surgecast.regions.readers.hospital.log import KEYS, REPORT, joined, log_of, period_of, table_of
+from surgecast.regions.readers.hospital.log import EVERYONE, KEYS, REPORT, joined, log_of, period_of, table_of
 from surgecast.regions.readers.records import Reading
 from surgecast.regions.readers.rows.releases import AS_OF, RELEASE, releases_note, without_latest
 from surgecast.regions.readers.rows.weeks import days_to_end
@@ -18,6 +19,12 @@ from surgecast.regions.readers.rows.weeks import days_to_end
 _MARK = b"surgecast.releases"
 # In a kept file a blank is a figure that did not change, so this column names those that were withdrawn.
 _WITHDRAWN = "withdrawn series"
+_BAND = "age band"  # a kept file's column, if it has any bands
+
+
+def tables_of(reading: Reading) -> dict[str, pd.DataFrame]:
+    """A reading's table for everyone, and for each age band."""
+    return {EVERYONE: reading.frame, **reading.bands}
 
 
 def log_of_changes(table: pd.DataFrame) -> pd.DataFrame:
@@ -34,13 +41,23 @@ def log_of_changes(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def next_release(
-    standing: pd.DataFrame, download: pd.DataFrame, day: pd.Timestamp, *, whole: bool = False
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The log of what a download changes in the table of figures that stood, and the table after it.
+    standing: Mapping[str, pd.DataFrame], download: Reading, day: pd.Timestamp, *, whole: bool = False
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The log of what a download changes in the figures that stood, and those after it: a table by age.
 
     A download withdraws the figures that it lacks within its own dates, regions and series. If it is the
     `whole` of the data, it withdraws all that it lacks, except the earlier days of what it still reports.
     """
+    given, nothing, logs, after = tables_of(download), download.frame[KEYS][:0], [], {}
+    for age in dict.fromkeys([*given, *standing]):
+        changes, after[age] = _changes(standing.get(age, nothing), given.get(age, nothing), day, whole=whole)
+        logs.append(changes.assign(age=age))
+    return joined(logs), after
+
+
+def _changes(
+    standing: pd.DataFrame, download: pd.DataFrame, day: pd.Timestamp, *, whole: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     before, given = standing.set_index(KEYS).align(download.set_index(KEYS))
     regions, dates = (given.index.get_level_values(key) for key in KEYS)
     still_reported = np.outer(regions.isin(download["region"]), given.columns.isin(download.columns))
@@ -73,16 +90,16 @@ def without_release(rows: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
 
 def by_last_days(reading: Reading, options: ReadOptions) -> Reading:
     """A file's newest figures with each week dated by its last day, so that they can be joined to others."""
-    frame, notes = reading.frame, list(reading.notes)
-    if RELEASE in frame:
-        frame = table_of(log_of_changes(frame), reading.columns)
-    if period_of(frame) == 7 or frame["date"].nunique() == 1:
-        days = days_to_end(reading.key_headings.get("date", ""), frame["date"], options, notes)
-        if days:
-            frame = frame.assign(date=frame["date"] + pd.Timedelta(days=days))
-            headings = reading.key_headings | {"date": "week end"}
-            return replace(reading, frame=frame, notes=notes, key_headings=headings)
-    return replace(reading, frame=frame)
+    tables, notes, headings = tables_of(reading), list(reading.notes), reading.key_headings
+    for age, table in tables.items():
+        if RELEASE in table:
+            tables[age] = table_of(log_of_changes(table), table.columns.drop([*KEYS, RELEASE]))
+    frame = tables[EVERYONE]
+    is_weekly = period_of(frame) == 7 or frame["date"].nunique() == 1
+    if is_weekly and (days := days_to_end(headings.get("date", ""), frame["date"], options, notes)):
+        tables = {age: own.assign(date=own["date"] + pd.Timedelta(days=days)) for age, own in tables.items()}
+        reading = replace(reading, notes=notes, key_headings=headings | {"date": "week end"})
+    return replace(reading, frame=tables.pop(EVERYONE), bands=tables)
 
 
 def name_in_sweep(disease: str | None = None, position: int = 0) -> str:
@@ -110,13 +127,15 @@ def releases_as_bytes(reading: Reading, rows: pd.DataFrame, settings: dict[str, 
     import pyarrow
     import pyarrow.parquet
 
-    keys = ["region", "last_day", RELEASE]
-    plain = rows.astype({"region": str, "series": str})
+    keys = ["region", "last_day", RELEASE, "age"]
+    plain = rows.astype({"region": str, "series": str, "age": str})
     frame = plain.pivot(index=keys, columns="series", values="value").reindex(columns=list(reading.columns))
     withdrawn = plain[plain["value"].isna() & plain.duplicated(REPORT)]
     if len(withdrawn):
         frame[_WITHDRAWN] = withdrawn.groupby(keys)["series"].agg(" ".join)
-    frame = frame.rename_axis(index=[*KEYS, AS_OF], columns=None).reset_index()
+    frame = frame.rename_axis(index=[*KEYS, AS_OF, _BAND], columns=None).reset_index()
+    if (frame[_BAND] == EVERYONE).all():
+        frame = frame.drop(columns=_BAND)
     about = {name: getattr(reading, name) for name in ("columns", "names", "key_headings")}
     table = pyarrow.Table.from_pandas(frame, preserve_index=False)
     table = table.replace_schema_metadata({_MARK: json.dumps([about, settings])})
@@ -141,8 +160,13 @@ def releases_from_bytes(data: bytes) -> tuple[Reading, pd.DataFrame, dict[str, A
     series = list(about["columns"])
     withdrawn = frame.reindex(columns=[_WITHDRAWN])[_WITHDRAWN].astype(object).fillna("").str.get_dummies(" ")
     stated = frame[series].notna() | withdrawn.reindex(columns=series, fill_value=0).astype(bool)
-    is_first = ~frame.duplicated(KEYS).to_numpy()
-    rows = log_of(frame[[*KEYS, RELEASE, *series]], stated.to_numpy() | is_first[:, None])
+    logs, ages = [], frame.pop(_BAND) if _BAND in frame else pd.Series(EVERYONE, frame.index)
+    for age, own in frame.groupby(ages):
+        given = stated.loc[own.index].to_numpy()
+        # A band has only some of the series.
+        is_first = np.outer(~own.duplicated(KEYS), given.any(axis=0) | (age == EVERYONE))
+        logs.append(log_of(own[[*KEYS, RELEASE, *series]], given | is_first).assign(age=age))
+    frame, rows = frame[ages == EVERYONE], joined(logs)
     notes = [releases_note("A sweep kept", frame[RELEASE])]
     about["key_headings"][RELEASE] = AS_OF
     reading = Reading(frame, notes, hashlib.sha256(data).hexdigest(), **about)

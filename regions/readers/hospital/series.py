@@ -14,13 +14,22 @@ from surgecast.regions.readers.cells import areas
 from surgecast.regions.readers.data_file import DataFile, Readable, open_data_file
 from surgecast.regions.readers.figures.role_headings import WEDNESDAY_COUNTS
 from surgecast.regions.readers.hospital.downloads import read_downloads
-from surgecast.regions.readers.hospital.log import CountLog, joined, newest, period_of, table_of
+from surgecast.regions.readers.hospital.log import (
+    EVERYONE,
+    CountLog,
+    joined,
+    newest,
+    of_age,
+    period_of,
+    table_of,
+)
 from surgecast.regions.readers.hospital.rates import in_people, no_population
 from surgecast.regions.readers.hospital.releases import (
     choosing_settings,
     log_of_changes,
     name_in_sweep,
     releases_from_bytes,
+    tables_of,
 )
 from surgecast.regions.readers.hospital.stays import read_hospital_file
 from surgecast.regions.readers.kinds import BEDS, FLOWS, HEAD_COUNTS, HOSPITALS_REPORTING, LEADING, SERIES
@@ -158,6 +167,7 @@ def series_in(source: DataFile, options: ReadOptions, by_age: Collection[str] = 
                 f"{source.file}: a sweep read these releases with {was}, and they cannot be read again with "
                 f"{name}: {value}; use the sweep's own job and flags"
             )
+    rows = rows[(rows["age"] == EVERYONE) | rows["series"].isin(by_age)]
     return _series_of(reading, rows, source.file, replace(options, map=applied.get("map", {})))
 
 
@@ -182,47 +192,26 @@ def _kept_by_sweep(folder: Path, options: ReadOptions) -> Path | None:
     return None
 
 
-def _read(source: DataFile | Path, options: ReadOptions) -> tuple[Reading, pd.DataFrame]:
-    """A file's or a folder's reading, and its log."""
-    if isinstance(source, Path):
-        return read_downloads(source, options)
-    reading = read_hospital_file(source, options)
-    return reading, log_of_changes(reading.frame)
-
-
 def _series(source: DataFile | Path, options: ReadOptions, by_age: Collection[str]) -> Series:
-    reading, rows = _read(source, options)
-    if options.rate_per:  # A band's rate is per its own people, who are not known.
-        reading = replace(reading, age_groups={})
-    notes, bands = list(reading.notes), []
-    for band, group in reading.age_groups.items():
-        if columns := {role: heading for role, heading in group.columns.items() if role in by_age}:
-            own = replace(options, where={**options.where, **group.where}, map={**options.map, **columns})
-            try:
-                its_rows = _read(source, own)[1]
-            except InputError as error:
-                notes.append(f"The counts for ages {band} are not used: {error}")
-            else:
-                bands.append(its_rows[its_rows["series"].isin(columns)].assign(age=band))
-    name = str(source) if isinstance(source, Path) else source.file
-    return _series_of(replace(reading, notes=notes), rows, name, options, bands)
+    if isinstance(source, Path):
+        return _series_of(*read_downloads(source, options, by_age), str(source), options)
+    reading = read_hospital_file(source, options, by_age=by_age)
+    rows = joined(log_of_changes(table).assign(age=age) for age, table in tables_of(reading).items())
+    return _series_of(reading, rows, source.file, options)
 
 
-def _series_of(
-    reading: Reading, rows: pd.DataFrame, file: str, options: ReadOptions, bands: Iterable[pd.DataFrame] = ()
-) -> Series:
-    """The series, given its log with the dates that the file has, and the logs of any age bands."""
-    notes, latest_only = list(reading.notes), without_latest(options) != options
-    first = table = table_of(rows, reading.columns)
-    if not latest_only and rows[RELEASE].notna().any():
-        first = table_of(first_releases(rows, "last_day"), reading.columns)
+def _series_of(reading: Reading, rows: pd.DataFrame, file: str, options: ReadOptions) -> Series:
+    """The series, given its log with the dates that the file has."""
+    notes, latest_only, totals = list(reading.notes), without_latest(options) != options, of_age(rows)
+    first = table = table_of(totals, reading.columns)
+    if not latest_only and totals[RELEASE].notna().any():
+        first = table_of(first_releases(totals, "last_day"), reading.columns)
     if groups := areas.hhs_regions(table["region"].unique()):
         notes.append(
             f"{some(sorted(groups), 2)} are HHS regions, made of states, and are kept apart from them."
         )
     dated_by, period_days = reading.key_headings.get("date", ""), period_of(table)
     to_end = days_to_end(dated_by, first["date"], options, notes) if period_of(first) == 7 else 0
-    rows = joined([rows, *bands])
     if latest_only:
         rows = newest(rows).assign(**{RELEASE: pd.NaT})
     reported, mapped = _reported(reading, file, options), set(options.map)
@@ -246,7 +235,7 @@ def _with_log(
     series: Series, table: pd.DataFrame, log: CountLog, notes: list[str], options: ReadOptions
 ) -> Series:
     """The series with its log, and what that shows. `table` has the newest figures on the file's dates."""
-    known = log.known()
+    known = replace(log, rows=of_age(log.rows)).known()
     restated = [role for role in series.columns if _is_restated(role, known, options)]
     frame = table.assign(**known.table()[restated]) if restated else table
     every_note = [*notes, *known.notes, *known.warnings]

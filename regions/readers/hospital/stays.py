@@ -1,6 +1,6 @@
 """A list with a row for each stay, as daily counts. Nothing else of a patient leaves this module."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +32,9 @@ _MADE_FROM = {
 }
 
 
-def read_hospital_file(source: DataFile, options: ReadOptions, *, whole: bool = True) -> Reading:
+def read_hospital_file(
+    source: DataFile, options: ReadOptions, *, whole: bool = True, by_age: Collection[str] = ()
+) -> Reading:
     """A file's counts by date, or those of its stays if `map` names a column of their times."""
     lists = [table for table in source.tables if maps_stays(table, options.map)]
     if len(lists) > 1:
@@ -48,7 +50,7 @@ def read_hospital_file(source: DataFile, options: ReadOptions, *, whole: bool = 
         if options.map.keys() & STAY_TIMES:
             stay_columns(table, options.map)  # A misspelt heading is the likelier cause.
         raise InputError(how_to_read_stays(table))
-    return read_records(source, SERIES, options, whole=whole)
+    return read_records(source, SERIES, options, whole=whole, by_age=by_age)
 
 
 def _read_stays(source: DataFile, table: SheetTable, options: ReadOptions) -> Reading:

@@ -113,7 +113,8 @@ def _unpivot(table: SheetTable, columns: list[int], key: str, names: list[Any]) 
 def _with_years(table: SheetTable, notes: list[str]) -> SheetTable:
     """Headings such as "Hospitalizations 04-12" start in the first year that the title names."""
     yearless = [index for index, heading in enumerate(table.headings) if dates.lacks_year(heading)]
-    if len(yearless) < 3:
+    # No date has a 0 for its day or month, as the age band in "Admissions 0-4" does.
+    if len(yearless) < 3 or any(re.search(r"(?<![\d.])0 ?[-–] ?\d", table.headings[i]) for i in yearless):
         return table
     named = re.search(r"\b20\d\d\b", " ".join([*table.titles, table.sheet.name]))
     if not named:

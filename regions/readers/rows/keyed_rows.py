@@ -34,6 +34,10 @@ class KeyedRows:
         What to do about rows with the same keys, if they turn out to differ.
     age_groups
         If a column divides the rows by age: for each band, the `where` that reads it alone.
+    inner_ages
+        The same for the bands within one that holds them all, such as 0-130.
+    undivided
+        The rows as they were before any were left out as the parts of a total.
     total_of
         If a column that could name places divides the rows: what their total is made of.
     """
@@ -44,6 +48,8 @@ class KeyedRows:
     add_up: bool = False
     advice: str = ""
     age_groups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    inner_ages: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    undivided: "KeyedRows | None" = None
     total_of: Parts | None = None
 
     def only(self, keep: np.ndarray, column: int) -> "KeyedRows":

@@ -1,7 +1,7 @@
 """Rows that share a region and a date because another column divides them: by sex, age or place."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from surgecast.regions.errors import InputError
 from surgecast.regions.places import age_bounds
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, labels
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.figures.roles import Figures, list_figures, summands
+from surgecast.regions.readers.files.tables import each
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.rows.keyed_rows import KeyedRows, Parts, repeats, values_in_each
 from surgecast.regions.readers.wording import setting, some, words
@@ -132,10 +134,29 @@ def _division(
     return _Division(might_add=separate is None)
 
 
+def _bands(texts: Collection[str], heading: str) -> dict[str, dict[str, str]]:
+    """If a column's labels are several age bands, the `where` that reads each alone."""
+    bands = {age: text for text in sorted(texts) if (age := labels.age(text)) and age != "unknown"}
+    return {age: {heading: text} for age, text in bands.items()} if len(bands) > 1 else {}
+
+
+def of_ages(rows: KeyedRows, where: Mapping[str, str], kind: Kind, options: ReadOptions) -> KeyedRows:
+    """The rows of one age band, in place of those that `without_subgroups` gave."""
+    if not where:
+        return rows
+    rows = rows.undivided or rows
+    for heading, text in where.items():
+        if (column := rows.table.find(heading)) is None:
+            raise InputError(f"{rows.table.sheet.place()}: no column is called {heading!r}")
+        rows = rows.only(each(rows.texts(column), labels.age) == labels.age(text), column)
+    return without_subgroups(rows, kind, options, [])
+
+
 def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: list[str]) -> KeyedRows:
     """The totals alone where a column has them beside their parts, or else the parts, to be added."""
     if options.duplicates not in (None, "sum") or not _disagree(rows, kind, options):
         return rows
+    rows = replace(rows, undivided=rows)
     added: list[int] = []
     unsettled: dict[int, _Division] = {}
     for column, throughout in sorted(_differing(rows, _counted(rows, kind, options))):
@@ -144,9 +165,11 @@ def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: 
             continue
         division = _division(rows, column, kind, options, throughout=throughout)
         separate = _separate_groups(set(texts) - {division.total}) or ()
-        bands = {age: text for text in sorted(separate) if (age := labels.age(text)) not in (None, "unknown")}
-        if len(bands) > 1 and (division.total is not None or division.separate):
-            rows = replace(rows, age_groups={str(age): {heading: text} for age, text in bands.items()})
+        if (bands := _bands(separate, heading)) and (division.total is not None or division.separate):
+            rows = replace(rows, age_groups=bands)
+        elif len(division.separate) == 1:
+            inner_ages = _separate_groups(set(texts) - set(division.separate)) or ()
+            rows = replace(rows, inner_ages=_bands(inner_ages, heading) or rows.inner_ages)
         parts = sorted(set(texts) - {division.total})
         could_be_places = not (separate or re.search(rf"{_SEX_HEADING}|\bage", words(heading)))
         if could_be_places:

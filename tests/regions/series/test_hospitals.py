@@ -36,6 +36,8 @@ CONTENTS = {
                 for v in ("flu", "covid", "rsv")
                 for role in ("admissions", "census", "icu_census")
             ),
+            *(f"pediatric_{unit}{role}" for unit in ("", "icu_") for role in ("capacity", "beds_occupied")),
+            *(f"{v} pediatric_{unit}census" for v in ("flu", "covid", "rsv") for unit in ("", "icu_")),
         ],
     ),
 }
@@ -96,7 +98,5 @@ def test_the_packaged_tables_are_what_the_script_builds(outside_data):
     ilinet = script["build_ilinet"](outside_data / "hubs/ilinet_states.csv")
     winter = script["build_winter"](outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv")
     networks = script["build_networks"](outside_data / "data/season")
-    assert packaged == script["build"](outside_data / "data") | networks | {
-        "ilinet.csv": ilinet,
-        "hospital-winter-2025.csv": winter,
-    }
+    built = script["build"](outside_data / "data") | networks | winter | {"ilinet.csv": ilinet}
+    assert {name: text for name, text in packaged.items() if not name.startswith("coverage")} == built
