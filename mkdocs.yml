@@ -37,6 +37,7 @@ nav:
       - reference/python.md
       - reference/jobs.md
       - reference/models.md
+      - reference/immunisation.md
       - reference/data.md
       - reference/meaning.md
       - reference/downloads.md

@@ -14,7 +14,7 @@ Counts go one way, through two forms:
 3. `region_setup` builds each region, from its `contacts`, its `drivers` by date, and the `figures` that
    its counts give.
 4. `units` makes the units, with the `observations` to fit. `checks` builds the model once, to find its
-   faults.
+   faults. `parts` finds the children's counts and age bands, and `immunisation` the effect of the `products`.
 5. `sums` adds up the diseases' outputs and counts, and `thresholds` works out each region's levels.
 
 `weekly_past` gives a plan's store its reports by week, and its season.
