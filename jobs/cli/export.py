@@ -1,4 +1,4 @@
-"""Write a store's weekly forecast as a file for a hubverse forecast hub."""
+"""Write a store's weekly forecast, or its scenarios, as a file for a hubverse hub."""
 
 from __future__ import annotations
 
@@ -14,13 +14,15 @@ from surgecast.jobs.cli.job_arguments import iso_date
 if TYPE_CHECKING:
     import xarray as xr
 
-    from surgecast.storage.exports import MetadataSchema
+    from surgecast.storage.exports import Hub, MetadataSchema
 
 log = logging.getLogger("surgecast.export")
 
 _MAX_CONFIG_BYTES = 20_000_000
 # Populations of different vintages differ by a few percent; a sum that is further off is not the state.
 _POPULATION_TOLERANCE = 0.1
+# The scenario hubs' READMEs ask for fewer than 15 characters.
+_LONGEST_SCENARIO_MODEL_NAME = 14
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         required=True,
         metavar="TASKS.json",
         help="The hub's `hub-config/tasks.json`. The forecast is checked against it, and nothing is "
-        "written if it fails.",
+        "written if it fails. A scenario hub gets all its scenarios in one file, by age group, with paired "
+        "samples.",
     )
     add(
         "--out",
@@ -43,8 +46,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--format",
         choices=("csv", "parquet"),
-        default="csv",
-        help="The file's format (default: `csv`). Parquet has the column types that `tasks.json` implies.",
+        help="The file's format (default: `csv`, or `parquet` for a scenario hub). Parquet has the column "
+        "types that `tasks.json` implies.",
     )
     add(
         "--team",
@@ -56,11 +59,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="Your model's name at the hub, in letters, digits and `_` (default: the job's name, cut to "
         "the longest that the hub takes).",
     )
-    add("--scenario", help="The scenario to export (default: the first).")
+    add(
+        "--scenario",
+        help="The scenario to export (default: the first, or for a scenario hub each that has a `hub_id`).",
+    )
     add(
         "--target",
         help="Export only this target of the hub (default: its weekly count of hospital admissions, and "
-        "FluSight's rate change and, from a store that reaches the season's end, its peak's size and week).",
+        "FluSight's rate change and, from a store that reaches the season's end, its peak's size and week; "
+        "for a scenario hub, all that the store can give).",
     )
     add(
         "--variable",
@@ -73,14 +80,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=iso_date,
         metavar="DATE",
         help="The Saturday from which the hub counts horizons (default: the first Saturday after the "
-        "last day of data).",
+        "last day of data), or the Sunday on which a scenario hub's round starts (default: that of the round "
+        "that the store covers).",
     )
     add(
         "--output-type",
-        choices=("quantile", "sample", "pmf"),
+        choices=("quantile", "sample", "pmf", "cdf"),
         action="append",
-        help="Export only this type of output; repeat the flag to name several. `pmf` is the rate change "
-        "(default: all that the hub takes, in one file).",
+        help="Export only this type of output; repeat the flag to name several. `pmf` is the rate change, "
+        "and `cdf` a scenario hub's timing of the peak (default: all that the hub takes, in one file).",
     )
     add(
         "--location",
@@ -104,7 +112,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="COLUMN=VALUE",
         help="The value for a further column of the hub, such as `age_group`; repeat the flag for "
-        "several (default: the column's only value, if it has just one).",
+        "several (default: the column's only value, if it has just one; a scenario hub's age groups are "
+        "taken from the store).",
     )
 
 
@@ -121,7 +130,7 @@ def main(args: argparse.Namespace) -> int:
         if region not in labels:
             raise ExportError(f"--location: the store has no region '{region}'; {suggestion(region, labels)}")
     schema = _schema(Path(args.hub))
-    model = args.model or _model_name(dataset, schema)
+    model = args.model or _model_name(dataset, hub, schema)
     metadata = _metadata_path(Path(args.out), f"{args.team}-{model}")
     if schema:
         schema.check_names(team=args.team, model=model)
@@ -130,7 +139,10 @@ def main(args: argparse.Namespace) -> int:
 
     stated = dict(args.location)
     forecast = hub_forecast(
-        _with_hub_populations(dataset, args.populations, Path(args.hub)),
+        # The share susceptible is of the people who were simulated, so a scenario hub gets the store's own.
+        _with_plain_ages(dataset)
+        if hub.takes_scenarios
+        else _with_hub_populations(dataset, args.populations, Path(args.hub)),
         hub,
         locations=_locations(dataset, [label for label in labels if label not in stated]) | stated,
         scenario=args.scenario,
@@ -178,10 +190,19 @@ def _with_hub_populations(dataset: xr.Dataset, stated: str | None, tasks: Path) 
     return dataset.assign(population=ours.copy(data=theirs).fillna(ours))
 
 
-def _model_name(dataset: xr.Dataset, schema: MetadataSchema | None) -> str:
+def _with_plain_ages(dataset: xr.Dataset) -> xr.Dataset:
+    """The store with its ages written like 0-0, 1-4 and 65+, however the model or the data wrote them."""
+    from surgecast.regions.readers.cells.labels import age
+
+    axes = [axis for axis in ("age", "age_band") if axis in dataset.indexes]
+    return dataset.assign_coords({axis: dataset.indexes[axis].map(lambda a: age(a) or a) for axis in axes})
+
+
+def _model_name(dataset: xr.Dataset, hub: Hub, schema: MetadataSchema | None) -> str:
     """The job's name, in a form that the hub takes."""
     whole = re.sub(r"[^A-Za-z0-9_]+", "_", dataset.attrs.get("job_name") or "model")
-    name = whole[: schema.longest_model_name] if schema else whole
+    usual = _LONGEST_SCENARIO_MODEL_NAME if hub.takes_scenarios else None
+    name = whole[: (schema.longest_model_name if schema else None) or usual]
     if name != whole:
         log.warning("Cut the model's name to %s, the hub's longest; --model gives another", name)
     return name

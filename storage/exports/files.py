@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import pyarrow as pa
@@ -24,12 +24,13 @@ class ExportError(ValueError):
     exit_status = 2
 
 
-def write_file(path: Path, content: bytes) -> None:
+def write_file(path: Path, content: bytes | Iterable[bytes]) -> None:
     """Write beside the file and then rename, so that a failure leaves an earlier export as it was."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content)
+        with draft.open("wb") as file:
+            file.writelines([content] if isinstance(content, bytes) else content)
         with_retries(os.replace, str(draft), path)
     except FileExistsError as error:
         raise ExportError(f"{path}: cannot write it: {error.filename} is a file, not a folder") from error
@@ -47,8 +48,11 @@ def check_not_an_input(path: Path, checksums: Collection[str]) -> None:
             raise ExportError(f"{path} is one of the job's own inputs; write the results elsewhere")
 
 
-def parquet_bytes(table: pa.Table) -> bytes:
-    """The content of a Parquet file that holds the table."""
+def parquet_bytes(table: pa.Table, more: Iterable[pa.Table] = ()) -> bytes:
+    """The content of a Parquet file that holds the table, and any more rows with the same columns."""
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink)
+    with pq.ParquetWriter(sink, table.schema) as writer:
+        writer.write_table(table)
+        for piece in more:
+            writer.write_table(piece)
     return sink.getvalue().to_pybytes()

@@ -1,39 +1,46 @@
 """A hub's kinds of row: quantiles, samples, and the probabilities of rate changes and peak weeks."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
 from surgecast.storage.exports.hub_rate_change import BASELINE, CATEGORIES, LIMITS, category_shares
-from surgecast.storage.exports.hub_targets import END_COLUMNS, PEAK_SIZE, PEAK_WEEK, HubOutput
+from surgecast.storage.exports.hub_targets import END_COLUMNS, PEAK_SIZE, PEAK_WEEK, UNDATED, HubOutput
 from surgecast.storage.exports.hub_weeks import NATION, Weeks
 
 log = logging.getLogger("surgecast.export")
 
+# An output, the columns that are the same in all these rows, and each location's totals.
+Part = tuple[HubOutput, Mapping[str, object], Mapping[str, Weeks]]
 # A location, a horizon unless the target is a peak, and the IDs and values of its rows.
-_Rows = tuple[str, int | None, list, np.ndarray]
+Rows = tuple[str, int | None, list | np.ndarray, np.ndarray]
 
 
-def output_rows(output: HubOutput, found: Mapping[str, Weeks]) -> pd.DataFrame:
-    """The columns location, horizon, output_type, output_type_id and value."""
-    by_kind = {"quantile": _quantiles, "sample": _samples, "pmf": _rate_changes}
+def output_rows(output: HubOutput, found: Mapping[str, Weeks]) -> list[Rows]:
+    """The rows of each location and horizon."""
+    samples = _paired_samples if output.task.is_projection else _samples
+    by_kind = {"quantile": _quantiles, "sample": samples, "pmf": _rate_changes, "cdf": _peak_times}
     make = {PEAK_SIZE: _peak_sizes, PEAK_WEEK: _peak_weeks}.get(output.target.target_id, by_kind[output.kind])
     taken = {code: weeks for code, weeks in found.items() if code in output.locations}
-    rows = [
-        (code, horizon, output.kind, id_, float(value))
-        for code, horizon, ids, values in make(output, taken)
-        for id_, value in zip(ids, values, strict=True)
-    ]
-    if not rows:
+    if not (rows := list(make(output, taken))):
         what = "with a known peak" if output.is_peak else f"and week for {output.kind} rows"
         raise ExportError(f"the store has no location {what}")
-    table = pd.DataFrame(rows, columns=["location", "horizon", "output_type", "output_type_id", "value"])
-    return table.astype({"output_type_id": object})
+    return rows
+
+
+def spread(seeds: int, most: int | None) -> np.ndarray:
+    """Neighbouring seeds may start from the same fitted path, so the samples are spread over them all."""
+    count = min(seeds, most or seeds)
+    return np.arange(count) * seeds // count
+
+
+def _rounded(output: HubOutput, values: np.ndarray) -> np.ndarray:
+    return values if output.is_share else values.round()
 
 
 def _levels(output: HubOutput) -> list[float]:
@@ -43,28 +50,44 @@ def _levels(output: HubOutput) -> list[float]:
     return sorted(set(levels))
 
 
-def _quantiles(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+def _quantiles(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
     levels = _levels(output)
     for code, weeks in found.items():
-        for horizon in output.horizons:
+        if not (horizons := [horizon for horizon in output.horizons if horizon in weeks.by_seed]):
+            continue
+        quantiles = np.quantile([weeks.by_seed[horizon] for horizon in horizons], levels, axis=1)
+        for horizon, values in zip(horizons, quantiles.T, strict=True):
             if horizon in weeks.reported:
-                yield code, horizon, levels, np.interp(levels, HUB_LEVELS, weeks.reported[horizon]).round()
-            elif horizon in weeks.by_seed:
-                yield code, horizon, levels, np.quantile(weeks.by_seed[horizon], levels).round()
+                values = np.interp(levels, HUB_LEVELS, weeks.reported[horizon])
+            yield code, horizon, levels, _rounded(output, values)
 
 
-def _samples(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
-    """The sample rows. All that share an ID come from one seed."""
+def _seeds(output: HubOutput, found: Mapping[str, Weeks]) -> tuple[int, np.ndarray]:
+    """The number of seeds, and those that are samples."""
     rules = output.rules.output_type_id_params
     seeds = max((len(totals) for weeks in found.values() for totals in weeks.by_seed.values()), default=0)
     if seeds < (fewest := rules.min_samples_per_task):
         raise ExportError(
             f"the hub takes {fewest} samples and the store has {seeds} seeds; run with --seeds {fewest}"
         )
-    count = min(seeds, rules.max_samples_per_task or seeds)
-    # Neighbouring seeds may start from the same fitted path, so the samples are spread over them all.
-    chosen = np.arange(count) * seeds // count
+    return seeds, spread(seeds, rules.max_samples_per_task)
 
+
+def _paired_samples(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
+    """A scenario hub's samples. A location's run has one number in every target, scenario and age."""
+    for code, weeks in found.items():
+        seeds, chosen = _seeds(output, {code: weeks})
+        numbers = weeks.position * seeds + chosen + 1
+        for horizon in output.horizons:
+            if horizon in weeks.by_seed:
+                yield code, horizon, numbers, _rounded(output, weeks.by_seed[horizon][chosen])
+
+
+def _samples(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
+    """The sample rows. All that share an ID come from one seed."""
+    rules = output.rules.output_type_id_params
+    _, chosen = _seeds(output, found)
+    count = len(chosen)
     compound = set(rules.compound_taskid_set or ["location"])
     by_location, by_horizon = "location" in compound, bool(compound & {"horizon", *END_COLUMNS})
     groups: dict[tuple[str | None, int | None], int] = {}
@@ -104,7 +127,7 @@ def _sampled_weeks(output: HubOutput, found: Mapping[str, Weeks]) -> list[tuple[
     return [(code, horizon) for code in codes for horizon in horizons]
 
 
-def _rate_changes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+def _rate_changes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
     if set(output.rules.output_type_id.allowed) != set(CATEGORIES):
         raise ExportError(f"the hub's categories of rate change are not {', '.join(CATEGORIES)}")
     lacking = {
@@ -126,16 +149,26 @@ def _rate_changes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Ro
             yield code, horizon, list(CATEGORIES), category_shares(baseline, week, weeks.population, horizon)
 
 
-def _peak_sizes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+def _peak_sizes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
     levels = _levels(output)
     for code, weeks in found.items():
         if weeks.peaks:
             yield code, None, levels, np.quantile(weeks.peaks.size, levels).round()
 
 
-def _peak_weeks(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[_Rows]:
+def _peak_weeks(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
     saturdays = sorted(set(output.rules.output_type_id.allowed))
     for code, weeks in found.items():
         if weeks.peaks:
             is_peak = weeks.peaks.week[:, None] == np.array(saturdays, "datetime64[D]")
             yield code, None, saturdays, is_peak.mean(axis=0)
+
+
+def _peak_times(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
+    """The chance that the peak has come by each week, given each run's peak as a number such as 202601."""
+    names = sorted(set(map(str, output.rules.output_type_id.allowed)))
+    if not names or not all(re.fullmatch(r"EW\d{6}", name) for name in names):
+        raise ExportError("the hub's weeks are not written like EW202601")
+    numbers = np.array([int(name.removeprefix("EW")) for name in names])
+    for code, weeks in found.items():
+        yield code, None, names, (weeks.by_seed[UNDATED][:, None] <= numbers).mean(axis=0)

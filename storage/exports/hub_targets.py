@@ -13,23 +13,29 @@ from surgecast.ensemble.errors import suggestion
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
 from surgecast.storage.exports.hub_rate_change import RATE_CHANGE
-from surgecast.storage.exports.hub_tasks import Hub, HubTarget, OutputType, Task
+from surgecast.storage.exports.hub_tasks import ORIGIN_COLUMNS, Hub, HubTarget, OutputType, Task
 
-ORIGIN_COLUMNS = ("reference_date", "origin_date", "forecast_date")
 END_COLUMNS = ("target_end_date", "target_date")
 PEAK_SIZE, PEAK_WEEK = PEAKS = ("peak inc flu hosp", "peak week inc flu hosp")
 # FluSight's targets that are not weekly counts, each with its kind of row.
 _KINDS = {RATE_CHANGE: "pmf", PEAK_SIZE: "quantile", PEAK_WEEK: "pmf"}
+# It stands for the horizon of a scenario hub's target that has none.
+UNDATED = 0
 
 
 @dataclass(frozen=True)
 class HubOutput:
-    """One kind of row for one target. If it is optional, a store that cannot give it is still exported."""
+    """One kind of row for one target. If it is optional, a store that cannot give it is still exported.
+
+    A scenario hub's target is a `statistic`, such as "cum", of one of the store's variables.
+    """
 
     task: Task
     target: HubTarget
     kind: str
     is_optional: bool = False
+    statistic: str = ""
+    variable: str = ""
 
     @property
     def rules(self) -> OutputType:
@@ -40,7 +46,17 @@ class HubOutput:
         return self.target.target_id in PEAKS
 
     @property
+    def is_share(self) -> bool:
+        return self.statistic == "S0"
+
+    @property
+    def is_dated(self) -> bool:
+        return not self.is_peak and self.statistic in ("", "inc", "cum")
+
+    @property
     def horizons(self) -> list[int]:
+        if self.statistic and not self.is_dated:
+            return [UNDATED]
         return sorted(set(self.task.task_ids["horizon"].allowed))
 
     @property
@@ -155,7 +171,7 @@ def _task(hub: Hub, name: str, reference: date, *, given: bool) -> tuple[Task, H
             raise ExportError(f"the hub's horizons for '{name}' must be whole numbers, without quotes")
         if _has_round(task, reference):
             return task, target
-    rounds = [day for task, _ in named for day in _rounds(task)]
+    rounds = [day for task, _ in named for day in task.origins]
     before = max((day for day in rounds if day < reference.isoformat()), default=None)
     after = min((day for day in rounds if day > reference.isoformat()), default=None)
     why = "" if given else ", the Saturday after the store's data"
@@ -166,14 +182,8 @@ def _task(hub: Hub, name: str, reference: date, *, given: bool) -> tuple[Task, H
     )
 
 
-def _rounds(task: Task) -> list[str]:
-    columns = [task.task_ids[name] for name in ORIGIN_COLUMNS if name in task.task_ids]
-    return [str(day) for column in columns for day in column.allowed]
-
-
 def _has_round(task: Task, reference: date) -> bool:
-    rounds = _rounds(task)
-    return not rounds or reference.isoformat() in rounds
+    return not task.origins or reference.isoformat() in task.origins
 
 
 def _outputs(task: Task, target: HubTarget, asked: Sequence[str]) -> list[HubOutput]:

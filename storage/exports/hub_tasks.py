@@ -1,8 +1,10 @@
-"""A forecast hub's tasks.json: the parts that say what a valid file holds."""
+"""A hub's tasks.json: the parts that say what a valid file holds."""
 
 import json
 import re
+from calendar import SUNDAY
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 import pyarrow as pa
@@ -11,6 +13,11 @@ from pydantic import BaseModel, Field, ValidationError, field_validator
 from surgecast.storage.exports.files import ExportError
 
 Scalar = int | float | str
+
+ORIGIN_COLUMNS = ("reference_date", "origin_date", "forecast_date")
+SCENARIO_ID, AGE_GROUP = "scenario_id", "age_group"
+# The scenario hubs number their samples in these columns. Their READMEs say so, and tasks.json does not.
+PAIRING_COLUMNS = ("run_grouping", "stochastic_run")
 
 
 class Choices(BaseModel):
@@ -97,6 +104,27 @@ class Task(BaseModel):
                 raise ValueError(f"{name} has '{wrong[0]}', and a hub's dates are written YYYY-MM-DD")
         return task_ids
 
+    @property
+    def origins(self) -> list[str]:
+        """The dates that horizons count from, one for each round."""
+        columns = [self.task_ids[name] for name in ORIGIN_COLUMNS if name in self.task_ids]
+        return [str(day) for column in columns for day in column.allowed]
+
+    @property
+    def is_projection(self) -> bool:
+        """Whether it is a scenario hub's: one with scenarios, which start on a Sunday."""
+        if SCENARIO_ID not in self.task_ids:
+            return False
+        try:
+            return {date.fromisoformat(day).weekday() for day in self.origins} == {SUNDAY}
+        except ValueError:
+            return False
+
+    def requires(self, target: HubTarget) -> bool:
+        """Whether every file must have this target."""
+        keys = (target.target_keys or {}).items()
+        return all(value in (self.task_ids.get(key, Choices()).required or []) for key, value in keys)
+
 
 class Round(BaseModel):
     """One round of submissions, or a series of them told apart by the column `round_id`."""
@@ -107,7 +135,7 @@ class Round(BaseModel):
 
 
 class Hub(BaseModel):
-    """A forecast hub's rules, as `parse_hub` reads them from its tasks.json.
+    """A forecast or scenario hub's rules, as `parse_hub` reads them from its tasks.json.
 
     Attributes
     ----------
@@ -124,11 +152,18 @@ class Hub(BaseModel):
         """Every task, with its round."""
         return ((round_, task) for round_ in self.rounds for task in round_.model_tasks)
 
+    @property
+    def takes_scenarios(self) -> bool:
+        """Whether it is a scenario hub: one with a column `scenario_id`, whose rounds start on Sundays."""
+        return all(task.is_projection for _, task in self.tasks())
+
     def column_type(self, name: str) -> pa.DataType:
         """A column's type in Parquet. It is the same in every file of a hub, so all the tasks have a say."""
         outputs = [(kind, output) for _, task in self.tasks() for kind, output in task.output_type.items()]
         if name == "output_type":
             kinds = {"character"}
+        elif name in PAIRING_COLUMNS:
+            kinds = {"integer"}
         elif name == "value":
             kinds = {output.value.type for _, output in outputs}
         elif name == "output_type_id" and self.output_type_id_datatype != "auto":
@@ -167,7 +202,7 @@ def parse_json(text: str, source: str, expected: str) -> Any:
 
 
 def parse_hub(text: str, *, source: str = "tasks.json") -> Hub:
-    """Read a forecast hub's rules from the text of its ``hub-config/tasks.json``.
+    """Read a hub's rules from the text of its ``hub-config/tasks.json``.
 
     Parameters
     ----------

@@ -38,9 +38,11 @@ class Weeks:
     reported : dict
         For each horizon whose week comes from reports alone, its quantiles at `HUB_LEVELS`.
     is_sum_of_states : bool
-        Whether this is the nation, made by adding up states that were drawn separately.
+        Whether this is the nation, made by adding up the states.
     peaks : Peaks, optional
         Every seed's peak in the season.
+    position : int
+        Its place among the file's locations, from 0.
     """
 
     regions: tuple[str, ...]
@@ -49,6 +51,7 @@ class Weeks:
     reported: dict[int, np.ndarray] = field(default_factory=dict)
     is_sum_of_states: bool = False
     peaks: Peaks | None = None
+    position: int = 0
 
 
 def as_reported(dataset: xr.Dataset, variable: str) -> str:
@@ -95,14 +98,10 @@ def weeks_by_location(
         if found.keys() >= _STATES:
             states = [weeks for code, weeks in found.items() if len(code) == 2]
             found[NATION] = replace(_sum(states), is_sum_of_states=True)
-            log.warning(
-                "US is the sum of states drawn separately, so its intervals are likely to be too narrow; "
-                "for a better forecast, run with the nation's own series as region US"
-            )
         elif len(found) > len(_STATES) // 2:
             log.warning("No US total: the store lacks locations %s", listed(sorted(_STATES - found.keys())))
     _report_gaps(found, saturdays, dataset.indexes["date"], variable)
-    return dict(sorted(found.items()))
+    return {code: replace(found[code], position=i) for i, code in enumerate(sorted(found))}
 
 
 def _weeks_by_region(
@@ -114,7 +113,6 @@ def _weeks_by_region(
     totals = period_totals(dataset, as_reported(dataset, variable), periods=periods).isel(scenario=0)
     regions = [str(region) for region in dataset["region"].values if region in totals.indexes["region"]]
     dataset, projected = dataset.sel(region=regions), totals.sel(region=regions).values
-    levels = [seed_levels(first_week) for first_week in projected[..., 0]]
     reports = final_reports(dataset, variable)
     is_weekly = dataset.attrs.get("observed_period_days") == 7
 
@@ -130,7 +128,7 @@ def _weeks_by_region(
             days = [saturday] if is_weekly else before
             known = reports.reindex(observed_date=days).sum("observed_date", skipna=False).values
             for i in np.flatnonzero(~np.isnan(known).any(axis=1)).tolist():
-                found[i].by_seed[horizon] = np.interp(levels[i], HUB_LEVELS, known[i])
+                found[i].by_seed[horizon] = np.interp(seed_levels(projected[i, :, 0]), HUB_LEVELS, known[i])
                 # A week's report cannot be split by day, so it replaces the projected days too.
                 if is_weekly or saturday < first:
                     found[i].reported[horizon] = known[i]
