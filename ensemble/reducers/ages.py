@@ -2,12 +2,11 @@
 
 import xarray as xr
 
+from surgecast.ensemble.forecasting.parts import AGE_BAND, BY_BAND
 from surgecast.ensemble.reducers.driver import Measure
 from surgecast.ensemble.reducers.needs import part_name
 from surgecast.ensemble.reducers.view import StoreView
 
-AGE_BAND = "age_band"
-BY_BAND = f"admissions_by_{AGE_BAND}"
 
 
 def age_name(label: str, quantity: str) -> str:
@@ -41,7 +40,7 @@ def with_ages(view: StoreView, *outputs: str) -> StoreView:
 
 def band_totals(dataset: xr.Dataset) -> list[Measure]:
     """Each band's admissions in the reporting window, for a view `with_ages`."""
-    parts = by_age(dataset, "admissions") if BY_BAND in dataset else {}
+    parts = by_age(dataset, "admissions") if BY_BAND.name in dataset else {}
     return [
         Measure(age_name(label, "hospitalizations"), part, lambda paths, _: paths.sum(axis=1), title=label)
         for label, part in parts.items()

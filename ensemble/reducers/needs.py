@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from surgecast.ensemble.forecasting.parts import CHILDREN
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.statistics import order_statistics, quantiles
@@ -44,7 +45,7 @@ CAPACITIES = {
 
 def is_pediatric(variable: str) -> bool:
     """Whether a variable counts children in hospital, or their beds."""
-    return variable.replace("_beds_in_use", "_census") in ("pediatric_census", "pediatric_icu_census")
+    return variable.replace("_beds_in_use", "_census") in CHILDREN
 
 
 def plans_beds(dataset: xr.Dataset) -> bool:

@@ -60,7 +60,7 @@ _ZEROS = (
     "Every report of {output} is 0. Are there no such patients, or were they not counted? The risk for "
     "{title} is not given. If the zeros are true, name their column with --map {output}=COLUMN."
 )
-_NO_ROOM = "The data give it no beds for {title}, so that risk is not given."
+_NO_ROOM = "The level for {title} would be 0 beds, so its risk is not given."
 
 
 @dataclass

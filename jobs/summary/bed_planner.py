@@ -88,7 +88,7 @@ class BedNeed:
         if not self.peak:
             marked = " (in part assumed)" if self.assumed else ""
             return f"From now on, {self.enough} {self.beds}{marked} are enough in nine runs of ten{room}."
-        peak = capitalised(self.peak.headline)
+        peak = capitalised(self.peak.brief if self.is_pediatric else self.peak.headline)
         return f"{peak} {self.enough} {self.beds} are enough in nine runs of ten{room}."
 
 

@@ -53,10 +53,10 @@ def brief_text(results: Results) -> str:
     sections = [
         heading(results),
         wrap(record_caution(results)),
+        averted_answer(results),
         season_answer(results),
         planner_answer(results),
         answer or wrap(outlook_sentence(results)),
-        averted_answer(results),
         items("Chosen policy", results.verdicts(), _ENTRIES),
         season_table(results, MAX_ITEMS),
         *_tables(results),

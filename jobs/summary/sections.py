@@ -71,10 +71,10 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     sections = [
         heading(results),
         wrap(record_caution(results)),
+        averted_answer(results),
         season_answer(results),
         planner_answer(results),
         _at_risk(results),
-        averted_answer(results),
         changes_text(results, changes),
         season_table(results, MAX_ROWS),
         planner_table(results, MAX_ROWS),
