@@ -82,7 +82,9 @@ def _filtered(
 def _expected_change(path: np.ndarray, totals: np.ndarray, weeks: int) -> np.ndarray:
     """That of the shared log odds, at 0 to `weeks` weeks ahead, given each week's whole count."""
     ahead = np.arange(weeks + 1)
-    past = pd.DataFrame({"log_odds": path, "size": np.log(totals + _FEW)}).where(pd.Series(totals > 0), axis=0)
+    past = pd.DataFrame({"log_odds": path, "size": np.log(totals + _FEW)}).where(
+        pd.Series(totals > 0), axis=0
+    )
     trend, growth = (past.diff(_TREND_WEEKS).iloc[-1].fillna(0) / _TREND_WEEKS).clip(-_STEEPEST, _STEEPEST)
     course = (_TREND * trend - _AGEING * growth) * (1 - _DAMPING**ahead) / (1 - _DAMPING)
     smooth = past["log_odds"].rolling(5, center=True, min_periods=3).mean()

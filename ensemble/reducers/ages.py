@@ -8,7 +8,6 @@ from surgecast.ensemble.reducers.needs import part_name
 from surgecast.ensemble.reducers.view import StoreView
 
 
-
 def age_name(label: str, quantity: str) -> str:
     """A quantity's name for one age group."""
     return f"age-{'-'.join(label.split())}-{quantity}"

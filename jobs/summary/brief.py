@@ -2,7 +2,7 @@
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner_text import children_table, planner_answer, planner_table
-from surgecast.jobs.summary.immunisation import averted_answer, averted_by_region
+from surgecast.jobs.summary.immunisation import averted_answer
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import Results
 from surgecast.jobs.summary.season_outlook import season_answer, season_table
@@ -61,7 +61,6 @@ def brief_text(results: Results) -> str:
         season_table(results, MAX_ITEMS),
         *_tables(results),
         children_table(results, _FURTHER_REGIONS),
-        [] if results.whole else averted_by_region(results, _FURTHER_REGIONS),
         _by_age(results),
         measures_table(results),
         wrap(record_account(results)),

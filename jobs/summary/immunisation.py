@@ -49,14 +49,16 @@ class AvertedTable(NamedTuple):
     rows: list[tuple[str, list[Figure]]]
 
 
-def _number(value: float, quantity: str) -> str:
+def _number(value: float, quantity: str, *, brief: bool = False) -> str:
     """Three digits are all that a difference of runs is good for."""
     if np.isnan(value):
         return NOT_REACHED
     if quantity.endswith(PERCENT):
         return f"{value:z.{0 if abs(value) >= 9.95 else 1}f}"
     value = float(f"{value:.3g}")
-    return f"{value / 1e6:g}M" if abs(value) >= 1e6 else f"{value:z,.0f}"
+    if abs(value) >= 1e6:
+        return f"{value / 1e6:g}M"
+    return f"{value / 1e3:g}k" if brief and abs(value) >= 1e4 else f"{value:z,.0f}"
 
 
 class Averted:
@@ -101,9 +103,9 @@ class Averted:
             return None
         is_turned = turned and not quantity.endswith(DOSES_EACH)
         values = (-row.median, -row.upper, -row.lower) if is_turned else (row.median, row.lower, row.upper)
-        median, lower, upper = (_number(value, quantity) for value in values)
+        lower, upper = (_number(value, quantity, brief=True) for value in values[1:])
         interval = f"{lower}{' to ' if lower.startswith('-') else '-'}{upper}" if lower != upper else ""
-        return Figure(median, interval, None if np.isnan(values[0]) else values[0])
+        return Figure(_number(values[0], quantity), interval, None if np.isnan(values[0]) else values[0])
 
     def sentence(self, region: str, scenario: str) -> str:
         """The answer for all ages; nothing if the region has none."""
@@ -151,15 +153,18 @@ class Averted:
         )
 
     def by_age(self, region: str, scenario: str) -> AvertedTable:
+        """The ages in which anything changes."""
         dataset = self._results.dataset
         rows = [
             (label, region, {quantity: age_name(label, quantity) for quantity in _HEADINGS})
             for label in dataset.indexes.get(age_axis(dataset), ())
         ]
-        return self._table("Age", scenario, rows, turned=self._is_less(region, scenario))
+        header, found = self._table("Age", scenario, rows, turned=self._is_less(region, scenario))
+        return AvertedTable(header, [row for row in found if any(f.order or f.interval for f in row[1])])
 
     def by_region(self, regions: Sequence[str], scenario: str) -> AvertedTable:
-        rows = [(self._results.short_name(r), r, {name: name for name in _HEADINGS}) for r in regions]
+        names = {name: name for name in _HEADINGS if name != DOSES}  # for want of room
+        rows = [(self._results.short_name(region), region, names) for region in regions]
         return self._table("Region", scenario, rows, turned=self._is_less(regions[0], scenario))
 
 
