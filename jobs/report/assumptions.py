@@ -53,25 +53,18 @@ def scenario_words(job: Mapping[str, Any]) -> dict[str, str]:
     words = {}
     for scenario in job.get("scenarios") or []:
         parts = [change_words(change) for change in scenario.get("changes") or []]
-        parts += _immunisation_words(scenario)
+        parts += [f"{name}: {keys}." for name, keys in product_words(scenario).items() if keys]
+        removed = [name for name, keys in (scenario.get("immunisation") or {}).items() if keys is None]
+        parts += [f"Without {in_words(removed)}."] if removed else []
         parts += [_policy_words(scenario["policy"])] if scenario.get("policy") else []
         words[scenario["name"]] = " ".join(parts) or "No change."
     return words
 
 
-def common_words(job: Mapping[str, Any]) -> list[str]:
-    """What holds in every scenario, unless one says otherwise."""
-    return [*map(change_words, job.get("changes") or []), *_immunisation_words(job)]
-
-
-def _immunisation_words(entry: Mapping[str, Any]) -> list[str]:
-    """A sentence on each product of a job or a scenario."""
-    return [
-        f"{name}: {', '.join(_product_words(product)) or 'as in the job'}."
-        if product is not None
-        else f"No {name}."
-        for name, product in (entry.get("immunisation") or {}).items()
-    ]
+def product_words(entry: Mapping[str, Any]) -> dict[str, str]:
+    """What a job or a scenario states of each product that it gives."""
+    products = entry.get("immunisation") or {}
+    return {name: ", ".join(_product_words(keys)) for name, keys in products.items() if keys is not None}
 
 
 def _product_words(product: Mapping[str, Any]) -> Iterator[str]:

@@ -219,7 +219,8 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "interval_tables": interval_tables,
         "sampled": results.fit is not None and "draws" in results.fit,
         "scenario_words": assumptions.scenario_words(job),
-        "common_changes": assumptions.common_words(job),
+        "common_changes": [assumptions.change_words(change) for change in job.get("changes") or []],
+        "product_words": assumptions.product_words(job),
         "threshold_words": assumptions.threshold_words(data),
         "job_text": assumptions.job_text(job),
     }

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.basis import is_left_out
-from surgecast.ensemble.reducers.needs import is_pediatric
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, is_pediatric
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report.chart_data import MAX_POINTS
 from surgecast.jobs.summary.shown import Shown
@@ -44,6 +44,8 @@ class Selection:
         self.variables = _first(wanted, _VARIABLES, is_pediatric)
         split = [name for name in self.variables if results.diseases and name + BY_DISEASE in results.dataset]
         self.stacked = _first(sorted(split, key=lambda name: name != "census"), _STACKS, is_pediatric)
+        if results.has_children:  # Each count of children goes under that of all ages.
+            self.stacked.sort(key=lambda name: [*BED_QUANTITIES, name].index(name))
         self.scenarios = results.leading_scenarios(_SCENARIOS)
 
         everywhere = results.total + results.regions if len(results.regions) > 1 else results.regions

@@ -1,10 +1,12 @@
 """A chart of the diseases on top of one another, under the capacity line."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.models.names import BY_DISEASE
-from surgecast.ensemble.reducers.needs import BED_QUANTITIES, apart, diseases_in
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, apart, diseases_in, is_pediatric
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name
 from surgecast.jobs.report.chart import GREY, INK, Chart, Layer, series_style
 from surgecast.jobs.report.chart_data import ChartData, thinned
@@ -73,4 +75,10 @@ def stack(data: ChartData, planner: BedPlanner, variable: str, region: str, scen
         note += " Runs peak on different days, so their own highest days are higher."
     if adjusted_name(variable) in data.dataset:
         note += " Reports are scaled to the hospitals that usually report."
+    if is_pediatric(variable) and data.is_left_out(variable, region):
+        note = data.basis_note(variable, region)
+        layers = {
+            name: replace(layer, columns={key: values[:0] for key, values in layer.columns.items()})
+            for name, layer in layers.items()
+        }
     return dated(data, data.long_name(variable), layers, data.units(variable), top, note)
