@@ -78,7 +78,7 @@ class Averted:
         results = self._results
         sentences = {
             f"Medians and {results.interval:g}% intervals of paired runs, at the stated effectiveness.": True,
-            f"Every dose up to {results.date(results.window[1])} counts, but only these dates' benefit.": True,
+            f"Every dose up to {results.date(results.window[1])} counts, but only these days' benefit.": True,
             "Shares are of all the diseases together.": len(results.diseases) > 1,
             f"{NOT_REACHED} falls among runs that avert none.": self._has_gaps(),
         }
