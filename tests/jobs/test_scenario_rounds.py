@@ -1,8 +1,12 @@
 """The bundled jobs for the scenario hubs' rounds, against the hubs' assumptions and the earlier seasons."""
 
-import numpy as np
+import json
 
-from surgecast.jobs import forecast
+import numpy as np
+import pandas as pd
+import pytest
+
+from surgecast.jobs import forecast, load_job
 
 
 def test_regions_have_one_value_of_a_shared_draw_and_their_own_of_another():
@@ -18,3 +22,61 @@ def test_regions_have_one_value_of_a_shared_draw_and_their_own_of_another():
         assert (runs["common"].sel(region="TX") == apart["common"].sel(region="OK")).all()
         assert (runs["own"].sel(region="TX") != runs["own"].sel(region="OK")).all()
     assert len(np.unique(apart["common"])) == 20
+
+
+def admissions(runs):
+    """The season's, on (scenario, seed, age)."""
+    return runs["admissions_by_age"].sum(["region", "date"])
+
+
+def left(runs, scenario, age):
+    totals = admissions(runs).sel(age=age).sum("seed")
+    return (totals.sel(scenario=scenario) / totals.sel(scenario="none")).item()
+
+
+def test_seniors_protection_is_the_hubs_arithmetic():
+    runs = forecast(None, "rsv-immunisation", regions="US", deterministic=True)
+    # At 75+, the hub has 28% vaccinated two seasons ago, 20.7% in the last and about 8% by the peak.
+    for scenario, effects in {"high-slow": [0.61, 0.68, 0.75], "high-fast": [0.19, 0.38, 0.75]}.items():
+        assert 1 - left(runs, scenario, "75+") == pytest.approx(
+            np.dot([0.28, 0.207, 0.08], effects), abs=0.01
+        )
+    assert left(runs, "high-slow", "under 1") < left(runs, "moderate-slow", "under 1") < 0.8
+    assert left(runs, "high-slow", "18-49") == pytest.approx(1, abs=0.001)
+
+
+@pytest.mark.slow
+def test_influenza_seasons_are_like_earlier_ones():
+    runs = forecast(None, "flu-vaccination", regions="US", outputs=["rt", "admissions_by_age"])
+    usual, people = runs.sel(scenario="usual").squeeze("region"), runs["population"].sum()
+    susceptible = usual["susceptible"].isel(date=0) / people
+    assert susceptible.min() > 0.649 and susceptible.max() < 0.7
+    assert 1.1 < usual["rt"].max("date").median() < 1.4
+    assert 0.08 < (usual["infections"].sum("date") / people).median() < 0.25
+    # NHSN counted 224,000 to 547,000 in 2022-25, and FluSurv-NET's peaks ran from 3 December to 17 March.
+    low, high = usual["admissions"].sum("date").quantile([0.025, 0.975])
+    assert 80_000 < low < 224_000 and 547_000 < high < 1_000_000
+    peaks = usual["admissions"].idxmax("date").to_series()
+    assert peaks.quantile(0.025) < pd.Timestamp("2025-12-03") and peaks.quantile(0.975) > pd.Timestamp(
+        "2026-03-17"
+    )
+    totals = admissions(runs).sum("age")
+    assert (totals.diff("scenario") > 0).all()
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("job", "hub"), [("flu-vaccination", "flu"), ("rsv-immunisation", "rsv")])
+def test_a_job_runs_its_hubs_round(job, hub, outside_data):
+    rules = json.loads((outside_data / f"data/hub/{hub}_scenario_tasks.json").read_text())
+    task = rules["rounds"][-1]["model_tasks"][0]
+    ids, samples = task["task_ids"], task["output_type"]["sample"]["output_type_id_params"]
+    runs = forecast(None, job)
+    assert not runs.attrs["failed_regions"]
+    assert runs["date"][0] == np.datetime64(ids["origin_date"]["required"][0])
+    assert runs.sizes["date"] == 7 * len(ids["horizon"]["required"])
+    assert samples["min_samples_per_task"] <= runs.sizes["seed"] <= samples["max_samples_per_task"]
+    assert [each.hub_id for each in load_job(job).scenarios] == [i[0] for i in ids["scenario_id"]["required"]]
+    assert runs.sizes["region"] == {"flu": 51, "rsv": len(ids["location"]["optional"])}[hub]
+    # Each seed is one season everywhere.
+    peaks = runs["admissions"].isel(scenario=0).sel(region=["CA", "NY"]).argmax("date")
+    assert np.corrcoef(peaks)[0, 1] > 0.7
