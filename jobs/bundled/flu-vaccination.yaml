@@ -34,16 +34,16 @@ scenarios:
 parameters:
   immune: {distribution: uniform, low: 0.3, high: 0.35, shared: true}
   # The rest of this file is from benchmarks/calibrate_seasons.py.
-  beta: 0.04173
-  seasonality: 0.5376
-  imported: 0.00002877
-  highest_day: -0.5363
-  timing_sd: 35.61
-  transmission_sd: 0.03542
+  beta: 0.04586
+  seasonality: 0.5369
+  imported: 0.00002244
+  highest_day: 4.929
+  timing_sd: 32.31
+  transmission_sd: 0.02968
   severity_sd: 0.3416
   local_severity_sd: 0.1868
   local_timing_sd: 6.506
-  admitted: [0.00664, 0.001721, 0.002396, 0.007452, 0.04353]
+  admitted: [0.007955, 0.002083, 0.002536, 0.008468, 0.05672]
   stay_days: [3.404, 3.404, 4.972, 4.972, 4.972]
 
 admission_rates:  # for each 100,000 people in a season
@@ -56,54 +56,54 @@ admission_rates:  # for each 100,000 people in a season
   65+: 270
 
 region_parameters:
-  AL: {level: 0.91, days_later: -13}
-  AK: {level: 0.73, days_later: -5}
-  AZ: {level: 1.54, days_later: -10}
-  AR: {level: 1.61, days_later: 8}
-  CA: {level: 0.78, days_later: -11}
-  CO: {level: 0.78, days_later: -5}
-  CT: {level: 1.02, days_later: 4}
-  DE: {level: 0.66, days_later: 1}
-  DC: {level: 1.21, days_later: 4}
-  FL: {level: 0.97, days_later: -3}
-  GA: {level: 0.73, days_later: -7}
-  HI: {level: 0.53, days_later: 2}
-  ID: {level: 1.17, days_later: 1}
-  IL: {level: 0.83, days_later: 1}
-  IN: {level: 1.41, days_later: 6}
-  IA: {level: 0.90, days_later: 6}
+  AL: {level: 0.78, days_later: -14}
+  AK: {level: 0.69, days_later: -6}
+  AZ: {level: 1.35, days_later: -11}
+  AR: {level: 1.57, days_later: 6}
+  CA: {level: 0.74, days_later: -11}
+  CO: {level: 0.87, days_later: -5}
+  CT: {level: 1.36, days_later: 6}
+  DE: {level: 0.70, days_later: 0}
+  DC: {level: 2.05, days_later: 7}
+  FL: {level: 0.80, days_later: -4}
+  GA: {level: 0.63, days_later: -6}
+  HI: {level: 0.56, days_later: 1}
+  ID: {level: 0.95, days_later: -1}
+  IL: {level: 0.85, days_later: 0}
+  IN: {level: 1.37, days_later: 4}
+  IA: {level: 0.98, days_later: 4}
   KS: {level: 0.94, days_later: 1}
-  KY: {level: 1.32, days_later: 7}
-  LA: {level: 1.05, days_later: -12}
-  ME: {level: 0.85, days_later: 15}
-  MD: {level: 0.82, days_later: 6}
-  MA: {level: 1.20, days_later: 7}
-  MI: {level: 1.06, days_later: 12}
-  MN: {level: 0.68, days_later: -8}
-  MS: {level: 1.26, days_later: -13}
-  MO: {level: 1.26, days_later: 5}
-  MT: {level: 0.93, days_later: 4}
-  NE: {level: 0.92, days_later: 1}
-  NV: {level: 0.74, days_later: -10}
-  NH: {level: 0.75, days_later: 14}
-  NJ: {level: 1.11, days_later: -2}
-  NM: {level: 1.32, days_later: -3}
-  NY: {level: 0.99, days_later: 5}
-  NC: {level: 0.90, days_later: -10}
-  ND: {level: 1.12, days_later: 14}
-  OH: {level: 1.05, days_later: 8}
-  OK: {level: 1.44, days_later: 4}
-  OR: {level: 0.88, days_later: -6}
-  PA: {level: 1.26, days_later: 10}
-  RI: {level: 0.62, days_later: 10}
-  SC: {level: 0.98, days_later: -3}
-  SD: {level: 1.02, days_later: 7}
-  TN: {level: 0.97, days_later: -5}
-  TX: {level: 1.23, days_later: -3}
-  UT: {level: 0.31, days_later: -6}
-  VT: {level: 0.82, days_later: 11}
-  VA: {level: 0.89, days_later: 1}
-  WA: {level: 0.61, days_later: -2}
-  WV: {level: 1.54, days_later: 16}
-  WI: {level: 0.89, days_later: 4}
-  WY: {level: 1.34, days_later: -3}
+  KY: {level: 1.28, days_later: 4}
+  LA: {level: 0.84, days_later: -13}
+  ME: {level: 1.11, days_later: 15}
+  MD: {level: 1.12, days_later: 6}
+  MA: {level: 1.86, days_later: 9}
+  MI: {level: 1.11, days_later: 10}
+  MN: {level: 0.73, days_later: -8}
+  MS: {level: 1.02, days_later: -14}
+  MO: {level: 1.31, days_later: 5}
+  MT: {level: 0.82, days_later: 3}
+  NE: {level: 0.97, days_later: 0}
+  NV: {level: 0.59, days_later: -11}
+  NH: {level: 1.01, days_later: 14}
+  NJ: {level: 1.27, days_later: -2}
+  NM: {level: 1.36, days_later: -3}
+  NY: {level: 1.14, days_later: 5}
+  NC: {level: 0.88, days_later: -9}
+  ND: {level: 1.25, days_later: 11}
+  OH: {level: 1.08, days_later: 6}
+  OK: {level: 1.30, days_later: 2}
+  OR: {level: 0.85, days_later: -6}
+  PA: {level: 1.41, days_later: 7}
+  RI: {level: 0.90, days_later: 11}
+  SC: {level: 0.85, days_later: -4}
+  SD: {level: 1.12, days_later: 6}
+  TN: {level: 0.87, days_later: -6}
+  TX: {level: 1.15, days_later: -4}
+  UT: {level: 0.29, days_later: -7}
+  VT: {level: 1.13, days_later: 13}
+  VA: {level: 1.03, days_later: 1}
+  WA: {level: 0.69, days_later: -1}
+  WV: {level: 1.51, days_later: 14}
+  WI: {level: 0.92, days_later: 3}
+  WY: {level: 1.08, days_later: -4}

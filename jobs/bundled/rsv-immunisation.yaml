@@ -79,16 +79,16 @@ parameters:
   infectious_days: 5
   immune: [0, 0.2, 0.5, 0.6, 0.6, 0.6, 0.6]
   # The rest of this file is from benchmarks/calibrate_seasons.py.
-  beta: 0.03611
-  seasonality: 0.3049
-  imported: 0.00002884
-  highest_day: -60.78
-  timing_sd: 26.99
+  beta: 0.03627
+  seasonality: 0.3071
+  imported: 0.0000251
+  highest_day: -60.69
+  timing_sd: 26.98
   transmission_sd: 0
   severity_sd: 0.09052
   local_severity_sd: 0.146
   local_timing_sd: 7.083
-  admitted: [0.04571, 0.0146, 0.0009741, 0.0006017, 0.002423, 0.0102, 0.02279]
+  admitted: [0.0567, 0.01468, 0.0009785, 0.0006049, 0.002499, 0.0112, 0.0264]
   stay_days: [3.506, 3.506, 3.506, 5.606, 5.606, 5.606, 5.606]
 
 admission_rates:  # for each 100,000 people in a season
@@ -105,15 +105,15 @@ admission_rates:  # for each 100,000 people in a season
 region_parameters:
   US: {local_severity_sd: 0, local_timing_sd: 0}
   CA: {level: 0.67, days_later: -6}
-  CO: {level: 1.44, days_later: 24}
+  CO: {level: 1.43, days_later: 24}
   CT: {level: 1.15, days_later: -9}
   GA: {level: 1.34, days_later: -45}
-  MD: {level: 1.00, days_later: -12}
-  MI: {level: 0.93, days_later: 10}
+  MD: {level: 1.01, days_later: -12}
+  MI: {level: 0.94, days_later: 10}
   MN: {level: 1.05, days_later: 11}
   NM: {level: 1.88, days_later: 14}
-  NY: {level: 1.15, days_later: 3}
-  NC: {level: 0.76, days_later: 5}
+  NY: {level: 1.14, days_later: 3}
+  NC: {level: 0.77, days_later: 5}
   OR: {level: 0.48, days_later: 15}
   TN: {level: 0.72, days_later: -22}
-  UT: {level: 1.02, days_later: 35}
+  UT: {level: 1.03, days_later: 35}
