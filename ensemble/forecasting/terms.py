@@ -177,9 +177,8 @@ def term_parameters(
     if head_count:
         # Crowding counts from the first week's level, so that caution leaves the first day's Rt as it is.
         before, first = added("in_hospital"), added("first_in_hospital")
-        parameters[before] = Yesterday(own(head_count))
         parameters[first] = first_counts.get(head_count, 0.0)
         # It stands for how much illness people see, so keeping the ill out of hospital does not lessen it.
-        parameters[IN_BEDS] = 1.0
-        parameters[_CROWDING] = f"(1 - {FIRST_DAY}) * ({before} / {IN_BEDS} - {first}) / total(N)"
+        parameters |= {before: Yesterday(f"{own(head_count)} / {IN_BEDS}"), IN_BEDS: 1.0}
+        parameters[_CROWDING] = f"(1 - {FIRST_DAY}) * ({before} - {first}) / total(N)"
     return parameters

@@ -51,7 +51,7 @@ class Protection:
     admitted
         The factor on an infected person's chance of admission.
     in_beds
-        For each day, about the factor that `admitted` puts on the patients in hospital.
+        About the factor that `admitted` puts on the patients in hospital.
     """
 
     routes: Routes

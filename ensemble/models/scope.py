@@ -69,7 +69,7 @@ class Scope:
         self.routes = Routes({})
         if protection := self.place.protection:
             self.routes = protection.routes
-            self.parameters[IN_BEDS] = self._on_days(protection.in_beds)[:, None, None]
+            self.parameters[IN_BEDS] = self._on_days(protection.in_beds)[:, :, None]
         self.changes = [c for c in system.changes if not c.regions or self.place.label in c.regions]
         self._stated_by_stratum = {
             *(name for name, definition in self.parameters.items() if _is_by_stratum(definition)),

@@ -12,8 +12,10 @@ from pydantic import (
     Field,
     PlainValidator,
     PositiveFloat,
+    SerializationInfo,
     Tag,
     WithJsonSchema,
+    field_serializer,
     model_validator,
 )
 
@@ -168,3 +170,11 @@ class Scenario(scenario.Scenario):
     """
     hub_id: str | None = None
     """Its letter, or its whole id, in a scenario hub's round, which `export --hub` needs."""
+
+    @field_serializer("immunisation")
+    def _as_stated(self, products: Products, info: SerializationInfo) -> dict[str, Any]:
+        """A key that is set to its default still changes the job's product, so it is kept."""
+        return {
+            name: product and product.model_dump(mode=info.mode, by_alias=True, exclude_unset=True)
+            for name, product in products.items()
+        }

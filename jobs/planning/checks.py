@@ -203,10 +203,7 @@ def _alike_scenarios(job: Job, timeline: Timeline) -> Iterator[Remark]:
     seen: dict[str, str] = {}
     for position, scenario in enumerate(job.scenarios):
         effects = [effect for change in scenario.changes if (effect := _effect(change, timeline))]
-        products = {
-            name: each and each.model_dump_json(exclude_unset=True)
-            for name, each in scenario.immunisation.items()
-        }
+        products = scenario.model_dump_json(include={"immunisation"})
         earlier = seen.setdefault(digest(effects, scenario.policy, products), scenario.name)
         if earlier != scenario.name:
             yield (

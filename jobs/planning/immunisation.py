@@ -248,12 +248,12 @@ class Immunisation:
         admitted = np.divide(by_age, infected, out=np.ones_like(infected), where=infected > 0)
 
         # The runs of a filter have only the job's own protection until their first day.
-        direct = _mean_in_groups(admitted, today @ self._in_ages, np.ones((admitted.shape[1], 1)))
-        on_arrival = _delayed(np.hstack([direct, factors])[stored:], self._routes.days_to_admission)
-        in_beds = _delayed(on_arrival[:, :4], self._stay_days(label) if self._is_forecast else 0).T
-        crowding = np.r_[np.ones(stored), in_beds[0].clip(min=0.01)]
-        protection = Protection.of(self._routes, self._timeline.first, 1 - infected, admitted, crowding)
-        return Immunised(protection, Averted(on_arrival[:, 4:], *in_beds[1:]))
+        wait, stay = self._routes.days_to_admission, self._stay_days(label) if self._is_forecast else 0
+        in_beds = np.ones_like(admitted)
+        in_beds[stored:] = _delayed(_delayed(admitted[stored:], wait), stay).clip(min=0.01)
+        protection = Protection.of(self._routes, self._timeline.first, 1 - infected, admitted, in_beds)
+        on_arrival = _delayed(factors[stored:], wait)
+        return Immunised(protection, Averted(on_arrival[:, 3:], *_delayed(on_arrival[:, :3], stay).T))
 
     def protected(self, system: System) -> System:
         """One region's system with the job's own protection, unless the counts of a forecast contain it."""

@@ -108,6 +108,14 @@ class Products:
         self._is_forecast = disease.corrected is not None
         stated = disease.job.immunisation.items()
         self._stated = {name: product for name, product in stated if product and self._applies(product)}
+        in_scenarios = (each for scenario in whole.scenarios for each in scenario.immunisation.items())
+        new = [(name, entry) for name, entry in in_scenarios if name not in self._others]
+        for name, product in [*whole.immunisation.items(), *new] if len(whole.diseases) > 1 else ():
+            if product and not product.diseases:
+                every = ", ".join(whole.diseases)
+                disease.provenance.warn(
+                    "", f"{name} names no `diseases`, so it protects against {every} alike."
+                )
         self.usual: list[Course] = []
         for name, product in self._stated.items():
             path = "immunisation", name
@@ -156,6 +164,9 @@ class Products:
                 raise ModelError("give its `coverage`", path)
             return self._courses(name, product, path)
 
+        if not (usual or self._is_forecast) and entry.coverage is not None:
+            cause = "to change a product's coverage, give that coverage in the job's own `immunisation`"
+            raise ModelError(cause, (*path, "change"))
         dates = {key: getattr(usual, key, None) for key in ("first", "until")}
         product = (usual or entry).model_copy(update=keys | dates)
         if usual and entry.coverage is None and keys.keys() & _RECIPIENTS:

@@ -174,7 +174,7 @@ def test_a_fault_in_a_file_of_coverage_names_its_row(tmp_path, rows, message):
         ({"coverage": {"2025-10-01": "-5%"}}, "2025-10-01.*outside 0 to 100%"),
         ({"ages": "75+"}, "ages.*no age band that matches 75.*0-0, 1-64, 65"),
         ({"ages": "seniors"}, "not an age band"),
-        ({"change": "60%"}, "change.*takes coverage to 110.0%"),
+        ({"change": "60%"}, "change.*give that coverage in the job's own"),
         ({"against_infection": 0.9}, "cannot be below against_infection"),
         ({"against_infection": 0.3}, "needs the model to have a flow that uses `force`"),
         ({"against_admission": None}, "give its effectiveness"),
@@ -183,6 +183,12 @@ def test_a_fault_in_a_file_of_coverage_names_its_row(tmp_path, rows, message):
 def test_a_product_that_cannot_be_given_is_refused_at_its_key(keys, message):
     with pytest.raises(JobError, match=f"(?s)immunisation.*one.*{message}"):
         left({"coverage": 0.5, "against_admission": 0.5} | keys, "65+")
+
+
+def test_a_change_may_not_take_coverage_past_everyone():
+    scenarios = [{"name": "more", "immunisation": {"vaccine": {"change": "60%"}}}]
+    with pytest.raises(JobError, match="vaccine.change: it takes coverage to 110.0% in Town"):
+        run(immunisation={"vaccine": {"coverage": 0.5, "against_admission": 0.5}}, scenarios=scenarios)
 
 
 def test_a_scenario_changes_or_removes_the_jobs_product_and_is_set_against_the_fewest_doses():
@@ -197,3 +203,16 @@ def test_a_scenario_changes_or_removes_the_jobs_product_and_is_set_against_the_f
     totals = runs["admissions"].sum(["seed", "date"]).values[:4]
     assert totals / totals[3] == pytest.approx([0.75, 0.7, 0.9, 1], abs=0.001)
     assert runs.attrs["averted_against"] == dict.fromkeys(["usual", "more", "low"], "none")
+
+
+def test_a_product_for_several_diseases_is_one_dose_and_says_that_it_is_for_all():
+    scenarios = given(
+        both={"coverage": 0.2, "against_admission": 0.5},
+        one={"coverage": 0.4, "against_admission": 0.5, "diseases": "b"},
+    )
+    runs = run(diseases={"a": {}, "b": {}}, scenarios=scenarios)
+    totals = runs["admissions_by_disease"].sum(["seed", "date"]).values
+    assert totals[1] / totals[0] == pytest.approx([0.9, 0.7], abs=0.001)
+    assert runs["doses_given"].sum().item() == 0.6 * PEOPLE
+    (warning,) = (each["message"] for each in runs.attrs["warnings"] if "diseases" in each["message"])
+    assert warning.startswith("both names no `diseases`")
