@@ -33,7 +33,8 @@ from surgecast.regions.readers.wording import some
 from surgecast.regions.series import bundled_series
 from surgecast.regions.series.hospitals import COUNTED_ON, SOURCES, bundled_bands
 
-_LEAST_IN_BANDS, _MOST_IN_BANDS = 0.5, 1.05  # of the total, over all regions and dates
+_LEAST_IN_BANDS, _NEARLY_ALL, _MOST_IN_BANDS = 0.5, 0.99, 1.05  # of the total, over all regions and dates
+_OLD = 100  # A band that goes this far has no upper end.
 
 Sources = Mapping[str, Sequence[Series]]
 """For each disease, what each entry of its `data` holds."""
@@ -97,6 +98,8 @@ def _with_bands_as_parts(log: CountLog) -> CountLog:
         cause = "fewer than two have reports"
     elif any(one[1] > other[0] for one, other in pairwise(spans)):
         cause = "they overlap"
+    elif (spans[0][0] > 0 or spans[-1][1] < _OLD) and share < _NEARLY_ALL:
+        cause = "they leave out the youngest or the oldest"
     elif not _LEAST_IN_BANDS <= share <= _MOST_IN_BANDS:
         cause = f"they add up to {share:.0%} of the admissions"
     else:

@@ -65,9 +65,9 @@ def age_columns(
 
 
 def of_children_and_adults(figures: Sequence[Figures], kind: Kind) -> dict[str, Figures]:
-    """By band, the columns of admissions that also say "pediatric" or "adult", as NHSN's do."""
+    """By band, the columns of admissions that may also say "pediatric" or "adult", as NHSN's do."""
     parts = []
-    for f in figures:
+    for f in {f.label: f for f in figures}.values():  # A sheet for each region repeats them.
         label = _RUN_TOGETHER.sub(" ", f.label)
         if (match := _BAND.search(label)) and (band := labels.age(match["ages"].replace("plus", "+"))):
             rule = kind.rule(_BAND.sub(" ", label))

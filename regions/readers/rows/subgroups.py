@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from surgecast.regions.errors import InputError
 from surgecast.regions.places import age_bounds
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, labels
@@ -146,9 +145,8 @@ def of_ages(rows: KeyedRows, where: Mapping[str, str], kind: Kind, options: Read
         return rows
     rows = rows.undivided or rows
     for heading, text in where.items():
-        if (column := rows.table.find(heading)) is None:
-            raise InputError(f"{rows.table.sheet.place()}: no column is called {heading!r}")
-        rows = rows.only(each(rows.texts(column), labels.age) == labels.age(text), column)
+        if (column := rows.table.find(heading)) is not None:
+            rows = rows.only(each(rows.texts(column), labels.age) == labels.age(text), column)
     return without_subgroups(rows, kind, options, [])
 
 

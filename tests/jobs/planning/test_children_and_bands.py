@@ -82,8 +82,13 @@ def test_a_forecast_has_the_files_bands_and_the_same_totals(table):
 
 @pytest.mark.parametrize(
     "bands",
-    [BANDS.rename(columns={"5-17": "2-17"}), BANDS.rename(columns={"0-4": "infants"}), 2 * BANDS],
-    ids=["overlap", "odd label", "too many"],
+    [
+        BANDS.rename(columns={"5-17": "2-17"}),
+        BANDS.rename(columns={"0-4": "infants"}),
+        2 * BANDS,
+        BANDS.drop(columns="0-4"),
+    ],
+    ids=["overlap", "odd label", "too many", "no infants"],
 )
 def test_bands_that_make_no_sense_are_passed_over(bands):
     counts = disease_of(in_rows(bands.assign(All=TOTAL))).counts
