@@ -140,7 +140,8 @@ class _Levels:
 
     def by_share(self, output: str, share: float) -> tuple[str, list[float]]:
         """The output to watch and its levels. If other patients are not known, it is a share of capacity."""
-        if not (beds := self.beds[output]):
+        beds = self.beds[output]
+        if all(each is _NO_BEDS for each in beds.values()):
             return output, [share * level for level in self.stated(CAPACITIES[output])]
         return WARDS[output].in_use, [share * beds[r].staffed if r in beds else np.nan for r in self._scopes]
 
