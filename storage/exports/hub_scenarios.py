@@ -66,6 +66,8 @@ def scenario_parts(
     given: Mapping[str, str],
 ) -> Iterator[Part]:
     """Each output's totals in each of the round's scenarios and age groups."""
+    if SCENARIO_ID in given:
+        raise ExportError(f"{SCENARIO_ID} cannot be set: it comes from each scenario's `hub_id` in the job")
     tasks = [task for _, task in hub.tasks() if origin.isoformat() in task.origins]
     scenarios = _scenario_ids(dataset, tasks[0].task_ids[SCENARIO_ID])
     wanted = _with_ages(dataset, _outputs(tasks, target, variable, kinds), given.get(AGE_GROUP))
@@ -134,8 +136,8 @@ def _scenario_ids(dataset: xr.Dataset, choices: Choices) -> dict[str, str]:
             raise ExportError(f"scenarios '{found[matches[0]]}' and '{name}' are both the hub's {matches[0]}")
     if missing := [str(id_) for id_ in choices.required or (() if found else ids) if str(id_) not in found]:
         raise ExportError(
-            f"the hub needs the scenario(s) {listed(missing, 20)}, and the export has only {listed(names)}; "
-            f"in the job, write `hub_id: {missing[0].partition('-')[0]}` in the scenario that stands for "
+            f"the hub needs {listed(missing, 20)}, which no exported scenario ({listed(names)}) stands for; "
+            f"in the job, write `hub_id: {missing[0].partition('-')[0]}` in the scenario that is "
             f"{missing[0]}, and run it again"
         )
     if others := [name for name in names if name not in found.values()]:

@@ -236,7 +236,7 @@ def assumed_ages():
 @pytest.mark.parametrize(
     ("dataset", "options", "message"),
     [
-        (store({"usual": "A", "none": None}), {}, "needs the scenario.* B-2025-12-21.*write `hub_id: B`"),
+        (store({"usual": "A", "none": None}), {}, "needs B-2025-12-21.*write `hub_id: B`"),
         (store({"x": "A", "y": "B", "z": "E"}), {}, "'z' has the hub_id 'E'"),
         (store({"x": "A", "y": "B", "z": "A"}), {}, "'x' and 'z' are both the hub's A-2025-12-21"),
         (
@@ -256,6 +256,7 @@ def assumed_ages():
             {"reference_date": pd.Timestamp("2025-12-20").date()},
             "origins are 2024-12-22, 2025-12-21",
         ),
+        (store(), {"task_values": {"scenario_id": "A-2025-12-21"}}, "scenario_id cannot be set"),
         (store(), {"target": "inc hops"}, "did you mean 'inc hosp'"),
         (store(), {"task_values": {"age_group": "0-7"}}, "age_group cannot be '0-7'"),
     ],
