@@ -58,5 +58,6 @@ nav:
       - evidence/scores.md
       - evidence/validation.md
       - evidence/report-tables.md
+      - evidence/scenario-hubs.md
       - evidence/performance.md
       - evidence/outside-data.md

@@ -34,6 +34,12 @@ PUBLISHED = {
         ("RSV at 65+, fast waning", "high-fast", SENIORS, "19% (6% to 32%)"),
     ],
 }
+# One assumption changed, with no new calibration, to show what a gap from the hub depends on.
+WANING = {"lasts_days": None, "half_life_days": 180 * np.log(2)}
+VARIED = {
+    FLU: {"vaccine": {"against_infection": 0}},
+    RSV: dict.fromkeys(["antibody-at-birth", "antibody-catch-up", "maternal-vaccine"], WANING),
+}
 # The scenario that is nearest to the latest known coverage, and the file of what happened.
 OUTCOMES = {FLU: ("usual", "flu_hub_by_age.csv"), RSV: ("moderate-slow", "rsv_net_by_age.csv")}
 
@@ -129,10 +135,14 @@ def main() -> None:
         print("\nAdmissions averted | Runs: median (95%) | The hub's ensemble")
         for title, name, ages, published in PUBLISHED[job]:
             row(title, averted(runs, name, ages), published)
-        if job == FLU:
-            direct = forecast(None, job, immunisation={"vaccine": {"against_infection": 0}})
-            for title, name, ages, _ in PUBLISHED[job]:
-                row(f"{title}, with no effect on infection", averted(direct, name, ages), "")
+        varied = forecast(None, job, immunisation=VARIED[job])
+        for title, name, ages, _ in PUBLISHED[job][:2]:
+            row(f"{title}, varied", averted(varied, name, ages), "")
+        if job == RSV:
+            ages = history.by_age.groupby(seasons.season_of(history.by_age.index)).sum()
+            print(
+                "Under 1, for each admission at 1-4:", (ages["infants"] / ages["toddlers"]).round(2).to_dict()
+            )
         against_outcome(runs.sel(scenario=scenario), args.data / "season" / file)
 
 

@@ -88,6 +88,7 @@ Coverage = Annotated[
     | Annotated[dict[dt.date, Share], Field(min_length=1), Tag("<by date>")]
     | Annotated[CoverageTable, shorthand("file", CoverageTable), Tag("<table>")],
     Discriminator(_form),
+    Field(json_schema_extra=lambda schema: schema.update(anyOf=schema.pop("oneOf"))),  # The forms overlap.
 ]
 ChangeInCoverage = Annotated[
     Annotated[Points, Tag("<one>")] | Annotated[dict[dt.date, Points], Field(min_length=1), Tag("<by date>")],

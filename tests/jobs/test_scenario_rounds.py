@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from surgecast.jobs import forecast, load_job
+from surgecast.regions.places import AGES, contact_matrices
+from surgecast.regions.series.coverage import bundled_coverage
 
 
 def test_regions_have_one_value_of_a_shared_draw_and_their_own_of_another():
@@ -45,9 +47,71 @@ def test_seniors_protection_is_the_hubs_arithmetic():
     assert left(runs, "high-slow", "18-49") == pytest.approx(1, abs=0.001)
 
 
+def with_vaccinated_compartments(figures, people, coverage):
+    """A season's admissions by age, with the unvaccinated, the vaccinated and the shielded kept apart."""
+    matrix, admitted = contact_matrices("us-average")["all"], np.zeros(5)
+    susceptible, exposed, ill = np.zeros((3, 2, 5))  # on [vaccinated, age]
+    susceptible[0], ill[0] = 0.675 * people, 5 * figures["imported"] * people
+    for (day, covered), earlier in zip(coverage.iterrows(), coverage.shift(fill_value=0).values, strict=True):
+        dosed = susceptible[0] * (covered.values - earlier) / (1 - earlier)
+        susceptible += [-dosed, 0.74 * dosed]
+        swing = figures["seasonality"] * np.cos(2 * np.pi * (day.day_of_year - figures["highest_day"]) / 365)
+        for _ in range(2):
+            force = (
+                figures["beta"] * np.exp(swing) * matrix @ (ill.sum(axis=0) / people) + figures["imported"]
+            )
+            infected, onset, over = susceptible * force / 2, exposed / 1.5 / 2, ill / 2 / 2
+            susceptible, exposed, ill = susceptible - infected, exposed + infected - onset, ill + onset - over
+            admitted += [1, 0.5 / 0.74] @ over * figures["admitted"]
+    return admitted
+
+
+@pytest.mark.slow
+def test_influenza_agrees_with_a_model_that_has_vaccinated_compartments():
+    runs = forecast(None, "flu-vaccination", regions="US", total=None, deterministic=True)
+    figures, people = load_job("flu-vaccination").parameters, runs["population"].values.ravel()
+    table = bundled_coverage("flu-2025").frame.query("region == 'US'")
+    table = table.pivot(index="date", columns="age", values="coverage").resample("D").interpolate()
+    table["0-4"] = 0.9 * table["6 months-4 years"]
+    usual = table[list(AGES)].shift(14, freq="D").reindex(runs["date"].values).fillna(0)
+    for scenario, coverage in {"usual": usual, "none": 0 * usual}.items():
+        expected = with_vaccinated_compartments(figures, people, coverage)
+        # Under 5, the job also allows for the higher risk of infants who are too young for a dose.
+        ours = admissions(runs).sel(scenario=scenario).values.ravel()
+        assert ours[1:] == pytest.approx(expected[1:], rel=0.01)
+
+
+@pytest.mark.slow
+def test_infants_agree_with_birth_cohorts_given_the_hubs_weekly_doses(outside_data):
+    runs = forecast(None, "rsv-immunisation", regions="US", deterministic=True)
+    hub = pd.read_csv(outside_data / "data/season/rsv_infant_coverage_2025_26.csv", parse_dates=["date"])
+    unimmunised = runs["admissions_by_age"].sel(scenario="none", age="under 1").squeeze().to_series()
+    rates = load_job("rsv-immunisation").admission_rates
+    risk = np.where(np.arange(365) < 183, rates["0-5 months"], rates["6-11 months"])
+    days = pd.date_range("2024-07-01", "2026-06-06")
+    for scenario, letter in {"high-slow": "A", "moderate-slow": "C"}.items():
+        doses = hub.query(f"abbreviation == 'US' and Scenario == '{letter}'").set_index(["Dose_type", "date"])
+        daily = {
+            kind: doses.loc[kind, "Weekly_doses"].reindex(days).bfill(limit=6).fillna(0) / 7
+            for kind in doses.index.unique(0)
+        }
+        # By day of birth. A mother's dose comes a month before it.
+        born = 0.8 * daily["Birth Monoclonals"] + 0.75 * daily["Maternal Vaccine"].shift(30, fill_value=0)
+        born /= doses["Births_per_year"].iloc[0] / 365
+        caught_up = 0.8 * daily["Catch Up Monoclonals"].rolling(180, min_periods=1).sum()
+        caught_up /= doses.loc["Catch Up Monoclonals", "Denominator"].iloc[0]
+        averted = 0
+        for day, count in unimmunised.items():
+            births = pd.date_range(end=day, periods=365)[::-1]
+            protected = born[births].values * (np.arange(365) < 180)
+            protected += caught_up[day] * ((births >= "2025-04-01") & (births <= "2025-09-30"))
+            averted += count * np.average(protected, weights=risk)
+        assert 1 - left(runs, scenario, "under 1") == pytest.approx(averted / unimmunised.sum(), abs=0.01)
+
+
 @pytest.mark.slow
 def test_influenza_seasons_are_like_earlier_ones():
-    runs = forecast(None, "flu-vaccination", regions="US", outputs=["rt", "admissions_by_age"])
+    runs = forecast(None, "flu-vaccination", regions="US", total=None, outputs=["rt", "admissions_by_age"])
     usual, people = runs.sel(scenario="usual").squeeze("region"), runs["population"].sum()
     susceptible = usual["susceptible"].isel(date=0) / people
     assert susceptible.min() > 0.649 and susceptible.max() < 0.7
