@@ -187,7 +187,7 @@ def test_a_product_that_cannot_be_given_is_refused_at_its_key(keys, message):
 
 def test_a_change_may_not_take_coverage_past_everyone():
     scenarios = [{"name": "more", "immunisation": {"vaccine": {"change": "60%"}}}]
-    with pytest.raises(JobError, match="vaccine.change: it takes coverage to 110.0% in Town"):
+    with pytest.raises(JobError, match=r"vaccine.change: it takes coverage to 110.0% in Town"):
         run(immunisation={"vaccine": {"coverage": 0.5, "against_admission": 0.5}}, scenarios=scenarios)
 
 
