@@ -149,7 +149,7 @@ class Immunisation:
             cause = f"{course.row}there is no age band that matches {course.band}; {has}"
             raise ModelError(cause, (*course.path, "coverage" if course.row else "ages"))
         if needs_weights and course.band != "all":
-            cause = "to tell children's beds from adults', it needs admissions by age, or `admission_rates`"
+            cause = "to tell children's beds from adults', it needs the job's `admission_rates`"
             raise ModelError(cause, course.path)
 
     @cached_property

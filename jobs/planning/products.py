@@ -232,20 +232,26 @@ class Products:
             )
         return course
 
-    def _rows(self, table: CoverageTable) -> pd.DataFrame:
+    def _rows(self, table: CoverageTable, *, at_birth: bool) -> pd.DataFrame:
         """A table's figures, each with its `place` for a message."""
         provenance = self._disease.provenance
         if table.bundled:
             frame, source, sha256 = bundled_coverage(table.bundled)
             provenance.record(f"{table.bundled} (bundled coverage)", sha256, source)
             return frame.assign(place=f"{table.bundled}: ").dropna(subset="coverage")
-        frame = provenance.read(read_coverage, table, "Coverage").frame.dropna(subset="coverage")
-        return frame.assign(place=f"{getattr(table.file, 'name', '')}, " + frame["row"] + ": ")
+        reading, file = provenance.read(read_coverage, table, "Coverage"), getattr(table.file, "name", "")
+        if at_birth and "cum" in (heading := reading.columns["coverage"]).casefold():
+            raise ModelError(
+                f"{file}: {heading!r} is cumulative, and `at_birth` needs each day's share of births"
+            )
+        for note in reading.notes:
+            provenance.warn("", f"{file}: {note}")
+        return reading.frame.assign(place=f"{file}, " + reading.frame["row"] + ": ").dropna(subset="coverage")
 
     def _from_table(
         self, name: str, product: Product, table: CoverageTable, path: KeyPath
     ) -> Iterator[Course]:
-        rows = self._rows(table)
+        rows = self._rows(table, at_birth=bool(product.at_birth))
         places = dict(rows.drop_duplicates("age")[["age", "place"]].to_numpy())
         if list(places) == [""]:
             by_band = dict.fromkeys(self._bands(product, path), rows)

@@ -166,6 +166,12 @@ def test_a_fault_in_a_file_of_coverage_names_its_row(tmp_path, rows, message):
         left({"coverage": str(tmp_path / "uptake.csv"), "against_admission": 0.5}, "65+")
 
 
+def test_a_running_total_is_not_taken_for_each_days_share_of_births(tmp_path):
+    (file := tmp_path / "uptake.csv").write_text("date,cumulative coverage\n2025-10-01,2%\n2025-11-01,20%\n")
+    with pytest.raises(JobError, match="'cumulative coverage' is cumulative"):
+        left({"coverage": str(file), "at_birth": ["Oct 1", "Mar 31"], "against_admission": 0.5}, "0-0")
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
