@@ -13,7 +13,8 @@ from manual import PAGES, ROOT, examples
 from model_runs import Runs
 from units import before_runs
 
-from surgecast.jobs import cli, load_job, run_job
+from surgecast.ensemble.reducers import summarize
+from surgecast.jobs import cli, forecast, load_job, run_job
 from surgecast.jobs.files.documents import read_document
 from surgecast.storage import open_store
 
@@ -126,3 +127,22 @@ def test_the_modellers_method_joins_a_forecast_and_a_backtest(tmp_path):
     done = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and "admissions" in done.stdout, done.stderr
     assert "the usual level and LastWeek" in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", examples("docs/reference/immunisation.md", "yaml"))
+def test_each_example_of_immunisation_gives_doses(example, tmp_path):
+    (tmp_path / "job.yaml").write_text(example)
+    planned = before_runs(load_job(tmp_path / "job.yaml"), ["TX"])
+    usual, more = planned["doses_given"].sum(planned["doses_given"].dims[2]).values[0]
+    assert more > usual and len(planned.attrs["averted_against"]) == 1
+
+
+@pytest.mark.slow
+def test_the_drive_for_infant_antibodies_frees_childrens_beds(tmp_path):
+    (example,) = examples("docs/guides/health-departments.md", "yaml")
+    (tmp_path / "job.yaml").write_text(example)
+    runs = forecast(None, tmp_path / "job.yaml", regions="TX", as_of="2024-11-30", seeds=300)
+    drive = summarize(runs).query("scenario == 'drive'").set_index("quantity")["median"]
+    assert drive["admissions-averted"] == pytest.approx(1040, rel=0.25)
+    assert drive["pediatric-beds-needed"] == pytest.approx(2685, rel=0.25)

@@ -184,10 +184,10 @@ def chosen_regions(names: Sequence[str], regions: Sequence[Region]) -> list[Regi
 
 
 def total_label(job: Job, all_regions: Sequence[Region], chosen: Sequence[Region]) -> str | None:
-    labels = {region.label for region in chosen}
-    if job.total in labels:
+    labels, listed = ({region.label for region in regions} for regions in (chosen, all_regions))
+    if job.total in labels & listed:
         raise ModelError(f"'{job.total}' is already a region", ("total",))
-    if job.total and labels == {region.label for region in all_regions}:
+    if job.total and labels == listed:
         return job.total
     texas = labels == set(region_groups()["texas-tsas"]) and all(region.kind == "tsa" for region in chosen)
     return "TX" if texas else None
