@@ -153,14 +153,14 @@ class Averted:
         )
 
     def by_age(self, region: str, scenario: str) -> AvertedTable:
-        """The ages in which anything changes."""
+        """The ages in which any median is not 0."""
         dataset = self._results.dataset
         rows = [
             (label, region, {quantity: age_name(label, quantity) for quantity in _HEADINGS})
             for label in dataset.indexes.get(age_axis(dataset), ())
         ]
         header, found = self._table("Age", scenario, rows, turned=self._is_less(region, scenario))
-        return AvertedTable(header, [row for row in found if any(f.order or f.interval for f in row[1])])
+        return AvertedTable(header, [row for row in found if any(each.order for each in row[1])])
 
     def by_region(self, regions: Sequence[str], scenario: str) -> AvertedTable:
         names = {name: name for name in _HEADINGS if name != DOSES}  # for want of room
