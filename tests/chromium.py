@@ -33,7 +33,7 @@ def visited(browser, path):
         page.locator("body[data-ready]").wait_for()
         yield page
         painted(page)
-    assert not complaints
+    assert not complaints, complaints
 
 
 def painted(page):

@@ -81,16 +81,18 @@ class Threshold(Section):
 
     level: OneOrByName[Expression] | None = None
     """A number or arithmetic, or a mapping with one for each region. By default `stage-4` is 30 for the
-    Austin metro, scaled by population, and `icu-capacity` and `hospital-capacity` are the beds that the
-    capacity file or the data give. Any other threshold needs a `level` or a `share`.
+    Austin metro, scaled by population, and the four of capacity are the beds that the capacity file or the
+    data give. Any other threshold needs a `level` or a `share`.
     """
     share: Annotated[float, Field(gt=0, le=2)] | None = None
-    """In place of `level`, for `census` or `icu_census`: the share of staffed beds that all patients together
-    fill. Where the data do not give the other patients, it is this share of the outbreak's own capacity.
+    """In place of `level`, for `census`, `icu_census` or their `pediatric_` parts: the share of staffed beds
+    that all patients together fill. Where the data do not give the other patients, it is this share of the
+    outbreak's own capacity.
     """
     output: str | None = None
     """The output to watch. By default `stage-4` watches `admissions`, `icu-capacity` watches `icu_census` and
-    `hospital-capacity` watches `census`. Any other threshold must name one.
+    `hospital-capacity` watches `census`; `pediatric-icu-capacity` and `pediatric-capacity` watch the children
+    among those. Any other threshold must name one.
     """
     mean_days: Annotated[int, Field(ge=1, le=366)] | None = None
     """Watch the mean of this many days, up to and including each day. By default it is 7 for `stage-4`, and
@@ -307,9 +309,9 @@ class Job(Section):
     """
     thresholds: dict[str, Annotated[Threshold | None, shorthand("level", Threshold, float | str)]] = {}
     """The levels whose chance of being crossed is reported, by name. By default they are `stage-4`,
-    `icu-capacity` and `hospital-capacity`, wherever their levels are known. An entry adds a threshold or
-    changes one, a number alone states its level, and `null` drops it. The summary and the report show
-    `stage-4` only if it is named here, as in `stage-4: {}`.
+    `icu-capacity`, `hospital-capacity`, `pediatric-icu-capacity` and `pediatric-capacity`, wherever their
+    levels are known. An entry adds a threshold or changes one, a number alone states its level, and `null`
+    drops it. The summary and the report show `stage-4` only if it is named here, as in `stage-4: {}`.
     """
     choose_policy: PolicyGoal | None = None
     """Have the summary and the report choose among the scenarios' alert policies. By default no choice is

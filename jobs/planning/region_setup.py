@@ -25,7 +25,7 @@ from surgecast.jobs.planning.contacts import contacts_by_region, opening_by_regi
 from surgecast.jobs.planning.counts import STALE_DAYS
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.drivers import Drivers
-from surgecast.jobs.planning.figures import missing_figures, outdated_series, region_figures
+from surgecast.jobs.planning.figures import WARDS, missing_figures, outdated_series, region_figures
 from surgecast.jobs.planning.provenance import at_key
 from surgecast.jobs.planning.regions import by_label, labels_of
 from surgecast.regions.places import Region, regroup
@@ -33,14 +33,7 @@ from surgecast.regions.places import Region, regroup
 _Regional = TypeVar("_Regional", Change, People)
 
 _HISTORY_DAYS = 120
-_CAPACITY_ROLES = (
-    "beds_available",
-    "icu_beds_available",
-    "hospital_beds",
-    "icu_beds",
-    "hospital_capacity",
-    "icu_capacity",
-)
+_CAPACITY_ROLES = {role for ward in WARDS.values() for role in (ward.available, ward.room, ward.staffed)}
 _MOBILITY_ESTIMATES = {
     "mobility_effect_1": Estimate(scale="linear", step=0.05, initial=True),
     "mobility_effect_2": Estimate(scale="linear", step=0.05, initial=True),

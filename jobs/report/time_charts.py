@@ -256,7 +256,7 @@ def _scenario_lines(dates: np.ndarray, curves: dict[str, np.ndarray], tip: str) 
 
 def _strands(x: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
     """Several lines as one, with a gap after each."""
-    gaps = np.full((len(rows), 1), np.nan)
+    gaps = np.full((len(rows), min(len(x), 1)), np.nan)
     return {"x": np.tile(np.r_[x, x[-1:]], len(rows)), "y": np.hstack([rows, gaps]).ravel()}
 
 

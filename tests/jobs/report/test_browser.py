@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from chromium import browser, column, painted, visited  # noqa: F401
-from synthetic_store import ensemble, epidemic, fitted, observe, policies
+from synthetic_store import ensemble, epidemic, fitted, observe, policies, two_diseases
 from winter_runs import BEDS, OTHER_PATIENTS, winter_store  # noqa: F401
 
 from surgecast.jobs.report.page import write_page
@@ -199,3 +199,21 @@ def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browse
         np.testing.assert_allclose(outline[len(outline) // 2 :][:28][::-1], median, atol=0.51)
         assert f"Beds available: {BEDS - OTHER_PATIENTS:,}, far above this chart." in chart.inner_text()
         assert column(opening, "disease-1") == before
+
+
+def test_children_and_what_is_averted_follow_the_chosen_region(browser, tmp_path):
+    dataset = epidemic(2, 2, scenarios=HOSTILE[:2], total_region=None)
+    dataset = two_diseases(
+        dataset.assign(pediatric_census=(dataset["census"] // 5).assign_attrs(kind="count"))
+    )
+    dataset["pediatric_census"].attrs = {"kind": "count", "basis": "reported", "assumed_in": ["B"]}
+    with opened(browser, tmp_path, dataset.assign_attrs(averted_against={HOSTILE[1]: HOSTILE[0]})) as page:
+        for region, is_reported in (("Place A (A)", True), ("Place B (B)", False)):
+            choose(page, region=region)
+            chart = figure(page, "beds", "Pediatric_census")
+            chart.scroll_into_view_if_needed()
+            chart.locator("canvas").first.wait_for(state="attached")
+            painted(page)
+            assert bool(column(chart, "high")) == is_reported
+            text = page.locator("#averted").inner_text()
+            assert f"Against {HOSTILE[0]}:" in text and ("are children's" in text) == is_reported
