@@ -12,7 +12,6 @@ from functools import cache
 import numpy as np
 
 from surgecast.ensemble.forecasting.coupling import normal_draws
-from surgecast.ensemble.forecasting.shares import Share
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.tape.assembler import assemble
@@ -27,6 +26,34 @@ BY_BAND = Output("admissions_by_age_band", "admissions", "flow", (AGE_BAND,))
 _ACROSS_DISEASES = 0.3  # the correlation of two diseases' errors in one region's share
 _NATIONWIDE = 0.5  # the part of the other errors that all regions have in common
 _SAME_PATIENTS_DAYS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """The mean and variance of one region's log odds, at the last report and at each week after it."""
+
+    means: np.ndarray
+    variances: np.ndarray
+
+    @staticmethod
+    def _by_day(weekly: np.ndarray, days: int) -> np.ndarray:
+        week, part = np.divmod(np.arange(1, days + 1) / 7, 1)
+        week = week.astype(int)
+        return weekly[..., week] * (1 - part) + weekly[..., week + (part > 0)] * part
+
+    def central(self, days: int) -> np.ndarray:
+        """The median share on each day after the last report."""
+        return _logistic(self._by_day(self.means, days))
+
+    def paths(self, draws: np.ndarray, days: int) -> np.ndarray:
+        """The share on [seed, day], from standard normal draws on [seed, week]."""
+        steps = np.sqrt(np.diff(self.variances, prepend=0))
+        return _logistic(self._by_day(self.means + (draws * steps).cumsum(axis=1), days))
+
+
+def _logistic(log_odds: np.ndarray) -> np.ndarray:
+    # Rounding keeps the exponential's last bits, which depend on the CPU, out of the results.
+    return (1 / (1 + np.exp(-log_odds))).round(6)
 
 
 @cache

@@ -5,11 +5,12 @@ difference from them. Both are followed by a Bayes filter on a grid, since small
 The shared log odds then go on as they did a year before, if the file has that year.
 """
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import pandas as pd
+
+from surgecast.ensemble.forecasting.parts import Share
 
 # Variances of log odds. docs/methods/forecasting.md has the evidence for these settings.
 _STEP = 0.02  # in a week, as the filters take it
@@ -26,34 +27,6 @@ _RETURN_WEEKS = 8.0  # in which the share goes most of the way back to last year
 _YEAR = 52
 _OWN_WEEKS = 26  # that a region's filter looks back
 _GRID = np.linspace(-8, 8, 321)
-
-
-@dataclass(frozen=True, eq=False)
-class Share:
-    """The mean and variance of one region's log odds, at the last report and at each week after it."""
-
-    means: np.ndarray
-    variances: np.ndarray
-
-    @staticmethod
-    def _by_day(weekly: np.ndarray, days: int) -> np.ndarray:
-        week, part = np.divmod(np.arange(1, days + 1) / 7, 1)
-        week = week.astype(int)
-        return weekly[..., week] * (1 - part) + weekly[..., week + (part > 0)] * part
-
-    def central(self, days: int) -> np.ndarray:
-        """The median share on each day after the last report."""
-        return _logistic(self._by_day(self.means, days))
-
-    def paths(self, draws: np.ndarray, days: int) -> np.ndarray:
-        """The share on [seed, day], from standard normal draws on [seed, week]."""
-        steps = np.sqrt(np.diff(self.variances, prepend=0))
-        return _logistic(self._by_day(self.means + (draws * steps).cumsum(axis=1), days))
-
-
-def _logistic(log_odds: np.ndarray) -> np.ndarray:
-    # Rounding keeps the exponential's last bits, which depend on the CPU, out of the results.
-    return (1 / (1 + np.exp(-log_odds))).round(6)
 
 
 @cache

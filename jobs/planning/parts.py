@@ -11,8 +11,8 @@ import xarray as xr
 from surgecast.ensemble.counts import age_band, figures, period_end
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.arrays import nanmean
-from surgecast.ensemble.forecasting.parts import BY_BAND, CHILDREN, Parts
-from surgecast.ensemble.forecasting.shares import Share, forecast_shares
+from surgecast.ensemble.forecasting.parts import BY_BAND, CHILDREN, Parts, Share
+from surgecast.ensemble.forecasting.shares import forecast_shares
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.regions.places.ages import age_span
 
