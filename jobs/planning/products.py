@@ -1,7 +1,8 @@
 """The products that each scenario gives, and each one's coverage by date in each region."""
 
+import contextlib
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -18,6 +19,7 @@ from surgecast.jobs.planning.regions import owners_of
 from surgecast.regions.errors import InputError
 from surgecast.regions.places.ages import age_span
 from surgecast.regions.readers.by_kind import read_coverage
+from surgecast.regions.readers.wording import some
 from surgecast.regions.series.coverage import bundled_coverage
 
 _RECIPIENTS = ("ages", "at_birth", "born")
@@ -283,12 +285,29 @@ class Products:
         return chosen or list(places)
 
     def _by_region(self, rows: pd.DataFrame, band: str) -> dict[str, Figures]:
+        """A built-in place with no rows of its own takes its state's, or else the country's."""
         regions, labels = self._disease.regions, list(rows["region"].unique())
-        owners = {_EVERYWHERE: _EVERYWHERE}
-        if labels != [_EVERYWHERE]:
+
+        def figures(of: Collection[str]) -> Figures:
+            own = rows[rows["region"].isin(of)]
+            return own.groupby(own["date"].dt.date)["coverage"].mean().to_dict()
+
+        if labels == [_EVERYWHERE]:
+            return {_EVERYWHERE: figures(labels)}
+        owners, found = dict[str, str](), {}
+        with contextlib.suppress(ModelError):  # None of them may be one of the job's.
             owners = owners_of(labels, regions, {}, additive=False)
-            if lacking := [region.label for region in regions if region.label not in owners.values()]:
-                ages = f" at ages {band}" if band else ""
-                raise ModelError(f"it has no coverage for {lacking[0]}{ages}; add its rows, or leave it out")
-        means = rows.groupby([rows["region"].map(owners), rows["date"].dt.date])["coverage"].mean()
-        return {str(label): own.droplevel(0).to_dict() for label, own in means.groupby(level=0)}
+        for region in regions:
+            own = [label for label, owner in owners.items() if owner == region.label]
+            larger = [label for label in (region.state, "US") if region.code and label and label in labels][
+                :1
+            ]
+            if not (own or larger):
+                ages = "" if band in ("", "all") else f" at ages {band}"
+                raise ModelError(f"it has no coverage for {region.label}{ages}, only for {some(labels)}")
+            if not own:
+                self._disease.provenance.warn(
+                    region.label, f"Its coverage is taken to be that of {larger[0]}."
+                )
+            found[region.label] = figures(own or larger)
+        return found

@@ -299,7 +299,8 @@ def _numbers(names: Sequence[str]) -> dict[str, str]:
     # A user's model has other outputs, and those are then the ones to show.
     children = {name: heading for name, heading in _OF_CHILDREN.items() if name in names}
     unheaded = [name for name in names if name not in numbers | children]
-    others = [name for name in unheaded if not name.startswith(("days-in-", "restricted-", "stage-"))]
+    passed_over = "days-in-", "restricted-", "stage-", "peak-susceptible"
+    others = [name for name in unheaded if not name.startswith(passed_over)]
     if len(numbers) < 3:
         numbers |= {name: name.replace("-", " ").capitalize() for name in others[: 6 - len(numbers)]}
     return numbers | children | ({"restricted-days": "Restricted days"} if "restricted-days" in names else {})

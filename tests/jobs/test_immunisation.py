@@ -166,6 +166,23 @@ def test_a_fault_in_a_file_of_coverage_names_its_row(tmp_path, rows, message):
         left({"coverage": str(tmp_path / "uptake.csv"), "against_admission": 0.5}, "65+")
 
 
+def test_a_place_with_no_coverage_of_its_own_takes_that_of_its_state_or_country(tmp_path):
+    (file := tmp_path / "uptake.csv").write_text(
+        "state,date,coverage\nTexas,2025-08-01,40%\nUS,2025-08-01,10%\n"
+    )
+    job = {"model": SIR, "start": {"date": "2025-09-01"}, "days": 2, "seeds": 1}
+    job |= {"scenarios": given(one={"coverage": str(file), "against_admission": 0.5})}
+    runs = forecast(None, job | {"regions": ["TX", "Austin", "Ohio"]})
+    shares = runs["doses_given"].sum(["scenario", "age"]) / runs["population"].sum(["age", "risk"])
+    assert shares.values == pytest.approx([0.4, 0.4, 0.1])
+    assert [each["region"] for each in runs.attrs["warnings"] if "coverage" in each["message"]] == [
+        "Austin",
+        "OH",
+    ]
+    with pytest.raises(JobError, match="no coverage for Town, only for"):
+        run(scenarios=job["scenarios"])
+
+
 def test_a_running_total_is_not_taken_for_each_days_share_of_births(tmp_path):
     (file := tmp_path / "uptake.csv").write_text("date,cumulative coverage\n2025-10-01,2%\n2025-11-01,20%\n")
     with pytest.raises(JobError, match="'cumulative coverage' is cumulative"):
