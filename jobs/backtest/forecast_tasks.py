@@ -99,6 +99,7 @@ class ForecastTask:
         quantiles = {
             name: np.quantile(self._as_reported(runs, name), HUB_LEVELS, axis=1).round(6)
             for name in self.targets.names
+            if name in runs  # A part has no forecast until it is reported.
         }
         risks = probability_by_date(runs)
         return {

@@ -67,7 +67,7 @@ def scored(
                     horizons=horizons // period,
                     spread="direct" if period == 1 else "random-walk",
                 )
-                if np.isfinite(baseline).all():
+                if np.isfinite(baseline).all() and target in made["quantiles"]:
                     keys += [
                         (label, origin, target, h, model) for h in horizons for model in (MODEL, BASELINE)
                     ]

@@ -73,6 +73,9 @@ class CoverageTable(DataSource):
 
     holds = "coverage"
 
+    bundled: str | None = None
+    """In place of `file`, the name of a table that comes with Surgecast, such as `flu-2025`."""
+
     @model_validator(mode="after")
     def _named(self) -> Self:
         self.one_of("file", "bundled")

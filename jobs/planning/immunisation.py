@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 from surgecast.ensemble.counts import figures
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.forecasting.parts import Averted, Parts
-from surgecast.ensemble.models.protection import Protection
+from surgecast.ensemble.models.protection import Protection, Routes
 from surgecast.ensemble.models.routes import routes_of
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
@@ -32,9 +32,11 @@ from surgecast.regions.places import AGES, contact_matrices
 from surgecast.regions.places.ages import OLDEST, PEOPLE_BY_YEAR, age_span, membership
 
 _ADULT = 18.0
-_USUAL_STAY_DAYS, _STAY_DAYS, _STAY_WEEKS = 5.0, (2.0, 20.0), 4  # the stay is measured over those weeks
-_NEWBORN = 0.0, 1 / cohorts.YEAR_DAYS
+_USUAL_STAY_DAYS, _STAY_LIMITS = 5.0, (2.0, 20.0)
+_STAY_WEEKS = 4  # over which the stay is measured
+_NEWBORN = 0.0, 1 / cohorts.YEAR_DAYS  # the ages of one day's births
 _SLACK = 1e-6
+_NO_AGES = "The data have no admissions by age, so what immunisation averts rests on {}."
 
 
 class _Unprotected(NamedTuple):
@@ -73,6 +75,20 @@ def _check_rates(rates: Sequence[str]) -> None:
             raise ModelError(cause, ("admission_rates",))
 
 
+def _checked_routes(system: System, courses: Sequence[Course], *, is_pooled: bool) -> Routes:
+    """Where the courses act in the model. One that it has no place for is refused."""
+    to_hospital = any(
+        is_pooled or each.against_admission > each.product.against_infection for each in courses
+    )
+    with at_key(*(courses[0].path if courses else ())):
+        routes = routes_of(system, to_hospital=to_hospital)
+    for course in courses:
+        if course.product.against_infection and not routes.infections:
+            cause = "to prevent infections, it needs the model to have a flow that uses `force`"
+            raise ModelError(cause, course.path)
+    return routes
+
+
 class Immunisation:
     """`whole` is the job that the disease is part of, and `system` is any one region's, as it is stated.
 
@@ -107,29 +123,17 @@ class Immunisation:
         self._rates = self._groups(list(job.admission_rates) or ["all"]) @ rates
         self._spreading = self._groups(AGES) @ _part_in_transmission() if len(ages) == 1 else 1.0
         # The model's own split of admissions is assumed, so it gives way to the data's or the job's.
-        self._is_pooled = self._is_forecast and bool(bands or job.admission_rates) and not disease.fits_by_age
-        by_age = len(ages) > 1 and not self._is_pooled
-        self.outputs = [
-            f"{name}_by_age" for name in ("admissions", "census") if by_age and name in job.model.outputs
-        ]
+        has_weights = bool(bands or job.admission_rates)
+        self._is_pooled = self._is_forecast and has_weights and not disease.fits_by_age
+        by_age = ("admissions", "census") if len(ages) > 1 and not self._is_pooled else ()
+        self.outputs = [f"{name}_by_age" for name in by_age if name in job.model.outputs]
         for course in courses:
-            self._check_band(
-                course, starts, needs_weights=has_children and not (bands or job.admission_rates)
-            )
-        if (
-            self._is_forecast
-            and not (bands or disease.fits_by_age)
-            and any(course.band != "all" for course in courses)
-        ):
-            source = "the job's admission_rates" if job.admission_rates else "the model's own shares"
-            disease.provenance.warn(
-                "", f"The data have no admissions by age, so what immunisation averts rests on {source}."
-            )
-        to_hospital = any(course.against_admission > course.product.against_infection for course in courses)
-        with at_key(*(courses[0].path if courses else ())):
-            self._routes = routes_of(system, to_hospital=to_hospital or (self._is_pooled and bool(courses)))
-            if not self._routes.infections and any(course.product.against_infection for course in courses):
-                raise ModelError("to prevent infections, it needs the model to have a flow that uses `force`")
+            self._check_band(course, starts, needs_weights=has_children and not has_weights)
+        is_by_age = any(course.band != "all" for course in courses)
+        if is_by_age and self._is_forecast and not (bands or disease.fits_by_age):
+            source = "the job's admission_rates" if has_weights else "the model's own shares"
+            disease.provenance.warn("", _NO_AGES.format(source))
+        self._routes = _checked_routes(system, courses, is_pooled=self._is_pooled)
 
     def _groups(self, bands: Sequence[str]) -> np.ndarray:
         """Whether each cell is in each band, on [cell, band]. A band reaches up to the next."""
@@ -227,7 +231,7 @@ class Immunisation:
         both = np.isfinite(census + admissions)
         if not admissions[both].any():
             return _USUAL_STAY_DAYS
-        return float(np.clip(census[both].sum() / admissions[both].sum() * counts.period_days, *_STAY_DAYS))
+        return float(np.clip(census[both].sum() / admissions[both].sum() * counts.period_days, *_STAY_LIMITS))
 
     def _effect(self, label: str, given: _Unprotected, contained: _Unprotected) -> Immunised:
         """The effect of going from the protection that the counts contain to that which is given."""

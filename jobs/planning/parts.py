@@ -29,6 +29,10 @@ def _weeks(counts: xr.Dataset) -> pd.DatetimeIndex:
     return pd.date_range(end=last, periods=7 * ((last - min(counts.first_date, last)).days // 7 + 1))
 
 
+def _recent_days(counts: xr.Dataset) -> pd.DatetimeIndex:
+    return _weeks(counts)[-7 * _RECENT_WEEKS :]
+
+
 def _weekly(daily: np.ndarray, *, flow: bool) -> np.ndarray:
     """Series on [series, day, region] by the week, from the days that have them all; 0 if none has."""
     known = np.where(np.isfinite(daily).all(axis=0), daily, np.nan).reshape(len(daily), -1, 7, daily.shape[2])
@@ -52,25 +56,25 @@ def _bands(counts: xr.Dataset, bands: Sequence[str]) -> np.ndarray:
 
 
 def _bands_in(disease: Disease) -> list[str]:
-    """Those of the admissions, from the youngest, unless the filter fits them or they leave some ages out."""
+    """A forecast's, from the youngest, unless they are fitted, leave ages out or are no longer reported."""
     counts = disease.pooled
-    if "age" not in counts.dims or disease.fits_by_age or _ADMISSIONS not in disease.job.model.outputs:
+    if "age" not in counts.dims or disease.fits_by_age or not disease.corrected:
         return []
     given = [
         band for band in counts.indexes["age"] if (figures(age_band(counts, band), _ADMISSIONS) >= 0).any()
     ]
     bands = sorted(given, key=age_span)
     has_gap = any(age_span(one)[1] < age_span(next_one)[0] for one, next_one in pairwise(bands))
-    return bands if len(bands) > 1 and not has_gap else []
+    return bands if len(bands) > 1 and not has_gap and _has_patients(_bands(counts, bands)).any() else []
 
 
-def _is_recent(weekly: np.ndarray) -> np.ndarray:
+def _has_patients(weekly: np.ndarray) -> np.ndarray:
     """Whether each region has had any patient whose part is known in the last weeks."""
     return weekly[:, -_RECENT_WEEKS:].sum(axis=(0, 1)) > 0
 
 
 def _is_reported(counts: xr.Dataset, name: str) -> np.ndarray:
-    days = _weeks(counts)[-7 * _RECENT_WEEKS :]
+    days = _recent_days(counts)
     return (figures(counts, name, days) <= figures(counts, CHILDREN[name], days)).sum(axis=0) > 0
 
 
@@ -88,38 +92,39 @@ def outputs_and_parts(disease: Disease) -> list[str]:
     return [*disease.job.model.outputs, *_children_in(disease)]
 
 
+def _of_those_as_old(bands: np.ndarray, index: int) -> np.ndarray:
+    """One band as a part of those of its age or older."""
+    return np.array([bands[index], bands[index:].sum(axis=0)])
+
+
+def _forecast(disease: Disease, here: np.ndarray, everywhere: np.ndarray) -> list[Share]:
+    fit, timeline = disease.job.fit, disease.timeline
+    weeks = math.ceil(((timeline.simulated - timeline.stored).days + 1) / 7)
+    if fit and fit.forecast_settings and fit.forecast_settings.share:
+        return forecast_shares(here, everywhere, weeks)
+    return [forecast_shares(own, own, weeks)[0] for own in np.split(here, here.shape[2], axis=2)]
+
+
 def parts_of(disease: Disease, common_seed: int) -> dict[str, Parts]:
     """By region. There are none unless the job is a forecast, and its data have some that its model lacks."""
-    job, counts, timeline = disease.job, disease.counts, disease.timeline
-    shares: dict[str, list[list[Share]]] = {}  # by output, on [split][region]
-    reported: dict[str, np.ndarray] = {}
-    bands: list[str] = []
-    if settings := job.fit and job.fit.forecast_settings:
-        weeks = math.ceil(((timeline.simulated - timeline.stored).days + 1) / 7)
-
-        def forecast(here: np.ndarray, everywhere: np.ndarray) -> list[Share]:
-            if settings.share:
-                return forecast_shares(here, everywhere, weeks)
-            return [forecast_shares(own, own, weeks)[0] for own in np.split(here, here.shape[2], axis=2)]
-
-        for name in _children_in(disease):
-            if _is_reported(disease.pooled, name).any():
-                here, everywhere = _children(counts, name), _children(disease.pooled, name)
-                shares[name] = [forecast(here, everywhere)]
-                reported[name] = _is_reported(counts, name)
-        if bands := _bands_in(disease):
-            here, everywhere = _bands(counts, bands), _bands(disease.pooled, bands)
-            if _is_recent(everywhere).any():
-                shares[BY_BAND.name] = [
-                    forecast(
-                        *(np.array([each[index], each[index:].sum(axis=0)]) for each in (here, everywhere))
-                    )
-                    for index in range(len(bands) - 1)
-                ]
-                nobody = np.nansum(figures(counts, _ADMISSIONS, _weeks(counts)[-7 * _RECENT_WEEKS :]), 0) == 0
-                reported[BY_BAND.name] = _is_recent(here) | nobody
-    for name in (name for name in job.outputs if name in PART_NAMES):
-        if name not in (*shares, *job.model.outputs):
+    job, counts, pooled = disease.job, disease.counts, disease.pooled
+    children = {
+        name: _forecast(disease, _children(counts, name), _children(pooled, name))
+        for name in _children_in(disease)
+        if _is_reported(pooled, name).any()
+    }
+    reported = {name: _is_reported(counts, name) for name in children}
+    bands, splits = _bands_in(disease), list[list[Share]]()
+    if bands:
+        here, everywhere = _bands(counts, bands), _bands(pooled, bands)
+        for index in range(len(bands) - 1):
+            splits.append(
+                _forecast(disease, _of_those_as_old(here, index), _of_those_as_old(everywhere, index))
+            )
+        nobody = np.nansum(figures(counts, _ADMISSIONS, _recent_days(counts)), axis=0) == 0
+        reported[BY_BAND.name] = _has_patients(here) | nobody
+    for name in job.outputs:
+        if name in PART_NAMES and name not in (*reported, *job.model.outputs):
             cause = f"{name} needs a forecast of data that have lately reported it, and its total too"
             raise ModelError(cause, ("outputs",))
     return {
@@ -127,10 +132,10 @@ def parts_of(disease: Disease, common_seed: int) -> dict[str, Parts]:
             label,
             job.base_seed,
             common_seed,
-            {name: shares[name][0][index] for name in CHILDREN if name in shares},
-            tuple(bands) if BY_BAND.name in shares else (),
-            tuple(split[index] for split in shares.get(BY_BAND.name, ())),
+            {name: shares[index] for name, shares in children.items()},
+            tuple(bands),
+            tuple(shares[index] for shares in splits),
             tuple(name for name, regions in reported.items() if regions[index]),
         )
-        for index, label in enumerate(counts.indexes["region"] if shares else ())
+        for index, label in enumerate(counts.indexes["region"] if reported else ())
     }

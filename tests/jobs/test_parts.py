@@ -171,8 +171,12 @@ def test_a_store_has_the_same_runs_and_knows_another_coverage_for_another_scenar
 
 
 @pytest.mark.slow
-def test_childrens_counts_are_targets_of_a_backtest(client, tmp_path):
-    job = load_job(JOB, data=weekly_reports())
-    scores = run_backtest(job, tmp_path, origins="2024-03-16", cluster=client).summary().set_index("target")
-    assert {"pediatric_census", "pediatric_icu_census"} <= set(scores.index)
-    assert scores.loc["pediatric_census", "forecasts"] == 2 * 4
+def test_childrens_counts_are_targets_of_a_backtest_once_they_are_reported(client, tmp_path):
+    reports = weekly_reports()
+    reports["pediatric_census"] = reports.pediatric_census.where(reports.date >= "2024-03-01")
+    result = run_backtest(
+        load_job(JOB, data=reports), tmp_path, origins=["2024-02-17", "2024-03-16"], cluster=client
+    )
+    scored = result.summary().set_index("target")["forecasts"]
+    assert scored[["census", "pediatric_census", "pediatric_icu_census"]].tolist() == [16, 8, 8]
+    assert result.failures.empty
