@@ -144,7 +144,7 @@ def test_hhs_regions_are_neither_run_nor_pooled_with_their_states(outside_data):
     rows = pd.read_csv(data["file"], index_col=["Geographic aggregation", "Week Ending Date"]).loc["TX"]
     rows = rows.sort_index().loc["2025-01-18":"2025-02-08"]
     units = ("icu_census", "ICU", "ICU Patients"), ("census", "Inpatient", "Patients")
-    for level, (name, beds, patients) in zip(plan.thresholds.levels[0, 1:], units, strict=True):
+    for level, (name, beds, patients) in zip(plan.thresholds.levels[0, 1:3], units, strict=True):
         others = (
             rows[f"Number of {beds} Beds Occupied"] - rows[f"Total {patients} Hospitalized with Influenza"]
         )
