@@ -130,6 +130,13 @@ def test_a_few_patients_are_children_by_chance_and_none_ever_means_next_to_none(
     )
 
 
+def test_a_hospital_for_adults_gets_no_children_from_the_share_of_others():
+    reports = weekly_reports(admitted=35)
+    reports.loc[reports.region == "North", ["pediatric_census", "pediatric_icu_census"]] = 0
+    runs = north(reports, days=28)
+    assert runs.census.any() and not runs.pediatric_census.any()
+
+
 def test_a_share_that_fell_a_year_ago_is_expected_to_fall_again():
     reports = weekly_reports(weeks=70)[["region", "date", "admissions", "census"]]
     week = (reports.date - reports.date.min()).dt.days // 7
