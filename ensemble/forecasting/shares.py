@@ -24,7 +24,7 @@ _FEW = 5  # added to a count before its growth is taken
 _LIKE_LAST_YEAR = 0.5  # the share of last year's change that comes again
 _RETURN_WEEKS = 8.0  # in which the share goes most of the way back to last year's
 
-# A region has no such part if the shared odds would have given it so many, in so many weeks, and it had none.
+# A region has no such part if it had none in so many weeks, when the shared odds would have given so many.
 _MISSING_PEOPLE, _MISSING_WEEKS = 30, 8
 _NEVER = -20.0
 
@@ -85,7 +85,9 @@ def forecast_shares(here: np.ndarray, everywhere: np.ndarray, weeks: int) -> lis
     means, variances = _filtered(part, whole, path[-_OWN_WEEKS:], _BETWEEN_REGIONS)
     # A hospital for adults is not one in which no child has happened to come.
     expected, weeks_seen = 1 / (1 + np.exp(-path[-_OWN_WEEKS:])) @ whole, (whole > 0).sum(axis=0)
-    means[-1, (part.sum(axis=0) == 0) & (expected > _MISSING_PEOPLE) & (weeks_seen >= _MISSING_WEEKS)] = _NEVER
+    means[-1, (part.sum(axis=0) == 0) & (expected > _MISSING_PEOPLE) & (weeks_seen >= _MISSING_WEEKS)] = (
+        _NEVER
+    )
     return [
         Share((shared + mean).round(4), (variance + _AHEAD * np.arange(weeks + 1)).round(4))
         for mean, variance in zip(means[-1], variances, strict=True)
