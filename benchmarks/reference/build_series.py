@@ -1,6 +1,7 @@
 """Build the tables in regions/series/tables from a folder of tidy agency data.
 
     python benchmarks/reference/build_series.py outside/data [--ilinet FILE] [--networks FOLDER] [--nhsn FILE]
+        [--coverage FOLDER]
 
 docs/evidence/outside-data.md says where to get those data.
 
@@ -13,12 +14,22 @@ from pathlib import Path
 
 import pandas as pd
 
+from surgecast.regions.places import find_regions
+
 TABLES = Path(__file__).resolve().parents[2] / "regions" / "series" / "tables"
 BEDS = ["beds_available", "icu_beds_available"]
 PATIENTS = ["census", "icu_census", "ventilated", "admissions"]
 NHSN_BANDS = dict.fromkeys(["0-4", "5-17"], "Pediatric") | dict.fromkeys(
     ["18-49", "50-64", "65-74", "75+"], "Adult"
 )
+FLU_BANDS = {
+    "6 Months - 4 Years": "6 months-4 years",
+    "5-12 Years": "5-17",
+    "13-17 Years": "5-17",
+    "18-49 Years": "18-49",
+    "50-64 Years": "50-64",
+    "65+ Years": "65+",
+}
 # The vintage of each metro's census that matches its April 2020 report, and the last day fitted.
 SPRING_2020 = {"Austin": ("2020-05-15", "2020-04-24"), "Beaumont": ("2020-04-20", "2020-04-20")}
 
@@ -127,6 +138,38 @@ def build_winter(file: Path) -> dict[str, str]:
     }
 
 
+def _coverage_text(rows: pd.DataFrame) -> str:
+    labels = {name: find_regions([name], prefer="state")[0].label for name in rows["Geography"].unique()}
+    wide = rows.assign(region=rows["Geography"].map(labels)).pivot(
+        index=["region", "series"], columns="date", values="percent"
+    )
+    return wide.round(1).to_csv(float_format="%g", lineterminator="\n")
+
+
+def _flu_coverage(file: Path) -> str:
+    """Scenario A, with the two bands of schoolchildren as one."""
+    rows = pd.read_csv(file).rename(
+        columns={"Week_Ending_Sat": "date", "flu.coverage.rd2526.sc_A": "percent"}
+    )
+    rows = rows.assign(series=rows["Age"].map(FLU_BANDS), covered=rows["percent"] * rows["Population"])
+    sums = rows.groupby(["Geography", "series", "date"], as_index=False)[["covered", "Population"]].sum()
+    return _coverage_text(sums.assign(percent=sums["covered"] / sums["Population"]))
+
+
+def _rsv_coverage(file: Path) -> str:
+    """Seniors. Under 75, the figures are shares of those at high risk."""
+    rows = pd.read_csv(file).rename(columns={"cum_cov_percent": "percent"})
+    return _coverage_text(rows.assign(series=rows["age_group"].str.split().str[0]))
+
+
+def build_coverage(data: Path) -> dict[str, str]:
+    """From the scenario hubs' files for 2025-26: a row per region and age band, in per cent."""
+    return {
+        "coverage-flu.csv": _flu_coverage(data / "flu_coverage_2025_26.csv"),
+        "coverage-rsv-seniors.csv": _rsv_coverage(data / "rsv_senior_coverage_2025_26.csv"),
+    }
+
+
 def _text(table: pd.DataFrame) -> str:
     wide = table.pivot(index=["region", "series"], columns="date", values="value")
     wide = wide.reindex(table["series"].unique(), level="series").astype(float)
@@ -139,12 +182,14 @@ def main() -> None:
     parser.add_argument("--ilinet", type=Path, help="ILINet by state and week, to rebuild that table too")
     parser.add_argument("--networks", type=Path, help="the folder of FluSurv-NET and RSV-NET, likewise")
     parser.add_argument("--nhsn", type=Path, help="CDC's export, to rebuild the tables of `winter` too")
+    parser.add_argument("--coverage", type=Path, help="the folder of the scenario hubs' coverage, likewise")
     parser.add_argument("--out", type=Path, default=TABLES, help="where to write (default: the package)")
     args = parser.parse_args()
     try:
         tables = build(args.data) | ({"ilinet.csv": build_ilinet(args.ilinet)} if args.ilinet else {})
         tables |= build_networks(args.networks) if args.networks else {}
         tables |= build_winter(args.nhsn) if args.nhsn else {}
+        tables |= build_coverage(args.coverage) if args.coverage else {}
     except FileNotFoundError as error:
         parser.error(f"{error.filename} does not exist")
     args.out.mkdir(parents=True, exist_ok=True)

@@ -40,6 +40,6 @@ def test_the_low_scenario_is_the_hubs(outside_data):
 
 
 def test_the_tables_can_be_rebuilt(outside_data):
-    build = runpy.run_path(str(ROOT / "benchmarks/reference/build_coverage.py"))["build"]
+    build = runpy.run_path(str(ROOT / "benchmarks/reference/build_series.py"))["build_coverage"]
     for name, text in build(outside_data / "data/season").items():
         assert (ROOT / "regions/series/tables" / name).read_text("utf-8") == text

@@ -99,4 +99,4 @@ def test_the_packaged_tables_are_what_the_script_builds(outside_data):
     winter = script["build_winter"](outside_data / "data/raw/nhsn_hrd_to_2025-09-27.csv")
     networks = script["build_networks"](outside_data / "data/season")
     built = script["build"](outside_data / "data") | networks | winter | {"ilinet.csv": ilinet}
-    assert {name: text for name, text in packaged.items() if not name.startswith("coverage")} == built
+    assert packaged == built | script["build_coverage"](outside_data / "data/season")
