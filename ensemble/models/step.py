@@ -76,11 +76,8 @@ class Step:
 
     def _carry_excess(self, compartment: str) -> None:
         """The protected stay while others are infected, and newcomers are as protected as everyone."""
-        scope, stratum, name = (
-            self.scope,
-            self.stratum,
-            excess_name(self.scope.index, compartment, self.stratum),
-        )
+        scope, stratum = self.scope, self.stratum
+        name = excess_name(scope.index, compartment, stratum)
         now = fn.total(self.counts[box] for box in self.boxes[compartment])
         infected = fn.total(self.moved[compartment, to] for to in scope.routes.infections[compartment])
         arrived = fn.total(people for (_, to), people in self.moved.items() if to == compartment)

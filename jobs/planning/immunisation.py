@@ -270,16 +270,18 @@ class Immunisation:
 
     def by_scenario(self, labels: Sequence[str]) -> dict[str, tuple[Immunised, ...]]:
         """The effect in each of these regions, for each scenario whose products are not the job's."""
-        found = {}
+        found, usual = {}, self._usual if self._is_forecast else []
+        in_counts = {label: self._unprotected(usual, label) for label in labels}
         for name, (courses, also_contained) in self._scenarios.items():
-            contained = [*self._usual, *also_contained] if self._is_forecast else []
-            if courses != self._usual:
-                found[name] = tuple(
-                    self._effect(
-                        label, self._unprotected(courses, label), self._unprotected(contained, label)
-                    )
-                    for label in labels
-                )
+            if courses == self._usual:
+                continue
+            effects = []
+            for label in labels:
+                given, contained = self._unprotected(courses, label), in_counts[label]
+                if also_contained:
+                    contained = self._unprotected([*usual, *also_contained], label)
+                effects.append(self._effect(label, given, contained))
+            found[name] = tuple(effects)
         return found
 
     def doses(self, label: str, scenario: str, bands: Sequence[str]) -> dict[tuple[str, str], np.ndarray]:

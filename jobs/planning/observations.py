@@ -16,7 +16,12 @@ from surgecast.regions.places import age_bounds
 from surgecast.regions.places.ages import overlap
 
 _LEAST_OBSERVATIONS = 3
-_LEAST_SHARE, _MOST_SHARE = 0.8, 1.05  # of the total, that the bands must add up to
+_LEAST_SHARE, _MOST_SHARE = 0.8, 1.05
+
+
+def make_up_the_total(share: np.ndarray) -> np.ndarray:
+    """Whether age bands that add up to this share of their total can stand for it."""
+    return (share >= _LEAST_SHARE) & (share <= _MOST_SHARE)
 
 
 def _label(low: int, high: int | None) -> str:
@@ -138,7 +143,7 @@ class FittedReports:
         counts = {band: np.where(np.isnan(v) & (added == total), 0, v) for band, v in counts.items()}
         both = np.isfinite([total, *counts.values()]).all(axis=0)
         share = (added[both].sum() + 1) / (total[both].sum() + 1)
-        if _LEAST_SHARE <= share <= _MOST_SHARE:
+        if make_up_the_total(share):
             return _on_ages(counts, self._disease.regions[0].ages)
         message = f"The age groups add up to {share:.0%} of {name}, so only its total is fitted."
         self._disease.provenance.warn(label, message)

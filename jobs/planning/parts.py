@@ -14,12 +14,12 @@ from surgecast.ensemble.forecasting.arrays import nanmean
 from surgecast.ensemble.forecasting.parts import BY_BAND, CHILDREN, Parts, Share
 from surgecast.ensemble.forecasting.shares import forecast_shares
 from surgecast.jobs.planning.diseases import Disease
+from surgecast.jobs.planning.observations import make_up_the_total
 from surgecast.regions.places.ages import age_span
 
 PART_NAMES = (*CHILDREN, BY_BAND.name)
 
 _RECENT_WEEKS = 8
-_LEAST_SHARE, _MOST_SHARE = 0.8, 1.05  # of the total, that the bands must add up to
 _ADMISSIONS = BY_BAND.expression
 
 
@@ -52,11 +52,11 @@ def _bands(counts: xr.Dataset, bands: Sequence[str]) -> np.ndarray:
     parts = np.nan_to_num([figures(age_band(counts, band), _ADMISSIONS, days) for band in bands])
     weekly = _weekly(np.array([*parts, total]), flow=True)
     share = (weekly[:-1].sum(axis=0) + 0.5) / (weekly[-1] + 0.5)
-    return weekly[:-1] * ((share >= _LEAST_SHARE) & (share <= _MOST_SHARE))
+    return weekly[:-1] * make_up_the_total(share)
 
 
 def _bands_in(disease: Disease) -> list[str]:
-    """A forecast's, from the youngest, unless they are fitted, leave ages out or are no longer reported."""
+    """A forecast's, from the youngest, unless they are fitted or leave ages out."""
     counts = disease.pooled
     if "age" not in counts.dims or disease.fits_by_age or not disease.corrected:
         return []
@@ -65,7 +65,7 @@ def _bands_in(disease: Disease) -> list[str]:
     ]
     bands = sorted(given, key=age_span)
     has_gap = any(age_span(one)[1] < age_span(next_one)[0] for one, next_one in pairwise(bands))
-    return bands if len(bands) > 1 and not has_gap and _has_patients(_bands(counts, bands)).any() else []
+    return bands if len(bands) > 1 and not has_gap else []
 
 
 def _has_patients(weekly: np.ndarray) -> np.ndarray:
@@ -115,8 +115,8 @@ def parts_of(disease: Disease, common_seed: int) -> dict[str, Parts]:
     }
     reported = {name: _is_reported(counts, name) for name in children}
     bands, splits = _bands_in(disease), list[list[Share]]()
-    if bands:
-        here, everywhere = _bands(counts, bands), _bands(pooled, bands)
+    if bands and _has_patients(everywhere := _bands(pooled, bands)).any():
+        here = _bands(counts, bands)
         for index in range(len(bands) - 1):
             splits.append(
                 _forecast(disease, _of_those_as_old(here, index), _of_those_as_old(everywhere, index))
@@ -133,7 +133,7 @@ def parts_of(disease: Disease, common_seed: int) -> dict[str, Parts]:
             job.base_seed,
             common_seed,
             {name: shares[index] for name, shares in children.items()},
-            tuple(bands),
+            tuple(bands) if splits else (),
             tuple(shares[index] for shares in splits),
             tuple(name for name, regions in reported.items() if regions[index]),
         )

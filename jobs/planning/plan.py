@@ -132,13 +132,17 @@ class Plan:
         forecaster = self._forecasters.get(disease.name)
         return bool(forecaster and forecaster.needs_no_epidemic(label))
 
+    def _first_unit(self, disease: Disease) -> Unit:
+        """All of a disease's units have the same outputs and axes."""
+        return next(iter(self._units[disease.name].values()))
+
     def outputs_of(self, disease: Disease) -> tuple[Output, ...]:
-        return next(iter(self._units[disease.name].values())).outputs
+        return self._first_unit(disease).outputs
 
     @cached_property
     def age_bands(self) -> tuple[str, ...]:
         """The data's, if admissions are stored by them."""
-        unit = next(iter(self._units[self.diseases[0].name].values()))
+        unit = self._first_unit(self.diseases[0])
         return unit.parts[0].bands if any(AGE_BAND in output.axes for output in self.outputs) else ()
 
     @property
@@ -215,7 +219,7 @@ class Plan:
         self.provenance = combined({disease.name: disease.provenance for disease in diseases})
         idle = [self.job.remark(path, cause) for path, cause in parts_without_effect(self.job, self.timeline)]
         self.provenance.warnings[:0] = [{"region": "", "message": message} for message in dict.fromkeys(idle)]
-        units = {name: next(iter(own.values())) for name, own in self._units.items()}
+        units = {disease.name: self._first_unit(disease) for disease in diseases}
         self.outputs = units[diseases[0].name].all_outputs
         if self.job.diseases:
             self.outputs = summed_outputs(units, self.provenance)

@@ -110,14 +110,8 @@ class Products:
         self._is_forecast = disease.corrected is not None
         stated = disease.job.immunisation.items()
         self._stated = {name: product for name, product in stated if product and self._applies(product)}
-        in_scenarios = (each for scenario in whole.scenarios for each in scenario.immunisation.items())
-        new = [(name, entry) for name, entry in in_scenarios if name not in self._others]
-        for name, product in [*whole.immunisation.items(), *new] if len(whole.diseases) > 1 else ():
-            if product and not product.diseases:
-                every = ", ".join(whole.diseases)
-                disease.provenance.warn(
-                    "", f"{name} names no `diseases`, so it protects against {every} alike."
-                )
+        if len(whole.diseases) > 1:
+            self._warn_of_unnamed_diseases(whole)
         self.usual: list[Course] = []
         for name, product in self._stated.items():
             path = "immunisation", name
@@ -126,6 +120,16 @@ class Products:
             if product.coverage is None:
                 raise ModelError("give its `coverage`, which may be 0% if only scenarios give it", path)
             self.usual += self._courses(name, product, path)
+
+    def _warn_of_unnamed_diseases(self, whole: Job) -> None:
+        in_scenarios = (each for scenario in whole.scenarios for each in scenario.immunisation.items())
+        new = [(name, entry) for name, entry in in_scenarios if name not in self._others]
+        for name, product in [*whole.immunisation.items(), *new]:
+            if product and not product.diseases:
+                message = (
+                    f"{name} names no `diseases`, so it protects against {', '.join(whole.diseases)} alike."
+                )
+                self._disease.provenance.warn("", message)
 
     def _applies(self, product: Product) -> bool:
         return not product.diseases or self._disease.name in product.diseases
@@ -299,9 +303,8 @@ class Products:
             owners = owners_of(labels, regions, {}, additive=False)
         for region in regions:
             own = [label for label, owner in owners.items() if owner == region.label]
-            larger = [label for label in (region.state, "US") if region.code and label and label in labels][
-                :1
-            ]
+            around = (region.state or "US", "US") if region.code else ()
+            larger = [label for label in around if label in labels][:1]
             if not (own or larger):
                 ages = "" if band in ("", "all") else f" at ages {band}"
                 raise ModelError(f"it has no coverage for {region.label}{ages}, only for {some(labels)}")
