@@ -21,7 +21,7 @@ import pandas as pd
 from surgecast.jobs import load_job
 from surgecast.jobs.compute.startup import Startup
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.report.page import write_page
+from surgecast.jobs.report.writing import write_page
 from surgecast.jobs.running import run
 from surgecast.jobs.running.fit_records import FitRecords
 from surgecast.jobs.summary import Results, brief_text

@@ -67,7 +67,7 @@ def main(args: argparse.Namespace) -> int:
             warm_start=args.warm_start,
         )
 
-    from surgecast.jobs.report.page import write_page
+    from surgecast.jobs.report.writing import write_page
     from surgecast.jobs.summary import Results, brief_text
     from surgecast.regions.readers.wording import in_shell
     from surgecast.storage import open_store

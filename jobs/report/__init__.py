@@ -14,7 +14,6 @@
 For notebooks, `plots` has the public functions, and `hvplot_charts` draws the same charts.
 """
 
-from surgecast.jobs.report.page import write_report
 from surgecast.jobs.report.plots import (
     plot_crossing,
     plot_fan,
@@ -27,6 +26,7 @@ from surgecast.jobs.report.plots import (
     plot_trade_off,
     plot_variant,
 )
+from surgecast.jobs.report.writing import write_report
 
 __all__ = [
     "plot_crossing",

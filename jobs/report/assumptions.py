@@ -11,6 +11,7 @@ from surgecast.ensemble.forecasting.other_patients import GIVING_WAY
 from surgecast.ensemble.models.expressions import evaluate
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, staffed_name
 from surgecast.jobs.report.chart_data import ChartData
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.wording import in_words
 from surgecast.storage.files import redact
 
@@ -46,6 +47,18 @@ _PRODUCT = {
     "lasts_days": "lasting {} days",
 }
 _SHARES = ("eligible", "coverage", "change", "against_infection", "against_admission")
+
+
+def in_plain_words(results: Shown, data: ChartData) -> dict[str, Any]:
+    """What `templates/assumptions.html` refers to, by name."""
+    job = results.attrs.get("job") or {}
+    return {
+        "scenarios": scenario_words(job),
+        "common_changes": [change_words(change) for change in job.get("changes") or []],
+        "products": product_words(job),
+        "thresholds": threshold_words(data),
+        "job_text": job_text(job),
+    }
 
 
 def scenario_words(job: Mapping[str, Any]) -> dict[str, str]:

@@ -1,14 +1,11 @@
 """Puts the page together."""
 
-from collections.abc import Sequence
 from datetime import date
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from surgecast.ensemble.reducers import Measure
 from surgecast.ensemble.reducers.basis import is_left_out
 from surgecast.ensemble.reducers.needs import with_parts
 from surgecast.ensemble.reducers.statistics import percent
@@ -16,12 +13,10 @@ from surgecast.jobs.report import assumptions, comparisons, page_tables, paramet
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.embedding import Panel, Panels
 from surgecast.jobs.report.hindsight_chart import earlier_forecasts
-from surgecast.jobs.report.paths import report_path
 from surgecast.jobs.report.rendering import render
 from surgecast.jobs.report.season_chart import SeasonCharts
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
 from surgecast.jobs.report.tiles import tile_maps
-from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.answer import findings, outlook_sentence, over_beds
 from surgecast.jobs.summary.bed_planner import BedPlanner, stay_words
 from surgecast.jobs.summary.estimates import has_intervals, read_parameters
@@ -31,72 +26,22 @@ from surgecast.jobs.summary.results import count_of
 from surgecast.jobs.summary.season_outlook import CAUTION, SeasonOutlook
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
-from surgecast.storage import has_group, open_store
-from surgecast.storage.exports.files import check_not_an_input, write_file
-from surgecast.storage.files import Location, Options
 
 _MAX_ITEMS = 200  # of a list of warnings or failures
 _MAX_PARAMETER_CHARTS = 16
 
 
-def write_report(
-    store: Location | xr.Dataset,
-    out: Location,
-    *,
-    interval: float = 80,
-    storage_options: Options = None,
-    measures: Sequence[Measure] = (),
-) -> Path:
-    """Write a store's report: one web page that needs no network and no other file.
-
-    Parameters
-    ----------
-    store : str, path or xarray.Dataset
-        The folder or fsspec URL of a finished store, or what `forecast` gave.
-    out : str or path
-        The local file to write, whose name must end in `.html`. It is replaced whole or not at all.
-    interval : float, default 80
-        The width of the prediction intervals in percent.
-    storage_options : dict, optional
-        Settings for fsspec, such as credentials, if the store is at a URL.
-    measures : sequence of Measure, optional
-        Your own measures, each of which adds a column to the tables of regions and scenarios.
-
-    Returns
-    -------
-    pathlib.Path
-        The file that was written.
-
-    Examples
-    --------
-    >>> from surgecast.jobs import write_report
-    >>> write_report("texas.zarr", "texas.html", interval=95).name
-    'texas.html'
-    """
-    path = report_path(out)
-    if isinstance(store, xr.Dataset):
-        dataset, fit = store, None
-    else:
-        dataset = open_store(store, storage_options=storage_options)
-        fitted = has_group(store, "fit", storage_options=storage_options)
-        fit = open_store(store, group="fit", storage_options=storage_options) if fitted else None
-    write_page(Results(dataset, fit, interval=interval, measures=measures), path)
-    return path
-
-
-def write_page(results: Results, path: Path, changes: SinceLastRun | None = None) -> None:
-    """Write the report of a summary that has already been made, with any changes since a sweep's last."""
-    check_not_an_input(path, results.attrs.get("inputs", {}).values())
-    page = render(
+def full_page(results: Shown, changes: SinceLastRun | None) -> str:
+    """The whole report as HTML, with any changes since an earlier run."""
+    return render(
         __package__,
         "templates/page.html",
-        **_content(Shown(results), changes),
+        **_content(results, changes),
         percent=percent,
         stay_words=stay_words,
         count_of=count_of,
         max_items=_MAX_ITEMS,
     )
-    write_file(path, page.encode("utf-8", "replace"))
 
 
 def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
@@ -165,16 +110,12 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "season_caution": CAUTION,
         "peaks_table": partial(page_tables.peaks_table, results),
         "season_tables": [
-            page_tables.season_table(results, season, scenario, shown.listed_regions, shown.regions)
+            page_tables.season_table(results, season, scenario, shown.listed_regions)
             for scenario in shown.scenarios
             if season
         ],
         "maps": tile_maps(results),
         "changes": changes,
-        "change_tables": [page_tables.changes_table(changes, r) for r in shown.regions] if changes else [],
-        "hindsight_tables": [page_tables.hindsight_table(changes, r) for r in shown.regions]
-        if changes
-        else [],
         "fitted": results.fit is not None or "fit_filters" in results.attrs,
         "effects": page_tables.effects(results, data, shown.regions[0]) if shown.whole else {},
         "region_warnings": [
@@ -190,7 +131,7 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "region_tables": {
             title: [
                 page_tables.regions_table(
-                    results, columns if index else columns | rt, scenario, shown.listed_regions, shown.regions
+                    results, columns if index else columns | rt, scenario, shown.listed_regions
                 )
                 for scenario in shown.scenarios
             ]
@@ -218,11 +159,7 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "estimates": page_tables.estimates_table(results, shown.listed_regions),
         "interval_tables": interval_tables,
         "sampled": results.fit is not None and "draws" in results.fit,
-        "scenario_words": assumptions.scenario_words(job),
-        "common_changes": [assumptions.change_words(change) for change in job.get("changes") or []],
-        "product_words": assumptions.product_words(job),
-        "threshold_words": assumptions.threshold_words(data),
-        "job_text": assumptions.job_text(job),
+        "assumed": assumptions.in_plain_words(results, data),
     }
 
 

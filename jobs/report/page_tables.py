@@ -1,9 +1,7 @@
 """The page's tables, as cells of plain text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -18,7 +16,7 @@ from surgecast.jobs.summary.immunisation import AvertedTable
 from surgecast.jobs.summary.results import ALREADY
 from surgecast.jobs.summary.season_outlook import SeasonOutlook, SeasonPeak
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.summary.since_last_run import HINDSIGHT_HEADER, SinceLastRun
+from surgecast.jobs.summary.table import Cell, Table
 
 _HEADINGS = {"peak-census": "Peak in hospital", "peak-icu": "Peak in ICU"}
 _ENOUGH = {
@@ -30,24 +28,6 @@ _ENOUGH = {
 _REVISED_ROWS = 7
 
 
-class Cell(NamedTuple):
-    """A figure, the small print under it, the number that it sorts by, and how alarming it is."""
-
-    text: str
-    small: Sequence[str] = ()
-    order: float | None = None
-    tone: str = ""
-
-
-@dataclass(frozen=True)
-class PageTable:
-    """`links` gives, for each row, the position of its region among those that have charts."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
-    links: Sequence[int | None] = ()
-
-
 def column_sets(results: Shown) -> dict[str, dict[str, str]]:
     """The headings of each table of figures, under its title. The first needs none if it is alone."""
     totals, children = results.split(_columns(results))
@@ -56,19 +36,16 @@ def column_sets(results: Shown) -> dict[str, dict[str, str]]:
     return sets | {title: columns for title, columns in others.items() if columns}
 
 
-def regions_table(
-    results: Shown, columns: dict[str, str], scenario: str, regions: Sequence[str], charted: Sequence[str]
-) -> PageTable:
+def regions_table(results: Shown, columns: dict[str, str], scenario: str, regions: Sequence[str]) -> Table:
     rows = [
         [Cell(results.name(r)), *(_cell(results, r, scenario, name) for name in columns)] for r in regions
     ]
-    links = [charted.index(region) if region in charted else None for region in regions]
-    return PageTable(["Region", *columns.values()], rows, links)
+    return Table(["Region", *columns.values()], rows, regions=regions)
 
 
 def scenarios_table(
     results: Shown, columns: dict[str, str], data: ChartData, region: str, scenarios: Sequence[str]
-) -> PageTable:
+) -> Table:
     """One region under each scenario, with each figure's change from the first scenario."""
     rows = []
     for scenario in scenarios:
@@ -76,23 +53,27 @@ def scenarios_table(
         for name in columns:
             cell = _cell(results, region, scenario, name)
             if outlook and name in outlook.changes:
-                cell = cell._replace(small=[*cell.small, _change(outlook.changes[name][0])])
+                cell = cell._replace(notes=[*cell.notes, _change(outlook.changes[name][0])])
             cells.append(cell)
         rows.append(cells)
-    return PageTable(["Scenario", *columns.values()], rows)
+    return Table(["Scenario", *columns.values()], rows)
 
 
-def averted_table(table: AvertedTable) -> PageTable:
+def averted_table(table: AvertedTable) -> Table:
     rows = [
-        [Cell(label), *(Cell(each.median, [each.interval] * bool(each.interval), each.order) for each in row)]
+        [
+            Cell(label),
+            *(
+                Cell(each.median, notes=[each.interval] * bool(each.interval), order=each.order)
+                for each in row
+            ),
+        ]
         for label, row in table.rows
     ]
-    return PageTable(table.header, rows)
+    return Table(table.header, rows)
 
 
-def season_table(
-    results: Shown, outlook: SeasonOutlook, scenario: str, regions: Sequence[str], charted: Sequence[str]
-) -> PageTable:
+def season_table(results: Shown, outlook: SeasonOutlook, scenario: str, regions: Sequence[str]) -> Table:
     """The season's peak in the whole job's first output, in each region."""
     first, rows = outlook.quantities[0], []
     for region in regions:
@@ -103,19 +84,21 @@ def season_table(
             else [Cell("–")] * len(outlook.header)
         )
         rows.append(
-            [Cell(results.name(region), ["some weeks unreported"] * outlook.has_own_gaps(region)), *cells]
+            [
+                Cell(results.name(region), notes=["some weeks unreported"] * outlook.has_own_gaps(region)),
+                *cells,
+            ]
         )
-    links = [charted.index(region) if region in charted else None for region in regions]
-    return PageTable(["Region", *outlook.header], rows, links)
+    return Table(["Region", *outlook.header], rows, regions=regions)
 
 
-def peaks_table(results: Shown, outlook: SeasonOutlook, region: str, scenario: str) -> PageTable:
+def peaks_table(results: Shown, outlook: SeasonOutlook, region: str, scenario: str) -> Table:
     """One region's peaks of the season, in the outputs after the first."""
     rows = [
         [Cell(f"{peak.title}, {peak.unit}"), *_peak_cells(results, outlook, peak, region, scenario)]
         for peak in outlook.peaks(region, scenario)[len(outlook.leading(region, scenario)) :]
     ]
-    return PageTable(["Figure", *outlook.header], rows)
+    return Table(["Figure", *outlook.header], rows)
 
 
 def _peak_cells(
@@ -124,40 +107,27 @@ def _peak_cells(
     week = date.fromisoformat(results.rows[region, scenario, peak.quantity.week].median)
     return [
         _cell(results, region, scenario, peak.quantity.size),
-        Cell(peak.week[0], [" to ".join(peak.week[1:])], week.toordinal()),
+        Cell(peak.week[0], (peak.week[1], peak.week[2]), order=week.toordinal()),
         Cell(percent(peak.passed), order=peak.passed),
-        Cell(percent(peak.higher), [f"which was {peak.last}"], peak.higher) if peak.last else Cell("–"),
+        Cell(percent(peak.higher), notes=[f"which was {peak.last}"], order=peak.higher)
+        if peak.last
+        else Cell("–"),
     ][: len(outlook.header)]
 
 
-def revisions_table(data: ChartData, region: str) -> PageTable:
+def revisions_table(data: ChartData, region: str) -> Table:
     """The last reports beside what they are expected to become, newest first."""
     rows = [
         [
-            Cell(f"{row.Index:%b} {row.Index.day}", [data.long_name(name)]),
+            Cell(f"{row.Index:%b} {row.Index.day}", notes=[data.long_name(name)]),
             Cell(f"{row.reported:,.0f}", order=row.reported),
-            Cell(f"{row.median:,.0f}", [f"{row.lower:,.0f} to {row.upper:,.0f}"], row.median),
+            Cell(f"{row.median:,.0f}", (f"{row.lower:,.0f}", f"{row.upper:,.0f}"), order=row.median),
         ]
         for name in data.variables
         if data.is_revised(name)
         for row in data.expected(name, region)[::-1][:_REVISED_ROWS].itertuples()
     ]
-    return PageTable(
-        ["Week ending" if data.period == 7 else "Day", "Reported", "Expected once revised"], rows
-    )
-
-
-def changes_table(changes: SinceLastRun, region: str) -> PageTable:
-    rows = [[Cell(text) for text in change] for change in changes.of(region)]
-    return PageTable(["Figure", f"Run {changes.previous}", "This run"], rows)
-
-
-def hindsight_table(changes: SinceLastRun, region: str) -> PageTable:
-    rows = [
-        [*map(Cell, cells), Cell(verdict, tone="" if verdict == "within" else "possible")]
-        for *cells, verdict in changes.newest(region)
-    ]
-    return PageTable(HINDSIGHT_HEADER, rows)
+    return Table(["Week ending" if data.period == 7 else "Day", "Reported", "Expected once revised"], rows)
 
 
 def effects(results: Shown, data: ChartData, region: str) -> dict[str, str]:
@@ -176,11 +146,11 @@ def effects(results: Shown, data: ChartData, region: str) -> dict[str, str]:
     return words
 
 
-def policies_table(policies: pd.DataFrame) -> PageTable:
+def policies_table(policies: pd.DataFrame) -> Table:
     header = ["Policy", "Restricted days", "Risk", "Risk on fresh runs", "Changes of stage"]
     rows = [
         [
-            Cell(row.scenario, ["chosen"] if row.chosen else []),
+            Cell(row.scenario, notes=["chosen"] if row.chosen else []),
             Cell(f"{row.restricted_days:.1f}", order=row.restricted_days),
             Cell(percent(row.risk, 1), order=row.risk, tone="" if row.qualifies else "possible"),
             Cell(percent(row.fresh_risk, 1), order=row.fresh_risk),
@@ -188,21 +158,21 @@ def policies_table(policies: pd.DataFrame) -> PageTable:
         ]
         for row in policies.sort_values("restricted_days", kind="stable").itertuples()
     ]
-    return PageTable(header, rows)
+    return Table(header, rows)
 
 
-def estimates_table(results: Shown, regions: Sequence[str]) -> PageTable | None:
+def estimates_table(results: Shown, regions: Sequence[str]) -> Table | None:
     header, rows = results.estimates(regions)
     cells = [
         [Cell(name), *(Cell(text, order=_leading_number(text)) for text in rest)] for name, *rest in rows
     ]
-    return PageTable(header, cells) if rows else None
+    return Table(header, cells) if rows else None
 
 
-def intervals_table(results: Shown, parameters: xr.Dataset, region: str) -> PageTable:
+def intervals_table(results: Shown, parameters: xr.Dataset, region: str) -> Table:
     """A posterior's or a profile's intervals in one region."""
     (_, *header), rows = interval_table(results, parameters.sel(region=[region]))
-    return PageTable(header, [[Cell(text) for text in row[1:]] for row in rows])
+    return Table(header, [[Cell(text) for text in row[1:]] for row in rows])
 
 
 def _columns(results: Shown) -> dict[str, str]:
@@ -225,7 +195,7 @@ def _cell(results: Shown, region: str, scenario: str, quantity: str) -> Cell:
         median, lower, upper = results.bounds(row)
         if earlier := results.earlier_peak(region, scenario, quantity):
             mark.append(f"past peak {earlier.size:,.0f}, {results.date(earlier.week)}")
-        return Cell(median, ([f"{lower} to {upper}"] if lower != upper else []) + mark, row.median)
+        return Cell(median, (lower, upper) if lower != upper else None, mark, row.median)
     if (region, quantity) in results.already:
         return Cell(ALREADY, order=2, tone="already")
     day = results.median_date(row)
@@ -233,7 +203,7 @@ def _cell(results: Shown, region: str, scenario: str, quantity: str) -> Cell:
     # Among equal chances, the sooner is the worse.
     order = row.probability + (1e-8 * (results.window[1] - day).days if day else 0)
     return Cell(
-        percent(row.probability), ([f"around {results.date(day)}"] if day else []) + mark, order, tone
+        percent(row.probability), None, ([f"around {results.date(day)}"] if day else []) + mark, order, tone
     )
 
 

@@ -14,7 +14,7 @@ from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.compute.startup import Startup
 from surgecast.jobs.files.job import own_jobs
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.report.page import write_page
+from surgecast.jobs.report.writing import write_page
 from surgecast.jobs.running.run import run_plan
 from surgecast.jobs.schedule.data_checks import check_failures, data_names
 from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, Run, RunHistory

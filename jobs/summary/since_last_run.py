@@ -10,6 +10,7 @@ from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.bed_planner import direction
 from surgecast.jobs.summary.results import Results, count_of
 from surgecast.jobs.summary.shown import Shown
+from surgecast.jobs.summary.table import Cell, Table
 from surgecast.jobs.summary.text import joined, table_pages, wrap
 from surgecast.jobs.wording import in_words
 
@@ -158,6 +159,16 @@ class SinceLastRun:
             ]
             for row in rows.sort_values(["variable", "made"], ascending=[True, False]).itertuples()
         ]
+
+    def tables(self, regions: Sequence[str]) -> list[Table]:
+        header = ["Figure", f"Run {self.previous}", "This run"]
+        return [Table(header, [list(map(Cell, change)) for change in self.of(r)]) for r in regions]
+
+    def hindsight_tables(self, regions: Sequence[str]) -> list[Table]:
+        def row(cells: list[str]) -> list[Cell]:
+            return [*map(Cell, cells[:-1]), Cell(cells[-1], tone="" if cells[-1] == "within" else "possible")]
+
+        return [Table(HINDSIGHT_HEADER, list(map(row, self.newest(region)))) for region in regions]
 
 
 HINDSIGHT_HEADER = ["Series", "Report", "Forecast from", "Forecast", "Reported", "Interval"]

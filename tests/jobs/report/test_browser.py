@@ -10,7 +10,7 @@ from chromium import browser, column, painted, visited  # noqa: F401
 from synthetic_store import ensemble, epidemic, fitted, observe, policies, two_diseases
 from winter_runs import BEDS, OTHER_PATIENTS, winter_store  # noqa: F401
 
-from surgecast.jobs.report.page import write_page
+from surgecast.jobs.report.writing import write_page
 from surgecast.jobs.summary import Results
 from surgecast.storage import open_store
 

@@ -6,8 +6,8 @@ from synthetic_store import ensemble, epidemic, fitted, write
 
 from surgecast.jobs.cli import main
 from surgecast.jobs.report import assumptions, write_report
-from surgecast.jobs.report.page import write_page
 from surgecast.jobs.report.paths import path_beside
+from surgecast.jobs.report.writing import write_page
 from surgecast.jobs.summary import Results
 from surgecast.storage import verify
 
