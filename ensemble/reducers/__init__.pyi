@@ -13,5 +13,8 @@ from .policies import PolicyChoice as PolicyChoice
 from .policies import choose_policy as choose_policy
 from .summaries import NOT_REACHED as NOT_REACHED
 from .summaries import paired_differences as paired_differences
+from .summaries import shortfalls as shortfalls
 from .summaries import summarize as summarize
+from .variance import sensitivity as sensitivity
 from .view import IncompleteError as IncompleteError
+from .weekly import weekly_table as weekly_table

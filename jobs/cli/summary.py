@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="FILE",
-        help="Write a `.csv`, `.json` or `.parquet` file, whose suffix gives the format (default: "
+        help="Write a `.csv`, `.json`, `.parquet` or `.xlsx` file, whose suffix gives the format (default: "
         "print). It never replaces one of the job's own files.",
     )
     parser.add_argument(
@@ -50,6 +50,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="Add `median_se`, `lower_se`, `upper_se` and `probability_se`: the errors that come from "
         "the finite number of runs and from a fit's own noise.",
+    )
+    views.add_argument(
+        "--shortfall",
+        action="store_true",
+        help="Give how far each threshold is exceeded and for how long: the days over it, the longest spell, "
+        "the overflow in bed-days and the overflow at its worst.",
+    )
+    views.add_argument(
+        "--sensitivity",
+        action="store_true",
+        help="Give the share of each result's variance that each uncertain parameter explains, and what is "
+        "left to chance.",
+    )
+    views.add_argument(
+        "--weekly",
+        action="store_true",
+        help="Give one table for a dashboard: each region's and disease's reported weeks, and the quantiles "
+        "of its weeks ahead.",
     )
     views.add_argument(
         "--against",
@@ -101,7 +119,7 @@ def main(args: argparse.Namespace) -> int:
 
     readable = args.out is None and args.format in (None, "table")
     table = _table(args, dataset, fit, skip_summary=readable and not args.basis)
-    of_series = not (args.rt_by_day or args.estimates or args.policies)
+    of_series = not (args.rt_by_day or args.estimates or args.policies or args.weekly)
     if table is not None and (args.basis or (readable and of_series and has_bases(dataset))):
         table = with_basis(table, dataset)
     if table is None:
@@ -125,7 +143,7 @@ def _check_destination(path: Path, dataset: xr.Dataset, table: pd.DataFrame) -> 
     inputs, format = dataset.attrs.get("inputs", {}), table_format(path)
     check_not_an_input(path, inputs.values())
     names = {*inputs, f"{dataset.attrs.get('job_name')}.json"}
-    if path.name in names and path.is_file() and format != "parquet":
+    if path.name in names and path.is_file() and format in ("csv", "json"):
         # A store records no folders, so this may instead be an earlier export that has the same name.
         heading = format_table(table[:0], format=format).splitlines()[0]
         with path.open("rb") as file:
@@ -144,6 +162,12 @@ def _table(
 
     if args.against is not None:
         return reducers.paired_differences(dataset, against=args.against, interval=args.interval)
+    if args.shortfall:
+        return reducers.shortfalls(dataset, interval=args.interval)
+    if args.sensitivity:
+        return reducers.sensitivity(dataset)
+    if args.weekly:
+        return reducers.weekly_table(dataset, interval=args.interval)
     if args.by_day is not None:
         variables = comma_separated(args.by_day)
         split = [name for name in variables if name.endswith(BY_DISEASE) and name in dataset]
