@@ -27,6 +27,7 @@ from surgecast.regions.readers.wording import some
 log = logging.getLogger("surgecast.jobs")
 
 STALE_DAYS = 28  # counts older than this are no start for a run
+_MISREAD = "The data may not be the plain, complete counts that they were taken for. Have that checked first."
 
 
 def calendar_of(
@@ -141,7 +142,7 @@ def read_counts(
             file = getattr(job.data[position].file, "name", "")
             check_whole(series, file, regions, provenance)
             for warning in its_log.warnings:
-                provenance.warn("", f"{file}: {warning}")
+                provenance.warn("", f"{file}: {warning}", _MISREAD)
             counts = _source_counts(job, series, its_log, days, calendar)
             if series not in counted:
                 of_counts = {label for each in counted for label in each.history.regions(job.as_of)}

@@ -174,7 +174,8 @@ def check_whole(series: Series, file: str, regions: Sequence[Region], provenance
     if is_a_part or any(own_words <= set(words(part).split()) for part in parts):
         raise InputError(text)
     if total and region.label != Path(file).stem:
-        provenance.warn(region.label, f"{text}.")
+        caution = f"The figures are the total of {some(parts)}, which may not be the same as {region.name}."
+        provenance.warn(region.label, f"{text}.", caution)
 
 
 def _in_people(job: Job, series: Series, regions: Sequence[Region], unnamed: Region | None) -> CountLog:

@@ -17,6 +17,7 @@ from surgecast.ensemble.models.fields import names_used
 from surgecast.jobs.planning.diseases import Corrected, Disease
 from surgecast.jobs.planning.faults import Fault
 from surgecast.jobs.planning.figures import FIGURE_PREFIXES, WARDS
+from surgecast.jobs.wording import day_words, series_words
 from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import Finding, check_series
 from surgecast.regions.readers.kinds import HOSPITALS_REPORTING, LEADING
@@ -26,6 +27,20 @@ _LARGE_CORRECTION = 0.15
 _RECENT_DAYS = 28  # in which another region's faults can reach a forecast
 _WEIGHTY = 0.05  # of all regions' counts
 _OTHER_REGIONS_FAULTS = 5
+# By the kind of a finding. One gap is usually in every series, so its caution names none.
+_CAUTIONS = {
+    "spike": "The report of {what} for {day} is far out of line with the others, and may be a mistake.",
+    "break": "Reports of {what} jump on {day}, perhaps because the way of counting changed.",
+    "gap": "Some reports are missing for a week or more from {day}.",
+    "stale": "Reports of {what} show nothing new after {day}, so the latest position is not known.",
+    "incomplete": "Reports of {what} from {day} on look incomplete, so the forecast may be too low.",
+    "cumulative": "Reports of {what} look like a running total. If so, the forecast is far too high.",
+    "negative": "The report of {what} for {day} is below zero, and was left out.",
+}
+_LEFT_OUT = "Reporting of {what} looks faulty on {day}, so the forecast leaves the faulty figures out."
+_RESCALED = "Reports of {what} jump on {day}. The forecast takes that for a change in the way of counting."
+
+Warned = tuple[str, str]  # a message and its caution
 
 
 def _findings(
@@ -58,33 +73,43 @@ def _newest_revision(counts: xr.Dataset, label: str, name: str) -> tuple[float, 
     return (values[revised[-1]], factors[revised[-1]]) if len(revised) else (0.0, 1.0)
 
 
-def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator[str]:
+def _is_recent(disease: Disease, day: dt.date) -> bool:
+    """An older fault that has been dealt with needs no caution."""
+    return ((disease.timeline.as_of or day) - day).days <= _RECENT_DAYS
+
+
+def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator[Warned]:
     corrected, first = disease.corrected, disease.timeline.first
     mended = {
-        (fault.series, fault.date): fault.message
+        (fault.series, fault.date): fault
         for fault in (corrected.faults if corrected else ())
         if fault.region == label and fault.date >= first
     }
     revisions = {name: _newest_revision((corrected or disease).counts, label, name) for name in names}
-    yield from mended.values()
+    for (name, day), fault in mended.items():
+        words = (_LEFT_OUT if fault.is_left_out else _RESCALED) if _is_recent(disease, day) else ""
+        yield fault.message, words.format(what=series_words(name), day=day_words(day))
     for finding in _findings(disease, disease.adjusted, label, names, first):
         explained = finding.kind == "incomplete" and revisions[finding.role][1] > _EXPLAINS_A_SHORTFALL
         is_mended = (
             finding.kind in ("spike", "break", "incomplete") and (finding.role, finding.date) in mended
         )
         if not (explained or is_mended):
-            yield finding.message
+            what, day = series_words(finding.role), day_words(finding.date)
+            yield finding.message, _CAUTIONS[finding.kind].format(what=what, day=day)
     for name, (expected, factor) in revisions.items():
         if abs(factor - 1) > _LARGE_CORRECTION and round(expected) != round(expected / factor):
             yield (
                 f"The newest report of {name}, {expected / factor:,.0f}, is taken to be {expected:,.0f} "
-                f"({factor - 1:+.0%}), to allow for revisions."
+                f"({factor - 1:+.0%}), to allow for revisions.",
+                f"The newest report of {series_words(name)} is likely to be revised, so the forecast starts "
+                f"from a figure {abs(factor - 1):.0%} {'higher' if factor > 1 else 'lower'}.",
             )
 
 
 def _parts_above_wholes(
     disease: Disease, label: str, names: Collection[str], agreement: Agreement
-) -> Iterator[str]:
+) -> Iterator[Warned]:
     counts, dates = disease.sound, disease.timeline.dates
     column, nested = counts.indexes["region"].get_loc(label), {each[:2] for each in agreement.nestings}
     for part, whole in (pair for pair in USUAL_PARTS if set(pair) <= set(names)):
@@ -96,7 +121,12 @@ def _parts_above_wholes(
                 if (part, whole) in nested
                 else "That is so common in the data that they are taken for separate counts"
             )
-            yield f"{part} is above {whole} on {days}{above[-1]:%Y-%m-%d}. {remedy}."
+            last = above[-1].date()
+            caution = (
+                f"More {series_words(part)} than {series_words(whole)} were reported on {day_words(last)}, "
+                "so one of the two counts may be wrong."
+            )
+            yield f"{part} is above {whole} on {days}{last}. {remedy}.", caution * _is_recent(disease, last)
 
 
 def _of_other_regions(disease: Disease, corrected: Corrected) -> Iterator[str]:
@@ -131,10 +161,10 @@ def warn_of_counts(
     """`fitted` has the series of each region that is run."""
     corrected, fit, warn = disease.corrected, disease.job.fit, disease.provenance.warn
     for label, names in fitted.items():
-        for message in _of_region(disease, label, names):
-            warn(label, message)
-        for message in _parts_above_wholes(disease, label, names, agreements[label]) if corrected else ():
-            warn(label, message)
+        for warned in _of_region(disease, label, names):
+            warn(label, *warned)
+        for warned in _parts_above_wholes(disease, label, names, agreements[label]) if corrected else ():
+            warn(label, *warned)
     if corrected and fit and fit.forecast_settings and fit.forecast_settings.share:
         for message in itertools.islice(_of_other_regions(disease, corrected), _OTHER_REGIONS_FAULTS):
             warn("", message)

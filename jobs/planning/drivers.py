@@ -107,7 +107,8 @@ def _covariates_in_file(
                     "state a value in `parameters`"
                 )
             for warning in warnings:
-                provenance.warn(region.label, warning)
+                caution = "One of the model's inputs is not known for the whole period, and is assumed."
+                provenance.warn(region.label, warning, caution)
     return found
 
 
@@ -182,7 +183,9 @@ class Drivers:
         for region in self._regions:
             if region.label not in frames:
                 self._provenance.warn(
-                    region.label, f"There are no {what} for this region, so it runs without them."
+                    region.label,
+                    f"There are no {what} for this region, so it runs without them.",
+                    f"The data have no {what} for this region, so the results leave out their effect.",
                 )
         return [(region, frames[region.label]) for region in self._regions if region.label in frames]
 

@@ -33,6 +33,7 @@ class Fault(NamedTuple):
     series: str
     date: dt.date
     message: str
+    is_left_out: bool  # or else what came before it is rescaled
 
 
 def _is_wave(counts: np.ndarray, everywhere: np.ndarray) -> bool:
@@ -150,7 +151,11 @@ def without_faults(counts: xr.Dataset, pooled: xr.Dataset) -> tuple[xr.Dataset, 
             if zeros.any():
                 factors[zeros, column], first = np.nan, dates[zeros][0].date()
                 found[first] = f"is 0 from {first} on, as if not yet collected; the forecast leaves that out"
-            faults += [Fault(label, name, day, f"{name} in {label} {words}") for day, words in found.items()]
+            left_out = set(dates[np.isnan(factors[:, column])].date)
+            faults += [
+                Fault(label, name, day, f"{name} in {label} {words}", day in left_out)
+                for day, words in found.items()
+            ]
         of_series(result, name)[:] *= factors
         if (released := releases_of(result, name)) is not None:
             released *= factors[-released.shape[1] :]

@@ -132,7 +132,7 @@ class Immunisation:
         is_by_age = any(course.band != "all" for course in courses)
         if is_by_age and self._is_forecast and not (bands or disease.fits_by_age):
             source = "the job's admission_rates" if has_weights else "the model's own shares"
-            disease.provenance.warn("", _NO_AGES.format(source))
+            disease.provenance.warn("", _NO_AGES.format(source), _NO_AGES.format("assumed ages"))
         self._routes = _checked_routes(system, courses, is_pooled=self._is_pooled)
 
     def _groups(self, bands: Sequence[str]) -> np.ndarray:

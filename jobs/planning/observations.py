@@ -146,5 +146,6 @@ class FittedReports:
         if make_up_the_total(share):
             return _on_ages(counts, self._disease.regions[0].ages)
         message = f"The age groups add up to {share:.0%} of {name}, so only its total is fitted."
-        self._disease.provenance.warn(label, message)
+        caution = "The reports by age do not add up to the total, so they were not used."
+        self._disease.provenance.warn(label, message, caution)
         return ()

@@ -193,6 +193,7 @@ class Products:
                 "",
                 f"Today's coverage of {name} is not given, so it is taken to be 0%. If it is more, the "
                 "change averts a larger share than is shown; state it as `coverage`.",
+                f"Nobody is taken to have had {name} so far. If some have, more is averted than is shown.",
             )
         is_as_standing = standing and not keys.keys() & _RECIPIENTS
         bands = [course.band for course in standing] if is_as_standing else self._bands(product, path)
@@ -310,7 +311,9 @@ class Products:
                 raise ModelError(f"it has no coverage for {region.label}{ages}, only for {some(labels)}")
             if not own:
                 self._disease.provenance.warn(
-                    region.label, f"Its coverage is taken to be that of {larger[0]}."
+                    region.label,
+                    f"Its coverage is taken to be that of {larger[0]}.",
+                    f"The share who are immunised here is not known, so that of {larger[0]} is used.",
                 )
             found[region.label] = figures(own or larger)
         return found

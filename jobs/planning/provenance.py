@@ -80,10 +80,12 @@ class Provenance:
         if sentence not in self.sources:
             self.sources.append(sentence)
 
-    def warn(self, region: str, message: str) -> None:
+    def warn(self, region: str, message: str, caution: str | None = None, disease: str | None = None) -> None:
+        """The `message` tells an operator what to do, and any `caution` a director what it means."""
         if not self.has_warned(region, message):
             self._warned.add((region, message))
-            self.warnings.append({"region": region, "message": message})
+            keys = {"region": region, "message": message, "caution": caution, "disease": disease}
+            self.warnings.append({key: value for key, value in keys.items() if value is not None})
 
     def has_warned(self, region: str, message: str) -> bool:
         return (region, message) in self._warned
@@ -114,8 +116,9 @@ def combined(by_disease: Mapping[str, Provenance]) -> Provenance:
         for sentence in own.sources:
             whole.credit(sentence)
         for warning in own.warnings:
-            common = all(other.has_warned(**warning) for other in by_disease.values())
-            whole.warn(
-                warning["region"], warning["message"] if common else f"{disease}: {warning['message']}"
-            )
+            region, message, caution = warning["region"], warning["message"], warning.get("caution")
+            if all(other.has_warned(region, message) for other in by_disease.values()):
+                whole.warn(region, message, caution)
+            else:
+                whole.warn(region, f"{disease}: {message}", caution, disease)
     return whole

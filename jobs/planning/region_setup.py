@@ -28,6 +28,7 @@ from surgecast.jobs.planning.drivers import Drivers
 from surgecast.jobs.planning.figures import WARDS, missing_figures, outdated_series, region_figures
 from surgecast.jobs.planning.provenance import at_key
 from surgecast.jobs.planning.regions import by_label, labels_of
+from surgecast.jobs.wording import day_words, series_words
 from surgecast.regions.places import Region, regroup
 
 _Regional = TypeVar("_Regional", Change, People)
@@ -149,7 +150,9 @@ class RegionBuilder:
         for name, value in stated.items():
             if (missing := missing_figures(value, known)) and name in parameters:
                 self._provenance.warn(
-                    place.label, f"The data give no {missing[0]}, so {name} keeps the model's value."
+                    place.label,
+                    f"The data give no {missing[0]}, so {name} keeps the model's value.",
+                    "The data lack a local figure that the model asks for, so a general one is used.",
                 )
             else:
                 parameters[name] = value
@@ -213,6 +216,8 @@ class RegionBuilder:
                 label,
                 f"Its last figures for {', '.join(roles)} are from {date}, {days:,} days before the other "
                 "data end. They are used as if they were current.",
+                f"Some of the figures used, such as {series_words(roles[0])}, date from {day_words(date)}, "
+                "and may be out of date.",
             )
         return None
 

@@ -7,7 +7,7 @@ from surgecast.ensemble.forecasting.blend import FILTER
 from surgecast.ensemble.forecasting.leading_series import LEAD_OF
 from surgecast.jobs.summary.results import count_of
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.wording import in_words
+from surgecast.jobs.wording import in_words, series_words
 
 Entry = Mapping[str, Any]  # of a store's `track_record`
 
@@ -15,18 +15,10 @@ _LEAST_SHARE = 0.1  # of a method that is named
 _SHORT_DAYS = 35  # A hub's forecast has a fifth week, which still follows the blend.
 _NO_EPIDEMIC = "The counts show no epidemic, so no epidemic model has a say."
 _TOO_FEW = "The counts show no epidemic, but are too few to rule one out."
-_PEOPLE = {
-    "census": "inpatients",
-    "icu_census": "ICU patients",
-    "pediatric_census": "children in hospital",
-    "pediatric_icu_census": "children in ICU",
-    "icu_admissions": "ICU admissions",
-    "ventilated": "ventilated patients",
-}
 
 
 def _subject(results: Shown, entry: Entry) -> str:
-    what = _PEOPLE.get(entry["series"], entry["series"].replace("_", " "))
+    what = series_words(entry["series"])
     return (
         f"{results.diseases.get(entry['disease'], entry['disease'])} {what}" if "disease" in entry else what
     )
@@ -73,7 +65,7 @@ def _flat_line_caution(results: Shown) -> str:
     return f"This forecast has not been beating a flat line{but}. {_errors(results, behind)}"
 
 
-def _model_alone_caution(results: Shown) -> str:
+def model_alone_caution(results: Shown) -> str:
     """For a run of over five weeks, the later of which no method but the filter speaks of in any region."""
     alone = [entry for entry in _main_entries(results) if list(entry.get("later_shares", ())) == [FILTER]]
     if not alone or (results.window[1] - results.window[0]).days < _SHORT_DAYS:
@@ -85,7 +77,7 @@ def _model_alone_caution(results: Shown) -> str:
 
 def record_caution(results: Shown) -> str:
     """What comes before the answer."""
-    return " ".join(filter(None, (_flat_line_caution(results), _model_alone_caution(results))))
+    return " ".join(filter(None, (_flat_line_caution(results), model_alone_caution(results))))
 
 
 def _named(shares: Mapping[str, float]) -> str:

@@ -47,8 +47,8 @@ def test_stated_levels_and_a_capacity_file(tmp_path):
     )
     run = one_run(job)
     np.testing.assert_array_equal(levels(run), [[30, 200, 1500], [4, np.nan, 300]])
-    assert run.warnings == [
-        {"region": "Waco", "message": "No level is known for ICU capacity, so its risk is not given."}
+    assert [(each["region"], each["message"]) for each in run.warnings] == [
+        ("Waco", "No level is known for ICU capacity, so its risk is not given.")
     ]
 
 
