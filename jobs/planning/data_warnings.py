@@ -95,8 +95,8 @@ def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator
             finding.kind in ("spike", "break", "incomplete") and (finding.role, finding.date) in mended
         )
         if not (explained or is_mended):
-            what, day = series_words(finding.role), day_words(finding.date)
-            yield finding.message, _CAUTIONS[finding.kind].format(what=what, day=day)
+            what, when = series_words(finding.role), day_words(finding.date)
+            yield finding.message, _CAUTIONS[finding.kind].format(what=what, day=when)
     for name, (expected, factor) in revisions.items():
         if abs(factor - 1) > _LARGE_CORRECTION and round(expected) != round(expected / factor):
             yield (
