@@ -11,9 +11,9 @@ from .outlook import Outlook as Outlook
 from .outlook import outlooks as outlooks
 from .policies import PolicyChoice as PolicyChoice
 from .policies import choose_policy as choose_policy
+from .shortfall import shortfalls as shortfalls
 from .summaries import NOT_REACHED as NOT_REACHED
 from .summaries import paired_differences as paired_differences
-from .summaries import shortfalls as shortfalls
 from .summaries import summarize as summarize
 from .variance import sensitivity as sensitivity
 from .view import IncompleteError as IncompleteError

@@ -12,11 +12,13 @@ from surgecast.ensemble.reducers.driver import Measure
 from surgecast.ensemble.reducers.needs import (
     BED_QUANTITIES,
     diseases_in,
+    enough_names,
     rising_name,
     trend_variable,
     whole_of,
 )
 from surgecast.ensemble.reducers.season_rows import season_names
+from surgecast.ensemble.reducers.shortfall import ShortfallNames
 from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -66,10 +68,13 @@ def is_fitted(dataset: xr.Dataset) -> bool:
 def variables_behind(dataset: xr.Dataset, measures: Sequence[Measure] = ()) -> dict[str, str]:
     """The variable that each quantity of the summary is worked out from."""
     found = {name: variable for variable, names in BED_QUANTITIES.items() for name in names}
+    found |= {name: variable for variable, name in enough_names(dataset).items()}
     if trend := trend_variable(dataset):
         found |= dict.fromkeys(map(rising_name, diseases_in(dataset)), trend)
     parts = averted_names(dataset) | {each.name: each.variable for each in band_totals(dataset)}
     found |= {name: whole_of(part) for name, part in parts.items()}
+    for threshold in dataset.attrs.get("thresholds") or []:
+        found |= dict.fromkeys(ShortfallNames.of(threshold["name"]), threshold["variable"])
     view = StoreView(dataset)
     return _OF_FIT | found | season_names(view) | {m.name: m.variable for m in all_measures(view, measures)}
 

@@ -1,6 +1,6 @@
 """What a planner asks of a store: when beds peak, how many are needed, and which disease rises."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ def is_pediatric(variable: str) -> bool:
 
 
 def plans_beds(dataset: xr.Dataset) -> bool:
-    """Whether the summary gives the beds that are needed: with several diseases, or with children's beds."""
+    """Whether the answer is in beds and their peak's week: with several diseases or children's beds."""
     return bool(diseases_in(dataset)) or any(is_pediatric(str(name)) for name in dataset.data_vars)
 
 
@@ -78,12 +78,21 @@ def diseases_in(dataset: xr.Dataset) -> dict[str, str]:
     return {name: titles.get(name, name) for name in dataset.indexes.get("disease", ())}
 
 
+def resources_in(dataset: xr.Dataset) -> list[str]:
+    """The variables of staff and supplies."""
+    return [str(name) for name, array in dataset.data_vars.items() if "ratios" in array.attrs]
+
+
+def enough_names(dataset: xr.Dataset) -> dict[str, str]:
+    """For each variable of beds, staff or supplies, the quantity that is enough in nine runs of ten."""
+    beds = {variable: names.enough for variable, names in BED_QUANTITIES.items() if variable in dataset}
+    return beds | {name: f"{name.replace('_', '-')}-needed" for name in resources_in(dataset)}
+
+
 def need_names(dataset: xr.Dataset) -> list[str]:
-    """Every quantity that `needs` may give."""
-    if not plans_beds(dataset):
-        return []
-    beds = [name for each in BED_QUANTITIES.values() for name in (each.week, each.enough)]
-    return [*beds, *map(rising_name, diseases_in(dataset))]
+    """Every quantity that `need_rows` and `trend_rows` may give."""
+    weeks = [names.week for names in BED_QUANTITIES.values() if plans_beds(dataset)]
+    return [*weeks, *enough_names(dataset).values(), *map(rising_name, diseases_in(dataset))]
 
 
 def trend_variable(dataset: xr.Dataset) -> str | None:
@@ -118,42 +127,45 @@ def with_parts(dataset: xr.Dataset, variables: Sequence[str]) -> tuple[xr.Datase
     return dataset.assign(parts), list(parts)
 
 
-def needs(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
-    """Rows of region, scenario, quantity, median, lower, upper and probability."""
-    if plans_beds(view.dataset):
-        yield from _beds(view, levels)
-    if diseases_in(view.dataset):
-        yield from _trends(view, levels)
-
-
-def _beds(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
-    """The last day of the week in which each run peaks, and the beds that hold nearly every run's peak."""
-    dates = view.dates[view.window]
+def need_measures(view: StoreView) -> list[Measure]:
+    """Each run's peak and its day, for `need_rows`. They go by names that no quantity can have."""
 
     def peak_and_day(paths: np.ndarray, _: str) -> np.ndarray:
         return np.column_stack([paths.max(axis=1), paths.argmax(axis=1)])
 
-    measures = [Measure(name, name, peak_and_day, width=2) for name in BED_QUANTITIES if name in view.dataset]
-    for region, scenario, runs in measure_runs(view, measures):
-        for name, found in runs.items():
-            peaks, days = found.T
-            names = BED_QUANTITIES[name]
-            weeks = order_statistics(days, levels) // 7
-            ends = dates[np.minimum(7 * weeks + 6, len(dates) - 1).astype(int)]
-            yield [region, scenario, names.week, *ends.strftime("%Y-%m-%d"), np.nan]
-            # With many runs this is the upper end of the peak's 80% interval. Few runs may need more.
-            (interpolated,) = quantiles(peaks, np.array([ENOUGH]))
-            enough = max(interpolated.round(), order_statistics(peaks, ENOUGH))
-            yield [region, scenario, names.enough, float(enough), np.nan, np.nan, ENOUGH]
+    return [Measure(f"\0{name}", name, peak_and_day, width=2) for name in enough_names(view.dataset)]
 
 
-def _trends(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
+def need_rows(view: StoreView) -> Callable[[str, np.ndarray, np.ndarray], Iterator[list[Any]]]:
+    """A function of a variable, its `need_measures` and the quantiles' levels.
+
+    It gives rows of quantity, median, lower, upper and probability: the last day of the week in which each
+    run peaks, and the number that holds nearly every run's peak.
+    """
+    days, names = view.dates[view.window].strftime("%Y-%m-%d").to_numpy(), enough_names(view.dataset)
+    with_weeks = BED_QUANTITIES if plans_beds(view.dataset) else {}
+
+    def rows(variable: str, runs: np.ndarray, levels: np.ndarray) -> Iterator[list[Any]]:
+        peaks, peak_days = runs.T
+        if variable in with_weeks:
+            weeks = order_statistics(peak_days, levels) // 7
+            ends = days[np.minimum(7 * weeks + 6, len(days) - 1).astype(int)]
+            yield [with_weeks[variable].week, *ends, np.nan]
+        # With many runs this is the upper end of the peak's 80% interval. Few runs may need more.
+        (interpolated,) = quantiles(peaks, np.array([ENOUGH]))
+        enough = max(interpolated.round(), order_statistics(peaks, ENOUGH))
+        yield [names[variable], float(enough), np.nan, np.nan, ENOUGH]
+
+    return rows
+
+
+def trend_rows(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
     """Each disease's growth in a week, as a ratio, from the week before the last report to the week after.
 
     That span is centred on the newest data, and leans on no single report. Without the earlier week, it is
     the growth from the forecast's first week to its second.
     """
-    if (variable := trend_variable(view.dataset)) is None:
+    if not diseases_in(view.dataset) or (variable := trend_variable(view.dataset)) is None:
         return
     parts, diseases = apart(view.dataset, variable), list(diseases_in(view.dataset))
     as_of = view.dataset.attrs.get("as_of")

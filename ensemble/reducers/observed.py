@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.reducers.quantities import crossings
 from surgecast.ensemble.reducers.reported_days import observed_daily, period_days
-from surgecast.ensemble.reducers.trailing import trailing_mean
+from surgecast.ensemble.reducers.trailing import trailing_mean, trailing_minimum
 from surgecast.ensemble.reducers.view import StoreView
+from surgecast.ensemble.reducers.watching import watches
 
 # A report older than this, or than two reporting periods, says too little about today.
 _STALE_DAYS = 7
@@ -27,7 +27,7 @@ def latest_observed(dataset: xr.Dataset) -> pd.DataFrame:
         Columns region, threshold, date, value, level and above. The value is the trailing mean up to that
         date if the threshold has one, and otherwise that date's report. A region has no row for a threshold
         if it has no level, or no data in the last 7 days (or the last two reporting periods, if that is
-        longer).
+        longer). A threshold that requires several days running is above only after that many.
 
     Examples
     --------
@@ -42,21 +42,19 @@ def latest_observed(dataset: xr.Dataset) -> pd.DataFrame:
     4  hospital-capacity  342.0  928.0  False
     """
     view = StoreView(dataset)
-    described = {threshold["name"]: threshold for threshold in dataset.attrs.get("thresholds") or []}
     reach = max(_STALE_DAYS, 2 * period_days(dataset))
     rows = []
-    for crossing in crossings(view):
-        if f"observed_{crossing.variable}" not in dataset:
+    for watch in watches(view):
+        if f"observed_{watch.variable}" not in dataset:
             continue
-        days = described[crossing.name].get("mean_days") or 1
         last = dataset.attrs.get("as_of") or dataset["observed_date"].values.max()
-        dates = pd.date_range(end=last, periods=reach + days - 1)
-        levels = view.by_region(view.dataset["threshold_level"].sel(threshold=crossing.name))
-        for region, values in observed_daily(view, crossing.variable, dates).items():
-            means = trailing_mean(values, days)
-            known = np.flatnonzero(np.isfinite(means))
-            level = float(levels[region])
-            if len(known) and np.isfinite(level):
-                value = means[known[-1]]
-                rows.append([region, crossing.name, dates[-reach:][known[-1]], value, level, value > level])
+        # The longer span leaves room for a report before the first of the days running.
+        dates = pd.date_range(end=last, periods=2 * reach + watch.mean_days + watch.days_running)
+        reports = observed_daily(view, watch.variable, dates)
+        for region, level in watch.levels.items():
+            means = trailing_mean(reports[region], watch.mean_days)
+            if len(known := np.flatnonzero(np.isfinite(means[-reach:]))):
+                day = known[-1] - reach
+                above = trailing_minimum(means, watch.days_running)[day] > level
+                rows.append([region, watch.name, dates[day], means[day], level, above])
     return pd.DataFrame(rows, columns=["region", "threshold", "date", "value", "level", "above"])

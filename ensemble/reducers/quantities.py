@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.reducers.driver import Measure
-from surgecast.ensemble.reducers.reported_days import observed_daily
-from surgecast.ensemble.reducers.trailing import trailing_mean
 from surgecast.ensemble.reducers.view import StoreView
+from surgecast.ensemble.reducers.watching import Watch, watches
 
 # The names that the published tables use, in the order of the summary.
 TOTALS = {
@@ -91,58 +90,26 @@ def _named(variables: list[str], usual: Mapping[str, str], prefix: str) -> dict[
 
 def crossings(view: StoreView) -> list[Crossing]:
     """Each threshold whose variable is in the dataset, for the regions that have a level."""
-    dataset = view.dataset
-    if "threshold_level" not in dataset:
-        return []
-    return [
-        _crossing(view, threshold)
-        for threshold in dataset.attrs.get("thresholds") or []
-        if threshold["variable"] in dataset and threshold["name"] in dataset["threshold"].values
-    ]
+    return [_crossing(view, watch) for watch in watches(view)]
 
 
-def _crossing(view: StoreView, threshold: Mapping[str, Any]) -> Crossing:
-    levels = view.by_region(view.dataset["threshold_level"].sel(threshold=threshold["name"]))
-    days = threshold.get("mean_days") or 1
-    before = observed_daily(view, threshold["variable"], pd.date_range(end=view.dates[0], periods=days)[:-1])
-    for region, fitted in _fitted_before(view, threshold["variable"], days - 1).items():
-        before[region] = np.where(np.isnan(before[region]), fitted, before[region])
-    start = view.dates[view.window][0]
-    origin = pd.Timestamp(threshold.get("days_from") or start)
+def _crossing(view: StoreView, watch: Watch) -> Crossing:
+    start, days_from = view.dates[view.window][0], watch.threshold.get("days_from")
+    origin = pd.Timestamp(days_from or start)
 
     def first_day(paths: np.ndarray, region: str) -> np.ndarray:
-        means = paths
-        if days > 1:
-            # Only the first means take in reports, which may have gaps and so need the slower way.
-            first = np.hstack([np.tile(before[region], (len(paths), 1)), paths[:, : days - 1]])
-            means = np.hstack([trailing_mean(first, days), trailing_mean(paths, days)])
-        above = means[:, view.window] > levels[region]
+        above = watch.is_crossed(paths, region)
         return np.where(above.any(axis=1), above.argmax(axis=1) + (start - origin).days, np.inf)
 
     return Crossing(
-        threshold["name"],
-        threshold["variable"],
+        watch.name,
+        watch.variable,
         first_day,
         all_days=True,
-        regions={region for region, level in levels.items() if not np.isnan(level)},
+        regions=set(watch.levels),
         origin=origin,
-        as_date=not threshold.get("days_from"),
+        as_date=not days_from,
     )
-
-
-def _fitted_before(view: StoreView, variable: str, days: int) -> dict[str, np.ndarray]:
-    """Each region's fitted values on the days before the dataset's, which stand in for missing reports."""
-    recent = view.dataset.attrs.get("fitted_recent") or {}
-    if variable not in recent.get("values", ()):
-        return {}
-    dates, found = pd.date_range(end=view.dates[0], periods=days + 1)[:-1], {}
-    for region in view.regions:
-        values = recent["values"][variable].get(region, [])
-        fitted = pd.Series(values, pd.date_range(end=recent["last"], periods=len(values)), dtype=float)
-        found[region] = fitted.reindex(dates).to_numpy()
-    if view.total:
-        found[view.total] = np.sum(list(found.values()), axis=0)
-    return found
 
 
 def stages(view: StoreView) -> list[Measure]:

@@ -13,9 +13,10 @@ from surgecast.ensemble.reducers.averted import averted_bounds, averted_runs
 from surgecast.ensemble.reducers.basis import is_left_out, with_basis
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
-from surgecast.ensemble.reducers.needs import needs
+from surgecast.ensemble.reducers.needs import need_measures, need_rows, trend_rows
 from surgecast.ensemble.reducers.quantities import PEAKS, TOTALS, Crossing
 from surgecast.ensemble.reducers.season_rows import season_quantities, season_rows
+from surgecast.ensemble.reducers.shortfall import Shortfall
 from surgecast.ensemble.reducers.statistics import (
     BOUNDS,
     interval_levels,
@@ -44,10 +45,11 @@ def summarize(
 ) -> pd.DataFrame:
     """The table of ``surgecast summary``: totals, peaks, threshold crossings, days in each stage and the fit.
 
-    With several diseases or children's beds it also has the week of the peak and the beds that are enough,
-    and with several diseases whether each is rising. Scenarios of immunisation have what they avert. All of
-    these count only the job's reporting window. A run that is long enough also has the size and week of the
-    season's peak, which count the weeks already reported.
+    It has the beds, staff and supplies that are enough in nine runs of ten. With several diseases or
+    children's beds it also has the week of the peak, and with several diseases whether each is rising.
+    Scenarios of immunisation have what they avert. All of these count only the job's reporting window. A run
+    that is long enough also has the size and week of the season's peak, which count the weeks already
+    reported.
 
     Parameters
     ----------
@@ -63,7 +65,7 @@ def summarize(
     standard_errors : bool
         Add the columns median_se, lower_se, upper_se and probability_se. See the notes.
     measures : sequence of Measure, optional
-        Your own measures, each of which adds a quantity.
+        Your own measures, or those of `shortfalls`. Each adds a quantity.
     basis : bool
         Add the column basis: "reported" if the figure's series was fitted to reports, "derived" if it follows
         from such series, and "assumed" if it rests on the model's own shares.
@@ -108,30 +110,35 @@ def summarize(
     view, levels = StoreView(dataset), interval_levels(interval)
     own, measures = measures, all_measures(view, measures)
     crossings = {measure.name: measure for measure in measures if isinstance(measure, Crossing)}
-    rows = []
+    with_chance = {measure.name for measure in measures if isinstance(measure, Shortfall)}
+    rows, further = [], []
     view.report_failures()
-    bands = band_totals(dataset)
+    bands, needs, of_needs = band_totals(dataset), need_measures(view), need_rows(view)
     of_bands = with_ages(view, "admissions") if bands else view
-    for region, scenario, runs in measure_runs(of_bands, [*measures, *bands]):
+    for region, scenario, runs in measure_runs(of_bands, [*measures, *bands, *needs]):
+        for need in needs:
+            further += [
+                [region, scenario, *row] for row in of_needs(need.variable, runs.pop(need.name), levels)
+            ]
         for name, values in runs.items():
             row: list[Any] = [region, scenario, name]
             if name in crossings:
                 row += [_day(day, crossings[name]) for day in order_statistics(values, levels)]
-                row.append(np.isfinite(values).mean())
+                happens = np.isfinite(values)
             else:
-                row += [*_quantiles(values, levels), np.nan]
+                row += _quantiles(values, levels)
+                happens = values > 0 if name in with_chance else None
+            row.append(np.nan if happens is None else happens.mean())
             if standard_errors:
                 row += quantile_errors(values, levels, view.filters(region)).tolist()
-                row.append(
-                    mean_error(np.isfinite(values), view.filters(region)) if name in crossings else np.nan
-                )
+                row.append(np.nan if happens is None else mean_error(happens, view.filters(region)))
             rows.append(row)
 
     columns = [*BOUNDS, "probability"]
     errors = [f"{column}_se" for column in columns] if standard_errors else []
     taken = {measure.name for measure in measures}
     of_season = [each for each in season_quantities(view) if not is_left_out(dataset, each.output)]
-    further = [*needs(view, levels), *season_rows(view, levels, of_season)]
+    further += [*trend_rows(view, levels), *season_rows(view, levels, of_season)]
     further += [
         [region, scenario, name, *averted_bounds(values, levels), np.nan]
         for region, scenario, runs in averted_runs(view)

@@ -28,6 +28,25 @@ def trailing_mean(values: np.ndarray, days: int) -> np.ndarray:
     return window_sums(np.nan_to_num(values)) / np.where(2 * known > days, known, np.nan)
 
 
+def trailing_minimum(values: np.ndarray, days: int) -> np.ndarray:
+    """Along the last axis, the lowest of each run of `days` days. The result is ``days - 1`` shorter.
+
+    In a run of several days, one with no value has the last that is known.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from surgecast.ensemble.reducers.trailing import trailing_minimum
+    >>> trailing_minimum(np.array([np.nan, 3, np.nan, 5, 10]), 2).tolist()
+    [nan, 3.0, 3.0, 5.0]
+    """
+    if days == 1:
+        return values
+    last_known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.shape[-1])), axis=-1)
+    held = np.take_along_axis(values, last_known, axis=-1)
+    return np.lib.stride_tricks.sliding_window_view(held, days, axis=-1).min(axis=-1)
+
+
 def spread_over_days(totals: np.ndarray, days: np.ndarray | int) -> np.ndarray:
     """Daily values from totals that each stand on the last of their `days`, along the last axis.
 

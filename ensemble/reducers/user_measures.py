@@ -10,27 +10,33 @@ from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.ages import band_totals
 from surgecast.ensemble.reducers.averted import averted_names
 from surgecast.ensemble.reducers.driver import Measure
-from surgecast.ensemble.reducers.needs import need_names
+from surgecast.ensemble.reducers.needs import need_names, plans_beds
 from surgecast.ensemble.reducers.quantities import FITTED, quantities
 from surgecast.ensemble.reducers.season_rows import season_names
+from surgecast.ensemble.reducers.shortfall import Shortfall, shortfall_measures
 from surgecast.ensemble.reducers.view import AXES, StoreView
 
 
 def all_measures(view: StoreView, measures: Sequence[Measure]) -> list[Measure]:
-    """The summary's quantities, and then the user's measures."""
+    """The summary's quantities, the user's measures, and then any shortfalls whose names are free."""
     found = quantities(view)
     thresholds = [threshold["name"] for threshold in view.dataset.attrs.get("thresholds") or []]
-    taken = {*AXES, *FITTED, *thresholds, *need_names(view.dataset), *(measure.name for measure in found)}
+    taken = {*AXES, *FITTED, *thresholds, *(measure.name for measure in found)}
+    # In other jobs, release 0.2.0 left names such as `beds-needed` to the user.
+    taken |= set(need_names(view.dataset)) if plans_beds(view.dataset) else set()
     taken |= {*season_names(view), *averted_names(view.dataset)}
     taken |= {measure.name for measure in band_totals(view.dataset)}
     for measure in measures:
+        if isinstance(measure, Shortfall):
+            continue
         if not isinstance(measure, Measure):
             raise ModelError(f"measures must be a list of Measure(name, variable, of); got {measure!r}")
         if measure.name in taken:
             raise ModelError(f"measure '{measure.name}': that name is already taken; choose another")
         taken.add(measure.name)
         found.append(_checked(view, measure))
-    return found
+    wanted = {measure.name for measure in measures if isinstance(measure, Shortfall)} - taken
+    return found + [each for each in (shortfall_measures(view) if wanted else ()) if each.name in wanted]
 
 
 def _checked(view: StoreView, measure: Measure) -> Measure:

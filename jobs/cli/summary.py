@@ -44,18 +44,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="Add the column `basis`, which says whether each figure's series is `reported`, `derived` from "
         "reported ones, or `assumed` from the model's own shares.",
     )
+    parser.add_argument(
+        "--shortfall",
+        action="store_true",
+        help="Give how far each threshold is exceeded and for how long: the days over it, the longest spell, "
+        "the overflow in bed-days and its peak. It goes with `--against`, `--standard-errors` and "
+        "`--sensitivity`.",
+    )
     views = parser.add_argument_group("other tables").add_mutually_exclusive_group()
     views.add_argument(
         "--standard-errors",
         action="store_true",
         help="Add `median_se`, `lower_se`, `upper_se` and `probability_se`: the errors that come from "
         "the finite number of runs and from a fit's own noise.",
-    )
-    views.add_argument(
-        "--shortfall",
-        action="store_true",
-        help="Give how far each threshold is exceeded and for how long: the days over it, the longest spell, "
-        "the overflow in bed-days and the overflow at its worst.",
     )
     views.add_argument(
         "--sensitivity",
@@ -107,13 +108,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from surgecast.ensemble.reducers.basis import has_bases, with_basis
-    from surgecast.jobs.summary import summary_text, table_text
+    from surgecast.jobs.summary import Results, summary_text, table_text
+    from surgecast.jobs.summary.sections import shortfall_text
     from surgecast.storage import has_group, open_store
     from surgecast.storage.exports import ExportError, format_table, table_format, write_table
 
     # Checked first, because reducing a large store takes a while.
     if args.out is not None and args.format not in (None, table_format(args.out)):
         raise ExportError(f"--format {args.format} does not match {args.out}; the suffix alone is enough")
+    by_date = args.by_day is not None or args.risk_by_day or args.rt_by_day or args.weekly
+    if args.shortfall and (by_date or args.estimates or args.policies):
+        raise ExportError("--shortfall goes only with --against, --standard-errors or --sensitivity")
     dataset = open_store(args.store)
     fit = open_store(args.store, group="fit") if has_group(args.store, "fit") else None
 
@@ -122,7 +127,9 @@ def main(args: argparse.Namespace) -> int:
     of_series = not (args.rt_by_day or args.estimates or args.policies or args.weekly)
     if table is not None and (args.basis or (readable and of_series and has_bases(dataset))):
         table = with_basis(table, dataset)
-    if table is None:
+    if table is None and args.shortfall:
+        print(shortfall_text(Results(dataset, interval=args.interval)))
+    elif table is None:
         print(summary_text(dataset, fit, interval=args.interval))
     elif readable:
         print(table_text(table))
@@ -160,10 +167,11 @@ def _table(
     from surgecast.ensemble.reducers.needs import with_parts
     from surgecast.regions.errors import InputError
 
+    if args.shortfall:
+        is_plain = args.against is None and not (args.standard_errors or args.sensitivity)
+        return None if skip_summary and is_plain else _shortfall(args, dataset)
     if args.against is not None:
         return reducers.paired_differences(dataset, against=args.against, interval=args.interval)
-    if args.shortfall:
-        return reducers.shortfalls(dataset, interval=args.interval)
     if args.sensitivity:
         return reducers.sensitivity(dataset)
     if args.weekly:
@@ -198,6 +206,32 @@ def _table(
     if skip_summary and not args.standard_errors:
         return None
     return reducers.summarize(dataset, fit=fit, interval=args.interval, standard_errors=args.standard_errors)
+
+
+def _shortfall(args: argparse.Namespace, dataset: xr.Dataset) -> pd.DataFrame:
+    """The rows of the shortfalls, and of what is enough in nine runs of ten."""
+    from surgecast.ensemble import reducers
+    from surgecast.ensemble.reducers.needs import enough_names
+    from surgecast.ensemble.reducers.view import StoreView
+
+    measures, enough = reducers.shortfalls(dataset), enough_names(dataset)
+    unread = set(StoreView(dataset).trajectories()) - {*enough, *(measure.variable for measure in measures)}
+    if args.sensitivity:
+        table = reducers.sensitivity(dataset, measures=measures)
+    elif args.against is not None:
+        table = reducers.paired_differences(
+            dataset.drop_vars(unread), against=args.against, interval=args.interval, measures=measures
+        )
+    else:
+        table = reducers.summarize(
+            dataset.drop_vars(unread),
+            interval=args.interval,
+            standard_errors=args.standard_errors,
+            measures=measures,
+        )
+    return table[
+        table["quantity"].isin([*enough.values(), *(measure.name for measure in measures)])
+    ].reset_index(drop=True)
 
 
 def _estimates(args: argparse.Namespace, dataset: xr.Dataset, fit: xr.Dataset | None) -> pd.DataFrame:

@@ -17,7 +17,7 @@ PLACES_AND_DATES = ("regions", "region_kind", "population", "as_of", "end", "day
 SHARED = (
     *PLACES_AND_DATES,
     *("total", "travel", "capacity", "capacity_date", "report_from", "scenarios", "seeds", "base_seed"),
-    *("block_seeds", "outputs", "thresholds", "choose_policy"),
+    *("block_seeds", "outputs", "thresholds", "resources", "choose_policy"),
 )
 """Keys that only the whole job can state. Any other key of the job is a default for each disease."""
 

@@ -53,6 +53,7 @@ from surgecast.jobs.files.inputs import (
     Vaccines,
     Variant,
 )
+from surgecast.jobs.files.resources import Resource
 from surgecast.jobs.files.season import Season
 
 MAX_DAYS = 36_600
@@ -97,6 +98,10 @@ class Threshold(Section):
     mean_days: Annotated[int, Field(ge=1, le=366)] | None = None
     """Watch the mean of this many days, up to and including each day. By default it is 7 for `stage-4`, and
     otherwise 1.
+    """
+    days_running: Annotated[int, Field(ge=1, le=366)] = 1
+    """The days in a row that it must be above the level. A run crosses on the last of them. Reported days
+    before the projection count too.
     """
     title: str | None = None
     """What the summary and the report call the threshold. By default, one of your own goes by its name."""
@@ -312,6 +317,11 @@ class Job(Section):
     `icu-capacity`, `hospital-capacity`, `pediatric-icu-capacity` and `pediatric-capacity`, wherever their
     levels are known. An entry adds a threshold or changes one, a number alone states its level, and `null`
     drops it. The summary and the report show `stage-4` only if it is named here, as in `stage-4: {}`.
+    """
+    resources: dict[Identifier, Resource] = {}
+    """Staff and supplies by name, as in `{nurses: {one_for: {ward: 5, icu_census: 2}, available: 40}}`. Each
+    is stored under its name, and gets a peak, the number that is enough, and a threshold `NAME-capacity` with
+    its shortfall. By default there are none, and no ratio is ever assumed.
     """
     choose_policy: PolicyGoal | None = None
     """Have the summary and the report choose among the scenarios' alert policies. By default no choice is

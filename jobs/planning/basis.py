@@ -64,7 +64,7 @@ def asked_for(
     """The variables and thresholds that a job names. One that is not fitted asks for all of its model."""
     named = {*job.thresholds, *([job.choose_policy.threshold] if job.choose_policy else [])}
     named |= {"icu-capacity", "hospital-capacity"} if job.capacity else set()
-    found = [name for disease in diseases for name in disease.job.outputs]
+    found = [*job.resources, *(name for disease in diseases for name in disease.job.outputs)]
     if not all(disease.job.fit for disease in diseases):
         found += ["population", *(output.name for output in outputs)]
     for threshold, levels in zip(thresholds.descriptions, thresholds.levels.T, strict=True):

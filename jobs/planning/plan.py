@@ -16,6 +16,7 @@ from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.scenario import Scenario
+from surgecast.ensemble.reducers.basis import DERIVED
 from surgecast.jobs.files.job import Job, explained
 from surgecast.jobs.planning.basis import asked_for, bases_in_region
 from surgecast.jobs.planning.checks import parts_without_effect
@@ -27,11 +28,13 @@ from surgecast.jobs.planning.immunisation import Immunisation
 from surgecast.jobs.planning.provenance import Files, combined
 from surgecast.jobs.planning.region_setup import RegionBuilder, RegionSetup, labelled
 from surgecast.jobs.planning.regions import UNSIZED, falls_short_of
+from surgecast.jobs.planning.resources import demands_of
 from surgecast.jobs.planning.sources import Sources, read_sources
 from surgecast.jobs.planning.sums import accounts_of, summed_counts, summed_outputs
 from surgecast.jobs.planning.thresholds import resolve_thresholds
 from surgecast.jobs.planning.timeline import Timeline
 from surgecast.jobs.planning.units import units_of
+from surgecast.jobs.wording import in_words
 from surgecast.jobs.work.unit import BLOCK_SEEDS, Projection, Unit, with_joined_failures
 
 _BLOCK_BYTES = 64_000_000  # the memory that a block of runs may take
@@ -60,6 +63,8 @@ class Plan:
         The reason for each region that cannot be run.
     outputs
         What is stored.
+    demands
+        The need for each kind of staff or supply, which are among the `outputs`.
     asked_for
         The variables and thresholds that the job names, which are shown even if they are assumed.
     drivers
@@ -91,6 +96,8 @@ class Plan:
             self.scenarios = tuple(map(self._scenario, job.scenarios))
             setups = [self._add(disease) for disease in self.diseases]
             self._combine()
+            self.demands = demands_of(job, self.outputs, self.timeline)
+            self.outputs += tuple(Output(each.name, each.name, "count") for each in self.demands)
             self._resolve_thresholds(setups[0])
         self.total = self._total()
         self.accounts = accounts_of(self.diseases, {each.name: self._unused(each) for each in self.diseases})
@@ -118,9 +125,8 @@ class Plan:
             regions = itertools.zip_longest(labels, unit.agreements, unit.problems, unit.parts)
             for label, agreement, problem, parts in regions:
                 model, reported = disease.job.model, parts.reported if parts else ()
-                found[label].append(
-                    bases_in_region(model, problem.observations, agreement, reported) if problem else {}
-                )
+                own = bases_in_region(model, problem.observations, agreement, reported) if problem else {}
+                found[label].append(own | {d.name: DERIVED for d in self.demands if d.outputs <= own.keys()})
         return found
 
     def problems(self, disease: Disease) -> dict[str, Problem]:
@@ -283,14 +289,17 @@ class Plan:
         self.outputs += tuple(Output(name, name, "count") for name in thresholds.beds_in_use)
         self.adjusted = with_beds_in_use(self.adjusted, thresholds.beds_in_use)
         self.asked_for = asked_for(self.job, self.diseases, self.outputs, thresholds)
+        behind = {each.name: sorted(each.outputs) for each in self.demands}
         for region, levels in zip(self.regions, thresholds.levels, strict=True):
             for threshold, level in zip(thresholds.descriptions, levels, strict=True):
                 name = threshold["variable"]
                 shown = np.isfinite(level) and name in self.asked_for and self.is_forecast
-                if shown and any(name not in own for own in self.bases.get(region.label, ())):
+                bases = self.bases.get(region.label, ())
+                lacking = [each for each in behind.get(name, [name]) if any(each not in own for own in bases)]
+                if shown and lacking:
                     self.provenance.warn(
                         region.label,
-                        f"No recent reports of {name} were fitted, so the risk for "
+                        f"No recent reports of {in_words(lacking)} were fitted, so the risk for "
                         f"{threshold['title']} rests on the model's own shares.",
                     )
 

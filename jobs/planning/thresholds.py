@@ -15,6 +15,7 @@ from surgecast.ensemble.reducers.needs import CAPACITIES, is_pediatric
 from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.tape.graph import plain
 from surgecast.jobs.files.job import Job, Threshold
+from surgecast.jobs.files.resources import capacity_name
 from surgecast.jobs.planning.figures import (
     WARDS,
     missing_figures,
@@ -96,6 +97,11 @@ class _Levels:
         counts: xr.Dataset,
     ) -> None:
         self._job, self._all_regions, self._scopes = job, all_regions, dict[str, Scope]()
+        self.standard: dict[str, tuple[Threshold, list[str]]] = _STANDARD | {
+            capacity_name(name): (Threshold(output=name, level=each.limit, title=each.limit_title(name)), [])
+            for name, each in job.resources.items()
+            if each.limit is not None
+        }
         self._unsized = {region.label for region in all_regions if region.kind == UNSIZED}
         self.beds: dict[str, dict[str, Beds]] = {name: {} for name in WARDS}
         # Most daily jobs have no use for the beds, and thousands of regions would take a while.
@@ -121,9 +127,12 @@ class _Levels:
 
     def stated(self, name: str) -> list[float]:
         """The levels that the job states, or else a standard threshold's own."""
-        path = ("thresholds", name, "level")
-        defaults = _STANDARD[name][1] if name in _STANDARD else []
+        standard, defaults = self.standard.get(name, (Threshold(), []))
         stated, column = (self._job.thresholds.get(name) or Threshold()).level, []
+        path = ("thresholds", name, "level")
+        if stated is None and standard.level is not None:
+            resource = str(standard.output)
+            stated, path = standard.level, ("resources", resource, self._job.resources[resource].limit_key)
         own = by_label(stated, self._all_regions, *path) if isinstance(stated, dict) else {}
         for label, scope in self._scopes.items():
             level = own.get(label) if isinstance(stated, dict) else stated
@@ -162,14 +171,15 @@ def resolve_thresholds(
     descriptions, columns = [], []
     whole = [output.name for output in outputs if not output.axes]
     levels = _Levels(job, all_regions, setups, [o.name for o in outputs if o.kind == "flow"], counts)
-    for name in dict.fromkeys([*_STANDARD, *job.thresholds]):
-        standard, defaults = _STANDARD.get(name, (Threshold(), []))
+    stocks = {name for name, resource in job.resources.items() if resource.stock is not None}
+    for name in dict.fromkeys([*levels.standard, *job.thresholds]):
+        standard, _ = levels.standard.get(name, (Threshold(), []))
         stated, path = job.thresholds.get(name, standard), ("thresholds", name)
         is_asked = name in job.thresholds and name not in WHERE_REPORTED
         if stated is None or (not is_asked and stated.output and stated.output not in whole):
             continue
         output, title = stated.output or standard.output, stated.title or standard.title or name
-        if not output or (stated.level is None and not stated.share and not defaults):
+        if not output or (stated.level is None and not stated.share and name not in levels.standard):
             raise ModelError(f"give its output and level; only {', '.join(_STANDARD)} have defaults", path)
         if stated.share:
             require(output, WARDS, "output with beds", *path, "output")
@@ -203,6 +213,8 @@ def resolve_thresholds(
                 "mean_days": stated.mean_days or standard.mean_days or 1,
                 "days_from": str(stated.days_from) if stated.days_from else None,
                 **({"share": stated.share} if stated.share else {}),
+                **({"days_running": stated.days_running} if stated.days_running > 1 else {}),
+                **({"stock": True} if output in stocks else {}),
             }
         )
     if job.choose_policy:

@@ -7,11 +7,11 @@ from typing import Any
 
 from surgecast.ensemble.reducers.needs import CAPACITIES
 from surgecast.ensemble.reducers.statistics import percent
-from surgecast.jobs.summary.results import count_of
-from surgecast.jobs.summary.shown import LIKELY, Shown
+from surgecast.jobs.summary.results import LIKELY, POSSIBLE, count_of
+from surgecast.jobs.summary.results import risk_word as risk_word
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.wording import in_words
 
-POSSIBLE = 0.1
 _SCENARIOS = 6  # described under each threshold
 _NAMED = 3  # regions in a sentence
 
@@ -36,10 +36,16 @@ class ThresholdAnswer:
     scenarios: list[tuple[str, str]]
 
 
-def findings(results: Shown) -> list[ThresholdAnswer]:
-    """A finding for each threshold, the worst first."""
-    describe = _one_region if len(results.names) == 1 else _many_regions
-    return [describe(results, name) for name in results.thresholds]
+def findings(results: Shown, region: str | None = None) -> list[ThresholdAnswer]:
+    """A finding for each threshold, the worst first: over all regions, or for one."""
+    if region is None and len(results.names) > 1:
+        return [_many_regions(results, name) for name in results.thresholds]
+    return [
+        _one_region(results, label, name)
+        for label in (results.regions if region is None else [region])
+        for name in results.thresholds
+        if (label, results.scenarios[0], name) in results.rows
+    ]
 
 
 def over_beds(results: Shown) -> list[str]:
@@ -48,13 +54,13 @@ def over_beds(results: Shown) -> list[str]:
     return [finding.headline for finding in findings(results) if finding.threshold in limits]
 
 
-def outlook_sentence(results: Shown) -> str:
+def outlook_sentence(results: Shown, region: str | None = None) -> str:
     """The answer of a job without thresholds or a season: its first total or peak."""
     if not results.regions:
         return "No region could be run."
     if results.season_quantities:  # The season's peak is the answer.
         return ""
-    region = (results.total + results.regions)[0]
+    region = region or (results.total + results.regions)[0]
     for quantity, heading in results.numbers.items():
         rows = [row for s in results.scenarios if (row := results.rows.get((region, s, quantity)))]
         if not rows:
@@ -88,12 +94,6 @@ def _extremes(rows: Mapping[str, Sequence[Any]]) -> list[tuple[str, Sequence[Any
     return [max(rows.items(), key=harm), min(rows.items(), key=harm)]
 
 
-def risk_word(probability: float) -> str:
-    if probability >= LIKELY:
-        return "likely"
-    return "possible" if probability >= POSSIBLE else "unlikely"
-
-
 def _likely(rows: Sequence[Any]) -> int:
     return sum(row.probability >= LIKELY for row in rows)
 
@@ -105,10 +105,12 @@ def _under(results: Shown, worst: str, best: str, rest: str | None) -> str:
     return " in every scenario." if len(results.scenarios) > 1 else "."
 
 
-def _one_region(results: Shown, name: str) -> ThresholdAnswer:
-    (region,), title = results.regions, results.title(name)
+def _one_region(results: Shown, region: str, name: str) -> ThresholdAnswer:
+    title = results.title(name)
     if (region, name) in results.already:
-        return ThresholdAnswer(name, f"{title}: {results.names[region]} is already above it.", "", [])
+        return ThresholdAnswer(
+            name, f"{title}: {results.names.get(region) or results.name(region)} is already above it.", "", []
+        )
     rows = {scenario: [results.rows[region, scenario, name]] for scenario in results.scenarios}
     (worst, (highest,)), (best, (lowest,)) = _extremes(rows)
     high, low = percent(highest.probability), percent(lowest.probability)

@@ -18,18 +18,18 @@ from surgecast.ensemble.reducers.needs import (
 )
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.summary.shown import Shown
+from surgecast.jobs.summary.shown import BEDS, Shown
 from surgecast.jobs.wording import capitalised, in_words
 
 RISING, FALLING, STEADY = "rising", "falling", "steady"
 
 _CLEAR = 2 / 3  # A disease is rising, or falling, if that is at least twice as likely as not.
 # Where the patients are, and what their beds are called.
-_UNITS = {
-    "census": ("in hospital", "beds"),
-    "icu_census": ("in intensive care", "ICU beds"),
-    "pediatric_census": ("children in hospital", "children's beds"),
-    "pediatric_icu_census": ("children in intensive care", "children's ICU beds"),
+_PLACES = {
+    "census": "in hospital",
+    "icu_census": "in intensive care",
+    "pediatric_census": "children in hospital",
+    "pediatric_icu_census": "children in intensive care",
 }
 _RISE = 1.05  # The highest of several noisy days is a little above the last report, even with no rise.
 _LONG_DAYS = 35  # A longer run gives the interval of its peak's week.
@@ -151,13 +151,13 @@ class BedPlanner:
             capacity, (staffed, others) = self.capacity(variable, region), self._beds(variable, region)
             if capacity != staffed - others:  # The job states the capacity.
                 staffed = others = np.nan
-            place = _UNITS[variable][0] + (", in part assumed" if assumed else "")
+            place = _PLACES[variable] + (", in part assumed" if assumed else "")
             all_ages = ", all ages" * results.has_children
             found.append(
                 BedNeed(
                     variable,
                     title=capitalised(place) if is_pediatric(variable) else f"Patients {place}{all_ages}",
-                    beds=_UNITS[variable][1],
+                    beds=BEDS[variable],
                     peak=None if results.season_quantities else self._peak(peak, week, place),
                     enough=_count(enough.median),
                     capacity=_count(capacity),

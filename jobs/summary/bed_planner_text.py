@@ -6,7 +6,8 @@ from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.answer import over_beds
 from surgecast.jobs.summary.bed_planner import RISING, BedNeed, BedPlanner
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.summary.text import joined, table_pages, wrap
+from surgecast.jobs.summary.table import of_text
+from surgecast.jobs.summary.text import joined, table_lines, wrap
 from surgecast.jobs.wording import capitalised
 
 _SCENARIOS = 4  # answered in full
@@ -72,7 +73,7 @@ def planner_table(results: Shown, limit: int) -> list[str]:
     title += ", for all ages" if results.has_children else ""
     title += f", under {scenario}" if len(results.scenarios) > 1 else ""
     notes += ["A past peak is already reported, and the forecast is likely to stay below it."] * reported
-    return [*wrap(title), *joined(table_pages(header, rows, keys=1)), *notes]
+    return [*wrap(title), *table_lines(of_text(header, rows)), *notes]
 
 
 def children_table(results: Shown, limit: int) -> list[str]:
@@ -103,4 +104,4 @@ def children_table(results: Shown, limit: int) -> list[str]:
     title += f", under {scenario}" if len(results.scenarios) > 1 else ""
     listed = len(regions) - len(results.total)
     notes = [f"Showing {listed} of {len(results.regions):,} regions."] * (listed < len(results.regions))
-    return [*wrap(title), *joined(table_pages(list(header.values()), table, keys=1)), *notes]
+    return [*wrap(title), *table_lines(of_text(list(header.values()), table)), *notes]

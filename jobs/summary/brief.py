@@ -2,6 +2,14 @@
 
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner_text import children_table, planner_answer, planner_table
+from surgecast.jobs.summary.figures import (
+    REGION,
+    SCENARIO,
+    figures_table,
+    known_columns,
+    scenarios_across,
+    threshold_columns,
+)
 from surgecast.jobs.summary.immunisation import averted_answer
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import Results
@@ -15,8 +23,9 @@ from surgecast.jobs.summary.sections import (
     measures_table,
     problems,
 )
+from surgecast.jobs.summary.shortfall import enough_answer, shortfall_answer
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.summary.text import joined, table_pages, wrap
+from surgecast.jobs.summary.text import joined, table_form, table_lines, wrap
 
 _COLUMNS, _ROWS = 6, 16  # of scenarios
 _ENTRIES = 3  # of a list
@@ -57,6 +66,8 @@ def brief_text(results: Results) -> str:
         season_answer(results),
         planner_answer(results),
         answer or wrap(outlook_sentence(results)),
+        shortfall_answer(results),
+        enough_answer(results),
         items("Chosen policy", results.verdicts(), _ENTRIES),
         season_table(results, MAX_ITEMS),
         *_tables(results),
@@ -97,11 +108,7 @@ def _by_region(results: Shown) -> list[str]:
         title = f"{results.numbers[quantity]}: median ({results.interval:g}% interval)"
     for columns in range(_COLUMNS, 0, -1):
         scenarios = results.leading_scenarios(columns)
-        rows = [
-            [results.short_name(r), *(results.cell(r, s, quantity, brief=True) for s in scenarios)]
-            for r in regions
-        ]
-        if len(pages := table_pages(["Region", *scenarios], rows, keys=1)) == 1:
+        if len(pages := table_form(scenarios_across(results, regions, scenarios, quantity), brief=True)) == 1:
             break
     return [*wrap(title), *pages[0], *notes, *_cut(results, scenarios)]
 
@@ -111,10 +118,10 @@ def _totals_by_region(results: Shown) -> list[str]:
     if not (results.regions and results.numbers):
         return []
     regions, notes = results.shown(MAX_ITEMS)
-    rows = [(results.short_name(region), region, results.scenarios[0]) for region in regions]
     title = f"Totals and peaks: median ({results.interval:g}% interval)"
     totals, children = results.split(results.numbers)
-    return [title, *_figures(results, "Region", rows, totals or children), *notes]
+    table = figures_table(results, [REGION], regions, results.scenarios, totals or children)
+    return [title, *table_lines(table, may_shorten=True), *notes]
 
 
 def _by_age(results: Shown) -> list[str]:
@@ -134,11 +141,10 @@ def _by_scenario(results: Shown) -> list[str]:
     if region is None:
         return []
     scenarios, lines = results.leading_scenarios(_ROWS), []
-    rows = [(scenario, region, scenario) for scenario in scenarios]
     tables = {
-        "the chance of going above, and the first day (NR is not reached)": {
-            name: results.title(name) for name in results.thresholds if alone
-        },
+        "the chance of going above, and the first day (NR is not reached)": (
+            threshold_columns(results) if alone else {}
+        ),
         f"median ({results.interval:g}% interval)": {
             name: heading
             for name, heading in results.numbers.items()
@@ -146,23 +152,7 @@ def _by_scenario(results: Shown) -> list[str]:
         },
     }
     for title, columns in tables.items():
-        columns = {q: h for q, h in columns.items() if any((region, s, q) in results.rows for s in scenarios)}
-        if columns:
-            table = _figures(results, "Scenario", rows, columns)
-            lines.append([*wrap(f"{results.name(region)}: {title}"), *table])
+        if known := known_columns(results, columns, [region], scenarios):
+            table = figures_table(results, [SCENARIO], [region], scenarios, known)
+            lines.append([*wrap(f"{results.name(region)}: {title}"), *table_lines(table, may_shorten=True)])
     return [*joined(lines), *_cut(results, scenarios)]
-
-
-def _figures(
-    results: Shown, key: str, rows: list[tuple[str, str, str]], columns: dict[str, str]
-) -> list[str]:
-    """A table whose `rows` are (label, region, scenario). Its figures are shortened if that saves a page."""
-
-    def pages(brief: bool) -> list[list[str]]:
-        cells = [
-            [label, *(results.cell(region, scenario, name, brief=brief) for name in columns)]
-            for label, region, scenario in rows
-        ]
-        return table_pages([key, *columns.values()], cells, keys=1)
-
-    return joined(min(pages(brief=False), pages(brief=True), key=len))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.jobs.summary.results import Results
+from surgecast.jobs.summary.table import Table, of_text
 
 _COLUMNS = {
     "estimate": "estimate",
@@ -51,8 +52,8 @@ def _profile_words(row: Any, values: np.ndarray) -> str:
     return f"{lower} to {upper}"
 
 
-def interval_table(results: Results, fit: xr.Dataset) -> tuple[list[str], list[list[str]]]:
-    """The header and rows for what `read_parameters` gave, from a fit that `has_intervals`."""
+def interval_table(results: Results, fit: xr.Dataset) -> Table:
+    """For what `read_parameters` gave, from a fit that `has_intervals`. One region is not named."""
     sampled, profiles = "draws" in fit, fit.get("profile_values")
     header, rows = ["Region", "Parameter", "Median" if sampled else "Estimate"], []
     if sampled:
@@ -67,4 +68,6 @@ def interval_table(results: Results, fit: xr.Dataset) -> tuple[list[str], list[l
         if profiles is not None:
             cells.append(_profile_words(row, profiles.sel(region=row.region, parameter=row.parameter).values))
         rows.append(cells)
-    return header, rows
+    if fit.sizes["region"] == 1:
+        return of_text(header[1:], [row[1:] for row in rows])
+    return of_text(header, rows, keys=2)

@@ -1,7 +1,7 @@
 """What each scenario's immunisation averts, in words and tables."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from surgecast.ensemble.reducers.averted import (
 )
 from surgecast.ensemble.reducers.basis import ASSUMED
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.summary.text import joined, table_pages, wrap
+from surgecast.jobs.summary.table import Cell, Table
+from surgecast.jobs.summary.text import cell_text, joined, table_lines, wrap
 from surgecast.jobs.wording import in_words
 
 # Each quantity's heading, and that for a scenario with less uptake, whose signs are turned.
@@ -33,32 +34,14 @@ _HEADINGS = {
 _SCENARIOS = 4  # answered in full
 
 
-class Figure(NamedTuple):
-    """A median as text, its interval unless that has no width, and the number that it sorts by."""
-
-    median: str
-    interval: str = ""
-    order: float | None = None
-
-    def __str__(self) -> str:
-        return self.median + (self.interval and f" ({self.interval})")
-
-
-class AvertedTable(NamedTuple):
-    header: list[str]
-    rows: list[tuple[str, list[Figure]]]
-
-
-def _number(value: float, quantity: str, *, brief: bool = False) -> str:
+def _number(value: float, quantity: str) -> str:
     """Three digits are all that a difference of runs is good for."""
     if np.isnan(value):
         return NOT_REACHED
     if quantity.endswith(PERCENT):
         return f"{value:z.{0 if abs(value) >= 9.95 else 1}f}"
     value = float(f"{value:.3g}")
-    if abs(value) >= 1e6:
-        return f"{value / 1e6:g}M"
-    return f"{value / 1e3:g}k" if brief and abs(value) >= 1e4 else f"{value:z,.0f}"
+    return f"{value:z,.0f}"
 
 
 class Averted:
@@ -97,15 +80,15 @@ class Averted:
         rows = (self._row(region, scenario, name) for name in (ADMISSIONS, BED_DAYS, DOSES))
         return next((row.median < 0 for row in rows if row and row.median), False)
 
-    def _figure(self, region: str, scenario: str, quantity: str, *, turned: bool) -> Figure | None:
+    def _figure(self, region: str, scenario: str, quantity: str, *, turned: bool) -> Cell | None:
         row = self._row(region, scenario, quantity)
         if row is None or np.isnan(row.lower):
             return None
         is_turned = turned and not quantity.endswith(DOSES_EACH)
         values = (-row.median, -row.upper, -row.lower) if is_turned else (row.median, row.lower, row.upper)
-        lower, upper = (_number(value, quantity, brief=True) for value in values[1:])
-        interval = f"{lower}{' to ' if lower.startswith('-') else '-'}{upper}" if lower != upper else ""
-        return Figure(_number(values[0], quantity), interval, None if np.isnan(values[0]) else values[0])
+        lower, upper = (_number(value, quantity) for value in values[1:])
+        order = None if np.isnan(values[0]) else values[0]
+        return Cell(_number(values[0], quantity), (lower, upper) if lower != upper else None, order=order)
 
     def sentence(self, region: str, scenario: str) -> str:
         """The answer for all ages; nothing if the region has none."""
@@ -115,10 +98,10 @@ class Averted:
         )
         word, effects = "more" if less else "fewer", []
         if admissions:
-            percent = f", or {share._replace(median=share.median + '%')}" if share else ""
-            effects.append(f"{admissions} {word} admissions{percent}")
+            percent = f", or {cell_text(share._replace(text=share.text + '%'))}" if share else ""
+            effects.append(f"{cell_text(admissions)} {word} admissions{percent}")
         if days:
-            effects.append(f"{days} {word} bed-days")
+            effects.append(f"{cell_text(days)} {word} bed-days")
         if not effects:
             return ""
         assumed = self._results.is_assumed
@@ -128,17 +111,19 @@ class Averted:
         )
         text = f"Against {self.references[scenario]}{by}: {', and '.join(effects)}."
         if days and children and adults:
-            text += f" Of those bed-days, {children} are children's and {adults} adults'."
+            text += (
+                f" Of those bed-days, {cell_text(children)} are children's and {cell_text(adults)} adults'."
+            )
         if doses and doses.order:
             change = "fewer" if less == (doses.order > 0) else "more"
-            text += f" It takes {doses.median.lstrip('-')} {change} doses"
+            text += f" It takes {doses.text.lstrip('-')} {change} doses"
             what = "further admission" if less else "admission averted"
-            text += f", or {each} for each {what}." if each and each.order else "."
+            text += f", or {cell_text(each)} for each {what}." if each and each.order else "."
         return text
 
     def _table(
         self, key: str, scenario: str, rows: Sequence[tuple[str, str, Mapping[str, str]]], *, turned: bool
-    ) -> AvertedTable:
+    ) -> Table:
         """Each of `rows` is a label, a region and the name of each quantity. Empty columns are left out."""
         found = []
         for label, region, names in rows:
@@ -147,30 +132,28 @@ class Averted:
             assumed = any(self._results.is_assumed(region, names[quantity]) for quantity in known)
             found += [(label + f", {ASSUMED}" * assumed, known)] if known else []
         columns = [quantity for quantity in _HEADINGS if any(quantity in known for _, known in found)]
-        return AvertedTable(
+        return Table(
             [key, *(_HEADINGS[quantity][turned] for quantity in columns)],
-            [(label, [known.get(quantity, Figure("-")) for quantity in columns]) for label, known in found],
+            [
+                [Cell(label), *(known.get(quantity, Cell("-")) for quantity in columns)]
+                for label, known in found
+            ],
         )
 
-    def by_age(self, region: str, scenario: str) -> AvertedTable:
+    def by_age(self, region: str, scenario: str) -> Table:
         """The ages in which any median is not 0."""
         dataset = self._results.dataset
         rows = [
             (label, region, {quantity: age_name(label, quantity) for quantity in _HEADINGS})
             for label in dataset.indexes.get(age_axis(dataset), ())
         ]
-        header, found = self._table("Age", scenario, rows, turned=self._is_less(region, scenario))
-        return AvertedTable(header, [row for row in found if any(each.order for each in row[1])])
+        table = self._table("Age", scenario, rows, turned=self._is_less(region, scenario))
+        return Table(table.header, [row for row in table.rows if any(cell.order for cell in row)])
 
-    def by_region(self, regions: Sequence[str], scenario: str) -> AvertedTable:
+    def by_region(self, regions: Sequence[str], scenario: str) -> Table:
         names = {name: name for name in _HEADINGS if name != DOSES}  # for want of room
         rows = [(self._results.short_name(region), region, names) for region in regions]
         return self._table("Region", scenario, rows, turned=self._is_less(regions[0], scenario))
-
-
-def _lines(table: AvertedTable) -> list[str]:
-    rows = [[label, *map(str, figures)] for label, figures in table.rows]
-    return joined(table_pages(table.header, rows, keys=1)) if rows else []
 
 
 def averted_answer(results: Shown) -> list[str]:
@@ -182,7 +165,10 @@ def averted_answer(results: Shown) -> list[str]:
     for scenario in averted.scenarios[:_SCENARIOS]:
         if sentence := averted.sentence(region, scenario):
             title = wrap(f"{results.name(region)}: immunisation under {scenario}, {averted.span}")
-            parts += [title + wrap(sentence, 2), _lines(averted.by_age(region, scenario))]
+            parts += [
+                title + wrap(sentence, 2),
+                table_lines(averted.by_age(region, scenario), may_shorten=True),
+            ]
     rest = averted.scenarios[_SCENARIOS:]
     more = f" Not shown: {in_words(rest, _SCENARIOS)}." if rest else ""
     return joined([*parts, wrap(averted.note + more)])
@@ -196,5 +182,7 @@ def averted_by_region(results: Shown, limit: int) -> list[str]:
     (regions, notes), tables = results.shown(limit), []
     for scenario in averted.scenarios[:_SCENARIOS]:
         title = f"Immunisation under {scenario}, against {averted.references[scenario]}, {averted.span}"
-        tables.append([*wrap(title), *_lines(averted.by_region(regions, scenario)), *notes])
+        tables.append(
+            [*wrap(title), *table_lines(averted.by_region(regions, scenario), may_shorten=True), *notes]
+        )
     return joined(tables)

@@ -1,6 +1,6 @@
 """The summary's rows, with the order and the names under which text and the report show them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
@@ -16,21 +16,25 @@ from surgecast.ensemble.reducers import (
     PolicyChoice,
     choose_policy,
     latest_observed,
+    shortfalls,
     summarize,
 )
 from surgecast.ensemble.reducers.ages import band_totals
 from surgecast.ensemble.reducers.averted import averted_names
 from surgecast.ensemble.reducers.basis import is_assumed_on_request, is_left_out, variables_behind
 from surgecast.ensemble.reducers.fitted import with_region_axis
-from surgecast.ensemble.reducers.needs import diseases_in, need_names, trend_variable, whole_of
+from surgecast.ensemble.reducers.needs import diseases_in, resources_in, trend_variable, whole_of
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
-from surgecast.ensemble.reducers.season_rows import season_names, season_quantities
+from surgecast.ensemble.reducers.season_rows import season_quantities
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
+from surgecast.jobs.summary.table import Cell
+from surgecast.jobs.summary.text import cell_text
 from surgecast.jobs.wording import capitalised, in_words
 
 ALREADY = "already above"
+LIKELY, POSSIBLE = 0.5, 0.1
 FITTED = {
     "rt": "Rt",
     "declining": "Declining",
@@ -39,11 +43,14 @@ FITTED = {
 }
 _NUMBERS = {
     "hospitalizations": "Admissions",
-    "peak-census": "Peak census",
-    "peak-icu": "Peak ICU",
+    "peak-census": "Peak in hospital",
+    "peak-icu": "Peak in ICU",
     "deaths": "Deaths",
 }
-_OF_CHILDREN = {"peak-pediatric-census": "Peak children", "peak-pediatric-icu-census": "Peak children in ICU"}
+_OF_CHILDREN = {
+    "peak-pediatric-census": "Peak children in hospital",
+    "peak-pediatric-icu-census": "Peak children in ICU",
+}
 _KEPT_BYTES = 150e6  # Up to this, what the summary reads stays in memory for the report.
 _STYLES = {"rt": ".2f", "prevalence-per-1000": ".1f", "cumulative-incidence-pct": ".1f"}
 
@@ -71,7 +78,7 @@ class Results:
     attrs : dict
         The store's attributes.
     table : pandas.DataFrame
-        The rows of `reducers.summarize` for the quantities that are shown.
+        The rows of `reducers.summarize` for the quantities that are shown, with those of `shortfalls`.
     rows : dict
         The same rows by (region, scenario, quantity). Each has `median`, `lower`, `upper` and `probability`.
     quantities, scenarios : list of str
@@ -124,6 +131,10 @@ class Results:
         self.scenarios = [str(s) for s in np.atleast_1d(dataset["scenario"].values)]
         self.measures = {measure.name: _heading(measure) for measure in measures}
         self._variables = variables_behind(dataset, measures)
+        self._own = {
+            m.name: m.variable for m in quantities(StoreView(dataset)) if not isinstance(m, Crossing)
+        }
+        measures += shortfalls(needed)
         self._arrange(summarize(needed, fit=fit, interval=interval, measures=measures))
 
     def _arrange(self, table: pd.DataFrame) -> None:
@@ -133,9 +144,7 @@ class Results:
         self.quantities = list(table["quantity"].unique())
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if t["name"] in self.quantities}
         self.diseases = diseases_in(dataset)
-        others = {*self.thresholds, *self.measures, *FITTED, *need_names(dataset), *season_names(view)}
-        others |= {*averted_names(dataset), *(each.name for each in band_totals(dataset))}
-        self.numbers = _numbers([name for name in self.quantities if name not in others])
+        self.numbers = _numbers(dataset, {n: v for n, v in self._own.items() if n in self.quantities})
         self.already = {(r.region, r.threshold) for r in latest_observed(dataset).itertuples() if r.above}
         self.names = region_names(dataset)
         people = dataset["population"]
@@ -223,29 +232,36 @@ class Results:
 
     def cell(self, region: str, scenario: str, quantity: str, *, brief: bool = False) -> str:
         """One row's figures as text. With `brief`, a count's interval is rounded and a date's is left out."""
+        return cell_text(self._figure(region, scenario, quantity), brief=brief)
+
+    def _figure(self, region: str, scenario: str, quantity: str) -> Cell:
         row = self.rows.get((region, scenario, quantity))
         if row is None:
-            return "-"
+            return Cell("-")
         if quantity == "declining":
-            return percent(row.probability)
+            return Cell(percent(row.probability), order=row.probability)
         if (region, quantity) in self.already:
-            return ALREADY
-        if quantity in self.thresholds:
-            median, lower, upper = map(self.day, (row.median, row.lower, row.upper))
-            ends = "" if brief else f" ({lower}-{upper.removeprefix('day ')})"
-            unreached = (median if brief else lower) == NOT_REACHED
-            return f"{percent(row.probability):>4}" + ("" if unreached else f" {median}{ends}")
-        if quantity in self.measures:
-            return ("{} ({} to {})" if row.lower < 0 else "{} ({}-{})").format(*self.bounds(row))
-        if brief:
-            return f"{row.median:,.0f} ({_rounded(row.lower)}-{_rounded(row.upper)})"
-        return "{} ({}-{})".format(*self.bounds(row))
+            return Cell(ALREADY, order=2, tone="already")
+        if quantity not in self.thresholds:
+            median, lower, upper = self.bounds(row)
+            is_range = lower != upper and np.isfinite(row.lower)
+            return Cell(median, (lower, upper) if is_range else None, order=row.median)
+        day = self.median_date(row)
+        return Cell(
+            percent(row.probability),
+            # Among equal chances, the sooner is the worse.
+            order=row.probability + (1e-8 * (self.window[1] - day).days if day else 0),
+            tone=risk_word(row.probability) if row.probability >= POSSIBLE else "",
+            when=(self.day(row.median), self.day(row.lower), self.day(row.upper)),
+        )
 
     def bounds(self, row: Any) -> list[str]:
         """The median, lower and upper values of one of `rows`, as text."""
         values = row.median, row.lower, row.upper
         if row.quantity in self.measures:  # Its scale is unknown, so each value keeps three digits.
             return [format(value, ",.0f" if abs(value) >= 100 else ".3g") for value in values]
+        if row.quantity.startswith(("overflow-", "peak-overflow-")):  # A level may be a fraction.
+            return ["<1" if 0 < value < 0.5 else f"{value:,.0f}" for value in values]
         return [format(value, _STYLES.get(row.quantity, ",.0f")) for value in values]
 
     def failures(self) -> list[str]:
@@ -294,16 +310,32 @@ class Results:
         return header, rows
 
 
-def _numbers(names: Sequence[str]) -> dict[str, str]:
-    numbers = {name: heading for name, heading in _NUMBERS.items() if name in names}
+def risk_word(probability: float) -> str:
+    if probability >= LIKELY:
+        return "likely"
+    return "possible" if probability >= POSSIBLE else "unlikely"
+
+
+def _numbers(dataset: xr.Dataset, variables: Mapping[str, str]) -> dict[str, str]:
+    """The headings of those totals and peaks that are shown, given the variable of each."""
+    numbers = {name: heading for name, heading in _NUMBERS.items() if name in variables}
+    further = {name: heading for name, heading in _OF_CHILDREN.items() if name in variables}
+    resources = resources_in(dataset)
+    for name, variable in variables.items():
+        if variable in resources:
+            attrs = dataset[variable].attrs
+            further[name] = capitalised(
+                f"{attrs['units']} used" if "stock" in attrs else f"peak {attrs['units']}"
+            )
+    further |= {"restricted-days": "Restricted days"} if "restricted-days" in variables else {}
     # A user's model has other outputs, and those are then the ones to show.
-    children = {name: heading for name, heading in _OF_CHILDREN.items() if name in names}
-    unheaded = [name for name in names if name not in numbers | children]
     passed_over = "days-in-", "restricted-", "stage-", "peak-susceptible"
-    others = [name for name in unheaded if not name.startswith(passed_over)]
+    others = [
+        name for name in variables if name not in numbers | further and not name.startswith(passed_over)
+    ]
     if len(numbers) < 3:
         numbers |= {name: name.replace("-", " ").capitalize() for name in others[: 6 - len(numbers)]}
-    return numbers | children | ({"restricted-days": "Restricted days"} if "restricted-days" in names else {})
+    return numbers | further
 
 
 def _heading(measure: Measure) -> str:
@@ -315,8 +347,8 @@ def _needed(dataset: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
     """The dataset without the trajectories that nothing shown depends on, which are over half of most."""
     view = StoreView(dataset)
     numbers = [m for m in quantities(view) if not isinstance(m, Crossing)]
-    supported = [m.name for m in numbers if not is_left_out(dataset, m.variable)]
-    shown = {*_numbers([m.name for m in numbers]), *_numbers(supported)}
+    supported = {m.name: m.variable for m in numbers if not is_left_out(dataset, m.variable)}
+    shown = {*_numbers(dataset, {m.name: m.variable for m in numbers}), *_numbers(dataset, supported)}
     shown |= {m.name for m in numbers if is_assumed_on_request(dataset, m.variable)}
     # The user's measures are checked here, against the whole store, since less of it takes fewer names.
     every = all_measures(view, measures)
@@ -348,11 +380,3 @@ def region_names(dataset: xr.Dataset) -> dict[str, str]:
 
 def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _rounded(count: float) -> str:
-    """A count in about four characters, such as 950, 5.4k or 312k."""
-    for unit, suffix in ((1e6, "M"), (1e3, "k")):
-        if count >= 0.9995 * unit:
-            return f"{count / unit:.{1 if count < 9.95 * unit else 0}f}{suffix}"
-    return f"{count:.0f}"

@@ -13,9 +13,10 @@ from surgecast.ensemble.reducers.season import disease_view, origin_of
 from surgecast.ensemble.reducers.season_rows import EARLY_WEEKS, SeasonQuantity, last_peaks, season_weeks
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.summary.results import count_of
-from surgecast.jobs.summary.shown import LIKELY, Shown
-from surgecast.jobs.summary.text import joined, table_pages, wrap
+from surgecast.jobs.summary.results import LIKELY, count_of
+from surgecast.jobs.summary.shown import Shown
+from surgecast.jobs.summary.table import Cell, Table
+from surgecast.jobs.summary.text import joined, table_lines, wrap
 from surgecast.jobs.wording import capitalised, in_words
 
 CAUTION = "Forecasts of a whole season have been tested on few seasons, so take these as a rough guide."
@@ -61,17 +62,6 @@ class SeasonPeak:
         passed = f"The chance that the peak has passed is {percent(self.passed)}."
         higher = f" The chance of passing last season's peak of {self.last} is "
         return f"{passed}{higher}{percent(self.higher)}." if self.last else passed
-
-    @property
-    def cells(self) -> list[str]:
-        """Under `SeasonOutlook.header`, which lacks the last if no region has it."""
-        higher = f"{percent(self.higher)} ({self.last})" if self.last else "-"
-        return [
-            "{} ({}-{})".format(*self.size),
-            "{} ({}-{})".format(*self.week),
-            percent(self.passed),
-            higher,
-        ]
 
 
 class SeasonOutlook:
@@ -137,6 +127,42 @@ class SeasonOutlook:
         title = peaks[0].title if peaks[0].quantity.disease else peaks[0].title.lower()
         return f"{subject}{title and f', {title}'}: {peaks[0].headline}"
 
+    def _cells(self, peak: SeasonPeak | None, region: str, scenario: str) -> list[Cell]:
+        """Under `header`, which lacks the last if no region has it."""
+        if peak is None:
+            return [Cell("-")] * len(self.header)
+        week = date.fromisoformat(self._results.rows[region, scenario, peak.quantity.week].median)
+        higher = (
+            Cell(percent(peak.higher), notes=[f"(was {peak.last})"], order=peak.higher) if peak.last else None
+        )
+        return [
+            self._results.figure(region, scenario, peak.quantity.size),
+            Cell(peak.week[0], (peak.week[1], peak.week[2]), order=week.toordinal()),
+            Cell(percent(peak.passed), order=peak.passed),
+            higher or Cell("-"),
+        ][: len(self.header)]
+
+    def by_region(self, regions: Sequence[str], scenario: str, *, roomy: bool = False) -> Table:
+        """The peak of the whole job's first output. A table that is not `roomy` has short names and marks."""
+        name, rows = self._results.name if roomy else self._results.short_name, []
+        for region in regions:
+            peak = next((p for p in self.peaks(region, scenario) if p.quantity == self.quantities[0]), None)
+            gaps = ["some weeks unreported" if roomy else "*"] * self.has_own_gaps(region)
+            rows.append([Cell(name(region), notes=gaps), *self._cells(peak, region, scenario)])
+        return Table(["Region", *self.header], rows, regions=regions)
+
+    def others(self, region: str, scenario: str) -> Table:
+        """A region's peaks that are not `leading`."""
+        keys = ["Figure", "Disease"][: 2 if self._results.diseases else 1]
+        rows = [
+            [
+                *map(Cell, [capitalised(peak.unit), peak.title][: len(keys)]),
+                *self._cells(peak, region, scenario),
+            ]
+            for peak in self.peaks(region, scenario)[len(self.leading(region, scenario)) :]
+        ]
+        return Table([*keys, *self.header], rows, len(keys))
+
     def gaps(self, region: str) -> list[str]:
         """Sentences on the season's weeks that a region has no reports of."""
         units: dict[str, list[str]] = {}
@@ -192,14 +218,8 @@ def season_answer(results: Shown) -> list[str]:
             headline = f"{peak.title}: {peak.headline}" if peak.title else capitalised(peak.headline)
             lines += wrap(f"{headline} {peak.chances}", 2)
         answers.append(lines)
-        others = outlook.peaks(region, scenario)[len(leading) :]
-        if others and scenario == results.scenarios[0]:
-            rows = [
-                [capitalised(peak.unit), peak.title, *peak.cells[: len(outlook.header)]] for peak in others
-            ]
-            keys = 2 if results.diseases else 1
-            header = [*("Figure", "Disease")[:keys], *outlook.header]
-            answers += table_pages(header, [row[:keys] + row[2:] for row in rows], keys=keys)
+        if scenario == results.scenarios[0]:
+            answers.append(table_lines(outlook.others(region, scenario)))
     return joined([*answers, wrap(" ".join([*outlook.notes(region), CAUTION]))])
 
 
@@ -209,16 +229,8 @@ def season_table(results: Shown, limit: int) -> list[str]:
         return []
     outlook, scenario = SeasonOutlook(results), results.scenarios[0]
     (regions, notes), first = results.shown(limit), outlook.quantities[0]
-    rows, lacking = [], False
-    for region in regions:
-        peak = next((peak for peak in outlook.peaks(region, scenario) if peak.quantity == first), None)
-        cells = peak.cells[: len(outlook.header)] if peak else ["-"] * len(outlook.header)
-        if peak and results.is_assumed_only_in(region, first.size):
-            cells[0] += f" {ASSUMED}"
-        if outlook.has_own_gaps(region):
-            cells[0], lacking = f"{cells[0]} *", True
-        rows.append([results.short_name(region), *cells])
+    lacking = any(map(outlook.has_own_gaps, regions))
     title = f"The season's peak, {outlook.unit(first)}: median ({results.interval:g}% interval), and chances"
     title += f", under {scenario}" if len(results.scenarios) > 1 else ""
     notes += ["* Some weeks of the season have no report, so a peak then would be missed."] if lacking else []
-    return [*wrap(title), *joined(table_pages(["Region", *outlook.header], rows, keys=1)), *notes]
+    return [*wrap(title), *table_lines(outlook.by_region(regions, scenario)), *notes]

@@ -5,18 +5,26 @@ from collections.abc import Iterable, Sequence
 import xarray as xr
 
 from surgecast.ensemble.reducers import Measure
-from surgecast.ensemble.reducers.statistics import percent
+from surgecast.ensemble.reducers.needs import resources_in
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner import stay_words
 from surgecast.jobs.summary.bed_planner_text import children_table, planner_answer, planner_table
 from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
+from surgecast.jobs.summary.figures import REGION, SCENARIO, figures_table, policies_table, threshold_columns
 from surgecast.jobs.summary.immunisation import averted_answer, averted_by_region
 from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import FITTED, Results, count_of
 from surgecast.jobs.summary.season_outlook import season_answer, season_table
+from surgecast.jobs.summary.shortfall import (
+    enough_by_region,
+    limits_in_play,
+    shortfall_answer,
+    shortfall_by_region,
+)
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun, changes_text
-from surgecast.jobs.summary.text import joined, table_pages, wrap
+from surgecast.jobs.summary.table import of_text
+from surgecast.jobs.summary.text import joined, table_lines, wrap
 
 MAX_ROWS = 100  # of a table: 22 regions and their sum, by 4 scenarios, fit whole
 MAX_ITEMS = 25  # of a list with one entry for each region
@@ -75,6 +83,7 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         season_answer(results),
         planner_answer(results),
         _at_risk(results),
+        shortfall_answer(results),
         changes_text(results, changes),
         season_table(results, MAX_ROWS),
         planner_table(results, MAX_ROWS),
@@ -83,13 +92,33 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         problems(results),
         _policy(results),
         *(_projection(results, *part) for part in _projections(results)),
+        shortfall_by_region(
+            results, MAX_ROWS, limits_in_play(results, results.regions, results.scenarios)[:1]
+        ),
+        []
+        if results.diseases and len(results.scenarios) == 1 and not resources_in(results.dataset)
+        else enough_by_region(results, MAX_ROWS),
         measures_table(results),
         wrap(record_account(results)),
         basis_notes(results),
         _fit_results(results),
         intervals(results, MAX_ROWS) or _estimates(results),
         _stays(results),
-        wrap(f"Every figure{but} is in `surgecast summary STORE --format csv`."),
+        wrap(f"Every figure{but} is in `surgecast summary STORE --format csv`, or with `--shortfall`."),
+    ]
+    return "\n".join(joined(sections))
+
+
+def shortfall_text(results: Results) -> str:
+    """What `surgecast summary --shortfall` prints."""
+    results = Shown(results)
+    sections = [
+        heading(results),
+        shortfall_answer(results),
+        shortfall_by_region(results, MAX_ROWS, list(results.shortfalls)) or ["The job has no thresholds."],
+        enough_by_region(results, MAX_ROWS),
+        basis_notes(results),
+        items("Failed regions, left out of every figure", results.failures()),
     ]
     return "\n".join(joined(sections))
 
@@ -126,20 +155,7 @@ def problems(results: Shown, limit: int = MAX_ITEMS) -> list[str]:
 def _policy(results: Shown) -> list[str]:
     lines, choice = items("Chosen policy", results.verdicts()), results.choice
     if choice and 0 < len(choice.trade_off) <= MAX_ROWS // 2:
-        header = ["Region", "Policy", "Restricted days", "Risk", "Fresh risk", "Changes", ""]
-        rows = [
-            [
-                results.name(r.region),
-                r.scenario,
-                f"{r.restricted_days:.1f}",
-                percent(r.risk, 1),
-                percent(r.fresh_risk, 1),
-                f"{r.stage_changes:.1f}",
-                "chosen" if r.chosen else "",
-            ]
-            for r in choice.trade_off.itertuples()
-        ]
-        lines += ["", *joined(table_pages(header, rows, keys=2))]
+        lines += ["", *table_lines(policies_table(choice.trade_off, results.name))]
     return lines
 
 
@@ -148,7 +164,7 @@ def _projections(results: Shown) -> Iterable[tuple[str, dict[str, str]]]:
     interval = results.interval
     chances = f"Chance of crossing, median first day ({interval:g}% interval, given room); NR is not reached"
     median = f"median ({interval:g}% interval)"
-    thresholds, childrens_thresholds = results.split({n: results.marked(n, n) for n in results.thresholds})
+    thresholds, childrens_thresholds = results.split(threshold_columns(results))
     numbers, childrens_numbers = results.split(results.numbers)
     tables = [
         (chances, thresholds),
@@ -171,21 +187,9 @@ def _projection(results: Shown, title: str, columns: dict[str, str]) -> list[str
     regions, notes = results.shown(MAX_ROWS // len(scenarios) if len(results.regions) <= 60 else 10)
     if len(scenarios) < len(results.scenarios):
         notes.append(f"Showing the first {len(scenarios)} of {len(results.scenarios)} scenarios.")
-    header = ["Region", "Scenario", *columns.values()]
-
-    def table(brief: bool) -> list[list[str]]:
-        rows = [
-            [results.short_name(r), s, *(results.cell(r, s, name, brief=brief) for name in columns)]
-            for r in regions
-            for s in scenarios
-        ]
-        return table_pages(header, rows, keys=2)
-
+    table = figures_table(results, [REGION, SCENARIO], regions, scenarios, columns)
     # A long table is better brief than printed twice.
-    pages = table(brief=False)
-    if len(regions) * len(scenarios) > MAX_ITEMS:
-        pages = min(pages, table(brief=True), key=len)
-    return [title, *joined(pages), *notes]
+    return [title, *table_lines(table, may_shorten=len(table.rows) > MAX_ITEMS), *notes]
 
 
 def _fit_results(results: Shown) -> list[str]:
@@ -193,9 +197,6 @@ def _fit_results(results: Shown) -> list[str]:
     if not columns:
         return []
     regions, notes = results.shown(MAX_ITEMS)
-    rows = [
-        [results.short_name(r), *(results.cell(r, results.scenarios[0], q) for q in columns)] for r in regions
-    ]
     if (
         "cumulative-incidence-pct" in columns
         and results.fit is not None
@@ -205,7 +206,8 @@ def _fit_results(results: Shown) -> list[str]:
     columns = {name: results.marked(heading, name) for name, heading in columns.items()}
     day = results.attrs.get("as_of") or "the last day of data"
     title = f"The epidemic on {day}: median ({results.interval:g}% interval)"
-    return [title, *joined(table_pages(["Region", *columns.values()], rows, keys=1)), *notes]
+    table = figures_table(results, [REGION], regions, results.scenarios[:1], columns)
+    return [title, *table_lines(table), *notes]
 
 
 def intervals(results: Shown, most_rows: int) -> list[str]:
@@ -213,14 +215,14 @@ def intervals(results: Shown, most_rows: int) -> list[str]:
     if results.fit is None or not has_intervals(results.fit):
         return []
     regions, notes = results.shown(most_rows // results.fit.sizes["parameter"])
-    header, rows = interval_table(results, read_parameters(results.fit, regions))
-    return [interval_title(results.fit), *joined(table_pages(header, rows, keys=2)), *notes]
+    table = interval_table(results, read_parameters(results.fit, regions))
+    return [interval_title(results.fit), *table_lines(table), *notes]
 
 
 def _estimates(results: Shown) -> list[str]:
     regions, notes = results.shown(MAX_ITEMS)
-    header, rows = results.estimates(regions)
-    return ["Fitted parameters", *joined(table_pages(header, rows, keys=1)), *notes] if rows else []
+    table = of_text(*results.estimates(regions))
+    return ["Fitted parameters", *table_lines(table), *notes] if table.rows else []
 
 
 def _stays(results: Shown) -> list[str]:
@@ -231,11 +233,7 @@ def _stays(results: Shown) -> list[str]:
         if any(stay_words(results, name, region) for name in results.diseases)
     ]
     title = "Mean stay and share in intensive care, as fitted to the last four weeks"
-    return (
-        [title, *joined(table_pages(["Region", *results.diseases.values()], rows, keys=1)), *notes]
-        if rows
-        else []
-    )
+    return [title, *table_lines(of_text([REGION, *results.diseases.values()], rows)), *notes] if rows else []
 
 
 def items(title: str, entries: Sequence[str], limit: int = MAX_ITEMS) -> list[str]:

@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from surgecast.ensemble.reducers.ages import band_totals
-from surgecast.ensemble.reducers.averted import averted_names
 from surgecast.ensemble.reducers.basis import (
     ASSUMED,
     basis_of,
@@ -15,21 +14,28 @@ from surgecast.ensemble.reducers.basis import (
     is_fitted,
     is_left_out,
 )
-from surgecast.ensemble.reducers.needs import BED_QUANTITIES, is_pediatric, need_names
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, enough_names, is_pediatric
 from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.reducers.recent_peak import RecentPeak, recent_peaks
-from surgecast.ensemble.reducers.season_rows import season_names, season_quantities
+from surgecast.ensemble.reducers.season_rows import season_quantities
+from surgecast.ensemble.reducers.shortfall import ShortfallNames
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.summary.results import FITTED, Results
-
-LIKELY = 0.5
+from surgecast.jobs.summary.results import FITTED, LIKELY, Results
+from surgecast.jobs.summary.table import Cell
+from surgecast.jobs.wording import capitalised
 
 # Where a peak that is already reported may be named, the forecast's own highest day goes by another name.
 _AHEAD = {
-    "peak-census": "Highest census ahead",
-    "peak-icu": "Highest ICU ahead",
+    "peak-census": "Most in hospital ahead",
+    "peak-icu": "Most in ICU ahead",
     "peak-pediatric-census": "Most children ahead",
     "peak-pediatric-icu-census": "Most children in ICU ahead",
+}
+BEDS = {
+    "census": "beds",
+    "icu_census": "ICU beds",
+    "pediatric_census": "children's beds",
+    "pediatric_icu_census": "children's ICU beds",
 }
 _LEFT_OUT = "Figures that the data do not support are left out. A job can ask for them in `outputs`."
 _MARKED = "An assumed figure comes from the model's own shares and not from reports, so it can be far out."
@@ -56,7 +62,11 @@ class Shown(Results):
     bands
         The age band of each row of admissions by age.
     has_children, plans_beds
-        Whether children's beds are shown, and whether the beds that are needed are.
+        Whether children's beds are shown, and whether the answer is given as beds.
+    needed, needed_units
+        For each quantity that is enough in nine runs of ten, its heading and what it counts.
+    shortfalls
+        Each threshold's quantities.
     """
 
     def __init__(self, results: Results) -> None:
@@ -72,6 +82,7 @@ class Shown(Results):
         if self.fit is not None and not self._shows_rt:
             self.fit = self.fit.drop_vars("rt", errors="ignore")
         unwanted = results.thresholds.keys() - {each["name"] for each in thresholds}
+        unwanted |= {name for each in unwanted for name in ShortfallNames.of(each)} - results.measures.keys()
         pairs = list(zip(results.table["region"], results.table["quantity"], strict=True))
         kept = {pair for pair in set(pairs) if pair[1] not in unwanted and self._is_shown(*pair)}
         self._arrange(results.table.loc[[pair in kept for pair in pairs]])
@@ -98,18 +109,26 @@ class Shown(Results):
 
     def _set_headings(self) -> None:
         """Give a heading to each assumed figure that the job asks for, and mark those that are assumed."""
-        unheaded = {*self.thresholds, *self.measures, *FITTED, *season_names(self._view)}
-        unheaded |= {*need_names(self.dataset), *averted_names(self.dataset), *self.bands}
-        for name in self.quantities:
-            variable = self._variables.get(name, "")
+        for name, variable in self._own.items():
             # Infections are shown in the fit's own figures.
-            extra = name not in unheaded and variable != "infections"
+            extra = name in self.quantities and variable != "infections"
             if extra and is_assumed_on_request(self.dataset, variable) and not self.diseases:
                 self.numbers.setdefault(name, name.replace("-", " ").capitalize())
         if self.plans_beds or self.season_quantities:
             self.numbers = {name: _AHEAD.get(name, heading) for name, heading in self.numbers.items()}
         self.numbers = {name: self.marked(heading, name) for name, heading in self.numbers.items()}
         self.measures = {name: self.marked(heading, name) for name, heading in self.measures.items()}
+        free = set(self.quantities) - {*self._own, *self.measures, *self.thresholds}
+        self.needed_units = {
+            name: BEDS.get(variable) or self.dataset[variable].attrs["units"]
+            for variable, name in enough_names(self.dataset).items()
+            if name in free
+        }
+        self.needed = {
+            name: self.marked(capitalised(f"{units} for 9 runs in 10"), name)
+            for name, units in self.needed_units.items()
+        }
+        self.shortfalls = {n: names for n in self.thresholds if set(names := ShortfallNames.of(n)) <= free}
 
     def _is_shown(self, region: str, quantity: str) -> bool:
         variable = self._variables.get(quantity, "")
@@ -170,7 +189,9 @@ class Shown(Results):
         title = super().title(threshold)
         return f"{title} (by assumed counts)" if self.is_assumed(None, threshold) else title
 
-    def cell(self, region: str, scenario: str, quantity: str, *, brief: bool = False) -> str:
-        text = super().cell(region, scenario, quantity, brief=brief)
+    def figure(self, region: str, scenario: str, quantity: str) -> Cell:
+        """One row's figures, for any table."""
         is_marked = (region, scenario, quantity) in self.rows and self.is_assumed_only_in(region, quantity)
-        return f"{text} {ASSUMED}" if is_marked else text
+        return super()._figure(region, scenario, quantity)._replace(notes=[ASSUMED] * is_marked)
+
+    _figure = figure

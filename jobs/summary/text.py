@@ -1,10 +1,14 @@
 """Paragraphs and tables of plain text that fit a terminal."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+
+from surgecast.ensemble.reducers import NOT_REACHED
+from surgecast.jobs.summary.table import Cell, Table
 
 WIDTH = 100
 _GAP = 2
@@ -17,6 +21,41 @@ def wrap(text: str, indent: int = 0, *, hanging: bool = False) -> list[str]:
     return textwrap.wrap(
         _plain(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
     )
+
+
+def table_lines(table: Table, *, may_shorten: bool = False) -> list[str]:
+    """A table as lines. If it `may_shorten`, its figures are made brief where that saves a page."""
+    forms = [table_form(table, brief=brief) for brief in ([False, True] if may_shorten else [False])]
+    return joined(min(forms, key=len)) if table.rows else []
+
+
+def table_form(table: Table, *, brief: bool) -> list[list[str]]:
+    """The pages of a table, with its figures whole or brief."""
+    rows = [[cell_text(cell, brief=brief) for cell in row] for row in table.rows]
+    return table_pages(table.header, rows, keys=table.keys)
+
+
+def cell_text(cell: Cell, *, brief: bool = False) -> str:
+    """With `brief`, a count's interval is rounded and a date's is left out."""
+    parts = [cell.text]
+    if cell.when:
+        median, lower, upper = cell.when
+        parts = [f"{cell.text:>4}", cell.day] if brief else [f"{cell.text:>4}"]
+        if not brief and lower != NOT_REACHED:
+            parts.append(f"{median} ({lower}-{upper.removeprefix('day ')})")
+    if cell.interval:
+        lower, upper = map(_rounded, cell.interval) if brief else cell.interval
+        parts.append(f"({lower}{' to ' if lower.startswith('-') else '-'}{upper})")
+    return " ".join(filter(None, [*parts, *cell.notes]))
+
+
+def _rounded(text: str) -> str:
+    """A count in about four characters, such as 950, 5.4k or 312k. Any other text stays as it is."""
+    if not re.fullmatch(r"-?\d+(,\d{3})+", text):
+        return text
+    count = float(text.replace(",", ""))
+    unit, suffix = (1e6, "M") if abs(count) >= 999_500 else (1e3, "k")
+    return f"{count / unit:.{1 if abs(count) < 9.95 * unit else 0}f}{suffix}"
 
 
 def table_pages(header: Sequence[str], rows: Sequence[Sequence[str]], *, keys: int) -> list[list[str]]:
