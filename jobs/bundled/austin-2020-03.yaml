@@ -20,9 +20,12 @@ end: 2020-08-17
 seeds: 500
 scenarios:
   - name: no-measures
+    description: Life goes on as usual.
   - name: school-closure
+    description: Schools close, and nothing else changes.
     changes: [{close: school}]
   - name: school-closure-distancing-$percent
+    description: Schools close, and people have $percent% fewer contacts outside the home.
     grid: {percent: [50, 75, 90]}
     changes:
       - {close: school}

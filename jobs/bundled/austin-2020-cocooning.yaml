@@ -32,12 +32,14 @@ changes:
 seeds: 500
 scenarios:
   - name: cocooning-$percent
+    description: Older and high-risk people go on sheltering, and the rest have $percent% fewer contacts than usual.
     grid: {percent: [0, 50, 75, 85, 90]}
     changes:
       - {from: 2020-05-01, reduce_contacts: $percent / 100, ages: [0-4, 5-17, 18-49, 50-64], risks: low}
       - {from: 2020-05-01, reduce_contacts: 0.95, ages: 65+, risks: low}
       - {from: 2020-05-01, reduce_contacts: 0.95, risks: high}
   - name: no-cocooning-$percent
+    description: Everyone has $percent% fewer contacts than usual, with no more care for those at risk.
     grid: {percent: [0, 50, 75, 85, 90]}
     changes: [{from: 2020-05-01, reduce_contacts: $percent / 100}]
 

@@ -18,6 +18,6 @@ fit:
   interval: {parameter: reduction, statistic: change, from: 2020-03-24}
 days: 60
 
-scenarios: [order-continues]
+scenarios: [{name: order-continues, description: The stay-home order stays in force.}]
 thresholds: {days-to-exceed-capacity: null}
 outputs: [admissions, icu_census, deaths]  # shown, though assumed

@@ -32,9 +32,13 @@ end: 2021-10-01
 
 seeds: 1000
 scenarios:
-  - name: status-quo
+  - {name: status-quo, description: No new measures.}
   - name: $level-compliance
-    grid: [{level: low, share: 0.5}, {level: moderate, share: 0.75}, {level: high, share: 1}]
+    description: $who of the public wear masks.
+    grid:
+      - {level: low, share: 0.5, who: Half}
+      - {level: moderate, share: 0.75, who: Three quarters}
+      - {level: high, share: 1, who: All}
     changes: [{multiply: {beta: 1 - 0.45 * $share}}]  # masks on everyone cut transmission by 45%
 
 thresholds:

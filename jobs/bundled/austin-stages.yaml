@@ -10,7 +10,9 @@ extends: austin-2021-07
 seeds: 2000  # half to choose a policy and half to check it
 scenarios:
   - name: status-quo
+    description: No new measures.
   - name: start-$start-lift-$lift
+    description: Masks come with Stage 4. Stage 5 starts above $start admissions a day, and is lifted at $lift.
     grid: {start: [40, 50, 60, 70, 80, 100], lift: [20, 40]}
     policy:
       watch: admissions

@@ -24,7 +24,9 @@ changes: [{from: 2020-03-19, close: school}]
 seeds: 500
 scenarios:
   - name: school-closure
+    description: Schools stay closed, and nothing else changes.
   - name: reduction-$percent
+    description: Schools stay closed, and the stay-home order prevents $percent% of contacts.
     grid: {percent: [50, 70, 85, 95, 100]}
     changes: [{from: 2020-03-28, reduce_contacts: $percent / 100}]
 thresholds: {stage-4: {}}  # at its usual level

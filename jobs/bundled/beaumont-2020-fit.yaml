@@ -18,5 +18,5 @@ fit:
   start_dates: [2020-02-10, 2020-03-10]
   interval: {parameter: reduction, statistic: level}
 
-scenarios: [order-continues]
+scenarios: [{name: order-continues, description: The stay-home order stays in force.}]
 outputs: [admissions, icu_census, deaths]  # shown, though assumed

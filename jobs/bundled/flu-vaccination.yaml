@@ -27,9 +27,12 @@ immunisation:
     delay_days: 14
 
 scenarios:
-  - {name: usual, hub_id: A}
-  - {name: low, hub_id: B, immunisation: {vaccine: {coverage: {bundled: flu-2025-low}}}}
-  - {name: none, hub_id: C, immunisation: {vaccine: null}}
+  - {name: usual, description: As many are vaccinated as in 2023-24., hub_id: A}
+  - name: low
+    description: Under the age of 65, 35% fewer are vaccinated than in 2023-24.
+    hub_id: B
+    immunisation: {vaccine: {coverage: {bundled: flu-2025-low}}}
+  - {name: none, description: Nobody is vaccinated., hub_id: C, immunisation: {vaccine: null}}
 
 parameters:
   immune: {distribution: uniform, low: 0.3, high: 0.35, shared: true}

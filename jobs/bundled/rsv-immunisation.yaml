@@ -50,8 +50,11 @@ immunisation:
   75-plus-in-2023: {ages: 75+, coverage: {bundled: rsv-seniors-2023}, against_admission: 61%}
 
 scenarios:
-  - {name: high-slow, hub_id: A}
+  - name: high-slow
+    description: High coverage of infants, and seniors' protection wanes slowly.
+    hub_id: A
   - name: high-fast
+    description: High coverage of infants, and seniors' protection wanes fast.
     hub_id: B
     immunisation: &fast
       60-74-in-2024: {against_admission: 38%}
@@ -59,15 +62,18 @@ scenarios:
       75-plus-in-2024: {against_admission: 38%}
       75-plus-in-2023: {against_admission: 19%}
   - name: moderate-slow
+    description: Moderate coverage of infants, and seniors' protection wanes slowly.
     hub_id: C
     immunisation: &moderate
       antibody-at-birth: {coverage: 50%}
       antibody-catch-up: {coverage: 50%}
       maternal-vaccine: {coverage: 18%}
   - name: moderate-fast
+    description: Moderate coverage of infants, and seniors' protection wanes fast.
     hub_id: D
     immunisation: {<<: [*moderate, *fast]}
   - name: none
+    description: Nobody is immunised, in this season or earlier.
     hub_id: E
     immunisation:
       {antibody-at-birth: null, antibody-catch-up: null, maternal-vaccine: null, 50-59-in-2025: null,

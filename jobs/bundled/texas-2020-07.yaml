@@ -44,6 +44,6 @@ fit:
 days: 21
 
 seeds: 1000
-scenarios: [status-quo]
+scenarios: [{name: status-quo, description: Transmission stays as it was last fitted.}]
 thresholds: {stage-4: null}
 outputs: [icu_census, infections]  # shown, though assumed

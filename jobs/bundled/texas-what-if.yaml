@@ -25,6 +25,7 @@ days: 90
 seeds: 1000
 scenarios:
   - name: rt-$rt
+    description: Every area starts with a reproduction number of $rt. Above 1, the epidemic grows.
     grid: {rt: [0.9, 1.1, 1.3, 1.5]}
     changes: [{rt: $rt}]
 thresholds: {stage-4: {}}  # at its usual level

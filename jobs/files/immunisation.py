@@ -168,6 +168,10 @@ class Scenario(scenario.Scenario):
     Scenarios share their random numbers, so they are identical until they differ and stay paired afterwards.
     """
 
+    description: Annotated[str, Field(max_length=1000)] = ""
+    """What the scenario means, in a sentence for the report. It changes no run, and may use a grid's
+    variables. By default the report describes only its changes.
+    """
     immunisation: Products = {}
     """Products by name. An entry changes the keys of the job's product of that name or adds a product, and
     `null` removes one. By default the job's products are given.

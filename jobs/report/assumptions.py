@@ -1,7 +1,8 @@
 """What the job assumed, in words."""
 
+import datetime as dt
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -12,7 +13,8 @@ from surgecast.ensemble.models.expressions import evaluate
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, staffed_name
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.wording import in_words
+from surgecast.jobs.wording import capitalised, day_words, in_words, series_words
+from surgecast.regions.places.risk import pooled_sources
 from surgecast.storage.files import redact
 
 _JOB_CHARACTERS = 200_000
@@ -54,18 +56,27 @@ def in_plain_words(results: Shown, data: ChartData) -> dict[str, Any]:
     job = results.attrs.get("job") or {}
     return {
         "scenarios": scenario_words(job),
-        "common_changes": [change_words(change) for change in job.get("changes") or []],
+        "common_changes": [
+            change_words(change, job, "From the start") for change in job.get("changes") or []
+        ],
         "products": product_words(job),
         "thresholds": threshold_words(data),
+        "resources": resource_words(job),
+        "sources": pooled_sources(results.attrs.get("sources") or []),
         "job_text": job_text(job),
     }
 
 
 def scenario_words(job: Mapping[str, Any]) -> dict[str, str]:
-    """What each scenario changes."""
+    """What each scenario means, if the job says, and what it changes."""
     words = {}
     for scenario in job.get("scenarios") or []:
-        parts = [change_words(change) for change in scenario.get("changes") or []]
+        parts = (
+            [said if said[-1] in ".!?" else f"{said}."]
+            if (said := scenario.get("description", "").strip())
+            else []
+        )
+        parts += [change_words(change, job) for change in scenario.get("changes") or []]
         parts += [f"{name}: {keys}." for name, keys in product_words(scenario).items() if keys]
         removed = [name for name, keys in (scenario.get("immunisation") or {}).items() if keys is None]
         parts += [f"Without {in_words(removed)}."] if removed else []
@@ -94,23 +105,58 @@ def _product_words(product: Mapping[str, Any]) -> Iterator[str]:
             yield words.format(100 * value if key in _SHARES else value)
 
 
-def change_words(change: Mapping[str, Any]) -> str:
-    effects = []
+def change_words(
+    change: Mapping[str, Any], job: Mapping[str, Any], start: str = "From the first projected day"
+) -> str:
+    """`start` is for a change that has no first day."""
+    effects, diseases = [], job.get("diseases") or {}
+    changed = [own for name, own in diseases.items() if name in (change.get("diseases") or diseases)] or [job]
     if "reduce_contacts" in change:
         where = f" at {in_words(change['settings'], 9)}" if change.get("settings") else ""
         effects.append(f"contacts{where} are cut by {_figure(change['reduce_contacts'], '.0%')}")
     effects += [f"{setting} is closed" for setting in change.get("close", ())]
-    effects += [f"{name} is {_figure(value)}" for name, value in change.get("set", {}).items()]
-    effects += [f"{name} is multiplied by {_figure(by)}" for name, by in change.get("multiply", {}).items()]
-    effects += [f"Rt is set to {change['rt']:g}"] if change.get("rt") else []
-    groups = [
-        f"{key} {', '.join(change[key])}"
-        for key in ("diseases", "ages", "risks", "regions")
-        if change.get(key)
+    effects += [
+        f"{_meaning(name, changed)} is set to {_figure(to)}" for name, to in change.get("set", {}).items()
     ]
-    when = f"From {change.get('from') or 'the first projected day'}"
-    when += f" to {change['until']}" if change.get("until") else ""
-    return f"{when}, {in_words(effects, 99)}" + (f" ({'; '.join(groups)})." if groups else ".")
+    effects += [
+        f"{_meaning(name, changed)} is {_times(by)}" for name, by in change.get("multiply", {}).items()
+    ]
+    if change.get("rt"):
+        effects.append(f"each infection at first causes {change['rt']:g} more (Rt)")
+    titles = [diseases.get(name, {}).get("title") or name for name in change.get("diseases", ())]
+    groups = {
+        "for {}": titles,
+        "ages {}": change.get("ages"),
+        "at {} risk": change.get("risks"),
+        "in {}": change.get("regions"),
+    }
+    whom = "; ".join(words.format(in_words(names)) for words, names in groups.items() if names)
+    when = f"From {_day(change['from'])}" if change.get("from") else start
+    when += f" to {_day(change['until'])}" if change.get("until") else ""
+    return f"{when}, {in_words(effects, 99)}" + (f" ({whom})." if whom else ".")
+
+
+def _day(day: str) -> str:
+    return day_words(dt.date.fromisoformat(day))
+
+
+def _meaning(parameter: str, jobs: Sequence[Mapping[str, Any]]) -> str:
+    """In a model that declares its `infectiousness`, `beta` is the rate of infection per contact."""
+    if parameter == "beta" and all((job.get("model") or {}).get("infectiousness") for job in jobs):
+        return "transmission"
+    return f"the model's {parameter.replace('_', ' ')}"
+
+
+def _times(factor: Any) -> str:
+    try:
+        by = float(evaluate(factor, _NoNames(), 0))
+    except ModelError:
+        return f"multiplied by {factor}"
+    if by >= 2:
+        return f"{by:.3g} times as high"
+    points = 100 * abs(by - 1)
+    size = f"{points:.0f}" if 1 <= points <= 99 else f"{points:.4g}"
+    return "unchanged" if by == 1 else f"{size}% {'lower' if by < 1 else 'higher'}"
 
 
 class _NoNames:
@@ -138,19 +184,26 @@ def _policy_words(policy: Mapping[str, Any]) -> str:
             f"{stage['name']} above {stage['above']:g}" + (f" cuts {in_words(effects, 9)}" if effects else "")
         )
     per = f" per {policy['per_people']:,.0f} people" if policy.get("per_people") else ""
-    watched = f"the {policy.get('mean_days', 7)}-day mean of {policy.get('watch', 'admissions')}{per}"
+    watched = (
+        f"the {policy.get('mean_days', 7)}-day mean of {series_words(policy.get('watch', 'admissions'))}{per}"
+    )
     return f"Stages follow {watched}: {'; '.join(stages)}."
 
 
 def threshold_words(data: ChartData) -> dict[str, str]:
     """What it means to go above each threshold, and where its level comes from."""
-    words, stated = {}, (data.attrs.get("job") or {}).get("thresholds") or {}
+    words, job = {}, data.attrs.get("job") or {}
+    stated = job.get("thresholds") or {}
     for name, threshold in data.thresholds.items():
         what, days = data.long_name(threshold["variable"]), threshold.get("mean_days") or 1
         mean = f", as a mean over {days} days," if days > 1 else ""
+        running = threshold.get("days_running", 1)
+        when = f"for {running} days running" if running > 1 else "on any day"
         level = (stated.get(name) or {}).get("level")
         if share := threshold.get("share"):
             origin = _share_words(threshold["variable"], share)
+        elif level is None and threshold["variable"] in job.get("resources", ()):
+            origin = "The level is what the job says there is."
         elif level is None and data.period > 1 and staffed_name(threshold["variable"]) in data.dataset:
             origin = _USUAL_ROOM if name in _STANDARD_LEVELS else ""
         elif level is None:
@@ -161,7 +214,30 @@ def threshold_words(data: ChartData) -> dict[str, str]:
                 if isinstance(level, dict)
                 else f"The level is {_figure(level, ',g')}."
             )
-        words[data.title(name)] = f"{what}{mean} above the region's level on any day. {origin}".strip()
+        words[data.title(name)] = f"{what}{mean} above the region's level {when}. {origin}".strip()
+    return words
+
+
+def resource_words(job: Mapping[str, Any]) -> dict[str, str]:
+    """The ratios that the job states for each kind of staff or supply."""
+
+    def patients(key: str) -> str:
+        names = (
+            "ward patients" if name == "ward" else series_words(name)
+            for name in key.replace("-", " ").split()
+        )
+        return " less ".join(names)
+
+    words = {}
+    for name, keys in (job.get("resources") or {}).items():
+        ratios = [f"one for every {n:g} {patients(key)}" for key, n in keys.get("one_for", {}).items()]
+        ratios += [
+            f"{n:g} a day for each of the {patients(key)}" for key, n in keys.get("per_patient", {}).items()
+        ]
+        shifts = f", on each of {keys['shifts']} shifts" if keys.get("shifts", 1) > 1 else ""
+        words[capitalised(keys.get("title") or name.replace("_", " "))] = (
+            f"{capitalised(in_words(ratios))}{shifts}."
+        )
     return words
 
 

@@ -13,6 +13,7 @@ from surgecast.ensemble.reducers.basis import ASSUMED, basis_of, is_fitted, is_l
 from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.reported_days import (
     DAYS_EARLY,
+    adjusted_name,
     expected_name,
     observed_daily,
     observed_spans,
@@ -96,6 +97,15 @@ class ChartData:
     @cached_property
     def latest(self) -> dict[tuple[str, str], Any]:
         return {(row.region, row.threshold): row for row in latest_observed(self.dataset).itertuples()}
+
+    @cached_property
+    def as_made(self) -> dict[tuple[str, str], Any]:
+        """`latest`, from the reports as the agency made them."""
+        adjusted = [adjusted_name(each["variable"]) for each in self.thresholds.values()]
+        if not any(name in self.dataset for name in adjusted):
+            return self.latest
+        rows = latest_observed(self.dataset.drop_vars(adjusted, errors="ignore")).itertuples()
+        return {(row.region, row.threshold): row for row in rows}
 
     @cached_property
     def population(self) -> dict[str, np.ndarray]:

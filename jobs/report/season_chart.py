@@ -13,6 +13,7 @@ from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.report.chart import BLUE, GREEN, GREY, INK, ORANGE, PINK, SKY, Chart, Layer
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.time_charts import REACH, band
+from surgecast.jobs.summary.adjustments import adjustment
 from surgecast.jobs.summary.season_outlook import SeasonOutlook
 
 _EARLIER = (ORANGE, GREEN, PINK, SKY, GREY)  # from last season back
@@ -59,7 +60,8 @@ class SeasonCharts:
         bounds = self._bands[quantity.variable, region, scenario][:, kept]
         earlier = [ago for ago in reversed(seasons) if ago]
         layers = {f"season-{ago}": line(ago, self._name(ago), 1.4, _EARLIER[ago - 1]) for ago in earlier}
-        layers["observed"] = line(0, f"{self._name(0)}, reported", 2.6, INK)
+        adjusted = adjustment(data.dataset, quantity.output, weekly=True)
+        layers["observed"] = line(0, f"{self._name(0)}, reported" + ", adjusted" * bool(adjusted), 2.6, INK)
         layers |= band("projected", self._ahead.values[kept], bounds, BLUE, "Forecast", data.interval)
 
         # One season of a pandemic must not flatten the rest, and is let run off the top.
@@ -77,7 +79,7 @@ class SeasonCharts:
             "People a week" if quantity.output == "admissions" else "People",
             x_range=(weeks[0] - np.timedelta64(6, "D"), weeks[-1]),
             y_range=(0, 1.08 * top),
-            note=" ".join(notes).strip(),
+            note=" ".join([*notes, adjusted]).strip(),
         )
 
 

@@ -11,6 +11,7 @@ from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name
 from surgecast.jobs.report.chart import GREY, INK, Chart, Layer, series_style
 from surgecast.jobs.report.chart_data import ChartData, thinned
 from surgecast.jobs.report.time_charts import DATE_TIP, dated, level_layers
+from surgecast.jobs.summary.adjustments import adjustment
 from surgecast.jobs.summary.bed_planner import BedPlanner
 
 
@@ -49,6 +50,14 @@ def stack(data: ChartData, planner: BedPlanner, variable: str, region: str, scen
         columns = {"x": dates, "lower": tops[index] - parts[index], "upper": tops[index]}
         style = {"color": series_style(index)["color"], "alpha": 0.75, "line_width": 0}
         layers[f"disease-{index}"] = Layer("area", columns, style, title)
+    each = {f"part_{index}": part[len(past) :] for index, part in enumerate(parts)}
+    titles = zip(diseases_in(data.dataset).values(), each, strict=True)
+    layers["median"] = Layer(
+        "line",
+        {"x": ahead, "y": median, **each},
+        {"color": INK, "line_width": 0.6},
+        tips=DATE_TIP | {"Median": "@y{0,0}"} | {title: f"@{column}{{0,0}}" for title, column in titles},
+    )
     high = f"{50 + data.interval / 2:g}% of runs are below"
     layers["high"] = Layer(
         "line",
@@ -57,12 +66,14 @@ def stack(data: ChartData, planner: BedPlanner, variable: str, region: str, scen
         high,
         DATE_TIP | {high: "@y{0,0}"},
     )
+    adjusted = adjustment(data.dataset, variable)
+    reported = "Reported" + ", adjusted" * bool(adjusted)
     layers["observed"] = Layer(
         "scatter",
         {"x": past, "y": reports.sum(axis=0)},
         {"color": INK, "size": 14},
-        "Reported",
-        DATE_TIP | {"Reported": "@y{0,0}"},
+        reported,
+        DATE_TIP | {reported: "@y{0,0}"},
     )
     capacity = planner.capacity(variable, region)
     named = {f"Beds available: {capacity:,.0f}": capacity} if np.isfinite(capacity) else {}
@@ -73,8 +84,9 @@ def stack(data: ChartData, planner: BedPlanner, variable: str, region: str, scen
     note = f"{beyond} After the grey line, the top of the stack is each day's median.".lstrip()
     if variable in BED_QUANTITIES:
         note += " Runs peak on different days, so their own highest days are higher."
-    if adjusted_name(variable) in data.dataset:
-        note += " Reports are scaled to the hospitals that usually report."
+    note = f"{note} {adjusted}".rstrip()
+    if region == data.view.total and len(past) > len(data.observed(variable, region)[0]):
+        note += " A region's missing week is filled in from those beside it."
     if is_pediatric(variable) and data.is_left_out(variable, region):
         note = data.basis_note(variable, region)
         layers = {

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from surgecast.ensemble.reducers.reported_days import adjusted_name
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report.chart import (
     BLUE,
@@ -19,6 +18,7 @@ from surgecast.jobs.report.chart import (
     series_style,
 )
 from surgecast.jobs.report.chart_data import ChartData, thinned
+from surgecast.jobs.summary.adjustments import adjustment
 
 DATE_TIP = {"Date": "@x{%b %e, %Y}"}
 _NUMBER = "{0,0.[00]}"
@@ -44,7 +44,7 @@ def fan(data: ChartData, variable: str, region: str, scenario: str) -> Chart:
         **past,
         **limits,
     }
-    note = f"{data.basis_note(variable, region)} {note}".strip()
+    note = _with_notes(data, variable, region, note)
     return dated(data, data.long_name(variable), layers, data.units(variable), top, note)
 
 
@@ -63,7 +63,7 @@ def scenario_medians(data: ChartData, variable: str, region: str) -> Chart:
     layers = _scenario_lines(data.view.dates.values[keep], medians, f"@y{_NUMBER}")
     title = f"{data.long_name(variable)}: the median of each scenario"
     note = f"On each day, about half of the runs are above the line. {note}" if data.view.seeds > 1 else note
-    note = f"{data.basis_note(variable, region)} {note}".strip()
+    note = _with_notes(data, variable, region, note)
     return dated(data, title, {**layers, "observed": observed, **limits}, data.units(variable), top, note)
 
 
@@ -81,9 +81,7 @@ def crossing(data: ChartData, threshold: str, region: str, *, always: bool = Fal
     }
     note = f"The level is {_amount(level)}." if np.isfinite(level) else "No level is known for this region."
     if latest is not None:
-        days = data.thresholds[threshold].get("mean_days") or 1
-        figure = f"{days}-day mean" if days > 1 else "count"
-        seen = f"{figure} was {_amount(latest.value)} on {latest.date:%b} {latest.date.day}"
+        seen = _last_report(data, variable, latest, data.thresholds[threshold].get("mean_days") or 1)
         note = f"Already above: the {seen}. {note}" if latest.above else f"{note} The {seen}."
     return Chart(
         f"{data.title(threshold)}: the chance of having gone above it",
@@ -94,6 +92,21 @@ def crossing(data: ChartData, threshold: str, region: str, *, always: bool = Fal
         y_format="0%",
         note=f"{data.basis_note(variable, region)} {note}".strip(),
     )
+
+
+def _last_report(data: ChartData, variable: str, latest: Any, days: int) -> str:
+    """A row of `latest_observed` in words: the agency's own figure, and any that is compared in its place."""
+    is_weekly = data.period == 7
+    is_mean = is_weekly and data.dataset[variable].attrs.get("kind") == "flow"
+    figure = f"{days}-day mean" if days > 1 else "daily mean" if is_mean else "count"
+    when = f"{'in the week ending' if is_weekly else 'on'} {latest.date:%b} {latest.date.day}"
+    used, made = _amount(latest.value), data.as_made.get((latest.region, latest.threshold))
+    if variable.endswith("beds_in_use"):
+        return f"adjusted {figure} was {used} {when}: the reported share of beds in use, times the usual beds"
+    if made is None or made.date != latest.date:
+        return f"adjusted {figure} was {used} {when}"
+    adjusted = f", or {used} when adjusted for hospitals that did not report" * (_amount(made.value) != used)
+    return f"{figure} was {_amount(made.value)} {when}{adjusted}"
 
 
 def reproduction(data: ChartData, region: str, scenario: str) -> Chart:
@@ -151,6 +164,12 @@ def dated(data: ChartData, title: str, layers: dict[str, Layer], units: str, top
     return Chart(title, layers, units, x_range=_span(data.days), y_range=(0, 1.12 * top), note=note)
 
 
+def _with_notes(data: ChartData, variable: str, region: str, note: str) -> str:
+    return " ".join(
+        filter(None, [data.basis_note(variable, region), note, adjustment(data.dataset, variable)])
+    )
+
+
 def _drawn_days(data: ChartData, variable: str, region: str) -> np.ndarray:
     return thinned(0 if data.is_left_out(variable, region) else len(data.view.dates))
 
@@ -179,12 +198,10 @@ def band(
 
 def _past(data: ChartData, variable: str, region: str) -> dict[str, Layer]:
     dates, values = data.observed(variable, region)
-    label, spans = "Reported", data.spans(variable)
+    label, spans = "Reported" + ", adjusted" * bool(adjustment(data.dataset, variable)), data.spans(variable)
     if spans and spans[-1] > 1:
         longest = f"up to {spans[-1]}" if len(spans) > 1 else spans[-1]
-        label = f"Reported, mean of {longest} days"
-    if adjusted_name(variable) in data.dataset:
-        label += ", as if by the usual hospitals"
+        label += f", mean of {longest} days"
     points = Layer(
         "scatter",
         {"x": dates, "y": values},
@@ -213,10 +230,11 @@ def _limits(data: ChartData, variable: str, region: str, top: float) -> tuple[di
     named = {}
     for name, threshold in data.thresholds.items():
         if threshold["variable"] == variable and np.isfinite(level := data.levels[name][region]):
-            days = threshold.get("mean_days") or 1
-            named[f"{data.title(name)}: {_amount(level)}" + (f" ({days}-day mean)" if days > 1 else "")] = (
-                level
-            )
+            terms = {"mean_days": "{}-day mean", "days_running": "{} days running"}
+            said = [
+                words.format(days) for key, words in terms.items() if (days := threshold.get(key) or 1) > 1
+            ]
+            named[f"{data.title(name)}: {_amount(level)}" + f" ({', '.join(said)})" * bool(said)] = level
     return level_layers(data, named, top)
 
 

@@ -1,5 +1,6 @@
 """The share of each age group at high risk, estimated from the local prevalence of chronic conditions."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -137,6 +138,15 @@ def _prevalence(region: Region) -> tuple[NDArray[np.float64], str]:
     states = " and ".join(by_fips("states")[state]["name"] for state in people)
     rates = np.average([_average(state) for state in people], axis=0, weights=list(people.values()))
     return rates, f"the average city of {states}"
+
+
+def pooled_sources(sources: Sequence[str]) -> list[str]:
+    """Sources, with one for all that differ only in the cities that their high-risk shares come from."""
+    cities = re.compile(r"(?<=chronic conditions in ).*(?= \(CDC 500 Cities)")
+    usual = "each region's surveyed cities or, if it has none, its state's or the nation's"
+    if len({found[0] for source in sources if (found := cities.search(source))}) < 2:
+        return list(sources)
+    return list(dict.fromkeys(cities.sub(usual, source) for source in sources))
 
 
 def city_conditions(region: Region) -> dict[str, float]:

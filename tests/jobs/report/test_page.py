@@ -2,13 +2,18 @@ import re
 
 import numpy as np
 import pytest
-from synthetic_store import ensemble, epidemic, fitted, write
+from synthetic_store import ensemble, epidemic, fitted, observe, write
+from units import plan_of
 
+from surgecast.jobs import forecast, load_job
 from surgecast.jobs.cli import main
-from surgecast.jobs.report import assumptions, write_report
+from surgecast.jobs.report import assumptions, time_charts, write_report
+from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.paths import path_beside
 from surgecast.jobs.report.writing import write_page
+from surgecast.jobs.running.store_contents import layout_of
 from surgecast.jobs.summary import Results
+from surgecast.regions.places import find_regions
 from surgecast.storage import verify
 
 JOB = """
@@ -74,12 +79,61 @@ def test_assumptions_are_in_words_and_hold_no_password():
         "multiply": {"beta": "2 * x"},
         "ages": ["65+"],
     }
-    assert assumptions.change_words(change) == (
-        "From 2020-05-01, contacts are cut by 75% and beta is multiplied by 2 * x (ages 65+)."
+    assert assumptions.change_words(change, {}) == (
+        "From May 1, 2020, contacts are cut by 75% and the model's beta is multiplied by 2 * x (ages 65+)."
     )
     assert "secret" not in assumptions.job_text(
         {"data": [{"file": "https://me:secret@host/a.csv?key=secret"}]}
     )
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"),
+    [
+        ("1 - 0.45 * 0.75", "34% lower"),
+        (0, "100% lower"),
+        (0.998, "0.2% lower"),
+        (1.2, "20% higher"),
+        (3, "3 times"),
+    ],
+)
+def test_a_change_of_beta_is_one_of_transmission(factor, words):
+    job = {"model": {"infectiousness": "I"}}
+    assert f"transmission is {words}" in assumptions.change_words({"multiply": {"beta": factor}}, job)
+
+
+def test_a_scenarios_description_is_shown_and_changes_no_run(tmp_path):
+    (tmp_path / "job.yaml").write_text(JOB)
+    plain = {"name": "cut-$cut", "grid": {"cut": [25]}, "changes": [{"multiply": {"beta": "1 - $cut / 100"}}]}
+    jobs = [
+        load_job(tmp_path / "job.yaml", scenarios=[scenario])
+        for scenario in (plain, plain | {"description": "<b>Masks</b> on $cut% of us"})
+    ]
+    assert layout_of(plan_of(jobs[0]), {}).fingerprints == layout_of(plan_of(jobs[1]), {}).fingerprints
+    assert (
+        "&lt;b&gt;Masks&lt;/b&gt; on 25% of us. From the first projected day, transmission is 25% lower."
+        in page_of(forecast(None, jobs[1]), tmp_path)
+    )
+
+
+def test_the_states_sources_are_given_once(tmp_path):
+    sources = list({region.source for region in find_regions(["Texas", "Alaska", "California", "Ohio"])})
+    assert len(sources) == 4
+    assert page_of(epidemic(1, 1, 2, 3, sources=sources), tmp_path).count("Census Bureau") == 1
+
+
+def test_a_report_is_the_agencys_own_or_is_called_adjusted():
+    runs = ensemble({"census": np.ones((1, 1, 2, 3))}, thresholds=[("beds", "census", 1, 9000)])
+    runs = observe(runs, "census", [[8000, 8131]], last=runs.attrs["as_of"])
+
+    def words(dataset):
+        data = ChartData(dataset, variables=["census"])
+        label = time_charts.fan(data, "census", "A", "s0").layers["observed"].label
+        return label, time_charts.crossing(data, "beds", "A").note
+
+    assert words(runs) == ("Reported", "The level is 9,000. The count was 8,131 on Jul 13.")
+    label, note = words(runs.assign(adjusted_census=runs.observed_census - 180))
+    assert label == "Reported, adjusted" and "was 8,131 on Jul 13, or 7,951 when adjusted" in note
 
 
 def test_a_store_is_found_by_path_or_url(tmp_path):
