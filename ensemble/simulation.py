@@ -261,6 +261,12 @@ class Simulation:
 
         `given` is more of the first day's state, for this run alone.
         """
+        return self.run_with_state(scenario, seeds, given)[0]
+
+    def run_with_state(
+        self, scenario: Scenario, seeds: range, given: State | None = None
+    ) -> tuple[Trajectories, State]:
+        """`run`, and the last day's state, which holds the parameters that each run was made with."""
         day, deterministic, lead = self._handover(scenario)
         parting = max(self._parting_day(scenario), day)
         shared = self._shared
@@ -273,11 +279,11 @@ class Simulation:
             shared = _SharedStretch((seeds, day, parting), kept, state, common)
             # A scenario that parts by the first stochastic day may have a deterministic state of its own.
             self._shared = shared if parting > day and not given else None
-        _, own = self._advance(
+        last, own = self._advance(
             scenario, self._outputs, shared.state, shared.seeds, parting, self._system.days
         )
         solved = [self._whole(_joined(lead))] if lead else []
-        return self._assembled([*solved, *shared.pieces, *own], len(seeds))
+        return self._assembled([*solved, *shared.pieces, *own], len(seeds)), last
 
     def run_deterministic(self, scenario: Scenario, seeds: range) -> Trajectories:
         """The deterministic solution in the form that `run` gives."""

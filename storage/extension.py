@@ -15,7 +15,7 @@ from surgecast.storage.target import write_block
 
 def conflict(old: Manifest, new: Manifest, failed_regions: Collection[str]) -> str | None:
     """Why `new` is another job than `old`, or None if it is the same one or extends it."""
-    if (old.identity, old.first_date, old.variables) != (new.identity, new.first_date, new.variables):
+    if (old.identity, old.first_date, old.trajectories) != (new.identity, new.first_date, new.trajectories):
         return "its model, dates, base seed or outputs differ"
     if new.seeds < old.seeds:
         return f"it has {old.seeds:,} seeds and this job has {new.seeds:,}"
@@ -38,7 +38,8 @@ def carry_over(source: Files, old: Manifest, files: Files, new: Manifest, guard:
     exists = source.existence_test()
     chunks: dict[str, str] = {}
     records: dict[str, str] = {}
-    for block in unrecorded_blocks(files, new):
+    # A new region may bring an uncertain parameter that the others lack. Their blocks are then run again.
+    for block in unrecorded_blocks(files, new) if old.variables == new.variables else ():
         record, keys = block_files(new, block)
         if exists(record):
             # Chunks are named by position, which a new region or scenario ahead of them changes.

@@ -48,12 +48,20 @@ class Variable:
         The axes after `date`, such as ``("age", "risk")``. Each needs a coordinate in the layout.
     attrs
         Its attributes in the store, as JSON values.
+    dated
+        False for what holds throughout a run. It then has no `date`, and needs at least one further axis.
     """
 
     name: str
     dtype: DTypeLike
     extra_dims: tuple[str, ...] = ()
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    dated: bool = True
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """All of its axes."""
+        return (*(DIMS if self.dated else DIMS[:-1]), *self.extra_dims)
 
 
 @dataclass(frozen=True, eq=False)

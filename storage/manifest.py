@@ -39,7 +39,9 @@ class Manifest:
     first_date: str
     block_seeds: int
     chunk_days: int | None
-    variables: dict[str, dict]  # The dtype and the shape of one trajectory.
+    variables: dict[
+        str, dict
+    ]  # The dtype and the shape of one run's values; with no dates, their labels too.
     fingerprints: list[list[str]]  # By region, then scenario.
 
     @classmethod
@@ -60,8 +62,11 @@ class Manifest:
             dtype = np.dtype(variable.dtype).newbyteorder("<")
             if dtype.kind not in "if":
                 raise StoreError(f"variable '{variable.name}' must be a signed integer or a float")
-            shape = [static.sizes[dim] for dim in ("date", *variable.extra_dims)]
+            if not (shape := [static.sizes[dim] for dim in variable.dims[3:]]):
+                raise StoreError(f"variable '{variable.name}' has no dates, so it needs another axis")
             variables[variable.name] = {"dtype": dtype.str, "shape": shape}
+            if not variable.dated:
+                variables[variable.name]["labels"] = [static[d].values.tolist() for d in variable.extra_dims]
         regions, scenarios = ([str(label) for label in static[dim].values] for dim in DIMS[:2])
         try:
             fingerprints = [[layout.fingerprints[r, s] for s in scenarios] for r in regions]
@@ -96,6 +101,11 @@ class Manifest:
     @property
     def digest(self) -> str:
         return _digest(asdict(self))
+
+    @property
+    def trajectories(self) -> dict[str, dict]:
+        """The `variables` that have dates."""
+        return {name: spec for name, spec in self.variables.items() if "labels" not in spec}
 
     @cached_property
     def formats(self) -> dict[str, ChunkFormat]:

@@ -17,7 +17,7 @@ from zarr.storage import MemoryStore
 from surgecast.storage.chunks import COMPRESSORS
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files
-from surgecast.storage.layout import DIMS, Layout
+from surgecast.storage.layout import Layout
 from surgecast.storage.manifest import LEDGER, MANIFEST, Manifest
 
 ROOT = "zarr.json"
@@ -157,18 +157,17 @@ def render_layout(layout: Layout, manifest: Manifest) -> tuple[dict[str, Any], d
     buffers: dict[str, Any] = {}
     for variable in layout.variables:
         chunk = manifest.formats[variable.name]
-        dims = (*DIMS, *variable.extra_dims)
         zarr.create_array(
             MemoryStore(buffers),
             name=variable.name,
-            shape=tuple(layout.static.sizes[dim] for dim in dims),
+            shape=tuple(layout.static.sizes[dim] for dim in variable.dims),
             dtype=chunk.dtype,
             chunks=(1, 1, *chunk.chunk_shape),
             shards=(1, 1, *chunk.file_shape) if chunk.chunk_days else None,
             compressors=COMPRESSORS,
             fill_value=chunk.fill,
             chunk_key_encoding=_KEYS,
-            dimension_names=dims,
+            dimension_names=variable.dims,
             attributes=dict(variable.attrs),
             zarr_format=3,
         )

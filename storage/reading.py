@@ -108,7 +108,7 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
     dataset = parts.plain_strings(dataset)
     lazy = {}
     for name, array in dataset.items():
-        if array.dims[:4] == DIMS:
+        if array.dims[:3] == DIMS[:3] and array.ndim > 3:
             reader = None
             # Sharded variables are left to zarr, which can read part of a file.
             if (

@@ -79,9 +79,15 @@ def _traced(particle_filter: ParticleFilter, result: FilterPass, chosen: np.ndar
     return particle_filter.recording.read(lambda number: records[number])[0]
 
 
-def _last_states(result: FilterPass, chosen: np.ndarray) -> _Arrays:
-    size = result.lanes.size
-    return {name: np.broadcast_to(values, size)[chosen] for (_, name), values in result.lanes.state.items()}
+def _last_states(problem: Problem, result: FilterPass, chosen: np.ndarray) -> _Arrays:
+    """Resampling moves only what the filter uses, so a draw that only sets the start is the ancestor's."""
+    lanes = result.lanes
+    unmoved = problem.seeding.drawn_for_start - lanes.program.variables.keys()
+    ancestors = result.lineages(chosen)[:, 0] if unmoved else chosen
+    return {
+        key[1]: np.broadcast_to(values, lanes.size)[ancestors if key in unmoved else chosen]
+        for key, values in lanes.state.items()
+    }
 
 
 def _interleaved(parts: Sequence[_Arrays], total: int) -> _Arrays:
@@ -116,7 +122,7 @@ def smooth(
         scores.append(result.log_likelihood)
         ess.append(result.ess)
         histories.append(_traced(particle_filter, result, chosen[:paths_each]))
-        states.append(_last_states(result, chosen))
+        states.append(_last_states(problem, result, chosen))
 
     kept = [number for number, score in enumerate(scores) if score >= statistics.median(scores) - _LOST]
     history = _with_ever_infected(problem, _interleaved([histories[number] for number in kept], paths))
@@ -151,7 +157,7 @@ def _replay(
         traced, position = sum(turn < paths for turn in own), steps.positions[steps.filters.index(number)]
         result = filter_at(particle_filter, position, particles=particles, purpose=purpose, number=number)
         chosen = np.resize(generator.permutation(result.lanes.size), len(own))
-        last_states.append(_last_states(result, chosen))
+        last_states.append(_last_states(problem, result, chosen))
         ess = np.tile(result.ess, (traced, 1))
         histories.append(_traced(particle_filter, result, chosen[:traced]) | {"ess": ess})
 

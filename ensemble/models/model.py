@@ -17,7 +17,7 @@ from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.kernel.opcodes import MAX_STEPS_PER_DAY
 from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.fields import Expression, Identifier, Names, Section, shorthand
-from surgecast.ensemble.models.names import REPORTED_PREFIX
+from surgecast.ensemble.models.names import DRAWS, REPORTED_PREFIX
 
 BUILT_IN = ("t", "day_of_year", "N", "pi", "force", "flow")
 OUTSIDE = "outside"  # in flow(outside, S) and flow(S, outside), which count births and deaths
@@ -25,7 +25,7 @@ MAX_COMPARTMENTS = 200
 ADDED = "_forecast_"  # starts every name that a forecast adds to a model
 _STORE_NAMES = {
     *("region", "region_name", "scenario", "seed", "date", "age", "risk", "population", "rt", "stage"),
-    *("threshold", "threshold_level", "fit", "path", "parameter", "particle", "estimate", "ess"),
+    *("threshold", "threshold_level", "fit", "path", "parameter", "particle", "estimate", "ess", DRAWS),
 }
 
 

@@ -150,6 +150,11 @@ class Seeding:
             graph.assign((index, name), graph.random(op.UNIFORM, draw, op.DAWN), op.DAWN)
         return program_for(self._day, graph)
 
+    @property
+    def drawn_for_start(self) -> set[Name]:
+        """The drawn parameters that the first state depends on."""
+        return self._drawn.keys() & self._program.variables.keys()
+
     def central(self, given: State) -> State:
         """The deterministic first state, with each drawn parameter at its central value."""
         parameters = {name: drawn.central for name, drawn in self._drawn.items()}

@@ -129,6 +129,16 @@ class Plan:
                 found[label].append(own | {d.name: DERIVED for d in self.demands if d.outputs <= own.keys()})
         return found
 
+    @cached_property
+    def drawn(self) -> dict[str, dict[str, bool]]:
+        """By disease, the parameters that are uncertain in any region, and whether regions share the draw."""
+        found: dict[str, dict[str, bool]] = {disease.name: {} for disease in self.diseases}
+        for (disease, own), labels in itertools.product(found.items(), self.groups):
+            for index in range(len(labels)):
+                for name, shared in self._units[disease][labels].uncertain(index).items():
+                    own[name] = own.get(name) or shared
+        return {disease: dict(sorted(own.items())) for disease, own in found.items()}
+
     def problems(self, disease: Disease) -> dict[str, Problem]:
         """What is to be fitted of a disease, by region."""
         units = self._units[disease.name].values()
@@ -213,6 +223,7 @@ class Plan:
         unit = replace(
             unit, outputs=tuple(output for output in unit.outputs if output.name in stored), parts=parts
         )
+        unit = replace(unit, drawn=tuple(self.drawn[disease.name]))
         if not (forecaster := self._forecasters.get(disease.name)):
             return unit
         coupling = Coupling(self.job.base_seed) if len(self.diseases) > 1 else None

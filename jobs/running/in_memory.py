@@ -17,12 +17,11 @@ from surgecast.jobs.files.loading import JobSource, load_job, with_data
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.announcements import announce
 from surgecast.jobs.running.run import check_any_ran
-from surgecast.jobs.running.store_contents import fitted_attrs, static_dataset, stored_attrs
+from surgecast.jobs.running.store_contents import fitted_attrs, static_dataset, variables_of
 from surgecast.jobs.work.fitter import FAULTS, as_model_error
 from surgecast.jobs.work.region_fit import FitSummary
 from surgecast.jobs.work.unit import Projection, Warnings
 from surgecast.storage import FORMAT_VERSION
-from surgecast.storage.layout import DIMS
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -42,12 +41,10 @@ def _task(
 
 def _run(plan: Plan, client: "Client | None") -> xr.Dataset:
     dataset, failed = static_dataset(plan), dict(plan.failed)
-    for output in plan.outputs:
-        axes = (*DIMS, *output.axes)
-        unwritten = np.full(
-            [dataset.sizes[axis] for axis in axes], -1 if output.whole else np.nan, output.dtype
-        )
-        dataset[output.name] = axes, unwritten, stored_attrs(plan, output)
+    for each in variables_of(plan):
+        fill = np.nan if np.dtype(each.dtype).kind == "f" else -1
+        unwritten = np.full([dataset.sizes[axis] for axis in each.dims], fill, each.dtype)
+        dataset[each.name] = each.dims, unwritten, each.attrs
     tasks = [
         (each, plan.scenarios, plan.seeds, plan.thresholds.descriptions) for each in plan.projections.values()
     ]

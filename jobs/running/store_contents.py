@@ -12,7 +12,7 @@ import xarray as xr
 from surgecast.ensemble.counts import figures, reports
 from surgecast.ensemble.forecasting.parts import AGE_BAND
 from surgecast.ensemble.forecasting.revisions import expected_quantiles, revised_series
-from surgecast.ensemble.models.names import BY_DISEASE, REPORTED_PREFIX
+from surgecast.ensemble.models.names import BY_DISEASE, DRAWS, REPORTED_PREFIX
 from surgecast.ensemble.models.outputs import Output, by_disease
 from surgecast.ensemble.reducers.basis import ASSUMED, REPORTED
 from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
@@ -243,6 +243,15 @@ def _beds(plan: Plan) -> dict[str, Any]:
     return variables
 
 
+def _parameters(plan: Plan) -> dict[str, bool]:
+    """The label of each uncertain parameter, and whether regions share its draws."""
+    return {
+        f"{disease}.{name}" if plan.job.diseases else name: shared
+        for disease, own in plan.drawn.items()
+        for name, shared in own.items()
+    }
+
+
 def static_dataset(plan: Plan) -> xr.Dataset:
     """All of the store that is known before the runs."""
     regions, known = plan.regions, threshold_dataset(plan)
@@ -258,6 +267,8 @@ def static_dataset(plan: Plan) -> xr.Dataset:
     variables |= _expected_reports(plan) | _weekly_reports(plan) | _beds(plan)
     if plan.age_bands:
         variables[AGE_BAND] = text_array(plan.age_bands)
+    if parameters := _parameters(plan):
+        variables["parameter"] = text_array(parameters)
     if plan.immunisations:
         axes, doses = ("region", "scenario", AGE_BAND if plan.age_bands else "age"), doses_given(plan)
         variables["doses_given"] = axes, doses, {"long_name": "Doses given by the last day"}
@@ -297,7 +308,12 @@ def _fingerprint(projection: Projection, fit_keys: Mapping[str, Mapping[str, str
 
 
 def variables_of(plan: Plan) -> list[Variable]:
-    return [Variable(o.name, o.dtype, o.axes, stored_attrs(plan, o)) for o in plan.outputs]
+    variables = [Variable(o.name, o.dtype, o.axes, stored_attrs(plan, o)) for o in plan.outputs]
+    if parameters := _parameters(plan):
+        shared = [label for label, is_shared in parameters.items() if is_shared]
+        attrs = {"long_name": "Each run's value of each uncertain parameter", "shared": shared}
+        variables.append(Variable(DRAWS, "float32", ("parameter",), attrs, dated=False))
+    return variables
 
 
 def fitted_attrs(

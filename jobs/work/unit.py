@@ -13,14 +13,18 @@ from surgecast.ensemble.forecasting.parts import AGE_BAND, Averted, Parts
 from surgecast.ensemble.forecasting.trajectories import Blending, blended_simulation
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.agreement import Agreement
-from surgecast.ensemble.models.names import BY_DISEASE
+from surgecast.ensemble.models.distributions import Distribution
+from surgecast.ensemble.models.model import ADDED
+from surgecast.ensemble.models.names import BY_DISEASE, DRAWS
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.protection import Protection
 from surgecast.ensemble.models.scenario import Scenario
+from surgecast.ensemble.models.scope import FROM_SCALE
 from surgecast.ensemble.models.seeding import calibrated
 from surgecast.ensemble.models.start import Start, Transmission
 from surgecast.ensemble.models.system import System
 from surgecast.ensemble.simulation import Simulation, Trajectories
+from surgecast.ensemble.tape.program import State
 from surgecast.jobs.files.fitting import Fit
 from surgecast.jobs.work.fit_warnings import disagreement_warning, model_alone_warning
 from surgecast.jobs.work.fitter import Fitter
@@ -66,6 +70,8 @@ class Unit:
         For each region, if a forecast's data report parts of the `outputs`.
     immunised
         For each region, in each scenario whose immunisation is not the job's.
+    drawn
+        The parameters whose draws are stored: those that are uncertain in any of the job's regions.
     """
 
     disease: str
@@ -83,6 +89,7 @@ class Unit:
     parts: tuple[Parts, ...] = ()
     immunised: Mapping[str, tuple[Immunised, ...]] = field(default_factory=dict)
     blendings: tuple[Blending, ...] = ()
+    drawn: tuple[str, ...] = ()
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -99,16 +106,45 @@ class Unit:
         labels = {"age": place.ages, "risk": place.risks, AGE_BAND: self.parts[0].bands if self.parts else ()}
         return [labels[axis] for axis in output.axes]
 
+    def uncertain(self, index: int) -> dict[str, bool]:
+        """The parameters that differ by seed in one region, and whether other regions have the same draw."""
+        if self.deterministic:
+            return {}
+        system, method = self.system, self.fit.method if self.fit else None
+        estimated = self.problems[index].system.estimated if self.problems else {}
+        solved = ["beta"] if self.transmission else []
+        # Each region's filter keeps the draws that suit its own data.
+        found = {
+            name: definition.shared and method in (None, "least-squares")
+            for name, definition in {**system.model.parameters, **system.places[index].parameters}.items()
+            if isinstance(definition, Distribution) and name not in (*estimated, *solved)
+        }
+        found |= dict.fromkeys(estimated if method == "pmcmc" else (), False)
+        return {name: shared for name, shared in found.items() if not name.startswith(ADDED)}
+
+    def _draws(self, index: int, state: State, seeds: range) -> np.ndarray:
+        """One region's `drawn` parameters on [seed, parameter], with NaN for any that is certain there."""
+        draws = np.full((len(seeds), len(self.drawn)), np.nan, np.float32)
+        for name in self.uncertain(index):
+            values: Any = state[index, name]
+            if self.problems and (estimate := self.problems[index].system.estimated.get(name)):
+                values = FROM_SCALE[estimate.scale](values.astype(float))
+            draws[:, self.drawn.index(name)] = values
+        return draws
+
     def fit_here(self) -> list[RegionFit]:
         """Each region's fit, made in this process; none if there is nothing to fit."""
         return [Fitter.of(problem, self.fit).fit_here() for problem in self.problems if self.fit]
 
     def runner(self, fits: Sequence[RegionFit] = ()) -> Runner:
         simulation, disagreements = self._simulation(fits)
-        simulate = simulation.run_deterministic if self.deterministic else simulation.run
 
         def run(scenario: Scenario, seeds: range) -> Trajectories:
-            places = simulate(scenario.for_disease(self.disease), seeds)
+            state: State = {}
+            if self.deterministic:
+                places = simulation.run_deterministic(scenario.for_disease(self.disease), seeds)
+            else:
+                places, state = simulation.run_with_state(scenario.for_disease(self.disease), seeds)
             for index, place in enumerate(places):
                 averted = own[index].averted if (own := self.immunised.get(scenario.name)) else None
                 if self.parts and averted:
@@ -116,6 +152,8 @@ class Unit:
                 self.agreements[index].enforce(place, self.outputs)
                 if self.parts:
                     self.parts[index].add_to(place, seeds, averted)
+                if self.drawn:
+                    place[DRAWS] = self._draws(index, state, seeds)
             return places
 
         warnings = {label: [disagreement_warning(each)] for label, each in disagreements.items()}
@@ -209,12 +247,11 @@ class Projection:
             block = slice(first, first + BLOCK_SEEDS)
             for number, scenario in enumerate(scenarios):
                 for index, place in enumerate(runner.run(scenario, range(seeds)[block])):
-                    for output in self.outputs:
-                        values = place[output.name]
-                        if output.name not in arrays:
+                    for name, values in place.items():
+                        if name not in arrays:
                             shape = len(self.labels), len(scenarios), seeds, *values.shape[1:]
-                            arrays[output.name] = np.empty(shape, output.dtype)
-                        arrays[output.name][index, number, block] = values
+                            arrays[name] = np.empty(shape, values.dtype)
+                        arrays[name][index, number, block] = values
         summaries = {
             name: {label: fit.summary(thresholds) for label, fit in zip(self.labels, own, strict=True)}
             for name, own in fits.items()
@@ -230,6 +267,8 @@ class Projection:
             if name in diseases[0]:
                 parts = [own[name][:, -self.days :] for own in diseases]
                 arrays[output.name] = np.stack(parts, axis=-1) if apart else sum(parts[1:], parts[0])
+        if draws := [own[DRAWS] for own in diseases if DRAWS in own]:
+            arrays[DRAWS] = np.hstack(draws)
         return arrays
 
 
