@@ -28,6 +28,7 @@ from surgecast.jobs.planning.weekly_past import past_weeks, reports_by_week, sea
 from surgecast.jobs.running.doses import doses_given, references
 from surgecast.jobs.running.track_record import track_record
 from surgecast.jobs.work.digests import digest
+from surgecast.jobs.work.fit_warnings import as_stored, of_disease
 from surgecast.jobs.work.region_fit import FitSummary, fit_attrs
 from surgecast.jobs.work.unit import Projection, Warnings
 from surgecast.storage import Layout, Variable
@@ -321,19 +322,20 @@ def fitted_attrs(
 ) -> dict[str, Any]:
     """What the fits, by disease and region, the other methods and the runs add to the store's attributes."""
     of_runs = {r.label: of_runs[r.label] for r in plan.regions if of_runs.get(r.label)}
-    warnings = [
-        {"region": label, "message": message} for label, messages in of_runs.items() for message in messages
-    ]
+    warnings = [{"region": label} | each for label, own in of_runs.items() for each in own]
     warnings += [
-        {"region": label, "message": disease.about(message)}
+        {"region": label} | (of_disease(each, disease.name) if disease.is_named else each)
         for disease in plan.diseases
         for label, fit in fits.get(disease.name, {}).items()
-        for message in fit.warnings
+        for each in as_stored(fit.warnings)
         if not plan.needs_no_epidemic(disease, label)
     ]
     thresholds, as_of = plan.thresholds.descriptions, plan.timeline.as_of
     attrs = fit_attrs(fits, thresholds, as_of, by_disease=bool(plan.job.diseases))
-    attrs |= {_WARNINGS_OF_RUNS: of_runs} if of_runs else {}
+    if of_runs:
+        attrs[_WARNINGS_OF_RUNS] = {
+            label: [each["message"] for each in own] for label, own in of_runs.items()
+        }
     if record := list(track_record(plan)):
         attrs["track_record"] = record
     return attrs | {"warnings": warnings + plan.provenance.warnings}
@@ -341,7 +343,10 @@ def fitted_attrs(
 
 def warnings_of_runs(attrs: Mapping[str, Any]) -> Warnings:
     """Those of a finished store, which a run that has nothing left to simulate takes over."""
-    return attrs.get(_WARNINGS_OF_RUNS, {})
+    return {
+        label: [each for each in attrs["warnings"] if each["region"] == label and each["message"] in messages]
+        for label, messages in attrs.get(_WARNINGS_OF_RUNS, {}).items()
+    }
 
 
 def layout_of(plan: Plan, fit_keys: Mapping[str, Mapping[str, str]]) -> Layout:

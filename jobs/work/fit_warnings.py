@@ -1,4 +1,7 @@
-"""Says in plain words when a fit or a forecast should not be trusted."""
+"""Says in plain words when a fit or a forecast should not be trusted.
+
+Each function gives messages for the operator, each with its caution for a director.
+"""
 
 import datetime as dt
 import statistics
@@ -17,7 +20,7 @@ from surgecast.ensemble.inference.smoothing import Smoothed
 from surgecast.ensemble.models.distributions import Distribution
 from surgecast.ensemble.models.model import Estimate
 from surgecast.ensemble.models.scope import Scope
-from surgecast.jobs.wording import in_words
+from surgecast.jobs.wording import MODEL_ALONE, day_words, in_words, series_words
 
 _SPREAD_LIMIT = 2.0
 _COLLAPSE = 0.01  # of the particles
@@ -30,6 +33,16 @@ _MOSTLY_PRIOR = 0.8  # of the prior inside the posterior's 95% interval, where s
 _WIDE = 20.0  # the ratio of an interval's ends
 _TIED = 0.9  # a correlation
 _PROFILE_NOISE = 1.5
+UNSETTLED = "The model's fit to the reports is unsteady, so the ranges are rough."
+UNDETERMINED = "The reports do not pin down all of the model's figures, so the results lean on assumptions."
+
+
+def as_stored(warnings: Mapping[str, str]) -> list[dict[str, str]]:
+    return [{"message": message, "caution": caution} for message, caution in warnings.items()]
+
+
+def of_disease(warning: dict[str, str], disease: str) -> dict[str, str]:
+    return warning | {"message": f"{disease}: {warning['message']}", "disease": disease}
 
 
 def _days_of(reports: np.ndarray, spans: np.ndarray) -> list[int]:
@@ -64,9 +77,9 @@ def _too_few_people(problem: Problem, name: str) -> str | None:
     )
 
 
-def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> list[str]:
+def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> dict[str, str]:
     """Compare each band's total over the whole fit."""
-    scope, warnings = Scope(problem.system), []
+    scope, warnings = Scope(problem.system), {}
     for name, bands in problem.observations.by_age.items():
         spans, missed = problem.observations.days_covered(name, flow=scope.is_flow(name)), []
         for band in bands:
@@ -76,51 +89,62 @@ def _misfit_by_age(problem: Problem, history: dict[str, np.ndarray]) -> list[str
             if abs(fitted - seen) > max(_MISFIT * seen, 4 * np.sqrt(seen + 1)):
                 missed.append(f"{band.label} ({fitted:,.0f} against {seen:,.0f} reported)")
         if missed:
-            warnings.append(
-                f"The fit misses {name} at ages {in_words(missed)}. Try estimating a list by age."
-            )
+            message = f"The fit misses {name} at ages {in_words(missed)}. Try estimating a list by age."
+            warnings[message] = f"The model does not match the reported ages of {series_words(name)}."
     return warnings
 
 
-def filter_warnings(problem: Problem, smoothed: Smoothed, particles: int) -> list[str]:
+def filter_warnings(problem: Problem, smoothed: Smoothed, particles: int) -> dict[str, str]:
     """A fit that has next to nobody, for want of people, is a `ModelError`."""
-    warnings = []
+    warnings = {}
     for name, fitted, seen in _misfit(problem, smoothed.history):
         if fitted < seen and (cause := _too_few_people(problem, name)):
             if fitted < _NEXT_TO_NOBODY:  # The blend could not scale that up to the reports.
                 raise ModelError(cause)
-            return [f"The fit falls short of the reports: {cause}."]
-        warnings.append(
+            caution = "The population given is too small for so many patients, so the figures may be too low."
+            return {f"The fit falls short of the reports: {cause}.": caution}
+        side = "high" if fitted > seen else "low"
+        message = (
             f"The fit misses the last week's {name}: {fitted:,.0f} a day against {seen:,.0f} reported. "
-            f"The projection may start too {'high' if fitted > seen else 'low'}."
+            f"The projection may start too {side}."
         )
-    warnings += _misfit_by_age(problem, smoothed.history)
+        warnings[message] = f"The model misses last week's {series_words(name)}, so it may start too {side}."
+    warnings |= _misfit_by_age(problem, smoothed.history)
     if (spread := statistics.stdev(smoothed.log_likelihoods)) > _SPREAD_LIMIT:
-        warnings.append(
+        message = (
             f"The fit is unsteady: repeated filters disagree (log-likelihood sd {spread:.1f}, above "
             f"{_SPREAD_LIMIT:g}). Look for faulty data, or raise the fit's effort."
         )
+        warnings[message] = UNSETTLED
     if len(collapsed := np.flatnonzero(smoothed.ess < _COLLAPSE * particles)):
         last = problem.system.first_date + dt.timedelta(int(collapsed[-1]))
         days = f"{len(collapsed)} days, most recently {last}" if len(collapsed) > 1 else str(last)
-        warnings.append(f"Almost no simulated path could explain the data on {days}. Check those reports.")
+        message = f"Almost no simulated path could explain the data on {days}. Check those reports."
+        warnings[message] = (
+            f"The model could not explain the reports for {day_words(last)}, which may be wrong."
+        )
     return warnings
 
 
-def disagreement_warning(apart: Disagreement) -> str:
+def disagreement_warning(apart: Disagreement) -> dict[str, str]:
     (low, lowest), (high, highest) = apart.lowest, apart.highest
-    return (
+    message = (
         f"The methods disagree on {apart.series} in week {apart.week}: {highest} gives {high:,.0f} a day, "
         f"and {lowest} {low:,.0f}. The forecast blends them."
     )
+    what = series_words(apart.series)
+    return {
+        message: f"The forecasting methods disagree widely on {what}, so plan on the range, not the middle."
+    }
 
 
-def model_alone_warning(blending: Blending) -> str:
+def model_alone_warning(blending: Blending) -> dict[str, str]:
     """For a run that goes on after the blended weeks."""
     later = f"The days after week {blending.weeks} rest on the model alone"
     if not blending.uses_filter:
-        return f"{later}. Do not rely on them: it is a model of an epidemic, and no epidemic shows."
-    return f"{later}, which cannot foresee a new wave or a change of season."
+        message = f"{later}. Do not rely on them: it is a model of an epidemic, and no epidemic shows."
+        return {message: message}
+    return {f"{later}, which cannot foresee a new wave or a change of season.": MODEL_ALONE}
 
 
 def _mixing_warnings(posterior: Posterior) -> list[str]:
@@ -169,25 +193,26 @@ def _doubt(name: str, estimate: Estimate, prior: Distribution, draws: np.ndarray
     return None
 
 
-def posterior_warnings(problem: Problem, posterior: Posterior) -> list[str]:
+def posterior_warnings(problem: Problem, posterior: Posterior) -> dict[str, str]:
     """`problem` is as the job states it, without default priors."""
-    warnings, estimated = _mixing_warnings(posterior), problem.system.estimated
+    warnings, estimated = dict.fromkeys(_mixing_warnings(posterior), UNSETTLED), problem.system.estimated
     if posterior.mixing["r_hat"].max() > _MEANINGLESS_R_HAT:
         return warnings
     priors, names = priors_of(problem), list(estimated)
     for index, name in enumerate(names):
         if doubt := _doubt(name, estimated[name], priors[name], posterior.draws[..., index]):
-            warnings.append(doubt)
+            warnings[doubt] = UNDETERMINED
     correlations = np.atleast_2d(np.corrcoef(posterior.positions.reshape(-1, len(names)), rowvar=False))
     if tied := np.array(names)[(np.abs(correlations) > _TIED).sum(axis=1) > 1].tolist():
-        warnings.append(
+        message = (
             f"The data determine {in_words(tied)} better together than apart: a change in one is made up "
             "for by another. A prior on one of them would narrow the rest."
         )
+        warnings[message] = UNDETERMINED
     return warnings
 
 
-def profile_warnings(profiles: Mapping[str, Profile]) -> list[str]:
+def profile_warnings(profiles: Mapping[str, Profile]) -> dict[str, str]:
     warnings = []
     for name, profile in profiles.items():
         low, high = f"as low as {profile.values[0]:.3g}", f"as high as {profile.values[-1]:.3g}"
@@ -202,4 +227,4 @@ def profile_warnings(profiles: Mapping[str, Profile]) -> list[str]:
                 f"The profile of {name} is ragged (sd {noise:.1f} about its curve), so its interval is "
                 "rough. Raise the effort's particles and iterations, or narrow its range."
             )
-    return warnings
+    return dict.fromkeys(warnings, UNDETERMINED)

@@ -19,7 +19,12 @@ from surgecast.ensemble.inference.smoothing import Smoothed, replay, smooth
 from surgecast.ensemble.inference.stages import FitStage, FitStages, run_here
 from surgecast.jobs.files.fitting import Fit
 from surgecast.jobs.work.digests import digest
-from surgecast.jobs.work.fit_warnings import filter_warnings, posterior_warnings, profile_warnings
+from surgecast.jobs.work.fit_warnings import (
+    UNDETERMINED,
+    filter_warnings,
+    posterior_warnings,
+    profile_warnings,
+)
 from surgecast.jobs.work.region_fit import RegionFit
 
 FAULTS = (ValueError, ArithmeticError)
@@ -107,7 +112,7 @@ class Fitter:
             smoothed.states,
             filters=smoothed.filters,
             previous=dict(self.previous) if self.previous else None,
-            warnings=filter_warnings(self.problem, smoothed, particles) + profile_warnings(found),
+            warnings=filter_warnings(self.problem, smoothed, particles) | profile_warnings(found),
             profiles={name: vars(profile) for name, profile in found.items()},
         )
 
@@ -135,7 +140,7 @@ class Fitter:
             measure: dict(zip(names, values.tolist(), strict=True))
             for measure, values in posterior.mixing.items()
         }
-        fit.warnings[:0] = posterior_warnings(self.problem, posterior)
+        fit.warnings = posterior_warnings(self.problem, posterior) | fit.warnings
         return fit
 
     def _least_squares(self) -> RegionFit:
@@ -148,7 +153,9 @@ class Fitter:
         fit = RegionFit(self.key, dict(found.estimates), scores, history, start_date=str(found.start_date))
         fit.previous = dict(self.previous) if self.previous else None
         if first < last and found.start_date in (first, last):
-            fit.warnings.append(f"The best start date, {found.start_date}, is at the edge of start_dates.")
+            fit.warnings[f"The best start date, {found.start_date}, is at the edge of start_dates."] = (
+                UNDETERMINED
+            )
         if interval := self.settings.interval:
             kept = plausible_values(
                 self.problem,
@@ -164,7 +171,6 @@ class Fitter:
             if kept:
                 fit.intervals[interval.parameter] = [kept[0], kept[-1]]
             else:
-                fit.warnings.append(
-                    f"At no value of {interval.parameter} do the data look like a run of the model."
-                )
+                message = f"At no value of {interval.parameter} do the data look like a run of the model."
+                fit.warnings[message] = "The reports do not look like what the model gives."
         return fit

@@ -24,7 +24,7 @@ class FitSummary:
     filters: int
     recent: dict[str, np.ndarray]  # each output's last days, as far back as a threshold's mean reaches
     learnt: dict[str, float]
-    warnings: list[str]
+    warnings: dict[str, str]
 
 
 @dataclass
@@ -38,7 +38,7 @@ class RegionFit:
     previous: dict[str, float] | None = None  # the estimates that the search started from
     start_date: str | None = None
     intervals: dict[str, list[float]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)  # each message's caution
     draws: dict[str, np.ndarray] = field(default_factory=dict)  # each parameter's, on [chain, draw]
     mixing: dict[str, dict[str, float]] = field(default_factory=dict)  # by measure and parameter
     profiles: dict[str, dict[str, Any]] = field(default_factory=dict)  # the fields of each `Profile`

@@ -26,7 +26,7 @@ from surgecast.ensemble.models.system import System
 from surgecast.ensemble.simulation import Simulation, Trajectories
 from surgecast.ensemble.tape.program import State
 from surgecast.jobs.files.fitting import Fit
-from surgecast.jobs.work.fit_warnings import disagreement_warning, model_alone_warning
+from surgecast.jobs.work.fit_warnings import as_stored, disagreement_warning, model_alone_warning, of_disease
 from surgecast.jobs.work.fitter import Fitter
 from surgecast.jobs.work.region_fit import FitSummary, RegionFit
 
@@ -34,7 +34,7 @@ BLOCK_SEEDS = 1024  # enough to spread the cost of a block's files
 # A task's scenarios share the days before they differ; the limit keeps a large grid spread over the cores.
 SCENARIOS_PER_TASK = 6
 
-Warnings = dict[str, list[str]]  # by region
+Warnings = dict[str, list[dict[str, str]]]  # by region: the message, its caution and any disease
 
 
 @dataclass(frozen=True)
@@ -156,11 +156,11 @@ class Unit:
                     place[DRAWS] = self._draws(index, state, seeds)
             return places
 
-        warnings = {label: [disagreement_warning(each)] for label, each in disagreements.items()}
+        warnings = {label: disagreement_warning(each) for label, each in disagreements.items()}
         for label, blending in zip(self.labels, self.blendings, strict=False):
             if (self.last - self.stored).days >= 7 * blending.weeks:
-                warnings.setdefault(label, []).append(model_alone_warning(blending))
-        return Runner(run, warnings)
+                warnings.setdefault(label, {}).update(model_alone_warning(blending))
+        return Runner(run, {label: as_stored(own) for label, own in warnings.items()})
 
     def _simulation(self, fits: Sequence[RegionFit]) -> tuple[Simulation, dict[str, Disagreement]]:
         protections = {name: tuple(each.protection for each in own) for name, own in self.immunised.items()}
@@ -221,9 +221,10 @@ class Projection:
         runners = [unit.runner(fits.get(unit.disease, ())) for unit in self.units]
         warnings: Warnings = {label: [] for label in self.labels}
         for unit, own in zip(self.units, runners, strict=True):
-            about = f"{unit.disease}: " if len(self.units) > 1 else ""
-            for label, messages in own.warnings.items():
-                warnings[label] += [about + message for message in messages]
+            for label, found in own.warnings.items():
+                warnings[label] += (
+                    [of_disease(each, unit.disease) for each in found] if len(self.units) > 1 else found
+                )
 
         def run(scenario: Scenario, seeds: range) -> Trajectories:
             places = [

@@ -160,4 +160,5 @@ def test_a_likelihood_that_is_too_noisy_ends_the_sampling_and_says_why(tmp_path)
     )
     fit = fit_of(job)
     assert fit.scores["thinning"] == 1
-    assert "have not mixed" in fit.warnings[0] and "too noisy" in fit.warnings[0]
+    first = next(iter(fit.warnings))
+    assert "have not mixed" in first and "too noisy" in first
