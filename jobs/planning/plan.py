@@ -112,6 +112,7 @@ class Plan:
                 tuple(map(self.thresholds.beds_of, labels)),
                 self.days,
                 self.job.base_seed,
+                self.demands,
             )
             for labels in self.groups
         }

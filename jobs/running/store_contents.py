@@ -23,6 +23,7 @@ from surgecast.jobs.planning.basis import basis_attrs, is_epidemic
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.regions import UNSIZED
+from surgecast.jobs.planning.resources import resource_attrs
 from surgecast.jobs.planning.sums import on_calendar
 from surgecast.jobs.planning.weekly_past import past_weeks, reports_by_week, season_of
 from surgecast.jobs.running.doses import doses_given, references
@@ -69,7 +70,10 @@ def output_attrs(output: Output) -> dict[str, str]:
 
 
 def stored_attrs(plan: Plan, output: Output) -> dict[str, Any]:
-    return output_attrs(output) | basis_attrs(output, plan.bases)
+    attrs = output_attrs(output) | basis_attrs(output, plan.bases)
+    if output.name in plan.job.resources:
+        attrs |= resource_attrs(output.name, plan.job.resources[output.name])
+    return attrs
 
 
 def text_array(values: Any) -> np.ndarray:
@@ -305,7 +309,7 @@ def _fingerprint(projection: Projection, fit_keys: Mapping[str, Mapping[str, str
         )
         for unit in projection.units
     ]
-    return digest(units, projection.beds)
+    return digest(units, projection.beds, *projection.demands)
 
 
 def variables_of(plan: Plan) -> list[Variable]:

@@ -78,7 +78,8 @@ def _reach(thresholds: Sequence[Mapping[str, Any]]) -> dict[str, int]:
     """The days before the projection that the thresholds' means take in, by output."""
     reach: dict[str, int] = {}
     for threshold in thresholds:
-        reach[threshold["variable"]] = max(reach.get(threshold["variable"], 0), threshold["mean_days"] - 1)
+        days = threshold["mean_days"] + threshold.get("days_running", 1) - 2
+        reach[threshold["variable"]] = max(reach.get(threshold["variable"], 0), days)
     return {name: days for name, days in reach.items() if days}
 
 

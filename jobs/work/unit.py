@@ -23,6 +23,7 @@ from surgecast.ensemble.models.scope import FROM_SCALE
 from surgecast.ensemble.models.seeding import calibrated
 from surgecast.ensemble.models.start import Start, Transmission
 from surgecast.ensemble.models.system import System
+from surgecast.ensemble.resources import Demand
 from surgecast.ensemble.simulation import Simulation, Trajectories
 from surgecast.ensemble.tape.program import State
 from surgecast.jobs.files.fitting import Fit
@@ -204,6 +205,7 @@ class Projection:
     """All that is stored for a group of regions, besides its fits: a unit for each disease, and their sum.
 
     `beds` has, for each region, the outputs for all patients: each with its head count and its beds.
+    `demands` are the needs for staff and supplies.
     """
 
     units: tuple[Unit, ...]
@@ -211,6 +213,7 @@ class Projection:
     beds: tuple[Mapping[str, tuple[str, Beds]], ...]
     days: int
     base_seed: int
+    demands: tuple[Demand, ...] = ()
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -234,6 +237,7 @@ class Projection:
             for label, place, beds in zip(self.labels, places, self.beds, strict=True):
                 for name, (patients, usual) in beds.items():
                     place[name] = usual.in_use(place[patients], seeds, self.base_seed, f"{name} {label}")
+                place |= {demand.name: demand.of(place) for demand in self.demands}
             return places
 
         return Runner(run, warnings)
