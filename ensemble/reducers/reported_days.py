@@ -26,6 +26,11 @@ def expected_name(variable: str) -> str:
     return f"expected_{variable}"
 
 
+def is_rescaled(variable: str) -> bool:
+    """Whether a run scales a variable's reports to its own usual beds, as it does the beds in use."""
+    return variable.endswith("beds_in_use")
+
+
 def period_days(dataset: xr.Dataset) -> int:
     """The usual number of days between a store's reports."""
     return dataset.attrs.get("observed_period_days") or 1

@@ -20,6 +20,11 @@ def weekly_name(variable: str) -> str:
     return f"weekly_{variable}"
 
 
+def unadjusted_name(variable: str) -> str:
+    """Where a store keeps those weeks as the file has them, if it has them whole."""
+    return f"unadjusted_weekly_{variable}"
+
+
 def error_name(variable: str) -> str:
     """Where a store keeps the mean size of the error in the log of each of those, if reports are revised."""
     return f"revision_error_of_weekly_{variable}"

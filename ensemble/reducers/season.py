@@ -8,7 +8,7 @@ import pandas as pd
 
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.needs import apart, diseases_in
+from surgecast.ensemble.reducers.needs import apart, diseases_in, whole_of
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, period_days
 from surgecast.ensemble.reducers.reported_weeks import (
     WeeklyReports,
@@ -56,6 +56,13 @@ def disease_view(view: StoreView, variables: Sequence[str]) -> StoreView:
     return view.with_variables({key: part for name in divided for key, part in apart(dataset, name).items()})
 
 
+def day_counted(view: StoreView, variable: str) -> int | None:
+    """How many days before its week's end a head count is taken, if it is reported once a week."""
+    name = weekly_name(variable) if has_weeks(view, variable) else f"observed_{whole_of(variable)}"
+    is_weekly = period_days(view.dataset) == 7 and name in view.dataset
+    return view.dataset[name].attrs.get(DAYS_EARLY, 0) if is_weekly else None
+
+
 def by_week(
     view: StoreView, variable: str, weeks: pd.DatetimeIndex, regions: Collection[str] | None = None
 ) -> Measure:
@@ -66,8 +73,8 @@ def by_week(
     view.require(variable)
     days = view.dates.get_indexer(weeks)[:, None] - np.arange(7)
     is_flow = view.dataset[variable].attrs.get("kind") == "flow"
-    if not is_flow and period_days(view.dataset) == 7 and has_weeks(view, variable):
-        days = days[:, [view.dataset[weekly_name(variable)].attrs.get(DAYS_EARLY, 0)]]
+    if not is_flow and (early := day_counted(view, variable)) is not None:
+        days = days[:, [early]]
 
     def weekly(paths: np.ndarray, _: str) -> np.ndarray:
         return (paths[:, days].sum(axis=2) / (1 if is_flow else days.shape[1])).round(2)

@@ -60,6 +60,15 @@ def reports_by_week(
     return WeeklyReports(*(np.where(at[:, None] < 0, np.nan, each[at]) for each in (values, errors)))
 
 
+def unadjusted_by_week(
+    disease: Disease, name: str, regions: pd.Index, weeks: pd.DatetimeIndex, *, flow: bool
+) -> np.ndarray:
+    """On [region, week]: the total or the mean of the file's own figures; NaN if any is missing."""
+    counts = disease.counts.reindex(region=regions)
+    reports = _in_weeks(counts, figures(counts, name), weeks)
+    return reports.sum(axis=0) if flow else reports.mean(axis=0)
+
+
 def _pooled(disease: Disease, weeks: pd.DatetimeIndex) -> np.ndarray:
     """The daily mean of the first fitted series in each week, over every region in the data."""
     if not (disease.corrected and (fitted := marked(pooled := disease.corrected.pooled, "fitted"))):

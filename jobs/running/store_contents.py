@@ -17,15 +17,22 @@ from surgecast.ensemble.models.outputs import Output, by_disease
 from surgecast.ensemble.reducers.basis import ASSUMED, REPORTED
 from surgecast.ensemble.reducers.needs import others_name, staffed_name, week_before_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name, expected_name, spans_name
-from surgecast.ensemble.reducers.reported_weeks import WEEK, error_name, error_of_sum, weekly_name
+from surgecast.ensemble.reducers.reported_weeks import (
+    WEEK,
+    error_name,
+    error_of_sum,
+    unadjusted_name,
+    weekly_name,
+)
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.planning.basis import basis_attrs, is_epidemic
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
+from surgecast.jobs.planning.region_codes import region_codes
 from surgecast.jobs.planning.regions import UNSIZED
 from surgecast.jobs.planning.resources import resource_attrs
 from surgecast.jobs.planning.sums import on_calendar
-from surgecast.jobs.planning.weekly_past import past_weeks, reports_by_week, season_of
+from surgecast.jobs.planning.weekly_past import past_weeks, reports_by_week, season_of, unadjusted_by_week
 from surgecast.jobs.running.doses import doses_given, references
 from surgecast.jobs.running.track_record import track_record
 from surgecast.jobs.work.digests import digest
@@ -152,13 +159,14 @@ def _weekly_reports(plan: Plan) -> dict[str, Any]:
     regions, weeks = plan.counts.indexes["region"], past_weeks(plan.diseases, plan.timeline.as_of)
     variables: dict[str, Any] = {}
 
-    def add(output: Output, values: np.ndarray, errors: np.ndarray) -> None:
+    def add(output: Output, values: np.ndarray, errors: np.ndarray, made: np.ndarray) -> None:
         """A model's own output keeps its name, even if that is such as `weekly_admissions`."""
         if np.isnan(values).all() or any(each.name == weekly_name(output.name) for each in plan.outputs):
             return
         dims, early = ("region", WEEK, *output.axes), plan.counts.days_early
         attrs = {DAYS_EARLY: early} if early and output.kind == "count" else {}
         variables[weekly_name(output.name)] = dims, values.round(2).astype("float32"), attrs
+        variables[unadjusted_name(output.name)] = dims, made.round(2).astype("float32")
         if (errors > 0).any():
             errors = np.where(np.isnan(values), np.nan, errors)
             variables[error_name(output.name)] = dims, errors.round(3).astype("float32")
@@ -168,9 +176,12 @@ def _weekly_reports(plan: Plan) -> dict[str, Any]:
             flow = output.kind == "flow"
             each = [reports_by_week(own, output.name, regions, weeks, flow=flow) for own in plan.diseases]
             values, errors = np.stack(each, axis=1)
-            add(output, values.sum(axis=0), error_of_sum(values, errors))
+            made = np.stack(
+                [unadjusted_by_week(own, output.name, regions, weeks, flow=flow) for own in plan.diseases]
+            )
+            add(output, values.sum(axis=0), error_of_sum(values, errors), made.sum(axis=0))
             if by_disease(output) in plan.outputs:
-                add(by_disease(output), np.moveaxis(values, 0, -1), np.moveaxis(errors, 0, -1))
+                add(by_disease(output), *(np.moveaxis(each, 0, -1) for each in (values, errors, made)))
     return variables and variables | {WEEK: weeks}
 
 
@@ -215,6 +226,7 @@ def _attrs(plan: Plan) -> dict[str, Any]:
         "as_of": timeline.as_of and str(timeline.as_of),
         "total_region": plan.total,
         "regions_in_total": len(plan.regions) if plan.total else 0,
+        "region_codes": region_codes(plan.regions, plan.total),
         "asked_for": plan.asked_for,
         "epidemic": any(map(is_epidemic, plan.diseases)),
         "warnings": plan.provenance.warnings,

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from surgecast.ensemble.reducers.final_reports import as_reported
 from surgecast.ensemble.reducers.reported_weeks import has_weeks, weekly_reports
 from surgecast.ensemble.reducers.season import forecast_weeks, origin_of, season_peaks
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
-from surgecast.storage.exports.hub_weeks import Weeks, as_reported
+from surgecast.storage.exports.hub_weeks import Weeks
 
 log = logging.getLogger("surgecast.export")
 

@@ -12,6 +12,7 @@ import xarray as xr
 
 from surgecast.ensemble.errors import suggestion
 from surgecast.ensemble.reducers.basis import is_left_out
+from surgecast.ensemble.reducers.final_reports import as_reported
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_ages import bands_of, by_age, is_everyone, union, without_sums
@@ -19,7 +20,7 @@ from surgecast.storage.exports.hub_checks import listed
 from surgecast.storage.exports.hub_rows import Part, spread
 from surgecast.storage.exports.hub_targets import UNDATED, HubOutput, fixed_columns
 from surgecast.storage.exports.hub_tasks import AGE_GROUP, SCENARIO_ID, Choices, Hub, HubTarget, Task
-from surgecast.storage.exports.hub_weeks import Weeks, as_reported, weeks_by_location
+from surgecast.storage.exports.hub_weeks import Weeks, weeks_by_location
 
 log = logging.getLogger("surgecast.export")
 

@@ -9,11 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers import period_totals
+from surgecast.ensemble.reducers.final_reports import as_reported, final_reports, in_each_run
 from surgecast.ensemble.reducers.season import Peaks
-from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
-from surgecast.storage.exports.hub_reports import final_reports, seed_levels
 
 log = logging.getLogger("surgecast.export")
 
@@ -52,11 +51,6 @@ class Weeks:
     is_sum_of_states: bool = False
     peaks: Peaks | None = None
     position: int = 0
-
-
-def as_reported(dataset: xr.Dataset, variable: str) -> str:
-    """The name of a variable's twin with reporting noise, if the store has one, or else its own."""
-    return f"reported_{variable}" if f"reported_{variable}" in dataset else variable
 
 
 def weeks_by_location(
@@ -128,7 +122,7 @@ def _weeks_by_region(
             days = [saturday] if is_weekly else before
             known = reports.reindex(observed_date=days).sum("observed_date", skipna=False).values
             for i in np.flatnonzero(~np.isnan(known).any(axis=1)).tolist():
-                found[i].by_seed[horizon] = np.interp(seed_levels(projected[i, :, 0]), HUB_LEVELS, known[i])
+                found[i].by_seed[horizon] = in_each_run(known[i], projected[i, :, 0])
                 # A week's report cannot be split by day, so it replaces the projected days too.
                 if is_weekly or saturday < first:
                     found[i].reported[horizon] = known[i]

@@ -1,4 +1,4 @@
-"""The one writer of tables, as CSV, JSON and Parquet."""
+"""The one writer of tables, as CSV, JSON, Parquet and Excel workbooks."""
 
 import csv
 import io
@@ -18,7 +18,8 @@ import pyarrow as pa
 from surgecast.ensemble.reducers import NOT_REACHED
 from surgecast.storage.exports.files import ExportError, parquet_bytes, write_file
 
-_FORMATS = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".pq": "parquet"}
+_FORMATS = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}
+_SHEET_ROWS = 2**20 - 1  # below the headings
 _BOUNDS = ("median", "lower", "upper")
 # What a spreadsheet would evaluate. A signed number such as -20% is harmless, and scripts match on it.
 _FORMULA = re.compile(r"[\t\r]|\s*(?![+-]\d+(\.\d+)?%?\Z)[=+\-@]")
@@ -30,12 +31,12 @@ def table_format(path: str | os.PathLike[str]) -> str:
     Parameters
     ----------
     path
-        A name that ends in .csv, .json, .parquet or .pq, in any case. The file need not exist.
+        A name that ends in .csv, .json, .parquet, .pq or .xlsx, in any case. The file need not exist.
 
     Returns
     -------
     str
-        "csv", "json" or "parquet".
+        "csv", "json", "parquet" or "xlsx".
 
     Raises
     ------
@@ -49,7 +50,7 @@ def table_format(path: str | os.PathLike[str]) -> str:
     'parquet'
     """
     if (suffix := Path(path).suffix.lower()) not in _FORMATS:
-        raise ExportError(f"{path}: the name must end in .csv, .json or .parquet")
+        raise ExportError(f"{path}: the name must end in .csv, .json, .parquet or .xlsx")
     return _FORMATS[suffix]
 
 
@@ -94,10 +95,11 @@ def format_table(table: pd.DataFrame, *, format: str = "csv") -> str:
 
 
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a table as CSV, JSON or Parquet. A failure leaves any earlier file as it was.
+    """Write a table as CSV, JSON, Parquet or an Excel workbook. A failure leaves any earlier file as it was.
 
     CSV and JSON are as `format_table` gives them. A Parquet column has one type, so a summary's median, lower
     and upper stay numbers, with infinity for "NR", and dates go to median_date, lower_date and upper_date.
+    A workbook has numbers and dates as such, and any other text as text, whatever it looks like.
 
     Parameters
     ----------
@@ -109,7 +111,7 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     Raises
     ------
     ExportError
-        If the suffix is unknown, or the file cannot be written.
+        If the suffix is unknown, the file cannot be written, or a workbook's sheet cannot hold the rows.
 
     Examples
     --------
@@ -121,10 +123,43 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     ['O', 'P']
     """
     format = table_format(path)
-    content = (
-        parquet_bytes(_typed(table)) if format == "parquet" else format_table(table, format=format).encode()
-    )
+    if format == "xlsx" and len(table) > _SHEET_ROWS:
+        raise ExportError(
+            f"{path}: a sheet holds {_SHEET_ROWS:,} rows, and this table has {len(table):,}; write .csv or "
+            ".parquet"
+        )
+    if format in ("csv", "json"):
+        content = format_table(table, format=format).encode()
+    else:
+        content = _workbook(table) if format == "xlsx" else parquet_bytes(_typed(table))
     write_file(Path(path), content)
+
+
+def _workbook(table: pd.DataFrame) -> bytes:
+    import xlsxwriter
+
+    def as_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> int:
+        if text.startswith("<r>"):  # XlsxWriter would take it for its own markup, unless it is in pieces.
+            return sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+        return sheet.write_string(row, column, text, *style)
+
+    def as_cell(value: Any) -> Any:
+        return value if isinstance(value, date) and pd.notna(value) else _plain(value)
+
+    bounds = [name for name in _BOUNDS if name in table and "probability" in table]
+    table = table.assign(**{name: table[name].astype(object).map(_bound_as_date) for name in bounds})
+    file = io.BytesIO()
+    options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd", "remove_timezone": True}
+    with xlsxwriter.Workbook(file, options) as book:
+        sheet = book.add_worksheet()
+        sheet.add_write_handler(str, as_text)
+        sheet.freeze_panes(1, 0)
+        for column, name in enumerate(map(str, table.columns)):
+            sheet.set_column(column, column, max(len(name), 10) + 2)  # Too narrow a date shows as ####.
+            sheet.write(0, column, name, book.add_format({"bold": True}))
+        for number, row in enumerate(_rows(table, as_cell), start=1):
+            sheet.write_row(number, 0, row)
+    return file.getvalue()
 
 
 def _rows(table: pd.DataFrame, written: Callable[[Any], Any]) -> Iterator[tuple[Any, ...]]:
@@ -138,7 +173,7 @@ def _rows(table: pd.DataFrame, written: Callable[[Any], Any]) -> Iterator[tuple[
 
 def _plain(value: Any) -> Any:
     if isinstance(value, str):
-        return value
+        return str(value)
     if pd.isna(value):
         return None
     if isinstance(value, date):
@@ -157,6 +192,11 @@ def _not_a_formula(value: Any) -> Any:
         return value
     # The csv module quotes a carriage return only when lines end with one.
     return ("'" + value if _FORMULA.match(value) else value).replace("\r", "\n")
+
+
+def _bound_as_date(value: Any) -> Any:
+    """A summary's median, lower or upper, with a date as a date."""
+    return date.fromisoformat(value) if isinstance(value, str) and value != NOT_REACHED else value
 
 
 def _bound_as_number(value: Any) -> Any:

@@ -4,6 +4,7 @@ import io
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -16,7 +17,9 @@ from surgecast.storage.exports import ExportError, format_table, write_table
 @pytest.fixture
 def table():
     paths = [[[[0, 9], [0, 9], [0, 2]]]]
-    return summarize(ensemble({"census": paths}, regions=["=1+1"], thresholds=[("limit", "census", 1, 5)]))
+    return summarize(ensemble({"census": paths}, regions=["=1+1"], thresholds=[("limit", "census", 1, 5)]))[
+        :2
+    ]
 
 
 def test_csv(table):
@@ -71,7 +74,7 @@ def test_a_place_that_cannot_be_written_is_named_and_left_clean(table, tmp_path)
     (tmp_path / "folder.csv").mkdir()
     (tmp_path / "file").write_text("kept")
     for name, message in [
-        ("t.xlsx", "must end in"),
+        ("t.xls", "must end in"),
         ("folder.csv", "cannot write"),
         ("file/t.csv", "not a folder"),
     ]:
@@ -79,3 +82,31 @@ def test_a_place_that_cannot_be_written_is_named_and_left_clean(table, tmp_path)
             write_table(table, tmp_path / name)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "folder.csv"]
     assert (tmp_path / "file").read_text() == "kept"
+
+
+def test_a_workbook_has_numbers_and_dates_as_such(table, tmp_path):
+    write_table(
+        table.assign(made=pd.to_datetime(["2021-07-13", None]), sure=[True, False]), tmp_path / "t.xlsx"
+    )
+    header, peak, limit = openpyxl.load_workbook(tmp_path / "t.xlsx").active.values
+    assert header == (*table.columns, "made", "sure")
+    assert peak == ("=1+1", "s0", "peak-census", 9, 3.4, 9, None, datetime.datetime(2021, 7, 13), True)
+    day = datetime.datetime(2021, 7, 15)
+    assert limit[3:] == (day, day, "NR", pytest.approx(2 / 3), None, False)
+
+
+@pytest.mark.filterwarnings("ignore:The default load_merged_cells")
+def test_text_in_a_workbook_stays_as_it_was_typed(tmp_path):
+    texts = ["=cmd|' /C calc'!A0", "{=A1}", "+1", "@A1", "007", "1e3", "2021-07-15", "TRUE", "#N/A", " Doña "]
+    texts += ["http://example.org/a", "mailto:a@example.org", "<r>a & b</r>", "<r>", "a\x01\x1bb", "_x0041_"]
+    write_table(pd.DataFrame({"=label": texts}), tmp_path / "t.xlsx")
+    read = pd.read_excel(tmp_path / "t.xlsx", engine="calamine", dtype=object, na_filter=False)
+    assert read["=label"].tolist() == texts
+    cells = openpyxl.load_workbook(tmp_path / "t.xlsx").active["A"]
+    assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None)}
+
+
+def test_a_table_that_no_sheet_holds_is_refused(tmp_path):
+    with pytest.raises(ExportError, match=r"t\.xlsx: a sheet holds 1,048,575 rows.*1,048,576; write \.csv"):
+        write_table(pd.DataFrame({"n": np.arange(2**20)}), tmp_path / "t.xlsx")
+    assert not list(tmp_path.iterdir())

@@ -1,16 +1,22 @@
-"""The part of each hub week that is already reported, as it is expected to stand after revisions."""
+"""The part of a week that is already reported, as it is expected to stand after revisions."""
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.reducers.reported_days import expected_name, observed_by_day, spans_name
 from surgecast.ensemble.scores import HUB_LEVELS
 
 # A week that is revised upwards tends to come before a high one. The store does not say how strongly, so this
 # is an assumption: the correlation of the two on the normal scale.
 _CORRELATION = 0.5
+
+
+def as_reported(dataset: xr.Dataset, variable: str) -> str:
+    """The name of a variable's twin with reporting noise, if the store has one, or else its own."""
+    return REPORTED_PREFIX + variable if REPORTED_PREFIX + variable in dataset else variable
 
 
 def final_reports(dataset: xr.Dataset, variable: str) -> xr.DataArray | None:
@@ -30,6 +36,11 @@ def final_reports(dataset: xr.Dataset, variable: str) -> xr.DataArray | None:
         observed[name] = expected.reindex_like(observed).fillna(observed[name])
     observed = observed.transpose("region", "quantile", "observed_date")
     return observed_by_day(observed, variable) if period == 1 else observed[name]
+
+
+def in_each_run(final: np.ndarray, first_week: np.ndarray) -> np.ndarray:
+    """Each seed's draw from a final report's quantiles, given its total in the first projected week."""
+    return np.interp(seed_levels(first_week), HUB_LEVELS, final)
 
 
 def seed_levels(first_week: np.ndarray) -> np.ndarray:
