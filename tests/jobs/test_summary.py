@@ -185,7 +185,7 @@ def test_the_command_gives_the_same_figures_in_every_format(store, capsys, tmp_p
             "region,scenario,quantity,median,lower,upper,mean,mean_se,probability_lower",
             3 * 6,
         ),
-        (["--standard-errors"], "probability,median_se,lower_se,upper_se,probability_se", 3 * 2 * 10),
+        (["--standard-errors"], "probability,median_se,lower_se,upper_se,probability_se", 3 * 2 * 12),
     ],
 )
 def test_the_other_tables(store, capsys, tmp_path, options, header, rows):

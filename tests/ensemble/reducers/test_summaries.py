@@ -27,7 +27,8 @@ def test_columns_names_and_order_are_the_documented_ones():
     assert list(table) == ["region", "scenario", "quantity", "median", "lower", "upper", "probability"]
     assert list(table["region"].unique()) == ["A", "B", "TX"]
     assert " ".join(table["quantity"].unique()) == (
-        "cases hospitalizations icu ventilators deaths school-days peak-census peak-icu peak-ventilated"
+        "cases hospitalizations icu ventilators deaths school-days peak-census peak-icu peak-ventilated "
+        "beds-needed icu-beds-needed"
     )
 
 
