@@ -27,10 +27,12 @@ class Watch:
         levels = view.by_region(view.dataset["threshold_level"].sel(threshold=self.name))
         self.levels = {region: float(level) for region, level in levels.items() if not np.isnan(level)}
         self._window = view.window
-        self._before = _days_before(view, self.variable, self.mean_days + self.days_running - 2)
+        # A further week holds a report for any of the days running that has none.
+        self._lead = self.days_running + 6 if self.days_running > 1 else 0
+        self._before = _days_before(view, self.variable, self.mean_days - 1 + self._lead)
 
     def _with_days_before(self, paths: np.ndarray, region: str) -> np.ndarray:
-        """The output or its trailing mean, from `days_running` - 1 days before the dataset's first."""
+        """The output or its trailing mean, from `_lead` days before the dataset's first."""
         if not len(before := self._before[region]):
             return paths
         # Only the first means take in reports, which may have gaps and so need the slower way.
@@ -39,12 +41,12 @@ class Watch:
 
     def values(self, paths: np.ndarray, region: str) -> np.ndarray:
         """The output or its trailing mean, on [seed, day of the reporting window]."""
-        return self._with_days_before(paths, region)[:, self.days_running - 1 :][:, self._window]
+        return self._with_days_before(paths, region)[:, self._lead :][:, self._window]
 
     def is_crossed(self, paths: np.ndarray, region: str) -> np.ndarray:
         """On the same axes, whether that has been above the level for `days_running` days."""
         lowest = trailing_minimum(self._with_days_before(paths, region), self.days_running)
-        return lowest[:, self._window] > self.levels[region]
+        return lowest[:, -paths.shape[1] :][:, self._window] > self.levels[region]
 
 
 def watches(view: StoreView) -> list[Watch]:

@@ -160,13 +160,11 @@ def shortfall_table(results: Shown, region: str, scenarios: Sequence[str]) -> Ta
     return _table(results, keys, [region], scenarios, limits_in_play(results, [region], scenarios))
 
 
-def shortfall_answer(results: Shown) -> list[str]:
-    """In words, for the whole job and for the region most at risk."""
-    lines = []
-    for region in dict.fromkeys([*results.whole, *results.regions[:1]]):
-        if words := across_scenarios(results, region):
-            lines += [*wrap(f"{results.name(region)}: how far over"), *wrap(words, 2)]
-    return lines
+def shortfall_answer(results: Shown, most: int = 2) -> list[str]:
+    """In words, for the whole job and then for the region most at risk, if they may well go over."""
+    regions = dict.fromkeys([*results.whole, *results.regions[:1]])
+    found = [(region, words) for region in regions if (words := across_scenarios(results, region))]
+    return [line for region, words in found[:most] for line in wrap(f"{results.name(region)}. {words}", hanging=True)]
 
 
 def enough_answer(results: Shown) -> list[str]:

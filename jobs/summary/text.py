@@ -45,7 +45,7 @@ def cell_text(cell: Cell, *, brief: bool = False) -> str:
             parts.append(f"{median} ({lower}-{upper.removeprefix('day ')})")
     if cell.interval:
         lower, upper = map(_rounded, cell.interval) if brief else cell.interval
-        parts.append(f"({lower}{' to ' if lower.startswith('-') else '-'}{upper})")
+        parts.append(f"({lower}{' to ' if '-' in lower + upper else '-'}{upper})")
     return " ".join(filter(None, [*parts, *cell.notes]))
 
 

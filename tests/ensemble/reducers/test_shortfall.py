@@ -49,7 +49,7 @@ def test_every_run_and_the_sum_of_regions_match_the_twin_inside_the_window():
     dataset = epidemic(window=["2021-07-22", "2021-08-09"])
     runs = run_values(dataset, measures=shortfalls(dataset))
     for region, paths, beds in (
-        ("B", dataset.sel(region="B", scenario="s0"), 1),
+        ("A", dataset.sel(region="A", scenario="s0"), 1),
         ("TX", dataset[["icu_census", "admissions"]].sum("region").sel(scenario="s0"), 3),
     ):
         watched = {
