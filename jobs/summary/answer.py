@@ -10,7 +10,7 @@ from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.results import LIKELY, POSSIBLE, count_of
 from surgecast.jobs.summary.results import risk_word as risk_word
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.wording import in_words
+from surgecast.jobs.wording import day_words, in_words
 
 _SCENARIOS = 6  # described under each threshold
 _NAMED = 3  # regions in a sentence
@@ -65,18 +65,13 @@ def outlook_sentence(results: Shown, region: str | None = None) -> str:
         rows = [row for s in results.scenarios if (row := results.rows.get((region, s, quantity)))]
         if not rows:
             continue
-        what = f"{heading} in {results.name(region)}, up to {_end(results)}"
+        what = f"{heading} in {results.name(region)}, up to {day_words(results.window[1])}"
         least, most = (pick(rows, key=lambda row: row.median) for pick in (min, max))
         low, high = results.bounds(least), results.bounds(most)
         if low[0] == high[0]:
             return f"{what}: about {low[0]} ({results.interval:g}% interval {low[1]} to {low[2]})."
         return f"{what}: about {high[0]} under {most.scenario}, and {low[0]} under {least.scenario}."
     return "This job has no thresholds, totals or peaks."
-
-
-def _end(results: Shown) -> str:
-    last = results.window[1]
-    return f"{last:%B} {last.day}, {last.year}"
 
 
 def _odds(results: Shown, row: Any) -> str:
@@ -114,14 +109,14 @@ def _one_region(results: Shown, region: str, name: str) -> ThresholdAnswer:
     rows = {scenario: [results.rows[region, scenario, name]] for scenario in results.scenarios}
     (worst, (highest,)), (best, (lowest,)) = _extremes(rows)
     high, low = percent(highest.probability), percent(lowest.probability)
-    headline = f"{title}: the chance of going above it by {_end(results)} is {high}"
+    headline = f"{title}: the chance of going above it by {day_words(results.window[1])} is {high}"
     headline += _under(results, worst, best, None if low == high else low)
     leading = results.leading_scenarios(2 * _SCENARIOS) if highest.probability else []
     return ThresholdAnswer(name, headline, "", [(s, _odds(results, rows[s][0])) for s in leading])
 
 
 def _many_regions(results: Shown, name: str) -> ThresholdAnswer:
-    title, end = results.title(name), _end(results)
+    title, end = results.title(name), day_words(results.window[1])
     known = [region for region in results.regions if (region, results.scenarios[0], name) in results.rows]
     above = sorted((r for r in known if (r, name) in results.already), key=lambda r: -results.people[r])
     below = [region for region in known if (region, name) not in results.already]

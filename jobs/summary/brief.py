@@ -16,6 +16,7 @@ from surgecast.jobs.summary.results import Results
 from surgecast.jobs.summary.season_outlook import season_answer, season_table
 from surgecast.jobs.summary.sections import (
     MAX_ITEMS,
+    answer_cautions,
     basis_notes,
     heading,
     intervals,
@@ -67,6 +68,7 @@ def brief_text(results: Results) -> str:
         planner_answer(results),
         answer or wrap(outlook_sentence(results)),
         shortfall_answer(results, 1) + enough_answer(results),
+        answer_cautions(results),
         items("Chosen policy", results.verdicts(), _ENTRIES),
         season_table(results, MAX_ITEMS),
         *_tables(results),

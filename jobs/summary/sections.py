@@ -9,6 +9,7 @@ from surgecast.ensemble.reducers.needs import resources_in
 from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner import stay_words
 from surgecast.jobs.summary.bed_planner_text import children_table, planner_answer, planner_table
+from surgecast.jobs.summary.cautions import cautions
 from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
 from surgecast.jobs.summary.figures import REGION, SCENARIO, figures_table, policies_table, threshold_columns
 from surgecast.jobs.summary.immunisation import averted_answer, averted_by_region
@@ -16,8 +17,6 @@ from surgecast.jobs.summary.record_words import record_account, record_caution
 from surgecast.jobs.summary.results import FITTED, Results, count_of
 from surgecast.jobs.summary.season_outlook import season_answer, season_table
 from surgecast.jobs.summary.shortfall import (
-    enough_by_region,
-    limits_in_play,
     shortfall_answer,
     shortfall_by_region,
 )
@@ -28,6 +27,7 @@ from surgecast.jobs.summary.text import joined, table_lines, wrap
 
 MAX_ROWS = 100  # of a table: 22 regions and their sum, by 4 scenarios, fit whole
 MAX_ITEMS = 25  # of a list with one entry for each region
+_ENOUGH = "What is enough in nine runs of ten"
 
 
 def summary_text(
@@ -84,6 +84,7 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         planner_answer(results),
         _at_risk(results),
         shortfall_answer(results),
+        answer_cautions(results),
         changes_text(results, changes),
         season_table(results, MAX_ROWS),
         planner_table(results, MAX_ROWS),
@@ -92,19 +93,13 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
         problems(results),
         _policy(results),
         *(_projection(results, *part) for part in _projections(results)),
-        shortfall_by_region(
-            results, MAX_ROWS, limits_in_play(results, results.regions, results.scenarios)[:1]
-        ),
-        []
-        if results.diseases and len(results.scenarios) == 1 and not resources_in(results.dataset)
-        else enough_by_region(results, MAX_ROWS),
         measures_table(results),
         wrap(record_account(results)),
         basis_notes(results),
         _fit_results(results),
         intervals(results, MAX_ROWS) or _estimates(results),
         _stays(results),
-        wrap(f"Every figure{but} is in `surgecast summary STORE --format csv`, or with `--shortfall`."),
+        wrap(f"Every figure{but} is in `surgecast summary STORE --format csv`. See also `--shortfall`."),
     ]
     return "\n".join(joined(sections))
 
@@ -115,8 +110,9 @@ def shortfall_text(results: Results) -> str:
     sections = [
         heading(results),
         shortfall_answer(results),
-        shortfall_by_region(results, MAX_ROWS, list(results.shortfalls)) or ["The job has no thresholds."],
-        enough_by_region(results, MAX_ROWS),
+        *(shortfall_by_region(results, name, MAX_ROWS) for name in results.shortfalls),
+        [] if results.shortfalls else ["No threshold has a level, so no shortfall is given."],
+        _projection(results, _ENOUGH, results.needed) if results.needed else [],
         basis_notes(results),
         items("Failed regions, left out of every figure", results.failures()),
     ]
@@ -129,6 +125,11 @@ def heading(results: Shown) -> list[str]:
     data = f", from data up to {attrs['as_of']}" if attrs.get("as_of") else ""
     title = attrs.get("title") or attrs.get("job_name") or "Surgecast"
     return wrap(title) + wrap(f"{shape}, {results.window[0]} to {results.window[1]}{data}")
+
+
+def answer_cautions(results: Shown) -> list[str]:
+    """Those on the data of the region that the answer is about."""
+    return wrap(" ".join(text for region in results.whole for text in cautions(results, region)))
 
 
 def basis_notes(results: Shown) -> list[str]:
@@ -166,12 +167,15 @@ def _projections(results: Shown) -> Iterable[tuple[str, dict[str, str]]]:
     median = f"median ({interval:g}% interval)"
     thresholds, childrens_thresholds = results.split(threshold_columns(results))
     numbers, childrens_numbers = results.split(results.numbers)
+    # The planner's table has the beds of the first scenario.
+    is_planned = results.diseases and len(results.scenarios) == 1 and not resources_in(results.dataset)
     tables = [
         (chances, thresholds),
         ("The same, for children's beds" if thresholds else chances, childrens_thresholds),
         (f"Totals and peaks{', all ages' * results.has_children}: {median}", numbers),
         (f"Children's peaks: {median}", childrens_numbers),
         (f"Admissions by age: {median}", results.bands),
+        (_ENOUGH, {} if is_planned else results.needed),
     ]
     return [(title, columns) for title, columns in tables if columns]
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, CAPACITIES, enough_names, resources_in
 from surgecast.ensemble.reducers.statistics import percent
-from surgecast.jobs.summary.figures import REGION, SCENARIO, figures_table
+from surgecast.jobs.summary.figures import REGION, SCENARIO
 from surgecast.jobs.summary.results import POSSIBLE, count_of
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.table import Cell, Table
-from surgecast.jobs.summary.text import joined, table_lines, wrap
+from surgecast.jobs.summary.text import table_lines, wrap
 from surgecast.jobs.wording import in_words
 
 LIMIT = "Limit"
@@ -164,7 +164,11 @@ def shortfall_answer(results: Shown, most: int = 2) -> list[str]:
     """In words, for the whole job and then for the region most at risk, if they may well go over."""
     regions = dict.fromkeys([*results.whole, *results.regions[:1]])
     found = [(region, words) for region in regions if (words := across_scenarios(results, region))]
-    return [line for region, words in found[:most] for line in wrap(f"{results.name(region)}. {words}", hanging=True)]
+    return [
+        line
+        for region, words in found[:most]
+        for line in wrap(f"How far over, in {results.name(region)}. {words}", hanging=True)
+    ]
 
 
 def enough_answer(results: Shown) -> list[str]:
@@ -176,34 +180,20 @@ def enough_answer(results: Shown) -> list[str]:
     return wrap(f"{results.subject(region, scenario)}: {words}", hanging=True) if words else []
 
 
-def shortfall_by_region(results: Shown, rows: int, limits: Sequence[str]) -> list[str]:
-    """For each limit, a table of at most about `rows` rows, of the regions with any chance of a day over."""
-    scenarios, sections = results.leading_scenarios(rows // 2), []
+def shortfall_by_region(results: Shown, limit: str, most_rows: int) -> list[str]:
+    """A table of the regions whose interval has any day over a limit, the likeliest first."""
+    scenarios = results.leading_scenarios(most_rows // 2)
+    chances = {r: _chance(results, [r], scenarios, limit) for r in [*results.total, *results.regions]}
+    over = [region for region, chance in chances.items() if chance > 0.5 - results.interval / 200]
+    over.sort(key=lambda region: (region not in results.total, -round(chances[region], 1)))
+    if not (shown := over[: most_rows // len(scenarios)]):
+        return wrap(f"{results.title(limit)}: no day over, in any region's {results.interval:g}% interval.")
     keys = [REGION, SCENARIO] if len(results.scenarios) > 1 else [REGION]
-    for limit in limits:
-        chances = {r: _chance(results, [r], scenarios, limit) for r in [*results.total, *results.regions]}
-        over = [region for region, chance in chances.items() if chance >= 0.5 - results.interval / 200]
-        over = [region for region in over if chances[region]]
-        shown = sorted(over, key=lambda r: (r not in results.total, -round(chances[r], 1)))[
-            : rows // len(scenarios)
-        ]
-        title = f"{results.title(limit)}: how far over, as the median ({results.interval:g}% interval)"
-        notes = [f"Showing {len(shown)} of the {len(over):,} that go over."] * (len(shown) < len(over))
-        notes += [f"Showing {len(scenarios)} of {len(results.scenarios):,} scenarios."] * (
-            len(scenarios) < len(results.scenarios)
-        )
-        notes += [f"{results.total[0]} pools all regions' beds."] * bool(set(shown) & set(results.total))
-        table = table_lines(_table(results, keys, shown, scenarios, [limit]), may_shorten=True)
-        none = f"{results.title(limit)}: no day over, in any region's {results.interval:g}% interval."
-        sections.append([*wrap(title), *table, *notes] if shown else wrap(none))
-    return joined(sections)
-
-
-def enough_by_region(results: Shown, rows: int) -> list[str]:
-    if not results.needed:
-        return []
-    scenarios = results.leading_scenarios(rows // 2)
-    regions, notes = results.shown(rows // len(scenarios))
-    keys = [REGION, SCENARIO] if len(results.scenarios) > 1 else [REGION]
-    table = figures_table(results, keys, regions, scenarios, results.needed)
-    return ["What is enough in nine runs of ten", *table_lines(table), *notes]
+    notes = [f"{label} pools all regions' beds." for label in results.total if label in shown]
+    if len(shown) < len(over):
+        notes.append(f"Showing {len(shown)} of the {len(over):,} regions that go over.")
+    if len(scenarios) < len(results.scenarios):
+        notes.append(f"Showing {len(scenarios)} of {len(results.scenarios):,} scenarios.")
+    title = f"{results.title(limit)}: how far over, as the median ({results.interval:g}% interval)"
+    table = _table(results, keys, shown, scenarios, [limit])
+    return [*wrap(title), *table_lines(table, may_shorten=True), *notes]

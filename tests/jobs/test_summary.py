@@ -50,7 +50,7 @@ def test_one_region_is_told_its_worst_and_best_scenario():
 def test_the_brief_summary_has_a_row_for_each_region_and_a_column_for_each_scenario():
     dataset = epidemic(22, 4, 10, 10, thresholds=[("beds", "icu_census", 1, 50)])
     lines = brief_text(Results(dataset, fitted(dataset))).splitlines()
-    assert len(lines) <= 45 and max(map(len, lines)) <= 100
+    assert len(lines) <= 50 and max(map(len, lines)) <= 100
     chances = (dataset["icu_census"].max("date") > 50).mean("seed")
     for region, expected in zip(dataset["region"].values, chances.values, strict=True):
         (row,) = (line for line in lines if line.startswith(f"Place {region} "))
@@ -64,13 +64,13 @@ def test_the_brief_summary_of_one_scenario_gives_each_regions_peak(thresholds):
     census = np.zeros((2, 1, 11, 5))
     census[0, 0, :, 2], census[1, 0, :, 4] = np.arange(100, 201, 10), np.arange(10, 21)
     text = words(brief_text(Results(ensemble({"census": census}, thresholds=thresholds))))
-    assert text.count("Peak census") == 1 + (not thresholds)  # Without a threshold, the answer names it too.
+    assert text.count("Peak in hospital") == 1 + (not thresholds)  # With no threshold, it is the answer.
     assert "Place A (A) 150 (110-190)" in text and "Place B (B) 15 (11-19)" in text
 
 
 def test_the_brief_summary_of_a_large_store_says_what_it_cut():
     text = brief_text(Results(epidemic(30, 20, 2, 3)))
-    assert len(text.splitlines()) < 65
+    assert len(text.splitlines()) < 70
     assert "the 24 most at risk of 30 regions" in words(text) and "16 of 20 scenarios" in text
 
 
@@ -87,7 +87,7 @@ def test_texas_is_shown_whole_and_the_metros_are_cut():
     text = summary_text(many)
     assert "Showing the 9 most at risk of 380 regions" in words(text)
     assert "and 376 more: no capacity" in words(text)
-    assert text.count("\nPlace R") == 2 * 9
+    assert text.count("\nPlace R") == 3 * 9
 
 
 def test_wide_figures_for_texas_still_make_one_table_each():
@@ -97,8 +97,8 @@ def test_wide_figures_for_texas_still_make_one_table_each():
     for name in ("admissions", "deaths", "census", "icu_census"):
         dataset[name] *= 20
     text = summary_text(dataset)
-    assert words(text).count("Scenario") == 2
-    assert text.count("  moderate-compliance  ") == 2 * 23
+    assert words(text).count("Scenario") == 3
+    assert text.count("  moderate-compliance  ") == 3 * 23
 
 
 def test_long_and_odd_names_fit_and_stay_apart():
@@ -121,7 +121,7 @@ def test_failures_warnings_and_estimates_are_shown():
     for part in (
         "the sum TX included Place B (B): no data",
         "Place A (A): fits badly old data",
-        "0.035 (0.0175 to 0.07)",
+        "0.035 (0.0175-0.07)",
     ):
         assert part in text
 

@@ -67,7 +67,9 @@ def test_every_run_and_the_sum_of_regions_match_the_twin_inside_the_window():
 def test_the_summary_has_the_chance_of_any_and_pairs_scenarios():
     dataset = epidemic()
     table = summarize(dataset, measures=shortfalls(dataset)).set_index(["region", "scenario", "quantity"])
-    assert table.probability["A", "s0", "overflow-icu-capacity"] == table.probability["A", "s0", "icu-capacity"]
+    assert (
+        table.probability["A", "s0", "overflow-icu-capacity"] == table.probability["A", "s0", "icu-capacity"]
+    )
     changes = paired_differences(dataset, against="s0", measures=shortfalls(dataset))
     assert (changes[changes.quantity == "overflow-icu-capacity"]["mean"] <= 0).all()
 
