@@ -165,6 +165,7 @@ def _table(
     from surgecast.ensemble import reducers
     from surgecast.ensemble.models.names import BY_DISEASE
     from surgecast.ensemble.reducers.needs import with_parts
+    from surgecast.jobs.planning.region_codes import with_region_codes
     from surgecast.regions.errors import InputError
 
     if args.shortfall:
@@ -175,7 +176,7 @@ def _table(
     if args.sensitivity:
         return reducers.sensitivity(dataset)
     if args.weekly:
-        return reducers.weekly_table(dataset, interval=args.interval)
+        return reducers.weekly_table(with_region_codes(dataset), interval=args.interval)
     if args.by_day is not None:
         variables = comma_separated(args.by_day)
         split = [name for name in variables if name.endswith(BY_DISEASE) and name in dataset]

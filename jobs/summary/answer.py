@@ -109,7 +109,8 @@ def _one_region(results: Shown, region: str, name: str) -> ThresholdAnswer:
     rows = {scenario: [results.rows[region, scenario, name]] for scenario in results.scenarios}
     (worst, (highest,)), (best, (lowest,)) = _extremes(rows)
     high, low = percent(highest.probability), percent(lowest.probability)
-    headline = f"{title}: the chance of going above it by {day_words(results.window[1])} is {high}"
+    event = "running out" if results.thresholds[name].get("stock") else "going above it"
+    headline = f"{title}: the chance of {event} by {day_words(results.window[1])} is {high}"
     headline += _under(results, worst, best, None if low == high else low)
     leading = results.leading_scenarios(2 * _SCENARIOS) if highest.probability else []
     return ThresholdAnswer(name, headline, "", [(s, _odds(results, rows[s][0])) for s in leading])

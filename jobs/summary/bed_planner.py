@@ -184,7 +184,8 @@ class BedPlanner:
 
         size, day = _count(earlier.size), results.date(earlier.week)
         then = f"{'in or before' if earlier.is_first else 'in'} the week ending {day}"
-        high = f"{'at least ' * earlier.is_first}{size} {place}, {then}"
+        mark = " (adjusted)" * bool(results.adjustment(peak.quantity))
+        high = f"{'at least ' * earlier.is_first}{size}{mark} {place}, {then}"
         chance = f"The chance of a higher one by {results.date(last)}, when the forecast ends, is "
         chance += f"{percent(earlier.chance_of_higher)}."
         if peak.median > _RISE * earlier.latest and week.median > str(first + timedelta(6)):
@@ -193,7 +194,9 @@ class BedPlanner:
         else:
             passed = next(words for most, words in _PASSED.items() if earlier.chance_of_higher < most)
             headline = brief = f"the peak {passed}: {high}."
-        return BedPeak(size, day, f"{headline} {chance}", brief, f"at the peak so far, {then}", chance, True)
+        return BedPeak(
+            size, day, f"{headline} {chance}", brief, f"at the peak so far{mark}, {then}", chance, True
+        )
 
     def trends(self, region: str, scenario: str) -> list[Trend]:
         return [

@@ -72,7 +72,9 @@ def planner_table(results: Shown, limit: int) -> list[str]:
     title = "The beds that are enough in nine runs of ten, of those available" if needs else "By region"
     title += ", for all ages" if results.has_children else ""
     title += f", under {scenario}" if len(results.scenarios) > 1 else ""
-    notes += ["A past peak is already reported, and the forecast is likely to stay below it."] * reported
+    if reported:
+        past = "A past peak is already reported, and the forecast is likely to stay below it."
+        notes += wrap(f"{past} {results.adjustment(BED_QUANTITIES[needs[0].variable].peak)}")
     return [*wrap(title), *table_lines(of_text(header, rows)), *notes]
 
 

@@ -13,6 +13,7 @@ from surgecast.ensemble.reducers.season import disease_view, origin_of
 from surgecast.ensemble.reducers.season_rows import EARLY_WEEKS, SeasonQuantity, last_peaks, season_weeks
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.view import StoreView
+from surgecast.jobs.summary.adjustments import adjustment
 from surgecast.jobs.summary.results import LIKELY, count_of
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.table import Cell, Table
@@ -194,6 +195,7 @@ class SeasonOutlook:
         notes, end = [], self._results.window[1]
         if len(self._past):
             notes.append("The weeks that are already reported count towards the peak.")
+            notes += filter(None, [adjustment(self.view.dataset, self.quantities[0].output, weekly=True)])
         if period_days(self.view.dataset) == 1 and self.quantities[-1].output != "admissions":
             notes.append("Patients are each week's mean, so single days can be higher.")
         if end < self.last:

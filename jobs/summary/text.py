@@ -12,7 +12,17 @@ from surgecast.jobs.summary.table import Cell, Table
 
 WIDTH = 100
 _GAP = 2
-_KEYS = ("region", "scenario", "disease", "parameter", "quantity", "variable", "threshold", "date")
+_KEYS = (
+    "region",
+    "scenario",
+    "disease",
+    "parameter",
+    "quantity",
+    "variable",
+    "threshold",
+    "date",
+    "week_ending",
+)
 
 
 def wrap(text: str, indent: int = 0, *, hanging: bool = False) -> list[str]:
