@@ -87,6 +87,14 @@ def sensitivity(
     """
     view = StoreView(with_draws(dataset, fit))
     table = variance_shares(view, _every_result(view, measures))
+    check_any_shares(table)
+    if is_blended(dataset):
+        log.warning(BLENDED)
+    return table
+
+
+def check_any_shares(table: pd.DataFrame) -> None:
+    """Refuse an empty table with the cause, and warn of any regions that are left out."""
     if left_out := table.attrs["left_out"]:
         region, reason = next(iter(left_out.items()))
         if table.empty:
@@ -96,9 +104,6 @@ def sensitivity(
         raise ModelError(
             f"no result varies enough to divide: that takes {_LEAST_UNUSUAL} runs that differ from its median"
         )
-    if is_blended(dataset):
-        log.warning(BLENDED)
-    return table
 
 
 def is_blended(dataset: xr.Dataset) -> bool:

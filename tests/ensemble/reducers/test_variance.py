@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from surgecast.ensemble import ModelError
-from surgecast.ensemble.reducers import Measure, sensitivity
+from surgecast.ensemble.reducers import Measure, sensitivity, shortfalls
 from surgecast.jobs import forecast
 from surgecast.storage import open_store
 
@@ -81,6 +81,15 @@ def test_a_threshold_counts_by_whether_it_is_crossed_and_one_never_crossed_has_n
     # Given either, the chance of crossing is uniform: a variance of 1/12 out of 1/4.
     assert shares_of(table, "half") == pytest.approx(dict.fromkeys(["a", "chance", CHANCE], 1 / 3), abs=0.03)
     assert "never" not in set(table["quantity"])
+
+
+def test_a_shortfall_has_its_analytic_indices():
+    runs = runs_of(
+        "1000 * (a + b)", {"a": UNIT, "b": UNIT}, thresholds={"half": {"output": "census", "level": 1000}}
+    )
+    # The excess has a variance of 1/18, and its mean given a is a**2 / 2, whose variance is 1/45.
+    found = shares_of(sensitivity(runs, measures=shortfalls(runs)), "overflow-half")
+    assert found == pytest.approx({"a": 0.4, "b": 0.4, CHANCE: 0.2}, abs=0.03)
 
 
 def test_a_skewed_product_has_its_analytic_indices():
