@@ -19,6 +19,7 @@ from surgecast.jobs.compute import unwinding_on_sigterm
 COMMANDS = (
     "run",
     "summary",
+    "compare",
     "jobs",
     "init",
     "check",

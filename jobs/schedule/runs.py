@@ -5,6 +5,7 @@ import logging
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from distributed import Client
 
@@ -23,6 +24,7 @@ from surgecast.jobs.schedule.risks import crossings, risks_in, without_false_fal
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.sections import full_text
 from surgecast.jobs.summary.shown import Shown
+from surgecast.jobs.summary.since_last_run import SinceLastRun, level_moved
 from surgecast.jobs.work.digests import digest
 from surgecast.storage import StoreError, open_store, verify
 from surgecast.storage.exports import format_table
@@ -89,6 +91,13 @@ def _warm_source(plan: Plan, history: RunHistory) -> Run | None:
     return None if problems else previous
 
 
+def _levels(crossing: dict[str, Any], changes: SinceLastRun | None) -> dict[str, float]:
+    """If a crossing's level has moved since the last run: both levels, and the chance at the earlier."""
+    row = changes and changes.row(crossing["region"], crossing["scenario"], crossing["threshold"])
+    names = "earlier_level", "later_level", "later_at_earlier_level"
+    return {name: float(getattr(row, name)) for name in names} if row and level_moved(row) else {}
+
+
 def make_run(
     plan: Plan,
     history: RunHistory,
@@ -137,7 +146,7 @@ def make_run(
         "alert_level": alert_level,
         "crossings": crossed,
         "news": [
-            each | {"assumed": shown.is_assumed(each["region"], each["threshold"])}
+            each | {"assumed": shown.is_assumed(each["region"], each["threshold"])} | _levels(each, changes)
             for each in crossed
             if (each["region"], each["scenario"], each["threshold"]) in shown.rows
         ],

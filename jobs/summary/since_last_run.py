@@ -1,140 +1,358 @@
-"""What changed since a sweep's last run, and how its earlier forecasts have done."""
+"""What changed since an earlier run, in words and tables, and how earlier forecasts have done."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any
 
 import pandas as pd
+import xarray as xr
 
+from surgecast.ensemble.reducers.basis import is_left_out, variables_behind
+from surgecast.ensemble.reducers.changes import compare_runs, figures, only, side_by_side
+from surgecast.ensemble.reducers.hindsight import COLUMNS, hindsight
 from surgecast.ensemble.reducers.needs import rising_name
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.bed_planner import direction
+from surgecast.jobs.summary.figures import REGION, SCENARIO
 from surgecast.jobs.summary.results import Results, count_of
+from surgecast.jobs.summary.season_outlook import SeasonOutlook
+from surgecast.jobs.summary.shortfall import _HEADINGS, _units
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.table import Cell, Table
-from surgecast.jobs.summary.text import joined, table_pages, wrap
-from surgecast.jobs.wording import in_words
+from surgecast.jobs.summary.text import joined, table_lines, wrap
+from surgecast.jobs.wording import capitalised, in_words
+from surgecast.storage import open_store
+from surgecast.storage.files import Location, Options
 
 _MOVED = 0.1  # a chance that moves less than this is no news
 _NAMED = 4  # regions in a sentence
+_SCENARIOS = 4  # in text
+_ROWS = 100  # of a table in text
+_NOISE = "within noise"
+_AT_EARLIER = "At earlier level"
+_SIDES = ("below", "within", "above")
 
 
-class ChangedFigure(NamedTuple):
-    """One figure of a region, in the last run and in this one."""
-
-    what: str
-    before: str
-    now: str
+def _level(level: float) -> str:
+    return f"{level:,.0f}" if level >= 20 else f"{round(level, 1):g}"
 
 
-def _from_and_to(before: Any, now: Any) -> str:
-    return f"{percent(before.probability)} to {percent(now.probability)}"
+def level_moved(row: Any) -> bool:
+    return pd.notna(row.later_at_earlier_level) and _level(row.earlier_level) != _level(row.later_level)
 
 
-def _side_of_interval(row: Any) -> str:
-    if row.reported > row.upper:
-        return "above"
-    return "below" if row.reported < row.lower else "within"
+def _levels_cell(row: Any) -> Cell:
+    if level_moved(row):
+        return Cell(f"{_level(row.earlier_level)} to {_level(row.later_level)}")
+    return Cell(_level(row.later_level) if pd.notna(row.later_level) else "")
+
+
+def _alike(row: Any) -> float:
+    """The later figure at the earlier level, if it has one."""
+    return row.later_at_earlier_level if level_moved(row) else row.later
+
+
+def _move(row: Any) -> float:
+    """The part of a change that no moved level explains."""
+    return round(_alike(row) - row.earlier, 6)
+
+
+def _from_and_to(row: Any) -> str:
+    before, alike, now = map(percent, (row.earlier, _alike(row), row.later))
+    return f"{before} to {now}" if alike == now else f"{before} to {alike} at the earlier level; now {now}"
+
+
+def level_words(earlier: float, later: float, probability: float, at_earlier: float) -> str:
+    """Such as "from 117 to 160; the chance is now 62%, and would be 95% at 117"."""
+    before, now, chance, alike = _level(earlier), _level(later), percent(probability), percent(at_earlier)
+    other = " at either" if chance == alike else f", and would be {alike} at {before}"
+    return f"from {before} to {now}; the chance is now {chance}{other}"
+
+
+def _level_words(row: Any) -> str:
+    return level_words(row.earlier_level, row.later_level, row.later, row.later_at_earlier_level)
 
 
 class SinceLastRun:
-    """This run beside earlier ones, under its first scenario.
+    """A run beside an earlier one, in each scenario that both have.
 
     Parameters
     ----------
-    previous, reasons
-        The last run's name, and why it would no longer do.
-    summary
-        Its summary, with the quantiles as text.
+    earlier
+        The earlier store or, if that is lost, its summary.
     hindsight
         Earlier forecasts and what has since been reported, as `reducers.hindsight` gives them.
+    previous, reasons
+        In a sweep, the earlier run's name, and why it would no longer do.
+
+    Attributes
+    ----------
+    since
+        What the earlier run is called after that word.
+    notes
+        Sentences on why the run was made, and on how the two are not alike.
     """
 
     def __init__(
         self,
         results: Results,
-        previous: str,
-        reasons: Sequence[str],
-        summary: pd.DataFrame,
-        hindsight: pd.DataFrame,
+        earlier: xr.Dataset | pd.DataFrame,
+        hindsight: pd.DataFrame | None = None,
+        previous: str = "",
+        reasons: Sequence[str] = (),
     ) -> None:
-        self.previous, self._reasons, self.hindsight = previous, reasons, hindsight
-        self._results, self.scenario = Shown(results), results.scenarios[0]
-        rows = summary[summary["scenario"] == self.scenario]
-        self._before = {(row.region, row.quantity): row for row in rows.itertuples()}
-        # A sum over other regions is not the same figure.
-        if set(rows["region"]) != {*results.regions, *results.total}:
-            self._before = {key: row for key, row in self._before.items() if key[0] not in results.total}
+        self._results = shown = Shown(results)
+        self.hindsight = pd.DataFrame(columns=COLUMNS) if hindsight is None else hindsight
+        self.since = f"run {previous}" if previous else "the earlier run"
+        behind = variables_behind(shown.dataset)
+        needed = {behind[name] for name in shown.quantities if name in behind}
+        later = only(results.dataset, needed)
+        if isinstance(earlier, pd.DataFrame):
+            table, notes = _from_summary(earlier, later, shown)
+            rows = list(table.itertuples())
+        else:
+            table = compare_runs(only(earlier, needed), later)
+            notes, as_of = table.attrs["notes"], earlier.attrs.get("as_of")
+            rows = [r for r in table.itertuples() if not is_left_out(earlier, behind[r.quantity], r.region)]
+            if as_of and as_of != shown.attrs.get("as_of") and not previous:
+                self.since = f"the run from data up to {as_of}"
+        self._rows = {
+            key: row for row in rows if (key := (row.region, row.scenario, row.quantity)) in shown.rows
+        }
+        self.scenarios = [name for name in shown.scenarios if name in {key[1] for key in self._rows}]
+        self.notes = [f"This run was made because {' and '.join(reasons)}."] * bool(reasons) + notes
 
-    def _both(self, region: str, quantity: str) -> tuple[Any, Any] | None:
-        before = self._before.get((region, quantity))
-        now = self._results.rows.get((region, self.scenario, quantity))
-        return (before, now) if before and now else None
+    def row(self, region: str, scenario: str, quantity: str) -> Any:
+        """A row of `compare_runs`, or None if the runs do not both show that figure."""
+        return self._rows.get((region, scenario, quantity))
 
-    def _numbers(self, region: str) -> list[ChangedFigure]:
+    def under(self, scenario: str) -> str:
+        return f", under {scenario}" if len(self._results.scenarios) > 1 else ""
+
+    @cached_property
+    def _counts(self) -> dict[str, str]:
+        """The heading of each total and peak."""
+        results, headings = self._results, {}
+        if results.season_quantities:
+            season = SeasonOutlook(results)
+            headings = {
+                q.size: f"Season's peak: {season.unit(q)}" for q in season.quantities if not q.disease
+            }
+        return results.numbers | headings
+
+    @cached_property
+    def _trends(self) -> dict[str, str]:
+        return {rising_name(name): title for name, title in self._results.diseases.items()}
+
+    def _text(self, row: Any, value: float) -> str:
+        if row.quantity in self._trends:
+            return direction(value)
+        return percent(value) if row.statistic == "probability" else f"{value:,.0f}"
+
+    def _is_noise(self, row: Any) -> bool:
+        """Whether a figure is seen to differ, though simulation noise could account for that."""
+        return not row.beyond_noise and self._text(row, row.earlier) != self._text(row, _alike(row))
+
+    def _mark(self, row: Any) -> list[str]:
+        assumed = self._results.is_assumed_only_in(row.region, row.quantity)
+        return ["assumed"] * assumed + [_NOISE] * self._is_noise(row)
+
+    def _numbers(self, region: str, scenario: str) -> list[str]:
         return [
-            ChangedFigure(heading, f"{float(rows[0].median):,.0f}", f"{rows[1].median:,.0f}")
-            for name, heading in self._results.numbers.items()
-            if (rows := self._both(region, name))
+            f"{heading} {row.later:,.0f}, from {row.earlier:,.0f}"
+            + "".join(f" ({m})" for m in self._mark(row))
+            for name, heading in self._counts.items()
+            if (row := self.row(region, scenario, name))
         ]
 
-    def _directions(self, region: str) -> list[ChangedFigure]:
-        return [
-            ChangedFigure(title, *(direction(row.probability) for row in rows))
-            for name, title in self._results.diseases.items()
-            if (rows := self._both(region, rising_name(name)))
-        ]
+    def _of(self, regions: Sequence[str], scenario: str, quantity: str) -> list[Any]:
+        return [row for region in regions if (row := self.row(region, scenario, quantity))]
 
-    def of(self, region: str) -> list[ChangedFigure]:
-        """Each figure of a region that both runs have."""
-        chances = [
-            ChangedFigure(
-                f"{self._results.title(name)}: the chance", *(percent(row.probability) for row in rows)
+    def news(self, scenario: str) -> list[str]:
+        """Sentences on the whole job: its figures, the chances and levels that moved, and what turned."""
+        results, rows = self._results, [row for key, row in self._rows.items() if key[1] == scenario]
+        if not rows:
+            return ["The runs have no figure in common under this scenario."]
+        if not any(abs(row.change) > 0 or level_moved(row) for row in rows):
+            return ["Every figure that is compared is the same."]
+        found = [
+            f"{results.name(region)}, the median of each: {'; '.join(numbers)}."
+            for region in results.whole
+            if (numbers := self._numbers(region, scenario))
+        ]
+        chances = {name: self._of(results.regions, scenario, name) for name in results.thresholds}
+        for name, own in chances.items():
+            found += [f"{results.title(name)}: {words}." for words in (*self._moves(own), *self._levels(own))]
+        every = [row for own in chances.values() for row in own]
+        large = [row for row in every if abs(_move(row)) >= _MOVED]
+        if noisy := sum(not row.beyond_noise for row in large):
+            found.append(
+                f"{count_of(noisy, 'chance')} moved by {100 * _MOVED:g} points or more, but within the noise "
+                "of these runs."
             )
-            for name in self._results.thresholds
-            if (rows := self._both(region, name))
-        ]
-        return [*self._numbers(region), *chances, *self._directions(region)]
+        elif every and not large:
+            no = "At the earlier levels, no" if any(map(level_moved, every)) else "No"
+            found.append(f"{no} chance of crossing a threshold moved by {100 * _MOVED:g} points or more.")
+        found += self._turns(scenario)
+        if not any(row.beyond_noise for row in rows):
+            found.append("No forecast changed by more than simulation noise.")
+        elif not found:
+            found.append(f"Figures changed in {self._changed_places(rows)}.")
+        return found
 
-    def news(self) -> list[str]:
-        """Sentences on the whole job: why it ran, its figures, the chances that moved, and what turned."""
-        results = self._results
-        found = [f"This run was made because {' and '.join(self._reasons)}."]
-        for region in results.whole:
-            if numbers := [f"{c.what} {c.now}, from {c.before}" for c in self._numbers(region)]:
-                found.append(f"{results.name(region)}, the median of each: {'; '.join(numbers)}.")
-        moves = [sentence for name in results.thresholds for sentence in self._moves(name)]
-        if results.thresholds and not moves:
-            moves = [f"No chance of crossing a threshold moved by {100 * _MOVED:g} points or more."]
-        return [*found, *moves, *self._turns()]
+    def _changed_places(self, rows: Sequence[Any]) -> str:
+        labels = dict.fromkeys(row.region for row in rows if row.beyond_noise)
+        return in_words([self._results.name(label) for label in labels], _NAMED)
 
-    def _moves(self, threshold: str) -> list[str]:
-        results, sentences = self._results, []
-        pairs = {region: rows for region in results.regions if (rows := self._both(region, threshold))}
-        moves = {region: round(now.probability - was.probability, 6) for region, (was, now) in pairs.items()}
+    def _moves(self, rows: Sequence[Any]) -> list[str]:
+        found, names = [], self._results.names
         for verb, sign in (("rose", 1), ("fell", -1)):
-            moved = sorted((r for r in moves if sign * moves[r] >= _MOVED), key=lambda r: -abs(moves[r]))
-            places = [f"{results.names[r]} ({_from_and_to(*pairs[r])})" for r in moved]
-            if places:
-                sentences.append(
-                    f"{results.title(threshold)}: the chance {verb} in {in_words(places, _NAMED)}."
-                )
-        return sentences
+            moved = [row for row in rows if row.beyond_noise and sign * _move(row) >= _MOVED]
+            moved.sort(key=lambda row: -abs(_move(row)))
+            if places := [f"{names[row.region]} ({_from_and_to(row)})" for row in moved]:
+                found.append(f"the chance {verb} in {in_words(places, _NAMED)}")
+        return found
 
-    def _turns(self) -> list[str]:
-        turned: dict[tuple[str, str], list[str]] = {}
-        for region in sorted(self._results.regions, key=lambda region: -self._results.people[region]):
-            for change in self._directions(region):
-                if change.now != change.before:
-                    turned.setdefault((change.what, change.now), []).append(self._results.names[region])
+    def _levels(self, rows: Sequence[Any]) -> list[str]:
+        """The levels that moved: first those that do most to a chance, and then those that moved furthest."""
+        moved = sorted(
+            filter(level_moved, rows),
+            key=lambda row: (-abs(row.later - _alike(row)), -abs(row.later_level - row.earlier_level)),
+        )
+        places = [f"{self._results.names[row.region]} ({_level_words(row)})" for row in moved]
+        return [f"the level moved in {in_words(places, _NAMED)}"] if places else []
+
+    def _turns(self, scenario: str) -> list[str]:
+        results, turned = self._results, dict[tuple[str, str], list[str]]()
+        regions = sorted(results.regions, key=lambda region: -results.people[region])
+        for name, title in self._trends.items():
+            for row in self._of(regions, scenario, name):
+                if row.beyond_noise and direction(row.earlier) != direction(row.later):
+                    turned.setdefault((title, direction(row.later)), []).append(results.names[row.region])
         return [
             f"{title} is now {now} in {in_words(turned[title, now], _NAMED)}."
             for title, now in sorted(turned)
         ]
 
-    def record(self) -> str:
+    def _in_words(self, row: Any) -> str:
+        before, now = self._text(row, row.earlier), self._text(row, row.later)
+        if before == now:
+            return f"is still {now}"
+        if not row.beyond_noise:
+            return f"is {now}, from {before}, which is within simulation noise"
+        return f"{'rose' if row.change > 0 else 'fell'} from {before} to {now}"
+
+    def in_brief(self, region: str, scenario: str) -> str:
+        """One region's changes in a few sentences: its peak, its first threshold and any that moved more."""
+        results = self._results
+        counts = [row for name in self._counts if (row := self.row(region, scenario, name))]
+        chances = [row for name in results.thresholds if (row := self.row(region, scenario, name))]
+        if not counts and not chances:
+            return f"These figures cannot be compared with {self.since}."
+        counts.sort(key=lambda row: not row.quantity.startswith("peak-"))
+        parts = [f"{self._counts[row.quantity]} {self._in_words(row)}" for row in counts[:1]]
+
+        def news_in(row: Any) -> float:
+            size = max(abs(_move(row)) * row.beyond_noise, abs(row.later - _alike(row)))
+            return size if size >= _MOVED else 0
+
+        told = [*chances[:1], *sorted(chances, key=news_in, reverse=True)[:1]]
+        for name, row in {row.quantity: row for row in told}.items():
+            words = self._in_words(row)
+            if level_moved(row):
+                words = f"was {percent(row.earlier)}. The level moved {_level_words(row)}"
+            parts.append(f"{results.title(name)}: the chance {words}")
+        return f"Since {self.since}: {'. '.join(parts)}."
+
+    def _shortfalls(self, threshold: str) -> dict[str, str]:
+        """The heading of each figure on how far a threshold is exceeded."""
+        units = ("", "", *_units(self._results, threshold))
+        headings = [
+            f"{words}, {unit}" if unit else words for words, unit in zip(_HEADINGS, units, strict=True)
+        ]
+        return dict(zip(self._results.shortfalls.get(threshold, ()), headings, strict=False))
+
+    def table(self, region: str, scenario: str) -> Table:
+        """Each figure of a region that both runs have, and each level that moved."""
+        results = self._results
+
+        def lines(headings: dict[str, str]) -> Iterator[list[Cell]]:
+            for row in filter(None, (self.row(region, scenario, name) for name in headings)):
+                cells = [Cell(self._text(row, v), order=v) for v in (row.earlier, row.later, _alike(row))]
+                cells[1 + level_moved(row)] = cells[1 + level_moved(row)]._replace(notes=self._mark(row))
+                yield [Cell(headings[row.quantity]), *cells[:2], cells[2] if level_moved(row) else Cell("")]
+
+        rows = list(lines(self._counts | results.needed))
+        for name in results.thresholds:
+            title, row = results.title(name), self.row(region, scenario, name)
+            if row and level_moved(row):
+                levels = [Cell(_level(level), order=level) for level in (row.earlier_level, row.later_level)]
+                rows.append([Cell(f"{title}: the level"), *levels, Cell("")])
+            rows += lines({name: f"{title}: the chance"})
+            headings = {quantity: f"{title}: {h.lower()}" for quantity, h in self._shortfalls(name).items()}
+            rows += [line for line in lines(headings) if any(cell.order for cell in line)]
+        rows += lines(self._trends)
+        width = 4 if any(row[3].text for row in rows) else 3
+        header = ["Figure", capitalised(self.since), "This run", "This run, at the earlier level"]
+        return Table(header[:width], [row[:width] for row in rows])
+
+    def _change(self, row: Any) -> Cell:
+        before, now = self._text(row, row.earlier), self._text(row, row.later)
+        marks = ["assumed"] * self._results.is_assumed_only_in(row.region, row.quantity)
+        marks += ["~"] * (self._is_noise(row) and not level_moved(row))
+        return Cell(now if before == now else f"{before} to {now}", notes=marks)
+
+    def _at_earlier_level(self, row: Any) -> Cell:
+        if not level_moved(row):
+            return Cell("")
+        return Cell(self._text(row, _alike(row)), notes=["~"] * self._is_noise(row))
+
+    def tables(self, regions: Sequence[str], scenarios: Sequence[str]) -> dict[str, Table]:
+        """By title, tables of regions and scenarios: of totals and peaks, and of each threshold."""
+        results = self._results
+
+        def table(columns: Sequence[tuple[str, str, Callable[[Any], Cell]]]) -> Table:
+            """Each column is a heading, a quantity and its row's cell. One that is empty is left out."""
+            header, rows = [REGION, SCENARIO, *(heading for heading, *_ in columns)], []
+            for region, scenario in product(regions, scenarios):
+                cells = [
+                    of(row) if (row := self.row(region, scenario, q)) else Cell("") for _, q, of in columns
+                ]
+                if any(cell.text for cell in cells):
+                    rows.append([Cell(results.short_name(region)), Cell(scenario), *cells])
+            kept = [i for i in range(len(header)) if any(row[i].text for row in rows)]
+            kept = [i for i in kept if i != 1 or len(results.scenarios) > 1]
+            return Table([header[i] for i in kept], [[row[i] for i in kept] for row in rows], 1 + (1 in kept))
+
+        found = {
+            title: table([(heading, name, self._change) for name, heading in headings.items()])
+            for title, headings in (
+                ("Totals and peaks: the median", self._counts),
+                ("What is enough in nine runs of ten", results.needed),
+                ("Each disease", self._trends),
+            )
+        }
+        for name in results.thresholds:
+            columns: list[Any] = [("Level", name, _levels_cell)]
+            for quantity, heading in [(name, "Chance"), *list(self._shortfalls(name).items())[2:3]]:
+                if any(row.earlier or row.later for s in scenarios for row in self._of(regions, s, quantity)):
+                    columns += [
+                        (heading, quantity, self._change),
+                        (_AT_EARLIER, quantity, self._at_earlier_level),
+                    ]
+            if len(columns) > 1:
+                found[results.title(name)] = table(columns)
+        return {title: each for title, each in found.items() if each.rows}
+
+    @cached_property
+    def _forecasts(self) -> dict[Any, pd.DataFrame]:
+        return dict(iter(self.hindsight.groupby(["region", "scenario"])))
+
+    def record(self, scenario: str) -> str:
         """How often the regions' reports fell within the earlier forecasts' intervals."""
         rows = self.hindsight[self.hindsight["region"].isin(self._results.regions)]
-        if rows.empty:
+        if (rows := rows[rows["scenario"] == scenario]).empty:
             return "Nothing that an earlier run forecast has been reported yet."
         above, below = (rows["reported"] > rows["upper"]).mean(), (rows["reported"] < rows["lower"]).mean()
         within = rows["reported"].between(rows["lower"], rows["upper"]).mean()
@@ -144,49 +362,82 @@ class SinceLastRun:
             f"above it for {above:.0%} and below it for {below:.0%}."
         )
 
-    def newest(self, region: str) -> list[list[str]]:
-        """Each earlier forecast of a region's newest reports, as cells under `HINDSIGHT_HEADER`."""
-        results, rows = self._results, self.hindsight[self.hindsight["region"] == region]
+    def hindsight_table(self, region: str, scenario: str) -> Table:
+        """Each earlier forecast of a region's newest reports."""
+        results, rows = self._results, self._forecasts.get((region, scenario), self.hindsight[:0])
         rows = rows[rows["date"] == rows.groupby("variable")["date"].transform("max")]
-        return [
-            [
-                results.dataset[row.variable].attrs.get("long_name") or row.variable,
-                results.date(row.date),
-                results.date(row.made),
-                f"{row.median:,.0f} ({row.lower:,.0f}-{row.upper:,.0f})",
-                f"{row.reported:,.0f}",
-                _side_of_interval(row),
-            ]
-            for row in rows.sort_values(["variable", "made"], ascending=[True, False]).itertuples()
-        ]
-
-    def tables(self, regions: Sequence[str]) -> list[Table]:
-        header = ["Figure", f"Run {self.previous}", "This run"]
-        return [Table(header, [list(map(Cell, change)) for change in self.of(r)]) for r in regions]
-
-    def hindsight_tables(self, regions: Sequence[str]) -> list[Table]:
-        def row(cells: list[str]) -> list[Cell]:
-            return [*map(Cell, cells[:-1]), Cell(cells[-1], tone="" if cells[-1] == "within" else "possible")]
-
-        return [Table(HINDSIGHT_HEADER, list(map(row, self.newest(region)))) for region in regions]
+        cells = []
+        for row in rows.sort_values(["variable", "made"], ascending=[True, False]).itertuples():
+            side = 1 + (row.reported > row.upper) - (row.reported < row.lower)
+            cells.append(
+                [
+                    Cell(results.dataset[row.variable].attrs.get("long_name") or row.variable),
+                    *(Cell(results.date(day), order=day.toordinal()) for day in (row.date, row.made)),
+                    Cell(f"{row.median:,.0f}", (f"{row.lower:,.0f}", f"{row.upper:,.0f}"), order=row.median),
+                    Cell(f"{row.reported:,.0f}", order=row.reported),
+                    Cell(_SIDES[side], order=side, tone="" if side == 1 else "possible"),
+                ]
+            )
+        return Table(["Series", "Report", "Forecast from", "Forecast", "Reported", "Interval"], cells)
 
 
-HINDSIGHT_HEADER = ["Series", "Report", "Forecast from", "Forecast", "Reported", "Interval"]
+def _from_summary(summary: pd.DataFrame, later: xr.Dataset, shown: Shown) -> tuple[pd.DataFrame, list[str]]:
+    # A sum over other regions is not the same figure.
+    if set(summary["region"]) != {*shown.regions, *shown.total}:
+        summary = summary[~summary["region"].isin(shown.total)]
+    if summary.empty:
+        return summary, []
+    note = (
+        "The earlier store cannot be read, so its figures are those of its summary. They are for its own "
+        "days, and a moved level cannot be told from a changed epidemic."
+    )
+    return side_by_side(figures(later, summary), figures(later)), [note]
 
 
-def changes_text(results: Results, changes: SinceLastRun | None) -> list[str]:
-    """The news, then the earlier forecasts of the region that stands for the whole job."""
+def since_store(
+    results: Results, store: Location | xr.Dataset, storage_options: Options = None
+) -> SinceLastRun:
+    """What changed since the run in another store, and how its forecasts have done."""
+    earlier = store if isinstance(store, xr.Dataset) else open_store(store, storage_options=storage_options)
+    return SinceLastRun(results, earlier, hindsight(earlier, results.dataset, interval=results.interval))
+
+
+def changes_text(results: Results, changes: SinceLastRun | None, *, tables: bool = False) -> list[str]:
+    """The news under each scenario, and the earlier forecasts of the region that stands for the whole job."""
     if changes is None:
         return []
-    under = f", under {changes.scenario}" if len(results.scenarios) > 1 else ""
-    news = [
-        *wrap(f"Since run {changes.previous}{under}"),
-        *(line for s in changes.news() for line in wrap(s, 2)),
-    ]
-    record = ["Earlier forecasts against what has since been reported", *wrap(changes.record(), 2)]
-    tables = [
-        [*wrap(results.name(region)), *joined(table_pages(HINDSIGHT_HEADER, rows, keys=1))]
+    order = [name for name in results.leading_scenarios(_SCENARIOS) if name in changes.scenarios]
+    scenarios = list(dict.fromkeys([*order, *changes.scenarios]))[:_SCENARIOS]
+    notes = [*changes.notes, *["No figure is compared."] * (not scenarios)]
+    if len(scenarios) < len(changes.scenarios):
+        notes.append(f"Showing {len(scenarios)} of {len(changes.scenarios):,} scenarios.")
+
+    def section(title: str, sentences: Sequence[str]) -> list[str]:
+        return [*wrap(title), *(line for sentence in sentences for line in wrap(sentence, 2))]
+
+    if len(results.scenarios) == 1:
+        sections = [
+            section(f"Since {changes.since}", [*notes, *(s for n in scenarios for s in changes.news(n))])
+        ]
+    else:
+        sections = [section(f"Since {changes.since}", notes)]
+        sections += [section(f"Under {name}", changes.news(name)) for name in scenarios]
+    if tables and scenarios:
+        regions, cut = results.shown(_ROWS // len(scenarios))
+        sections += [
+            [*wrap(title), *table_lines(t)] for title, t in changes.tables(regions, scenarios).items()
+        ]
+        key = "Each cell has the earlier figure, and then the later if it differs. "
+        key += "~ marks a change that simulation noise alone could give."
+        sections.append(wrap(" ".join([key, *cut])))
+    if tables and changes.hindsight.empty:
+        return joined(sections)
+    scenarios = scenarios or results.scenarios[:1]
+    records = [f"{name}: " * (len(results.scenarios) > 1) + changes.record(name) for name in scenarios]
+    sections.append(section("Earlier forecasts against what has since been reported", records))
+    sections += [
+        [*wrap(results.name(region) + changes.under(scenarios[0])), *table_lines(table)]
         for region in results.whole
-        if (rows := changes.newest(region))
+        if (table := changes.hindsight_table(region, scenarios[0])).rows
     ]
-    return joined([news, record, *tables])
+    return joined(sections)
