@@ -15,12 +15,13 @@ _DIGITS = 4
 _DOCUMENTS: dict[str, str] = {}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Panel:
     """What the template needs in order to place a kind of chart."""
 
     index: int
     first: Chart
+    selectors: Sequence[str]
 
 
 class Panels:
@@ -53,7 +54,7 @@ class Panels:
                 "views": views,
             }
         )
-        return Panel(len(self._panels) - 1, first)
+        return Panel(len(self._panels) - 1, first, selectors)
 
     def json(self) -> str:
         """Everything that the page's script needs, safe inside a script element."""

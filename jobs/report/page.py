@@ -1,5 +1,7 @@
 """Puts the page together."""
 
+from collections.abc import Sequence
+from copy import copy
 from datetime import date
 from functools import partial
 from typing import Any
@@ -13,12 +15,14 @@ from surgecast.jobs.report import assumptions, comparisons, page_tables, paramet
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.embedding import Panel, Panels
 from surgecast.jobs.report.hindsight_chart import earlier_forecasts
+from surgecast.jobs.report.picture import picture
 from surgecast.jobs.report.rendering import render
 from surgecast.jobs.report.season_chart import SeasonCharts
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
 from surgecast.jobs.report.tiles import tile_maps
 from surgecast.jobs.summary.answer import findings, outlook_sentence, over_beds
 from surgecast.jobs.summary.bed_planner import BedPlanner, stay_words
+from surgecast.jobs.summary.cautions import cautions
 from surgecast.jobs.summary.estimates import has_intervals, read_parameters
 from surgecast.jobs.summary.immunisation import Averted
 from surgecast.jobs.summary.record_words import record_account, record_caution
@@ -29,14 +33,16 @@ from surgecast.jobs.summary.since_last_run import SinceLastRun
 
 _MAX_ITEMS = 200  # of a list of warnings or failures
 _MAX_PARAMETER_CHARTS = 16
+_LEADING = 2  # charts beside the answer
+_COMPARED = 5  # scenarios in the answer
 
 
-def full_page(results: Shown, changes: SinceLastRun | None) -> str:
-    """The whole report as HTML, with any changes since an earlier run."""
+def full_page(results: Shown, changes: SinceLastRun | None, regions: Sequence[str] | None = None) -> str:
+    """The report as HTML, with any changes since an earlier run. `regions` limits it to those labels."""
     return render(
         __package__,
         "templates/page.html",
-        **_content(results, changes),
+        **_content(results, changes, Selection(results, regions)),
         percent=percent,
         stay_words=stay_words,
         count_of=count_of,
@@ -44,9 +50,8 @@ def full_page(results: Shown, changes: SinceLastRun | None) -> str:
     )
 
 
-def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
+def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> dict[str, Any]:
     """Everything that `templates/page.html` refers to, by name."""
-    shown, job = Selection(results), results.attrs.get("job") or {}
     projected_rt = ["rt"] if "rt" in results.dataset and "rt" not in shown.variables else []
     dataset, parts = with_parts(results.dataset, shown.stacked)
     data = ChartData(
@@ -86,6 +91,8 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         ]
     if results.bands and charts:
         charts["bands"] = panels.add(partial(comparisons.admissions_by_age, results), "region", "scenario")
+    if charts:
+        charts["leading"] = _leading(results, charts)
     column_sets = page_tables.column_sets(results)
     rt = {"rt": "Rt now"} if "rt" in results.quantities else {}
     trade_off = results.choice.trade_off if results.choice else None
@@ -93,13 +100,12 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
     return {
         "results": results,
         "shown": shown,
-        "job": job,
+        "job": results.attrs.get("job") or {},
         "as_of": date.fromisoformat(as_of) if as_of else None,
         "region_names": [results.name(region) for region in shown.regions],
         "titles": [results.title(name) for name in shown.thresholds],
-        "findings": findings(results),
-        "over_beds": over_beds(results),
-        "outlook": outlook_sentence(results),
+        **_words(results, shown, data),
+        "picture": picture(charts["leading"][0].first) if charts and charts["leading"] else None,
         "record_caution": record_caution(results),
         "record_account": record_account(results),
         "charts": charts,
@@ -114,18 +120,9 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
             for scenario in shown.scenarios
             if season
         ],
-        "maps": tile_maps(results),
+        "maps": {} if shown.is_asked_for else tile_maps(results),
         "changes": changes,
         "fitted": results.fit is not None or "fit_filters" in results.attrs,
-        "effects": page_tables.effects(results, data, shown.regions[0]) if shown.whole else {},
-        "region_warnings": [
-            [
-                warning["message"]
-                for warning in results.attrs.get("warnings") or []
-                if warning.get("region") == region
-            ]
-            for region in shown.regions
-        ],
         "data": panels.json(),
         "small_multiples": min(SMALL_MULTIPLES, len(shown.regions)),
         "region_tables": {
@@ -161,6 +158,66 @@ def _content(results: Shown, changes: SinceLastRun | None) -> dict[str, Any]:
         "sampled": results.fit is not None and "draws" in results.fit,
         "assumed": assumptions.in_plain_words(results, data),
     }
+
+
+def _leading(results: Shown, charts: dict[str, Any]) -> list[Panel]:
+    """The charts that go with the answer, the main one first."""
+    if charts.get("seasons"):
+        return charts["seasons"]
+    if results.diseases and charts["stacks"]:
+        return charts["stacks"][:_LEADING]
+    return [*([charts["medians"]] if "medians" in charts else []), *charts["fans"]][:_LEADING]
+
+
+def _words(results: Shown, shown: Selection, data: ChartData) -> dict[str, Any]:
+    """What is said of the regions together, and the `answers` of each."""
+    is_whole = len(results.regions) > 1 and not shown.is_asked_for
+    overall, verdicts = findings(results) if is_whole else [], results.verdicts()
+    leads = [finding.headline for finding in overall[:1]]
+    if not results.regions:
+        leads = [outlook_sentence(results)]
+    elif results.diseases or results.season_quantities:
+        leads = [] if shown.is_asked_for else over_beds(results)
+    compared = results.leading_scenarios(_COMPARED)
+    answers = {
+        region: {
+            "findings": findings(_alone(results, region)),
+            "outlook": outlook_sentence(_alone(results, region)),
+            "cautions": cautions(results, region),
+            "effects": {s: w for s, w in page_tables.effects(results, data, region).items() if s in compared},
+            "verdicts": [line for line in verdicts if line.startswith(f"{results.name(region)}: ")],
+        }
+        for region in shown.regions
+    }
+    if shown.is_asked_for:
+        verdicts = [line for answer in answers.values() for line in answer["verdicts"]]
+    return {
+        "overall": overall,
+        "leads": leads,
+        "answers": answers,
+        "verdicts": verdicts,
+        "warnings": _warnings(results, shown),
+    }
+
+
+def _alone(results: Shown, region: str) -> Shown:
+    one = copy(results)
+    one.regions, one.names = [region], {region: results.names.get(region, region)}
+    one.total = [region] if region in results.total else []
+    one.thresholds = {
+        n: t for n, t in results.thresholds.items() if (region, results.scenarios[0], n) in results.rows
+    }
+    return one
+
+
+def _warnings(results: Shown, shown: Selection) -> list[str]:
+    """All but those of regions that were not asked for. A sum rests on every region."""
+    if not shown.is_asked_for or {*results.total} & {*shown.listed_regions}:
+        return results.warnings()
+    narrowed, places = copy(results), {"", *shown.listed_regions}
+    kept = [each for each in results.attrs.get("warnings") or [] if (each.get("region") or "") in places]
+    narrowed.attrs = results.attrs | {"warnings": kept}
+    return narrowed.warnings()
 
 
 def _parameter_charts(parameters: xr.Dataset, panels: Panels) -> list[Panel]:

@@ -7,11 +7,14 @@ import jinja2
 
 from surgecast.jobs.report.embedding import bokeh_script
 
+# They share one scope, and each uses only those before it.
+_SCRIPTS = ("page.js", "charts.js", "images.js", "tables.js")
+
 
 def render(package: str, template: str, /, **values: Any) -> str:
     """Fill in a package's template.
 
-    It can import those in `templates/`, and is given the `style`, `bokeh` and the `script` that draws charts.
+    It can import those in `templates/`, and is given the `style`, `bokeh` and the `script` that runs the page.
     """
     folder = files(__package__) / "templates"
     environment = jinja2.Environment(
@@ -21,9 +24,11 @@ def render(package: str, template: str, /, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.from_string((files(package) / template).read_text("utf-8")).render(
+    source = (files(package) / template).read_text("utf-8")
+    scripts = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
+    return environment.from_string(source).render(
         **values,
-        bokeh=bokeh_script(),
+        bokeh=bokeh_script() if "{{ bokeh" in source else "",
         style=(folder / "page.css").read_text("utf-8"),
-        script=(folder / "page.js").read_text("utf-8"),
+        script=f'(() => {{\n"use strict";\n{scripts}}})();',
     )

@@ -1,6 +1,6 @@
 """What of a large store goes on the page, and the sentences that say what was left off."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.basis import is_left_out
@@ -28,11 +28,11 @@ def _first(names: list[str], limit: int, is_of_children: Callable[[str], bool]) 
 class Selection:
     """The regions, scenarios and variables that get charts, and those that get rows.
 
-    The sum of all regions comes first, and then the regions most at risk. `whole` says that the first
-    region stands for the whole job. `stacked` has the variables that are shown by disease.
+    Unless `regions` are asked for, the sum of all comes first, and then those most at risk. `stacked` has the
+    variables that are shown by disease.
     """
 
-    def __init__(self, results: Shown) -> None:
+    def __init__(self, results: Shown, regions: Sequence[str] | None = None) -> None:
         view = StoreView(results.dataset)
         self.thresholds = _first(list(results.thresholds), _THRESHOLDS, results.is_pediatric)
         watched = [results.thresholds[name]["variable"] for name in self.thresholds]
@@ -49,13 +49,14 @@ class Selection:
         self.scenarios = results.leading_scenarios(_SCENARIOS)
 
         everywhere = results.total + results.regions if len(results.regions) > 1 else results.regions
+        self.is_asked_for = bool(regions)
+        everywhere = list(dict.fromkeys(regions or everywhere))
         points = len(self.scenarios) * min(len(view.dates), MAX_POINTS)
         others = len(self.thresholds) + 3 + len(self.stacked) * len(results.diseases)
         room = {paths: _VALUES // (points * (len(self.variables) * (3 + paths) + others)) for paths in _PATHS}
         # Single runs give way if that makes room for every region.
         self.paths = next((paths for paths in _PATHS if room[paths] >= len(everywhere)), _PATHS[0])
         self.regions = everywhere[: min(_REGIONS, max(2, room[self.paths]))]
-        self.whole = bool(results.whole)
         self.listed_regions = everywhere[: _ROWS // len(self.scenarios)]
         self.listed_scenarios = results.leading_scenarios(min(200, _ROWS // max(len(self.regions), 1)))
 
@@ -64,7 +65,11 @@ class Selection:
         for shown, what in ((self.regions, "Charts"), (self.listed_regions, "Tables")):
             if len(shown) < len(everywhere):
                 count = len(shown) - len(results.total)
-                self.notes.append(f"{what} show the {count:,} {order} of {len(results.regions):,} regions.")
+                self.notes.append(
+                    f"{what} show the first {len(shown):,} of the {len(everywhere):,} regions asked for."
+                    if regions
+                    else f"{what} show the {count:,} {order} of {len(results.regions):,} regions."
+                )
         for shown, what in ((self.scenarios, "Charts"), (self.listed_scenarios, "Tables")):
             if len(shown) < len(results.scenarios):
                 self.notes.append(f"{what} show {len(shown):,} of {len(results.scenarios):,} scenarios.")

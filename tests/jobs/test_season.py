@@ -224,7 +224,7 @@ def test_the_page_draws_the_chosen_season_over_the_last(browser, tmp_path):
         page.select_option("#select-region", label="Place A (A)")
         page.select_option("#select-scenario", label="s1")
         painted(page)
-        chart = page.locator("#season figure").first
+        chart = page.locator("#answer figure").first
         assert "2023-24" in chart.locator(".legend").inner_text()
         assert column(chart, "projected") == [28, 28, 420, *[28] * 5]
         assert column(chart, "season-1") == [*[20] * 10, 500, *[20] * 11]
@@ -238,7 +238,7 @@ def test_a_capacity_far_above_the_epidemic_is_stated_and_not_drawn(browser, tmp_
         staffed_beds_for_census=("region", [4000 + free]), other_patients_beside_census=("region", [4000])
     )
     with visited(browser, write_report(dataset, tmp_path / "beds.html")) as page:
-        chart = page.locator(".stacks figure").first
+        chart = page.locator("#answer figure").first
         assert (f"Beds available: {free:,}, far above this chart." in chart.inner_text()) != drawn
         assert column(chart, "limits")[:1] == [free] * drawn
         assert 95 < chart.evaluate("figure => figure.plot.y_range.end") < 200

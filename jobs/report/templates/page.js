@@ -1,119 +1,101 @@
-"use strict";
-// Each figure is a Bokeh document drawn once. A selector changes it by swapping the columns of its layers.
-(() => {
-  const { panels, documents, columns } = JSON.parse(document.getElementById("data").textContent);
-  const all = (query, root = document) => [...root.querySelectorAll(query)];
-  const select = (name) => document.getElementById(`select-${name}`);
-  const paths = document.getElementById("show-paths");
-  const figures = [];
+// What the reader has chosen. The address holds it, and the page follows the address.
+const all = (query, root = document) => [...root.querySelectorAll(query)];
+const selects = Object.fromEntries(all("select[name]").map((select) => [select.name, select]));
+// Each selector's options, in the order that `data-is`, `data-choose` and the charts count them.
+const options = Object.fromEntries(Object.values(selects).map((select) => [select.name, [...select.options]]));
+const chosen = (name) => options[name]?.findIndex((option) => option.selected);
+const nameOf = (name, index = chosen(name)) => options[name]?.[index]?.text ?? "";
+const byAlphabet = new Intl.Collator("en", { numeric: true }).compare;
+const inAddress = () => new URLSearchParams(location.hash.slice(1));
+const singleRuns = document.getElementById("show-paths");
 
-  function column(index) {
-    const values = columns[index];
-    return typeof values[0] === "string" ? values : Float64Array.from(values, (value) => value ?? NaN);
+function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+function address(changes = {}) {
+  const view = inAddress();
+  for (const name of [...view.keys()]) if (!(name in selects)) view.delete(name);
+  if (options.scenario?.length > 1) view.set("scenario", selects.scenario.value);
+  if (singleRuns?.checked) view.set("runs", "single");
+  for (const [name, value] of Object.entries(changes)) view.set(name, value);
+  view.sort();
+  return `#${view}`;
+}
+
+function followAddress() {
+  const view = inAddress();
+  const unknown = [];
+  for (const [name, list] of Object.entries(options)) {
+    const named = list.find((option) => option.value === view.get(name));
+    if (view.has(name) && !named) unknown.push(`the ${name} “${view.get(name)}”`);
+    if (list.length) (named ?? list[0]).selected = true;
+  }
+  if (singleRuns) singleRuns.checked = view.has("runs");
+  document.getElementById("unknown")?.remove();
+  if (unknown.length) {
+    const words = `The address asks for ${unknown.join(" and ")}, which this page does not have.`;
+    const above = document.querySelector("main") ?? document.body;
+    above.prepend(make("p", { id: "unknown", className: "caution", role: "alert" }, words));
   }
 
-  function layerData(indices) {
-    const data = Object.fromEntries(Object.entries(indices).map(([name, index]) => [name, column(index)]));
-    if ("y" in data) return data;
-    // An area is drawn as its outline.
-    const around = (there, back) => Float64Array.from([...there, ...[...back].reverse()]);
-    return { x: around(data.x, data.x), y: around(data.lower, data.upper) };
-  }
+  for (const span of all("[data-echo]")) span.textContent = nameOf(span.dataset.echo);
+  const indices = Object.fromEntries(Object.keys(options).map((name) => [name, chosen(name)]));
+  for (const part of all("[data-when]")) part.hidden = indices[part.dataset.when] !== +part.dataset.is;
+  const regions = options.region?.map((option) => address({ region: option.value }));
+  for (const link of all("a[data-choose]")) link.href = regions[link.dataset.choose];
+  for (const link of all("a[data-section]")) link.href = address({ section: link.dataset.section });
+  arrange(view.get("region"));
+  document.dispatchEvent(new Event("chosen"));
+}
 
-  function show(figure) {
-    const { element, panel, view } = figure;
-    // The answer at the top stays as it is, whatever is chosen below.
-    const fixed = { region: element.dataset.fixedRegion, scenario: element.closest("#answer") ? 0 : undefined };
-    const key = panel.selectors.map((name) => fixed[name] ?? select(name).selectedIndex).join();
-    const state = JSON.stringify([panel.views[key], "paths" in panel.views[key].layers && paths?.checked]);
-    if (state === figure.state) return;
-    figure.state = state;
-    const { title, note, x, y, layers } = panel.views[key];
-    element.querySelector("figcaption").textContent = title;
-    element.querySelector(".note").textContent = note;
-    element.querySelector(".plot").setAttribute("aria-label", `${title}. ${note}`);
-    for (const renderer of view.model.renderers) {
-      const data = layerData(layers[renderer.name]);
-      renderer.data_source.data = data;
-      renderer.visible = data.x.length > 0 && (renderer.name !== "paths" || Boolean(paths?.checked));
-      const entry = element.querySelector(`[data-layer="${renderer.name}"]`);
-      if (entry) entry.hidden = !renderer.visible;
-    }
-    element.querySelector(".frame").hidden = !view.model.renderers.some((renderer) => renderer.visible);
-    if (x) view.model.x_range.setv({ start: x[0], end: x[1] });
-    if (y) view.model.y_range.setv({ start: y[0], end: y[1] });
-  }
+// A region that the reader asked for comes before the overview of them all, and is printed by itself.
+function arrange(region) {
+  const [overview, details] = ["overview", "details"].map((id) => document.getElementById(id));
+  if (!overview || !details) return;
+  const isOne = options.region.length > 1 && region === selects.region.value && region !== selects.region.dataset.sum;
+  if (isOne === document.body.classList.contains("one-region")) return;
+  document.body.classList.toggle("one-region", isOne);
+  details[isOne ? "after" : "before"](overview);
+}
 
-  // Where the risk map's columns are too narrow for their names, the names stand up.
-  function fitColumnNames() {
-    const plot = document.querySelector("#risk figure")?.plot;
-    if (!plot) return;
-    const room = (document.querySelector("#risk .plot").clientWidth - 180) / plot.x_range.factors.length;
-    plot.above[0].major_label_orientation = room < 80 ? "vertical" : "horizontal";
-  }
+function go(hash) {
+  location.hash = hash;
+  followAddress();
+}
 
-  function update() {
-    for (const span of all("[data-echo]")) span.textContent = select(span.dataset.echo).selectedOptions[0].text;
-    for (const part of all("[data-when]")) part.hidden = select(part.dataset.when).selectedIndex !== +part.dataset.is;
-    figures.forEach(show);
-  }
+function showSection(id) {
+  const section = document.getElementById(id);
+  if (!section) return;
+  section.tabIndex = -1;
+  section.focus({ preventScroll: true });
+  if (id === "answer") scrollTo(0, 0);
+  else section.scrollIntoView();
+}
 
-  // The tables of one family are sorted together, so that the order outlasts a change of selector.
-  function sort(heading) {
-    const index = heading.cellIndex;
-    const before = heading.getAttribute("aria-sort");
-    const rising = before ? before === "descending" : index === 0;
-    const compare = (a, b) => {
-      const [p, q] = [a.cells[index], b.cells[index]];
-      if (index === 0) return (rising ? 1 : -1) * p.textContent.localeCompare(q.textContent, "en", { numeric: true });
-      const missing = (p.dataset.order === undefined) - (q.dataset.order === undefined);
-      return missing || (rising ? 1 : -1) * (p.dataset.order - q.dataset.order) || 0;
-    };
-    for (const table of all("table", heading.closest(".tables"))) {
-      for (const other of table.tHead.rows[0].cells) other.removeAttribute("aria-sort");
-      table.tHead.rows[0].cells[index].setAttribute("aria-sort", rising ? "ascending" : "descending");
-      table.tBodies[0].append(...[...table.tBodies[0].rows].sort(compare));
-    }
-  }
+document.addEventListener("change", ({ target }) => {
+  go(address(target.name in selects ? { [target.name]: target.value } : {}));
+  if (target === selects.region && target.closest("#selectors")) scrollTo(0, 0);
+});
+document.addEventListener("click", (event) => {
+  const link = event.target.closest("a[data-choose], a[data-section]");
+  if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  go(link.hash);
+  showSection(link.dataset.section ?? (document.getElementById("answer") ? "answer" : "forecasts"));
+});
+window.addEventListener("popstate", followAddress);
+window.addEventListener("hashchange", followAddress);
 
-  // A browser prints before Bokeh can lay itself out again, so paper gets pictures that scale.
-  function prepareToPrint() {
-    for (const { element, view } of figures) {
-      const picture = view.export("png", true).canvas;
-      picture.removeAttribute("style");
-      picture.className = "printed";
-      element.querySelector("canvas.printed")?.remove();
-      element.querySelector(".frame").append(picture);
-    }
-    for (const details of all("details:not(.screen)")) details.open = true;
-  }
-
-  async function start() {
-    for (const element of all("figure[data-panel]")) {
-      const panel = panels[element.dataset.panel];
-      const views = await Bokeh.embed.embed_item(documents[panel.document], element.querySelector(".plot"));
-      const figure = { element, panel, view: views.roots[0] };
-      // Lets tests and the console reach a figure's Bokeh model.
-      element.plot = figure.view.model;
-      element.plot.left[0].axis_label = panel.yLabel;
-      figures.push(figure);
-      show(figure);
-      if (element.closest("#risk")) fitColumnNames();
-      await new Promise((resolve) => setTimeout(resolve));
-    }
-    document.body.dataset.ready = "";
-  }
-
-  document.addEventListener("change", update);
-  document.addEventListener("click", ({ target }) => {
-    if (target.matches("thead button")) sort(target.parentElement);
-    const link = target.closest("[data-choose]");
-    if (link) {
-      select("region").selectedIndex = link.dataset.choose;
-      update();
-    }
-  });
-  window.addEventListener("beforeprint", prepareToPrint);
-  window.addEventListener("resize", fitColumnNames);
-  start();
-})();
+document.documentElement.classList.add("scripted");
+for (const part of all("[data-scripted]")) part.hidden = false;
+for (const part of all("[data-unscripted]")) part.remove();
+for (const link of all('a[href^="#"]')) link.dataset.section = link.hash.slice(1);
+if (selects.region && !("ordered" in selects.region.dataset)) {
+  const isSum = (option) => option.value === selects.region.dataset.sum;
+  selects.region.append(...[...options.region].sort((a, b) => isSum(b) - isSum(a) || byAlphabet(a.text, b.text)));
+}
+followAddress();
+showSection(inAddress().get("section"));

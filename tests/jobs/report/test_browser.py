@@ -104,13 +104,13 @@ def test_the_table_sorts_and_leads_to_a_region(page, dataset):
     assert table.locator("tbody th").all_inner_texts()[:3] == [HOSTILE[i] for i in np.argsort(deaths[:, 2])]
     table.get_by_role("link", name="=1+1").click()
     assert page.inner_text("#outlook h2") == f"=1+1 under {HOSTILE[2]}"
-    assert HOSTILE[0] in page.inner_text("#outlook .caution:visible")
+    assert HOSTILE[0] in page.inner_text("#warnings")
 
 
 def test_names_stay_text_even_in_a_tooltip(page):
     assert page.title() == page.inner_text("h1") == HOSTILE[0]
     assert page.locator("#select-scenario option").all_inner_texts() == HOSTILE
-    chart = figure(page, "scenarios", "median of each scenario")
+    chart = figure(page, "answer", "median of each scenario")
     chart.scroll_into_view_if_needed()
     x, y = chart.evaluate(
         """(figure) => {
@@ -129,6 +129,7 @@ def test_it_fits_a_phone_and_prints_every_chart(page):
     page.set_viewport_size({"width": 360, "height": 740})
     painted(page)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.evaluate("location.hash = ''")
     page.pdf()
     inked = "(c) => new Set(c.getContext('2d').getImageData(0, 0, c.width, c.height).data).size > 50"
     assert all(canvas.evaluate(inked) for canvas in page.locator("#outlook canvas.printed").all())
@@ -157,7 +158,9 @@ def test_a_users_model_with_weekly_data_one_region_and_one_seed(browser, tmp_pat
     dataset = ensemble({"bites": np.full((1, 1, 1, 14), 3)}, observed_period_days=7)
     dataset = observe(dataset, "bites", [[14] + [np.nan] * 6 + [21]], last="2021-07-13")
     with opened(browser, tmp_path, dataset) as page:
-        assert page.inner_text(".lead").startswith("Bites in Place A (A), up to July 27, 2021: about 42")
+        assert page.inner_text(".lead:visible").startswith(
+            "Bites in Place A (A), up to July 27, 2021: about 42"
+        )
         assert "shows no uncertainty" in page.inner_text("#answer")
         chart = figure(page, "outlook", "Bites")
         assert column(chart, "observed") == [2, 3] and "mean of 7 days" in chart.inner_text()
@@ -182,23 +185,20 @@ def test_diseases_are_stacked_under_capacity_and_a_tile_chooses_its_state(browse
     dataset = open_store(winter_store).load()
     dataset.attrs["diseases"] = {"flu": HOSTILE[0], "covid": HOSTILE[2]}
     with opened(browser, tmp_path, dataset) as page:
-        lead = page.locator(".lead").inner_text()
+        lead = page.locator(".lead:visible").inner_text()
         assert (
             lead.startswith("total (all regions), under open: expect a peak of about")
             and f"{HOSTILE[0]} is rising" in lead
         )
-        opening = figure(page, "answer", "Patients in hospital")
-        before = column(opening, "disease-1")
 
         page.locator("#states a.tile[title^='New York'] small").first.click()
         choose(page, scenario="masks")
-        assert page.locator("#beds h2:visible").inner_text().startswith("New York (NY), under masks")
-        chart = figure(page, "beds", "Patients in hospital")
+        assert page.locator(".lead:visible").inner_text().startswith("New York (NY), under masks")
+        chart = figure(page, "answer", "Patients in hospital")
         outline = column(chart, "disease-1")  # along the bottom, and back along the top
         median = dataset["census"].sel(region="NY", scenario="masks").median("seed")
         np.testing.assert_allclose(outline[len(outline) // 2 :][:28][::-1], median, atol=0.51)
         assert f"Beds available: {BEDS - OTHER_PATIENTS:,}, far above this chart." in chart.inner_text()
-        assert column(opening, "disease-1") == before
 
 
 def test_children_and_what_is_averted_follow_the_chosen_region(browser, tmp_path):
@@ -210,7 +210,7 @@ def test_children_and_what_is_averted_follow_the_chosen_region(browser, tmp_path
     with opened(browser, tmp_path, dataset.assign_attrs(averted_against={HOSTILE[1]: HOSTILE[0]})) as page:
         for region, is_reported in (("Place A (A)", True), ("Place B (B)", False)):
             choose(page, region=region)
-            chart = figure(page, "beds", "Pediatric_census")
+            chart = figure(page, "answer", "Pediatric_census")
             chart.scroll_into_view_if_needed()
             chart.locator("canvas").first.wait_for(state="attached")
             painted(page)

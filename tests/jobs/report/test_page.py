@@ -51,7 +51,7 @@ def test_many_regions_are_cut_to_those_most_at_risk(tmp_path):
     census[300] = 9
     page = page_of(ensemble({"census": census}, thresholds=[("beds", "census", 1, 5)]), tmp_path)
     assert "Charts show the 54 most at risk of 384 regions." in page
-    assert re.search('id="select-region".*?<option>(.*?)<', page)[1] == "Place R300 (R300)"
+    assert re.search('id="select-region".*?<option.*?>(.*?)<', page, re.S)[1] == "Place R300 (R300)"
     assert all(f"Place R{i} (R{i})" in page for i in range(384))
 
 
@@ -59,7 +59,7 @@ def test_many_scenarios_are_cut_but_keep_the_worst(tmp_path):
     census = np.ones((1, 100, 2, 3))
     census[0, 77] = 9
     page = page_of(ensemble({"census": census}, thresholds=[("beds", "census", 1, 5)]), tmp_path)
-    assert "Charts show 16 of 100 scenarios." in page and "<option>s77</option>" in page
+    assert "Charts show 16 of 100 scenarios." in page and ">s77</option>" in page
     assert all(f">s{i}</th>" in page for i in range(100))
 
 
