@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from surgecast.ensemble.reducers.basis import is_left_out
-from surgecast.ensemble.reducers.needs import with_parts
+from surgecast.ensemble.reducers.needs import resources_in, with_parts
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
@@ -20,16 +20,19 @@ from surgecast.jobs.report.rendering import render
 from surgecast.jobs.report.season_chart import SeasonCharts
 from surgecast.jobs.report.selection import SMALL_MULTIPLES, Selection
 from surgecast.jobs.report.tiles import tile_maps
-from surgecast.jobs.summary.answer import findings, outlook_sentence, over_beds
+from surgecast.jobs.summary import sensitivity, shortfall
+from surgecast.jobs.summary.answer import ThresholdAnswer, findings, outlook_sentence, over_beds
 from surgecast.jobs.summary.bed_planner import BedPlanner, stay_words
 from surgecast.jobs.summary.cautions import cautions
-from surgecast.jobs.summary.estimates import has_intervals, read_parameters
+from surgecast.jobs.summary.estimates import has_intervals, interval_table, read_parameters
+from surgecast.jobs.summary.figures import policies_table
 from surgecast.jobs.summary.immunisation import Averted
 from surgecast.jobs.summary.record_words import record_account, record_caution
-from surgecast.jobs.summary.results import count_of
+from surgecast.jobs.summary.results import FITTED, count_of
 from surgecast.jobs.summary.season_outlook import CAUTION, SeasonOutlook
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
+from surgecast.jobs.summary.table import of_text
 
 _MAX_ITEMS = 200  # of a list of warnings or failures
 _MAX_PARAMETER_CHARTS = 16
@@ -43,6 +46,7 @@ def full_page(results: Shown, changes: SinceLastRun | None, regions: Sequence[st
         __package__,
         "templates/page.html",
         **_content(results, changes, Selection(results, regions)),
+        shortfall=shortfall,
         percent=percent,
         stay_words=stay_words,
         count_of=count_of,
@@ -70,7 +74,7 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
     if charts and results.fit is not None and has_intervals(results.fit):
         parameters = read_parameters(results.fit, shown.regions)
         charts["parameters"] = _parameter_charts(parameters, panels)
-        interval_tables = [page_tables.intervals_table(results, parameters, r) for r in shown.regions]
+        interval_tables = [interval_table(results, parameters.sel(region=[r])) for r in shown.regions]
     planner = BedPlanner(results) if results.plans_beds else None
     if planner and charts:
         charts["stacks"] = [
@@ -94,8 +98,9 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
     if charts:
         charts["leading"] = _leading(results, charts)
     column_sets = page_tables.column_sets(results)
-    rt = {"rt": "Rt now"} if "rt" in results.quantities else {}
+    rt = {"rt": FITTED["rt"]} if "rt" in results.quantities else {}
     trade_off = results.choice.trade_off if results.choice else None
+    estimates = of_text(*results.estimates(shown.listed_regions))
     as_of = results.attrs.get("as_of")
     return {
         "results": results,
@@ -111,12 +116,12 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
         "charts": charts,
         "planner": planner,
         "averted": Averted(results),
-        "averted_table": page_tables.averted_table,
+        "says_enough": results.needed and (not planner or resources_in(results.dataset)),
+        "sensitivity": sensitivity.for_page(results, shown.regions, shown.scenarios),
         "season": season,
         "season_caution": CAUTION,
-        "peaks_table": partial(page_tables.peaks_table, results),
         "season_tables": [
-            page_tables.season_table(results, season, scenario, shown.listed_regions)
+            season.by_region(shown.listed_regions, scenario, roomy=True)
             for scenario in shown.scenarios
             if season
         ],
@@ -147,13 +152,11 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
             if any(map(data.is_revised, data.variables))
         ],
         "policy_tables": [
-            page_tables.policies_table(
-                trade_off[trade_off["region"] == region].head(len(shown.listed_scenarios))
-            )
+            policies_table(trade_off[trade_off["region"] == region].head(len(shown.listed_scenarios)))
             for region in shown.regions
             if trade_off is not None
         ],
-        "estimates": page_tables.estimates_table(results, shown.listed_regions),
+        "estimates": estimates if estimates.rows else None,
         "interval_tables": interval_tables,
         "sampled": results.fit is not None and "draws" in results.fit,
         "assumed": assumptions.in_plain_words(results, data),
@@ -181,8 +184,8 @@ def _words(results: Shown, shown: Selection, data: ChartData) -> dict[str, Any]:
     compared = results.leading_scenarios(_COMPARED)
     answers = {
         region: {
-            "findings": findings(_alone(results, region)),
-            "outlook": outlook_sentence(_alone(results, region)),
+            "findings": _own_findings(results, region),
+            "outlook": outlook_sentence(results, region),
             "cautions": cautions(results, region),
             "effects": {s: w for s, w in page_tables.effects(results, data, region).items() if s in compared},
             "verdicts": [line for line in verdicts if line.startswith(f"{results.name(region)}: ")],
@@ -200,14 +203,10 @@ def _words(results: Shown, shown: Selection, data: ChartData) -> dict[str, Any]:
     }
 
 
-def _alone(results: Shown, region: str) -> Shown:
-    one = copy(results)
-    one.regions, one.names = [region], {region: results.names.get(region, region)}
-    one.total = [region] if region in results.total else []
-    one.thresholds = {
-        n: t for n, t in results.thresholds.items() if (region, results.scenarios[0], n) in results.rows
-    }
-    return one
+def _own_findings(results: Shown, region: str) -> list[ThresholdAnswer]:
+    """A region's limits that may well be exceeded come first, whichever are the worst elsewhere."""
+    in_play = shortfall.limits_in_play(results, [region], results.scenarios)
+    return sorted(findings(results, region), key=lambda finding: finding.threshold not in in_play)
 
 
 def _warnings(results: Shown, shown: Selection) -> list[str]:

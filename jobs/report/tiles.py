@@ -6,9 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from surgecast.ensemble.reducers.statistics import percent
-from surgecast.jobs.summary.answer import risk_word
 from surgecast.jobs.summary.bed_planner import FALLING, RISING, STEADY, BedPlanner
-from surgecast.jobs.summary.results import ALREADY
+from surgecast.jobs.summary.results import ALREADY, risk_word
 from surgecast.jobs.summary.shown import Shown
 from surgecast.regions.places import find_regions
 

@@ -18,6 +18,8 @@ function partsOf(cell) {
   const note = all("small:not(.interval)", cell).map((line) => tidy(line.textContent)).join("; ");
   const [lower, upper] = all(".interval span", cell).map((end) => plain(end.textContent));
   if (cell.matches("th, .key")) return { value: text, note };
+  const ends = text.split(" to ").map(plain);
+  if (ends.length === 2 && ends.every(Number.isFinite)) return { value: "", lower: ends[0], upper: ends[1], note };
   // A chance is shown rounded, or as ">99%", and sorts by its own value.
   const order = +cell.dataset.order;
   const isChance = /^[<>]?[\d.]+%$/.test(text) && Math.abs(100 * order - text.replace(/[<>%]/g, "")) <= 1;

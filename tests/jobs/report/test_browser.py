@@ -61,7 +61,7 @@ def test_the_selectors_change_the_charts_to_the_stores_figures(page, dataset):
         pictures.add(chart.locator(".plot").screenshot())
     assert len(pictures) == 3
     rt = np.median(fitted(dataset)["rt"][1], axis=0)
-    np.testing.assert_allclose(column(figure(page, "outlook", "Rt"), "fitted"), rt, atol=0.001)
+    np.testing.assert_allclose(column(figure(page, "outlook", "Reproduction"), "fitted"), rt, atol=0.001)
     admissions = figure(page, "outlook", "Admissions")
     assert column(admissions, "observed") == dataset["observed_admissions"][1].values.tolist()
     assert column(admissions, "limits")[:2] == [30, 30]
@@ -210,7 +210,7 @@ def test_children_and_what_is_averted_follow_the_chosen_region(browser, tmp_path
     with opened(browser, tmp_path, dataset.assign_attrs(averted_against={HOSTILE[1]: HOSTILE[0]})) as page:
         for region, is_reported in (("Place A (A)", True), ("Place B (B)", False)):
             choose(page, region=region)
-            chart = figure(page, "answer", "Pediatric_census")
+            chart = figure(page, "beds", "Pediatric_census")
             chart.scroll_into_view_if_needed()
             chart.locator("canvas").first.wait_for(state="attached")
             painted(page)
