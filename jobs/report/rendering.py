@@ -14,7 +14,7 @@ _SCRIPTS = ("page.js", "charts.js", "images.js", "tables.js")
 def render(package: str, template: str, /, **values: Any) -> str:
     """Fill in a package's template.
 
-    It can import those in `templates/`, and is given the `style`, `bokeh` and the `script` that runs the page.
+    It can import those in `templates/`, and is given the `style`, `bokeh` and the page's `script`.
     """
     folder = files(__package__) / "templates"
     environment = jinja2.Environment(
