@@ -112,15 +112,14 @@ class Unit:
         if self.deterministic:
             return {}
         system, method = self.system, self.fit.method if self.fit else None
-        estimated = self.problems[index].system.estimated if self.problems else {}
         solved = ["beta"] if self.transmission else []
         # Each region's filter keeps the draws that suit its own data.
         found = {
             name: definition.shared and method in (None, "least-squares")
             for name, definition in {**system.model.parameters, **system.places[index].parameters}.items()
-            if isinstance(definition, Distribution) and name not in (*estimated, *solved)
+            if isinstance(definition, Distribution) and name not in (*system.estimated, *solved)
         }
-        found |= dict.fromkeys(estimated if method == "pmcmc" else (), False)
+        found |= dict.fromkeys(system.estimated if method == "pmcmc" else (), False)
         return {name: shared for name, shared in found.items() if not name.startswith(ADDED)}
 
     def _draws(self, index: int, state: State, seeds: range) -> np.ndarray:
@@ -128,7 +127,7 @@ class Unit:
         draws = np.full((len(seeds), len(self.drawn)), np.nan, np.float32)
         for name in self.uncertain(index):
             values: Any = state[index, name]
-            if self.problems and (estimate := self.problems[index].system.estimated.get(name)):
+            if estimate := self.system.estimated.get(name):
                 values = FROM_SCALE[estimate.scale](values.astype(float))
             draws[:, self.drawn.index(name)] = values
         return draws

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from surgecast.jobs import forecast, run_job
+from surgecast.jobs import forecast, load_job, run_job
 from surgecast.storage import open_store, verify
 
 WIDE = {"distribution": "uniform", "low": 1, "high": 9}
@@ -65,12 +65,26 @@ def test_a_particle_has_the_draws_of_the_ancestor_that_it_started_as():
 
 
 @pytest.mark.slow
-def test_a_posteriors_draws_are_on_their_own_scale():
+def test_a_posteriors_draws_are_stored_on_their_own_scale(tmp_path, client):
     effort = {"particles": 64, "iterations": 2, "restarts": 1, "warm_up": 20, "draws": 50, "rounds": 1}
     fit = {"method": "pmcmc", "estimate": {"risk": {}}, "effort": effort | {"most_particles": 128}}
-    runs = forecast(COUNTS, JOB | {"regions": PLACES[:1], "fit": fit})
+    job = load_job(JOB, data=COUNTS, regions=PLACES[:1], fit=fit)
+    runs = run_job(job, tmp_path / "s.zarr", cluster=client).compute()
     assert_used(runs, "risk", 1e6)
     assert_used(runs, "immune")
+    in_posterior = open_store(tmp_path / "s.zarr", group="posterior")["risk"].values.ravel()
+    drawn = runs["parameter_draws"].sel(parameter="risk").values.reshape(-1, 1)
+    assert np.isclose(drawn, in_posterior, rtol=1e-5, atol=0).any(axis=1).all()
+    again = run_job(job, tmp_path / "again.zarr", reuse_fit=tmp_path / "s.zarr", cluster=client)
+    np.testing.assert_array_equal(again["parameter_draws"], runs["parameter_draws"])
+
+
+@pytest.mark.slow
+def test_least_squares_leaves_the_draws_of_what_it_does_not_estimate():
+    fit = {"method": "least-squares", "estimate": {"risk": {}, "immune": {}}}
+    runs = forecast(COUNTS, JOB | {"regions": PLACES[:1], "fit": fit})
+    assert runs["parameter"].values.tolist() == ["stay"]
+    assert_used(runs, "stay")
 
 
 def test_each_disease_has_its_own_and_a_deterministic_job_has_none():
