@@ -17,6 +17,8 @@ from surgecast.jobs.wording import capitalised, day_words, in_words, series_word
 from surgecast.regions.places.risk import pooled_sources
 from surgecast.storage.files import redact
 
+NO_CHANGE = "No change."
+
 _JOB_CHARACTERS = 200_000
 _BEDS = (
     "The level is the region's stated {0}, or else the patients plus the free {0} on the last day of data."
@@ -81,7 +83,7 @@ def scenario_words(job: Mapping[str, Any]) -> dict[str, str]:
         removed = [name for name, keys in (scenario.get("immunisation") or {}).items() if keys is None]
         parts += [f"Without {in_words(removed)}."] if removed else []
         parts += [_policy_words(scenario["policy"])] if scenario.get("policy") else []
-        words[scenario["name"]] = " ".join(parts) or "No change."
+        words[scenario["name"]] = " ".join(parts) or NO_CHANGE
     return words
 
 

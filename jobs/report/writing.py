@@ -6,11 +6,13 @@ from pathlib import Path
 import xarray as xr
 
 from surgecast.ensemble.reducers import Measure
+from surgecast.jobs.report.one_page import Briefs
 from surgecast.jobs.report.page import full_page
 from surgecast.jobs.report.paths import report_path
+from surgecast.jobs.report.region_choice import labels_in, only
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.summary.since_last_run import SinceLastRun
+from surgecast.jobs.summary.since_last_run import SinceLastRun, since_store
 from surgecast.storage import has_group, open_store
 from surgecast.storage.exports.files import check_not_an_input, write_file
 from surgecast.storage.files import Location, Options
@@ -23,6 +25,9 @@ def write_report(
     interval: float = 80,
     storage_options: Options = None,
     measures: Sequence[Measure] = (),
+    regions: str | Sequence[str] | None = None,
+    brief: bool = False,
+    since: Location | xr.Dataset | None = None,
 ) -> Path:
     """Write a store's report: one web page that needs no network and no other file.
 
@@ -38,6 +43,13 @@ def write_report(
         Settings for fsspec, such as credentials, if the store is at a URL.
     measures : sequence of Measure, optional
         Your own measures, each of which adds a column to the tables of regions and scenarios.
+    regions : str or list of str, optional
+        The labels or names of the regions to report on, which may include their sum. By default the report
+        has them all, and a brief is of the only region or the sum.
+    brief : bool, default False
+        Write one printed page for each region, for a director, in place of the full report.
+    since : str, path or xarray.Dataset, optional
+        An earlier run's store, to say what has changed since.
 
     Returns
     -------
@@ -49,19 +61,33 @@ def write_report(
     >>> from surgecast.jobs import write_report
     >>> write_report("texas.zarr", "texas.html", interval=95).name
     'texas.html'
+    >>> write_report("texas.zarr", "austin.html", regions="Austin", brief=True).name
+    'austin.html'
     """
     path = report_path(out)
     if isinstance(store, xr.Dataset):
         dataset, fit = store, None
     else:
         dataset = open_store(store, storage_options=storage_options)
-        fitted = has_group(store, "fit", storage_options=storage_options)
+        fitted = not brief and has_group(store, "fit", storage_options=storage_options)
         fit = open_store(store, group="fit", storage_options=storage_options) if fitted else None
-    write_page(Results(dataset, fit, interval=interval, measures=measures), path)
+    labels = labels_in(dataset, regions) if brief or regions is not None else None
+    if labels:
+        dataset, fit = only(labels, dataset, fit)
+    results = Results(dataset, fit, interval=interval, measures=measures)
+    changes = None if since is None else since_store(results, since, storage_options)
+    if labels and brief:
+        _write(results, path, Briefs(Shown(results), labels, changes).page(labels))
+    else:
+        _write(results, path, full_page(Shown(results), changes, labels))
     return path
 
 
 def write_page(results: Results, path: Path, changes: SinceLastRun | None = None) -> None:
     """Write the report of a summary that has already been made, with any changes since a sweep's last."""
+    _write(results, path, full_page(Shown(results), changes))
+
+
+def _write(results: Results, path: Path, page: str) -> None:
     check_not_an_input(path, results.attrs.get("inputs", {}).values())
-    write_file(path, full_page(Shown(results), changes).encode("utf-8", "replace"))
+    write_file(path, page.encode("utf-8", "replace"))

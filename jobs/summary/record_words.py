@@ -92,6 +92,15 @@ def _carried_by(results: Shown, entry: Entry) -> str:
     return f"The forecast of {_subject(results, entry)} rests on {_named(entry['shares'])}{later}{but}."
 
 
+def record_of_errors(results: Shown) -> str:
+    """The record that `record_caution` leaves out."""
+    main = _main_entries(results)
+    if ahead := [entry for entry in main if "error" in entry and not _is_behind(entry)]:
+        return _errors(results, ahead)
+    is_untried = main and not any("error" in entry for entry in main)
+    return "The data are too short to say how it would have done before." if is_untried else ""
+
+
 def record_account(results: Shown) -> str:
     """The methods, and any record that `record_caution` leaves out."""
     if not (main := _main_entries(results)):
@@ -100,8 +109,4 @@ def record_account(results: Shown) -> str:
     if not results.attrs.get("epidemic", True):
         sentences.append(_TOO_FEW if any(entry["shares"][FILTER] for entry in main) else _NO_EPIDEMIC)
     sentences += [_carried_by(results, entry) for entry in main]
-    if ahead := [entry for entry in main if "error" in entry and not _is_behind(entry)]:
-        sentences.append(_errors(results, ahead))
-    elif not any("error" in entry for entry in main):
-        sentences.append("The data are too short to say how it would have done before.")
-    return " ".join(sentences)
+    return " ".join(filter(None, [*sentences, record_of_errors(results)]))
