@@ -108,9 +108,11 @@ class ForecastTask:
                 "thresholds": [
                     {
                         "threshold": threshold["name"],
+                        "title": threshold["title"],
                         "variable": threshold["variable"],
                         "is_flow": runs[threshold["variable"]].attrs["kind"] == "flow",
                         "mean_days": threshold["mean_days"],
+                        "days_running": threshold.get("days_running", 1),
                         "level": float(level),
                         "share": threshold.get("share"),
                         "probability": float(risks[threshold["name"]].values[index, 0, -1]),

@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from surgecast.jobs.backtest.results import MODEL, Backtest
-from surgecast.jobs.backtest.text import failure_lines, introduction, score_tables
-from surgecast.jobs.report.chart import BLUE, INK, Chart, Layer
+from surgecast.jobs.backtest import text
+from surgecast.jobs.backtest.results import BASELINE, MODEL, Backtest
+from surgecast.jobs.report.chart import BLUE, INK, ORANGE, Chart, Layer
 from surgecast.jobs.report.embedding import Panels
+from surgecast.jobs.report.picture import picture
 from surgecast.jobs.report.rendering import render
 from surgecast.jobs.report.time_charts import DATE_TIP
+from surgecast.jobs.wording import series_words
 
 _LEAD = pd.Timedelta(days=28)
 _MAX_FANS = 60
@@ -22,8 +24,8 @@ _NO_DATES = np.empty(0, "datetime64[s]")
 
 
 def page(backtest: Backtest) -> str:
-    """The scores, and a chart of each target in the region that the reader chooses."""
-    forecasts = backtest.forecasts[backtest.forecasts.model == MODEL]
+    """The verdict, the scores, and a chart of each target in the region that the reader chooses."""
+    forecasts = backtest.forecasts
     regions = list(forecasts.region.unique())
     panels = Panels({"region": regions})
     charts = [
@@ -34,9 +36,14 @@ def page(backtest: Backtest) -> str:
         __package__,
         "page.html",
         title=backtest.title,
-        introduction=introduction(backtest),
-        tables=score_tables(backtest),
-        failures=failure_lines(backtest),
+        verdict=text.verdict(backtest),
+        findings=text.findings(backtest),
+        dates=text.dates_words(backtest),
+        introduction=text.introduction(backtest),
+        tables=text.score_tables(backtest),
+        failures=text.failure_lines(backtest),
+        picture=picture,
+        regions=regions,
         region_names=[backtest.names[region] for region in regions],
         charts=charts,
         data=panels.json(),
@@ -44,12 +51,15 @@ def page(backtest: Backtest) -> str:
 
 
 def _chart(backtest: Backtest, forecasts: pd.DataFrame, target: str, region: str) -> Chart:
-    """One region's reports, with each forecast's median and its 50% and 95% intervals."""
+    """One region's reports, with each forecast's median and 50% and 95% intervals, and the baseline."""
     first, last = forecasts.origin.min() - _LEAD, forecasts.date.max() + pd.Timedelta(days=1)
-    rows = forecasts[forecasts.region == region]
+    here = forecasts[forecasts.region == region]
+    rows, baseline = (here[here.model == model] for model in (MODEL, BASELINE))
     reported = backtest.outcomes[region, target][first:last] if len(rows) else rows.set_index("date").observed
     step = math.ceil(rows.origin.nunique() / _MAX_FANS) or 1
-    fans = [_with_width(fan) for _, fan in list(rows.groupby("origin"))[::step]]
+    fans, flat = (
+        [_with_width(fan) for _, fan in list(each.groupby("origin"))[::step]] for each in (rows, baseline)
+    )
     # An area has holes where it overlaps itself, so fans that overlap go in different layers.
     lanes = _most_at_once(forecasts)
     layers = {
@@ -64,11 +74,18 @@ def _chart(backtest: Backtest, forecasts: pd.DataFrame, target: str, region: str
     }
     reports = {"x": reported.index.to_numpy("datetime64[s]"), "y": reported.to_numpy(float)}
     layers |= {
+        "baseline": Layer(
+            "line",
+            _medians(flat),
+            {"color": ORANGE, "line_width": 1.8, "line_dash": "dashed"},
+            "Baseline: no change",
+            DATE_TIP | {"Baseline": "@y{0,0.[0]}"},
+        ),
         "median": Layer(
             "line",
             _medians(fans),
             {"color": BLUE, "line_width": 1.5},
-            "Median",
+            "Forecast's median",
             DATE_TIP | {"Median": "@y{0,0.[0]}"},
         ),
         "reported": Layer("line", reports, {"color": INK, "line_width": 1.2}, "Reported"),
@@ -79,9 +96,9 @@ def _chart(backtest: Backtest, forecasts: pd.DataFrame, target: str, region: str
     }
     peak = np.nanmax(reports["y"], initial=0)
     top = max(min(rows[0.975].to_numpy().max(initial=0), _HEADROOM * peak), peak, 4)
-    thinned = "Only evenly spaced origins are drawn; all are scored." if step > 1 else ""
+    thinned = "Only evenly spaced forecasts are drawn; all are scored." if step > 1 else ""
     return Chart(
-        f"{backtest.names[region]}: {target}",
+        f"{backtest.names[region]}: {series_words(target)}",
         layers,
         x_range=(first.to_datetime64(), last.to_datetime64()),
         y_range=(0, 1.05 * top),

@@ -1,7 +1,7 @@
 """A finished backtest, its summaries and its files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -42,6 +42,8 @@ class Backtest:
         Each `region` and `origin` that has no forecast, with the `reason`.
     outcomes : dict of pandas.Series
         The observed counts by date, for each (region, target).
+    titles : dict
+        What each threshold is called, by name.
     """
 
     title: str
@@ -50,6 +52,7 @@ class Backtest:
     thresholds: pd.DataFrame
     failures: pd.DataFrame
     outcomes: dict[tuple[str, str], pd.Series]
+    titles: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def scores(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.counts import figures, reports
-from surgecast.ensemble.reducers.trailing import spread_over_days, trailing_mean
+from surgecast.ensemble.reducers.trailing import spread_over_days, trailing_mean, trailing_minimum
 from surgecast.ensemble.scores import HUB_LEVELS, baseline_quantiles
 from surgecast.jobs.backtest.forecast_tasks import Forecasts, Targets
 from surgecast.jobs.backtest.results import BASELINE, KEYS, MODEL, Backtest
@@ -21,8 +21,9 @@ _THRESHOLD_COLUMNS = ["region", "origin", "threshold", "level", "probability", "
 
 def _outcome(targets: Targets, data: xr.Dataset, label: str, origin: dt.date, record: dict[str, Any]) -> dict:
     """Whether the threshold was crossed; unknown if it was not seen to be and days are missing."""
-    days = record["mean_days"]
-    dates = pd.date_range(origin - dt.timedelta(days - 1), periods=days + targets.days)
+    days, running = record["mean_days"], record["days_running"]
+    before = days - 1 + (running + 6 if running > 1 else 0)  # A further week holds a report for any without.
+    dates = pd.date_range(origin - dt.timedelta(before), origin + dt.timedelta(targets.days))
     wards = {ward.in_use: ward for ward in WARDS.values()}
     if record["share"] and record["variable"] in wards:
         ward = wards[record["variable"]]
@@ -30,9 +31,13 @@ def _outcome(targets: Targets, data: xr.Dataset, label: str, origin: dt.date, re
     else:
         reported = figures(data.sel(region=label), record["variable"], dates)[:, 0]
     means = trailing_mean(spread_over_days(reported, targets.period_days if record["is_flow"] else 1), days)
-    crossed = (means[1:] > record["level"]).any()
-    known = crossed or np.isfinite(means[targets.horizons]).all()
-    return {"already_above": int(means[0] > record["level"]), "crossed": float(crossed) if known else np.nan}
+    is_reported = np.isfinite(means[-targets.days - 1 :])
+    # A report is held only until the next is due, so that the data's end is not taken for days above.
+    is_current = np.convolve(is_reported, np.ones(targets.period_days))[: len(is_reported)] > 0
+    above = trailing_minimum(means, running)[-targets.days - 1 :] > record["level"]
+    crossed = (above & is_current)[1:].any()
+    known = crossed or is_reported[targets.horizons].all()
+    return {"already_above": int(above[0]), "crossed": float(crossed) if known else np.nan}
 
 
 def scored(
@@ -98,4 +103,5 @@ def scored(
         pd.DataFrame(thresholds, columns=_THRESHOLD_COLUMNS).astype({"crossed": float, "probability": float}),
         pd.DataFrame(failed, columns=["region", "origin", "reason"]),
         outcomes,
+        {record["threshold"]: record["title"] for record in thresholds},
     )

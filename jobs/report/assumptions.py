@@ -69,16 +69,20 @@ def in_plain_words(results: Shown, data: ChartData) -> dict[str, Any]:
     }
 
 
-def scenario_words(job: Mapping[str, Any]) -> dict[str, str]:
-    """What each scenario means, if the job says, and what it changes."""
+def scenario_words(job: Mapping[str, Any], *, brief: bool = False) -> dict[str, str]:
+    """What each scenario means, if the job says, and what it changes.
+
+    If `brief`, one that is described has no more than a single change beside that.
+    """
     words = {}
     for scenario in job.get("scenarios") or []:
-        parts = (
-            [said if said[-1] in ".!?" else f"{said}."]
-            if (said := scenario.get("description", "").strip())
-            else []
-        )
-        parts += [change_words(change, job) for change in scenario.get("changes") or []]
+        said = scenario.get("description", "").strip()
+        parts = [said if said[-1] in ".!?" else f"{said}."] if said else []
+        changes = [change_words(change, job) for change in scenario.get("changes") or []]
+        if brief and said:
+            words[scenario["name"]] = " ".join(parts + changes * (len(changes) == 1))
+            continue
+        parts += changes
         parts += [f"{name}: {keys}." for name, keys in product_words(scenario).items() if keys]
         removed = [name for name, keys in (scenario.get("immunisation") or {}).items() if keys is None]
         parts += [f"Without {in_words(removed)}."] if removed else []

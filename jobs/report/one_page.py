@@ -7,8 +7,8 @@ from datetime import date
 from textwrap import shorten
 
 from surgecast.ensemble.models.names import BY_DISEASE
-from surgecast.ensemble.reducers.basis import is_left_out
-from surgecast.ensemble.reducers.needs import CAPACITIES, with_parts
+from surgecast.ensemble.reducers.basis import is_fitted, is_left_out
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, CAPACITIES, with_parts
 from surgecast.jobs.report import assumptions, stacks, time_charts
 from surgecast.jobs.report.chart import Chart
 from surgecast.jobs.report.chart_data import ChartData
@@ -27,6 +27,7 @@ from surgecast.jobs.summary.season_outlook import CAUTION, SeasonOutlook
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.jobs.summary.table import Table
+from surgecast.jobs.summary.text import cell_text
 from surgecast.jobs.wording import capitalised, day_words
 
 _SCENARIOS, _ROWS, _CAUTIONS = 4, 4, 3
@@ -89,6 +90,7 @@ class Briefs:
         self._planner = BedPlanner(results) if results.plans_beds else None
         self._season = SeasonOutlook(results) if results.season_quantities else None
         self._usual = Selection(results).variables
+        self._limits = {region: self._by_gravity(region) for region in regions}
         self._variables = {region: self._variable(region) for region in regions}
         variables = list(dict.fromkeys(filter(None, self._variables.values())))
         self._stacked = [
@@ -108,19 +110,19 @@ class Briefs:
     def page(self, regions: Sequence[str]) -> str:
         """HTML with a page for each of these regions."""
         results, attrs = self._results, self._results.attrs
-        facts = [" to ".join(map(day_words, results.window))]
-        facts += [
-            f"from data up to {day_words(date.fromisoformat(day))}" for day in [attrs.get("as_of")] if day
-        ]
+        dates, source = " to ".join(map(day_words, results.window)), ""
+        if as_of := attrs.get("as_of"):
+            dates += f", from data up to {day_words(date.fromisoformat(as_of))}"
+            source = next(iter(attrs.get("sources") or []), "")  # The counts are credited first.
         return render(
             __package__,
             "templates/brief.html",
             title=_cut(attrs.get("title") or attrs.get("job_name") or "Surgecast", 110),
-            facts=facts,
+            dates=dates,
             briefs=[self._brief(region) for region in regions],
             picture=picture,
             interval=results.interval,
-            source=_cut(next(iter(attrs.get("sources") or []), ""), 200),
+            source=_cut(source, 200),
             runs=count_of(results.dataset.sizes.get("seed", 1), "run"),
             scenarios=len(results.scenarios),
         )
@@ -130,12 +132,14 @@ class Briefs:
         careful = cautions(results, region)
         if len(careful) > _CAUTIONS + 1:
             careful[_CAUTIONS:] = [f"The full report has {len(careful) - _CAUTIONS} more cautions."]
-        meanings = assumptions.scenario_words(results.attrs.get("job") or {})
+        meanings = assumptions.scenario_words(results.attrs.get("job") or {}, brief=True)
         is_plain = len(results.scenarios) == 1 and meanings.get(first) == assumptions.NO_CHANGE
         over = shortfall.across_scenarios(results, region) or self._under(
             shortfall.shortfall_sentence(results, region, first)
         )
         enough = self._under(shortfall.enough_sentence(results, region, first))
+        if enough and not self._limits[region]:
+            over = "No limit on beds is known, so no shortfall is given."
         return Brief(
             place=results.name(region),
             answer=self._answer(region),
@@ -152,7 +156,7 @@ class Briefs:
         """Words about the first scenario, which is named if there are others."""
         return f"{words[:-1]} (under {self._scenarios[0]})." if words and len(self._scenarios) > 1 else words
 
-    def _limits(self, region: str) -> list[str]:
+    def _by_gravity(self, region: str) -> list[str]:
         """The region's thresholds: those that may well be exceeded, and then the others."""
         results, first = self._results, self._scenarios[0]
         in_play = shortfall.limits_in_play(results, [region], self._scenarios)
@@ -163,68 +167,68 @@ class Briefs:
         def gravity(name: str) -> tuple[bool, ...]:
             variable = results.dataset[results.thresholds[name]["variable"]]
             is_passed = (region, name) in results.already
-            is_likely = is_passed or any(
-                results.rows[region, s, name].probability >= LIKELY for s in self._scenarios
-            )
+            is_likely = self._is_likely(region, name)
             runs_out = name in CAPACITIES.values() or "ratios" in variable.attrs
             is_flow = variable.attrs.get("kind") != "count"
             return not (is_passed or name in in_play), not runs_out, is_flow, not is_likely, not is_passed
 
         return sorted(known, key=gravity)
 
-    def _is_pressing(self, region: str, limit: str) -> bool:
-        """Whether beds are likely to run out, which comes before a peak."""
+    def _is_likely(self, region: str, limit: str) -> bool:
         rows = (self._results.rows[region, scenario, limit] for scenario in self._scenarios)
-        is_likely = (region, limit) in self._results.already or any(row.probability >= LIKELY for row in rows)
-        return is_likely and limit in CAPACITIES.values()
+        return (region, limit) in self._results.already or any(row.probability >= LIKELY for row in rows)
 
-    def _answer(self, region: str) -> list[str]:
-        results, first, limits = self._results, self._scenarios[0], self._limits(region)
-        headlines = {finding.threshold: finding.headline for finding in findings(results, region)}
-        risks, peaks = [headlines[name] for name in limits[:1]], []
-        if self._season:
-            for peak in self._season.leading(region, first)[:1]:
-                title = f"{peak.title}: " * bool(peak.quantity.disease)
-                peaks += [self._under(capitalised(title + peak.headline)), peak.chances]
+    def _leading_limit(self, region: str) -> str | None:
+        """The limit that the headline is about. A season's or a winter's peak leads unless beds will run out."""
+        results, limit = self._results, next(iter(self._limits[region]), None)
+        if limit is None or not (self._season or results.diseases):
+            return limit
+        # In a whole season, a state's few beds for children are likely to fill on some day.
+        is_grave = limit in CAPACITIES.values() and not (self._season and results.is_pediatric(limit))
+        return limit if is_grave and self._is_likely(region, limit) else None
+
+    def _peaks(self, region: str) -> list[str]:
+        first, sentences = self._scenarios[0], []
+        for peak in self._season.leading(region, first)[:1] if self._season else ():
+            title = f"{peak.title}: " * bool(peak.quantity.disease)
+            sentences += [self._under(capitalised(title + peak.headline)), peak.chances]
         if self._planner:
             needs = self._planner.needs(region, first)
-            peaks += [self._under(capitalised(need.peak.headline)) for need in needs[:1] if need.peak]
-            peaks.append(self._under(self._planner.directions(region, first)))
-        risk_leads = not (self._season or results.diseases) or (
-            limits and self._is_pressing(region, limits[0])
-        )
-        sentences = list(filter(None, risks + peaks if risk_leads else peaks + risks))
-        sentences = sentences or [
-            outlook_sentence(results, region) or "The reports are too few to give a peak."
+            sentences += [self._under(capitalised(need.peak.headline)) for need in needs[:1] if need.peak]
+            sentences.append(self._under(self._planner.directions(region, first)))
+        return list(filter(None, sentences))
+
+    def _answer(self, region: str) -> list[str]:
+        results, first, peaks = self._results, self._scenarios[0], self._peaks(region)
+        risks = [
+            each.headline for each in findings(results, region) if each.threshold in self._limits[region][:1]
         ]
+        sentences = risks + peaks if self._leading_limit(region) else peaks + risks
+        if not sentences:
+            sentences = [outlook_sentence(results, region) or "The reports are too few to give a peak."]
+            for name in (each.peak for each in BED_QUANTITIES.values()):
+                if name in list(results.numbers)[1:] and (region, first, name) in results.rows:
+                    figure = cell_text(results.figure(region, first, name))
+                    sentences.append(self._under(f"{results.numbers[name]}: {figure}."))
         averted = Averted(results)
-        for scenario in averted.scenarios[:1]:
-            sentences += [
-                f"Under {scenario}: {words}" for words in [averted.sentence(region, scenario)] if words
-            ]
+        if averted.scenarios and (words := averted.sentence(region, averted.scenarios[0])):
+            sentences.append(f"Under {averted.scenarios[0]}, {_uncapitalised(words)}")
         if results.choice:
             chosen = results.choice.chosen
-            sentences += [
-                f"The choice of policy: {words}" for words in chosen[chosen["region"] == region].verdict
-            ]
+            sentences += [f"The policy: {words}" for words in chosen[chosen["region"] == region].verdict]
         return sentences
 
     def _variable(self, region: str) -> str | None:
-        """What the answer is about."""
-        results, limits = self._results, self._limits(region)
-        watched = [results.thresholds[name]["variable"] for name in limits[:1]]
-        if results.diseases and not (limits and self._is_pressing(region, limits[0])):
-            watched = []
-        known = [name for name in ("census", "admissions") if name in self._usual]
-        return next(
-            (v for v in [*watched, *known, *self._usual] if not is_left_out(results.dataset, v, region)), None
-        )
+        """What the chart is of."""
+        results, limit = self._results, self._leading_limit(region)
+        wanted = [results.thresholds[limit]["variable"]] if limit else []
+        wanted += sorted(self._usual, key=lambda name: (name != "census", name != "admissions"))
+        return next((name for name in wanted if not is_left_out(results.dataset, name, region)), None)
 
     def _chart(self, region: str) -> Chart | None:
         data, first, variable = self._data, self._scenarios[0], self._variables[region]
         under = f", under {first}" * (len(self._scenarios) > 1)
-        limits = self._limits(region)
-        if self._seasons and not (limits and self._is_pressing(region, limits[0])):
+        if self._seasons and not self._leading_limit(region):
             chart = self._seasons.chart(self._seasons.quantities[0], region, first)
             return replace(chart, title=chart.title + under)
         if variable is None:
@@ -249,7 +253,7 @@ class Briefs:
     def _table(self, region: str) -> Table:
         """The gravest rows of the shortfall, each with its chance."""
         results, scenarios = self._results, self._scenarios
-        table, limits = shortfall.shortfall_table(results, region, scenarios), self._limits(region)
+        table, limits = shortfall.shortfall_table(results, region, scenarios), self._limits[region]
         pairs = [
             (name, s) for name in shortfall.limits_in_play(results, [region], scenarios) for s in scenarios
         ]
@@ -266,11 +270,18 @@ class Briefs:
 
     def _trust(self, region: str) -> list[str]:
         results, data = self._results, self._data
-        record = " ".join(filter(None, [record_caution(results), record_of_errors(results)]))
-        if record and len((results.attrs.get("fit_filters") or {}).get("regions", ())) > 1:
-            record = f"Over all the regions that were run: {record[0].lower()}{record[1:]}"
+        record, limits = [record_caution(results), record_of_errors(results)], self._limits[region]
+        if any(record) and len((results.attrs.get("fit_filters") or {}).get("regions", ())) > 1:
+            record.append("That is over all the regions that were run.")
+        if self._changes and not self._changes.hindsight.empty:
+            record.append(self._changes.record(self._scenarios[0]))
+        is_marked = any(results.is_assumed(region, name) for name in [*limits, *results.needed])
         # A note that names a key of the job is for whoever runs it.
-        assumed = [note for note in results.notes if "`" not in note]
+        assumed = [
+            note
+            for note in results.notes
+            if "`" not in note and (is_marked or not is_fitted(results.dataset))
+        ]
         assumed += [CAUTION] * bool(self._season)
         if results.dataset.sizes.get("seed", 1) == 1:
             assumed.append("There is only one run, so no uncertainty is shown.")
@@ -283,10 +294,12 @@ class Briefs:
             if failed := results.failures():
                 assumed.append(f"It leaves out {count_of(len(failed), 'region')} that could not be run.")
         meanings = assumptions.threshold_words(data)
-        limits = [
-            f"{data.title(name)} means: {meanings[data.title(name)]}" for name in self._limits(region)[:1]
-        ]
-        return list(filter(None, [record, " ".join(assumed), *limits]))
+        meaning = [f"{title}: {_uncapitalised(meanings[title])}" for title in map(data.title, limits[:1])]
+        return list(filter(None, [" ".join(filter(None, record)), " ".join(assumed), *meaning]))
+
+
+def _uncapitalised(words: str) -> str:
+    return words if words[:2].isupper() else words[:1].lower() + words[1:]
 
 
 def _cut(text: str, letters: int) -> str:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import textwrap
 import warnings
 from typing import Any
@@ -11,8 +12,8 @@ import numpy as np
 from surgecast.jobs.report.chart import GREY, Chart, Layer
 
 # Few inches, so that the type is still legible when a phone shrinks the image.
-_INCHES, _DOTS_AN_INCH = (5.8, 2.7), 220
-_LEGEND_CHARACTERS = 84  # across the image
+_WIDTH, _PLOT_HEIGHT, _LEGEND_LINE, _DOTS_AN_INCH = 5.8, 2.4, 0.19, 220
+_LEGEND_LETTERS, _LABEL_LETTERS = 84, 35  # across the image, and across one of two columns
 _LOOK: dict[str, Any] = {
     "font.size": 9,
     "text.parse_math": False,
@@ -37,7 +38,7 @@ def picture(chart: Chart) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         image = Image.fromarray(_pixels(chart)).convert("RGB")
     file = io.BytesIO()
-    image.quantize(96, Image.Quantize.MAXCOVERAGE).save(file, "PNG")
+    image.quantize(256, Image.Quantize.MEDIANCUT).save(file, "PNG")
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 
@@ -46,10 +47,15 @@ def _pixels(chart: Chart) -> np.ndarray:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure(_INCHES, _DOTS_AN_INCH, layout="constrained")
+    drawn = [layer for layer in chart.layers.values() if len(layer.columns["x"])]
+    labels = [_wrapped(layer.label) for layer in drawn if layer.label]
+    widths = [min(len(label), _LABEL_LETTERS) + 7 for label in labels]  # with the mark
+    columns = len(labels) if sum(widths) <= _LEGEND_LETTERS else _LEGEND_LETTERS // max(widths)
+    lines = math.ceil(sum(1 + label.count("\n") for label in labels) / max(columns, 1))
+    figure = Figure((_WIDTH, _PLOT_HEIGHT + _LEGEND_LINE * lines), _DOTS_AN_INCH, layout="constrained")
     canvas: Any = FigureCanvasAgg(figure)
     axes: Any = figure.add_subplot()
-    marks = [(layer.label, _draw(axes, layer)) for layer in chart.layers.values() if len(layer.columns["x"])]
+    marks = [(layer.label, _draw(axes, layer)) for layer in drawn]
     axes.set(xlim=chart.x_range, ylim=chart.y_range, ylabel=chart.y_label)
     axes.grid(axis="y", color="#e4e8ec")
     axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
@@ -58,15 +64,16 @@ def _pixels(chart: Chart) -> np.ndarray:
     ticks: Any = dates.AutoDateLocator
     axes.xaxis.set_major_locator(ticks(minticks=min(3, int(last - first)), maxticks=8))
     axes.xaxis.set_major_formatter(lambda x, _: _day(dates.num2date(x), chart.spans_years))
-    if named := [(textwrap.fill(label, 40), mark) for label, mark in marks if label]:
-        labels, handles = zip(*named, strict=True)
-        widths = [min(len(label), 40) + 7 for label in labels]
-        columns = (
-            len(labels) if sum(widths) <= _LEGEND_CHARACTERS else max(_LEGEND_CHARACTERS // max(widths), 2)
-        )
+    if handles := [mark for label, mark in marks if label]:
         figure.legend(handles, labels, loc="outside lower center", ncols=columns)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())
+
+
+def _wrapped(label: str) -> str:
+    """On at most two lines. The end of a long name is often all that tells it from the next."""
+    lines = textwrap.wrap(label, _LABEL_LETTERS)
+    return "\n".join(lines if len(lines) < 3 else [lines[0], f"…{label[1 - _LABEL_LETTERS :]}"])
 
 
 def _day(day: Any, with_year: bool) -> str:

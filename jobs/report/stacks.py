@@ -41,6 +41,9 @@ def stack(data: ChartData, planner: BedPlanner, variable: str, region: str, scen
     keep, bands = thinned(len(data.view.dates)), data.outlooks[region, scenario].bands
     ahead, (median, _, upper) = data.view.dates.values[keep], bands[variable][:, keep]
     medians = np.array([bands[part][0, keep] for part in apart(data.dataset, variable)])
+    # The sum's median can be above 0 while no disease's is.
+    highs = np.array([bands[part][2, keep] for part in apart(data.dataset, variable)])
+    medians = np.where(medians.any(axis=0), medians, highs)
     past, reports = _reports(data, variable, region)
     parts = np.hstack([reports, medians * median / np.maximum(medians.sum(axis=0), 1e-9)])
     dates, tops = np.r_[past, ahead], parts.cumsum(axis=0)
