@@ -19,8 +19,9 @@ _OF_SCORES = (
     "relative WIS under 1 beats the baseline. The last columns say how often the report was in each interval."
 )
 _OF_CHANCES = (
-    "The Brier score is the mean squared error of the chances: 0 is perfect, and always saying 50% scores 0.25. "
-    "Beside it are the scores for saying that nothing changes, and for the best fixed chance in hindsight."
+    "The Brier score is the mean squared error of the chances: 0 is perfect, and always saying 50% scores "
+    "0.25. Beside it are those of saying that nothing changes, and of the base rate, the best fixed "
+    "chance in hindsight."
 )
 
 
@@ -35,7 +36,7 @@ def _number(value: float, style: str) -> Cell:
 
 
 def _lead(row: Any) -> int:
-    """1 if a row of `Backtest.summary` beats the baseline, -1 if it loses, and 0 if they are level as shown."""
+    """1 if a row of `Backtest.summary` beats the baseline, -1 if it loses, and 0 if it is level."""
     if math.isnan(row.relative_wis):  # The baseline was perfect.
         return -(row.wis > 0)
     ratio = round(row.relative_wis, 2)
@@ -67,7 +68,7 @@ def _region_words(backtest: Backtest, label: str) -> str:
 
 def verdict(backtest: Backtest) -> str:
     """Whether the forecasts beat the baseline, in one sentence."""
-    rows, parts = list(backtest.summary().itertuples()), []
+    rows, parts = list(backtest.summary().itertuples()), list[str]()
     for lead, words in ((1, "did better than"), (0, "did no better than"), (-1, "did worse than")):
         if targets := [series_words(row.target) for row in rows if _lead(row) == lead]:
             rival = "that" if parts else "assuming no change"
@@ -159,7 +160,9 @@ def _chance_tables(backtest: Backtest) -> list[ScoreTable]:
         ScoreTable(
             f"The chances of going above each limit within {backtest.forecasts.horizon.max()} days",
             _OF_CHANCES,
-            Table(["Limit", "Forecasts", "Crossed", "Brier score", "If no change", "Fixed chance"], limits),
+            Table(
+                ["Limit", "Forecasts", "Crossed", "Brier score", "If no change", "At the base rate"], limits
+            ),
         ),
         ScoreTable(
             "Whether those chances came true",
@@ -188,8 +191,8 @@ def backtest_text(backtest: Backtest) -> str:
     Returns
     -------
     str
-        A verdict, the scores by horizon and by region, those of the thresholds' chances, and the forecasts that
-        could not be made. It is at most 100 columns wide and has no final newline.
+        A verdict, the scores by horizon and by region, those of the thresholds' chances, and the forecasts
+        that could not be made. It is at most 100 columns wide and has no final newline.
 
     Examples
     --------

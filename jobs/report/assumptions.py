@@ -155,7 +155,7 @@ def _meaning(parameter: str, jobs: Sequence[Mapping[str, Any]]) -> str:
 
 def _times(factor: Any) -> str:
     try:
-        by = float(evaluate(factor, _NoNames(), 0))
+        by: Any = evaluate(factor, _NoNames(), 0)
     except ModelError:
         return f"multiplied by {factor}"
     if by >= 2:

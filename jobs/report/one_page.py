@@ -179,7 +179,7 @@ class Briefs:
         return (region, limit) in self._results.already or any(row.probability >= LIKELY for row in rows)
 
     def _leading_limit(self, region: str) -> str | None:
-        """The limit that the headline is about. A season's or a winter's peak leads unless beds will run out."""
+        """The limit that the headline is about. A season's or winter's peak leads, if beds hold out."""
         results, limit = self._results, next(iter(self._limits[region]), None)
         if limit is None or not (self._season or results.diseases):
             return limit

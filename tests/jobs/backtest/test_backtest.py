@@ -89,6 +89,18 @@ def test_threshold_outcomes_are_those_in_the_data(finished, counts):
     assert len(rows) == 4
 
 
+def test_days_running_are_judged_as_such_and_staff_are_not_scored(counts, job_on, client, tmp_path):
+    """The reports go above the level for two days running, and never for three."""
+    rows = counts[counts.tsa == "O"].copy()
+    rows.loc[rows.date.isin(pd.to_datetime(["2022-04-29", "2022-04-30", "2022-05-02"])), "census"] = 2000
+    limits = {f"for-{days}": {"output": "census", "level": 1500, "days_running": days} for days in (2, 3)}
+    job = job_on(rows, thresholds=limits, resources={"nurses": {"one_for": {"census": 5}, "available": 10}})
+    result = run_backtest(job, tmp_path, origins=[ORIGIN], regions=["O"], horizon=7, cluster=client)
+    crossed = result.thresholds.set_index("threshold").crossed
+    assert (crossed["for-2"], crossed["for-3"]) == (1, 0) and np.isnan(crossed["nurses-capacity"])
+    assert "nurses" not in backtest_text(result)
+
+
 def test_a_rerun_makes_only_what_is_missing_or_damaged(finished, client):
     job, out, _ = finished
     before = (out / "scores.csv").read_bytes()
@@ -184,4 +196,4 @@ def test_brier_scores_stand_beside_the_best_constant_chance(finished):
     result = dataclasses.replace(finished[2], thresholds=rows)
     (row,) = result.brier_scores().itertuples()
     assert (row.brier, row.no_change, row.base_rate) == (0.25, 0.25, 0.1875)
-    assert "at the base rate" in backtest_text(result)
+    assert "At the base rate" in backtest_text(result)

@@ -11,7 +11,7 @@ import pytest
 from chromium import browser, column, visited  # noqa: F401
 
 from surgecast.ensemble.scores import HUB_LEVELS
-from surgecast.jobs.backtest import Backtest
+from surgecast.jobs.backtest import Backtest, backtest_text
 from surgecast.jobs.backtest.page import page
 
 pytestmark = pytest.mark.slow
@@ -52,9 +52,9 @@ def opened(browser, backtest, folder):
 def test_a_backtest_writes_its_page(finished):
     text = (finished[1] / "forecasts.html").read_text("utf-8")
     words = text.partition("<script")[0]
-    assert words.count("<figure") == 2 and "San Angelo: census" in text
-    assert "By horizon" in words and "By region" in words
-    assert not re.search(r"https?:|\bnan\b", words)
+    assert words.count("<figure") == 2 and "San Angelo: inpatients" in text
+    assert "By days ahead" in words and "By region" in words and "Hospital capacity" in words
+    assert not re.search(r"https?:|\bnan\b|Origins|census|hospital-capacity", words)
 
 
 def test_each_region_shows_its_own_forecasts_and_names_stay_text(browser, tmp_path):
@@ -67,8 +67,8 @@ def test_each_region_shows_its_own_forecasts_and_names_stay_text(browser, tmp_pa
         census, admissions = shown.locator("figure").all()
         assert admissions.locator(".note").inner_text() == "No forecast was made."
         shown.select_option("#select-region", label=HOSTILE)
-        assert census.locator("figcaption").inner_text() == f"{HOSTILE}: census"
-        assert shown.locator("img").count() == 0 and HOSTILE in shown.locator("h1").inner_text()
+        assert census.locator("figcaption").inner_text() == f"{HOSTILE}: inpatients"
+        assert shown.locator("img[src=x]").count() == 0 and HOSTILE in shown.locator("h1").inner_text()
 
         ours = rows.query("region == 'B' and target == 'census' and model == 'surgecast'")
         medians = np.array(column(census, "median"))
@@ -84,6 +84,22 @@ def test_each_region_shows_its_own_forecasts_and_names_stay_text(browser, tmp_pa
         reported = backtest.outcomes["B", "census"]["2022-01-08":"2022-03-13"]
         np.testing.assert_array_equal(column(census, "reported"), reported)
         assert column(admissions, "median")
+        flat = np.array(column(census, "baseline"))
+        theirs = rows.query("region == 'B' and target == 'census' and model == 'baseline'")
+        assert flat[~np.isnan(flat)] == pytest.approx(theirs[0.5].to_numpy(), abs=0.5)
+
+
+def test_the_verdict_comes_first_and_losing_regions_are_marked_in_words():
+    backtest = made_up({"A": "Ash", "B": "Birch", "C": "Cedar"}, ["census", "icu_census"], 2)
+    rows = backtest.forecasts
+    loses = (rows.model == "surgecast") & ((rows.region == "A") | (rows.target == "icu_census"))
+    rows.loc[loses, list(HUB_LEVELS)] *= 4
+    verdict = "did better than assuming no change for inpatients, and did worse than that for ICU patients."
+    text, html = " ".join(backtest_text(backtest).split()), page(backtest).partition("<script")[0]
+    for words in (text, html):
+        assert words.index(verdict) < words.index("lost in 1 of 3 regions: Ash.") < words.index("WIS")
+    marked = re.findall(r"<tr>(?:(?!</tr>).)*?>(\w+) \(\w\)<(?:(?!</tr>).)*<small>worse", html, re.S)
+    assert marked == ["Ash", "Ash", "Birch", "Cedar"]
 
 
 def test_a_forecast_of_one_date_has_width(browser, tmp_path):
@@ -94,8 +110,8 @@ def test_a_forecast_of_one_date_has_width(browser, tmp_path):
 def test_many_regions_and_origins_make_a_page_under_5_mb():
     text = page(made_up({f"R{i}": f"Place {i}" for i in range(22)}, ["census", "icu", "admissions"], 60))
     assert len(text.encode()) < 5_000_000 and "Place 21: icu" in text
-    assert "evenly spaced origins" not in text
+    assert "evenly spaced" not in text
 
 
 def test_more_origins_are_thinned_and_the_page_says_so():
-    assert "Only evenly spaced origins are drawn" in page(made_up({"A": "Ash"}, ["census"], 61))
+    assert "Only evenly spaced forecasts are drawn" in page(made_up({"A": "Ash"}, ["census"], 61))
