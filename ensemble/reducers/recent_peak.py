@@ -10,7 +10,7 @@ import pandas as pd
 from surgecast.ensemble.forecasting.arrays import without_faults
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.reported_days import observed_daily, period_days
-from surgecast.ensemble.reducers.reported_weeks import has_weeks, weekly_reports
+from surgecast.ensemble.reducers.reported_weeks import has_weeks, unadjusted_name, weekly_name, weekly_reports
 from surgecast.ensemble.reducers.view import StoreView
 
 _RECENT_DAYS = 182
@@ -19,7 +19,8 @@ _RECENT_DAYS = 182
 class RecentPeak(NamedTuple):
     """The highest report, the last day of its week, and the share of runs that go higher.
 
-    If it `is_first` of the reports, there may have been more before. `latest` is the last report.
+    If it `is_first` of the reports, there may have been more before. `latest` is the last report. It
+    `is_adjusted` unless it is the figure that the file has.
     """
 
     size: float
@@ -27,6 +28,7 @@ class RecentPeak(NamedTuple):
     is_first: bool
     latest: float
     chance_of_higher: float
+    is_adjusted: bool
 
 
 def _reports(view: StoreView, variable: str, as_of: pd.Timestamp) -> dict[str, pd.Series]:
@@ -39,6 +41,15 @@ def _reports(view: StoreView, variable: str, as_of: pd.Timestamp) -> dict[str, p
         found = observed_daily(view, variable, dates)
         found = {region: without_faults(each) if period == 1 else each for region, each in found.items()}
     return {region: pd.Series(values, dates).dropna() for region, values in found.items()}
+
+
+def _as_made(view: StoreView, variable: str, region: str, day: pd.Timestamp) -> float:
+    """The file's own figure for a day; NaN if the store does not have it."""
+    for name in (f"observed_{variable}", unadjusted_name(variable), weekly_name(variable)):
+        dates = view.dataset.indexes[view.dataset[name].dims[-1]] if name in view.dataset else ()
+        if day in dates:
+            return view.stored(name)[region][list(dates).index(day)]
+    return np.nan
 
 
 def recent_peaks(view: StoreView, variables: Sequence[str]) -> dict[tuple[str, str, str], RecentPeak]:
@@ -55,5 +66,8 @@ def recent_peaks(view: StoreView, variables: Sequence[str]) -> dict[tuple[str, s
             size, day = known.max(), known[::-1].idxmax()
             week = day + pd.Timedelta(days=(as_of - day).days % 7)
             is_first, chance = day == known.index[0], float(np.mean(highest > size))
-            found[region, scenario, name] = RecentPeak(size, week.date(), is_first, known.iloc[-1], chance)
+            is_adjusted = round(size) != np.round(_as_made(view, name, region, day))
+            found[region, scenario, name] = RecentPeak(
+                size, week.date(), is_first, known.iloc[-1], chance, bool(is_adjusted)
+            )
     return found

@@ -110,6 +110,7 @@ def main(args: argparse.Namespace) -> int:
     from surgecast.ensemble.reducers.basis import has_bases, with_basis
     from surgecast.jobs.summary import Results, summary_text, table_text
     from surgecast.jobs.summary.sections import shortfall_text
+    from surgecast.jobs.summary.sensitivity import sensitivity_text
     from surgecast.storage import has_group, open_store
     from surgecast.storage.exports import ExportError, format_table, table_format, write_table
 
@@ -127,7 +128,9 @@ def main(args: argparse.Namespace) -> int:
     of_series = not (args.rt_by_day or args.estimates or args.policies or args.weekly)
     if table is not None and (args.basis or (readable and of_series and has_bases(dataset))):
         table = with_basis(table, dataset)
-    if table is None and args.shortfall:
+    if table is None and args.sensitivity:
+        print(sensitivity_text(Results(dataset, fit)))
+    elif table is None and args.shortfall:
         print(shortfall_text(Results(dataset, interval=args.interval)))
     elif table is None:
         print(summary_text(dataset, fit, interval=args.interval))
@@ -170,11 +173,11 @@ def _table(
 
     if args.shortfall:
         is_plain = args.against is None and not (args.standard_errors or args.sensitivity)
-        return None if skip_summary and is_plain else _shortfall(args, dataset)
+        return None if skip_summary and is_plain else _shortfall(args, dataset, fit)
     if args.against is not None:
         return reducers.paired_differences(dataset, against=args.against, interval=args.interval)
     if args.sensitivity:
-        return reducers.sensitivity(dataset)
+        return None if skip_summary else reducers.sensitivity(dataset, fit=fit)
     if args.weekly:
         return reducers.weekly_table(with_region_codes(dataset), interval=args.interval)
     if args.by_day is not None:
@@ -209,7 +212,7 @@ def _table(
     return reducers.summarize(dataset, fit=fit, interval=args.interval, standard_errors=args.standard_errors)
 
 
-def _shortfall(args: argparse.Namespace, dataset: xr.Dataset) -> pd.DataFrame:
+def _shortfall(args: argparse.Namespace, dataset: xr.Dataset, fit: xr.Dataset | None) -> pd.DataFrame:
     """The rows of the shortfalls, and of what is enough in nine runs of ten."""
     from surgecast.ensemble import reducers
     from surgecast.ensemble.reducers.needs import enough_names
@@ -218,7 +221,7 @@ def _shortfall(args: argparse.Namespace, dataset: xr.Dataset) -> pd.DataFrame:
     measures, enough = reducers.shortfalls(dataset), enough_names(dataset)
     unread = set(StoreView(dataset).trajectories()) - {*enough, *(measure.variable for measure in measures)}
     if args.sensitivity:
-        table = reducers.sensitivity(dataset, measures=measures)
+        table = reducers.sensitivity(dataset, fit=fit, measures=measures)
     elif args.against is not None:
         table = reducers.paired_differences(
             dataset.drop_vars(unread), against=args.against, interval=args.interval, measures=measures

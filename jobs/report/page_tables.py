@@ -2,16 +2,11 @@
 
 from collections.abc import Sequence
 
-import xarray as xr
-
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES
 from surgecast.jobs.report.chart_data import ChartData
-from surgecast.jobs.summary import figures
-from surgecast.jobs.summary.estimates import interval_table
 from surgecast.jobs.summary.figures import REGION, SCENARIO, figures_table, threshold_columns
-from surgecast.jobs.summary.season_outlook import SeasonOutlook
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.summary.table import Cell, Table, of_text
+from surgecast.jobs.summary.table import Cell, Table
 
 _REVISED_ROWS = 7
 
@@ -79,23 +74,3 @@ def effects(results: Shown, data: ChartData, region: str) -> dict[str, str]:
 def _change(difference: float) -> str:
     median = round(difference)
     return f"{abs(median):,} {'more' if median > 0 else 'fewer'}" if median else "no change"
-
-
-policies_table, averted_table = figures.policies_table, None
-
-
-def season_table(_: Shown, outlook: SeasonOutlook, scenario: str, regions: Sequence[str]) -> Table:
-    return outlook.by_region(regions, scenario, roomy=True)
-
-
-def peaks_table(_: Shown, outlook: SeasonOutlook, region: str, scenario: str) -> Table:
-    return outlook.others(region, scenario)
-
-
-def estimates_table(results: Shown, regions: Sequence[str]) -> Table | None:
-    table = of_text(*results.estimates(regions))
-    return table if table.rows else None
-
-
-def intervals_table(results: Shown, parameters: xr.Dataset, region: str) -> Table:
-    return interval_table(results, parameters.sel(region=[region]))

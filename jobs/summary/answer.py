@@ -8,7 +8,6 @@ from typing import Any
 from surgecast.ensemble.reducers.needs import CAPACITIES
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.results import LIKELY, POSSIBLE, count_of
-from surgecast.jobs.summary.results import risk_word as risk_word
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.wording import day_words, in_words
 

@@ -184,7 +184,7 @@ class BedPlanner:
 
         size, day = _count(earlier.size), results.date(earlier.week)
         then = f"{'in or before' if earlier.is_first else 'in'} the week ending {day}"
-        mark = " (adjusted)" * bool(results.adjustment(peak.quantity))
+        mark = " (adjusted)" * earlier.is_adjusted
         high = f"{'at least ' * earlier.is_first}{size}{mark} {place}, {then}"
         chance = f"The chance of a higher one by {results.date(last)}, when the forecast ends, is "
         chance += f"{percent(earlier.chance_of_higher)}."

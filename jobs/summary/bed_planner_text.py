@@ -2,7 +2,9 @@
 
 from surgecast.ensemble.reducers.basis import ASSUMED
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, CAPACITIES
+from surgecast.ensemble.reducers.reported_days import period_days
 from surgecast.ensemble.reducers.statistics import percent
+from surgecast.jobs.summary.adjustments import adjustment
 from surgecast.jobs.summary.answer import over_beds
 from surgecast.jobs.summary.bed_planner import RISING, BedNeed, BedPlanner
 from surgecast.jobs.summary.shown import Shown
@@ -74,7 +76,8 @@ def planner_table(results: Shown, limit: int) -> list[str]:
     title += f", under {scenario}" if len(results.scenarios) > 1 else ""
     if reported:
         past = "A past peak is already reported, and the forecast is likely to stay below it."
-        notes += wrap(f"{past} {results.adjustment(BED_QUANTITIES[needs[0].variable].peak)}")
+        weekly = period_days(results.dataset) == 7
+        notes += wrap(f"{past} {adjustment(results.dataset, needs[0].variable, weekly=weekly)}")
     return [*wrap(title), *table_lines(of_text(header, rows)), *notes]
 
 

@@ -33,7 +33,7 @@ def figures_table(
         found = results.figure(region, scenario, quantity)
         if roomy and (earlier := results.earlier_peak(region, scenario, quantity)):
             past = f"past peak {earlier.size:,.0f}, {results.date(earlier.week)}"
-            past += ", adjusted" * bool(results.adjustment(quantity))
+            past += ", adjusted" * earlier.is_adjusted
             return found._replace(notes=[*found.notes, past])
         return found
 

@@ -17,11 +17,9 @@ from surgecast.ensemble.reducers.basis import (
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, enough_names, is_pediatric
 from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.reducers.recent_peak import RecentPeak, recent_peaks
-from surgecast.ensemble.reducers.reported_days import period_days
 from surgecast.ensemble.reducers.season_rows import season_quantities
 from surgecast.ensemble.reducers.shortfall import ShortfallNames
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.jobs.summary.adjustments import adjustment
 from surgecast.jobs.summary.results import FITTED, LIKELY, Results
 from surgecast.jobs.summary.table import Cell
 from surgecast.jobs.wording import capitalised
@@ -74,7 +72,6 @@ class Shown(Results):
     def __init__(self, results: Results) -> None:
         vars(self).update(vars(results))
         dataset, asked = results.dataset, results.attrs.get("asked_for", ())
-        self._adjustments: dict[str, str] = {}
         self._marks = is_fitted(dataset)
         self._shows_rt = results.attrs.get("epidemic", True) or "rt" in asked
         thresholds = [
@@ -160,13 +157,6 @@ class Shown(Results):
             return None
         peak = self._recent_peaks.get((region, scenario, self._variables[quantity]))
         return peak if peak and row.median < peak.size else None
-
-    def adjustment(self, quantity: str) -> str:
-        """A sentence if the reports behind an `earlier_peak` are not the agency's own figures."""
-        if quantity not in self._adjustments:
-            weekly = period_days(self.dataset) == 7
-            self._adjustments[quantity] = adjustment(self.dataset, self._variables[quantity], weekly=weekly)
-        return self._adjustments[quantity]
 
     def subject(self, region: str, scenario: str) -> str:
         """Whom an answer is about."""

@@ -60,7 +60,7 @@ def test_every_series_in_the_store_has_its_basis(all_cause):
 def test_a_hospitals_own_counts_show_no_deaths_rt_or_stage(all_cause, tmp_path, capsys):
     assert main(["summary", str(all_cause)]) == 0
     text = capsys.readouterr().out
-    assert all(heading in text for heading in ("Admissions", "Peak census", "Peak ICU"))
+    assert all(heading in text for heading in ("Admissions", "Peak in hospital", "Peak in ICU"))
     assert not re.findall(UNSUPPORTED, text) and not re.findall(UNSUPPORTED, page_of(all_cause, tmp_path))
 
 

@@ -95,8 +95,8 @@ def test_a_series_of_weeks_is_forecast_from_its_last_day():
 def test_the_runs_can_be_reported_and_summarised_as_a_frame(runs, tmp_path):
     assert "East" in write_report(runs, tmp_path / "ahead.html").read_text("utf-8")
     rows = runs[["admissions", "census"]].to_dataframe()
-    expected = summarize(runs).query("quantity in ('hospitalizations', 'peak-census')")
-    assert summarize(rows).iloc[:, :6].values.tolist() == expected.iloc[:, :6].values.tolist()
+    expected = summarize(runs).query("quantity in ('hospitalizations', 'peak-census', 'beds-needed')")
+    pd.testing.assert_frame_equal(summarize(rows), expected.reset_index(drop=True), check_dtype=False)
     for faulty, message in ((rows[1:], "one whole row for each"), (COUNTS, "no 'scenario'")):
         with pytest.raises(ModelError, match=message):
             summarize(faulty)

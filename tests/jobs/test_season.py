@@ -135,7 +135,7 @@ def test_the_summary_and_the_report_give_each_peak_in_words(tmp_path):
             "week ending Jan 25 (Dec 21 to Jan 25). The chance that the peak has passed is 20%. The chance "
             "of passing last season's peak of 600 is 80%. Influenza: expect a peak of about 546"
         ) in text[:600]
-        assert "Place B (B) 400 (400-400) Dec 21 (Dec 21-Dec 21) >99% >99% (100)" in text
+        assert "Place B (B) 400 Dec 21 (Dec 21-Dec 21) >99% >99% (was 100)" in text
         assert text.count("tested on few seasons") == 1 and "would be missed" not in text
     page = write_report(dataset, tmp_path / "report.html").read_text()
     assert "<b>RSV" not in page and "80% chance of passing last season's peak of 600" in words(page)

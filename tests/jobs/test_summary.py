@@ -208,7 +208,7 @@ def test_the_trade_off_of_policies(tmp_path, capsys):
     ("options", "message"),
     [
         (["--interval", "0.8"], "percentage"),
-        (["--out", "t.xlsx"], "must end in"),
+        (["--out", "t.doc"], "must end in"),
         (["--out", "t.csv", "--format", "json"], "does not match"),
         (["--by-day", "beds"], "no variable 'beds'"),
         (["--policies"], "names no threshold"),

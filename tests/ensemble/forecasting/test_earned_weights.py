@@ -152,7 +152,7 @@ def test_a_forecast_that_is_behind_a_flat_line_says_that_first(tmp_path):
     runs = forecast(counts.rename_axis("date").reset_index(), **QUICK)
     caution = "This forecast has not been beating a flat line."
     for text in map(words, (summary_text(runs), brief_text(Results(runs)))):
-        assert text.index(caution) < text.index("Peak census")
+        assert text.index(caution) < text.index("Peak in hospital")
     page = write_report(runs, tmp_path / "report.html").read_text()
     assert page.index(caution) < page.index('<p class="lead">')
 
