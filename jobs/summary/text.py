@@ -42,7 +42,7 @@ def table_lines(table: Table, *, may_shorten: bool = False) -> list[str]:
 def table_form(table: Table, *, brief: bool) -> list[list[str]]:
     """The pages of a table, with its figures whole or brief."""
     rows = [[cell_text(cell, brief=brief) for cell in row] for row in table.rows]
-    return table_pages(table.header, rows, keys=table.keys)
+    return _table_pages(table.header, rows, keys=table.keys)
 
 
 def cell_text(cell: Cell, *, brief: bool = False) -> str:
@@ -68,7 +68,7 @@ def _rounded(text: str) -> str:
     return f"{count / unit:.{1 if abs(count) < 9.95 * unit else 0}f}{suffix}"
 
 
-def table_pages(header: Sequence[str], rows: Sequence[Sequence[str]], *, keys: int) -> list[list[str]]:
+def _table_pages(header: Sequence[str], rows: Sequence[Sequence[str]], *, keys: int) -> list[list[str]]:
     """A table as pages of lines. Columns that do not fit go on a further page, after the `keys` again."""
     table = [
         [_shorten(cell, 30 if keys < 3 else 24) for cell in row[:keys]]
@@ -142,7 +142,7 @@ def table_text(table: pd.DataFrame) -> str:
     """
     keys = [name for name in table.columns if name in _KEYS]
     rows = [[_cell(value) for value in row] for row in table.itertuples(index=False, name=None)]
-    return "\n".join(joined(table_pages(list(table.columns), rows, keys=len(keys))))
+    return "\n".join(joined(_table_pages(list(table.columns), rows, keys=len(keys))))
 
 
 def _cell(value: Any) -> str:

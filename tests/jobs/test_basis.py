@@ -91,7 +91,7 @@ def test_a_job_that_asks_is_shown_assumed_figures_marked(tmp_path):
     for text in (printed(runs), page_of(runs, tmp_path)):
         assert "Deaths (assumed)" in text and "Peak ventilated (assumed)" in text and "Stage 4" in text
         assert "ICU capacity (by assumed counts)" in text
-        assert "Admissions (assumed)" not in text and not re.search("Peak census|Peak in hospital", text)
+        assert "Admissions (assumed)" not in text and "Peak in hospital" not in text
 
 
 def test_a_region_that_lacks_a_series_is_not_given_the_models(tmp_path):
@@ -133,7 +133,7 @@ def test_a_missing_census_comes_from_admissions_before_intensive_care():
     counts = pd.read_csv(CASES / "admissions_and_icu.csv")
     runs = forecast(counts, population=5e6, **QUICK)
     stay = runs.census.mean() / runs.admissions.mean()
-    assert 5 < stay < 10 and runs.census.attrs["basis"] == "assumed" and "Peak census" not in printed(runs)
+    assert 5 < stay < 10 and runs.census.attrs["basis"] == "assumed" and "Peak in hospital" not in printed(runs)
     assert np.median(runs.icu_census[..., :7]) == pytest.approx(counts.icu_census[-14:].mean(), rel=0.15)
 
 

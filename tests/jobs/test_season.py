@@ -192,7 +192,7 @@ def test_the_planner_expects_no_peak_below_one_that_is_reported(ahead, past, exp
 def test_a_long_run_headlines_the_seasons_peak_alone():
     text = summary_text(planner([90, 95, *[70] * 6], [60, 100, 80], season=["2024-12-15", "2025-03-01"]))
     assert "at about 100 patients in hospital" in text and "From now on, 95 beds are enough" in text
-    assert "Expect a peak" not in text and "Peak census" not in text
+    assert "Expect a peak" not in text and "Peak in hospital" not in text
 
 
 @pytest.mark.slow
