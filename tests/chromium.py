@@ -19,20 +19,23 @@ def browser():
 
 
 @contextlib.contextmanager
-def visited(browser, path):
+def visited(browser, path, fragment="", *, waits=True, **device):
     """A page, which must raise no error, dialog or request while it is open."""
     complaints = []
-    with contextlib.closing(browser.new_context(offline=True)) as context:
+    with contextlib.closing(browser.new_context(offline=True, **device)) as context:
         page = context.new_page()
         page.set_default_timeout(60_000)
         page.on("console", lambda m: m.type in ("error", "warning") and complaints.append(m.text))
         page.on("pageerror", lambda error: complaints.append(error.stack))
         page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda r: r.url.startswith((path.as_uri(), "data:")) or complaints.append(r.url))
-        page.goto(path.as_uri())
-        page.locator("body[data-ready]").wait_for()
+        own = path.as_uri(), "data:", "blob:"
+        page.on("request", lambda request: request.url.startswith(own) or complaints.append(request.url))
+        page.goto(path.as_uri() + fragment)
+        if waits:
+            page.locator("body[data-ready]").wait_for()
         yield page
-        painted(page)
+        if waits:
+            painted(page)
     assert not complaints, complaints
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from surgecast.ensemble.reducers.basis import is_left_out
-from surgecast.ensemble.reducers.needs import resources_in, with_parts
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, resources_in, with_parts
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
@@ -89,7 +89,7 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
         ]
     if changes and charts:
         charts["hindsight"] = [
-            panels.add(partial(earlier_forecasts, data, changes.hindsight, name), "region")
+            panels.add(partial(earlier_forecasts, data, changes.hindsight, name), "region", "scenario")
             for name in shown.variables
             if name in set(changes.hindsight["variable"])
         ]
@@ -116,6 +116,7 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
         "charts": charts,
         "planner": planner,
         "averted": Averted(results),
+        "peaks_of_beds": [each.peak for each in BED_QUANTITIES.values() if each.peak in results.numbers],
         "says_enough": results.needed and (not planner or resources_in(results.dataset)),
         "sensitivity": sensitivity.for_page(results, shown.regions, shown.scenarios),
         "season": season,

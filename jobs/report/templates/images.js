@@ -91,7 +91,7 @@ function paint(pen, { title, place, legend, canvas, note }) {
   y += 8 + canvas.height / IMAGE.scale;
   flow(words(note), 12, "#566270");
   y += 4;
-  flow(words([document.title, datesOfPage].filter(Boolean).join(" · ")), 12, "#566270");
+  for (const line of [document.title, datesOfPage]) flow(words(line), 12, "#566270");
   return y;
 }
 
