@@ -84,7 +84,7 @@ document.addEventListener("click", (event) => {
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
   go(link.hash);
-  showSection(link.dataset.section ?? (document.getElementById("answer") ? "answer" : "forecasts"));
+  showSection(link.dataset.section ?? selects.region.closest("section")?.id ?? "answer");
 });
 window.addEventListener("popstate", followAddress);
 window.addEventListener("hashchange", followAddress);
