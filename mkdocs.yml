@@ -45,6 +45,7 @@ nav:
       - reference/drivers.md
       - reference/bundled-data.md
       - reference/results.md
+      - reference/report.md
       - reference/store.md
       - reference/hubs.md
       - reference/clusters.md

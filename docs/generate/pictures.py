@@ -33,6 +33,7 @@ def top_of_report(page: Page, report: Path, last_part: str) -> bytes:
 def region_in_report(page: Page, report: Path) -> bytes:
     """The charts of the region that the report opens with, which is the one most at risk."""
     open_report(page, report)
+    page.add_style_tag(content="#selectors { position: static; }")
     return page.locator("#outlook").screenshot()
 
 
@@ -40,7 +41,7 @@ def backtest_plot(page: Page, plots: Path, region: str) -> bytes:
     """The forecasts of a region's census."""
     open_report(page, plots)
     page.select_option("#select-region", label=region, force=True)  # It is hidden if there is only one.
-    return page.locator("figure", has_text=f"{region}: census").screenshot()
+    return page.locator("figure", has_text="patients in hospital").first.screenshot()
 
 
 def main() -> None:

@@ -9,7 +9,8 @@
    each chart as plain data, a `chart.Chart`.
 5. `embedding` packs the charts for the page, and `bokeh_figures` draws each kind once.
 6. `tiles` makes the maps of the states, `page_tables` the tables, and `assumptions` the job in words.
-7. `templates/` places it all, and `rendering` fills them in.
+7. `templates/` places it all, and `rendering` fills them in. Their scripts follow the address (`page.js`),
+   draw and print (`charts.js`), and save (`images.js`, `tables.js`). `picture` draws for pages without them.
 
 For notebooks, `plots` has the public functions, and `hvplot_charts` draws the same charts.
 """

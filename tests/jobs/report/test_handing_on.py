@@ -28,7 +28,7 @@ ODD, FORMULA = 'Doña Ana & #1, 50% + "a"', "=SUM(A1)"
 REGIONS, SCENARIOS = ["Zone 10", ODD, FORMULA, "Zone 2"], ["status-quo", "moderate-compliance"]
 PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 BLUE = (0, 114, 178)
-UNDRAWN = "had not been drawn"
+UNDRAWN = "hadnotbeendrawn"
 
 
 @pytest.fixture(scope="module")
@@ -90,9 +90,9 @@ def blue_rows(image):
 
 
 def printed(data):
-    """The words of each page, and its picture."""
+    """The letters of each page, whose spaces a PDF does not keep faithfully, and its picture."""
     document = pypdfium2.PdfDocument(data)
-    words = [" ".join(sheet.get_textpage().get_text_range().split()) for sheet in document]
+    words = ["".join(sheet.get_textpage().get_text_range().split()) for sheet in document]
     pictures = [np.array(sheet.render(1.5).to_pil().convert("RGB"), int) for sheet in document]
     document.close()
     return words, pictures
@@ -230,8 +230,8 @@ def test_a_chosen_state_prints_by_itself(browser, winter):
         charts = page.locator("#answer figure").count()
         for _ in range(2):
             words, pictures = printed(page.pdf())
-            assert len(words) <= 2 and "New York (NY), under open: " in words[0][:400]
-            assert "all regions)" not in " ".join(words) and "one region's answer" in words[-1]
+            assert len(words) <= 2 and "NewYork(NY),underopen:" in words[0][:400]
+            assert "allregions)" not in "".join(words) and "oneregion'sanswer" in words[-1]
             assert curves(pictures) >= charts == 2
             page.emulate_media(media="print")
             painted(page)
@@ -246,10 +246,10 @@ def test_printing_before_the_charts_are_drawn_loses_none(browser, page, report, 
         assert early.locator(".plot canvas").count() == 0
         early.emulate_media(media="print")
         warning = "(frame) => getComputedStyle(frame, '::after').content"
-        assert UNDRAWN in early.locator("figure .frame").first.evaluate(warning)
+        assert UNDRAWN in early.locator("figure .frame").first.evaluate(warning).replace(" ", "")
         early.emulate_media(media="null")
         words, pictures = printed(early.pdf())
-        assert UNDRAWN not in " ".join(words) and "Assumptions and sources" in " ".join(words)
+        assert UNDRAWN not in "".join(words) and "Assumptionsandsources" in "".join(words)
     expected_words, expected = printed(page.pdf())
     assert words == expected_words and curves(pictures) == curves(expected) >= 10
     assert all(np.abs(one - other).mean() < 0.2 for one, other in zip(pictures, expected, strict=True))
@@ -341,7 +341,7 @@ def test_firefox_chooses_reloads_saves_and_prints(firefox, report, dataset, tmp_
     total = dataset["admissions"].sel(region=ODD, scenario=SCENARIOS[1]).sum("date").median().item()
     assert (row["Region"], float(row["Admissions"])) == (ODD, pytest.approx(total, abs=0.5))
     words, pictures = printed(pdf_of(firefox))
-    assert len(words) <= 2 and "Ana & #1" in words[0][:300] and UNDRAWN not in " ".join(words)
+    assert len(words) <= 2 and "Ana&#1" in words[0][:300] and UNDRAWN not in "".join(words)
     assert curves(pictures) >= 2
 
     firefox.go_back()
