@@ -41,7 +41,7 @@ def backtest_plot(page: Page, plots: Path, region: str) -> bytes:
     """The forecasts of a region's census."""
     open_report(page, plots)
     page.select_option("#select-region", label=region, force=True)  # It is hidden if there is only one.
-    return page.locator("figure", has_text="patients in hospital").first.screenshot()
+    return page.locator("figure", has_text=f"{region}: inpatients").screenshot()
 
 
 def main() -> None:
