@@ -13,7 +13,7 @@ _WORSE = "worse"
 _FAILURES_SHOWN, _NAMED = 5, 5
 _FEW_DATES = 8
 _NARROW, _WIDE = 0.7, 0.9  # shares of reports inside the 80% interval
-_SCORES = ["Forecasts", "WIS", "Baseline", "Relative WIS", *(f"In {width}%" for width in INTERVALS)]
+_SCORES = ["Relative WIS", "WIS", "Baseline", "Forecasts", *(f"In {width}%" for width in INTERVALS)]
 _OF_SCORES = (
     "WIS, the weighted interval score, is a forecast's mean error in patients, counting its intervals too. A "
     "relative WIS under 1 beats the baseline. The last columns say how often the report was in each interval."
@@ -49,10 +49,10 @@ def _marked(cell: Cell, is_worse: bool) -> Cell:
 
 def _scores(row: Any) -> list[Cell]:
     return [
-        _number(row.forecasts, ","),
+        _marked(_number(row.relative_wis, ".2f"), _lead(row) < 0),
         _number(row.wis, ",.1f"),
         _number(row.baseline_wis, ",.1f"),
-        _marked(_number(row.relative_wis, ".2f"), _lead(row) < 0),
+        _number(row.forecasts, ","),
         *(_number(getattr(row, f"covered_{width}"), ".0%") for width in INTERVALS),
     ]
 

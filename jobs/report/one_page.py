@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import product
 from textwrap import shorten
 
 from surgecast.ensemble.models.names import BY_DISEASE
@@ -28,12 +29,12 @@ from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.jobs.summary.table import Table
 from surgecast.jobs.summary.text import cell_text
-from surgecast.jobs.wording import capitalised, day_words
+from surgecast.jobs.wording import capitalised, day_words, in_words
 
 _SCENARIOS, _ROWS, _CAUTIONS = 4, 4, 3
 _DASHES = ("solid", "dashed", "dashdot", "dotted")  # which tell the scenarios apart without colour
 # In points, as brief.html has them: the text's width, and the height that the smallest chart leaves it.
-_WIDTH, _HEIGHT = 527, 545
+_WIDTH, _HEIGHT = 527, 558
 _LETTER, _LINE, _LEAD = 0.54, 1.3, 1.4  # a wide font's mean letter, a line and the answer, in the type's size
 
 
@@ -124,7 +125,7 @@ class Briefs:
             interval=results.interval,
             source=_cut(source, 200),
             runs=count_of(results.dataset.sizes.get("seed", 1), "run"),
-            scenarios=len(results.scenarios),
+            scenarios=results.scenarios,
         )
 
     def _brief(self, region: str) -> Brief:
@@ -140,14 +141,15 @@ class Briefs:
         enough = self._under(shortfall.enough_sentence(results, region, first))
         if enough and not self._limits[region]:
             over = "No limit on beds is known, so no shortfall is given."
+        table, others = self._table(region)
         return Brief(
             place=results.name(region),
             answer=self._answer(region),
             cautions=careful,
             chart=self._chart(region),
-            shortfall=list(filter(None, [over, enough])),
-            table=self._table(region),
-            changed=self._under(self._changes.in_brief(region, first)) if self._changes else "",
+            shortfall=list(filter(None, [over, others, enough])),
+            table=table,
+            changed=self._changes.in_brief(region, first) if self._changes else "",
             scenarios={s: _cut(meanings[s], 240) for s in self._scenarios if s in meanings and not is_plain},
             trust=self._trust(region),
         )
@@ -215,7 +217,10 @@ class Briefs:
             sentences.append(f"Under {averted.scenarios[0]}, {_uncapitalised(words)}")
         if results.choice:
             chosen = results.choice.chosen
-            sentences += [f"The policy: {words}" for words in chosen[chosen["region"] == region].verdict]
+            sentences += [
+                f"Choosing a policy: {_uncapitalised(words)}"
+                for words in chosen[chosen["region"] == region].verdict
+            ]
         return sentences
 
     def _variable(self, region: str) -> str | None:
@@ -250,31 +255,41 @@ class Briefs:
         limit_layers = {name: taller.layers[name] for name in ("limits", "limit-names")}
         return replace(taller, title=medians.title, layers=layers | limit_layers)
 
-    def _table(self, region: str) -> Table:
-        """The gravest rows of the shortfall, each with its chance."""
+    def _table(self, region: str) -> tuple[Table, str]:
+        """The gravest limits' rows of the shortfall, each with its chance, and a sentence on the others."""
         results, scenarios = self._results, self._scenarios
-        table, limits = shortfall.shortfall_table(results, region, scenarios), self._limits[region]
-        pairs = [
-            (name, s) for name in shortfall.limits_in_play(results, [region], scenarios) for s in scenarios
+        table = shortfall.shortfall_table(results, region, scenarios)
+        in_play, keys = shortfall.limits_in_play(results, [region], scenarios), table.keys
+        rows = dict(zip(product(in_play, scenarios), table.rows, strict=True))
+        in_play.sort(key=self._limits[region].index)
+        kept = in_play[: _ROWS // len(scenarios)]
+        header = [*table.header[:keys], "Chance", *table.header[keys:]]
+        cells = [
+            [*rows[n, s][:keys], results.figure(region, s, n), *rows[n, s][keys:]]
+            for n, s in product(kept, scenarios)
         ]
-        rows = dict(zip(pairs, table.rows, strict=True))
-        kept = sorted(pairs, key=lambda pair: limits.index(pair[0]))[
-            : _ROWS // len(scenarios) * len(scenarios)
+        if len(kept) == 1 < keys:  # One limit heads the column of its scenarios.
+            header, cells, keys = [results.title(kept[0]), *header[2:]], [row[1:] for row in cells], 1
+        others = [
+            f"{results.title(n)} ({results.figure(region, scenarios[0], n).text})"
+            for n in in_play[len(kept) :]
         ]
-        keys = table.keys
+        under = f" under {scenarios[0]}" * (len(scenarios) > 1)
         return Table(
-            [*table.header[:keys], "Chance", *table.header[keys:]],
-            [[*rows[n, s][:keys], results.figure(region, s, n), *rows[n, s][keys:]] for n, s in kept],
-            keys,
-        )
+            header, cells, keys
+        ), f"Also at risk{under}: {in_words(others, _ROWS)}." if others else ""
 
     def _trust(self, region: str) -> list[str]:
         results, data = self._results, self._data
         record, limits = [record_caution(results), record_of_errors(results)], self._limits[region]
-        if any(record) and len((results.attrs.get("fit_filters") or {}).get("regions", ())) > 1:
-            record.append("That is over all the regions that were run.")
+        if any("error" in entry for entry in results.attrs.get("track_record") or []):
+            record.append("If the data have several regions, that record pools them.")
         if self._changes and not self._changes.hindsight.empty:
             record.append(self._changes.record(self._scenarios[0]))
+            record += [f"That is over {len(results.regions):,} regions."] * (len(results.regions) > 1)
+        record = list(filter(None, record)) or [
+            "This run has no record of how such figures turned out before."
+        ]
         is_marked = any(results.is_assumed(region, name) for name in [*limits, *results.needed])
         # A note that names a key of the job is for whoever runs it.
         assumed = [
@@ -295,7 +310,7 @@ class Briefs:
                 assumed.append(f"It leaves out {count_of(len(failed), 'region')} that could not be run.")
         meanings = assumptions.threshold_words(data)
         meaning = [f"{title}: {_uncapitalised(meanings[title])}" for title in map(data.title, limits[:1])]
-        return list(filter(None, [" ".join(filter(None, record)), " ".join(assumed), *meaning]))
+        return list(filter(None, [" ".join(record), " ".join(assumed), *meaning]))
 
 
 def _uncapitalised(words: str) -> str:

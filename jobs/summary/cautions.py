@@ -30,7 +30,9 @@ def cautions(results: Shown, region: str) -> list[str]:
 
 def _of_region(results: Shown, region: str) -> list[str]:
     diseases: dict[str, dict[str, None]] = {}
-    for warning in results.attrs.get("warnings") or []:
+    # The whole file's come first. A store ends with those of the data, which matter more than the fit's.
+    warnings = (results.attrs.get("warnings") or [])[::-1]
+    for warning in sorted(warnings, key=lambda each: bool(each.get("region"))):
         place = warning.get("region") or ""
         if place in (region, "") and (caution := warning.get("caution", _UNWORDED if place else "")):
             diseases.setdefault(caution, {})[warning.get("disease", "")] = None
