@@ -105,7 +105,7 @@ def _last_report(data: ChartData, variable: str, latest: Any, days: int) -> str:
         return f"adjusted {figure} was {used} {when}: the reported share of beds in use, times the usual beds"
     if made is None or made.date != latest.date:
         return f"adjusted {figure} was {used} {when}"
-    adjusted = f", or {used} when adjusted for hospitals that did not report" * (_amount(made.value) != used)
+    adjusted = f", or {used} when adjusted for the hospitals reporting" * (_amount(made.value) != used)
     return f"{figure} was {_amount(made.value)} {when}{adjusted}"
 
 

@@ -15,7 +15,7 @@ def adjustment(dataset: xr.Dataset, variable: str, *, weekly: bool = False) -> s
     """
     if variable.endswith("beds_in_use"):
         return "Reports are adjusted: they are the reported share of beds in use, times the usual beds."
-    causes = ["hospitals that did not report"] * (adjusted_name(variable) in dataset)
+    causes = ["the number of hospitals reporting"] * (adjusted_name(variable) in dataset)
     if weekly:
         causes += ["expected revisions"] * (error_name(variable) in dataset)
         is_a_sum = StoreView(dataset).total or "disease" in dataset.dims

@@ -133,7 +133,9 @@ def test_a_missing_census_comes_from_admissions_before_intensive_care():
     counts = pd.read_csv(CASES / "admissions_and_icu.csv")
     runs = forecast(counts, population=5e6, **QUICK)
     stay = runs.census.mean() / runs.admissions.mean()
-    assert 5 < stay < 10 and runs.census.attrs["basis"] == "assumed" and "Peak in hospital" not in printed(runs)
+    assert (
+        5 < stay < 10 and runs.census.attrs["basis"] == "assumed" and "Peak in hospital" not in printed(runs)
+    )
     assert np.median(runs.icu_census[..., :7]) == pytest.approx(counts.icu_census[-14:].mean(), rel=0.15)
 
 
