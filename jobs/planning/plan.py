@@ -201,7 +201,7 @@ class Plan:
         for region in disease.regions:
             provenance.credit(region.source)
             if region.kind == UNSIZED:
-                provenance.warn(region.label, _NO_SIZE)
+                provenance.warn(region.label, _NO_SIZE, caution="")
         with explained(disease.job):
             self.drivers[name] = Drivers(
                 disease.job, disease.regions, disease.timeline, disease.counts, provenance
@@ -313,6 +313,7 @@ class Plan:
                         region.label,
                         f"No recent reports of {in_words(lacking)} were fitted, so the risk for "
                         f"{threshold['title']} rests on the model's own shares.",
+                        f"The risk for {threshold['title']} is assumed, and not from recent reports.",
                     )
 
 

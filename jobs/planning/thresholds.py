@@ -26,6 +26,7 @@ from surgecast.jobs.planning.figures import (
 from surgecast.jobs.planning.provenance import Provenance
 from surgecast.jobs.planning.region_setup import RegionSetup
 from surgecast.jobs.planning.regions import UNSIZED, by_label
+from surgecast.jobs.wording import series_words
 from surgecast.regions.places import Region
 
 _AUSTIN_PEOPLE = 2_168_316
@@ -195,13 +196,16 @@ def resolve_thresholds(
         for row, (label, level) in enumerate(zip(setups, column, strict=True)):
             if np.isfinite(level) and (label, output) in doubtful:
                 column[row] = np.nan
-                provenance.warn(label, _ZEROS.format(output=output, title=title))
+                what = series_words(output)
+                caution = f"No {what} are reported, perhaps for want of counting, so that risk is not given."
+                provenance.warn(label, _ZEROS.format(output=output, title=title), caution)
             elif level == 0 and is_pediatric(output) and stated.level is None:
                 # Small regions send their children elsewhere, and one patient is then no overflow.
                 column[row] = np.nan
-                provenance.warn(label, _NO_ROOM.format(title=title))
+                provenance.warn(label, message := _NO_ROOM.format(title=title), message)
             elif np.isnan(level) and (name in job.thresholds or name != STAGE_4):
-                provenance.warn(label, f"No level is known for {title}, so its risk is not given.")
+                message = f"No level is known for {title}, so its risk is not given."
+                provenance.warn(label, message, message)
         if np.isnan(column).all() and not is_asked and is_pediatric(output):
             continue
         columns.append(column)
