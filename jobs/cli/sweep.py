@@ -45,6 +45,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--keep", type=_count, metavar="N", help="Delete all but the last N runs (default: keep all).")
     add(
+        "--briefs",
+        action="store_true",
+        help="Also write a one-page brief for each region, in the run's folder `briefs`.",
+    )
+    add(
         "--cold-start",
         action="store_true",
         help="Start the fit afresh (default: start from the last run's estimates).",
@@ -105,6 +110,7 @@ def main(args: argparse.Namespace) -> int:
             allow_failed=args.allow_failed,
             cold_start=args.cold_start,
             force=args.force,
+            briefs=args.briefs,
         )
     except BusyError:
         log.warning("Another sweep is at work in this folder, so this one did nothing")

@@ -22,12 +22,13 @@ from surgecast.storage.parts import ROOT
 log = logging.getLogger("surgecast.sweep")
 
 STORE, RECORD, REPORT, TABLE, TEXT = "store.zarr", "run.json", "report.html", "summary.csv", "summary.txt"
-STATUS = "status.json"
+STATUS, BRIEF_INDEX = "status.json", "index.json"
 
 _OWN = "_sweep"
 _LEDGER = f"{_OWN}/ledger.json"
 _LINK, _POINTER = "latest", "latest.json"
 _FILES = (RECORD, REPORT, TABLE, TEXT)
+_BRIEFS = "briefs"
 
 
 def as_json(values: Mapping[str, Any]) -> bytes:
@@ -40,6 +41,7 @@ class Run(BaseModel):
     estimator: str  # a digest of what gives its estimates their meaning
     # A complete run is reported once the status file has told of it and of its crossings.
     state: Literal["started", "complete", "reported"] = "started"
+    briefs: list[Annotated[str, Field(pattern=r"^[\w-]+\.\w+$")]] = []  # the files in their folder
 
     @property
     def as_of(self) -> str:
@@ -108,6 +110,15 @@ class RunHistory:
     def is_whole(self, run: Run) -> bool:
         return {STORE, *_FILES} <= set(self._files.names(run.name))
 
+    def has_briefs(self, run: Run) -> bool:
+        return bool(run.briefs) and set(run.briefs) <= set(self._files.names(f"{run.name}/{_BRIEFS}"))
+
+    def enter_briefs(self, run: Run, names: list[str]) -> str:
+        """Record that these files are the sweep's, before they are written, and give their folder."""
+        run.briefs = names
+        self._save()
+        return f"{run.name}/{_BRIEFS}"
+
     def start(self, as_of: str, inputs: str, estimator: str) -> Run:
         """The unfinished run of these inputs, or else a new one in place of any that is unfinished."""
         runs = self._ledger.runs
@@ -175,6 +186,9 @@ class RunHistory:
         if not files.is_link(run.name):
             for name in _FILES:
                 files.remove(f"{run.name}/{name}")
+            if run.briefs and not files.is_link(briefs := f"{run.name}/{_BRIEFS}"):
+                files.for_each(files.remove, [f"{briefs}/{name}" for name in run.briefs])
+                files.remove_if_empty(briefs)
             store = f"{run.name}/{STORE}"
             if not files.is_link(store):
                 remove_store(files.within(store))

@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import logging
+from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
@@ -59,9 +60,18 @@ def changes_since(history: RunHistory, results: Results, reasons: list[str]) -> 
     """What is new in a run that is about to become the latest; None if it is the first."""
     if (previous := history.latest) is None:
         return None
-    since = partial(
-        SinceLastRun, results, hindsight=_hindsight(history, results), previous=previous.name, reasons=reasons
-    )
+    return changes_from(history, previous, results, reasons, _hindsight(history, results))
+
+
+def changes_from(
+    history: RunHistory,
+    previous: Run,
+    results: Results,
+    reasons: Sequence[str] = (),
+    forecasts: pd.DataFrame | None = None,
+) -> SinceLastRun:
+    """By the earlier run's store or, if that is lost or damaged, by its summary."""
+    since = partial(SinceLastRun, results, hindsight=forecasts, previous=previous.name, reasons=reasons)
     try:
         return since(open_store(history.store(previous)))
     except NotComparableError as error:

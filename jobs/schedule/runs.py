@@ -17,6 +17,7 @@ from surgecast.jobs.files.job import own_jobs
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.report.writing import write_page
 from surgecast.jobs.running.run import run_plan
+from surgecast.jobs.schedule.briefs import write_briefs
 from surgecast.jobs.schedule.data_checks import check_failures, data_names
 from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, Run, RunHistory
 from surgecast.jobs.schedule.looking_back import changes_since
@@ -108,6 +109,7 @@ def make_run(
     cold_start: bool,
     allow_failed: int,
     alert_level: float,
+    briefs: bool,
 ) -> None:
     """Compute a run, or what a crash left of it, and make it the latest."""
     previous = history.latest
@@ -129,6 +131,8 @@ def make_run(
         page = Path(folder, REPORT)
         write_page(results, page, changes)
         contents[REPORT] = page.read_bytes()
+    if briefs:
+        write_briefs(history, run, results, changes)
     cut_short = {name for disease in plan.diseases for name in disease.cut_short}
     risks = without_false_falls(history.reported_risks, risks_in(store, summary), store, cut_short)
     crossed, shown = crossings(history.reported_risks, risks, alert_level), Shown(results)

@@ -20,6 +20,7 @@ from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.planning.provenance import Files
 from surgecast.jobs.planning.sources import read_sources
 from surgecast.jobs.schedule.arrival import TRY_LATER, wait_until_written
+from surgecast.jobs.schedule.briefs import add_briefs
 from surgecast.jobs.schedule.data_checks import check_data, check_failures
 from surgecast.jobs.schedule.history import STATUS, RunHistory, as_json
 from surgecast.jobs.schedule.inbox import newest_file
@@ -130,6 +131,7 @@ def run_sweep(
     allow_failed: int = 0,
     cold_start: bool = False,
     force: bool = False,
+    briefs: bool = False,
 ) -> Status:
     """Run a job on its newest data, unless the latest run already did.
 
@@ -167,6 +169,9 @@ def run_sweep(
         Start the fit afresh, and not from the last run's estimates.
     force : bool, default False
         Run even if nothing has changed, or the data look cut short, misdated or rewritten.
+    briefs : bool, default False
+        Also write a one-page brief for each region, in the run's folder `briefs`. If the latest run lacks
+        them, they are added to it.
 
     Returns
     -------
@@ -226,7 +231,10 @@ def run_sweep(
                     cold_start=cold_start,
                     allow_failed=allow_failed,
                     alert_level=alert_level,
+                    briefs=briefs,
                 )
+            elif briefs:
+                add_briefs(history)
             # Not once the run has been reported, or a release that was withdrawn would come back.
             if history.latest and history.latest.state == "complete":
                 releases.accept()

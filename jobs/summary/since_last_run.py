@@ -415,13 +415,8 @@ def changes_text(results: Results, changes: SinceLastRun | None, *, tables: bool
     def section(title: str, sentences: Sequence[str]) -> list[str]:
         return [*wrap(title), *(line for sentence in sentences for line in wrap(sentence, 2))]
 
-    if len(results.scenarios) == 1:
-        sections = [
-            section(f"Since {changes.since}", [*notes, *(s for n in scenarios for s in changes.news(n))])
-        ]
-    else:
-        sections = [section(f"Since {changes.since}", notes)]
-        sections += [section(f"Under {name}", changes.news(name)) for name in scenarios]
+    sections = [section(f"This run and {changes.since}", notes)] if notes else []
+    sections += [section(f"Since {changes.since}{changes.under(s)}", changes.news(s)) for s in scenarios]
     if tables and scenarios:
         regions, cut = results.shown(_ROWS // len(scenarios))
         sections += [

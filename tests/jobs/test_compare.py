@@ -1,3 +1,5 @@
+# ruff: noqa: F811
+
 import io
 import json
 import re
@@ -6,11 +8,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from chromium import browser, column, visited  # noqa: F401
 from synthetic_store import ensemble, epidemic, observe, two_diseases, write
 
 from surgecast.ensemble import ModelError
 from surgecast.ensemble.reducers.changes import compare_runs
 from surgecast.jobs.cli import main
+from surgecast.jobs.report.writing import write_page
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.since_last_run import SinceLastRun, since_store
 
@@ -150,7 +154,10 @@ def test_the_command(tmp_path, capsys):
         return capsys.readouterr()
 
     text = compare(old, new).out
-    assert re.search(r"Place O \(O\)\s+open +117 to 160 +91% to 70% +91%", text) and "Under masks" in text
+    assert (
+        re.search(r"Place O \(O\)\s+open +117 to 160 +91% to 70% +91%", text)
+        and "2021-07-20, under masks" in text
+    )
     assert max(map(len, text.splitlines())) <= 100
     swapped = compare(new, old, "--format", "csv")
     assert swapped.out == compare(old, new, "--format", "csv").out and "has the newer data" in swapped.err
@@ -160,3 +167,24 @@ def test_the_command(tmp_path, capsys):
     assert openpyxl.load_workbook(tmp_path / "t.xlsx").active.max_row == len(table) + 1
     assert "Every figure that is compared is the same" in compare(old, old).out
     assert "there is no store at" in compare(old, tmp_path / "none", status=2).err
+
+
+@pytest.mark.slow
+def test_the_page_follows_the_scenario_and_sorts_its_earlier_forecasts(browser, tmp_path):
+    now = observe(later(160, growth=1.3), "icu_census", np.full((2, 7), 153), last="2021-07-27")
+    results = Results(observe(now, "admissions", np.full((2, 7), 28), last="2021-07-27"))
+    write_page(results, tmp_path / "page.html", since_store(results, runs()))
+    with visited(browser, tmp_path / "page.html") as page:
+        page.select_option("#select-region", "O")
+        page.select_option("#select-scenario", "masks")
+        said = page.locator("#changes").inner_text()
+        assert "2021-07-20, under masks" in said and "32% to 59%" in said and "under open" not in said
+        assert page.locator("#hindsight h2").inner_text().startswith("Place O (O), under masks")
+        forecasts, figures = page.locator("#hindsight table:visible").all()
+        assert re.search(r"the chance\s+32%\s+26%\s+59%", figures.inner_text())
+        for expected in (["153", "28"], ["28", "153"]):
+            forecasts.get_by_role("button", name="Reported").click()
+            assert forecasts.locator("tbody td:nth-child(5)").all_inner_texts() == expected
+        chart = page.locator("#hindsight figure").first
+        chart.scroll_into_view_if_needed()
+        assert set(column(chart, "median-0")) == {99.5}
