@@ -262,6 +262,11 @@ def _alike(then: StoreView, now: StoreView) -> tuple[xr.Dataset, xr.Dataset, lis
     if unlike := [name for name in names if _rule(old[name]) != _rule(new[name])]:
         notes.append(f"The rule of {_listed(unlike)} changed, so it is not compared.")
 
+    if any(is_rescaled(new[name]["variable"]) for name in names) and is_newer(now.dataset, then.dataset):
+        notes.append(
+            "An occupancy counts all patients, so its chance also moves with beds and other illnesses."
+        )
+
     (first, last), (start, end) = windows = [_window(each) for each in pair]
     days = f"{first} to {last}, and {start} to {end}"
     lengths = {pd.Timestamp(b) - pd.Timestamp(a) for a, b in windows}

@@ -126,7 +126,6 @@ def main(args: argparse.Namespace) -> int:
 
 def _news(crossings: list[dict[str, Any]], run: dict[str, Any]) -> list[str]:
     from surgecast.ensemble.reducers.statistics import percent
-    from surgecast.jobs.summary.since_last_run import level_words
 
     lines, news = (
         [],
@@ -142,10 +141,8 @@ def _news(crossings: list[dict[str, Any]], run: dict[str, Any]) -> list[str]:
                 f"  {name}, {each['threshold']}, {each['scenario']}: {percent(each['probability'])}{before}"
                 + (" (by assumed counts)" if each.get("assumed") else "")
             )
-            if "earlier_level" in each:
-                levels = each["earlier_level"], each["later_level"]
-                words = level_words(*levels, each["probability"], each["later_at_earlier_level"])
-                lines.append(f"    The level moved {words}")
+            if "moved" in each:
+                lines.append(f"    {each['moved']}")
     if len(news) < len(crossings):
         lines.append(
             f"status.json has {len(crossings) - len(news):,} more, of figures that the report leaves out."

@@ -25,7 +25,7 @@ from surgecast.jobs.schedule.risks import crossings, risks_in, without_false_fal
 from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.sections import full_text
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.summary.since_last_run import SinceLastRun, level_moved
+from surgecast.jobs.summary.since_last_run import SinceLastRun, level_moved, level_sentence
 from surgecast.jobs.work.digests import digest
 from surgecast.storage import StoreError, open_store, verify
 from surgecast.storage.exports import format_table
@@ -92,11 +92,13 @@ def _warm_source(plan: Plan, history: RunHistory) -> Run | None:
     return None if problems else previous
 
 
-def _levels(crossing: dict[str, Any], changes: SinceLastRun | None) -> dict[str, float]:
-    """If a crossing's level has moved since the last run: both levels, and the chance at the earlier."""
+def _levels(crossing: dict[str, Any], changes: SinceLastRun | None) -> dict[str, Any]:
+    """If a crossing's level has moved: both levels and the chance at the earlier, as figures and in words."""
     row = changes and changes.row(crossing["region"], crossing["scenario"], crossing["threshold"])
+    if not (row and level_moved(row)):
+        return {}
     names = "earlier_level", "later_level", "later_at_earlier_level"
-    return {name: float(getattr(row, name)) for name in names} if row and level_moved(row) else {}
+    return {name: float(getattr(row, name)) for name in names} | {"moved": level_sentence(row)}
 
 
 def make_run(

@@ -35,7 +35,7 @@ _SIDES = ("below", "within", "above")
 
 
 def _level(level: float) -> str:
-    return f"{level:,.0f}" if level >= 20 else f"{round(level, 1):g}"
+    return f"{level:,.0f}" if abs(level) >= 20 else f"{round(level, 1):g}"
 
 
 def level_moved(row: Any) -> bool:
@@ -63,15 +63,16 @@ def _from_and_to(row: Any) -> str:
     return f"{before} to {now}" if alike == now else f"{before} to {alike} at the earlier level; now {now}"
 
 
-def level_words(earlier: float, later: float, probability: float, at_earlier: float) -> str:
+def _level_words(row: Any) -> str:
     """Such as "from 117 to 160; the chance is now 62%, and would be 95% at 117"."""
-    before, now, chance, alike = _level(earlier), _level(later), percent(probability), percent(at_earlier)
+    before, now = _level(row.earlier_level), _level(row.later_level)
+    chance, alike = percent(row.later), percent(row.later_at_earlier_level)
     other = " at either" if chance == alike else f", and would be {alike} at {before}"
     return f"from {before} to {now}; the chance is now {chance}{other}"
 
 
-def _level_words(row: Any) -> str:
-    return level_words(row.earlier_level, row.later_level, row.later, row.later_at_earlier_level)
+def level_sentence(row: Any) -> str:
+    return f"The level moved {_level_words(row)}"
 
 
 class SinceLastRun:
@@ -215,13 +216,16 @@ class SinceLastRun:
         return found
 
     def _levels(self, rows: Sequence[Any]) -> list[str]:
-        """The levels that moved: first those that do most to a chance, and then those that moved furthest."""
-        moved = sorted(
-            filter(level_moved, rows),
-            key=lambda row: (-abs(row.later - _alike(row)), -abs(row.later_level - row.earlier_level)),
-        )
+        """The levels that moved. Of many, only those that do most to a chance are named."""
+        moved = sorted(filter(level_moved, rows), key=lambda row: -abs(row.later - _alike(row)))
+        if not moved:
+            return []
         places = [f"{self._results.names[row.region]} ({_level_words(row)})" for row in moved]
-        return [f"the level moved in {in_words(places, _NAMED)}"] if places else []
+        if len(moved) <= _NAMED:
+            return [f"the level moved in {in_words(places)}"]
+        if telling := sum(abs(row.later - _alike(row)) >= _MOVED for row in moved):
+            return [f"the level moved in {in_words(places, min(telling, _NAMED))}"]
+        return [f"the level moved in {len(moved):,} regions, with most effect in {places[0]}"]
 
     def _turns(self, scenario: str) -> list[str]:
         results, turned = self._results, dict[tuple[str, str], list[str]]()
@@ -261,7 +265,7 @@ class SinceLastRun:
         for name, row in {row.quantity: row for row in told}.items():
             words = self._in_words(row)
             if level_moved(row):
-                words = f"was {percent(row.earlier)}. The level moved {_level_words(row)}"
+                words = f"was {percent(row.earlier)}. {level_sentence(row)}"
             parts.append(f"{results.title(name)}: the chance {words}")
         return f"Since {self.since}: {'. '.join(parts)}."
 

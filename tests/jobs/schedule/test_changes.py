@@ -61,8 +61,8 @@ def test_any_label_gets_a_safe_name_of_its_own():
 
 @pytest.mark.slow
 @pytest.mark.posix
-def test_a_risk_that_fell_with_more_beds_is_not_passed_off_as_a_better_epidemic(sweep, tmp_path):
-    folder = tmp_path / "sweep"
+def test_a_risk_that_fell_with_more_beds_is_not_passed_off_as_a_better_epidemic(sweep, job):
+    folder = job.parent / "sweep"
     sweep("2021-07-10", 20)
     mail = sweep("2021-07-17", 9000, "--briefs")
     moved = "from 20 to 9,000; the chance is now <1%, and would be >99% at 20"
@@ -72,14 +72,14 @@ def test_a_risk_that_fell_with_more_beds_is_not_passed_off_as_a_better_epidemic(
     assert all(f"What changed since run 2021-07-10, under {name}" in page for name in ("open", "masks"))
     index = json.loads((folder / "latest/briefs/index.json").read_text())
     assert index == {"both": "both.html", "O": "O.html", "Q": "Q.html"}
-    brief = words(folder / "latest/briefs/O.html")
+    brief = words(folder / "latest/briefs/Q.html")
     assert "Since run 2021-07-10" in brief and "The level moved from 20 to 9,000" in brief
 
 
 @pytest.mark.slow
 @pytest.mark.posix
-def test_briefs_are_added_to_the_latest_run_and_pruned_with_it(sweep, tmp_path, no_charts):
-    folder = tmp_path / "sweep"
+def test_briefs_are_added_to_the_latest_run_and_pruned_with_it(sweep, job, no_charts):
+    folder = job.parent / "sweep"
     sweep("2021-07-10", 20)
     assert not (folder / "latest/briefs").exists()
     assert sweep("2021-07-10", 20, "--briefs") == ""

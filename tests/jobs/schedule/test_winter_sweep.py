@@ -1,5 +1,8 @@
 """A sweep of several diseases, and what its report says of earlier runs."""
 
+import html
+import re
+
 import pandas as pd
 import pytest
 from units import plan_of, table_in
@@ -43,11 +46,13 @@ def test_the_second_run_says_what_changed_and_how_the_first_did(sweep, tmp_path)
     )
     peaks = [f"{float(table['median']['peak-census']):,.0f}" for table in (now, before)]
     for words in (text, page):
-        assert "ince run 2025-01-18" in words and "Highest census ahead {}, from {}".format(*peaks) in words
+        assert "ince run 2025-01-18" in words and "Most in hospital ahead {}, from {}".format(*peaks) in words
         assert "Of 3 forecasts from 1 earlier run" in words
-    assert "<td>{}</td><td>{}</td>".format(*(percent(t.probability["icu-85"]) for t in (before, now))) in page
+    cells = " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
+    assert "85%: the chance {} {}".format(*(percent(t.probability["icu-85"]) for t in (before, now))) in cells
+    assert "An occupancy counts all patients" in text
     reported = second.filter(regex="^Total Patients.*(Influenza|COVID)").iloc[-1].sum()
-    assert f"<td>{reported:,}</td>" in page and f") {reported:,} " in text
+    assert f'order="{reported}">{reported:,}</td>' in page and f") {reported:,} " in text
 
     # Each disease's releases are kept, so a run as of the first week reads it as it then was.
     replay = plan_of(load_job(two_diseases(tmp_path), data=str(folder), as_of="2025-01-18"), ["TX"])
