@@ -225,7 +225,11 @@ def _table(
     keys = sorted(found, key=lambda key: order[key[0]])
     codes = dataset.attrs.get("region_codes") or {}
     names = dict(
-        zip(dataset["region"].values, dataset.get("region_name", dataset["region"]).values, strict=True)
+        zip(
+            dataset.indexes["region"],
+            np.atleast_1d(dataset.get("region_name", dataset["region"])),
+            strict=True,
+        )
     )
 
     def about(region: str, _: str, disease: str, variable: str) -> list[str | None]:

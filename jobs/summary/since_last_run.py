@@ -106,7 +106,7 @@ class SinceLastRun:
         self._results = shown = Shown(results)
         self.hindsight = pd.DataFrame(columns=COLUMNS) if hindsight is None else hindsight
         self.since = f"run {previous}" if previous else "the earlier run"
-        behind = variables_behind(shown.dataset)
+        behind = variables_behind(results.dataset)
         needed = {behind[name] for name in shown.quantities if name in behind}
         later = only(results.dataset, needed)
         if isinstance(earlier, pd.DataFrame):
@@ -115,7 +115,11 @@ class SinceLastRun:
         else:
             table = compare_runs(only(earlier, needed), later)
             notes, as_of = table.attrs["notes"], earlier.attrs.get("as_of")
-            rows = [r for r in table.itertuples() if not is_left_out(earlier, behind[r.quantity], r.region)]
+            rows = [
+                r
+                for r in table.itertuples()
+                if not is_left_out(earlier, behind.get(r.quantity, ""), r.region)
+            ]
             if as_of and as_of != shown.attrs.get("as_of") and not previous:
                 self.since = f"the run from data up to {as_of}"
         self._rows = {
