@@ -142,7 +142,9 @@ class SinceLastRun:
         if results.season_quantities:
             season = SeasonOutlook(results)
             headings = {
-                q.size: f"Season's peak: {season.unit(q)}" for q in season.quantities if not q.disease
+                q.size: f"Season's peak: {season.unit(q)}".replace("intensive care", "ICU")
+                for q in season.quantities
+                if not q.disease
             }
         return results.numbers | headings
 

@@ -90,3 +90,6 @@ def test_briefs_are_added_to_the_latest_run_and_pruned_with_it(sweep, job, no_ch
     assert [path.name for path in (folder / "2021-07-10").rglob("*")] == ["briefs", "mine.txt"]
     text = words(folder / "latest/summary.txt")
     assert "its figures are those of its summary" in text and "the median of each" in text
+    assert sweep("2021-07-18", 20, "--regions", "P", "--briefs").startswith("Run 2021-07-18")
+    assert "The runs have no region in common" in words(folder / "latest/summary.txt")
+    assert "cannot be compared with run 2021-07-17" in words(folder / "latest/briefs/P.html")
