@@ -15,7 +15,7 @@ surgecast.ensemble: [reducers, scores, Method, ModelError]
 surgecast.ensemble.reducers:
   [summarize, paired_differences, daily_quantiles, probability_by_date, run_values, period_totals, sum_regions,
    latest_observed, fit_results, rt_by_day, choose_policy, outlooks, shortfalls, sensitivity, weekly_table,
-   Measure, PolicyChoice, Outlook, NOT_REACHED, IncompleteError]
+   compare_runs, Measure, PolicyChoice, Outlook, NOT_REACHED, IncompleteError]
 surgecast.ensemble.scores:
   [weighted_interval_score, interval_coverage, baseline_quantiles, relative_wis, brier_score, reliability_table,
    HUB_LEVELS]

@@ -3,6 +3,7 @@ from .arrays import period_totals as period_totals
 from .arrays import probability_by_date as probability_by_date
 from .arrays import run_values as run_values
 from .arrays import sum_regions as sum_regions
+from .changes import compare_runs as compare_runs
 from .driver import Measure as Measure
 from .fitted import fit_results as fit_results
 from .fitted import rt_by_day as rt_by_day

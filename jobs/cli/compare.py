@@ -3,6 +3,8 @@
 import argparse
 import logging
 
+from surgecast.jobs.cli.table_output import add_output_arguments, export, is_for_reading
+
 log = logging.getLogger("surgecast.compare")
 
 
@@ -10,26 +12,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("earlier", metavar="EARLIER", help="The folder or URL of the earlier run's store.")
     add("later", metavar="LATER", help="That of the later run's. The one with the newer data is the later.")
-    add(
-        "--format",
-        choices=("table", "csv", "json"),
-        help="How to print the changes: `table` is for reading, and `csv` and `json` have every row "
-        "(default: `table`).",
-    )
-    add(
-        "--out",
-        metavar="FILE",
-        help="Write a `.csv`, `.json`, `.parquet` or `.xlsx` file, whose suffix gives the format (default: "
-        "print). It never replaces one of the jobs' own files.",
-    )
+    add_output_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> int:
-    from pathlib import Path
-
     from surgecast.ensemble.errors import ModelError
     from surgecast.ensemble.reducers.changes import compare_runs, is_newer
-    from surgecast.jobs.cli.summary import _check_destination
     from surgecast.jobs.summary import Results
     from surgecast.jobs.summary.sections import heading
     from surgecast.jobs.summary.shown import Shown
@@ -37,18 +25,16 @@ def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.summary.text import joined, wrap
     from surgecast.regions.errors import InputError
     from surgecast.storage import open_store
-    from surgecast.storage.exports import ExportError, format_table, table_format, write_table
     from surgecast.storage.files import redact
 
-    if args.out is not None and args.format not in (None, table_format(args.out)):
-        raise ExportError(f"--format {args.format} does not match {args.out}; the suffix alone is enough")
+    readable = is_for_reading(args)
     earlier, later = open_store(args.earlier), open_store(args.later)
     names = [redact(args.earlier), redact(args.later)]
     if is_newer(earlier, later):
         earlier, later, names = later, earlier, names[::-1]
         log.warning("%s has the newer data, so it is taken as the later run", names[1])
     try:
-        if args.out is None and args.format in (None, "table"):
+        if readable:
             results = Results(later)
             changes, shown = since_store(results, earlier), Shown(results)
             top = [*heading(shown), *wrap("Earlier: {}. Later: {}.".format(*names))]
@@ -62,11 +48,5 @@ def main(args: argparse.Namespace) -> int:
         raise InputError("cannot compare {} with {}: {}".format(*names, error)) from error
     for note in table.attrs["notes"]:
         log.warning("%s", note)
-    if args.out is None:
-        print(format_table(table, format=args.format), end="")
-        return 0
-    for dataset in (earlier, later):
-        _check_destination(Path(args.out), dataset, table)
-    write_table(table, args.out)
-    log.info("Wrote %s rows to %s", f"{len(table):,}", args.out)
+    export(args, table, earlier, later)
     return 0

@@ -3,33 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import logging
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from surgecast.jobs.cli.job_arguments import comma_separated
+from surgecast.jobs.cli.table_output import add_output_arguments, export, is_for_reading
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-log = logging.getLogger("surgecast.summary")
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE", help="The folder or URL of a finished store.")
-    parser.add_argument(
-        "--format",
-        choices=("table", "csv", "json"),
-        help="How to print the results: `table` is for reading, and `csv` and `json` have every row "
-        "(default: `table`).",
-    )
-    parser.add_argument(
-        "--out",
-        metavar="FILE",
-        help="Write a `.csv`, `.json`, `.parquet` or `.xlsx` file, whose suffix gives the format (default: "
-        "print). It never replaces one of the job's own files.",
-    )
+    add_output_arguments(parser)
     parser.add_argument(
         "--interval",
         type=float,
@@ -112,18 +98,15 @@ def main(args: argparse.Namespace) -> int:
     from surgecast.jobs.summary.sections import shortfall_text
     from surgecast.jobs.summary.sensitivity import sensitivity_text
     from surgecast.storage import has_group, open_store
-    from surgecast.storage.exports import ExportError, format_table, table_format, write_table
+    from surgecast.storage.exports import ExportError
 
-    # Checked first, because reducing a large store takes a while.
-    if args.out is not None and args.format not in (None, table_format(args.out)):
-        raise ExportError(f"--format {args.format} does not match {args.out}; the suffix alone is enough")
+    readable = is_for_reading(args)
     by_date = args.by_day is not None or args.risk_by_day or args.rt_by_day or args.weekly
     if args.shortfall and (by_date or args.estimates or args.policies):
         raise ExportError("--shortfall goes only with --against, --standard-errors or --sensitivity")
     dataset = open_store(args.store)
     fit = open_store(args.store, group="fit") if has_group(args.store, "fit") else None
 
-    readable = args.out is None and args.format in (None, "table")
     table = _table(args, dataset, fit, skip_summary=readable and not args.basis)
     of_series = not (args.rt_by_day or args.estimates or args.policies or args.weekly)
     if table is not None and (args.basis or (readable and of_series and has_bases(dataset))):
@@ -136,29 +119,9 @@ def main(args: argparse.Namespace) -> int:
         print(summary_text(dataset, fit, interval=args.interval))
     elif readable:
         print(table_text(table))
-    elif args.out is None:
-        print(format_table(table, format=args.format), end="")
     else:
-        _check_destination(Path(args.out), dataset, table)
-        write_table(table, args.out)
-        log.info("Wrote %s rows to %s", f"{len(table):,}", args.out)
+        export(args, table, dataset)
     return 0
-
-
-def _check_destination(path: Path, dataset: xr.Dataset, table: pd.DataFrame) -> None:
-    """Refuse to replace one of the job's files, even if it has been edited since the run."""
-    from surgecast.storage.exports import ExportError, format_table, table_format
-    from surgecast.storage.exports.files import check_not_an_input
-
-    inputs, format = dataset.attrs.get("inputs", {}), table_format(path)
-    check_not_an_input(path, inputs.values())
-    names = {*inputs, f"{dataset.attrs.get('job_name')}.json"}
-    if path.name in names and path.is_file() and format in ("csv", "json"):
-        # A store records no folders, so this may instead be an earlier export that has the same name.
-        heading = format_table(table[:0], format=format).splitlines()[0]
-        with path.open("rb") as file:
-            if file.readline().rstrip() != heading.encode():
-                raise ExportError(f"{path} has the name of one of the job's own inputs; choose another")
 
 
 def _table(

@@ -41,6 +41,12 @@ def _units(results: Shown, threshold: str) -> _Units:
     return _Units(*["admissions" if variable == "admissions" else "people"] * 2)
 
 
+def shortfall_headings(results: Shown, threshold: str) -> list[str]:
+    """With their units, in the order of the threshold's `Shown.shortfalls`."""
+    (days, spell, overflow, worst), units = _HEADINGS, _units(results, threshold)
+    return [days, spell, f"{overflow}, {units.total}", f"{worst}, {units.daily}"]
+
+
 def _rows(results: Shown, region: str, scenario: str, threshold: str) -> list[Any]:
     """The four rows of the summary, or none."""
     rows = [results.rows.get((region, scenario, name)) for name in results.shortfalls.get(threshold, ())]
@@ -137,20 +143,20 @@ def _table(
 ) -> Table:
     """The units stand in the headings if all the limits have the same."""
     units = {name: ("", "", *_units(results, name)) for name in limits}
-    shared = next(iter(units.values())) if len(set(units.values())) == 1 else ("",) * len(_HEADINGS)
+    is_shared = len(set(units.values())) == 1
     rows = []
     for region in regions:
         for limit in limits:
             for scenario in (each for each in scenarios if _rows(results, region, each, limit)):
                 labels = {REGION: results.short_name(region), SCENARIO: scenario, LIMIT: results.title(limit)}
                 cells = [results.figure(region, scenario, name) for name in results.shortfalls[limit]]
-                if not any(shared):
+                if not is_shared:
                     cells = [
                         cell._replace(notes=[*filter(None, [unit]), *cell.notes])
                         for cell, unit in zip(cells, units[limit], strict=True)
                     ]
                 rows.append([*(Cell(labels[key]) for key in keys), *cells])
-    headings = [f"{words}, {unit}" if unit else words for words, unit in zip(_HEADINGS, shared, strict=True)]
+    headings = shortfall_headings(results, limits[0]) if is_shared else _HEADINGS
     return Table([*keys, *headings], rows, len(keys))
 
 

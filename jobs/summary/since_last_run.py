@@ -17,7 +17,7 @@ from surgecast.jobs.summary.bed_planner import direction
 from surgecast.jobs.summary.figures import REGION, SCENARIO
 from surgecast.jobs.summary.results import Results, count_of
 from surgecast.jobs.summary.season_outlook import SeasonOutlook
-from surgecast.jobs.summary.shortfall import _HEADINGS, _units
+from surgecast.jobs.summary.shortfall import shortfall_headings
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.table import Cell, Table
 from surgecast.jobs.summary.text import joined, table_lines, wrap
@@ -277,10 +277,7 @@ class SinceLastRun:
 
     def _shortfalls(self, threshold: str) -> dict[str, str]:
         """The heading of each figure on how far a threshold is exceeded."""
-        units = ("", "", *_units(self._results, threshold))
-        headings = [
-            f"{words}, {unit}" if unit else words for words, unit in zip(_HEADINGS, units, strict=True)
-        ]
+        headings = shortfall_headings(self._results, threshold)
         return dict(zip(self._results.shortfalls.get(threshold, ()), headings, strict=False))
 
     def table(self, region: str, scenario: str) -> Table:

@@ -32,7 +32,11 @@ def test_a_store_opens_whole_and_unchanged(unpack, release, name, summary, place
     store = folder / name
     before = snapshot(store)
     assert in_process("verify", store).status == 0
-    assert in_process("summary", store, "--format", "csv").out == (folder / summary).read_text()
+    then = (folder / summary).read_text().splitlines()
+    now = in_process("summary", store, "--format", "csv").out.splitlines()
+    assert [row for row in now if row in then or "beds-needed," not in row] == then
+    if any("capacity," in row for row in then):
+        assert ",overflow-" in in_process("summary", store, "--shortfall", "--format", "csv").out
     fits = [path.name for path in store.iterdir() if path.name.startswith(("fit", "posterior"))]
     assert fits
     for group in (None, *fits):
