@@ -136,7 +136,7 @@ function prepareToPrint() {
     element.querySelector(".printed")?.remove();
     if (picture.width && picture.height) element.querySelector(".frame").append(picture);
   };
-  const closed = all("details:not(.screen, [open])");
+  const closed = isAlone ? [] : all("details:not(.screen, [open])");
   for (const details of closed) details.open = true;
   window.addEventListener("afterprint", () => closed.forEach((details) => (details.open = false)), { once: true });
   return Promise.all(printed.map((each) => (each.view ? addPicture(each) : draw(each).then(() => addPicture(each)))));
