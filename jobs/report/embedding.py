@@ -114,11 +114,13 @@ def _design(chart: Chart) -> str:
 
 
 def _document(chart: Chart) -> str:
-    from bokeh.embed import json_item
+    from bokeh.document import Document
 
     from surgecast.jobs.report.bokeh_figures import empty_figure
 
-    return json.dumps(json_item(empty_figure(chart)), separators=(",", ":"))
+    document = Document()
+    document.add_root(empty_figure(chart))
+    return json.dumps(document.to_json(deferred=False), separators=(",", ":"))
 
 
 def bokeh_script() -> str:

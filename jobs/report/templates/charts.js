@@ -45,7 +45,7 @@ function fitColumnNames(plot, width) {
 
 // Unlike `embed_item`, this waits for no timer, so it can finish between a request to print and the printing.
 async function embed(figure, target, settings = {}) {
-  const model = Bokeh.require("document").Document.from_json(documents[figure.panel.document].doc);
+  const model = Bokeh.require("document").Document.from_json(documents[figure.panel.document]);
   const [plot] = model.roots();
   plot.setv(settings);
   plot.left[0].axis_label = figure.panel.yLabel;
