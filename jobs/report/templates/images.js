@@ -24,7 +24,7 @@ async function chartCanvas(figure) {
   try {
     const view = await embed(figure, stage, { height: Math.max(IMAGE.height, parseFloat(plot.style.height)) });
     const canvas = canvasOf(view);
-    view.model.document.clear();
+    setTimeout(() => view.model.document.clear(), 1000); // once Bokeh has finished with it
     return canvas;
   } finally {
     Object.defineProperty(window, "devicePixelRatio", ratio);
