@@ -1,8 +1,8 @@
 """The report, one self-contained page, and its charts as functions of a store.
 
-`page` is the way in. The modules, in the order in which it uses them:
+`writing` is the way in. It has `one_page` make the brief, or `page` the whole. The other modules, in order:
 
-1. `paths` checks where the report may be written.
+1. `paths` checks where the report may be written, and `region_choice` finds the regions that are asked for.
 2. `selection` chooses the regions, scenarios and variables that fit on the page.
 3. `chart_data` reads their figures from the store.
 4. `time_charts`, `comparisons`, `parameter_charts`, `stacks`, `season_chart` and `hindsight_chart` describe

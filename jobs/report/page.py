@@ -34,6 +34,7 @@ from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.jobs.summary.table import of_text
 
+_MAX_BYTES = 10_000_000
 _MAX_ITEMS = 200  # of a list of warnings or failures
 _MAX_PARAMETER_CHARTS = 16
 _LEADING = 2  # charts beside the answer
@@ -42,10 +43,20 @@ _COMPARED = 5  # scenarios in the answer
 
 def full_page(results: Shown, changes: SinceLastRun | None, regions: Sequence[str] | None = None) -> str:
     """The report as HTML, with any changes since an earlier run. `regions` limits it to those labels."""
+    shown = Selection(results, regions)
+    page = _page(results, changes, shown)
+    # The selection budgets for the charts, but cannot know how long each region's words and tables will be.
+    while (size := len(page.encode("utf-8", "replace"))) > _MAX_BYTES and len(shown.regions) > 2:
+        shown = Selection(results, regions, int(0.9 * len(shown.regions) * _MAX_BYTES / size))
+        page = _page(results, changes, shown)
+    return page
+
+
+def _page(results: Shown, changes: SinceLastRun | None, shown: Selection) -> str:
     return render(
         __package__,
         "templates/page.html",
-        **_content(results, changes, Selection(results, regions)),
+        **_content(results, changes, shown),
         shortfall=shortfall,
         percent=percent,
         stay_words=stay_words,
@@ -183,7 +194,7 @@ def _words(results: Shown, shown: Selection, data: ChartData) -> dict[str, Any]:
     elif results.diseases or results.season_quantities:
         leads = [] if shown.is_asked_for else over_beds(results)
     compared = results.leading_scenarios(_COMPARED)
-    answers = {
+    answers: dict[str, dict[str, Any]] = {
         region: {
             "findings": _own_findings(results, region),
             "outlook": outlook_sentence(results, region),

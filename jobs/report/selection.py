@@ -32,7 +32,7 @@ class Selection:
     variables that are shown by disease.
     """
 
-    def __init__(self, results: Shown, regions: Sequence[str] | None = None) -> None:
+    def __init__(self, results: Shown, regions: Sequence[str] | None = None, most: int = _REGIONS) -> None:
         view = StoreView(results.dataset)
         self.thresholds = _first(list(results.thresholds), _THRESHOLDS, results.is_pediatric)
         watched = [results.thresholds[name]["variable"] for name in self.thresholds]
@@ -56,7 +56,7 @@ class Selection:
         room = {paths: _VALUES // (points * (len(self.variables) * (3 + paths) + others)) for paths in _PATHS}
         # Single runs give way if that makes room for every region.
         self.paths = next((paths for paths in _PATHS if room[paths] >= len(everywhere)), _PATHS[0])
-        self.regions = everywhere[: min(_REGIONS, max(2, room[self.paths]))]
+        self.regions = everywhere[: max(2, min(most, room[self.paths]))]
         self.listed_regions = everywhere[: _ROWS // len(self.scenarios)]
         self.listed_scenarios = results.leading_scenarios(min(200, _ROWS // max(len(self.regions), 1)))
 

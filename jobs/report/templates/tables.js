@@ -16,7 +16,7 @@ function plain(text) {
 function partsOf(cell) {
   const text = textOf(cell);
   const note = all("small:not(.interval)", cell).map((line) => tidy(line.textContent)).join("; ");
-  const [lower, upper] = all(".interval span", cell).map((end) => plain(end.textContent));
+  const [lower, upper] = cell.querySelector(".interval")?.textContent.split(" to ").map(plain) ?? [];
   if (cell.matches("th, .key")) return { value: text, note };
   const ends = text.split(" to ").map(plain);
   if (ends.length === 2 && ends.every(Number.isFinite)) return { value: "", lower: ends[0], upper: ends[1], note };

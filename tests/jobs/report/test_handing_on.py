@@ -125,6 +125,17 @@ def test_the_address_gives_the_same_view_after_reload_back_and_forward(page, dat
     assert page.input_value("#select-region") == ODD and view_of(page) == f"{ODD} under {SCENARIOS[0]}"
 
 
+def test_back_returns_to_the_row_that_was_chosen(page):
+    link = page.locator("#regions").get_by_role("link", name="Zone 2")
+    link.scroll_into_view_if_needed()
+    place = link.bounding_box()["y"]
+    link.click()
+    assert page.evaluate("[scrollY, location.hash]") == [0, "#region=Zone+2&scenario=status-quo"]
+    page.go_back()
+    painted(page)
+    assert link.bounding_box()["y"] == pytest.approx(place, abs=2)
+
+
 def test_an_address_of_a_region_that_is_absent_says_so(page):
     page.evaluate("location.hash = 'region=Atlantis'")
     assert "the region “Atlantis”, which this page does not have" in page.inner_text("main > .caution")
@@ -313,6 +324,16 @@ def test_regions_that_are_asked_for_keep_their_order_and_the_true_sum(browser, d
         np.testing.assert_allclose(
             column(page.locator("#answer figure").nth(1), "projected"), median, atol=0.5
         )
+
+
+def test_a_page_too_large_to_mail_charts_fewer_regions_and_says_so():
+    dataset = epidemic(30, 1, 4, 3)
+    cautions = [
+        {"region": label, "message": "m", "caution": "Long. " * 60_000}
+        for label in dataset["region"].values[1:]
+    ]
+    page = full_page(Shown(Results(dataset.assign_attrs(warnings=cautions))), None)
+    assert 7_000_000 < len(page.encode()) < 10_000_000 and "most at risk of 30 regions." in page
 
 
 def test_firefox_chooses_reloads_saves_and_prints(firefox, report, dataset, tmp_path):
