@@ -173,7 +173,7 @@ def test_a_saved_image_says_what_it_shows(page):
         """() => {
             const pen = CanvasRenderingContext2D.prototype, { fillText } = pen;
             window.written = [];
-            pen.fillText = function (text, ...rest) { written.push(text); fillText.call(this, text, ...rest); };
+            pen.fillText = function (...given) { written.push(given[0]); fillText.apply(this, given); };
         }"""
     )
     name, data = saved(page, chart, "Save image")
@@ -297,9 +297,9 @@ def test_a_phone_has_the_peak_and_beds_in_view_and_values_on_a_tap(browser, repo
         for heading in ("Peak in hospital", "Beds for 9 runs in 10"):
             place = page.locator("#regions").get_by_role("button", name=heading, exact=True).bounding_box()
             assert place["x"] + place["width"] <= 390
-        needed = "(box) => { box.style.flex = 'none'; const width = box.offsetWidth; box.style = ''; return width; }"
         box = page.locator("#select-scenario")
-        assert box.evaluate(needed) <= box.bounding_box()["width"]
+        width = box.bounding_box()["width"]
+        assert box.evaluate("(box) => ((box.style.flex = 'none'), box.offsetWidth)") <= width
 
         chart = page.locator("#answer figure").nth(1)
         chart.locator(".plot").tap(position={"x": 300, "y": 20})
