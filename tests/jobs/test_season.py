@@ -199,7 +199,7 @@ def test_a_long_run_headlines_the_seasons_peak_alone():
 def test_none_of_winters_headlines_expects_a_peak_below_a_report(tmp_path):
     runs = forecast(None, "winter", fit=QUICK, seeds=128)
     page = write_report(runs, tmp_path / "winter.html").read_text()
-    leads = re.findall(r"<h2>[^<(]*?(?:\((\w\w)\)|(US) \(all regions\)): ([^<]*)</h2>", page)
+    leads = re.findall(r'<p class="lead"[^>]*>[^<(]*?(?:\((\w\w)\)|(US) \(all regions\)): ([^<]*)</p>', page)
     reports = runs.adjusted_census.to_pandas().dropna(axis=1, how="all").T
     reports["US"] = reports.ffill().sum(axis=1)
     assert len({state or total for state, total, _ in leads}) == 53
