@@ -92,7 +92,7 @@ def test_the_store_and_the_report_keep_reported_and_expected_counts_apart(surgec
     assert expected[0] < 2003 < expected[2] and expected[1] == pytest.approx(2003, rel=0.03)
     assert in_process("report", store, "--out", tmp_path / "rsv.html").status == 0
     section = (tmp_path / "rsv.html").read_text("utf-8").partition('<section id="revisions">')[2][:2000]
-    assert ">1,202<" in section and f">{expected[1]:,.0f}<" in section
+    assert ">1,202<" in section and f">{expected[1]:,.0f} <" in section
 
 
 def test_daily_releases_of_counties_correct_their_sum(tmp_path):

@@ -203,9 +203,9 @@ def test_none_of_winters_headlines_expects_a_peak_below_a_report(tmp_path):
     reports = runs.adjusted_census.to_pandas().dropna(axis=1, how="all").T
     reports["US"] = reports.ffill().sum(axis=1)
     assert len({state or total for state, total, _ in leads}) == 53
-    kinds = set()
+    kinds, patients = set(), re.compile(r"(\d[\d,]*)(?: \(adjusted\))? in hospital")
     for state, total, lead in leads:
-        region, size = state or total, int(re.search(r"(\d[\d,]*) in hospital", lead)[1].replace(",", ""))
+        region, size = state or total, int(patients.search(lead)[1].replace(",", ""))
         counts = reports[region].dropna()
         kinds.add(lead.startswith("expect a peak"))
         assert size >= counts.iloc[-1], (region, lead)
@@ -213,7 +213,7 @@ def test_none_of_winters_headlines_expects_a_peak_below_a_report(tmp_path):
             assert size >= 0.99 * counts.max(), (region, lead)
         if state:
             text = " ".join(summary_text(runs.sel(region=state)).split())
-            assert re.search(r"(\d[\d,]*) in hospital", text)[1] == f"{size:,}"
+            assert patients.search(text)[1] == f"{size:,}"
     assert kinds == {True, False}
 
 

@@ -57,7 +57,7 @@ def test_the_report_has_a_column_for_each(store, tmp_path):
     page = write_report(store, tmp_path / "r.html", measures=MEASURES).read_text("utf-8")
     for section in ("regions", "scenarios"):
         table = page.partition(f'<section id="{section}">')[2].partition("</table>")[0]
-        headings = re.findall(r"<button[^>]*>(.*?)</button>", table)
+        headings = re.findall(r'<th scope="col"[^>]*>(.*?)</th>', table)
         assert [text.removesuffix(" (assumed)") for text in headings[-4:]] == [
             "ICU share",
             "Rare &lt;b&gt;events",
