@@ -42,7 +42,7 @@ def basis_of(dataset: xr.Dataset, variable: str, region: str | None = None) -> s
     """A variable's basis in a region or in the sum of all; by default, in the regions that report it."""
     if variable not in dataset:
         return None
-    attrs = dataset[variable].attrs
+    attrs = dataset.variables[variable].attrs
     lacking = attrs.get("assumed_in", ())
     is_sum = region == dataset.attrs.get("total_region") and region is not None
     return ASSUMED if region in lacking or (lacking and is_sum) else attrs.get("basis")
@@ -62,7 +62,7 @@ def is_assumed_on_request(dataset: xr.Dataset, variable: str) -> bool:
 
 def is_fitted(dataset: xr.Dataset) -> bool:
     """Whether any series of runs rests on reports."""
-    return any("kind" in a.attrs and a.attrs.get("basis") == REPORTED for a in dataset.data_vars.values())
+    return any("kind" in a.attrs and a.attrs.get("basis") == REPORTED for a in dataset.variables.values())
 
 
 def variables_behind(dataset: xr.Dataset, measures: Sequence[Measure] = ()) -> dict[str, str]:

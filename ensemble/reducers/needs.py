@@ -80,7 +80,7 @@ def diseases_in(dataset: xr.Dataset) -> dict[str, str]:
 
 def resources_in(dataset: xr.Dataset) -> list[str]:
     """The variables of staff and supplies."""
-    return [str(name) for name, array in dataset.data_vars.items() if "ratios" in array.attrs]
+    return [str(name) for name, array in dataset.variables.items() if "ratios" in array.attrs]
 
 
 def enough_names(dataset: xr.Dataset) -> dict[str, str]:

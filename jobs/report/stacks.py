@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.models.names import BY_DISEASE
-from surgecast.ensemble.reducers.needs import BED_QUANTITIES, apart, diseases_in, is_pediatric
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, diseases_in, is_pediatric, part_name
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, adjusted_name
 from surgecast.jobs.report.chart import GREY, INK, Chart, Layer, series_style
 from surgecast.jobs.report.chart_data import ChartData, thinned
@@ -40,9 +40,10 @@ def stack(data: ChartData, planner: BedPlanner, variable: str, region: str, scen
     """The reports, and then the median of the sum, shared out in proportion to the diseases' medians."""
     keep, bands = thinned(len(data.view.dates)), data.outlooks[region, scenario].bands
     ahead, (median, _, upper) = data.view.dates.values[keep], bands[variable][:, keep]
-    medians = np.array([bands[part][0, keep] for part in apart(data.dataset, variable)])
+    names = [part_name(variable, disease) for disease in diseases_in(data.dataset)]
+    medians = np.array([bands[name][0, keep] for name in names])
     # The sum's median can be above 0 while no disease's is.
-    highs = np.array([bands[part][2, keep] for part in apart(data.dataset, variable)])
+    highs = np.array([bands[name][2, keep] for name in names])
     medians = np.where(medians.any(axis=0), medians, highs)
     past, reports = _reports(data, variable, region)
     parts = np.hstack([reports, medians * median / np.maximum(medians.sum(axis=0), 1e-9)])
