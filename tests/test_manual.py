@@ -140,7 +140,7 @@ def test_each_example_of_immunisation_gives_doses(example, tmp_path):
 
 @pytest.mark.slow
 def test_the_drive_for_infant_antibodies_frees_childrens_beds(tmp_path):
-    (example,) = examples("docs/guides/health-departments.md", "yaml")
+    (example,) = (text for text in examples("docs/guides/health-departments.md", "yaml") if "drive" in text)
     (tmp_path / "job.yaml").write_text(example)
     runs = forecast(None, tmp_path / "job.yaml", regions="TX", as_of="2024-11-30", seeds=300)
     drive = summarize(runs).query("scenario == 'drive'").set_index("quantity")["median"]

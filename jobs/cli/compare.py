@@ -19,9 +19,10 @@ def main(args: argparse.Namespace) -> int:
     from surgecast.ensemble.errors import ModelError
     from surgecast.ensemble.reducers.changes import compare_runs, is_newer
     from surgecast.jobs.summary import Results
+    from surgecast.jobs.summary.changes_text import changes_text
     from surgecast.jobs.summary.sections import heading
     from surgecast.jobs.summary.shown import Shown
-    from surgecast.jobs.summary.since_last_run import changes_text, since_store
+    from surgecast.jobs.summary.since_last_run import since_store
     from surgecast.jobs.summary.text import joined, wrap
     from surgecast.regions.errors import InputError
     from surgecast.storage import open_store

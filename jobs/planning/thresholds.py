@@ -205,7 +205,7 @@ def resolve_thresholds(
                 provenance.warn(label, message := _NO_ROOM.format(title=title), message)
             elif np.isnan(level) and (name in job.thresholds or name != STAGE_4):
                 message = f"No level is known for {title}, so its risk is not given."
-                provenance.warn(label, message, message)
+                provenance.warn(label, message, message if is_asked or not is_pediatric(output) else "")
         if np.isnan(column).all() and not is_asked and is_pediatric(output):
             continue
         columns.append(column)

@@ -284,8 +284,8 @@ class Briefs:
         record, limits = [record_caution(results), record_of_errors(results)], self._limits[region]
         if any("error" in entry for entry in results.attrs.get("track_record") or []):
             record.append("If the data have several regions, that record pools them.")
-        if self._changes and not self._changes.hindsight.empty:
-            record.append(self._changes.record(self._scenarios[0]))
+        if self._changes and not self._changes.forecasts.rows.empty:
+            record.append(self._changes.forecasts.record(self._scenarios[0]))
             record += [f"That is over {len(results.regions):,} regions."] * (len(results.regions) > 1)
         record = list(filter(None, record)) or [
             "This run has no record of how such figures turned out before."

@@ -100,9 +100,9 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
         ]
     if changes and charts:
         charts["hindsight"] = [
-            panels.add(partial(earlier_forecasts, data, changes.hindsight, name), "region", "scenario")
+            panels.add(partial(earlier_forecasts, data, changes.forecasts.rows, name), "region", "scenario")
             for name in shown.variables
-            if name in set(changes.hindsight["variable"])
+            if name in set(changes.forecasts.rows["variable"])
         ]
     if results.bands and charts:
         charts["bands"] = panels.add(partial(comparisons.admissions_by_age, results), "region", "scenario")

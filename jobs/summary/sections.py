@@ -10,6 +10,7 @@ from surgecast.jobs.summary.answer import findings, outlook_sentence
 from surgecast.jobs.summary.bed_planner import stay_words
 from surgecast.jobs.summary.bed_planner_text import children_table, planner_answer, planner_table
 from surgecast.jobs.summary.cautions import cautions
+from surgecast.jobs.summary.changes_text import changes_text
 from surgecast.jobs.summary.estimates import has_intervals, interval_table, interval_title, read_parameters
 from surgecast.jobs.summary.figures import REGION, SCENARIO, figures_table, policies_table, threshold_columns
 from surgecast.jobs.summary.immunisation import averted_answer, averted_by_region
@@ -21,7 +22,7 @@ from surgecast.jobs.summary.shortfall import (
     shortfall_by_region,
 )
 from surgecast.jobs.summary.shown import Shown
-from surgecast.jobs.summary.since_last_run import SinceLastRun, changes_text
+from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.jobs.summary.table import of_text
 from surgecast.jobs.summary.text import joined, table_lines, wrap
 

@@ -86,7 +86,7 @@ def _over(results: Shown, region: str, scenario: str, threshold: str) -> str:
         return (
             f"{subject}: expect about {count_of(round(days.median), 'day')} over, and an overflow of "
             f"{median} {units.total} ({results.interval:g}% interval {lower} to {upper}), "
-            f"with {results.bounds(worst)[0]} {units.daily} on the worst day."
+            f"of which {results.bounds(worst)[0]} on the worst day."
         )
     chance = f"{subject}: the chance of a day over is {percent(days.probability)}."
     if not overflow.upper or results.interval == 100:
@@ -178,10 +178,10 @@ def shortfall_answer(results: Shown, most: int = 2) -> list[str]:
 
 
 def enough_answer(results: Shown) -> list[str]:
-    """For the whole job under its first scenario, unless a planner's answer says as much."""
-    if not results.whole or (results.plans_beds and not resources_in(results.dataset)):
+    """For the whole job, or else its first region, unless a planner's answer says as much."""
+    if not results.regions or (results.plans_beds and not resources_in(results.dataset)):
         return []
-    region, scenario = results.whole[0], results.scenarios[0]
+    region, scenario = (results.whole or results.regions)[0], results.scenarios[0]
     words = enough_sentence(results, region, scenario)
     return wrap(f"{results.subject(region, scenario)}: {words}", hanging=True) if words else []
 

@@ -1,4 +1,4 @@
-"""What changed since an earlier run, in words and tables, and how earlier forecasts have done."""
+"""What changed since an earlier run, in words and tables."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -14,24 +14,21 @@ from surgecast.ensemble.reducers.hindsight import COLUMNS, hindsight
 from surgecast.ensemble.reducers.needs import rising_name
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.bed_planner import direction
+from surgecast.jobs.summary.earlier_forecasts import EarlierForecasts
 from surgecast.jobs.summary.figures import REGION, SCENARIO
 from surgecast.jobs.summary.results import Results, count_of
 from surgecast.jobs.summary.season_outlook import SeasonOutlook
 from surgecast.jobs.summary.shortfall import shortfall_headings
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.table import Cell, Table
-from surgecast.jobs.summary.text import joined, table_lines, wrap
 from surgecast.jobs.wording import capitalised, in_words
 from surgecast.storage import open_store
 from surgecast.storage.files import Location, Options
 
 _MOVED = 0.1  # a chance that moves less than this is no news
 _NAMED = 4  # regions in a sentence
-_SCENARIOS = 4  # in text
-_ROWS = 100  # of a table in text
 _NOISE = "within noise"
 _AT_EARLIER = "At earlier level"
-_SIDES = ("below", "within", "above")
 
 
 def _level(level: float) -> str:
@@ -104,7 +101,9 @@ class SinceLastRun:
         reasons: Sequence[str] = (),
     ) -> None:
         self._results = shown = Shown(results)
-        self.hindsight = pd.DataFrame(columns=COLUMNS) if hindsight is None else hindsight
+        self.forecasts = EarlierForecasts(
+            shown, pd.DataFrame(columns=COLUMNS) if hindsight is None else hindsight
+        )
         self.since = f"run {previous}" if previous else "the earlier run"
         behind = variables_behind(results.dataset)
         needed = {behind[name] for name in shown.quantities if name in behind}
@@ -352,41 +351,6 @@ class SinceLastRun:
                 found[results.title(name)] = table(columns)
         return {title: each for title, each in found.items() if each.rows}
 
-    @cached_property
-    def _forecasts(self) -> dict[Any, pd.DataFrame]:
-        return dict(iter(self.hindsight.groupby(["region", "scenario"])))
-
-    def record(self, scenario: str) -> str:
-        """How often the regions' reports fell within the earlier forecasts' intervals."""
-        rows = self.hindsight[self.hindsight["region"].isin(self._results.regions)]
-        if (rows := rows[rows["scenario"] == scenario]).empty:
-            return "Nothing that an earlier run forecast has been reported yet."
-        above, below = (rows["reported"] > rows["upper"]).mean(), (rows["reported"] < rows["lower"]).mean()
-        within = rows["reported"].between(rows["lower"], rows["upper"]).mean()
-        return (
-            f"Of {count_of(len(rows), 'forecast')} from {count_of(rows['made'].nunique(), 'earlier run')}, "
-            f"the report was within the {self._results.interval:g}% interval for {within:.0%}, "
-            f"above it for {above:.0%} and below it for {below:.0%}."
-        )
-
-    def hindsight_table(self, region: str, scenario: str) -> Table:
-        """Each earlier forecast of a region's newest reports."""
-        results, rows = self._results, self._forecasts.get((region, scenario), self.hindsight[:0])
-        rows = rows[rows["date"] == rows.groupby("variable")["date"].transform("max")]
-        cells = []
-        for row in rows.sort_values(["variable", "made"], ascending=[True, False]).itertuples():
-            side = 1 + (row.reported > row.upper) - (row.reported < row.lower)
-            cells.append(
-                [
-                    Cell(results.dataset[row.variable].attrs.get("long_name") or row.variable),
-                    *(Cell(results.date(day), order=day.toordinal()) for day in (row.date, row.made)),
-                    Cell(f"{row.median:,.0f}", (f"{row.lower:,.0f}", f"{row.upper:,.0f}"), order=row.median),
-                    Cell(f"{row.reported:,.0f}", order=row.reported),
-                    Cell(_SIDES[side], order=side, tone="" if side == 1 else "possible"),
-                ]
-            )
-        return Table(["Series", "Report", "Forecast from", "Forecast", "Reported", "Interval"], cells)
-
 
 def _from_summary(summary: pd.DataFrame, later: xr.Dataset, shown: Shown) -> tuple[pd.DataFrame, list[str]]:
     # A sum over other regions is not the same figure.
@@ -407,39 +371,3 @@ def since_store(
     """What changed since the run in another store, and how its forecasts have done."""
     earlier = store if isinstance(store, xr.Dataset) else open_store(store, storage_options=storage_options)
     return SinceLastRun(results, earlier, hindsight(earlier, results.dataset, interval=results.interval))
-
-
-def changes_text(results: Results, changes: SinceLastRun | None, *, tables: bool = False) -> list[str]:
-    """The news under each scenario, and the earlier forecasts of the region that stands for the whole job."""
-    if changes is None:
-        return []
-    order = [name for name in results.leading_scenarios(_SCENARIOS) if name in changes.scenarios]
-    scenarios = list(dict.fromkeys([*order, *changes.scenarios]))[:_SCENARIOS]
-    notes = [*changes.notes, *["No figure is compared."] * (not scenarios)]
-    if len(scenarios) < len(changes.scenarios):
-        notes.append(f"Showing {len(scenarios)} of {len(changes.scenarios):,} scenarios.")
-
-    def section(title: str, sentences: Sequence[str]) -> list[str]:
-        return [*wrap(title), *(line for sentence in sentences for line in wrap(sentence, 2))]
-
-    sections = [section(f"This run and {changes.since}", notes)] if notes else []
-    sections += [section(f"Since {changes.since}{changes.under(s)}", changes.news(s)) for s in scenarios]
-    if tables and scenarios:
-        regions, cut = results.shown(_ROWS // len(scenarios))
-        sections += [
-            [*wrap(title), *table_lines(t)] for title, t in changes.tables(regions, scenarios).items()
-        ]
-        key = "Each cell has the earlier figure, and then the later if it differs. "
-        key += "~ marks a change that simulation noise alone could give."
-        sections.append(wrap(" ".join([key, *cut])))
-    if tables and changes.hindsight.empty:
-        return joined(sections)
-    scenarios = scenarios or results.scenarios[:1]
-    records = [f"{name}: " * (len(results.scenarios) > 1) + changes.record(name) for name in scenarios]
-    sections.append(section("Earlier forecasts against what has since been reported", records))
-    sections += [
-        [*wrap(results.name(region) + changes.under(scenarios[0])), *table_lines(table)]
-        for region in results.whole
-        if (table := changes.hindsight_table(region, scenarios[0])).rows
-    ]
-    return joined(sections)

@@ -71,7 +71,7 @@ def _rounded(text: str) -> str:
 def _table_pages(header: Sequence[str], rows: Sequence[Sequence[str]], *, keys: int) -> list[list[str]]:
     """A table as pages of lines. Columns that do not fit go on a further page, after the `keys` again."""
     table = [
-        [_shorten(cell, 30 if keys < 3 else 24) for cell in row[:keys]]
+        [_shorten(cell, {1: 36, 2: 30}.get(keys, 24)) for cell in row[:keys]]
         + [_shorten(cell, 36) for cell in row[keys:]]
         for row in (header, *rows)
     ]

@@ -128,13 +128,13 @@ def test_runs_that_cannot_be_compared_are_refused(other, cause):
 def test_each_scenario_has_its_own_earlier_forecasts_which_sort():
     now = observe(later(), "icu_census", np.full((2, 7), 153), last="2021-07-27")
     changes = since_store(Results(now), runs())
-    cells = {name: changes.hindsight_table("O", name).rows[0] for name in ("open", "masks")}
+    cells = {name: changes.forecasts.table("O", name).rows[0] for name in ("open", "masks")}
     assert [(row[3].order, row[4].order, row[5].text) for row in cells.values()] == [
         (199.5, 153, "within"),
         (99.5, 153, "above"),
     ]
     assert all(cell.order is not None for cell in cells["open"][1:])
-    assert "above it for 100%" in changes.record("masks")
+    assert "above it for 100%" in changes.forecasts.record("masks")
 
 
 def test_a_lost_store_is_compared_by_its_summary():

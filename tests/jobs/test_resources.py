@@ -120,7 +120,7 @@ def test_the_overflow_tells_apart_scenarios_that_all_cross():
         assert "the median overflow is 1,500 bed-days under open and 6 under masks." in words(text)
     assert "150 beds are enough in nine runs of ten" in words(brief_text(Results(dataset)))
     assert (
-        "expect about 2 days over, and an overflow of 6 bed-days (80% interval 6 to 6), with 3 beds on"
+        "expect about 2 days over, and an overflow of 6 bed-days (80% interval 6 to 6), of which 3 on"
     ) in words(brief_text(Results(dataset.sel(scenario=["masks"]))))
 
 

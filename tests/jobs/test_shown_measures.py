@@ -49,8 +49,7 @@ def test_the_text_has_a_table_of_them(store):
     for text in (summary_text(dataset, measures=MEASURES), brief_text(Results(dataset, measures=MEASURES))):
         table = " ".join(text.partition("Other measures: median (80% interval)")[2].split())
         assert all(heading in table for heading in ("ICU share", "Rare <b>events", "Bed days", "Change"))
-        for cell in ("0.37 (0.37-0.37)", "0.00042 (", "12,346 (12,346-12,346)", "-2.5 (-2.5 to -2.5)"):
-            assert cell in table
+        assert "0.37 0.00042 12,346 -2.5" in table
 
 
 def test_the_report_has_a_column_for_each(store, tmp_path):
