@@ -29,6 +29,10 @@ _STORE_NAMES = {
 }
 
 
+def is_taken_by_store(name: str) -> bool:
+    return name in _STORE_NAMES or name.startswith(("observed_", REPORTED_PREFIX))
+
+
 def _form(value: Any) -> str:
     if isinstance(value, Distribution) or (isinstance(value, dict) and "distribution" in value):
         return "<drawn>"
@@ -348,7 +352,7 @@ class Model(Section):
                     raise ModelError(f"the name '{name}' is already {seen[name]}", (kind, name))
                 seen[name] = f"among the {kind}"
         for name in self.outputs:
-            if name in _STORE_NAMES or name.startswith(("observed_", REPORTED_PREFIX)):
+            if is_taken_by_store(name):
                 raise ModelError(
                     f"the name '{name}' is taken by the store; choose another", ("outputs", name)
                 )

@@ -7,6 +7,7 @@ from typing import Any
 from surgecast.ensemble.errors import ModelError, located, require
 from surgecast.ensemble.forecasting.nesting import USUAL_PARTS
 from surgecast.ensemble.forecasting.parts import CHILDREN
+from surgecast.ensemble.models.model import is_taken_by_store
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.resources import Demand, Ratio
 from surgecast.jobs.files.job import Job
@@ -22,10 +23,9 @@ _PARTS = {
     ("pediatric_icu_census", "pediatric_census"),
     ("pediatric_icu_census", "census"),
 }
-# A store has these besides its outputs, or may have.
+# A store may have these too, or the beds' own rows and thresholds would have the same names.
 _RESERVED = {
-    *("region", "scenario", "seed", "date", "age", "risk", "disease", "threshold", "population", "quantile"),
-    *("rt", "stage", "icu", "hospital", "pediatric", "pediatric_icu", "beds", "icu_beds", "doses_given"),
+    *("disease", "quantile", "doses_given", "icu", "hospital", "pediatric", "pediatric_icu", "beds"),
     *(name for ward in WARDS.values() for name in ward),
 }
 
@@ -59,8 +59,8 @@ def demands_of(job: Job, outputs: Sequence[Output], timeline: Timeline) -> tuple
     patients = [output.name for output in outputs if not output.axes and output.kind != "value"]
     taken, found = _RESERVED | {output.name for output in outputs}, []
     for name, resource in job.resources.items():
-        if name in taken:
-            raise ModelError(f"that name has another meaning; try {name}_supply", ("resources", name))
+        if name in taken or is_taken_by_store(name):
+            raise ModelError("that name has another meaning; choose another", ("resources", name))
         with located("resources", name, "one_for" if resource.one_for else "per_patient"):
             stated = resource.per_patient or {key: 1 / each for key, each in resource.one_for.items()}
             ratios = tuple(_ratio(key, each, patients) for key, each in stated.items())

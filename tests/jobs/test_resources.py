@@ -101,7 +101,7 @@ def test_a_store_follows_a_change_of_ratio(tmp_path, client):
         ({"nurses": NURSES | {"stock": 1}}, "only one of available and stock"),
         ({"nurses": NURSES | {"available": -1}}, "cannot be below 0"),
         ({"nurses": NURSES | {"available": {"Tonw": 1}}}, "nurses.available.*Tonw"),
-        ({"census": NURSES}, "another meaning"),
+        *(({name: NURSES}, "another meaning") for name in ("census", "beds", "threshold_level")),
         ({"gowns": {"per_patient": {"census": 1e6}, "stock": 1}}, "count in larger units"),
     ],
 )
