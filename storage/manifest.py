@@ -39,9 +39,7 @@ class Manifest:
     first_date: str
     block_seeds: int
     chunk_days: int | None
-    variables: dict[
-        str, dict
-    ]  # The dtype and the shape of one run's values; with no dates, their labels too.
+    variables: dict[str, dict]  # The dtype and shape of one run's values; with no dates, their labels too.
     fingerprints: list[list[str]]  # By region, then scenario.
 
     @classmethod

@@ -13,7 +13,7 @@ from surgecast.jobs.summary.text import table_lines, wrap
 from surgecast.jobs.wording import in_words
 
 LIMIT = "Limit"
-POOLED = "That is with all regions' beds pooled; single regions can be shorter."
+POOLED = "That is with all regions' beds pooled; the regions' own overflows can add up to more."
 _HEADINGS = "Days over", "Longest spell", "Overflow", "Peak overflow"
 _IN_WORDS = 2  # limits of one region
 _COMPARED = 4  # scenarios in a sentence

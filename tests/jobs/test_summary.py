@@ -35,7 +35,7 @@ def test_a_threshold_that_the_data_have_passed_is_not_a_forecast():
     dataset = observe(dataset, "census", [[1, 8], [8, 1]], last="2021-07-13")
     for text in (summary_text(dataset), brief_text(Results(dataset))):
         assert "1 of 2 regions is already above it. It is likely to be exceeded in 1 more" in words(text)
-        rows = {line[:7]: line for line in reversed(text.splitlines())}
+        rows = {line[:7]: line for line in reversed(text.splitlines()) if ")  " in line}
         assert "already above" in rows["Place A"] and ">99% Jul 14" in rows["Place B"]
     assert "Place A is already above it" in brief_text(Results(dataset.sel(region=["A"])))
 
