@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -65,6 +65,11 @@ class Measure:
     regions: Collection[str] | None = None
     scenarios: Collection[str] | None = None
     width: int = 1
+
+
+def only_in(regions: Collection[str], measure: Measure) -> Measure:
+    """The measure, for those of these regions that it applies to."""
+    return replace(measure, regions={r for r in regions if measure.regions is None or r in measure.regions})
 
 
 def measure_runs(

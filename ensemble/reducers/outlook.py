@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
-from surgecast.ensemble.reducers.driver import Measure, measure_runs
+from surgecast.ensemble.reducers.driver import measure_runs, only_in
 from surgecast.ensemble.reducers.quantities import Crossing, daily_values, quantities
 from surgecast.ensemble.reducers.statistics import interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
@@ -95,7 +95,7 @@ def outlooks(
     daily = {f"\0{name}": name for name in variables}
     measures = [replace(daily_values(view, name), name=key) for key, name in daily.items()]
     measures += [measure for measure in quantities(view) if measure.variable in variables]
-    measures = [_only_in(wanted, measure) for measure in measures]
+    measures = [only_in(wanted, measure) for measure in measures]
     crossings = [measure for measure in measures if isinstance(measure, Crossing)]
     window = view.dates[view.window]
 
@@ -117,9 +117,3 @@ def outlooks(
             changes=changes,
         )
     return found
-
-
-def _only_in(regions: set[str], measure: Measure) -> Measure:
-    if measure.regions is not None:
-        regions = regions.intersection(measure.regions)
-    return replace(measure, regions=regions)

@@ -1,6 +1,6 @@
 """What the reducers measure on each run: the quantities of the summary, and daily values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surgecast.ensemble.reducers.driver import Measure
+from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.ensemble.reducers.watching import Watch, watches
 
@@ -36,6 +36,15 @@ class Crossing(Measure):
         """The share of runs that have crossed by each date, given each run's first day above."""
         days = (dates - self.origin).days
         return np.searchsorted(np.sort(first_days), days, side="right") / len(first_days)
+
+
+def outcomes(
+    view: StoreView, measures: Sequence[Measure], scenarios: Sequence[str] | None = None
+) -> Iterator[tuple[str, str, dict[str, np.ndarray]]]:
+    """`measure_runs`, with each threshold as whether it is crossed."""
+    thresholds = {measure.name for measure in measures if isinstance(measure, Crossing)}
+    for region, scenario, runs in measure_runs(view, measures, scenarios):
+        yield region, scenario, runs | {name: np.isfinite(runs[name]) for name in thresholds & runs.keys()}
 
 
 def daily_values(view: StoreView, variable: str) -> Measure:

@@ -46,9 +46,9 @@ def _reports(view: StoreView, variable: str, as_of: pd.Timestamp) -> dict[str, p
 def _as_made(view: StoreView, variable: str, region: str, day: pd.Timestamp) -> float:
     """The file's own figure for a day; NaN if the store does not have it."""
     for name in (f"observed_{variable}", unadjusted_name(variable), weekly_name(variable)):
-        dates = view.dataset.indexes[view.dataset[name].dims[-1]] if name in view.dataset else ()
-        if day in dates:
-            return view.stored(name)[region][list(dates).index(day)]
+        dates = view.dataset.indexes[view.dataset.variables[name].dims[-1]] if name in view.dataset else None
+        if dates is not None and day in dates:
+            return view.stored(name)[region][dates.get_loc(day)]
     return np.nan
 
 

@@ -51,9 +51,9 @@ def _measured(
     watch: Watch, of_excess: Callable[[np.ndarray], np.ndarray], paths: np.ndarray, region: str
 ) -> np.ndarray:
     values, level, found = watch.values(paths, region), watch.levels[region], np.zeros(len(paths))
-    if not (values > level).any():  # as in most regions
+    if not (above := values > level).any():  # as in most regions
         return found
-    over = (values > level).any(axis=1)
+    over = above.any(axis=1)
     excess = np.fmax(values[over] - level, 0)
     if watch.threshold.get("stock"):  # The output is the use so far, so a day lacks what it adds.
         excess = np.diff(excess, axis=1, prepend=0)

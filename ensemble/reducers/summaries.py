@@ -14,7 +14,7 @@ from surgecast.ensemble.reducers.basis import is_left_out, with_basis
 from surgecast.ensemble.reducers.driver import Measure, measure_runs
 from surgecast.ensemble.reducers.fitted import fit_results
 from surgecast.ensemble.reducers.needs import need_measures, need_rows, trend_rows
-from surgecast.ensemble.reducers.quantities import PEAKS, TOTALS, Crossing
+from surgecast.ensemble.reducers.quantities import PEAKS, TOTALS, Crossing, outcomes
 from surgecast.ensemble.reducers.season_rows import season_quantities, season_rows
 from surgecast.ensemble.reducers.shortfall import Shortfall
 from surgecast.ensemble.reducers.statistics import (
@@ -202,8 +202,7 @@ def paired_differences(
     measures = all_measures(view, measures)
     crossings = {measure.name for measure in measures if isinstance(measure, Crossing)}
     reference, rows = {}, []
-    for region, scenario, runs in measure_runs(view, measures, [against, *others]):
-        runs |= {name: np.isfinite(runs[name]) for name in crossings & runs.keys()}
+    for region, scenario, runs in outcomes(view, measures, [against, *others]):
         if scenario == against:
             reference[region] = runs
             continue

@@ -47,6 +47,11 @@ def trailing_minimum(values: np.ndarray, days: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(held, days, axis=-1).min(axis=-1)
 
 
+def days_before_minimum(days: int) -> int:
+    """The earlier days that `trailing_minimum` needs. A further week holds a report for any that has none."""
+    return days + 6 if days > 1 else 0
+
+
 def spread_over_days(totals: np.ndarray, days: np.ndarray | int) -> np.ndarray:
     """Daily values from totals that each stand on the last of their `days`, along the last axis.
 

@@ -19,9 +19,9 @@ from surgecast.ensemble.models.names import DRAWS
 from surgecast.ensemble.reducers.ages import band_totals, with_ages
 from surgecast.ensemble.reducers.averted import averted_runs
 from surgecast.ensemble.reducers.basis import has_bases, is_left_out
-from surgecast.ensemble.reducers.driver import Measure, measure_runs
+from surgecast.ensemble.reducers.driver import Measure
 from surgecast.ensemble.reducers.fitted import with_region_axis
-from surgecast.ensemble.reducers.quantities import Crossing
+from surgecast.ensemble.reducers.quantities import outcomes
 from surgecast.ensemble.reducers.season import disease_view, season_peaks
 from surgecast.ensemble.reducers.season_rows import season_quantities, season_weeks
 from surgecast.ensemble.reducers.user_measures import all_measures
@@ -142,17 +142,10 @@ def _states_a_distribution(section: Any) -> bool:
     return isinstance(section, list) and any(map(_states_a_distribution, section))
 
 
-def measured(view: StoreView, measures: Sequence[Measure], scenarios: Sequence[str] | None = None) -> _Runs:
-    """`measure_runs`, with each threshold as whether it is crossed."""
-    crossings = {measure.name for measure in measures if isinstance(measure, Crossing)}
-    for region, scenario, runs in measure_runs(view, measures, scenarios):
-        yield region, scenario, runs | {name: np.isfinite(runs[name]) for name in crossings & runs.keys()}
-
-
 def _every_result(view: StoreView, measures: Sequence[Measure]) -> _Runs:
     """The summary's quantities that are a number for each run."""
     bands = band_totals(view.dataset)
-    yield from measured(with_ages(view, "admissions"), [*all_measures(view, measures), *bands])
+    yield from outcomes(with_ages(view, "admissions"), [*all_measures(view, measures), *bands])
     yield from averted_runs(view)
     if wanted := [each for each in season_quantities(view) if not is_left_out(view.dataset, each.output)]:
         parts, weeks = disease_view(view, list({each.output for each in wanted})), season_weeks(view)

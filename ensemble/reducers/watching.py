@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.reducers.reported_days import observed_daily
-from surgecast.ensemble.reducers.trailing import trailing_mean, trailing_minimum
+from surgecast.ensemble.reducers.trailing import days_before_minimum, trailing_mean, trailing_minimum
 from surgecast.ensemble.reducers.view import StoreView
 
 
@@ -27,8 +27,7 @@ class Watch:
         levels = view.by_region(view.dataset["threshold_level"].sel(threshold=self.name))
         self.levels = {region: float(level) for region, level in levels.items() if not np.isnan(level)}
         self._window = view.window
-        # A further week holds a report for any of the days running that has none.
-        self._lead = self.days_running + 6 if self.days_running > 1 else 0
+        self._lead = days_before_minimum(self.days_running)
         self._before = _days_before(view, self.variable, self.mean_days - 1 + self._lead)
 
     def _with_days_before(self, paths: np.ndarray, region: str) -> np.ndarray:

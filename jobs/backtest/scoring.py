@@ -9,7 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.counts import figures, reports
-from surgecast.ensemble.reducers.trailing import spread_over_days, trailing_mean, trailing_minimum
+from surgecast.ensemble.reducers.trailing import (
+    days_before_minimum,
+    spread_over_days,
+    trailing_mean,
+    trailing_minimum,
+)
 from surgecast.ensemble.scores import HUB_LEVELS, baseline_quantiles
 from surgecast.jobs.backtest.forecast_tasks import Forecasts, Targets
 from surgecast.jobs.backtest.results import BASELINE, KEYS, MODEL, Backtest
@@ -22,7 +27,7 @@ _THRESHOLD_COLUMNS = ["region", "origin", "threshold", "level", "probability", "
 def _outcome(targets: Targets, data: xr.Dataset, label: str, origin: dt.date, record: dict[str, Any]) -> dict:
     """Whether the threshold was crossed; unknown if it was not seen to be and days are missing."""
     days, running = record["mean_days"], record["days_running"]
-    before = days - 1 + (running + 6 if running > 1 else 0)  # A further week holds a report for any without.
+    before = days - 1 + days_before_minimum(running)
     dates = pd.date_range(origin - dt.timedelta(before), origin + dt.timedelta(targets.days))
     wards = {ward.in_use: ward for ward in WARDS.values()}
     if record["share"] and record["variable"] in wards:

@@ -131,7 +131,6 @@ def _table(
     from surgecast.ensemble import reducers
     from surgecast.ensemble.models.names import BY_DISEASE
     from surgecast.ensemble.reducers.needs import with_parts
-    from surgecast.jobs.planning.region_codes import with_region_codes
     from surgecast.regions.errors import InputError
 
     if args.shortfall:
@@ -142,6 +141,8 @@ def _table(
     if args.sensitivity:
         return None if skip_summary else reducers.sensitivity(dataset, fit=fit)
     if args.weekly:
+        from surgecast.jobs.planning.region_codes import with_region_codes
+
         return reducers.weekly_table(with_region_codes(dataset), interval=args.interval)
     if args.by_day is not None:
         variables = comma_separated(args.by_day)

@@ -221,10 +221,8 @@ class Plan:
         unit = self._units[disease.name][labels]
         stored = {o.name.removesuffix(BY_DISEASE) if "disease" in o.axes else o.name for o in self.outputs}
         parts = tuple(each.only(stored) for each in unit.parts)
-        unit = replace(
-            unit, outputs=tuple(output for output in unit.outputs if output.name in stored), parts=parts
-        )
-        unit = replace(unit, drawn=tuple(self.drawn[disease.name]))
+        outputs = tuple(output for output in unit.outputs if output.name in stored)
+        unit = replace(unit, outputs=outputs, parts=parts, drawn=tuple(self.drawn[disease.name]))
         if not (forecaster := self._forecasters.get(disease.name)):
             return unit
         coupling = Coupling(self.job.base_seed) if len(self.diseases) > 1 else None

@@ -9,11 +9,11 @@ from surgecast.jobs.report.time_charts import DATE_TIP
 
 
 def earlier_forecasts(
-    data: ChartData, hindsight: pd.DataFrame, variable: str, region: str, scenario: str | None = None
+    data: ChartData, hindsight: pd.DataFrame, variable: str, region: str, scenario: str
 ) -> Chart:
     """Each report beside the median and interval that each earlier run gave for it, oldest first."""
     rows = hindsight[(hindsight["variable"] == variable) & (hindsight["region"] == region)]
-    rows = rows[rows["scenario"] == (scenario or hindsight["scenario"].iloc[0])]
+    rows = rows[rows["scenario"] == scenario]
     origins, layers = sorted(hindsight["made"].unique()), {}
     first, last = hindsight["date"].min(), hindsight["date"].max()
     period = pd.Timedelta(days=data.period)

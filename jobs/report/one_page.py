@@ -170,7 +170,7 @@ class Briefs:
             variable = results.dataset[results.thresholds[name]["variable"]]
             is_passed = (region, name) in results.already
             is_likely = self._is_likely(region, name)
-            runs_out = name in CAPACITIES.values() or "ratios" in variable.attrs
+            runs_out = shortfall.runs_out(results, name)
             is_flow = variable.attrs.get("kind") != "count"
             return not (is_passed or name in in_play), not runs_out, is_flow, not is_likely, not is_passed
 

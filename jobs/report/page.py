@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from surgecast.ensemble.reducers.basis import is_left_out
-from surgecast.ensemble.reducers.needs import BED_QUANTITIES, resources_in, with_parts
+from surgecast.ensemble.reducers.needs import BED_QUANTITIES, with_parts
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
@@ -33,6 +33,7 @@ from surgecast.jobs.summary.season_outlook import CAUTION, SeasonOutlook
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.jobs.summary.table import of_text
+from surgecast.jobs.wording import day_words
 
 _MAX_BYTES = 10_000_000
 _MAX_ITEMS = 200  # of a list of warnings or failures
@@ -61,6 +62,7 @@ def _page(results: Shown, changes: SinceLastRun | None, shown: Selection) -> str
         percent=percent,
         stay_words=stay_words,
         count_of=count_of,
+        day_words=day_words,
         max_items=_MAX_ITEMS,
     )
 
@@ -128,7 +130,7 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
         "planner": planner,
         "averted": Averted(results),
         "peaks_of_beds": [each.peak for each in BED_QUANTITIES.values() if each.peak in results.numbers],
-        "says_enough": results.needed and (not planner or resources_in(results.dataset)),
+        "says_enough": shortfall.says_enough(results),
         "sensitivity": sensitivity.for_page(results, shown.regions, shown.scenarios),
         "season": season,
         "season_caution": CAUTION,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from surgecast.ensemble.reducers.reported_days import is_rescaled
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.report.chart import (
     BLUE,
@@ -101,7 +102,7 @@ def _last_report(data: ChartData, variable: str, latest: Any, days: int) -> str:
     figure = f"{days}-day mean" if days > 1 else "daily mean" if is_mean else "count"
     when = f"{'in the week ending' if is_weekly else 'on'} {latest.date:%b} {latest.date.day}"
     used, made = _amount(latest.value), data.as_made.get((latest.region, latest.threshold))
-    if variable.endswith("beds_in_use"):
+    if is_rescaled(variable):
         return f"adjusted {figure} was {used} {when}: the reported share of beds in use, times the usual beds"
     if made is None or made.date != latest.date:
         return f"adjusted {figure} was {used} {when}"

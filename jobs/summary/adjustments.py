@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from surgecast.ensemble.reducers.reported_days import adjusted_name
+from surgecast.ensemble.reducers.reported_days import adjusted_name, is_rescaled
 from surgecast.ensemble.reducers.reported_weeks import error_name
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.wording import in_words
@@ -13,7 +13,7 @@ def adjustment(dataset: xr.Dataset, variable: str, *, weekly: bool = False) -> s
 
     With `weekly` it is of `weekly_reports`, which also fill in what a sum lacks.
     """
-    if variable.endswith("beds_in_use"):
+    if is_rescaled(variable):
         return "Reports are adjusted: they are the reported share of beds in use, times the usual beds."
     causes = ["the number of hospitals reporting"] * (adjusted_name(variable) in dataset)
     if weekly:

@@ -24,7 +24,7 @@ from surgecast.jobs.wording import capitalised, in_words
 RISING, FALLING, STEADY = "rising", "falling", "steady"
 
 _CLEAR = 2 / 3  # A disease is rising, or falling, if that is at least twice as likely as not.
-# Where the patients are, and what their beds are called.
+# Where the patients are.
 _PLACES = {
     "census": "in hospital",
     "icu_census": "in intensive care",

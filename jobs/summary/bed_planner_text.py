@@ -73,7 +73,7 @@ def planner_table(results: Shown, limit: int) -> list[str]:
     ]
     title = "The beds that are enough in nine runs of ten, of those available" if needs else "By region"
     title += ", for all ages" if results.has_children else ""
-    title += f", under {scenario}" if len(results.scenarios) > 1 else ""
+    title += results.under(scenario)
     if reported:
         past = "A past peak is already reported, and the forecast is likely to stay below it."
         weekly = period_days(results.dataset) == 7
@@ -106,7 +106,7 @@ def children_table(results: Shown, limit: int) -> list[str]:
     table = [[row.get(key, "-") for key in header] for row in rows]
     title = "Children's beds that are enough in nine runs of ten"
     title += ", of those available, and the chance of too few" * any(n in header for n in limits)
-    title += f", under {scenario}" if len(results.scenarios) > 1 else ""
+    title += results.under(scenario)
     listed = len(regions) - len(results.total)
     notes = [f"Showing {listed} of {len(results.regions):,} regions."] * (listed < len(results.regions))
     return [*wrap(title), *table_lines(of_text(list(header.values()), table)), *notes]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from surgecast.jobs.summary.results import Results
+from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun
 from surgecast.jobs.summary.text import joined, table_lines, wrap
 
@@ -10,7 +10,7 @@ _SCENARIOS = 4
 _ROWS = 100  # of a table
 
 
-def changes_text(results: Results, changes: SinceLastRun | None, *, tables: bool = False) -> list[str]:
+def changes_text(results: Shown, changes: SinceLastRun | None, *, tables: bool = False) -> list[str]:
     """The news under each scenario, and the earlier forecasts of the region that stands for the whole job."""
     if changes is None:
         return []
@@ -24,7 +24,7 @@ def changes_text(results: Results, changes: SinceLastRun | None, *, tables: bool
         return [*wrap(title), *(line for sentence in sentences for line in wrap(sentence, 2))]
 
     sections = [section(f"This run and {changes.since}", notes)] if notes else []
-    sections += [section(f"Since {changes.since}{changes.under(s)}", changes.news(s)) for s in scenarios]
+    sections += [section(f"Since {changes.since}{results.under(s)}", changes.news(s)) for s in scenarios]
     if tables and scenarios:
         regions, cut = results.shown(_ROWS // len(scenarios))
         sections += [
@@ -41,7 +41,7 @@ def changes_text(results: Results, changes: SinceLastRun | None, *, tables: bool
     ]
     sections.append(section("Earlier forecasts against what has since been reported", records))
     sections += [
-        [*wrap(results.name(region) + changes.under(scenarios[0])), *table_lines(table)]
+        [*wrap(results.name(region) + results.under(scenarios[0])), *table_lines(table)]
         for region in results.whole
         if (table := changes.forecasts.table(region, scenarios[0])).rows
     ]

@@ -233,6 +233,6 @@ def season_table(results: Shown, limit: int) -> list[str]:
     (regions, notes), first = results.shown(limit), outlook.quantities[0]
     lacking = any(map(outlook.has_own_gaps, regions))
     title = f"The season's peak, {outlook.unit(first)}: median ({results.interval:g}% interval), and chances"
-    title += f", under {scenario}" if len(results.scenarios) > 1 else ""
+    title += results.under(scenario)
     notes += ["* Some weeks of the season have no report, so a peak then would be missed."] if lacking else []
     return [*wrap(title), *table_lines(outlook.by_region(regions, scenario)), *notes]

@@ -2,18 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.reducers.basis import ASSUMED
-from surgecast.ensemble.reducers.quantities import quantities
+from surgecast.ensemble.reducers.driver import only_in
+from surgecast.ensemble.reducers.quantities import outcomes, quantities
 from surgecast.ensemble.reducers.shortfall import shortfall_measures
 from surgecast.ensemble.reducers.variance import (
     BLENDED,
     CHANCE_AND_LOCAL,
     check_any_shares,
     is_blended,
-    measured,
     variance_shares,
     with_draws,
 )
@@ -62,12 +61,12 @@ class Sensitivity:
         if view.total not in regions:
             view = StoreView(view.dataset.sel(region=list(regions)))
         measures = [
-            replace(each, regions=set(regions) if each.regions is None else set(regions) & set(each.regions))
+            only_in(regions, each)
             for each in (*quantities(view), *shortfall_measures(view))
             if each.name in self._headings
         ]
         self._variables = {each.name: each.variable for each in measures}
-        self.frame = variance_shares(view, measured(view, measures, scenarios))
+        self.frame = variance_shares(view, outcomes(view, measures, scenarios))
         self.shares: dict[tuple[str, str], dict[str, dict[str, float]]] = defaultdict(dict)
         for region, scenario, quantity, parameter, share in self.frame.itertuples(index=False):
             if (region, scenario, quantity) in results.rows:
@@ -139,8 +138,7 @@ def sensitivity_text(results: Results) -> str:
     check_any_shares(found.frame)
     sections = [heading(results)]
     for region, scenario in ((r, s) for r in regions for s in scenarios if (r, s) in found.shares):
-        under = f", under {scenario}" if len(results.scenarios) > 1 else ""
-        title = f"{results.name(region)}{under}: shares of variance"
+        title = f"{results.name(region)}{results.under(scenario)}: shares of variance"
         table = table_lines(found.table(region, scenario))
         sections.append([*wrap(title), *table, *wrap(found.advice(region, scenario))])
     notes.append("For every region, scenario, result and parameter, add --format csv.")

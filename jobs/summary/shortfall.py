@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, CAPACITIES, enough_names, resources_in
+from surgecast.ensemble.reducers.reported_days import is_rescaled
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.jobs.summary.figures import REGION, SCENARIO
 from surgecast.jobs.summary.results import POSSIBLE, count_of
@@ -34,7 +35,7 @@ def _units(results: Shown, threshold: str) -> _Units:
         if "per_patient" in attrs["ratios"] or results.thresholds[threshold].get("stock"):
             return _Units(plural, plural)
         return _Units(f"{plural.removesuffix('s')}-days", plural)
-    if variable in BED_QUANTITIES or variable.endswith("beds_in_use"):
+    if variable in BED_QUANTITIES or is_rescaled(variable):
         return _Units("bed-days", "beds")
     if attrs.get("kind") == "count":
         return _Units("person-days", "people")
@@ -59,14 +60,16 @@ def _chance(results: Shown, regions: Sequence[str], scenarios: Sequence[str], th
     return max((rows[0].probability for rows in found if rows), default=0)
 
 
+def runs_out(results: Shown, threshold: str) -> bool:
+    """Whether a threshold is on the beds, staff or supplies that there are."""
+    variable = results.thresholds[threshold]["variable"]
+    return threshold in CAPACITIES.values() or variable in resources_in(results.dataset)
+
+
 def limits_in_play(results: Shown, regions: Sequence[str], scenarios: Sequence[str]) -> list[str]:
     """The thresholds that may well be exceeded, with those at which something runs out first."""
-    resources = resources_in(results.dataset)
     found = [name for name in results.thresholds if _chance(results, regions, scenarios, name) >= POSSIBLE]
-    return sorted(
-        found,
-        key=lambda n: n not in CAPACITIES.values() and results.thresholds[n]["variable"] not in resources,
-    )
+    return sorted(found, key=lambda name: not runs_out(results, name))
 
 
 def _subject(results: Shown, region: str, threshold: str) -> str:
@@ -93,6 +96,11 @@ def _over(results: Shown, region: str, scenario: str, threshold: str) -> str:
         return chance
     tail = 50 - results.interval / 2
     return f"{chance} In the worst {tail:g}% of runs the overflow is {upper} {units.total} or more."
+
+
+def says_enough(results: Shown) -> bool:
+    """Whether `enough_sentence` adds to the answer. A planner's has the beds, but no staff or supplies."""
+    return bool(results.needed and (not results.plans_beds or resources_in(results.dataset)))
 
 
 def enough_sentence(results: Shown, region: str, scenario: str) -> str:
@@ -179,7 +187,7 @@ def shortfall_answer(results: Shown, most: int = 2) -> list[str]:
 
 def enough_answer(results: Shown) -> list[str]:
     """For the whole job, or else its first region, unless a planner's answer says as much."""
-    if not results.regions or (results.plans_beds and not resources_in(results.dataset)):
+    if not (results.regions and says_enough(results)):
         return []
     region, scenario = (results.whole or results.regions)[0], results.scenarios[0]
     words = enough_sentence(results, region, scenario)

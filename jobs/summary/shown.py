@@ -22,6 +22,7 @@ from surgecast.ensemble.reducers.shortfall import ShortfallNames
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.jobs.summary.results import FITTED, LIKELY, Results
 from surgecast.jobs.summary.table import Cell
+from surgecast.jobs.summary.text import cell_text
 from surgecast.jobs.wording import capitalised
 
 # Where a peak that is already reported may be named, the forecast's own highest day goes by another name.
@@ -161,8 +162,11 @@ class Shown(Results):
     def subject(self, region: str, scenario: str) -> str:
         """Whom an answer is about."""
         first = self.thresholds and not self.whole and region == self.regions[0]
-        under = f", under {scenario}" if len(self.scenarios) > 1 else ""
-        return self.name(region) + (", the region most at risk" if first else "") + under
+        return self.name(region) + (", the region most at risk" if first else "") + self.under(scenario)
+
+    def under(self, scenario: str) -> str:
+        """The words that name a scenario after a subject, if there are several."""
+        return f", under {scenario}" if len(self.scenarios) > 1 else ""
 
     def is_pediatric(self, quantity: str) -> bool:
         return is_pediatric(self._variables.get(quantity, ""))
@@ -192,6 +196,7 @@ class Shown(Results):
     def figure(self, region: str, scenario: str, quantity: str) -> Cell:
         """One row's figures, for any table."""
         is_marked = (region, scenario, quantity) in self.rows and self.is_assumed_only_in(region, quantity)
-        return super()._figure(region, scenario, quantity)._replace(notes=[ASSUMED] * is_marked)
+        return self._figure(region, scenario, quantity)._replace(notes=[ASSUMED] * is_marked)
 
-    _figure = figure
+    def cell(self, region: str, scenario: str, quantity: str, *, brief: bool = False) -> str:
+        return cell_text(self.figure(region, scenario, quantity), brief=brief)

@@ -131,9 +131,6 @@ class SinceLastRun:
         """A row of `compare_runs`, or None if the runs do not both show that figure."""
         return self._rows.get((region, scenario, quantity))
 
-    def under(self, scenario: str) -> str:
-        return f", under {scenario}" if len(self._results.scenarios) > 1 else ""
-
     @cached_property
     def _counts(self) -> dict[str, str]:
         """The heading of each total and peak."""
