@@ -2,9 +2,14 @@
 
 import argparse
 import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from surgecast.jobs.cli.job_arguments import add_job_arguments, job_from_arguments
 from surgecast.jobs.compute import add_cluster_arguments, options_from_arguments
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 log = logging.getLogger("surgecast.report")
 
@@ -54,8 +59,9 @@ def main(args: argparse.Namespace) -> int:
         job = job_from_arguments(args)
 
         from surgecast.jobs.planning.plan import Plan
-        from surgecast.jobs.report.paths import path_beside, report_path
+        from surgecast.jobs.report.paths import report_path
         from surgecast.jobs.running.run import run_plan
+        from surgecast.storage import open_store
 
         asked = None if args.report is None else report_path(args.report)
         store = run_plan(
@@ -66,14 +72,18 @@ def main(args: argparse.Namespace) -> int:
             reuse_fit=args.reuse_fit,
             warm_start=args.warm_start,
         )
+        return _show(args, store, open_store(args.out, group="fit") if job.fit else None, asked)
 
+
+def _show(args: argparse.Namespace, store: "xr.Dataset", fit: "xr.Dataset | None", asked: Path | None) -> int:
+    """Print the summary and write the report, at the path that was `asked` for or beside the store."""
+    from surgecast.jobs.report.paths import path_beside
     from surgecast.jobs.report.writing import write_page
     from surgecast.jobs.summary import Results, brief_text
     from surgecast.regions.readers.wording import in_shell
-    from surgecast.storage import open_store
     from surgecast.storage.files import redact
 
-    results = Results(store, open_store(args.out, group="fit") if job.fit else None)
+    results = Results(store, fit)
     name = in_shell(redact(args.out))
     print(f"{brief_text(results)}\n\nThe full tables: surgecast summary {name}", flush=True)
     if args.no_report:

@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
+from surgecast.ensemble.side_by_side import on_workers
 from surgecast.jobs.compute.local import LocalFleet, usable_cores
 from surgecast.jobs.compute.options import ClusterOptions
 
@@ -14,7 +16,8 @@ if TYPE_CHECKING:
 class Startup(contextlib.ExitStack):
     """Starts this machine's workers at once, and any other cluster when `client` is first read.
 
-    Closing it stops whatever it started. A client of the caller's own is left as it is.
+    Until it is closed, its workers make the calls of `side_by_side`. Closing it stops whatever it started. A
+    client of the caller's own is left as it is.
     """
 
     def __init__(self, cluster: "ClusterOptions | Client | None") -> None:
@@ -23,6 +26,7 @@ class Startup(contextlib.ExitStack):
         self._fleet = None
         if isinstance(cluster, ClusterOptions) and not (cluster.scheduler or cluster.slurm):
             self._fleet = self.enter_context(LocalFleet(usable_cores(cluster), prepared=True))
+        self.enter_context(on_workers(self._in_order))
 
     @functools.cached_property
     def client(self) -> "Client":
@@ -32,3 +36,15 @@ class Startup(contextlib.ExitStack):
         if not isinstance(self._cluster, ClusterOptions):
             return self._cluster
         return self.enter_context(connected(self._cluster, self._fleet))
+
+    def _in_order(
+        self, function: Callable[..., Any], arguments: Sequence[tuple], label: str
+    ) -> Iterator[Any]:
+        from surgecast.jobs.compute.tasks import run_in_order
+
+        return run_in_order(self.client, function, arguments, label=label)
+
+    def close_on_error(self, kind: type[BaseException] | None, *_: object) -> None:
+        """For `ExitStack.push`: stops the workers if the block fails, since tasks may still be running."""
+        if kind:
+            self.close()

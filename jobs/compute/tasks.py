@@ -10,7 +10,7 @@ import queue
 import re
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -184,6 +184,23 @@ def run_tasks(
                 for result in results:
                     advance()
                     yield result
+
+
+def _numbered(function: Callable[..., Result], number: int, arguments: tuple) -> tuple[int, Result]:
+    return number, function(*arguments)
+
+
+def run_in_order(
+    client: Client, function: Callable[..., Result], arguments: Sequence[tuple], *, label: str
+) -> Iterator[Result]:
+    """`run_tasks`, with the results in the order of their arguments."""
+    tasks = ((function, number, own) for number, own in enumerate(arguments))
+    early, due = dict[int, Result](), 0
+    for number, result in run_tasks(client, _numbered, tasks, total=len(arguments), label=label):
+        early[number] = result
+        while due in early:
+            yield early.pop(due)
+            due += 1
 
 
 def _explained(error: BaseException, label: str) -> BaseException:

@@ -154,7 +154,7 @@ def run_plan(
         writer = stack.enter_context(
             StoreWriter(out, layout, overwrite=overwrite, storage_options=storage_options)
         )
-        stack.push(startup)  # The workers stop before the store is released.
+        stack.push(startup.close_on_error)  # No task may outlast the hold on the store.
 
         @functools.cache
         def client() -> Client:

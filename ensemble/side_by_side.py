@@ -1,0 +1,44 @@
+"""Independent calls, made on the workers of the run that is under way, or else in this process.
+
+This package knows no cluster. Whoever has one lends it with `on_workers`.
+"""
+
+import contextlib
+import itertools
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+# Calls a function with each tuple of arguments, under a label, and gives the results in order.
+Workers = Callable[[Callable[..., Any], Sequence[tuple], str], Iterator[Any]]
+
+# Less work than this is done before workers could import its code and be sent its data.
+_WORTH_SENDING_SECONDS = 1.0
+
+_lent = threading.local()
+
+
+@contextlib.contextmanager
+def on_workers(workers: Workers) -> Iterator[None]:
+    """Within the block, this thread's `side_by_side` uses these workers."""
+    before, _lent.workers = getattr(_lent, "workers", None), workers
+    try:
+        yield
+    finally:
+        _lent.workers = before
+
+
+def side_by_side(
+    function: Callable[..., Result], arguments: Sequence[tuple], *, label: str, seconds: float
+) -> Iterator[Result]:
+    """Each call's result, in order. A call may be made twice, and must not change its arguments.
+
+    `seconds` is roughly what all the calls take on one core. It decides only where they are made. `label`
+    names the work in the report of progress.
+    """
+    workers = getattr(_lent, "workers", None)
+    if workers is None or seconds < _WORTH_SENDING_SECONDS:
+        return itertools.starmap(function, arguments)
+    return workers(function, arguments, label)
