@@ -1,9 +1,9 @@
 """The part of a week that is already reported, as it is expected to stand after revisions."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from surgecast.ensemble.models.names import REPORTED_PREFIX
 from surgecast.ensemble.reducers.reported_days import expected_name, observed_by_day, spans_name
@@ -49,7 +49,7 @@ def seed_levels(first_week: np.ndarray) -> np.ndarray:
     The levels are evenly spaced between 0 and 1, so the seeds together have the reports' distribution.
     """
     seeds = len(first_week)
-    projected = ndtri((rankdata(first_week) - 0.5) / seeds)
+    projected = ndtri((pd.Series(first_week).rank().to_numpy() - 0.5) / seeds)
     chance = np.random.default_rng(0).standard_normal(seeds)
     score = _CORRELATION * projected + np.sqrt(1 - _CORRELATION**2) * chance
-    return (rankdata(score, method="ordinal") - 0.5) / seeds
+    return (pd.Series(score).rank(method="first").to_numpy() - 0.5) / seeds

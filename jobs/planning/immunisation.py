@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from surgecast.ensemble.counts import figures
 from surgecast.ensemble.errors import ModelError
@@ -55,7 +54,10 @@ def _mean_in_groups(values: np.ndarray, weights: np.ndarray, groups: np.ndarray)
 def _delayed(factors: np.ndarray, days: float) -> np.ndarray:
     """Factors on [day, ...] that were 1 before, after an exponential wait with this mean."""
     kept = days / (1 + days)
-    return (1 + lfilter([1 - kept], [1, -kept], factors - 1, axis=0)).round(6)
+    changes = (1 - kept) * (factors - 1)
+    for day in range(1, len(changes)):
+        changes[day] += kept * changes[day - 1]
+    return (1 + changes).round(6)
 
 
 def _part_in_transmission() -> np.ndarray:
