@@ -19,7 +19,7 @@ import xarray as xr
 from varied_series import Case, cases
 
 from surgecast.ensemble.counts import VISITS, marked
-from surgecast.ensemble.forecasting import public_holidays, record, simple_methods
+from surgecast.ensemble.forecasting import record, simple_methods
 from surgecast.ensemble.forecasting.methods import built_in_methods
 from surgecast.ensemble.forecasting.regression import Regression
 from surgecast.ensemble.forecasting.settings import Forecast
@@ -53,7 +53,7 @@ def examples(method: Regression, counts: xr.Dataset) -> Iterator[list[np.ndarray
     for name in marked(counts, "fitted"):
         features, start = method.features(name, series, method.pooled_features(name, series))
         if isinstance(method, simple_methods.UsualLevel) and not method.calm:
-            features[..., -public_holidays.KINDS :] = 0  # They would stand for the northern winter.
+            features[..., -simple_methods.HOLIDAY_KINDS :] = 0  # They would stand for the northern winter.
         changes = series[name].outcomes - start
         sizes = np.isfinite(changes) * series[name].sizes[..., None]
         if sizes.any():

@@ -9,9 +9,11 @@ In the order in which it happens:
    which are the `learner`, `similar_seasons` and several kinds of `regression`.
 4. Their `record` on the file's past sets their weights.
 5. `blend` combines them, and `trajectories` rescales each run to follow the blend. After the fourth
-   week, `later_weeks` makes each seed one season, and `steering` makes the model's own epidemic follow it.
+   week, each seed is one season, and `steering` makes the model's own epidemic follow it.
 6. `parts` splits each run's totals into children and age bands, by the forecast `shares`.
 
 `forecaster` does the planning for all of it. Where there are several diseases, `coupling` makes them err
 together. `wards` gives head counts to a model that has none, and `other_patients` fills the rest of the beds.
+
+docs/methods/equations.md gives the terms, the weights and the blend as equations.
 """

@@ -24,6 +24,8 @@ _SEVERALFOLD, _FEW = 3.0, 1.0  # The second is added to both sides of the ratio.
 _SOME_SAY = 0.1
 _JOINING_WEEKS = 8
 _LOST = 3.0  # a filter loses weight beyond this many of the other methods' standard deviations
+_SCORE_STEPS = 32  # to a standard deviation. Every task carries the runs' scores, so each takes one byte.
+_STRIDE = 997  # between the runs with which consecutive base seeds start
 
 
 def student_errors(freedom: int, levels: np.ndarray = LEVELS) -> np.ndarray:
@@ -254,3 +256,24 @@ class Blend:
         """The blend at normal scores on [run, week], from the first week."""
         levels, weeks = normal_scores(), np.hstack([self._blended, self._later]).T
         return np.stack([np.interp(own, levels, week) for own, week in zip(scores.T, weeks, strict=False)], 1)
+
+
+def as_scores(runs: np.ndarray) -> np.ndarray:
+    """Runs on [run, week] as the normal scores of their ranks, from the fourth week on."""
+    ranks = runs[:, WEEKS - 1 :].argsort(axis=0, kind="stable").argsort(axis=0)
+    scores = (_SCORE_STEPS * normal_scores((np.arange(len(runs)) + 0.5) / len(runs))).round()
+    return scores.clip(-127, 127).astype(np.int8)[ranks]
+
+
+def continued(first: np.ndarray, run_scores: np.ndarray, seeds: range, base_seed: int) -> np.ndarray:
+    """Seeds' normal scores in the `first` four weeks, followed by those of a run each.
+
+    Quantiles say nothing of how a high week goes with the next, so a method's own runs serve as a copula.
+    The run is moved to pass through the seed's fourth week, as in conditioning a Gaussian by kriging. That
+    leaves each week's distribution as it was.
+    """
+    scores = run_scores / _SCORE_STEPS
+    # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
+    correlations = (scores[:, 0] @ scores[:, 1:] / (scores[:, 0] @ scores[:, 0])).round(4)
+    own = scores[(np.array(seeds) + base_seed * _STRIDE % len(scores)) % len(scores)]
+    return np.hstack([first, own[:, 1:] + (first[:, -1:] - own[:, :1]) * correlations])

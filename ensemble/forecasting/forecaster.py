@@ -15,10 +15,9 @@ from surgecast.ensemble.forecasting.learner import Examples
 from surgecast.ensemble.forecasting.method import Method
 from surgecast.ensemble.forecasting.methods import WeighedMethods, built_in_methods
 from surgecast.ensemble.forecasting.names import own
-from surgecast.ensemble.forecasting.nesting import Nestings
 from surgecast.ensemble.forecasting.reporting import measured_reporting
 from surgecast.ensemble.forecasting.revisions import revised_series, revision_sd
-from surgecast.ensemble.forecasting.roles import leading, series_to_follow
+from surgecast.ensemble.forecasting.roles import Nestings, leading, series_to_follow
 from surgecast.ensemble.forecasting.series import ReportedSeries, calendar_parameters, with_reported_series
 from surgecast.ensemble.forecasting.settings import Forecast
 from surgecast.ensemble.forecasting.sharing import shared_growth

@@ -9,9 +9,8 @@ import xarray as xr
 
 from surgecast.ensemble.counts import marked
 from surgecast.ensemble.errors import ModelError, require
-from surgecast.ensemble.forecasting.blend import LEVELS, QuantileForecast, on_blend_scale
+from surgecast.ensemble.forecasting.blend import LEVELS, QuantileForecast, as_scores, on_blend_scale
 from surgecast.ensemble.forecasting.growth import GrowthRegression
-from surgecast.ensemble.forecasting.later_weeks import as_scores
 from surgecast.ensemble.forecasting.leading_series import LeadingSeries
 from surgecast.ensemble.forecasting.learner import Examples, Learner
 from surgecast.ensemble.forecasting.length_of_stay import LengthOfStay

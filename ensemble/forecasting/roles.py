@@ -1,12 +1,26 @@
-"""The part that each reported series plays in a forecast."""
+"""The part that each reported series plays in a forecast: which lead, which follow, which nest."""
 
 import ast
-from collections.abc import Sequence
+import itertools
+from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
+
+from surgecast.ensemble.models.agreement import Nesting
 from surgecast.ensemble.models.expressions import names_in, parse
 from surgecast.ensemble.models.model import Model
 from surgecast.ensemble.models.reproduction import infected_compartments
 from surgecast.ensemble.models.scope import Scope
+
+USUAL_PARTS = (
+    ("icu_census", "census"),
+    ("ventilated", "census"),
+    ("ventilated", "icu_census"),
+    ("icu_admissions", "admissions"),
+    ("ventilations", "icu_admissions"),
+)
+# Two series are separate counts if the smaller is the larger in this many reports, and in this share of them.
+_SLIPS, _SHARE_OF_FILE, _SHARE_OF_REGION = 3, 0.1, 0.5
 
 
 def flow_outputs(model: Model) -> list[str]:
@@ -79,3 +93,46 @@ def series_to_follow(scope: Scope, output: str, reported: Sequence[str]) -> str 
         return max(akin, key=lambda name: len(shares[name]))
     leaders = leading(scope, reported)
     return leaders[0] if scope.is_flow(output) else leaders[-1]
+
+
+def _often_above(part: np.ndarray, whole: np.ndarray, share: float) -> bool:
+    above = (part > whole).sum()
+    return bool(above >= _SLIPS and above > share * ((part > 0) & np.isfinite(whole)).sum())
+
+
+class Nestings:
+    """Which series are parts of others, by the model and by the reports.
+
+    `pooled` has the fitted series of every region in the data, on [report, region].
+
+    Attributes
+    ----------
+    ceilings
+        For each reported head count, the next larger one, as the census is for intensive care.
+    """
+
+    def __init__(self, scope: Scope, pooled: Mapping[str, np.ndarray]) -> None:
+        self._scope = scope
+        counts = sorted((n for n in pooled if not scope.is_flow(n)), key=lambda n: np.nanmean(pooled[n]))
+        self.ceilings = dict(itertools.pairwise(counts))
+        usual = [pair for pair in USUAL_PARTS if set(pair) <= scope.model.outputs.keys()]
+        self._pairs = [
+            (part, whole)
+            for part, whole in dict.fromkeys([*reversed(self.ceilings.items()), *usual])
+            if not (
+                part in pooled
+                and whole in pooled
+                and _often_above(pooled[part], pooled[whole], _SHARE_OF_FILE)
+            )
+        ]
+
+    def of(self, reports: Mapping[str, np.ndarray], fitted: Collection[str]) -> tuple[Nesting, ...]:
+        """Those that hold in a region, given all its reports and the series that are `fitted` there."""
+        found = []
+        for part, whole in self._pairs:
+            if part in fitted and whole in fitted:
+                if not _often_above(reports[part], reports[whole], _SHARE_OF_REGION):
+                    found.append(Nesting(part, whole))
+            elif is_part(self._scope, part, whole):
+                found.append(Nesting(part, whole, raises_whole=part in fitted))
+        return tuple(found)

@@ -21,8 +21,7 @@ import numpy as np
 
 from surgecast.ensemble.forecasting.arrays import without_faults
 from surgecast.ensemble.forecasting.names import AHEAD, FIRST_DAY, added, own
-from surgecast.ensemble.forecasting.nesting import USUAL_PARTS
-from surgecast.ensemble.forecasting.roles import counted, is_part, leading, series_to_follow
+from surgecast.ensemble.forecasting.roles import USUAL_PARTS, counted, is_part, leading, series_to_follow
 from surgecast.ensemble.models.agreement import sums_among
 from surgecast.ensemble.models.expressions import names_in
 from surgecast.ensemble.models.model import Model, Process

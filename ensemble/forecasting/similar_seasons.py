@@ -1,6 +1,6 @@
 """The method that sees furthest: this season goes on as similar stretches of earlier years did.
 
-This is the method of analogues. A run is one of the `PastSeasons`' stretches plus a departure from it, which
+This is the method of analogues. A run is a stretch of an earlier year plus a departure from it, which
 is a Gaussian process. The departures in the last weeks say how likely each stretch is, and carry on.
 """
 
@@ -10,23 +10,26 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.counts import marked
 from surgecast.ensemble.forecasting.learner import Examples
 from surgecast.ensemble.forecasting.levels import levels_of, sampled_regions
 from surgecast.ensemble.forecasting.method import Method
-from surgecast.ensemble.forecasting.past_seasons import (
-    MATCHED_WEEKS,
-    PastSeasons,
-    floors,
-    pooled,
-    sizes,
-    usual_peaks,
-)
 from surgecast.ensemble.forecasting.waves import calmness
 from surgecast.ensemble.forecasting.weeks import MOST_WEEKS, WEEKS
 from surgecast.ensemble.reducers.statistics import quantiles
+
+_MATCHED_WEEKS = 8  # A stretch has these weeks up to its own origin, and then `MOST_WEEKS`.
+_YEAR, _YEAR_WEEKS = 52, 365.25 / 7
+_FLOOR = 0.02  # of the usual peak, added before logs are taken, so that a quiet summer shows little growth
+_PEAK_HALF_LIFE = 150  # weeks
+_HALF_SIZE = 30.0  # the usual peak of a region whose counts say half as much as a very large one's
+_SMOOTHING_WEEKS = 1.5
+_SHIFT_WEEKS, _ANY_SHIFT = 4.0, 0.03  # A season is about this early or late, but may come at any time.
+_KNOWN_WEEKS = 12  # after its origin, that a stretch needs
+_SWING_WEEKS = 5 * _YEAR
 
 _RUNS = 2000
 _OWN_FADING, _BUNDLED_FADING = 0.8, 0.95  # the weight of a year against the next
@@ -47,6 +50,88 @@ _POOLED = 0.5  # the weight of the match of all regions' mean, against a region'
 _SHARED = 0.5  # the share of a future departure's variance that all regions have in common
 
 
+def _usual_peaks(people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each region's usual highest week in a year, and its years of reports. Both are 0 under a year."""
+    highest = pd.DataFrame(people).rolling(_YEAR, min_periods=_YEAR // 2).max().to_numpy()
+    weeks = np.arange(len(people))[:, None]
+    whole = (highest > 0) & (weeks >= np.isfinite(people).argmax(axis=0) + _YEAR - 1)
+    weights = whole * 0.5 ** (weeks[::-1] / _PEAK_HALF_LIFE)
+    peaks = np.nansum(weights * highest, axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
+    return peaks, np.where(whole.any(axis=0), 1 + whole.sum(axis=0) / _YEAR, 0)
+
+
+def _floors(peaks: np.ndarray, *, counted: bool = True) -> np.ndarray:
+    """What is added to a week's figure. Its level is then the log of its ratio to the usual peak."""
+    return _FLOOR * peaks + counted
+
+
+def _sizes(peaks: np.ndarray) -> np.ndarray:
+    """How much each region's counts say, from 0 to 1."""
+    return peaks / (peaks + _HALF_SIZE)
+
+
+def _pooled(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Levels on [week, region] as their weighted mean over the regions that are known."""
+    total = (np.isfinite(levels) * weights).sum(axis=1)
+    return np.nansum(levels * weights, axis=1) / np.where(total > 0, total, np.nan)
+
+
+class _PastSeasons:
+    """One source's stretches: there is one from each earlier week of each region.
+
+    `values` are on [week, region] and end `weeks_ago` before the forecast's origin. They are `counted`
+    people, or else rates. Each region must have a usual peak.
+
+    Attributes
+    ----------
+    chances
+        On [stretch, region], before this season is seen. Those from the same time of recent years are
+        likeliest. They add up to 1, unless all are 0.
+    recent, pooled_recent
+        The levels of the matched weeks, on [stretch, region, week] and on [stretch, week].
+    swing
+        The standard deviation of the levels over the years, which is about 1 for influenza.
+    """
+
+    def __init__(self, values: np.ndarray, weeks_ago: int, *, counted: bool, yearly_fading: float) -> None:
+        from scipy.ndimage import gaussian_filter1d  # Workers import this module, and do without SciPy.
+
+        peaks, years = _usual_peaks(values)
+        levels = np.log((values + _floors(peaks, counted=counted)) / peaks)
+        weights = _sizes(peaks) if counted else np.ones(len(peaks))
+        bridged = pd.DataFrame(levels).interpolate(limit_direction="both").to_numpy()
+        self._smooth = gaussian_filter1d(bridged, _SMOOTHING_WEEKS, axis=0, mode="nearest")
+        swings = pd.DataFrame(self._smooth).where(np.isfinite(levels)).tail(_SWING_WEEKS).std().to_numpy()
+        self.swing, self.years = float(np.nan_to_num(_pooled(swings[None], weights)[0])), float(years.max())
+
+        origins = np.arange(len(values) - _KNOWN_WEEKS)
+        ages = weeks_ago + len(values) - 1 - origins
+        origins, ages = origins[ages > _YEAR / 2], ages[ages > _YEAR / 2]
+        years_ago = np.round(ages / _YEAR_WEEKS)
+        shifts = np.round(ages - years_ago * _YEAR_WEEKS)
+        weeks = origins[:, None] + np.arange(1 - _MATCHED_WEEKS, MOST_WEEKS + 1)
+        # A stretch that reaches the end of the data goes on as the year before did.
+        self._weeks = np.where(weeks < len(values), weeks, weeks - _YEAR).clip(min=0)
+
+        known = np.isfinite(levels)[self._weeks] & (weeks >= 0)[..., None]
+        before = known[:, _MATCHED_WEEKS // 2 : _MATCHED_WEEKS].mean(axis=1)
+        after = known[:, _MATCHED_WEEKS : _MATCHED_WEEKS + _KNOWN_WEEKS].mean(axis=1)
+        timely = (np.exp(-((shifts / _SHIFT_WEEKS) ** 2) / 2) + _ANY_SHIFT) * yearly_fading**years_ago
+        chances = timely[:, None] * (0.1 + 0.9 * before) * after**2 * weights
+        self.chances = chances / max(chances.sum(), 1e-12)
+
+        # Holidays keep their dates when a season is early or late. Their mean is shrunk as if by half a year.
+        bumps = np.nan_to_num(_pooled(levels - self._smooth, weights))[self._weeks[shifts == 0]]
+        self._holidays = bumps.sum(axis=0) / (len(bumps) + 0.5) * len(peaks) / (len(peaks) + 1)
+        recent = self._smooth[self._weeks[:, :_MATCHED_WEEKS]] + self._holidays[:_MATCHED_WEEKS, None]
+        self.recent, self.pooled_recent = recent.swapaxes(1, 2).copy(), recent @ weights / weights.sum()
+
+    def stretches(self, chosen: np.ndarray) -> np.ndarray:
+        """The levels on [chosen, week], for positions in the flattened `chances`."""
+        origins, regions = np.unravel_index(chosen, self.chances.shape)
+        return self._smooth[self._weeks[origins], regions[:, None]] + self._holidays
+
+
 def _weekly_people(counts: xr.Dataset) -> dict[str, np.ndarray]:
     """Each fitted series on [week, region], as a flow's totals or a head count's means.
 
@@ -54,19 +139,19 @@ def _weekly_people(counts: xr.Dataset) -> dict[str, np.ndarray]:
     says nothing of earlier years.
     """
     if "fault_factor" in counts:
-        is_older = counts["date"] <= np.datetime64(counts.as_of - dt.timedelta(weeks=MATCHED_WEEKS))
+        is_older = counts["date"] <= np.datetime64(counts.as_of - dt.timedelta(weeks=_MATCHED_WEEKS))
         counts = counts.assign(value=counts["value"] / counts["fault_factor"].where(is_older, 1))
     flows = marked(counts, "flow")
     return {name: levels.week * (7 if name in flows else 1) for name, levels in levels_of(counts).items()}
 
 
 def _last_weeks(people: np.ndarray) -> np.ndarray:
-    return np.concatenate([np.full((MATCHED_WEEKS, *people.shape[1:]), np.nan), people])[-MATCHED_WEEKS:]
+    return np.concatenate([np.full((_MATCHED_WEEKS, *people.shape[1:]), np.nan), people])[-_MATCHED_WEEKS:]
 
 
 def _covariance(swing: float, years: float, ahead: int = 0) -> np.ndarray:
     """That of the departures in a stretch's weeks. The slow part is a Matérn process of order 3/2."""
-    weeks = np.arange(MATCHED_WEEKS + ahead)
+    weeks = np.arange(_MATCHED_WEEKS + ahead)
     apart = np.abs(weeks[:, None] - weeks)
     slow = np.sqrt(3) * apart / _SLOW[1]
     lasting = (_LASTING**2 + _SLOW[0] ** 2 * (1 + slow) * np.exp(-slow)) * (1 + _FEW_YEARS / max(years, 1))
@@ -101,7 +186,7 @@ class _Draws:
 class _Match(NamedTuple):
     """A source's stretches beside one region's `known` weeks, under one `covariance` of the departures."""
 
-    source: PastSeasons
+    source: _PastSeasons
     known: np.ndarray
     levels: np.ndarray
     covariance: np.ndarray
@@ -110,7 +195,7 @@ class _Match(NamedTuple):
 
     def futures(self, chosen: np.ndarray, draws: np.ndarray) -> np.ndarray:
         """The chosen stretches' coming levels, with departures that are conditioned on the known ones."""
-        known, ahead = self.known, slice(MATCHED_WEEKS, len(self.covariance))
+        known, ahead = self.known, slice(_MATCHED_WEEKS, len(self.covariance))
         stretches, gain = (
             self.source.stretches(chosen),
             np.linalg.solve(self.seen, self.covariance[known, ahead]),
@@ -125,11 +210,11 @@ class _Match(NamedTuple):
 class _Series:
     """The stretches for one series, from the file's `people` on [week, region] and from bundled seasons."""
 
-    def __init__(self, people: np.ndarray, labels: np.ndarray, bundled: Sequence[PastSeasons]) -> None:
-        peaks, years = usual_peaks(people)
+    def __init__(self, people: np.ndarray, labels: np.ndarray, bundled: Sequence[_PastSeasons]) -> None:
+        peaks, years = _usual_peaks(people)
         self._labels, own = labels[peaks > 0], []
         if peaks.any():
-            own = [PastSeasons(people[:, peaks > 0], 0, counted=True, yearly_fading=_OWN_FADING)]
+            own = [_PastSeasons(people[:, peaks > 0], 0, counted=True, yearly_fading=_OWN_FADING)]
         worth = {each: each.years for each in own} | {each: _BUNDLED_YEARS / len(bundled) for each in bundled}
         self._worth = {each: years for each, years in worth.items() if each.chances.any()}
         self._own, self._has_bundled = next(iter(own), None), bool(bundled)
@@ -149,9 +234,9 @@ class _Series:
 
     def _given_all_regions(
         self, people: np.ndarray, peaks: np.ndarray, years: float
-    ) -> dict[PastSeasons, np.ndarray]:
+    ) -> dict[_PastSeasons, np.ndarray]:
         """The factor on the chances of each source's stretches, on [stretch, 1]."""
-        levels = pooled(np.log((_last_weeks(people) + floors(peaks)) / peaks), sizes(peaks))
+        levels = _pooled(np.log((_last_weeks(people) + _floors(peaks)) / peaks), _sizes(peaks))
         known, found = np.flatnonzero(np.isfinite(levels)), {}
         covariance = _covariance(self._swing, years)[np.ix_(known, known)]
         for each, worth in self._worth.items():
@@ -159,7 +244,7 @@ class _Series:
             found[each] = worth * match[:, None] ** (_POOLED * (1 - 1 / len(peaks)))
         return found
 
-    def _chances_in(self, source: PastSeasons, label: str) -> np.ndarray:
+    def _chances_in(self, source: _PastSeasons, label: str) -> np.ndarray:
         chances = source.chances
         if source is self._own and (own := chances * (self._labels == label)).any():
             chances = (1 - _OWN_REGION) * chances + _OWN_REGION * own / own.sum()
@@ -174,11 +259,11 @@ class _Series:
 
     def runs(self, people: np.ndarray, label: str, weeks: int) -> np.ndarray | None:
         """A region's people on [run, week ahead], given its own on [week, 1]."""
-        peaks, (years,) = usual_peaks(people)
+        peaks, (years,) = _usual_peaks(people)
         if not self._has_say(people, years):
             return None
         (peak,), recent = self._or_guessed(peaks, people), _last_weeks(people)[:, 0]
-        known, floor, draws = np.flatnonzero(np.isfinite(recent)), floors(peak), _Draws(label, weeks)
+        known, floor, draws = np.flatnonzero(np.isfinite(recent)), _floors(peak), _Draws(label, weeks)
         levels = np.log((recent[known] + floor) / peak)
         counting = np.diag((recent[known] + 0.5) / (recent[known] + floor) ** 2)
 
@@ -218,9 +303,9 @@ class SimilarSeasons(Method):
     def fit(self, counts: xr.Dataset) -> None:
         bundled = []
         for each in self._bundled:
-            if (usable := usual_peaks(each.values)[0] > 0).any():
+            if (usable := _usual_peaks(each.values)[0] > 0).any():
                 values, weeks_ago = each.values[:, usable], round((counts.as_of - each.last).days / 7)
-                bundled.append(PastSeasons(values, weeks_ago, counted=False, yearly_fading=_BUNDLED_FADING))
+                bundled.append(_PastSeasons(values, weeks_ago, counted=False, yearly_fading=_BUNDLED_FADING))
         columns = sampled_regions(counts)
         labels = counts.indexes["region"].to_numpy()[columns]
         self._series = {

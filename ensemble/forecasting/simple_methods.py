@@ -1,16 +1,49 @@
 """Methods that know nothing of epidemics: a flat line, the usual level, and earlier years."""
 
+import datetime as dt
+from functools import lru_cache
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.forecasting.levels import Levels, in_earlier_years
-from surgecast.ensemble.forecasting.public_holidays import KINDS, holiday_changes
 from surgecast.ensemble.forecasting.regression import Features, Regression, Series
 from surgecast.ensemble.forecasting.starting_coefficients import COEFFICIENTS
+from surgecast.ensemble.forecasting.weeks import WEEKS
 
+HOLIDAY_KINDS = 4
 _SEASONAL_DAYS = 3 * 365  # A shorter past cannot tell a season from a wave that came once.
 _HOLIDAY = 0.1  # about what one takes off a count's log, which makes it a feature of the usual size
 _HOLIDAY_FREEDOM = 1.0
+
+
+def _on_holiday(days: pd.DatetimeIndex) -> np.ndarray:
+    """On [kind, day]: Christmas to New Year, Thanksgiving, Easter, and the other US federal holidays."""
+    from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar, USThanksgivingDay
+
+    def around(holidays: pd.DatetimeIndex, before: int, after: int) -> np.ndarray:
+        return np.any([days.isin(holidays + pd.Timedelta(days=n)) for n in range(-before, after + 1)], axis=0)
+
+    years = days[0] - pd.Timedelta(days=365), days[-1] + pd.Timedelta(days=365)
+    christmas = around(pd.date_range(*years, freq="YS"), 9, 1)
+    thanksgiving = around(USThanksgivingDay.dates(*years), 1, 3)
+    others = around(USFederalHolidayCalendar().holidays(*years), 1, 1) & ~christmas & ~thanksgiving
+    return np.array([christmas, thanksgiving, around(GoodFriday.dates(*years), 0, 3), others])
+
+
+@lru_cache(maxsize=8)
+def _holiday_changes(origin: dt.date, weeks: int, *, from_last_day: bool) -> np.ndarray:
+    """How much more of each week ahead is holiday than its origin's week, or than that week's last day.
+
+    The result is on [kind, week, 1, week ahead], for the `weeks` up to the origin.
+    """
+    days = pd.date_range(end=origin + dt.timedelta(weeks=WEEKS), periods=7 * (weeks + WEEKS))
+    by_week = _on_holiday(days).reshape(HOLIDAY_KINDS, weeks + WEEKS, 7)
+    shares = by_week.mean(axis=-1)
+    later = np.stack([shares[:, 1 + ahead : 1 + ahead + weeks] for ahead in range(WEEKS)], axis=-1)
+    now = by_week[..., -1] if from_last_day else shares
+    return (later - now[:, :weeks, None])[:, :, None]
 
 
 def _recent_course(levels: Levels) -> Features:
@@ -43,7 +76,7 @@ class UsualLevel(_ByCalm):
     def freedom(self, name: str) -> np.ndarray:
         """Hospitals differ most in their holidays. In an epidemic, those are hard to tell from its course."""
         found = np.full(self.start(name).shape[1], super().freedom(name))
-        found[-KINDS:] += self.calm * _HOLIDAY_FREEDOM
+        found[-HOLIDAY_KINDS:] += self.calm * _HOLIDAY_FREEDOM
         return found
 
     def own_features(self, name: str, here: Series) -> Features:
@@ -52,7 +85,7 @@ class UsualLevel(_ByCalm):
 
     def pooled_features(self, name: str, everywhere: Series) -> Features:
         levels, one_day = everywhere[name], self._daily and name not in self.flows
-        holidays = holiday_changes(self.origin, len(levels.week), from_last_day=one_day)
+        holidays = _holiday_changes(self.origin, len(levels.week), from_last_day=one_day)
         return [levels.pooled(levels.above_mean(4)), *(_HOLIDAY * holidays)]
 
 

@@ -7,10 +7,9 @@ until infections follow a course. Every scenario then has the weekly means of th
 
 import numpy as np
 
-from surgecast.ensemble.forecasting.by_week import weekly_parameter
 from surgecast.ensemble.forecasting.names import added
 from surgecast.ensemble.forecasting.terms import STEERING
-from surgecast.ensemble.forecasting.weeks import DAYS, WEEKS, weekly_means
+from surgecast.ensemble.forecasting.weeks import DAYS, WEEKS, weekly_means, weekly_parameter
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.models.system import Regionwide, System, Yesterday
 

@@ -17,17 +17,25 @@ from surgecast.ensemble.forecasting.blend import (
     Disagreement,
     QuantileForecast,
     RecentErrors,
+    as_scores,
+    continued,
     disagreement,
     joining,
 )
-from surgecast.ensemble.forecasting.by_week import BY_SEED, Given, weekly_parameter, weekly_state
 from surgecast.ensemble.forecasting.coupling import Coupling
-from surgecast.ensemble.forecasting.later_weeks import as_scores, continued
 from surgecast.ensemble.forecasting.names import added
 from surgecast.ensemble.forecasting.series import blend_factor
 from surgecast.ensemble.forecasting.sharing import shared_errors
 from surgecast.ensemble.forecasting.terms import SHARED_ERROR, STEERING
-from surgecast.ensemble.forecasting.weeks import WEEKS, week_weights, weekly_means
+from surgecast.ensemble.forecasting.weeks import (
+    BY_SEED,
+    WEEKS,
+    Given,
+    week_weights,
+    weekly_means,
+    weekly_parameter,
+    weekly_state,
+)
 from surgecast.ensemble.inference.smoothing import KEPT_STATES
 from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.reproduction import infection_flows

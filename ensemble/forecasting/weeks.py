@@ -1,11 +1,24 @@
-"""The weeks after the origin, on which the methods are blended."""
+"""The weeks after the origin, on which the methods are blended, and kernel parameters that change by week."""
+
+from typing import Any
 
 import numpy as np
+
+from surgecast.ensemble.models.distributions import Distribution
+from surgecast.ensemble.models.system import Regionwide
+from surgecast.ensemble.tape.graph import Name
 
 WEEKS = 4  # that every forecast blends. Later ones are blended as far as some method speaks of them.
 DAYS = 7 * WEEKS
 MOST_WEEKS = 52
 FADING_WEEKS = 4  # after the blended ones, in which the runs go back to the model's own course
+
+BY_SEED = Distribution(distribution="normal", mean=0, sd=1)
+"""A distribution makes a parameter a state variable, which each seed can then be given."""
+
+Given = dict[Name, np.ndarray]  # state variables, on [seed]
+
+_TERMS = 8  # in one expression, whose length is limited
 
 
 def blended_weeks(days: int) -> int:
@@ -37,3 +50,20 @@ def week_weights(weeks: int, days: int, period_days: int, *, flow: bool, days_ea
         at_end = first[-1] + (first[-1] - first[-2]) * (DAYS - middles[WEEKS - 1]) / 7
         weights[week] = np.interp(ahead, knots, [first[0] if flow else 0.0, *first, at_end, *later])
     return (weights * np.interp(ahead, [7 * weeks, 7 * (weeks + FADING_WEEKS)], [1, 0])).round(6)
+
+
+def weekly_parameter(name: str, weights: np.ndarray) -> dict[str, Any]:
+    """Makes `name` the sum of the weeks' values, with these weights on [week, day]."""
+    found: dict[str, Any] = {}
+    terms = []
+    for week, daily in enumerate(weights):
+        found |= {f"{name}_{week}": BY_SEED, f"{name}_{week}_weight": daily[:, None, None]}
+        terms.append(f"{name}_{week} * {name}_{week}_weight")
+        if len(terms) == _TERMS:
+            found[f"{name}_to_{week}"], terms = Regionwide(" + ".join(terms)), [f"{name}_to_{week}"]
+    return found | {name: Regionwide(" + ".join(terms))}
+
+
+def weekly_state(place: int, name: str, values: np.ndarray) -> Given:
+    """Gives a `weekly_parameter` its values on [seed, week]."""
+    return {(place, f"{name}_{week}"): by_seed for week, by_seed in enumerate(values.T)}

@@ -11,7 +11,7 @@ import xarray as xr
 from surgecast.ensemble.counts import figures, fitted_series, of_series
 from surgecast.ensemble.forecasting.arrays import nanmean
 from surgecast.ensemble.forecasting.forecaster import Forecaster
-from surgecast.ensemble.forecasting.nesting import USUAL_PARTS
+from surgecast.ensemble.forecasting.roles import USUAL_PARTS
 from surgecast.ensemble.models.agreement import Agreement
 from surgecast.ensemble.models.fields import names_used
 from surgecast.jobs.planning.diseases import Corrected, Disease

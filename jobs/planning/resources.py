@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from surgecast.ensemble.errors import ModelError, located, require
-from surgecast.ensemble.forecasting.nesting import USUAL_PARTS
 from surgecast.ensemble.forecasting.parts import CHILDREN
+from surgecast.ensemble.forecasting.roles import USUAL_PARTS
 from surgecast.ensemble.models.model import is_taken_by_store
 from surgecast.ensemble.models.outputs import Output
 from surgecast.ensemble.resources import Demand, Ratio

@@ -7,7 +7,7 @@ from forecast_runs import LIGHT, SIX_COMPARTMENTS
 from scipy import stats
 
 from surgecast.ensemble import Method
-from surgecast.ensemble.forecasting.later_weeks import as_scores, continued
+from surgecast.ensemble.forecasting.blend import as_scores, continued
 from surgecast.jobs import JobError, forecast
 from surgecast.jobs.summary import summary_text
 
