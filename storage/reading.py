@@ -10,8 +10,9 @@ import xarray as xr
 from dask.array.core import map_blocks, normalize_chunks
 from zarr.abc.store import Store
 
+from surgecast.ensemble.reducers.reading import mark_origin
 from surgecast.storage import parts, successors, versions
-from surgecast.storage.checked_reads import BlockReader, CheckedStore, damaged
+from surgecast.storage.checked_reads import BlockReader, CheckedStore, RunReader, damaged
 from surgecast.storage.errors import StoreError
 from surgecast.storage.files import Files, Location, Options, files_at
 from surgecast.storage.layout import DIMS
@@ -106,7 +107,7 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
         raise damaged(files.name, f"{MANIFEST} is missing or corrupt")
     dataset = xr.open_zarr(store, group=group, consolidated=has_ledger, chunks=None, zarr_format=3)
     dataset = parts.plain_strings(dataset)
-    lazy = {}
+    lazy, runs = {}, RunReader(files, manifest) if manifest is not None and group is None else None
     for name, array in dataset.items():
         if array.dims[:3] == DIMS[:3] and array.ndim > 3:
             reader = None
@@ -119,6 +120,8 @@ def open_store(url: Location, *, group: str | None = None, storage_options: Opti
             ):
                 reader = functools.partial(BlockReader, files, manifest, failed, str(name))
             lazy[name] = _as_dask_array(array.variable, reader)
+            if reader and runs:
+                mark_origin(lazy[name], runs, str(name))
     return versions.migrate(dataset.assign(lazy), version, group)
 
 

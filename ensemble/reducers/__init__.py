@@ -7,8 +7,9 @@ If the job has a total region, such as ``TX``, results have it too, summed seed 
 less. Selecting one region, as in ``store.sel(region="O")``, drops the total region. With a list of regions,
 the total keeps its label and is the sum of that list.
 
-The functions that read runs do so in one pass, about 64 MB at a time. Beyond that they hold what they measure
-for one region and, for the total region, one scenario's running sums or measures, whichever are smaller.
+The functions that read runs do so in one pass, at most about 64 MB at a time. Beyond that they hold what they
+measure for a few regions and, for the total region, one scenario's running sums or measures, whichever are
+smaller.
 """
 
 import lazy_loader

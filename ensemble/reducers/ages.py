@@ -5,6 +5,7 @@ import xarray as xr
 from surgecast.ensemble.forecasting.parts import AGE_BAND, BY_BAND
 from surgecast.ensemble.reducers.driver import Measure
 from surgecast.ensemble.reducers.needs import part_name
+from surgecast.ensemble.reducers.reading import stratum
 from surgecast.ensemble.reducers.view import StoreView
 
 
@@ -30,7 +31,7 @@ def with_ages(view: StoreView, *outputs: str) -> StoreView:
     dataset, axis = view.dataset, age_axis(view.dataset)
     return view.with_variables(
         {
-            part: dataset[f"{output}_by_{axis}"].sel({axis: label}, drop=True)
+            part: stratum(dataset[f"{output}_by_{axis}"], axis, label)
             for output in outputs
             for label, part in by_age(dataset, output).items()
         }

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError
-from surgecast.ensemble.reducers.driver import Measure, measure_runs
-from surgecast.ensemble.reducers.quantities import Crossing, crossings, daily_values
+from surgecast.ensemble.reducers.driver import Measure, Runs, reduce_runs
+from surgecast.ensemble.reducers.quantities import Crossing, crossings, daily_values, probability_by
 from surgecast.ensemble.reducers.statistics import BOUNDS, interval_levels, quantiles
 from surgecast.ensemble.reducers.user_measures import all_measures
 from surgecast.ensemble.reducers.view import StoreView
@@ -91,12 +91,11 @@ def probability_by_date(dataset: xr.Dataset) -> xr.Dataset:
     """
     view = StoreView(dataset)
     dates = view.dates[view.window]
-    measures: dict[str, Crossing] = {measure.name: measure for measure in crossings(view)}
-
-    def crossed(name: str, first_days: np.ndarray) -> np.ndarray:
-        return measures[name].probability_by(dates, first_days)
-
-    return _gather(view, list(measures.values()), {"date": dates.values}, crossed)
+    measures = crossings(view)
+    days = {measure.name: measure.days_to(dates) for measure in measures}
+    return _gather(
+        view, measures, {"date": dates.values}, lambda name, firsts: probability_by(days[name], firsts)
+    )
 
 
 def run_values(dataset: xr.Dataset, *, measures: Sequence[Measure] = ()) -> xr.Dataset:
@@ -241,9 +240,13 @@ def _gather(
     coords = {axis: np.array(values, dtype=object) for axis, values in labels.items()} | axes
     arrays = {m.name: np.full([len(values) for values in coords.values()], np.nan) for m in measures}
     rows = {label: row for row, label in enumerate(view.labels)}
-    for region, scenario, runs in measure_runs(view, measures):
+
+    def finished(runs: Runs) -> Runs:
+        return {name: finish(name, values) for name, values in runs.items()}
+
+    for region, scenario, found in reduce_runs(view, measures, lambda _: finished):
         cell = rows[region], view.scenarios.index(scenario)
-        for name, values in runs.items():
-            arrays[name][cell] = finish(name, values)
+        for name, values in found.items():
+            arrays[name][cell] = values
     variables = {name: (tuple(coords), array) for name, array in arrays.items()}
     return xr.Dataset(variables, coords, {"failed_regions": view.failed})

@@ -1,20 +1,36 @@
-"""The one pass over a store that every reducer of trajectories shares."""
+"""The one pass over a store that every reducer of trajectories shares.
+
+It is cut into tasks, each of one scenario, a batch of regions and a band of seeds. A task reads and measures
+its own runs. If it has all of a region's seeds it finishes them too, and if it has all the regions it
+measures their total. This process joins the rest. The cuts depend on the dataset and never on the workers.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from itertools import product
+from itertools import groupby, product
+from operator import itemgetter
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from surgecast.ensemble.reducers.view import AXES, IncompleteError, StoreView
+from surgecast.ensemble.reducers import reading
+from surgecast.ensemble.reducers.view import IncompleteError, StoreView
+from surgecast.ensemble.side_by_side import side_by_side
 
-# Values read at once, over all variables: 64 MB of int32, and enough to hide the cost of a Dask graph.
-TILE_VALUES = 16_000_000
 # Values measured at once: few enough for a measure's working arrays to stay in cache.
-_MEASURED_VALUES = 100_000
+_MEASURED_VALUES = 200_000
+# A task that returns its regions' sum has at least so many, so that the sum is small beside what it reads.
+_FEWEST_SUMMED = 32
+# Rough costs on one core: of reading and measuring a value, of a region's variable, and of returning a value.
+_VALUE_SECONDS, _VARIABLE_SECONDS, _RETURN_SECONDS = 8e-9, 5e-4, 2e-8
+
+Runs = dict[str, np.ndarray]
+"""One region's measures under one scenario, by name, with the seeds on the first axis."""
+
+Finished = TypeVar("Finished")
 
 
 @dataclass(frozen=True)
@@ -67,93 +83,241 @@ class Measure:
     width: int = 1
 
 
-def only_in(regions: Collection[str], measure: Measure) -> Measure:
-    """The measure, for those of these regions that it applies to."""
-    return replace(measure, regions={r for r in regions if measure.regions is None or r in measure.regions})
+class SharedStep(Protocol):
+    """Work on a region's paths that several measures start from."""
+
+    def __call__(self, paths: np.ndarray, region: str) -> Any: ...
+
+    def only_in(self, regions: Collection[str]) -> Self:
+        """The same step, without what it holds for other regions."""
+
+
+@dataclass(frozen=True)
+class TwoSteps:
+    """A measure's `of`, as ``then(first(paths, region))``. Those with the same `first` share its result."""
+
+    first: SharedStep
+    then: Callable[[Any], np.ndarray]
+
+    def __call__(self, paths: np.ndarray, region: str) -> np.ndarray:
+        return self.then(self.first(paths, region))
+
+
+def only_in(regions: Collection[str], measures: Sequence[Measure]) -> list[Measure]:
+    """The measures, for those of these regions that each applies to, and with nothing of any other."""
+    shared = {m.of.first for m in measures if isinstance(m.of, TwoSteps)}
+    steps = {step: step.only_in(regions) for step in shared}
+    return [
+        replace(
+            m,
+            of=TwoSteps(steps[m.of.first], m.of.then) if isinstance(m.of, TwoSteps) else m.of,
+            regions={region for region in regions if _applies(m, region)},
+        )
+        for m in measures
+    ]
 
 
 def measure_runs(
     view: StoreView, measures: Sequence[Measure], scenarios: Sequence[str] | None = None
-) -> Iterator[tuple[str, str, dict[str, np.ndarray]]]:
-    """Yield each region, scenario and its measures by name, seeds first, reading every chunk once."""
+) -> Iterator[tuple[str, str, Runs]]:
+    """Yield each region, scenario and its measures, reading every chunk once."""
+    return reduce_runs(view, measures, lambda region: dict, scenarios)
+
+
+def reduce_runs(
+    view: StoreView,
+    measures: Sequence[Measure],
+    finisher: Callable[[str], Callable[[Runs], Finished]],
+    scenarios: Sequence[str] | None = None,
+) -> Iterator[tuple[str, str, Finished]]:
+    """`measure_runs`, with each region's measures passed through the function ``finisher(region)``.
+
+    That function and the measures may be sent to a worker. So they must not hold the view or other regions'
+    data, and what the function returns should be small. Each scenario ends with its total region.
+    """
     view.report_failures()
-    step = math.ceil(_MEASURED_VALUES / len(view.dates))
-    for scenario in view.scenarios if scenarios is None else scenarios:
-        wanted = [m for m in measures if m.scenarios is None or scenario in m.scenarios]
-        if not wanted:
-            continue
-        parts: dict[str, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
-        for region, seeds, paths in _blocks(view, wanted, scenario):
-            for measure in wanted:
-                if measure.regions is None or region in measure.regions:
-                    runs = paths[measure.variable][:, slice(None) if measure.all_days else view.window]
-                    pieces = (runs[first : first + step] for first in range(0, len(runs), step))
-                    parts[region][measure.name] += [measure.of(piece, region) for piece in pieces]
-            if seeds.stop >= view.seeds and region in parts:
-                yield region, scenario, {name: np.concatenate(p) for name, p in parts.pop(region).items()}
-
-
-def _blocks(
-    view: StoreView, measures: Sequence[Measure], scenario: str
-) -> Iterator[tuple[str, slice, dict[str, np.ndarray]]]:
-    """One scenario's paths, a region and a range of seeds at a time, with the sum after its regions."""
-    variables = list(dict.fromkeys(measure.variable for measure in measures))
-    summed = {m.variable for m in measures if view.total and (m.regions is None or view.total in m.regions)}
-    data = view.dataset[variables].reset_coords(drop=True).sel(scenario=scenario)
-    needed = [
-        region
-        for region in view.regions
-        if summed or any(m.regions is None or region in m.regions for m in measures)
+    tasks = [
+        task
+        for scenario in (view.scenarios if scenarios is None else scenarios)
+        for task in _tasks(view, measures, finisher, scenario)
     ]
-    batches, bands = _tiles(data, needed)
+    saved = sum(task.seconds_saved for task in tasks)
+    results = side_by_side(_Task.run, [(task,) for task in tasks], label="Summarizing", seconds=saved)
+    bands: dict[str, list[Runs]] = defaultdict(list)
+    sums: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
+    for task, (found, own_sums) in zip(tasks, results, strict=True):
+        if task.total and own_sums:
+            _add(sums[task.seeds.start], own_sums)
+            if task.is_last_batch:
+                found[task.total] = task.measure(task.total, sums.pop(task.seeds.start))
+        for region, result in found.items():
+            if region not in task.finishers:
+                bands[region].append(result)
+                if task.seeds.stop < view.seeds:
+                    continue
+                result = finisher(region)(_joined(bands.pop(region)))
+            yield region, task.scenario, result
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One scenario's runs in some regions, by position, and for some seeds.
+
+    The variables in `summed` are added up for the region `total`. The task measures that itself if it
+    `has_all_regions`. It finishes the regions that are in `finishers`.
+    """
+
+    read: reading.Reader
+    scenario: str
+    scenario_position: int
+    regions: Mapping[int, str]
+    seeds: range
+    measures: Sequence[Measure]
+    window: slice
+    finishers: Mapping[str, Callable[[Runs], Any]]
+    total: str | None
+    summed: Collection[str]
+    has_all_regions: bool
+    is_last_batch: bool
+    seconds_saved: float
+
+    def run(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Each region's measures, finished or not, and any sums that are not yet the total's."""
+        found, sums = {}, defaultdict[int, dict[str, np.ndarray]](dict)
+        variables = list(dict.fromkeys(measure.variable for measure in self.measures))
+        blocks = self.read(variables, list(self.regions), self.scenario_position, self.seeds)
+        for position, own_blocks in groupby(blocks, itemgetter(0)):
+            region, measured = self.regions[position], []
+            for number, (_, arrays) in enumerate(own_blocks):
+                paths = {name: self._checked(values, name, region) for name, values in arrays.items()}
+                measured.append(self.measure(region, paths))
+                _add(sums[number], {name: paths[name] for name in self.summed})
+            if runs := _joined(measured):
+                found[region] = self._finished(region, runs)
+        if self.total and self.has_all_regions:
+            runs = _joined([self.measure(self.total, paths) for paths in sums.values()])
+            return found | {self.total: self._finished(self.total, runs)}, {}
+        return found, _joined(list(sums.values()))
+
+    def measure(self, region: str, paths: Mapping[str, np.ndarray]) -> Runs:
+        """The measures that apply to a region, from its paths on (seed, date)."""
+        measures = [measure for measure in self.measures if _applies(measure, region)]
+        seeds, days = next(iter(paths.values())).shape
+        step, pieces = math.ceil(seeds / max(1, round(seeds * days / _MEASURED_VALUES))), []
+        for first in range(0, seeds, step):
+            shared, piece = {}, {}
+            for m in measures:
+                runs = paths[m.variable][first : first + step, slice(None) if m.all_days else self.window]
+                if isinstance(m.of, TwoSteps):
+                    if (key := (m.of.first, m.variable, m.all_days)) not in shared:
+                        shared[key] = m.of.first(runs, region)
+                    piece[m.name] = m.of.then(shared[key])
+                else:
+                    piece[m.name] = m.of(runs, region)
+            pieces.append(piece)
+        return _joined(pieces)
+
+    def _finished(self, region: str, runs: Runs) -> Any:
+        return self.finishers[region](runs) if region in self.finishers else runs
+
+    def _checked(self, values: np.ndarray, variable: str, region: str) -> np.ndarray:
+        """The values on (seed, date), summed over any strata, once none is found to be the fill."""
+        lowest = values.min()
+        if np.isnan(lowest) if values.dtype.kind == "f" else lowest < 0:
+            raise IncompleteError(
+                f"'{variable}' has unwritten values in region {region}, scenario {self.scenario}: the store "
+                "is unfinished or damaged; repeat the `surgecast run` command, with --overwrite if it finds "
+                "no work"
+            )
+        return values.sum(axis=tuple(range(2, values.ndim))) if values.ndim > 2 else values
+
+
+def _tasks(
+    view: StoreView,
+    measures: Sequence[Measure],
+    finisher: Callable[[str], Callable[[Runs], Any]],
+    scenario: str,
+) -> Iterator[_Task]:
+    """One scenario's tasks, in the order in which their results are joined."""
+    measures = [m for m in measures if m.scenarios is None or scenario in m.scenarios]
+    summed = list(dict.fromkeys(m.variable for m in measures if view.total and _applies(m, view.total)))
+    needed = [region for region in view.regions if summed or any(_applies(m, region) for m in measures)]
+    if not needed:
+        return
+    arrays = {m.variable: view.dataset.variables[m.variable] for m in measures}
+    per_run = sum(array.size for array in arrays.values()) // math.prod(
+        view.dataset.sizes[axis] for axis in ("region", "scenario", "seed")
+    )
+    chunk = max(map(_seeds_per_chunk, arrays.values()))
+    batches, bands = _cuts(needed, view.seeds, per_run, chunk, summed=bool(summed))
 
     # Region by region we hold the running sums of all seeds; band by band, the measures of all regions.
     # Taking the smaller bounds memory whatever the number of regions.
-    tiles = list(product(batches, bands))
-    if len(view.regions) * sum(m.width for m in measures) < len(summed) * len(view.dates):
+    tiles, width = list(product(batches, bands)), sum(m.width for m in measures)
+    if len(view.regions) * width < len(summed) * len(view.dates):
         tiles.sort(key=lambda tile: tile[1].start)
 
-    sums: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
+    read, total = reading.reader_of(view.dataset, list(arrays)), view.total if summed else None
     for regions, seeds in tiles:
-        tile = data.sel(region=regions).isel(seed=seeds).compute()
-        arrays = {name: _checked(tile[name], scenario) for name in variables}
-        for i, region in enumerate(regions):
-            yield region, seeds, {name: array[i] for name, array in arrays.items()}
-        for name in summed:
-            sums[seeds.start][name] = sums[seeds.start].get(name, 0) + arrays[name].sum(axis=0)
-        if view.total and summed and regions is batches[-1]:
-            yield view.total, seeds, sums.pop(seeds.start)
-        del tile, arrays
+        labels = [*regions, total] if total else regions
+        own = only_in(labels, measures)
+        complete = [] if len(bands) > 1 else labels if len(batches) == 1 else regions
+        per_region = len(seeds) * per_run * _VALUE_SECONDS + len(arrays) * _VARIABLE_SECONDS
+        returned = 0 if complete else len(seeds) * sum(m.width * len(m.regions or ()) for m in own)
+        saved = len(regions) * per_region - returned * _RETURN_SECONDS
+        yield _Task(
+            read=read,
+            scenario=scenario,
+            scenario_position=view.scenarios.index(scenario),
+            regions={view.positions[region]: region for region in regions},
+            seeds=seeds,
+            measures=own,
+            window=view.window,
+            finishers={r: finisher(r) for r in complete if any(_applies(m, r) for m in own)},
+            total=total,
+            summed=summed,
+            has_all_regions=len(batches) == 1,
+            is_last_batch=regions is batches[-1],
+            # Any other reader would take the whole dataset with it.
+            seconds_saved=saved if isinstance(read, reading.FileReader) else -math.inf,
+        )
 
 
-def _tiles(data: xr.Dataset, regions: list[str]) -> tuple[list[list[str]], list[slice]]:
-    """Batches of regions and bands of seeds, cut on the edges of chunks, of about `TILE_VALUES` each."""
-    seeds = data.sizes["seed"]
-    per_run = sum(array.size for array in data.data_vars.values()) // (data.sizes["region"] * seeds)
-    chunk = max(_seeds_per_chunk(array) for array in data.data_vars.values())
-    band = min(seeds, max(1, TILE_VALUES // (per_run * chunk)) * chunk)
-    batch = max(1, TILE_VALUES // (per_run * band))
+def _cuts(
+    regions: list[str], seeds: int, per_run: int, chunk: int, *, summed: bool
+) -> tuple[list[list[str]], list[range]]:
+    """Batches of regions, and bands of seeds that are cut on the edges of chunks."""
+    # Sums are twice as wide as the values, and several tasks' may be on their way at once.
+    room = reading.TILE_VALUES // 4 if summed else reading.TILE_VALUES
+    band = min(seeds, max(1, room // (per_run * chunk)) * chunk)
+    batch = max(_FEWEST_SUMMED if summed else 1, reading.TILE_VALUES // (per_run * band))
     return (
         [regions[i : i + batch] for i in range(0, len(regions), batch)],
-        [slice(i, i + band) for i in range(0, seeds, band)],
+        [range(i, min(i + band, seeds)) for i in range(0, seeds, band)],
     )
 
 
-def _seeds_per_chunk(array: xr.DataArray) -> int:
+def _seeds_per_chunk(array: xr.Variable) -> int:
     if array.chunks:
         return max(array.chunksizes["seed"])
     return array.encoding.get("preferred_chunks", {}).get("seed", 1)
 
 
-def _checked(array: xr.DataArray, scenario: str) -> np.ndarray:
-    """The values on (region, seed, date), summed over any strata, once none is found to be the fill."""
-    values = array.transpose(*(axis for axis in AXES if axis != "scenario"), ...).values
-    lowest = values.min(axis=tuple(range(1, values.ndim)))
-    unwritten = np.isnan(lowest) if values.dtype.kind == "f" else lowest < 0
-    if unwritten.any():
-        region = array["region"].values[unwritten.argmax()]
-        raise IncompleteError(
-            f"'{array.name}' has unwritten values in region {region}, scenario {scenario}: the store is "
-            "unfinished or damaged; repeat the `surgecast run` command, with --overwrite if it finds no work"
-        )
-    return values.sum(axis=tuple(range(3, values.ndim))) if values.ndim > 3 else values
+def _applies(measure: Measure, region: str) -> bool:
+    return measure.regions is None or region in measure.regions
+
+
+def _add(sums: dict[str, np.ndarray], arrays: Mapping[str, np.ndarray]) -> None:
+    """Add each array to its running sum, which for whole numbers has 64 bits."""
+    for name, values in arrays.items():
+        if name in sums:
+            sums[name] += values
+        else:
+            sums[name] = values.astype(values.dtype if values.dtype.kind == "f" else np.int64)
+
+
+def _joined(parts: Sequence[Runs]) -> Runs:
+    """The arrays of consecutive seeds, end to end."""
+    return (
+        parts[0] if len(parts) == 1 else {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+    )

@@ -1,6 +1,7 @@
 """What a planner asks of a store: when beds peak, how many are needed, and which disease rises."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import xarray as xr
 
 from surgecast.ensemble.forecasting.parts import CHILDREN
 from surgecast.ensemble.models.names import BY_DISEASE
-from surgecast.ensemble.reducers.driver import Measure, measure_runs
+from surgecast.ensemble.reducers.driver import Measure, Runs, reduce_runs
+from surgecast.ensemble.reducers.reading import stratum
 from surgecast.ensemble.reducers.statistics import order_statistics, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -118,7 +120,7 @@ def whole_of(name: str) -> str:
 def apart(dataset: xr.Dataset, variable: str) -> dict[str, xr.DataArray]:
     """Each disease's part of an output, under its `part_name`."""
     parts = dataset[variable + BY_DISEASE]
-    return {part_name(variable, name): parts.sel(disease=name, drop=True) for name in diseases_in(dataset)}
+    return {part_name(variable, name): stratum(parts, "disease", name) for name in diseases_in(dataset)}
 
 
 def with_parts(dataset: xr.Dataset, variables: Sequence[str]) -> tuple[xr.Dataset, list[str]]:
@@ -128,33 +130,43 @@ def with_parts(dataset: xr.Dataset, variables: Sequence[str]) -> tuple[xr.Datase
 
 
 def need_measures(view: StoreView) -> list[Measure]:
-    """Each run's peak and its day, for `need_rows`. They go by names that no quantity can have."""
+    """Each run's peak, with its day if the week is wanted. They go by names that no quantity can have."""
+
+    def peak(paths: np.ndarray, _: str) -> np.ndarray:
+        return paths.max(axis=1, keepdims=True)
 
     def peak_and_day(paths: np.ndarray, _: str) -> np.ndarray:
-        return np.column_stack([paths.max(axis=1), paths.argmax(axis=1)])
+        days = paths.argmax(axis=1, keepdims=True)
+        return np.hstack([np.take_along_axis(paths, days, axis=1), days])
 
-    return [Measure(f"\0{name}", name, peak_and_day, width=2) for name in enough_names(view.dataset)]
+    with_weeks = BED_QUANTITIES if plans_beds(view.dataset) else {}
+    return [
+        Measure(f"\0{name}", name, peak_and_day, width=2)
+        if name in with_weeks
+        else Measure(f"\0{name}", name, peak)
+        for name in enough_names(view.dataset)
+    ]
 
 
-def need_rows(view: StoreView) -> Callable[[str, np.ndarray, np.ndarray], Iterator[list[Any]]]:
-    """A function of a variable, its `need_measures` and the quantiles' levels.
+def need_rows(view: StoreView, levels: np.ndarray) -> Callable[[Runs], Iterator[list[Any]]]:
+    """A function that gives rows of quantity, median, lower, upper and probability from `need_measures`.
 
-    It gives rows of quantity, median, lower, upper and probability: the last day of the week in which each
-    run peaks, and the number that holds nearly every run's peak.
+    They are the last day of the week in which each run peaks, and the number that holds nearly every run's
+    peak.
     """
     days, names = view.dates[view.window].strftime("%Y-%m-%d").to_numpy(), enough_names(view.dataset)
-    with_weeks = BED_QUANTITIES if plans_beds(view.dataset) else {}
 
-    def rows(variable: str, runs: np.ndarray, levels: np.ndarray) -> Iterator[list[Any]]:
-        peaks, peak_days = runs.T
-        if variable in with_weeks:
-            weeks = order_statistics(peak_days, levels) // 7
-            ends = days[np.minimum(7 * weeks + 6, len(days) - 1).astype(int)]
-            yield [with_weeks[variable].week, *ends, np.nan]
-        # With many runs this is the upper end of the peak's 80% interval. Few runs may need more.
-        (interpolated,) = quantiles(peaks, np.array([ENOUGH]))
-        enough = max(interpolated.round(), order_statistics(peaks, ENOUGH))
-        yield [names[variable], float(enough), np.nan, np.nan, ENOUGH]
+    def rows(runs: Runs) -> Iterator[list[Any]]:
+        for variable, name in names.items():
+            peaks, *peak_days = runs[f"\0{variable}"].T
+            if peak_days:
+                weeks = order_statistics(peak_days[0], levels) // 7
+                ends = days[np.minimum(7 * weeks + 6, len(days) - 1).astype(int)]
+                yield [BED_QUANTITIES[variable].week, *ends, np.nan]
+            # With many runs this is the upper end of the peak's 80% interval. Few runs may need more.
+            (interpolated,) = quantiles(peaks, np.array([ENOUGH]))
+            enough = max(interpolated.round(), order_statistics(peaks, ENOUGH))
+            yield [name, float(enough), np.nan, np.nan, ENOUGH]
 
     return rows
 
@@ -183,13 +195,21 @@ def trend_rows(view: StoreView, levels: np.ndarray) -> Iterator[list[Any]]:
         Measure(name, part, two_weeks, all_days=True, width=2)
         for name, part in zip(diseases, parts, strict=True)
     ]
-    for region, scenario, runs in measure_runs(view.with_variables(parts), measures):
-        for name, before in zip(diseases, reported[region], strict=True):
-            first, second = runs[name].T
-            ratios = _growth(first, second) if np.isnan(before) else np.sqrt(_growth(before, first))
-            chance = np.mean(ratios > 1) + np.mean(ratios == 1) / 2
-            bounds = quantiles(ratios, levels).round(3).tolist()
-            yield [region, scenario, rising_name(name), *bounds, chance]
+    found = reduce_runs(
+        view.with_variables(parts), measures, lambda region: partial(_trends, reported[region], levels)
+    )
+    yield from ([region, scenario, *row] for region, scenario, rows in found for row in rows)
+
+
+def _trends(reported: np.ndarray, levels: np.ndarray, runs: Runs) -> list[list[Any]]:
+    """A row for each disease, from its report of the week before last and its runs' first two weeks."""
+    rows = []
+    for (disease, weeks), before in zip(runs.items(), reported, strict=True):
+        first, second = weeks.T
+        ratios = _growth(first, second) if np.isnan(before) else np.sqrt(_growth(before, first))
+        chance = np.mean(ratios > 1) + np.mean(ratios == 1) / 2
+        rows.append([rising_name(disease), *quantiles(ratios, levels).round(3).tolist(), chance])
+    return rows
 
 
 def _growth(before: np.ndarray, after: np.ndarray) -> np.ndarray:

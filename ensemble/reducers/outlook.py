@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.errors import ModelError, suggestion
-from surgecast.ensemble.reducers.driver import measure_runs, only_in
-from surgecast.ensemble.reducers.quantities import Crossing, daily_values, quantities
+from surgecast.ensemble.reducers.driver import Runs, only_in, reduce_runs
+from surgecast.ensemble.reducers.quantities import Crossing, daily_values, probability_by, quantities
 from surgecast.ensemble.reducers.statistics import interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
@@ -94,26 +94,29 @@ def outlooks(
     # Quantities may have any name, so the variables go under names that none can have.
     daily = {f"\0{name}": name for name in variables}
     measures = [replace(daily_values(view, name), name=key) for key, name in daily.items()]
-    measures += [measure for measure in quantities(view) if measure.variable in variables]
-    measures = [only_in(wanted, measure) for measure in measures]
-    crossings = [measure for measure in measures if isinstance(measure, Crossing)]
-    window = view.dates[view.window]
+    is_compared = len(scenarios) > 1
+    of_variables = [measure for measure in quantities(view) if measure.variable in variables]
+    days = {m.name: m.days_to(view.dates[view.window]) for m in of_variables if isinstance(m, Crossing)}
+    measures += [measure for measure in of_variables if is_compared or measure.name in days]
 
-    found, reference = {}, {}
-    for region, scenario, runs in measure_runs(view, measures, scenarios):
-        series = {name: runs.pop(key) for key, name in daily.items() if key in runs}
-        crossed = {c.name: c.probability_by(window, runs.pop(c.name)) for c in crossings if c.name in runs}
-        changes = {}
-        if scenario == scenarios[0]:
-            reference[region] = runs
-        else:
-            for name, values in runs.items():
-                if name in reference.get(region, ()):
-                    changes[name] = quantiles(values.astype(float) - reference[region][name], levels)
-        found[region, scenario] = Outlook(
+    def finished(runs: Runs) -> tuple[Outlook, Runs]:
+        """An outlook with no changes yet, and the totals and peaks that those come from."""
+        series = {name: runs[key] for key, name in daily.items() if key in runs}
+        outlook = Outlook(
             bands={name: quantiles(values, levels) for name, values in series.items()},
             paths={name: values[:paths].copy() for name, values in series.items()},
-            crossed=crossed,
-            changes=changes,
+            crossed={name: probability_by(days[name], runs[name]) for name in days if name in runs},
+            changes={},
         )
+        return outlook, {name: runs[name] for name in runs if name not in daily and name not in days}
+
+    found, reference = {}, {}
+    measures = only_in(wanted, measures)
+    for region, scenario, (outlook, runs) in reduce_runs(view, measures, lambda _: finished, scenarios):
+        found[region, scenario] = outlook
+        if scenario == scenarios[0]:
+            reference[region] = runs
+            continue
+        for name in (name for name in runs if name in reference.get(region, ())):
+            outlook.changes[name] = quantiles(runs[name].astype(float) - reference[region][name], levels)
     return found

@@ -104,7 +104,7 @@ def choose_policy(dataset: xr.Dataset, *, threshold: str, max_risk: float) -> Po
             checking = days[fresh].mean(), crossed[fresh].mean()
             error = mean_error(crossed[fresh], None if filters is None else filters[fresh])
             rows.append([region, scenario, *choosing, *checking, error, runs["stage-changes"].mean()])
-    rows.sort(key=lambda row: view.regions.index(row[0]))
+    rows.sort(key=lambda row: view.positions[row[0]])
     table = pd.DataFrame(rows, columns=["region", "scenario", *_FIGURES])
     table["qualifies"] = table["risk"] <= max_risk
     ranked = table[table["qualifies"]].sort_values(

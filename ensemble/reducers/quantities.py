@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surgecast.ensemble.reducers.driver import Measure, measure_runs
+from surgecast.ensemble.reducers.driver import Measure, TwoSteps, measure_runs
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.ensemble.reducers.watching import Watch, watches
 
@@ -32,10 +32,14 @@ class Crossing(Measure):
     origin: pd.Timestamp | None = None
     as_date: bool = True
 
-    def probability_by(self, dates: pd.DatetimeIndex, first_days: np.ndarray) -> np.ndarray:
-        """The share of runs that have crossed by each date, given each run's first day above."""
-        days = (dates - self.origin).days
-        return np.searchsorted(np.sort(first_days), days, side="right") / len(first_days)
+    def days_to(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """The days from `origin` to each date."""
+        return (dates - self.origin).days.to_numpy()
+
+
+def probability_by(days: np.ndarray, first_days: np.ndarray) -> np.ndarray:
+    """The share of runs that have crossed by each of these days, given each run's first day above."""
+    return np.searchsorted(np.sort(first_days), days, side="right") / len(first_days)
 
 
 def outcomes(
@@ -105,15 +109,11 @@ def crossings(view: StoreView) -> list[Crossing]:
 def _crossing(view: StoreView, watch: Watch) -> Crossing:
     start, days_from = view.dates[view.window][0], watch.threshold.get("days_from")
     origin = pd.Timestamp(days_from or start)
-
-    def first_day(paths: np.ndarray, region: str) -> np.ndarray:
-        above = watch.is_crossed(paths, region)
-        return np.where(above.any(axis=1), above.argmax(axis=1) + (start - origin).days, np.inf)
-
+    offset = (start - origin).days
     return Crossing(
         watch.name,
         watch.variable,
-        first_day,
+        TwoSteps(watch, lambda exceedance: exceedance.first_days() + offset),
         all_days=True,
         regions=set(watch.levels),
         origin=origin,

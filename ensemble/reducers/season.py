@@ -1,13 +1,14 @@
 """The season's peak: how high and in which week, over the reported weeks and the forecast's together."""
 
-from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.models.names import BY_DISEASE
-from surgecast.ensemble.reducers.driver import Measure, measure_runs
+from surgecast.ensemble.reducers.driver import Measure, Runs, reduce_runs
 from surgecast.ensemble.reducers.needs import apart, diseases_in, whole_of
 from surgecast.ensemble.reducers.reported_days import DAYS_EARLY, period_days
 from surgecast.ensemble.reducers.reported_weeks import (
@@ -88,7 +89,8 @@ def season_peaks(
     first: pd.Timestamp,
     last: pd.Timestamp,
     scenarios: Sequence[str] | None = None,
-) -> Iterator[tuple[str, str, dict[str, Peaks]]]:
+    finisher: Callable[[str], Callable[[dict[str, Peaks]], Any]] = lambda region: dict,
+) -> Iterator[tuple[str, str, Any]]:
     """Yield each region, scenario and its `Peaks` by variable, in the weeks that end from `first` to `last`.
 
     Call it as ``season_peaks(StoreView(dataset), ["admissions"], first, last)``. The total region is among
@@ -100,6 +102,8 @@ def season_peaks(
 
     Weeks with no report, and those that the runs do not cover whole, are passed over, so check for them with
     `weekly_reports` and `forecast_weeks`. A region with no week at all lacks that variable.
+
+    A `finisher` is as in `reduce_runs`, and is given the peaks.
     """
     weeks = weeks_between(view, first, last)
     past, ahead = weeks[weeks <= origin_of(view)], forecast_weeks(view, weeks)
@@ -107,17 +111,22 @@ def season_peaks(
     reports = {name: weekly_reports(view, name, past) for name in variables}
     revisions, luck = _draws(view, weeks)
     measures = [by_week(view, name, ahead) for name in variables]
-    for region, scenario, runs in measure_runs(view, measures, scenarios):
+    decimals = {name: 0 if view.dataset[name].attrs.get("kind") == "flow" else 2 for name in variables}
+
+    def peaks(own: dict[str, WeeklyReports], finish: Callable[[dict[str, Peaks]], Any], runs: Runs) -> Any:
         found = {}
         for name, forecast in runs.items():
-            is_flow = view.dataset[name].attrs.get("kind") == "flow"
-            final = _revised(reports[name][region], revisions[:, : len(past)], 0 if is_flow else 2)
-            figures = np.hstack([final, forecast])
+            figures = np.hstack([_revised(own[name], revisions[:, : len(past)], decimals[name]), forecast])
             if np.isfinite(figures).any():
                 size = np.nanmax(figures, axis=1)
                 week = np.where(figures == size[:, None], luck, -1).argmax(axis=1)
                 found[name] = Peaks(size, weeks.values[week])
-        yield region, scenario, found
+        return finish(found)
+
+    def of_region(region: str) -> Callable[[Runs], Any]:
+        return partial(peaks, {name: reports[name][region] for name in variables}, finisher(region))
+
+    return reduce_runs(view, measures, of_region, scenarios)
 
 
 def _draws(view: StoreView, weeks: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:

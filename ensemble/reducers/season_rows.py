@@ -1,6 +1,7 @@
 """The summary's rows on the season's peak, and the earlier seasons that it is set against."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.reducers.needs import diseases_in, is_pediatric, part_name
 from surgecast.ensemble.reducers.reported_weeks import weekly_reports
 from surgecast.ensemble.reducers.season import (
+    Peaks,
     disease_view,
     forecast_weeks,
     origin_of,
@@ -114,12 +116,30 @@ def season_rows(view: StoreView, levels: np.ndarray, wanted: Sequence[SeasonQuan
     past = weeks[weeks <= origin]
     reports = {name: weekly_reports(view, name, past) for name in variables}
     before = {name: last_peaks(view, name) for name in variables}
-    for region, scenario, peaks in season_peaks(view, variables, weeks[0], weeks[-1]):
-        for each in wanted:
-            if len(past) > EARLY_WEEKS and np.isnan(reports[each.variable][region].values).all():
-                continue
-            (size, week), last = peaks[each.variable], before[each.variable][region]
-            higher = np.nan if np.isnan(last) else np.mean(size > last)
-            yield [region, scenario, each.size, *quantiles(size, levels).round(2).tolist(), higher]
-            days = np.datetime_as_string(order_statistics(week, levels), "D").tolist()
-            yield [region, scenario, each.week, *days, np.mean(week <= origin.to_datetime64())]
+
+    def of_region(region: str) -> Callable[[dict[str, Peaks]], list[list[Any]]]:
+        last = {
+            each: before[each.variable][region]
+            for each in wanted
+            if len(past) <= EARLY_WEEKS or not np.isnan(reports[each.variable][region].values).all()
+        }
+        return partial(_rows, last, origin.to_datetime64(), levels)
+
+    for region, scenario, rows in season_peaks(view, variables, weeks[0], weeks[-1], finisher=of_region):
+        yield from ([region, scenario, *row] for row in rows)
+
+
+def _rows(
+    last_season: Mapping[SeasonQuantity, float],
+    origin: np.datetime64,
+    levels: np.ndarray,
+    peaks: Mapping[str, Peaks],
+) -> list[list[Any]]:
+    rows = []
+    for each, last in last_season.items():
+        size, week = peaks[each.variable]
+        higher = np.nan if np.isnan(last) else np.mean(size > last)
+        rows.append([each.size, *quantiles(size, levels).round(2).tolist(), higher])
+        days = np.datetime_as_string(order_statistics(week, levels), "D").tolist()
+        rows.append([each.week, *days, np.mean(week <= origin)])
+    return rows

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from surgecast.ensemble.reducers.driver import Measure
+from surgecast.ensemble.reducers.driver import Measure, TwoSteps
 from surgecast.ensemble.reducers.view import StoreView
-from surgecast.ensemble.reducers.watching import Watch, watches
+from surgecast.ensemble.reducers.watching import Exceedance, watches
 
 
 class ShortfallNames(NamedTuple):
@@ -33,9 +33,12 @@ class Shortfall(Measure):
 
 
 def _longest_spell(excess: np.ndarray) -> np.ndarray:
-    days = np.arange(1, excess.shape[1] + 1)
-    last_day_within = np.maximum.accumulate(np.where(excess > 0, 0, days), axis=1)
-    return (days - last_day_within).max(axis=1)
+    """The most days in a row with an excess. In each row, the starts and ends of spells alternate."""
+    edges = np.diff(excess > 0, axis=1, prepend=False, append=False)
+    starts, ends = np.flatnonzero(edges).reshape(-1, 2).T
+    longest = np.zeros(len(excess), int)
+    np.maximum.at(longest, starts // edges.shape[1], ends - starts)
+    return longest
 
 
 # Each is a function of the excess on [seed, day], in the order of `ShortfallNames`.
@@ -47,23 +50,15 @@ _OF_EXCESS: tuple[Callable[[np.ndarray], Any], ...] = (
 )
 
 
-def _measured(
-    watch: Watch, of_excess: Callable[[np.ndarray], np.ndarray], paths: np.ndarray, region: str
-) -> np.ndarray:
-    values, level, found = watch.values(paths, region), watch.levels[region], np.zeros(len(paths))
-    if not (above := values > level).any():  # as in most regions
-        return found
-    over = above.any(axis=1)
-    excess = np.fmax(values[over] - level, 0)
-    if watch.threshold.get("stock"):  # The output is the use so far, so a day lacks what it adds.
-        excess = np.diff(excess, axis=1, prepend=0)
-    found[over] = of_excess(excess)
-    return found
-
-
 def shortfall_measures(view: StoreView) -> list[Measure]:
     return [
-        Shortfall(name, w.variable, partial(_measured, w, of), all_days=True, regions=set(w.levels))
+        Shortfall(
+            name,
+            w.variable,
+            TwoSteps(w, partial(Exceedance.of_excess, measure=of)),
+            all_days=True,
+            regions=set(w.levels),
+        )
         for w in watches(view)
         for name, of in zip(ShortfallNames.of(w.name), _OF_EXCESS, strict=True)
     ]

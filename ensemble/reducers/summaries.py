@@ -1,6 +1,8 @@
 """Reducers that give a table with a row for each region, scenario and quantity."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.ages import band_totals, with_ages
 from surgecast.ensemble.reducers.averted import averted_bounds, averted_runs
 from surgecast.ensemble.reducers.basis import is_left_out, with_basis
-from surgecast.ensemble.reducers.driver import Measure, measure_runs
+from surgecast.ensemble.reducers.driver import Measure, Runs, reduce_runs
 from surgecast.ensemble.reducers.fitted import fit_results
 from surgecast.ensemble.reducers.needs import need_measures, need_rows, trend_rows
 from surgecast.ensemble.reducers.quantities import PEAKS, TOTALS, Crossing, outcomes
@@ -109,30 +111,24 @@ def summarize(
     dataset = _as_dataset(dataset) if isinstance(dataset, pd.DataFrame) else dataset
     view, levels = StoreView(dataset), interval_levels(interval)
     own, measures = measures, all_measures(view, measures)
-    crossings = {measure.name: measure for measure in measures if isinstance(measure, Crossing)}
-    with_chance = {measure.name for measure in measures if isinstance(measure, Shortfall)}
-    rows, further = [], []
     view.report_failures()
-    bands, needs, of_needs = band_totals(dataset), need_measures(view), need_rows(view)
-    of_bands = with_ages(view, "admissions") if bands else view
-    for region, scenario, runs in measure_runs(of_bands, [*measures, *bands, *needs]):
-        for need in needs:
-            further += [
-                [region, scenario, *row] for row in of_needs(need.variable, runs.pop(need.name), levels)
-            ]
-        for name, values in runs.items():
-            row: list[Any] = [region, scenario, name]
-            if name in crossings:
-                row += [_day(day, crossings[name]) for day in order_statistics(values, levels)]
-                happens = np.isfinite(values)
-            else:
-                row += _quantiles(values, levels)
-                happens = values > 0 if name in with_chance else None
-            row.append(np.nan if happens is None else happens.mean())
-            if standard_errors:
-                row += quantile_errors(values, levels, view.filters(region)).tolist()
-                row.append(np.nan if happens is None else mean_error(happens, view.filters(region)))
-            rows.append(row)
+    bands = band_totals(dataset)
+    of_runs = _RowMaker(
+        names=[measure.name for measure in (*measures, *bands)],
+        origins={m.name: m.origin if m.as_date else None for m in measures if isinstance(m, Crossing)},
+        with_chance={measure.name for measure in measures if isinstance(measure, Shortfall)},
+        of_needs=need_rows(view, levels),
+        levels=levels,
+        standard_errors=standard_errors,
+    )
+    rows, further = [], []
+    for region, scenario, (of_measures, of_needs) in reduce_runs(
+        with_ages(view, "admissions") if bands else view,
+        [*measures, *bands, *need_measures(view)],
+        lambda region: partial(of_runs.rows, view.filters(region) if standard_errors else None),
+    ):
+        rows += [[region, scenario, *row] for row in of_measures]
+        further += [[region, scenario, *row] for row in of_needs]
 
     columns = [*BOUNDS, "probability"]
     errors = [f"{column}_se" for column in columns] if standard_errors else []
@@ -152,6 +148,40 @@ def summarize(
         dict.fromkeys(["probability", *errors], float)
     )
     return with_basis(table, dataset, own) if basis else table
+
+
+@dataclass(frozen=True)
+class _RowMaker:
+    """Turns one region's measures into rows of the summary, without their region and scenario.
+
+    `origins` has each threshold's date of day 0, or None if its row is in days.
+    """
+
+    names: Sequence[str]
+    origins: Mapping[str, pd.Timestamp | None]
+    with_chance: Collection[str]
+    of_needs: Callable[[Runs], Iterator[list[Any]]]
+    levels: np.ndarray
+    standard_errors: bool
+
+    def rows(self, filters: np.ndarray | None, runs: Runs) -> tuple[list[list[Any]], list[list[Any]]]:
+        """Those of the named measures, and those of the needs."""
+        named = [self._row(name, runs[name], filters) for name in dict.fromkeys(self.names) if name in runs]
+        return named, list(self.of_needs(runs))
+
+    def _row(self, name: str, values: np.ndarray, filters: np.ndarray | None) -> list[Any]:
+        row: list[Any] = [name]
+        if name in self.origins:
+            row += [_day(day, self.origins[name]) for day in order_statistics(values, self.levels)]
+            happens = np.isfinite(values)
+        else:
+            row += _quantiles(values, self.levels)
+            happens = values > 0 if name in self.with_chance else None
+        row.append(np.nan if happens is None else float(happens.mean()))
+        if self.standard_errors:
+            row += quantile_errors(values, self.levels, filters).tolist()
+            row.append(np.nan if happens is None else mean_error(happens, filters))
+        return row
 
 
 def paired_differences(
@@ -234,10 +264,10 @@ def _quantiles(values: np.ndarray, levels: np.ndarray) -> list[float]:
     return quantiles(values, levels).round(9).tolist()
 
 
-def _day(day: float, crossing: Crossing) -> str | float:
+def _day(day: float, origin: pd.Timestamp | None) -> str | float:
     if np.isinf(day):
         return NOT_REACHED
-    return f"{crossing.origin + pd.Timedelta(days=day):%Y-%m-%d}" if crossing.as_date else float(day)
+    return float(day) if origin is None else f"{origin + pd.Timedelta(days=day):%Y-%m-%d}"
 
 
 def _table(view: StoreView, rows: list[list[Any]], columns: Sequence[str], interval: float) -> pd.DataFrame:

@@ -18,12 +18,13 @@ def trailing_mean(values: np.ndarray, days: int) -> np.ndarray:
     """
 
     def window_sums(daily: np.ndarray) -> np.ndarray:
-        sums = daily.cumsum(axis=-1, dtype=float)
-        sums[..., days:] -= sums[..., :-days].copy()
-        return sums[..., days - 1 :]
+        running = daily.cumsum(axis=-1, dtype=float if daily.dtype.kind == "f" else np.int64)
+        sums = running[..., days - 1 :].copy(order="K")
+        sums[..., 1:] -= running[..., :-days]
+        return sums
 
     if values.dtype.kind == "i":
-        return window_sums(values) / days
+        return (values if days == 1 else window_sums(values)) / days
     known = window_sums(np.isfinite(values))
     return window_sums(np.nan_to_num(values)) / np.where(2 * known > days, known, np.nan)
 

@@ -32,6 +32,8 @@ class StoreView:
     ----------
     regions : list of str
         The regions that did not fail.
+    positions : dict
+        Each region's position in the dataset, by label.
     total : str or None
         The label of their seed-by-seed sum, unless a region has that label or only some were selected.
     window : slice
@@ -48,7 +50,8 @@ class StoreView:
         if empty := [axis for axis in AXES if not self.dataset.sizes[axis]]:
             raise ModelError(f"the dataset has no {empty[0]} to reduce")
 
-        labels = [str(region) for region in self.dataset["region"].values]
+        labels = [str(region) for region in self.dataset["region"].values.tolist()]
+        self.positions = {label: i for i, label in enumerate(labels)}
         reasons = dataset.attrs.get("failed_regions") or {}
         self.failed: dict[str, str] = {region: reasons[region] for region in labels if region in reasons}
         self._reported = False
@@ -77,7 +80,9 @@ class StoreView:
         Seeds of one filter share its luck, so only seeds of different filters are independent.
         """
         described = self.dataset.attrs.get("fit_filters") or {}
-        counts = [n for label, n in described.get("regions", {}).items() if region in (label, self.total)]
+        by_region = described.get("regions", {})
+        labels = by_region if region == self.total else by_region.keys() & {region}
+        counts = [by_region[label] for label in labels]
         if not counts:
             return None
         # Seed i continues state i modulo their number, and the states come from the filters in turn.
@@ -85,7 +90,7 @@ class StoreView:
 
     def trajectories(self) -> list[str]:
         """The names of the variables that have a value for every run and day."""
-        return [str(name) for name, array in self.dataset.data_vars.items() if set(AXES) <= set(array.dims)]
+        return [str(name) for name, array in self.dataset.variables.items() if set(AXES) <= set(array.dims)]
 
     def outputs(self, kind: str) -> list[str]:
         """The variables of one kind, without those that repeat another by stratum or with noise."""
@@ -96,12 +101,12 @@ class StoreView:
             undivided = re.sub(f"(_by_(age|risk|age_risk|age_band))?({BY_DISEASE})?$", "", name)
             return any(other != name and other in names for other in (without_noise, undivided))
 
-        of_kind = (name for name in names if self.dataset[name].attrs.get("kind") == kind)
+        of_kind = (name for name in names if self.dataset.variables[name].attrs.get("kind") == kind)
         return [name for name in of_kind if not repeats_another(name)]
 
     def is_additive(self, variable: str) -> bool:
         """Whether a variable can be summed over regions, as flows and counts can and `rt` cannot."""
-        return self.dataset[variable].attrs.get("kind") in ("flow", "count")
+        return self.dataset.variables[variable].attrs.get("kind") in ("flow", "count")
 
     def require(self, variable: str) -> None:
         """Refuse a name that is not one of the trajectories."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surgecast.ensemble.reducers.driver import measure_runs
+from surgecast.ensemble.reducers.driver import Runs, reduce_runs
 from surgecast.ensemble.reducers.reported_weeks import weekly_reports
 from surgecast.ensemble.reducers.season import by_week, forecast_weeks
 from surgecast.ensemble.reducers.season_rows import SeasonQuantity, season_weeks
@@ -31,10 +31,15 @@ class SeasonCharts:
         self._ahead = forecast_weeks(view, self._weeks)
         self._reports = {each: _seasons(view, each.variable, data.regions) for each in self.quantities}
         measures = [by_week(view, each.variable, self._ahead, data.regions) for each in self.quantities]
+        levels = interval_levels(data.interval)
+
+        def bands(runs: Runs) -> Runs:
+            return {name: quantiles(values, levels) for name, values in runs.items()}
+
         self._bands = {
-            (name, region, scenario): quantiles(values, interval_levels(data.interval))
-            for region, scenario, runs in measure_runs(view, measures, data.scenarios)
-            for name, values in runs.items()
+            (name, region, scenario): bounds
+            for region, scenario, found in reduce_runs(view, measures, lambda _: bands, data.scenarios)
+            for name, bounds in found.items()
         }
 
     def _name(self, years_ago: int) -> str:

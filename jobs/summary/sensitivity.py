@@ -60,11 +60,8 @@ class Sensitivity:
         view = StoreView(dataset)
         if view.total not in regions:
             view = StoreView(view.dataset.sel(region=list(regions)))
-        measures = [
-            only_in(regions, each)
-            for each in (*quantities(view), *shortfall_measures(view))
-            if each.name in self._headings
-        ]
+        every = *quantities(view), *shortfall_measures(view)
+        measures = only_in(regions, [each for each in every if each.name in self._headings])
         self._variables = {each.name: each.variable for each in measures}
         self.frame = variance_shares(view, outcomes(view, measures, scenarios))
         self.shares: dict[tuple[str, str], dict[str, dict[str, float]]] = defaultdict(dict)
