@@ -54,9 +54,17 @@ class _CompiledSystem:
 
     def __init__(self, system: System, outputs: Sequence[Output]) -> None:
         self.system = system
-        dynamics = Dynamics(system)
-        self._recording = Recording(dynamics, outputs)
-        self._program = dynamics.program()
+        self._dynamics = Dynamics(system)
+        self._recording = Recording(self._dynamics, outputs)
+
+    @functools.cached_property
+    def _program(self) -> Program:
+        return self._dynamics.program()
+
+    @functools.cached_property
+    def _last_program(self) -> Program:
+        """For a stretch that ends on the last day, and so hands on no state."""
+        return self._dynamics.program(handed_on=())
 
     @functools.cached_property
     def _rt_probe(self) -> Program:
@@ -65,7 +73,7 @@ class _CompiledSystem:
             dynamics.graph.record(
                 dynamics.rt(index, count_reader(dynamics.graph, index, op.DAWN)), whole=False
             )
-        return dynamics.program()
+        return dynamics.program(handed_on=())
 
     def _with_stated_rt(self, state: State, seeds: _Seeds | None, day: int) -> State:
         """The state with each run's transmission scaled to any `rt` that a change states for this day."""
@@ -85,16 +93,19 @@ class _CompiledSystem:
     def run(
         self, state: State, seeds: _Seeds | None, first: int, stop: int
     ) -> tuple[State, list[Trajectories]]:
-        """The state after days `first` to `stop`, and their outputs in consecutive pieces."""
+        """The state to go on from after days `first` to `stop`, and their outputs in consecutive pieces."""
         stated = {self.system.day(change.first) for change in self.system.changes if change.rt}
         pieces = []
         for a, b in pairwise(sorted({first, stop, *(day for day in stated if first < day < stop)})):
             state = self._with_stated_rt(state, seeds, a)
+            is_last = b == self.system.days
+            program = self._last_program if is_last else self._program
             if seeds:
-                lanes = seeds.lanes(self._program, state).advance(a, b)
-                state, recorded = lanes.state, functools.partial(lanes.recorded, first=a, stop=b)
+                lanes = seeds.lanes(program, state).advance(a, b)
+                recorded = functools.partial(lanes.recorded, first=a, stop=b)
+                state = state if is_last else lanes.state
             else:
-                state, record = self._program.solve(state, a, b)
+                state, record = program.solve(state, a, b)
                 recorded = functools.partial(_as_one_run, record[a:b])
             pieces.append(self._recording.read(recorded))
         return state, pieces
@@ -266,7 +277,7 @@ class Simulation:
     def run_with_state(
         self, scenario: Scenario, seeds: range, given: State | None = None
     ) -> tuple[Trajectories, State]:
-        """`run`, and the last day's state, which holds the parameters that each run was made with."""
+        """`run`, and a state with the parameters that each run was made with. Its counts are not final."""
         day, deterministic, lead = self._handover(scenario)
         parting = max(self._parting_day(scenario), day)
         shared = self._shared

@@ -47,7 +47,7 @@ def least_squares(problem: Problem, start_dates: Sequence[dt.date]) -> LeastSqua
     system, starting_values = problem.starting_point
     dynamics, observations = Dynamics(system), problem.observations
     recording = Recording(dynamics, [named_output(system, name) for name in system.model.outputs])
-    program, initial = dynamics.program(), problem.on_search_scale(starting_values)
+    program, initial = dynamics.program(handed_on=()), problem.on_search_scale(starting_values)
     reach = np.array([np.inf if system.estimated[name].scale == "linear" else _REACH for name in initial])
 
     def fit_from(date: dt.date) -> LeastSquares:

@@ -53,7 +53,8 @@ class ParticleFilter:
     """A problem, compiled.
 
     With `perturbed`, each particle's parameters take a random step every day, of a size that the state
-    variable `COOLING` scales, and priors count towards the weights.
+    variable `COOLING` scales, and priors count towards the weights. With no `outputs`, only the likelihood
+    and the estimated parameters are wanted, and the rest of the last state is not to be read.
     """
 
     def __init__(self, problem: Problem, *, perturbed: bool = False, outputs: Sequence[Output] = ()) -> None:
@@ -82,7 +83,8 @@ class ParticleFilter:
             _WEIGHT, log_likelihood(dynamics, problem.observations, problem.outliers) + prior, op.DUSK
         )
         self.recording = Recording(dynamics, outputs)
-        self._program = dynamics.program()
+        handed_on = None if outputs else [_WEIGHT, *((0, name) for name in system.estimated)]
+        self._program = dynamics.program(handed_on)
 
     def generator(self, purpose: str) -> np.random.Generator:
         """Random numbers for the few choices that are made outside the kernel."""

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.kernel import opcodes as op
@@ -14,7 +14,7 @@ from surgecast.ensemble.models.step import Step, count_name
 from surgecast.ensemble.models.system import System, Yesterday
 from surgecast.ensemble.tape import functions as fn
 from surgecast.ensemble.tape.assembler import assemble
-from surgecast.ensemble.tape.graph import Graph, Lane, Value
+from surgecast.ensemble.tape.graph import Graph, Lane, Name, Value
 from surgecast.ensemble.tape.program import Program
 
 # Twelve generations leave Rt within about 1e-4 with the bundled contact matrices.
@@ -23,10 +23,17 @@ _RT_ITERATIONS = 6
 EVERYWHERE = -1  # in place of a place's index, for a draw that all places share
 
 
-def program_for(system: System, graph: Graph) -> Program:
+def program_for(system: System, graph: Graph, handed_on: Collection[Name] | None = None) -> Program:
     epoch = (system.first_date - dt.date(1970, 1, 1)).days
     labels, steps = (*system.labels, ""), system.model.steps_per_day
-    return assemble(graph, labels=labels, epoch=epoch, days=system.days, steps_per_day=steps)
+    return assemble(
+        graph,
+        labels=labels,
+        epoch=epoch,
+        days=system.days,
+        steps_per_day=steps,
+        handed_on=handed_on,
+    )
 
 
 def count_reader(graph: Graph, index: int, section: int) -> Callable[[str, int], Value]:
@@ -130,5 +137,6 @@ class Dynamics:
         generation = next_generation(scope, mixing, counts)
         return reproduction_number(generation, len(scope.place.ages), iterations=_RT_ITERATIONS)
 
-    def program(self) -> Program:
-        return program_for(self.system, self.graph)
+    def program(self, handed_on: Collection[Name] | None = None) -> Program:
+        """The tape. `assemble` describes `handed_on`."""
+        return program_for(self.system, self.graph, handed_on)

@@ -11,8 +11,8 @@ from surgecast.ensemble.tape.graph import Graph
 from surgecast.ensemble.tape.lanes import Lanes
 
 
-def program(graph, days=1, steps=1):
-    return assemble(graph, labels=("here",), epoch=0, days=days, steps_per_day=steps)
+def program(graph, days=1, steps=1, **options):
+    return assemble(graph, labels=("here",), epoch=0, days=days, steps_per_day=steps, **options)
 
 
 @pytest.mark.parametrize(
@@ -103,3 +103,21 @@ def test_draws_have_their_distributions_and_are_independent():
     neighbours = [np.roll(draws[0], 1, axis) for axis in (0, 1)]
     correlations = np.corrcoef([values.ravel() for values in draws + neighbours]) - np.eye(6)
     assert np.abs(correlations).max() < 4 / np.sqrt(draws[0].size)
+
+
+def test_dropping_what_nothing_depends_on_leaves_the_other_draws_as_they_are():
+    graph, start = Graph(), {(0, "S"): 500, (0, "I"): 100}
+    counts = {name: graph.read((0, name), op.STEP, whole=True) for name in "SVIRD"}
+    after = dict(counts)
+    for source, target, p in [("R", "D", 0.3), ("S", "V", 0.1), ("V", "I", 0.2), ("I", "R", 0.2)]:
+        moved = graph.binomial(counts[source], p, graph.draw(0, "flows"), op.STEP)
+        after[source], after[target] = after[source] - moved, after[target] + moved
+    for name, value in after.items():
+        graph.assign((0, name), value, op.STEP, whole=True)
+    graph.record(graph.read((0, "I"), op.DUSK, whole=True), whole=True)
+
+    short = program(graph, days=9, handed_on=[(0, "S")])
+    assert [name for _, name in short.variables] == list("SVI")
+    runs = [Lanes(p, start, purpose="", seeds=np.arange(70)).advance() for p in (short, program(graph, 9))]
+    np.testing.assert_array_equal(*(run.recorded(0) for run in runs))
+    np.testing.assert_array_equal(*(run.state[0, "S"] for run in runs))
