@@ -5,8 +5,19 @@ import math
 import numpy as np
 
 from surgecast.ensemble.kernel.elementary import exp
-from surgecast.ensemble.kernel.jit import entry_point
-from surgecast.ensemble.kernel.simd import WIDTH, as_floats, load, store
+from surgecast.ensemble.kernel.jit import entry_point, inlined
+from surgecast.ensemble.kernel.simd import WIDTH, as_floats, floats, load, store
+
+_ROWS_AT_ONCE = 8
+
+
+@inlined
+def _copy_lanes(flat: np.ndarray, children: np.ndarray, sources: np.ndarray, first: int, rows: int) -> None:
+    """Copy `rows` rows from row `first` on. `children` and `sources` are positions in a tile's row 0."""
+    for k in range(len(children)):
+        child, source = np.uint64(children[k] + first * WIDTH), np.uint64(sources[k] + first * WIDTH)
+        for row in range(rows):
+            flat[child + np.uint64(row * WIDTH)] = flat[source + np.uint64(row * WIDTH)]
 
 
 @entry_point
@@ -26,11 +37,13 @@ def resample(
     """
     tiles, rows = state.shape[:2]
     particles = tiles * WIDTH
+    highest = floats(-1e30)
     for tile in range(tiles):
-        store(weights, tile, max(as_floats(load(state, tile * rows + weight_row)), -1e30))
-    top = weights[0]
-    for i in range(particles):
-        top = max(top, weights[i])
+        log_weights = max(as_floats(load(state, tile * rows + weight_row)), -1e30)
+        store(weights, tile, log_weights)
+        highest = max(highest, log_weights)
+    store(spare, 0, highest)
+    top = spare[:WIDTH].view(np.float32).max()
     for tile in range(tiles):
         store(weights, tile, exp(as_floats(load(weights, tile)) - top, 0.0))
     total, squares = 0.0, 0.0
@@ -43,13 +56,14 @@ def resample(
         running += weights[i]
         reach = particles if i == particles - 1 else min(int(running * scale + uniform), particles)
         parents[i] = i
-        # The first half of `spare` lists the lanes to refill, and the second half their parents.
-        if reach == placed:
-            holes -= 1
-            spare[holes] = i
-        for _ in range(reach - placed - 1):
-            spare[particles + extras] = i
-            extras += 1
+        # The first half of `spare` lists the lanes to refill, and the second half their parents. The next
+        # entry of each is written before it is known to count, since a branch here cannot be predicted.
+        spare[holes - 1], spare[particles + extras] = i, i
+        further = reach - placed - 1
+        for k in range(1, further):
+            spare[particles + extras + k] = i
+        holes -= further < 0
+        extras += max(further, 0)
         placed = reach
 
     children, sources = spare[holes : holes + extras], spare[particles : particles + extras]
@@ -58,9 +72,9 @@ def resample(
         parents[child] = parent
         children[k] = child // WIDTH * rows * WIDTH + child % WIDTH
         sources[k] = parent // WIDTH * rows * WIDTH + parent % WIDTH
-    # Row by row, since one row of all the tiles stays in cache.
-    for row in range(rows):
-        flat = state.reshape(-1)[row * WIDTH :]
-        for k in range(extras):
-            flat[np.uint32(children[k])] = flat[np.uint32(sources[k])]
+    # A few rows at a time, since so many of all the tiles stay in cache.
+    flat, rest = state.reshape(-1), rows % _ROWS_AT_ONCE
+    _copy_lanes(flat, children, sources, 0, rest)
+    for row in range(rest, rows, _ROWS_AT_ONCE):
+        _copy_lanes(flat, children, sources, row, _ROWS_AT_ONCE)
     return top + math.log(total / particles), total * total / squares
