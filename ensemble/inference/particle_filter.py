@@ -104,7 +104,8 @@ class ParticleFilter:
         key, seeds = f"{purpose} {self.problem.base_seed}", np.arange(size)
         state = self.problem.seeding.drawn(parameters, purpose=key, seeds=seeds, attempts=number)
         lanes = Lanes(self._program, state, purpose=key, seeds=seeds, attempts=number)
-        row = list(self._program.variables).index(_WEIGHT)
+        variables = list(self._program.variables)
+        row = op.STATE_ROW + variables.index(_WEIGHT)
         uniforms = self.generator(f"{purpose} {number}").random(days).tolist()
         weights, spare = np.empty(size, np.float32), np.empty(2 * size, np.int32)
         result = FilterPass(0.0, np.full(days, float(size)), np.empty((days, size), np.int32), lanes)
@@ -114,7 +115,7 @@ class ParticleFilter:
             lanes.advance(reached, day + 1)
             reached = day + 1
             mean, result.ess[day] = resample(
-                lanes.tiles, row, uniforms[day], weights, spare, result.parents[day]
+                lanes.tiles, len(variables), row, uniforms[day], weights, spare, result.parents[day]
             )
             result.log_likelihood += mean
         lanes.advance(reached)

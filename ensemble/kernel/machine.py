@@ -181,26 +181,19 @@ def advance(
     epoch: int,
     first: int,
     stop: int,
-    identities: np.ndarray,
-    state: np.ndarray,
-    memory: np.ndarray,
+    tiles: np.ndarray,
     record: np.ndarray,
 ) -> None:
-    """Take `state` [tile, row, lane] through days `first` to `stop`.
+    """Take the working memory `tiles` [tile, row, lane] through days `first` to `stop`, in place.
 
-    Outputs go to `record` [tile, day, output, lane]. `identities` [tile, 2, lane] holds each lane's seed and
-    attempt. `counters` [counter, 5] holds a key and the last word of each random counter. `epoch` numbers
-    day 0, so that a date always has the same draws. `table` [day, 3, column] has a multiple of `WIDTH`
-    columns, and two spare lines under each day's.
+    Outputs go to `record` [tile, day, output, lane]. `counters` [counter, 5] holds a key and the last word of
+    each random counter. `epoch` numbers day 0, so that a date always has the same draws. `table`
+    [day, 3, column] has a multiple of `WIDTH` columns, and two spare lines under each day's.
     """
-    tiles, rows = state.shape[:2]
     for day in range(first, stop):
         _add_search_terms(table[day])
-    for tile in range(tiles):
-        store(memory, op.SEED_ROW, load(identities, 2 * tile))
-        store(memory, op.ATTEMPT_ROW, load(identities, 2 * tile + 1))
-        for row in range(rows):
-            store(memory, op.STATE_ROW + row, load(state, tile * rows + row))
+    for tile in range(len(tiles)):
+        memory = tiles[tile]
         for day in range(first, stop):
             line, outputs = table[day], record[tile, day]
             # One call serves all four sections, which keeps the compiled code small. Moment -2 is `ONCE`,
@@ -211,5 +204,3 @@ def advance(
                 _execute(
                     tape, sections[section], sections[section + 1], memory, line, counters, tick, outputs
                 )
-        for row in range(rows):
-            store(state, tile * rows + row, load(memory, op.STATE_ROW + row))

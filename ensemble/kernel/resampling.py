@@ -6,6 +6,7 @@ import numpy as np
 
 from surgecast.ensemble.kernel.elementary import exp
 from surgecast.ensemble.kernel.jit import entry_point, inlined
+from surgecast.ensemble.kernel.opcodes import STATE_ROW
 from surgecast.ensemble.kernel.simd import WIDTH, as_floats, floats, load, store
 
 _ROWS_AT_ONCE = 8
@@ -22,24 +23,25 @@ def _copy_lanes(flat: np.ndarray, children: np.ndarray, sources: np.ndarray, fir
 
 @entry_point
 def resample(
-    state: np.ndarray,
+    memory: np.ndarray,
+    variables: int,
     weight_row: int,
     uniform: float,
     weights: np.ndarray,
     spare: np.ndarray,
     parents: np.ndarray,
 ) -> tuple[float, float]:
-    """Resample `state` [tile, row, lane] by the log weights in one of its rows, and fill in `parents`.
+    """Resample the state's `variables` in `memory` [tile, row, lane] by the log weights in one row.
 
-    Returns the log of the mean weight and the effective sample size. A surviving particle keeps its lane
-    and only its further offspring are copied, so even weights cost next to nothing. `weights` (float32)
-    and `spare` (int32) are working space, with one and two elements a particle.
+    Fills in `parents`, and returns the log of the mean weight and the effective sample size. A surviving
+    particle keeps its lane and only its further offspring are copied, so even weights cost next to nothing.
+    `weights` (float32) and `spare` (int32) are working space, with one and two elements a particle.
     """
-    tiles, rows = state.shape[:2]
+    tiles, rows = memory.shape[:2]
     particles = tiles * WIDTH
     highest = floats(-1e30)
     for tile in range(tiles):
-        log_weights = max(as_floats(load(state, tile * rows + weight_row)), -1e30)
+        log_weights = max(as_floats(load(memory, tile * rows + weight_row)), -1e30)
         store(weights, tile, log_weights)
         highest = max(highest, log_weights)
     store(spare, 0, highest)
@@ -73,8 +75,8 @@ def resample(
         children[k] = child // WIDTH * rows * WIDTH + child % WIDTH
         sources[k] = parent // WIDTH * rows * WIDTH + parent % WIDTH
     # A few rows at a time, since so many of all the tiles stay in cache.
-    flat, rest = state.reshape(-1), rows % _ROWS_AT_ONCE
-    _copy_lanes(flat, children, sources, 0, rest)
-    for row in range(rest, rows, _ROWS_AT_ONCE):
+    flat, rest = memory.reshape(-1), variables % _ROWS_AT_ONCE
+    _copy_lanes(flat, children, sources, STATE_ROW, rest)
+    for row in range(STATE_ROW + rest, STATE_ROW + variables, _ROWS_AT_ONCE):
         _copy_lanes(flat, children, sources, row, _ROWS_AT_ONCE)
     return top + math.log(total / particles), total * total / squares

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from surgecast.ensemble.kernel.opcodes import STATE_ROW
+from surgecast.ensemble.kernel.opcodes import ATTEMPT_ROW, SEED_ROW, STATE_ROW
 from surgecast.ensemble.tape.graph import Name
 from surgecast.ensemble.tape.program import Program, State
 
@@ -58,21 +58,23 @@ class Lanes:
         columns = program.table.shape[1]
         self._table = np.zeros((program.days, 3, whole_tiles(columns)), np.float32)
         self._table[:, 0, :columns] = program.table
-        self._memory = _aligned(program.rows, WIDTH)
         self._record = _aligned(tiles, program.days, len(program.records), WIDTH)
+        self.tiles = _aligned(tiles, program.rows, WIDTH)
+        self._positions = np.arange(tiles * WIDTH).reshape(tiles, WIDTH)
+        self._set(SEED_ROW, seeds, whole=True)
+        self._set(ATTEMPT_ROW, attempts, whole=True)
+        self.tiles[:, STATE_ROW : STATE_ROW + len(program.variables)] = 0
+        for row, (name, whole) in enumerate(program.variables.items(), STATE_ROW):
+            if name in state:
+                self._set(row, state[name], whole=whole)
 
-        def tiled(rows: list[tuple[np.ndarray | float, bool]]) -> np.ndarray:
-            flat = np.empty((len(rows), tiles * WIDTH), np.int32)
-            reals = flat.view(np.float32)
-            for row, (values, whole) in enumerate(rows):
-                (flat if whole else reals)[row, : self.size] = values
-            flat[:, self.size :] = flat[:, :1]
-            result = _aligned(tiles, len(rows), WIDTH)
-            result[...] = flat.reshape(len(rows), tiles, WIDTH).swapaxes(0, 1)
-            return result
-
-        self._identities = tiled([(seeds, True), (attempts, True)])
-        self.tiles = tiled([(state.get(name, 0.0), whole) for name, whole in program.variables.items()])
+    def _set(self, row: int, values: np.ndarray | float, *, whole: bool) -> None:
+        """Fill a row of every tile. Lanes that no seed needs repeat the first seeds'."""
+        lanes = self.tiles[:, row] if whole else self.tiles[:, row].view(np.float32)
+        if isinstance(values, np.ndarray):
+            is_full = values.size == lanes.size
+            values = values.reshape(lanes.shape) if is_full else values.take(self._positions, mode="wrap")
+        lanes[...] = values
 
     def advance(self, first: int = 0, stop: int | None = None) -> "Lanes":
         program = self.program
@@ -85,9 +87,7 @@ class Lanes:
             program.epoch,
             first,
             program.days if stop is None else stop,
-            self._identities,
             self.tiles,
-            self._memory,
             self._record,
         )
         return self
@@ -95,8 +95,9 @@ class Lanes:
     @property
     def state(self) -> dict[Name, np.ndarray | float]:
         """Every variable, including those that were given and that this program does not use."""
-        tiles, rows, width = self.tiles.shape
-        flat = self.tiles.swapaxes(0, 1).reshape(rows, tiles * width)[:, : self.size].copy()
+        (tiles, _, width), rows = self.tiles.shape, len(self.program.variables)
+        by_row = self.tiles[:, STATE_ROW : STATE_ROW + rows].swapaxes(0, 1).copy()
+        flat = by_row.reshape(rows, tiles * width)[:, : self.size]
         reals = flat.view(np.float32)
         variables = enumerate(self.program.variables.items())
         return dict(self._given) | {name: (flat if whole else reals)[row] for row, (name, whole) in variables}
