@@ -29,8 +29,14 @@ from surgecast.ensemble.kernel.threefry import threefry
 
 @inlined
 def _sum(tape: np.ndarray, at: int, memory: np.ndarray) -> tuple[Ints, int]:
-    middle = at + 4 + item(tape, at + 2)
-    end = middle + item(tape, at + 3)
+    added, subtracted = item(tape, at + 2), item(tape, at + 3)
+    middle = at + 4 + added
+    end = middle + subtracted
+    # Most sums are a compartment with one flow in and one or two out, which need no loop.
+    if added == 2 and 1 <= subtracted <= 2:
+        total = load(memory, item(tape, at + 4)) + load(memory, item(tape, at + 5))
+        total = total - load(memory, item(tape, at + 6))
+        return (total if subtracted == 1 else total - load(memory, item(tape, at + 7))), end
     total = ints(0)
     for i in range(at + 4, middle):
         total = total + load(memory, item(tape, i))
