@@ -77,10 +77,11 @@ def _on_dates(counts: xr.Dataset, values: np.ndarray, dates: pd.DatetimeIndex | 
 
 def of_series(counts: xr.Dataset, name: str, variable: str = "value") -> np.ndarray:
     """One series of a variable on [date, region], even for one region; NaN if the counts lack it."""
-    series, shape = counts.indexes["series"], (counts.sizes["date"], counts.sizes.get("region", 1))
+    series = counts.variables["series"].values.tolist()
+    shape = counts.sizes["date"], counts.sizes.get("region", 1)
     if name not in series or variable not in counts:
         return np.full(shape, np.nan)
-    return counts.variables[variable].values[series.get_loc(name)].reshape(shape)
+    return counts.variables[variable].values[series.index(name)].reshape(shape)
 
 
 def figures(counts: xr.Dataset, name: str, dates: pd.DatetimeIndex | None = None) -> np.ndarray:
@@ -131,7 +132,8 @@ def by_period(counts: xr.Dataset, fitted: Sequence[str], flows: Collection[str])
 
 def since_first_date(counts: xr.Dataset) -> slice:
     """The dates of `by_period` from the first count on. Emergency visits often start years earlier."""
-    return slice(-((counts.as_of - counts.first_date).days // counts.period_days + 1), None)
+    attrs = counts.attrs  # `counts.as_of` would search every variable first, for each region and method.
+    return slice(-((attrs["as_of"] - attrs["first_date"]).days // attrs["period_days"] + 1), None)
 
 
 def marked(counts: xr.Dataset, coordinate: str) -> list[str]:

@@ -42,9 +42,11 @@ def weekly(values: np.ndarray, period_days: int) -> np.ndarray:
 
 
 def nanmedian(values: np.ndarray) -> np.ndarray:
-    """NumPy's along the last axis, with no warning where nothing is known."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.nanmedian(values, axis=-1)
+    """The median of the known values along the last axis. NumPy's own is slow for a short axis, and warns."""
+    ordered = np.sort(np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1))
+    known = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, at, axis=-1)[..., 0] for at in ((known - 1) // 2, known // 2))
+    return (low + high) / 2
 
 
 def without_faults(counts: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,16 +29,24 @@ _SCORE_STEPS = 32  # to a standard deviation. Every task carries the runs' score
 _STRIDE = 997  # between the runs with which consecutive base seeds start
 
 
-def student_errors(freedom: int, levels: np.ndarray = LEVELS) -> np.ndarray:
-    """Quantiles of Student's t, scaled so that the mean size of an error is 1."""
+@lru_cache(maxsize=16)
+def _student_errors(freedom: int, levels: tuple[float, ...]) -> np.ndarray:
     from scipy.special import beta, stdtrit
 
     mean_size = 2 * math.sqrt(freedom) / (freedom - 1) / beta(freedom / 2, 0.5)
     return (stdtrit(freedom, levels) / mean_size).round(4)
 
 
-def normal_scores(levels: np.ndarray = LEVELS) -> np.ndarray:
+def student_errors(freedom: int, levels: np.ndarray = LEVELS) -> np.ndarray:
+    """Quantiles of Student's t, scaled so that the mean size of an error is 1."""
+    return _student_errors(freedom, tuple(levels.ravel().tolist())).reshape(levels.shape)
+
+
+def _normal_scores(levels: np.ndarray) -> np.ndarray:
     return np.array([statistics.NormalDist().inv_cdf(level) for level in levels]).round(4)
+
+
+_LEVEL_SCORES = _normal_scores(LEVELS)
 
 
 def _in_weeks(values: np.ndarray, weeks: int) -> np.ndarray:
@@ -250,18 +259,18 @@ class Blend:
 
     def scores(self, runs: np.ndarray) -> np.ndarray:
         """The runs' places in the first four weeks, as normal scores."""
-        return np.stack([self._of_runs(normal_scores(), runs, week) for week in range(WEEKS)], axis=1)
+        return np.stack([self._of_runs(_LEVEL_SCORES, runs, week) for week in range(WEEKS)], axis=1)
 
     def at(self, scores: np.ndarray) -> np.ndarray:
         """The blend at normal scores on [run, week], from the first week."""
-        levels, weeks = normal_scores(), np.hstack([self._blended, self._later]).T
+        levels, weeks = _LEVEL_SCORES, np.hstack([self._blended, self._later]).T
         return np.stack([np.interp(own, levels, week) for own, week in zip(scores.T, weeks, strict=False)], 1)
 
 
 def as_scores(runs: np.ndarray) -> np.ndarray:
     """Runs on [run, week] as the normal scores of their ranks, from the fourth week on."""
     ranks = runs[:, WEEKS - 1 :].argsort(axis=0, kind="stable").argsort(axis=0)
-    scores = (_SCORE_STEPS * normal_scores((np.arange(len(runs)) + 0.5) / len(runs))).round()
+    scores = (_SCORE_STEPS * _normal_scores((np.arange(len(runs)) + 0.5) / len(runs))).round()
     return scores.clip(-127, 127).astype(np.int8)[ranks]
 
 

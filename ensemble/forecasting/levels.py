@@ -92,10 +92,15 @@ def _remembered(values: bytes, regions: int, last: dt.date, period: int, flow: b
 
 def levels_of(counts: xr.Dataset) -> dict[str, Levels]:
     """Those of each fitted series."""
-    period, flows, found = counts.period_days, marked(counts, "flow"), {}
+    last, period, flows, found = (
+        counts.attrs["as_of"],
+        counts.attrs["period_days"],
+        marked(counts, "flow"),
+        {},
+    )
     for name, values in fitted_series(counts).items():
         recent = values[-_HISTORY_WEEKS * 7 // period :].astype(float).tobytes()
-        found[name] = _remembered(recent, values.shape[1], counts.as_of, period, name in flows)
+        found[name] = _remembered(recent, values.shape[1], last, period, name in flows)
     return found
 
 
