@@ -170,7 +170,7 @@ def _widened(quantiles: np.ndarray, further_sd: float) -> np.ndarray:
 
 
 def _mean_of(forecasts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted quantiles as each week's total weight and their mean, which is 0 where none has a say."""
+    """Each week's total weight and weighted mean quantiles, from pairs of weights and quantiles."""
     weights = [weight for weight, _ in forecasts]
     total = np.sum(weights, axis=0)
     fractions = [weight / np.where(total > 0, total, 1) for weight in weights]
@@ -181,12 +181,12 @@ def _mean_of(forecasts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.nda
 
 
 def joining(weeks: int) -> np.ndarray:
-    """The share of a difference in the fourth week that is left in each of so many later ones."""
+    """A straight fade from 1 in the fourth week to 0 eight weeks later, for so many weeks after it."""
     return (1 - np.arange(1, weeks + 1) / _JOINING_WEEKS).clip(min=0)
 
 
 def _joined(quantiles: np.ndarray, fourth: np.ndarray) -> np.ndarray:
-    """A method's later weeks, moved by a fading share of its distance from the blend's `fourth` week."""
+    """A method's quantiles after the fourth week, shifted so that they go on from the blend's `fourth`."""
     kept = joining(quantiles.shape[1] - WEEKS)
     return quantiles[:, WEEKS:] + np.nan_to_num(fourth - quantiles[:, WEEKS - 1])[:, None] * kept
 
@@ -246,7 +246,7 @@ class Blend:
         return float(says[lost <= _MOST_LOST][-1])
 
     def _of_runs(self, by_level: np.ndarray, runs: np.ndarray, week: int) -> np.ndarray:
-        """Each run's figure, read off at its level. Where small counts tie at several levels, their mean."""
+        """`by_level`, interpolated at each run's rank among the filter's quantiles. Ties take their mean."""
         means, ties = np.unique(self._means[:, week], return_inverse=True)
         return np.interp(runs[:, week], means, np.bincount(ties, by_level) / np.bincount(ties))
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
-# Of two diseases' errors in one region and week of winter, as normal scores.
-# See docs/methods/forecasting.md.
+# Of two diseases' errors in one region and week, as normal scores. docs/methods/forecasting.md measures it.
 CORRELATION = 0.4
 _NATIONWIDE = 0.5  # the share of the common error that all regions have too
 _PERSISTENCE = 0.7  # its correlation from one week to the next

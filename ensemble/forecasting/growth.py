@@ -33,7 +33,7 @@ WEIGHTS = {
 _FEW = 2.0  # added to both sides of a ratio, so that a handful of patients shows no growth
 _POOLED_FEW = 15.0  # the same for the sum over regions, whose features weigh more
 _LARGEST_FEATURE = 1.0
-_FREEDOM = 0.05  # A wave's rise says little about its fall, so the weights learn slowly.
+_PRIOR_SD = 0.05  # A wave's rise says little about its fall, so the weights learn slowly.
 _RECORD_WEEKS = 13  # a highest level says little until the reports go back this far
 
 
@@ -61,6 +61,7 @@ def _recent_growth(levels: Levels) -> np.ndarray:
 
 
 def _share_of_highest(levels: Levels) -> np.ndarray:
+    """The regions' sum over its highest of the last 52 weeks, on [week, 1]. A short file gets less."""
     total = np.nansum(levels.week, axis=1)
     highest = sliding_window_view(np.concatenate([np.zeros(51), total]), 52).max(axis=1)
     history = np.minimum((total > 0).cumsum() / _RECORD_WEEKS, 1)
@@ -86,8 +87,8 @@ class GrowthRegression(Regression):
     def start(self, name: str) -> np.ndarray:
         return WEIGHTS["flow" if name in self.flows else "count"]
 
-    def freedom(self, name: str) -> float:
-        return _FREEDOM
+    def prior_sd(self, name: str) -> float:
+        return _PRIOR_SD
 
     def own_features(self, name: str, here: Series) -> Features:
         """The last week's growth, and how far the count has run ahead of its leaders over four weeks."""

@@ -13,9 +13,10 @@ from surgecast.ensemble.forecasting.weeks import WEEKS
 
 LEAD_OF = "the lead of "
 
-# For the four `_gaps` of a region, and then for those of all regions. At first it is believed by half.
+# The starting coefficients of a region's four `_gaps`, and then of all regions'. So at first, the counts are
+# expected to make up half of the last week's gap.
 _START = np.array([0.25, 0, 0, 0, 0.25, 0, 0, 0])
-_FREEDOM = 0.4
+_PRIOR_SD = 0.4
 _SIZE = 50.0  # It is scaled to this mean, so that log(x + 1) ignores only its quietest weeks.
 _MOST_LATE = 2  # the weeks by which it may be published after the counts
 _HELPS = 0.97  # the most that errors with it may be, as a share of those without it
@@ -31,9 +32,9 @@ def _gaps(lead: Levels, own: Levels) -> Features:
 class LeadingSeries(Regression):
     """Another regression, with further features from a leading series.
 
-    It has a say in a series only if it would have done better than that regression did, and better than it
-    would itself with a leading series that never moved. `others` are the regressions for an epidemic, and
-    for none. A region that lacks the leading series takes its course in the others.
+    It forecasts a series only if its earlier errors were smaller than those of two controls: that regression,
+    and itself with a constant leading series. `others` are the regressions for an epidemic, and for none.
+    A region that lacks the leading series takes the features of all regions.
     """
 
     def __init__(
@@ -69,9 +70,9 @@ class LeadingSeries(Regression):
     def start(self, name: str) -> np.ndarray:
         return np.hstack([np.tile(_START, (WEEKS, 1)), self._other.start(name)])
 
-    def freedom(self, name: str) -> np.ndarray:
-        theirs = np.full(self._other.start(name).shape[1], self._other.freedom(name))
-        return np.concatenate([np.full(len(_START), _FREEDOM), theirs])
+    def prior_sd(self, name: str) -> np.ndarray:
+        theirs = np.full(self._other.start(name).shape[1], self._other.prior_sd(name))
+        return np.concatenate([np.full(len(_START), _PRIOR_SD), theirs])
 
     def _learn_from(self, counts: xr.Dataset) -> Series:
         """Fit the regression, and give the series of the regions on which it is judged."""

@@ -10,7 +10,7 @@ from surgecast.ensemble.forecasting.regression import Features, Regression, Seri
 from surgecast.ensemble.forecasting.weeks import WEEKS
 
 _STAY_WEEKS = 12  # over which the length of stay is measured
-_FREEDOM = 0.1
+_PRIOR_SD = 0.1
 _BALANCED = 0.9  # the least share of reports that must add up
 
 
@@ -76,5 +76,5 @@ class LengthOfStay(Regression):
     def start(self, name: str) -> np.ndarray:
         return np.ones((WEEKS, 1))
 
-    def freedom(self, name: str) -> float:
-        return _FREEDOM
+    def prior_sd(self, name: str) -> float:
+        return _PRIOR_SD

@@ -64,7 +64,7 @@ class Levels:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """How much the forecast from each week and region matters: 1 on average, and 0 with no report."""
+        """The weight of each week and region: the root of its count, scaled to a mean of 1; 0 if unknown."""
         roots = np.nan_to_num(np.sqrt(self.week + 1))
         return roots * np.count_nonzero(roots) / max(roots.sum(), 1)
 
@@ -85,8 +85,8 @@ class Levels:
 
 
 @lru_cache(maxsize=12)
-def _remembered(values: bytes, regions: int, last: dt.date, period: int, flow: bool) -> Levels:
-    """Each method gets its own copy of the counts, and would work the same levels out again."""
+def _cached_levels(values: bytes, regions: int, last: dt.date, period: int, flow: bool) -> Levels:
+    """Cached by value, since each method gets its own copy of the counts."""
     return Levels.of(np.frombuffer(values).reshape(-1, regions), last, period, flow=flow)
 
 
@@ -100,7 +100,7 @@ def levels_of(counts: xr.Dataset) -> dict[str, Levels]:
     )
     for name, values in fitted_series(counts).items():
         recent = values[-_HISTORY_WEEKS * 7 // period :].astype(float).tobytes()
-        found[name] = _remembered(recent, values.shape[1], last, period, name in flows)
+        found[name] = _cached_levels(recent, values.shape[1], last, period, name in flows)
     return found
 
 
@@ -112,7 +112,7 @@ def sampled_regions(counts: xr.Dataset) -> np.ndarray:
 
 
 def evidence(known: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """What each error counts for, in weeks. Regions err together, so many count as their root."""
+    """Each known error's weight: its size over the root of the number of regions, since they err together."""
     return known * sizes[..., None] / np.sqrt(np.maximum(known.sum(axis=1, keepdims=True), 1))
 
 
@@ -129,7 +129,7 @@ def known_sums(by_origin: np.ndarray, memory: float) -> np.ndarray:
 
 
 def in_earlier_years(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The sum of the values of the same week in earlier years, and their number. Recent years count most."""
+    """The weighted sum of the same week's values in earlier years, and the sum of the weights, which fade."""
     total, years = np.zeros(values.shape), np.zeros(values.shape)
     for year in range(1, len(values) // 52 + 1):
         then, weight = earlier(values, round(year * 365.25 / 7)), 0.85 ** (year - 1)

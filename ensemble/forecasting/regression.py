@@ -42,13 +42,14 @@ _USUAL_ERRORS = {
 _WHEN_CALM = 0.2  # the share of the first figure that is left with no epidemic
 _OF_THE_CHANGE = 0.2  # the share of a forecast change that is added to its error
 _LARGEST_ERROR = 4.0  # times the expected one, so that one fault does not set the spread
-_WIDEST, _WIDE = 1.4, 0.3  # A mean error that is over the second is at most the first times the usual one.
-_POWER = 1 / 3  # of the count, on which scale they are symmetric; on its log they would reach far too high
-_FREEDOM = 5  # of Student's t, which errors follow
-# Errors are measured against the usual ones in four steps. Each has its memory, and a weight on no change.
+_WIDEST, _WIDE = 1.4, 0.3  # The spread is at most max(_WIDEST * the usual error, _WIDE).
+_POWER = 1 / 3  # Errors are symmetric on this power of the count. On its log they would reach far too high.
+_FREEDOM = 5  # the degrees of freedom of Student's t, which errors follow
+# The spread is the usual error times four ratios of earlier errors to expected ones. Each ratio has a memory
+# in weeks (but that of the season), and is shrunk towards 1 as if by so many weeks more.
 _LONG_RUN, _OF_A_REGION, _LATELY, _IN_SEASON = (104.0, 3.0), (104.0, 12.0), (8.0, 3.0), 6.0
 _SEASON_WEEKS = 5
-_LATELY_LASTS = 0.5  # the power of the last step that is kept
+_LATELY_LASTS = 0.5  # the power to which the recent ratio is raised, as it does not all last
 
 
 class _Learnt(NamedTuple):
@@ -60,17 +61,18 @@ class _Learnt(NamedTuple):
 
 
 def _shrunk(total: np.ndarray, weeks: np.ndarray, weight: float) -> np.ndarray:
+    """The mean `total / weeks`, shrunk towards 1 as if by `weight` weeks more."""
     return (total + weight) / (weeks + weight)
 
 
 def _past_ratio(errors: np.ndarray, weights: np.ndarray, memory: float, weight: float) -> np.ndarray:
-    """The mean of the earlier errors, as shares of the expected ones."""
+    """In each week, the fading mean of the ratios of actual to expected `errors` that are known by then."""
     total = known_sums(weights * np.nan_to_num(errors).clip(max=_LARGEST_ERROR), memory)
     return _shrunk(total, known_sums(weights, memory), weight)
 
 
 def _error_ratios(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """All regions' errors as shares of the usual: in the long run, at this time of year, and lately."""
+    """The product of all regions' ratios of actual to usual errors: long-run, seasonal and recent."""
     weights = evidence(np.isfinite(errors), sizes)
     weeks = weights.sum(axis=1, keepdims=True)
 
@@ -88,7 +90,7 @@ def _error_ratios(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def _ridge(features: np.ndarray, misses: np.ndarray, weights: np.ndarray, sds: np.ndarray) -> np.ndarray:
-    """The changes to the coefficients that best explain `misses`, on [week, week ahead, feature]."""
+    """Weighted ridge regression of `misses` as it stood in each week, on [week, week ahead, feature]."""
     features, weights = np.nan_to_num(features), np.nan_to_num(weights)
     weighted = features * weights[..., None]
     squares = known_sums(np.einsum("trhf,trhg->tfgh", weighted, features, optimize=True), _MEMORY)
@@ -100,7 +102,7 @@ def _ridge(features: np.ndarray, misses: np.ndarray, weights: np.ndarray, sds: n
 
 
 def _a_week_later(by_week_ahead: np.ndarray) -> np.ndarray:
-    """The week before's forecast, for the weeks that are now ahead. The last goes on as it was going."""
+    """Last week's forecast of weeks 2 to 4 as this week's of weeks 1 to 3, with a fourth extrapolated."""
     before = earlier(by_week_ahead, 1)
     return np.concatenate([before[..., 1:], 2 * before[..., -1:] - before[..., -2:-1]], axis=-1)
 
@@ -128,8 +130,8 @@ class Regression(Method):
         """The coefficients for a file with no past, on [week ahead, feature]."""
         return np.zeros((WEEKS, 0))
 
-    def freedom(self, name: str) -> np.ndarray | float:
-        """How far each coefficient for the first week may well be from its start."""
+    def prior_sd(self, name: str) -> np.ndarray | float:
+        """The prior sd of each coefficient about its start, one week ahead. It grows as the weeks' root."""
         return 0.3
 
     def series(self, counts: xr.Dataset) -> dict[str, Levels]:
@@ -174,7 +176,7 @@ class Regression(Method):
         levels, (features, start) = sample[name], self.features(name, sample, pooled)
         first = self.start(name)
         coefficients = np.broadcast_to(first, (len(features), *first.shape))
-        sds = np.full(first.shape, self.freedom(name)) * np.sqrt(_AHEAD)[:, None]
+        sds = np.full(first.shape, self.prior_sd(name)) * np.sqrt(_AHEAD)[:, None]
         happened, sizes = levels.outcomes - start, levels.sizes
         misses = happened - (features * first).sum(axis=-1)
         # Forecasts from consecutive weeks overlap, so those that look further say less that is new.

@@ -13,7 +13,7 @@ _CARRY_OVER = 4.0
 # With few reports or small counts, the measured noise leans towards this share of the count.
 _USUAL_NOISE, _USUAL_WEIGHT = 0.08, 3.0
 _LEAST_NOISE = 0.015
-# Squared errors count up to this many times their mean, so that one spike does not set the noise.
+# Squared errors are capped at this many times their mean, so that one spike does not set the noise.
 _CAP = 8.0
 # The model's own draws explain a flow's Poisson scatter, and this much of a head count's from day to day.
 _COUNT_SCATTER = 0.1

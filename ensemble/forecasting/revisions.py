@@ -23,13 +23,13 @@ _FEW = 3.0  # added to both sides of a ratio, so that a patient or two is no rev
 _HALF_WEIGHT = 30.0  # the count whose revision says half as much as a very large one's
 _MEMORY_DAYS = 49.0  # the time scale on which earlier steps are forgotten
 _ERROR_MEMORY_DAYS = 112.0  # errors are rare and large, so they are remembered for longer
-# A step counts as no further than the first from that week's median over regions. Beyond the second, it is
-# a fault and does not count.
+# A region's step is clipped to within the first figure of the regions' median. Beyond the second, it is a
+# fault and is left out.
 _LARGEST_DEPARTURE, _FAULTY_DEPARTURE = 0.3, 0.7
 # A release whose median step is further than this from that of the releases around it is taken to be faulty.
 _ODD_RELEASE, _RELEASES_AROUND = 0.1, 4
 _HALF_RELEASES = 2.0  # the number of earlier releases from which half of the measured correction is made
-# In reports: the weight of all regions for a region, and of the stated completeness for all regions.
+# Prior weights, in reports: a region shrinks towards all regions, and they towards the stated completeness.
 _POOLED_WEIGHT, _STATED_WEIGHT = 5.0, 1.0
 _STATED_ERROR = 0.6  # as a share of the correction, as in CDC's weekly admissions
 # Errors are scaled up by this, since the reports that they are measured against are not all final themselves.
@@ -42,8 +42,8 @@ def release_lags(period_days: int) -> int:
     return REVISED_DAYS // period_days + 1
 
 
-def _remembered(values: np.ndarray, period_days: int) -> np.ndarray:
-    """Values on [lag, report, ...] as their fading sum up to each report."""
+def _fading_sums(values: np.ndarray, period_days: int) -> np.ndarray:
+    """The exponentially weighted sums of values on [lag, report, ...], up to each report."""
     sums, kept = values.copy(), np.exp(-period_days / _MEMORY_DAYS)
     for report in range(1, values.shape[1]):
         sums[:, report] += kept * sums[:, report - 1]
@@ -51,7 +51,7 @@ def _remembered(values: np.ndarray, period_days: int) -> np.ndarray:
 
 
 def _on_day_known(by_lag: np.ndarray) -> np.ndarray:
-    """Each step on [lag, report, ...], moved to the report that was the last when the step was taken."""
+    """Steps on [lag, report, ...], dated by the release that showed them: `lag + 1` reports later."""
     moved = np.zeros_like(by_lag)
     for lag in range(min(len(by_lag), by_lag.shape[1] - 1)):
         moved[lag, lag + 1 :] = by_lag[lag, : -lag - 1]
@@ -59,21 +59,22 @@ def _on_day_known(by_lag: np.ndarray) -> np.ndarray:
 
 
 def _steps(released: np.ndarray) -> np.ndarray:
+    """The log development factors: each report at one lag over the same report at the lag before."""
     return np.log((released[1:] + _FEW) / (released[:-1] + _FEW))
 
 
 def _is_odd(steps: np.ndarray, stated: np.ndarray, stride: int) -> np.ndarray:
-    """Which steps on [lag, report] are unlike those around them, every `stride` reports.
+    """Which steps on [lag, report] are far from the median of their neighbours, `stride` reports apart.
 
-    The stated step has a vote too, so that it takes two releases to show a large one.
+    The `stated` step counts as a neighbour, so a large revision is believed only once two releases show it.
     """
     around = [earlier(steps.T, stride * n).T for n in range(-_RELEASES_AROUND, _RELEASES_AROUND + 1)]
     usual = nanmedian(np.stack([*around, np.broadcast_to(stated, steps.shape)], axis=-1))
     return np.abs(steps - usual) > _ODD_RELEASE
 
 
-def _usual_errors(counts: np.ndarray) -> np.ndarray:
-    """How many times a large count's error a count has."""
+def _small_count_factor(counts: np.ndarray) -> np.ndarray:
+    """The factor by which chance makes a small count's relative error larger than a very large count's."""
     return np.sqrt(1 + _HALF_WEIGHT / (counts + _FEW))
 
 
@@ -96,8 +97,9 @@ class _ChainLadder:
         odd = [_is_odd(medians, self._stated_steps[..., 0], stride) for stride in (1, 7 // period)]
         self._usual_steps, self._odd = medians[..., None], np.logical_and(*odd)[..., None]
         earlier_releases = _on_day_known(np.isfinite(medians))[0].cumsum()[:, None]
-        self._credit = earlier_releases**2 / (earlier_releases**2 + _HALF_RELEASES**2)
-        # Each of these two is worked out with all that is before it.
+        # The weight of the measured steps against the stated ones.
+        self._credibility = earlier_releases**2 / (earlier_releases**2 + _HALF_RELEASES**2)
+        # The order matters: `_scaled` needs the pooled steps, and the pooled errors need `_scaled`.
         sums, weights = (part.sum(axis=2, keepdims=True) for part in self._seen_steps(released))
         self._pooled = (sums + _STATED_WEIGHT * self._stated_steps) / (weights + _STATED_WEIGHT)
         corrected = self._scaled(series, released)[1:]
@@ -106,7 +108,7 @@ class _ChainLadder:
         self._pooled_errors = (sums + _STATED_WEIGHT * stated_errors) / (weights + _STATED_WEIGHT)
 
     def _at_every_lag(self, series: np.ndarray, releases: np.ndarray | None) -> np.ndarray:
-        """The releases, with NaN for what is not known."""
+        """The releases, padded with NaN to every lag that is corrected."""
         known = series[None, -self._lags :] * np.nan if releases is None else releases
         return np.concatenate([known, np.full((self._lags + 1 - len(known), *known.shape[1:]), np.nan)])
 
@@ -117,17 +119,17 @@ class _ChainLadder:
         limits = self._usual_steps - _LARGEST_DEPARTURE, self._usual_steps + _LARGEST_DEPARTURE
         steps = np.where(np.isfinite(self._usual_steps), steps.clip(*limits), steps)
         weights = np.where(np.isfinite(steps), released[1:] / (released[1:] + _HALF_WEIGHT), 0)
-        sums = _remembered(_on_day_known(weights * np.nan_to_num(steps)), self._period)
-        return sums, _remembered(_on_day_known(weights), self._period)
+        sums = _fading_sums(_on_day_known(weights * np.nan_to_num(steps)), self._period)
+        return sums, _fading_sums(_on_day_known(weights), self._period)
 
     def _scaled(self, series: np.ndarray, released: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each report's factor, the series times those, and each release times the factor of its own day.
+        """The correction factors, the corrected series, and each earlier release as it was corrected then.
 
-        A report's factor is the product of the usual steps from its lag on, and is NaN once it is final.
+        A report's factor is exp(the sum of the expected steps from its lag on), and is NaN once it is final.
         """
         sums, weights = self._seen_steps(released)
         measured = (sums + _POOLED_WEIGHT * self._pooled) / (weights + _POOLED_WEIGHT)
-        steps = self._stated_steps + self._credit * (measured - self._stated_steps)
+        steps = self._stated_steps + self._credibility * (measured - self._stated_steps)
         # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
         by_lag = np.exp(steps[::-1].cumsum(axis=0)[::-1]).round(3)
         factors, released, length = np.full_like(series, np.nan), released.copy(), released.shape[1]
@@ -142,7 +144,7 @@ class _ChainLadder:
         errors = (
             _NOT_YET_FINAL
             * np.abs(np.log1p(series[-length:]) - np.log1p(corrected))
-            / _usual_errors(corrected)
+            / _small_count_factor(corrected)
         )
         errors[self._odd.any(axis=0) & (errors > _FAULTY_DEPARTURE)] = np.nan
         # A report that has not been released again has had no chance to be revised.
@@ -158,7 +160,7 @@ class _ChainLadder:
         by_lag = (sums + _POOLED_WEIGHT * self._pooled_errors) / (weights + _POOLED_WEIGHT)
         errors = np.full_like(series, np.nan)
         errors[-self._lags :] = by_lag[: len(series)][::-1]
-        errors = (errors * _usual_errors(expected)).round(3)
+        errors = (errors * _small_count_factor(expected)).round(3)
         return {"value": expected, "revision_factor": factors, "revision_error": errors, "released": released}
 
 

@@ -35,6 +35,7 @@ _GRID = np.linspace(-8, 8, 321)
 
 @cache
 def _transition() -> np.ndarray:
+    """A week's transition matrix on the grid: a small normal step or, rarely, a large one."""
     apart = (_GRID[:, None] - _GRID) ** 2
     usual, broken = (np.exp(-apart / (2 * each)) for each in (_STEP, _BREAK_VARIANCE))
     return (1 - _BREAK) * usual / usual.sum(axis=1)[:, None] + _BREAK * broken / broken.sum(axis=1)[:, None]
@@ -43,9 +44,9 @@ def _transition() -> np.ndarray:
 def _filtered(
     part: np.ndarray, whole: np.ndarray, base: np.ndarray, first: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean difference of the log odds from each week's `base`, on [week, region], and its last variance.
+    """A grid filter for the log odds less each week's `base`, with a binomial likelihood.
 
-    `first` is its variance before any report.
+    It gives the posterior means on [week, region], and the last week's variances. `first` is the prior's.
     """
     belief, means = np.tile(np.exp(-(_GRID**2) / (2 * first)), (part.shape[1], 1)), []
     for inside, everyone, log_odds in zip(part, whole, base[:, None] + _GRID, strict=True):
@@ -57,7 +58,7 @@ def _filtered(
 
 
 def _expected_change(path: np.ndarray, totals: np.ndarray, weeks: int) -> np.ndarray:
-    """That of the shared log odds, at 0 to `weeks` weeks ahead, given each week's whole count."""
+    """The change in the shared log odds' `path` at 0 to `weeks` weeks ahead, given the whole's `totals`."""
     ahead = np.arange(weeks + 1)
     past = pd.DataFrame({"log_odds": path, "size": np.log(totals + _FEW)}).where(
         pd.Series(totals > 0), axis=0

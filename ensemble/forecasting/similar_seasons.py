@@ -44,7 +44,7 @@ _FEW_YEARS = 2.0  # With this many years, the lasting and slow parts have twice 
 _UNKNOWN_SIZE = 1.0  # the lasting part, in a region that has no usual peak
 _NEW_LEVEL, _NEW_LEVEL_CHANCE = 2.0, 0.05  # a further lasting part, as when more hospitals report
 _LEAST_SWING = 0.01
-_MATCH_FREEDOM, _FUTURE_FREEDOM = 6, 8  # of Student's t
+_MATCH_FREEDOM, _FUTURE_FREEDOM = 6, 8  # the degrees of freedom of Student's t
 _TEMPERING = 0.5  # Departures are not quite Gaussian, so a match says less than it seems to.
 _POOLED = 0.5  # the weight of the match of all regions' mean, against a region's own
 _SHARED = 0.5  # the share of a future departure's variance that all regions have in common
@@ -66,7 +66,7 @@ def _floors(peaks: np.ndarray, *, counted: bool = True) -> np.ndarray:
 
 
 def _sizes(peaks: np.ndarray) -> np.ndarray:
-    """How much each region's counts say, from 0 to 1."""
+    """Each region's weight, from 0 to 1. Small counts are noisy, and weigh less."""
     return peaks / (peaks + _HALF_SIZE)
 
 
@@ -150,7 +150,7 @@ def _last_weeks(people: np.ndarray) -> np.ndarray:
 
 
 def _covariance(swing: float, years: float, ahead: int = 0) -> np.ndarray:
-    """That of the departures in a stretch's weeks. The slow part is a Matérn process of order 3/2."""
+    """The departures' covariance between a stretch's weeks: constant + Matérn 3/2 + exponential + noise."""
     weeks = np.arange(_MATCHED_WEEKS + ahead)
     apart = np.abs(weeks[:, None] - weeks)
     slow = np.sqrt(3) * apart / _SLOW[1]
@@ -202,7 +202,7 @@ class _Match(NamedTuple):
         )
         expected = stretches[:, ahead] + (self.levels - stretches[:, known]) @ gain
         left = np.linalg.cholesky(self.covariance[ahead, ahead] - self.covariance[ahead, known] @ gain)
-        # A stretch that matches badly so far will be followed less closely.
+        # As in a conditional Student's t, a stretch that has matched badly has a wider spread.
         misfit = (_MATCH_FREEDOM + self.distances.ravel()[chosen]) / (_MATCH_FREEDOM + len(known))
         return expected + misfit[:, None] ** (_TEMPERING / 2) * draws @ left.T
 
@@ -224,18 +224,20 @@ class _Series:
             self._swing = max(swing, _LEAST_SWING)
             usual = sum(n * np.tensordot(each.chances, each.recent) for each, n in self._worth.items())
             self._usual_shares = np.exp(usual / self.years)  # of the peak, in the matched weeks
-            self._chances = self._given_all_regions(people, self._or_guessed(peaks, people), years.max())
+            self._chances = self._pooled_likelihoods(
+                people, self._peaks_or_guesses(peaks, people), years.max()
+            )
 
-    def _or_guessed(self, peaks: np.ndarray, people: np.ndarray) -> np.ndarray:
+    def _peaks_or_guesses(self, peaks: np.ndarray, people: np.ndarray) -> np.ndarray:
         """The usual peaks. With no earlier year, the last weeks are taken to be their usual share of one."""
         recent = _last_weeks(people)
         shares = self._usual_shares @ np.isfinite(recent)
         return np.where(peaks > 0, peaks, np.maximum(np.nansum(recent, axis=0) / np.maximum(shares, 1e-9), 1))
 
-    def _given_all_regions(
+    def _pooled_likelihoods(
         self, people: np.ndarray, peaks: np.ndarray, years: float
     ) -> dict[_PastSeasons, np.ndarray]:
-        """The factor on the chances of each source's stretches, on [stretch, 1]."""
+        """Each source's weight times the likelihood of all regions' mean level, on [stretch, 1]."""
         levels = _pooled(np.log((_last_weeks(people) + _floors(peaks)) / peaks), _sizes(peaks))
         known, found = np.flatnonzero(np.isfinite(levels)), {}
         covariance = _covariance(self._swing, years)[np.ix_(known, known)]
@@ -245,6 +247,7 @@ class _Series:
         return found
 
     def _chances_in(self, source: _PastSeasons, label: str) -> np.ndarray:
+        """The stretches' probabilities for one region, before its own last weeks are matched."""
         chances = source.chances
         if source is self._own and (own := chances * (self._labels == label)).any():
             chances = (1 - _OWN_REGION) * chances + _OWN_REGION * own / own.sum()
@@ -262,7 +265,7 @@ class _Series:
         peaks, (years,) = _usual_peaks(people)
         if not self._has_say(people, years):
             return None
-        (peak,), recent = self._or_guessed(peaks, people), _last_weeks(people)[:, 0]
+        (peak,), recent = self._peaks_or_guesses(peaks, people), _last_weeks(people)[:, 0]
         known, floor, draws = np.flatnonzero(np.isfinite(recent)), _floors(peak), _Draws(label, weeks)
         levels = np.log((recent[known] + floor) / peak)
         counting = np.diag((recent[known] + 0.5) / (recent[known] + floor) ** 2)

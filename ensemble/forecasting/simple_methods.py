@@ -15,7 +15,7 @@ from surgecast.ensemble.forecasting.weeks import WEEKS
 HOLIDAY_KINDS = 4
 _SEASONAL_DAYS = 3 * 365  # A shorter past cannot tell a season from a wave that came once.
 _HOLIDAY = 0.1  # about what one takes off a count's log, which makes it a feature of the usual size
-_HOLIDAY_FREEDOM = 1.0
+_HOLIDAY_PRIOR_SD = 1.0
 
 
 def _on_holiday(days: pd.DatetimeIndex) -> np.ndarray:
@@ -47,6 +47,7 @@ def _holiday_changes(origin: dt.date, weeks: int, *, from_last_day: bool) -> np.
 
 
 def _recent_course(levels: Levels) -> Features:
+    """The log of the last week's mean against the last report, the week before, and the last four weeks."""
     return [levels.logs - np.log1p(levels.latest), levels.growth, levels.above_mean(4)]
 
 
@@ -73,10 +74,10 @@ class UsualLevel(_ByCalm):
         self._daily = counts.period_days == 1
         super().fit(counts)
 
-    def freedom(self, name: str) -> np.ndarray:
+    def prior_sd(self, name: str) -> np.ndarray:
         """Hospitals differ most in their holidays. In an epidemic, those are hard to tell from its course."""
-        found = np.full(self.start(name).shape[1], super().freedom(name))
-        found[-HOLIDAY_KINDS:] += self.calm * _HOLIDAY_FREEDOM
+        found = np.full(self.start(name).shape[1], super().prior_sd(name))
+        found[-HOLIDAY_KINDS:] += self.calm * _HOLIDAY_PRIOR_SD
         return found
 
     def own_features(self, name: str, here: Series) -> Features:
@@ -89,14 +90,14 @@ class UsualLevel(_ByCalm):
         return [levels.pooled(levels.above_mean(4)), *(_HOLIDAY * holidays)]
 
 
-def _usually(values: np.ndarray) -> np.ndarray:
+def _mean_in_earlier_years(values: np.ndarray) -> np.ndarray:
     """The mean change in the same weeks of earlier years. It is shrunk towards 0 as if by one year more."""
     total, years = in_earlier_years(values)
     return np.where(years > 0, total / (years + 1), np.nan)
 
 
 def _usual_change(levels: Levels) -> np.ndarray:
-    return _usually(levels.outcomes - levels.logs[..., None])
+    return _mean_in_earlier_years(levels.outcomes - levels.logs[..., None])
 
 
 class EarlierYears(_ByCalm):
@@ -112,7 +113,12 @@ class EarlierYears(_ByCalm):
         levels = here[name]
         total, years = in_earlier_years(levels.logs)
         above_usual = levels.logs - total / np.where(years > 0, years, np.nan)
-        return [_usual_change(levels), _usually(levels.growth), above_usual, *_recent_course(levels)]
+        return [
+            _usual_change(levels),
+            _mean_in_earlier_years(levels.growth),
+            above_usual,
+            *_recent_course(levels),
+        ]
 
     def pooled_features(self, name: str, everywhere: Series) -> Features:
         levels = everywhere[name]

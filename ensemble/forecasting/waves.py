@@ -10,7 +10,7 @@ from surgecast.ensemble.forecasting.arrays import nanmean, quantile, weekly
 _WAVE = {6: 1.15, 26: 1.5}
 _BY_CHANCE = 1.5  # standard deviations of a Poisson count
 _DAYS = 364
-_CALM_WEEKS = (4, 12)  # with no wave: the most that say nothing, and the fewest that rule an epidemic out
+_CALM_WEEKS = (4, 12)  # Calmness rises from 0 to 1 between so many weeks of reports with no wave.
 _LEAST_COUNT = 10.0  # below which chance could hide a wave
 
 

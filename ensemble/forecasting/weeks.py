@@ -38,9 +38,9 @@ def weekly_means(daily: np.ndarray, period_days: int, *, flow: bool, days_early:
 def week_weights(weeks: int, days: int, period_days: int, *, flow: bool, days_early: int = 0) -> np.ndarray:
     """How much each week's factor counts on each day after the origin, on [week, day].
 
-    Factors run in a straight line from one week's middle to the next, and fade after the last week. The
-    fourth week ends as it was going, so that no later week changes it. A head count is known at its last
-    report, so its factor starts from 1 there.
+    These are the weights of linear interpolation between the weeks' middles, fading after the last week. The
+    end of the fourth week is extrapolated from the third and fourth, so that no later week changes it.
+    A head count is known at its last report, so its factor starts from 1 there.
     """
     ahead, last_report = np.arange(1, days + 1), 0 if flow else -days_early
     middles = 7 * np.arange(weeks) + (4 if flow or period_days == 1 else 7 - days_early)
