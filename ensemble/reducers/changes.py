@@ -15,7 +15,7 @@ from surgecast.ensemble.reducers.quantities import peaks
 from surgecast.ensemble.reducers.reported_days import is_rescaled
 from surgecast.ensemble.reducers.shortfall import ShortfallNames, shortfalls
 from surgecast.ensemble.reducers.summaries import KEYS, NOT_REACHED, summarize
-from surgecast.ensemble.reducers.view import StoreView
+from surgecast.ensemble.reducers.view import StoreView, with_only
 from surgecast.ensemble.reducers.watching import watches
 
 # A comparison has hundreds of rows, so two standard errors would find news in most that have none.
@@ -88,7 +88,7 @@ def compare_runs(earlier: xr.Dataset, later: xr.Dataset) -> pd.DataFrame:
         )
     earlier, later, notes = _alike(StoreView(earlier), StoreView(later))
     before, now = figures(earlier), figures(later)
-    table = side_by_side(before, now, _at_levels_of(earlier, later))
+    table = paired_figures(before, now, _at_levels_of(earlier, later))
     if (diseases := diseases_in(later)).keys() != diseases_in(earlier).keys():
         table = table[table["quantity"].str.startswith(tuple(f"{name}-" for name in diseases))]
     if table.empty:
@@ -110,8 +110,7 @@ def is_newer(one: xr.Dataset, other: xr.Dataset) -> bool:
 
 def only(dataset: xr.Dataset, variables: set[str]) -> xr.Dataset:
     """The dataset with no trajectories but these and their diseases' parts."""
-    names = StoreView(dataset).trajectories()
-    return dataset.drop_vars(name for name in names if name.removesuffix(BY_DISEASE) not in variables)
+    return with_only(dataset, {*variables, *(name + BY_DISEASE for name in variables)})
 
 
 def figures(dataset: xr.Dataset, summary: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -158,7 +157,7 @@ def figures(dataset: xr.Dataset, summary: pd.DataFrame | None = None) -> pd.Data
     )
 
 
-def side_by_side(before: pd.DataFrame, now: pd.DataFrame, held: pd.DataFrame | None = None) -> pd.DataFrame:
+def paired_figures(before: pd.DataFrame, now: pd.DataFrame, held: pd.DataFrame | None = None) -> pd.DataFrame:
     """The rows that two runs' `figures` share. `held` has the later run's at the earlier levels."""
     now = now[now.index.isin(before.index)]
     before = before.reindex(now.index)
@@ -228,10 +227,11 @@ def _listed(names: list[str]) -> str:
 
 def _shared(noun: str, before: list[str], now: list[str], notes: list[str]) -> list[str]:
     """The names that both runs have, with a note on any others."""
-    for run, own, other in (("earlier", before, set(now)), ("later", now, set(before))):
+    earlier = set(before)
+    for run, own, other in (("earlier", before, set(now)), ("later", now, earlier)):
         if alone := [name for name in own if name not in other]:
             notes.append(f"Only the {run} run has the {noun}{'s' * (len(alone) > 1)} {_listed(alone)}.")
-    return [name for name in now if name in set(before)]
+    return [name for name in now if name in earlier]
 
 
 def _alike(then: StoreView, now: StoreView) -> tuple[xr.Dataset, xr.Dataset, list[str]]:
@@ -246,7 +246,8 @@ def _alike(then: StoreView, now: StoreView) -> tuple[xr.Dataset, xr.Dataset, lis
                 f"the runs have no {axis} in common: the earlier has {_listed(before) or 'none'}, and the "
                 f"later {_listed(after) or 'none'}"
             )
-        pair = [each.sel({axis: both}) for each in pair]
+        # A selection could not be read straight from the store's files.
+        pair = [each if list(each.indexes[axis]) == both else each.sel({axis: both}) for each in pair]
     same_sum = set(then.regions) == set(now.regions) and then.total and now.total
     if (then.total or now.total) and set(then.regions) != set(now.regions):
         notes.append(f"The sum {now.total or then.total} is not compared, since it is of other regions.")

@@ -24,8 +24,8 @@ from surgecast.ensemble.side_by_side import side_by_side
 _MEASURED_VALUES = 200_000
 # A task that returns its regions' sum has at least so many, so that the sum is small beside what it reads.
 _FEWEST_SUMMED = 32
-# Rough costs on one core: of reading and measuring a value, of a region's variable, and of returning a value.
-_VALUE_SECONDS, _VARIABLE_SECONDS, _RETURN_SECONDS = 8e-9, 5e-4, 2e-8
+# Rough costs: of reading and measuring a value, of a region's files and rows, of returning a value.
+_VALUE_SECONDS, _REGION_SECONDS, _RETURN_SECONDS = 3e-9, 4e-3, 2e-8
 
 Runs = dict[str, np.ndarray]
 """One region's measures under one scenario, by name, with the seeds on the first axis."""
@@ -262,7 +262,7 @@ def _tasks(
         labels = [*regions, total] if total else regions
         own = only_in(labels, measures)
         complete = [] if len(bands) > 1 else labels if len(batches) == 1 else regions
-        per_region = len(seeds) * per_run * _VALUE_SECONDS + len(arrays) * _VARIABLE_SECONDS
+        per_region = len(seeds) * per_run * _VALUE_SECONDS + _REGION_SECONDS
         returned = 0 if complete else len(seeds) * sum(m.width * len(m.regions or ()) for m in own)
         saved = len(regions) * per_region - returned * _RETURN_SECONDS
         yield _Task(

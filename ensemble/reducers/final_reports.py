@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from surgecast.ensemble.models.names import REPORTED_PREFIX
-from surgecast.ensemble.reducers.reported_days import expected_name, observed_by_day, spans_name
+from surgecast.ensemble.reducers.reported_days import expected_name, observed_by_day, period_days, spans_name
 from surgecast.ensemble.scores import HUB_LEVELS
 
 # A week that is revised upwards tends to come before a high one. The store does not say how strongly, so this
@@ -24,7 +24,7 @@ def final_reports(dataset: xr.Dataset, variable: str) -> xr.DataArray | None:
 
     A report for which the store expects no revision is the same at every level.
     """
-    name, period = f"observed_{variable}", dataset.attrs.get("observed_period_days") or 1
+    name, period = f"observed_{variable}", period_days(dataset)
     if name not in dataset or period not in (1, 7):
         return None
     observed = dataset[[n for n in (name, spans_name(variable)) if n in dataset]].compute()

@@ -1,6 +1,6 @@
 """What a fit says about the epidemic: Rt, prevalence and cumulative incidence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -59,7 +59,9 @@ def fit_results(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -
         sizes = population.sum([axis for axis in population.dims if axis != "region"])
         people = view.by_region(sizes.where(sizes > 0))  # 0 stands for a size that is not known
         last = fit.sel(date=slice(None, dataset.attrs.get("as_of"))).isel(date=[-1])
-        for region, paths in _paths(view, last[[name for name in _VARIABLES if name in fit]]):
+        for region, paths in fitted_paths(
+            view, last[[name for name in _VARIABLES if name in fit]], view.labels
+        ):
             if unwritten := [name for name, values in paths.items() if np.isnan(values).any()]:
                 raise IncompleteError(f"the fit has no '{unwritten[0]}' for region {region} on its last day")
             if "rt" in paths:
@@ -110,11 +112,7 @@ def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> 
     if "rt" not in fit:
         raise ModelError("this fit has no Rt: only the particle filter estimates it")
     view.report_failures()
-    found = {}
-    for region, paths in _paths(view, fit[[name for name in ("rt", "prevalence") if name in fit]]):
-        if "rt" in paths:
-            bounds = quantiles(paths["rt"], levels)
-            found[region] = [*bounds, np.where(np.isnan(bounds[0]), np.nan, (paths["rt"] < 1).mean(axis=0))]
+    found = rt_bounds(view, fit, levels, view.labels)
     values = np.reshape(list(found.values()), (len(found), 4, fit.sizes["date"]))
     return xr.Dataset(
         {name: (("region", "date"), values[:, i]) for i, name in enumerate((*BOUNDS, "declining"))},
@@ -123,34 +121,56 @@ def rt_by_day(dataset: xr.Dataset, fit: xr.Dataset, *, interval: float = 80) -> 
     )
 
 
-def in_batches(fit: xr.Dataset, regions: Sequence[str]) -> Iterator[xr.Dataset]:
+def rt_bounds(
+    view: StoreView, fit: xr.Dataset, levels: np.ndarray, regions: Collection[str]
+) -> dict[str, np.ndarray]:
+    """Some regions' fitted Rt on (median, lower, upper, declining; date)."""
+    found = {}
+    for region, paths in fitted_paths(view, fit[[n for n in ("rt", "prevalence") if n in fit]], regions):
+        if "rt" in paths:
+            bounds = quantiles(paths["rt"], levels)
+            declining = np.where(np.isnan(bounds[0]), np.nan, (paths["rt"] < 1).mean(axis=0))
+            found[region] = np.vstack([bounds, declining])
+    return found
+
+
+def in_batches(fit: xr.Dataset, regions: Sequence[str], size: int = _REGIONS_AT_ONCE) -> Iterator[xr.Dataset]:
     """These regions of a `fit` group, in memory. Many share a chunk, so they are read some at a time."""
-    for first in range(0, len(regions), _REGIONS_AT_ONCE):
-        yield fit.sel(region=list(regions[first : first + _REGIONS_AT_ONCE])).compute()
+    for first in range(0, len(regions), size):
+        yield fit.sel(region=list(regions[first : first + size])).compute()
 
 
 def _each_region(fit: xr.Dataset, regions: Sequence[str]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    for batch in in_batches(fit.transpose("region", "path", "date"), regions):
+    chunks = [array.encoding.get("preferred_chunks", {}).get("region") for array in fit.data_vars.values()]
+    size = max(filter(None, chunks), default=_REGIONS_AT_ONCE)  # so that no chunk is read twice
+    for batch in in_batches(fit.transpose("region", "path", "date"), regions, size):
         arrays = {str(name): array.values for name, array in batch.data_vars.items()}
         for row, region in enumerate(batch["region"].values.tolist()):
             yield region, {name: values[row].astype(float) for name, values in arrays.items()}
 
 
-def _paths(view: StoreView, fit: xr.Dataset) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Each region's variables on (path, date), and then the total's."""
+def fitted_paths(
+    view: StoreView, fit: xr.Dataset, regions: Collection[str]
+) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    """These regions' variables on (path, date). The total's come last, and take reading every region."""
     fit = with_region_axis(fit)
     if absent := [region for region in view.regions if region not in fit.indexes["region"]]:
         raise ModelError(f"the fit has no region {absent[0]}; is it the fit of this store?")
     sums: dict[str, np.ndarray] = {}
-    for region, paths in _each_region(fit, view.regions):
-        yield region, paths
+    wanted = set(regions)
+    total = view.total if view.total in wanted else None
+    for region, paths in _each_region(fit, [label for label in view.regions if total or label in wanted]):
+        if region in wanted:
+            yield region, paths
+        if not total:
+            continue
         if "rt" in paths and "prevalence" in paths:
             paths = paths | {"weighted": paths["rt"] * paths["prevalence"]}
         sums = {name: sums.get(name, 0) + values for name, values in paths.items()}
-    if view.total:
+    if total:
         rt = sums.pop("rt", None)
         if rt is not None and "weighted" in sums:
             # With nobody infectious anywhere there are no weights, and the plain mean stands in.
             weights, plain = sums["prevalence"], rt / len(view.regions)
             sums["rt"] = np.divide(sums.pop("weighted"), weights, out=plain, where=weights != 0)
-        yield view.total, sums
+        yield total, sums

@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from surgecast.ensemble.forecasting.arrays import without_faults
-from surgecast.ensemble.reducers.driver import Measure, measure_runs
+from surgecast.ensemble.reducers.driver import Measure, Runs, reduce_runs
 from surgecast.ensemble.reducers.reported_days import observed_daily, period_days
 from surgecast.ensemble.reducers.reported_weeks import has_weeks, unadjusted_name, weekly_name, weekly_reports
 from surgecast.ensemble.reducers.view import StoreView
@@ -31,16 +32,13 @@ class RecentPeak(NamedTuple):
     is_adjusted: bool
 
 
-def _reports(view: StoreView, variable: str, as_of: pd.Timestamp) -> dict[str, pd.Series]:
-    """Each region's recent reports, without any that is a slip."""
+def _reports(view: StoreView, variable: str, dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """Each region's reports on these dates; NaN for any that is missing or a fault."""
     period = period_days(view.dataset)
-    dates = pd.date_range(end=as_of, periods=_RECENT_DAYS // period, freq=f"{period}D")
     if period == 7 and has_weeks(view, variable):
-        found = {region: each.values for region, each in weekly_reports(view, variable, dates).items()}
-    else:
-        found = observed_daily(view, variable, dates)
-        found = {region: without_faults(each) if period == 1 else each for region, each in found.items()}
-    return {region: pd.Series(values, dates).dropna() for region, values in found.items()}
+        return {region: each.values for region, each in weekly_reports(view, variable, dates).items()}
+    found = observed_daily(view, variable, dates)
+    return {region: without_faults(each) if period == 1 else each for region, each in found.items()}
 
 
 def _as_made(view: StoreView, variable: str, region: str, day: pd.Timestamp) -> float:
@@ -52,22 +50,31 @@ def _as_made(view: StoreView, variable: str, region: str, day: pd.Timestamp) -> 
     return np.nan
 
 
+def _chances_above(reports: dict[str, np.ndarray], peaks: Runs) -> dict[str, float]:
+    """For each variable that has a report, the share of runs whose peak is above the highest."""
+    known = {name: values for name, values in reports.items() if not np.isnan(values).all()}
+    return {name: float(np.mean(peaks[name] > np.nanmax(values))) for name, values in known.items()}
+
+
 def recent_peaks(view: StoreView, variables: Sequence[str]) -> dict[tuple[str, str, str], RecentPeak]:
     """By region, scenario and variable, where there are reports and the window follows straight on."""
-    as_of = view.dates[view.window][0] - pd.Timedelta(days=1)
+    as_of, period = view.dates[view.window][0] - pd.Timedelta(days=1), period_days(view.dataset)
     if view.dataset.attrs.get("as_of") != f"{as_of:%Y-%m-%d}":
         return {}
-    reports, found = {name: _reports(view, name, as_of) for name in variables}, {}
+    dates = pd.date_range(end=as_of, periods=_RECENT_DAYS // period, freq=f"{period}D")
+    reports, found = {name: _reports(view, name, dates) for name in variables}, {}
     measures = [Measure(name, name, lambda paths, _: paths.max(axis=1)) for name in variables]
-    for region, scenario, runs in measure_runs(view, measures):
-        for name, highest in runs.items():
-            if (known := reports[name][region]).empty:
-                continue
-            size, day = known.max(), known[::-1].idxmax()
+    for region, scenario, chances in reduce_runs(
+        view, measures, lambda region: partial(_chances_above, {n: reports[n][region] for n in variables})
+    ):
+        for name, chance in chances.items():
+            values = reports[name][region]
+            known, size = np.flatnonzero(~np.isnan(values)), np.nanmax(values)
+            highest = np.flatnonzero(values == size)[-1]
+            day = dates[highest]
             week = day + pd.Timedelta(days=(as_of - day).days % 7)
-            is_first, chance = day == known.index[0], float(np.mean(highest > size))
             is_adjusted = round(size) != np.round(_as_made(view, name, region, day))
             found[region, scenario, name] = RecentPeak(
-                size, week.date(), is_first, known.iloc[-1], chance, bool(is_adjusted)
+                size, week.date(), bool(highest == known[0]), values[known[-1]], chance, bool(is_adjusted)
             )
     return found

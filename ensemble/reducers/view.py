@@ -4,7 +4,7 @@ import copy
 import logging
 import re
 import statistics
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -138,6 +138,11 @@ class StoreView:
             names = ", ".join(list(self.failed)[:10]) + (", ..." if len(self.failed) > 10 else "")
             also = f", also from the sum {self.total}" if self.total else ""
             log.warning("Left out %d failed region(s)%s: %s", len(self.failed), also, names)
+
+
+def with_only(dataset: xr.Dataset, variables: Collection[str]) -> xr.Dataset:
+    """The dataset with no trajectories but these, so that a reducer reads no others."""
+    return dataset.drop_vars(name for name in StoreView(dataset).trajectories() if name not in variables)
 
 
 def _restore_axes(dataset: xr.Dataset) -> xr.Dataset:

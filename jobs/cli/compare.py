@@ -18,7 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from surgecast.ensemble.errors import ModelError
     from surgecast.ensemble.reducers.changes import compare_runs, is_newer
-    from surgecast.jobs.summary import Results
     from surgecast.jobs.summary.changes_text import changes_text
     from surgecast.jobs.summary.sections import heading
     from surgecast.jobs.summary.shown import Shown
@@ -36,8 +35,8 @@ def main(args: argparse.Namespace) -> int:
         log.warning("%s has the newer data, so it is taken as the later run", names[1])
     try:
         if readable:
-            results = Results(later)
-            changes, shown = since_store(results, earlier), Shown(results)
+            shown = Shown.of_store(later)
+            changes = since_store(shown, earlier)
             top = [*heading(shown), *wrap("Earlier: {}. Later: {}.".format(*names))]
             print(
                 *joined([top, changes_text(shown, changes, tables=True), wrap(" ".join(shown.notes))]),

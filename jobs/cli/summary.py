@@ -94,9 +94,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from surgecast.ensemble.reducers.basis import has_bases, with_basis
-    from surgecast.jobs.summary import Results, summary_text, table_text
+    from surgecast.jobs.summary import summary_text, table_text
     from surgecast.jobs.summary.sections import shortfall_text
     from surgecast.jobs.summary.sensitivity import sensitivity_text
+    from surgecast.jobs.summary.shown import Shown
     from surgecast.storage import has_group, open_store
     from surgecast.storage.exports import ExportError
 
@@ -112,9 +113,9 @@ def main(args: argparse.Namespace) -> int:
     if table is not None and (args.basis or (readable and of_series and has_bases(dataset))):
         table = with_basis(table, dataset)
     if table is None and args.sensitivity:
-        print(sensitivity_text(Results(dataset, fit)))
+        print(sensitivity_text(Shown.of_store(dataset, fit)))
     elif table is None and args.shortfall:
-        print(shortfall_text(Results(dataset, interval=args.interval)))
+        print(shortfall_text(Shown.of_store(dataset, interval=args.interval)))
     elif table is None:
         print(summary_text(dataset, fit, interval=args.interval))
     elif readable:
@@ -180,19 +181,19 @@ def _shortfall(args: argparse.Namespace, dataset: xr.Dataset, fit: xr.Dataset | 
     """The rows of the shortfalls, and of what is enough in nine runs of ten."""
     from surgecast.ensemble import reducers
     from surgecast.ensemble.reducers.needs import enough_names
-    from surgecast.ensemble.reducers.view import StoreView
+    from surgecast.ensemble.reducers.view import with_only
 
     measures, enough = reducers.shortfalls(dataset), enough_names(dataset)
-    unread = set(StoreView(dataset).trajectories()) - {*enough, *(measure.variable for measure in measures)}
+    needed = with_only(dataset, {*enough, *(measure.variable for measure in measures)})
     if args.sensitivity:
         table = reducers.sensitivity(dataset, fit=fit, measures=measures)
     elif args.against is not None:
         table = reducers.paired_differences(
-            dataset.drop_vars(unread), against=args.against, interval=args.interval, measures=measures
+            needed, against=args.against, interval=args.interval, measures=measures
         )
     else:
         table = reducers.summarize(
-            dataset.drop_vars(unread),
+            needed,
             interval=args.interval,
             standard_errors=args.standard_errors,
             measures=measures,

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from surgecast.ensemble.reducers import Outlook, latest_observed, outlooks, rt_by_day
+from surgecast.ensemble.reducers import Outlook, latest_observed, outlooks
 from surgecast.ensemble.reducers.basis import ASSUMED, basis_of, is_fitted, is_left_out
-from surgecast.ensemble.reducers.fitted import with_region_axis
+from surgecast.ensemble.reducers.fitted import fitted_paths, rt_bounds, with_region_axis
 from surgecast.ensemble.reducers.reported_days import (
     DAYS_EARLY,
     adjusted_name,
     expected_name,
     observed_daily,
     observed_spans,
+    period_days,
 )
 from surgecast.ensemble.reducers.statistics import interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
@@ -53,7 +54,7 @@ class ChartData:
         self.scenarios = list(view.scenarios if scenarios is None else scenarios)
         self.variables, self.interval, self.paths = list(variables), interval, paths
         self.names = region_names(dataset) | ({view.total: view.total} if view.total else {})
-        self.period: int = self.attrs.get("observed_period_days") or 1
+        self.period = period_days(dataset)
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if "threshold_level" in dataset}
         self._cache: dict[tuple[str, str], dict[str, Any]] = {}
         self._spans: dict[str, list[int]] = {}
@@ -116,8 +117,7 @@ class ChartData:
         """Each region's fitted Rt on (median, lower, upper, declining; date)."""
         if self.fit is None or "rt" not in self.fit:
             return {}
-        rt = rt_by_day(self.dataset, self.fit, interval=self.interval).to_dataarray()
-        return dict(zip(rt["region"].values, rt.transpose("region", ...).values, strict=True))
+        return rt_bounds(self.view, self.fit, interval_levels(self.interval), self.regions)
 
     def days_early(self, variable: str) -> int:
         """How long before its date a weekly head count was taken."""
@@ -175,6 +175,7 @@ class ChartData:
 
     def fitted(self, variable: str, region: str) -> tuple[np.ndarray, np.ndarray]:
         """The dates and the (median, lower, upper) of the fitted history before the store's first date."""
+        nothing = self.days[:0], np.empty((3, 0))
         # An assumed series was fitted to nothing.
         if (
             self.fit is None
@@ -182,19 +183,19 @@ class ChartData:
             or self.fit[variable].ndim != 3
             or self._is_assumed(variable, region)
         ):
-            return self.days[:0], np.empty((3, 0))
+            return nothing
         key = ("fitted", variable)
         if key not in self._cache:
             dates = self.fit["date"].values
             shown = (dates >= self.days[0]) & (dates < self.view.dates[0])
-            paths = self.view.by_region(self.fit[variable].isel(date=shown).transpose(..., "path", "date"))
             self._cache[key] = {}
-            for label in self.regions:
-                bounds = quantiles(paths[label], interval_levels(self.interval))
-                # Days before a region's own fit starts hold the fill.
-                written = paths[label].min(axis=0) >= 0
-                self._cache[key][label] = dates[shown][written], bounds[:, written]
-        return self._cache[key][region]
+            for label, paths in fitted_paths(self.view, self.fit[[variable]].isel(date=shown), self.regions):
+                if variable in paths:  # Rt has no sum.
+                    bounds = quantiles(paths[variable], interval_levels(self.interval))
+                    # Days before a region's own fit starts hold the fill.
+                    written = paths[variable].min(axis=0) >= 0
+                    self._cache[key][label] = dates[shown][written], bounds[:, written]
+        return self._cache[key].get(region, nothing)
 
     def is_above(self, region: str, threshold: str) -> bool:
         return (region, threshold) in self.latest and bool(self.latest[region, threshold].above)

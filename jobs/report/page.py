@@ -1,7 +1,6 @@
 """Puts the page together."""
 
 from collections.abc import Sequence
-from copy import copy
 from datetime import date
 from functools import partial
 from typing import Any
@@ -213,7 +212,7 @@ def _words(results: Shown, shown: Selection, data: ChartData) -> dict[str, Any]:
         "leads": leads,
         "answers": answers,
         "verdicts": verdicts,
-        "warnings": _warnings(results, shown),
+        "warnings": results.warnings(),
     }
 
 
@@ -221,16 +220,6 @@ def _own_findings(results: Shown, region: str) -> list[ThresholdAnswer]:
     """A region's limits that may well be exceeded come first, whichever are the worst elsewhere."""
     in_play = shortfall.limits_in_play(results, [region], results.scenarios)
     return sorted(findings(results, region), key=lambda finding: finding.threshold not in in_play)
-
-
-def _warnings(results: Shown, shown: Selection) -> list[str]:
-    """All but those of regions that were not asked for. A sum rests on every region."""
-    if not shown.is_asked_for or {*results.total} & {*shown.listed_regions}:
-        return results.warnings()
-    narrowed, places = copy(results), {"", *shown.listed_regions}
-    kept = [each for each in results.attrs.get("warnings") or [] if (each.get("region") or "") in places]
-    narrowed.attrs = results.attrs | {"warnings": kept}
-    return narrowed.warnings()
 
 
 def _parameter_charts(parameters: xr.Dataset, panels: Panels) -> list[Panel]:

@@ -17,9 +17,11 @@ from surgecast.jobs.summary.bed_planner import BedPlanner
 
 def _bridged_sum(data: ChartData, by_region: dict[str, np.ndarray]) -> np.ndarray:
     """All regions' reports on [day, disease]. One region's missing week must not blank the whole."""
-    regions = [by_region[label] for label in data.view.regions]
-    bridged = [pd.DataFrame(reports).interpolate(limit_area="inside") for reports in regions]
-    return np.where(np.isfinite(regions).any(axis=0), np.sum(bridged, axis=0), np.nan)
+    reports = np.stack([by_region[label] for label in data.view.regions], axis=1)
+    bridged = pd.DataFrame(reports.reshape(len(reports), -1)).interpolate(limit_area="inside").to_numpy()
+    return np.where(
+        np.isfinite(reports).any(axis=1), sum(bridged.reshape(reports.shape).swapaxes(0, 1)), np.nan
+    )
 
 
 def _reports(data: ChartData, variable: str, region: str) -> tuple[np.ndarray, np.ndarray]:

@@ -74,18 +74,18 @@ def write_report(
     labels = labels_in(dataset, regions) if brief or regions is not None else None
     if labels:
         dataset, fit = only(labels, dataset, fit)
-    results = Results(dataset, fit, interval=interval, measures=measures)
+    results = Shown.of_store(dataset, fit, interval=interval, measures=measures)
     changes = None if since is None else since_store(results, since, storage_options)
     if labels and brief:
-        _write(results, path, Briefs(Shown(results), labels, changes).page(labels))
+        _write(results, path, Briefs(results, labels, changes).page(labels))
     else:
-        _write(results, path, full_page(Shown(results), changes, labels))
+        _write(results, path, full_page(results, changes, labels))
     return path
 
 
 def write_page(results: Results, path: Path, changes: SinceLastRun | None = None) -> None:
     """Write the report of a summary that has already been made, with any changes since a sweep's last."""
-    _write(results, path, full_page(Shown(results), changes))
+    _write(results, path, full_page(Shown.of(results), changes))
 
 
 def _write(results: Results, path: Path, page: str) -> None:

@@ -36,7 +36,7 @@ def file_names(labels: Sequence[str]) -> dict[str, str]:
 def write_briefs(history: RunHistory, run: Run, results: Results, changes: SinceLastRun | None) -> None:
     """Write a page for each region that did not fail and for their sum, and last of all their index."""
     names = file_names([*results.total, *results.regions])
-    briefs = Briefs(Shown(results), list(names), changes)
+    briefs = Briefs(Shown.of(results), list(names), changes)
     folder = history.enter_briefs(run, [*names.values(), BRIEF_INDEX])
     for label, name in names.items():
         history.put(f"{folder}/{name}", briefs.page([label]).encode("utf-8", "replace"))
@@ -48,5 +48,7 @@ def add_briefs(history: RunHistory) -> None:
     *earlier, run = history.complete_runs
     if not history.has_briefs(run):
         url = history.store(run)
-        results = Results(open_store(url), open_store(url, group="fit") if has_group(url, "fit") else None)
+        results = Shown.of_store(
+            open_store(url), open_store(url, group="fit") if has_group(url, "fit") else None
+        )
         write_briefs(history, run, results, changes_from(history, earlier[-1], results) if earlier else None)

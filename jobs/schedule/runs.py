@@ -22,7 +22,6 @@ from surgecast.jobs.schedule.data_checks import check_failures, data_names
 from surgecast.jobs.schedule.history import REPORT, TABLE, TEXT, Run, RunHistory
 from surgecast.jobs.schedule.looking_back import changes_since
 from surgecast.jobs.schedule.risks import crossings, risks_in, without_false_falls
-from surgecast.jobs.summary import Results
 from surgecast.jobs.summary.sections import full_text
 from surgecast.jobs.summary.shown import Shown
 from surgecast.jobs.summary.since_last_run import SinceLastRun, level_moved, level_sentence
@@ -67,9 +66,7 @@ def reasons_to_run(plan: Plan, history: RunHistory, *, force: bool) -> list[str]
 
 
 def _estimator_digest(plan: Plan) -> str:
-    """A digest of the model and what is estimated in it. A fit starts from another's only if it is
-    the same.
-    """
+    """A digest of the model and its estimated parameters, which a warm start must share with its source."""
     jobs = own_jobs(plan.job).values()
     return digest(
         *(part for job in jobs for part in (job.model, job.fit and (job.fit.method, job.fit.estimate)))
@@ -122,22 +119,20 @@ def make_run(
     source = history.store(warm) if warm else None
     with Startup(cluster) as startup:
         store = run_plan(plan, url, startup, overwrite=True, warm_start=source)
-    check_failures(plan, store.attrs["failed_regions"], allow_failed)
-
-    fit = open_store(url, group="fit") if plan.job.fit else None
-    summary = summarize(store, fit=fit)
-    results = Results(store, fit)
-    changes = changes_since(history, results, reasons)
-    contents = {TABLE: format_table(summary).encode(), TEXT: f"{full_text(results, changes)}\n".encode()}
-    with tempfile.TemporaryDirectory() as folder:
-        page = Path(folder, REPORT)
-        write_page(results, page, changes)
-        contents[REPORT] = page.read_bytes()
-    if briefs:
-        write_briefs(history, run, results, changes)
+        check_failures(plan, store.attrs["failed_regions"], allow_failed)
+        fit = open_store(url, group="fit") if plan.job.fit else None
+        summary, shown = summarize(store, fit=fit), Shown.of_store(store, fit)
+        changes = changes_since(history, shown, reasons)
+        contents = {TABLE: format_table(summary).encode(), TEXT: f"{full_text(shown, changes)}\n".encode()}
+        with tempfile.TemporaryDirectory() as folder:
+            page = Path(folder, REPORT)
+            write_page(shown, page, changes)
+            contents[REPORT] = page.read_bytes()
+        if briefs:
+            write_briefs(history, run, shown, changes)
     cut_short = {name for disease in plan.diseases for name in disease.cut_short}
     risks = without_false_falls(history.reported_risks, risks_in(store, summary), store, cut_short)
-    crossed, shown = crossings(history.reported_risks, risks, alert_level), Shown(results)
+    crossed = crossings(history.reported_risks, risks, alert_level)
     record = {
         "run": run.name,
         "as_of": run.as_of,

@@ -49,7 +49,9 @@ def findings(results: Shown, region: str | None = None) -> list[ThresholdAnswer]
 
 def over_beds(results: Shown) -> list[str]:
     """The headline of each limit on beds that some region is already above."""
-    limits = {name for region, name in results.already if region in results.regions} & {*CAPACITIES.values()}
+    limits = {name for region, name in results.already if region not in results.total} & {
+        *CAPACITIES.values()
+    }
     return [finding.headline for finding in findings(results) if finding.threshold in limits]
 
 

@@ -58,7 +58,7 @@ def brief_text(results: Results) -> str:
     ICU capacity: the chance of going above it, and the median first day
     ...
     """
-    results = Shown(results)
+    results = Shown.of(results)
     answer = [line for f in findings(results) for line in wrap(f"{f.headline} {f.already}", hanging=True)]
     sections = [
         heading(results),

@@ -31,11 +31,10 @@ def cautions(results: Shown, region: str) -> list[str]:
 def _of_region(results: Shown, region: str) -> list[str]:
     diseases: dict[str, dict[str, None]] = {}
     # The whole file's come first. A store ends with those of the data, which matter more than the fit's.
-    warnings = (results.attrs.get("warnings") or [])[::-1]
-    for warning in sorted(warnings, key=lambda each: bool(each.get("region"))):
-        place = warning.get("region") or ""
-        if place in (region, "") and (caution := warning.get("caution", _UNWORDED if place else "")):
-            diseases.setdefault(caution, {})[warning.get("disease", "")] = None
+    for place in ("", region):
+        for warning in reversed(results.warnings_of(place)):
+            if caution := warning.get("caution", _UNWORDED if place else ""):
+                diseases.setdefault(caution, {})[warning.get("disease", "")] = None
     if MODEL_ALONE in diseases and model_alone_caution(results):
         del diseases[MODEL_ALONE]
     sentences = []

@@ -26,9 +26,10 @@ from surgecast.ensemble.reducers.fitted import with_region_axis
 from surgecast.ensemble.reducers.needs import diseases_in, resources_in, trend_variable, whole_of
 from surgecast.ensemble.reducers.quantities import Crossing, quantities
 from surgecast.ensemble.reducers.season_rows import season_quantities
+from surgecast.ensemble.reducers.shortfall import ShortfallNames
 from surgecast.ensemble.reducers.statistics import percent
 from surgecast.ensemble.reducers.user_measures import all_measures
-from surgecast.ensemble.reducers.view import StoreView
+from surgecast.ensemble.reducers.view import StoreView, with_only
 from surgecast.jobs.summary.table import Cell
 from surgecast.jobs.summary.text import cell_text
 from surgecast.jobs.wording import capitalised, in_words
@@ -51,7 +52,7 @@ _OF_CHILDREN = {
     "peak-pediatric-census": "Peak children in hospital",
     "peak-pediatric-icu-census": "Peak children in ICU",
 }
-_KEPT_BYTES = 150e6  # Up to this, what the summary reads stays in memory for the report.
+_KEPT_BYTES = 150e6  # Up to this, the runs that the summary reads stay in memory for the report.
 _STYLES = {"rt": ".2f", "prevalence-per-1000": ".1f", "cumulative-incidence-pct": ".1f"}
 
 
@@ -124,9 +125,9 @@ class Results:
     ) -> None:
         measures = list(measures)
         needed = _needed(dataset, measures)
-        if needed.nbytes <= _KEPT_BYTES:
-            needed = needed.compute()
-            dataset = dataset.assign(needed.data_vars)
+        kept = [name for name, array in needed.items() if "seed" not in array.dims]
+        loaded = (needed if needed.nbytes <= _KEPT_BYTES else needed[kept]).compute().data_vars
+        dataset, needed = dataset.assign(loaded), needed.assign(loaded)
         self.dataset, self.attrs, self.fit, self.interval = dataset, dataset.attrs, fit, interval
         self.scenarios = [str(s) for s in np.atleast_1d(dataset["scenario"].values)]
         self.measures = {measure.name: _heading(measure) for measure in measures}
@@ -143,6 +144,9 @@ class Results:
         self.rows = {(row.region, row.scenario, row.quantity): row for row in table.itertuples()}
         self.quantities = list(table["quantity"].unique())
         self.thresholds = {t["name"]: t for t in by_gravity(dataset) if t["name"] in self.quantities}
+        shortfall_names = map(ShortfallNames.of, self.thresholds)
+        self._overflows = {name for names in shortfall_names for name in (names.overflow, names.worst)}
+        self._worst_and_best: dict[str, list[Any]] = {}  # scenarios, by threshold
         self.diseases = diseases_in(dataset)
         self.numbers = _numbers(dataset, {n: v for n, v in self._own.items() if n in self.quantities})
         self.already = {(r.region, r.threshold) for r in latest_observed(dataset).itertuples() if r.above}
@@ -175,13 +179,14 @@ class Results:
         return choose_policy(self.dataset, threshold=goal["threshold"], max_risk=goal["max_risk"])
 
     def leading_scenarios(self, limit: int) -> list[str]:
-        """At most `limit` scenarios, in order. The first, any chosen, the worst and the best are
-        kept first.
-        """
+        """At most `limit` scenarios, in order. The first, any chosen, the worst and the best are kept."""
         chosen = self.choice.chosen["scenario"].dropna() if self.choice else ()
-        rows = self.table[self.table["quantity"].isin(list(self.thresholds)[:1])]
-        risks = rows.groupby("scenario", sort=False)["probability"].mean()
-        ends = [risks.idxmax(), risks.idxmin()] if len(risks) else []
+        gravest = next(iter(self.thresholds), "")
+        if gravest and gravest not in self._worst_and_best:
+            rows = self.table[self.table["quantity"] == gravest]
+            risks = rows.groupby("scenario", sort=False)["probability"].mean()
+            self._worst_and_best[gravest] = [risks.idxmax(), risks.idxmin()]
+        ends = self._worst_and_best.get(gravest, [])
         kept = list(dict.fromkeys([self.scenarios[0], *chosen, *ends, *self.scenarios]))[:limit]
         return [scenario for scenario in self.scenarios if scenario in kept]
 
@@ -260,7 +265,7 @@ class Results:
         values = row.median, row.lower, row.upper
         if row.quantity in self.measures:  # Its scale is unknown, so each value keeps three digits.
             return [format(value, ",.0f" if abs(value) >= 100 else ".3g") for value in values]
-        if row.quantity.startswith(("overflow-", "peak-overflow-")):  # A level may be a fraction.
+        if row.quantity in self._overflows:  # A level may be a fraction.
             return ["<1" if 0 < value < 0.5 else f"{value:,.0f}" for value in values]
         return [format(value, _STYLES.get(row.quantity, ",.0f")) for value in values]
 
@@ -291,9 +296,10 @@ class Results:
         names = ["estimate", "estimate_lower", "estimate_upper", "log_likelihood", "log_likelihood_sd"]
         small = with_region_axis(self.fit[[name for name in names if name in self.fit]].compute())
         likelihood = "log_likelihood" in small and bool(small["log_likelihood"].notnull().any())
-        rows = []
+        arrays = {name: array.transpose("region", ...).values for name, array in small.data_vars.items()}
+        rows, positions = [], {label: i for i, label in enumerate(small["region"].values.tolist())}
         for region in (region for region in regions if region not in self.total):
-            one = {name: array.values for name, array in small.sel(region=region).data_vars.items()}
+            one = {name: values[positions[region]] for name, values in arrays.items()}
             cells = ["-" if np.isnan(value) else f"{value:.4g}" for value in one["estimate"]]
             ends = zip(one.get("estimate_lower", ()), one.get("estimate_upper", ()), strict=True)
             for i, (lower, upper) in enumerate(ends):
@@ -360,7 +366,7 @@ def _needed(dataset: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
         needed |= {trend, trend + BY_DISEASE}
     for each in season_quantities(view):
         needed |= set() if is_left_out(dataset, each.output) else {each.output, each.output + BY_DISEASE}
-    return dataset.drop_vars(set(view.trajectories()) - needed)
+    return with_only(dataset, needed)
 
 
 def by_gravity(dataset: xr.Dataset) -> list[dict[str, Any]]:

@@ -70,12 +70,12 @@ def summary_text(
     Totals and peaks: median (90% interval)
     ...
     """
-    return full_text(Results(dataset, fit, interval=interval, measures=measures))
+    return full_text(Shown.of_store(dataset, fit, interval=interval, measures=measures))
 
 
 def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
     """`summary_text` of a summary that has already been made."""
-    results = Shown(results)
+    results = Shown.of(results)
     but = " but the other measures" if results.measures else ""
     sections = [
         heading(results),
@@ -107,7 +107,7 @@ def full_text(results: Results, changes: SinceLastRun | None = None) -> str:
 
 def shortfall_text(results: Results) -> str:
     """What `surgecast summary --shortfall` prints."""
-    results = Shown(results)
+    results = Shown.of(results)
     sections = [
         heading(results),
         shortfall_answer(results),

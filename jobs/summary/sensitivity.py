@@ -126,7 +126,7 @@ def for_page(results: Shown, regions: Sequence[str], scenarios: Sequence[str]) -
 
 def sensitivity_text(results: Results) -> str:
     """What `surgecast summary --sensitivity` prints."""
-    results = Shown(results)
+    results = Shown.of(results)
     scenarios = results.leading_scenarios(max(_TEXT_TABLES // len(results.total + results.regions), 2))
     regions, notes = results.shown(_TEXT_TABLES // len(scenarios))
     if len(scenarios) < len(results.scenarios):

@@ -1,10 +1,12 @@
 """The results as people are shown them: nothing assumed unless the job asks, and then marked so."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import xarray as xr
 
+from surgecast.ensemble.reducers import Measure
 from surgecast.ensemble.reducers.ages import band_totals
 from surgecast.ensemble.reducers.basis import (
     ASSUMED,
@@ -43,10 +45,13 @@ _MARKED = "An assumed figure comes from the model's own shares and not from repo
 _NOT_FITTED = "Nothing is fitted to reports, so every figure is assumed: it is what the model gives."
 
 
-def shows_threshold(dataset: xr.Dataset, threshold: dict[str, Any]) -> bool:
+def _is_asked(dataset: xr.Dataset, threshold: dict[str, Any]) -> bool:
     """Stage 4 is one city's rule, so only a job that names it is shown it."""
-    unasked = threshold["name"] == STAGE_4 and STAGE_4 not in dataset.attrs.get("asked_for", [STAGE_4])
-    return not unasked and not is_left_out(dataset, threshold["variable"])
+    return threshold["name"] != STAGE_4 or STAGE_4 in dataset.attrs.get("asked_for", [STAGE_4])
+
+
+def shows_threshold(dataset: xr.Dataset, threshold: dict[str, Any]) -> bool:
+    return _is_asked(dataset, threshold) and not is_left_out(dataset, threshold["variable"])
 
 
 class Shown(Results):
@@ -56,6 +61,8 @@ class Shown(Results):
 
     Attributes
     ----------
+    unfiltered
+        The dataset with all of its thresholds. `dataset` has only those that are shown.
     notes
         Sentences on what is left out or assumed.
     season_quantities
@@ -78,7 +85,10 @@ class Shown(Results):
         thresholds = [
             each for each in results.attrs.get("thresholds") or [] if shows_threshold(dataset, each)
         ]
-        self.dataset = dataset.assign_attrs(thresholds=thresholds)
+        self.unfiltered, self.dataset = dataset, dataset.assign_attrs(thresholds=thresholds)
+        for attrs in (array.attrs for array in self.dataset.variables.values()):
+            if "assumed_in" in attrs:  # It is searched for every region's every figure.
+                attrs["assumed_in"] = frozenset(attrs["assumed_in"])
         self.attrs = self.dataset.attrs
         if self.fit is not None and not self._shows_rt:
             self.fit = self.fit.drop_vars("rt", errors="ignore")
@@ -107,6 +117,28 @@ class Shown(Results):
             _LEFT_OUT: any(name in results.numbers for _, name in set(pairs) - kept),
         }
         self.notes = [note for note, applies in notes.items() if applies]
+
+    @classmethod
+    def of(cls, results: Results) -> "Shown":
+        """These results as they are shown, which they may be already."""
+        return results if isinstance(results, Shown) else cls(results)
+
+    @classmethod
+    def of_store(
+        cls,
+        dataset: xr.Dataset,
+        fit: xr.Dataset | None = None,
+        *,
+        interval: float = 80,
+        measures: Sequence[Measure] = (),
+    ) -> "Shown":
+        """A store's results for people alone, so a threshold that nobody asked for is not measured."""
+        every = dataset.attrs.get("thresholds") or []
+        # A user's own measures are checked against every threshold's name.
+        asked = dataset.assign_attrs(thresholds=[t for t in every if measures or _is_asked(dataset, t)])
+        shown = cls(Results(asked, fit, interval=interval, measures=measures))
+        shown.unfiltered = shown.dataset.assign_attrs(thresholds=every)
+        return shown
 
     def _set_headings(self) -> None:
         """Give a heading to each assumed figure that the job asks for, and mark those that are assumed."""
@@ -141,7 +173,7 @@ class Shown(Results):
 
     def _calm(self, threshold: str) -> tuple[bool, bool, bool]:
         """Thresholds that are in play sort first. Among them, limits on beds do, and then any passed."""
-        passed = any(name == threshold and region in self.regions for region, name in self.already)
+        passed = any(name == threshold and region not in self.total for region, name in self.already)
         rows = self.table[self.table["quantity"] == threshold]
         if not (passed or (rows["probability"] >= LIKELY).any()):
             return True, False, False
@@ -151,6 +183,17 @@ class Shown(Results):
     def _recent_peaks(self) -> dict[tuple[str, str, str], RecentPeak]:
         shown = [variable for variable, names in BED_QUANTITIES.items() if names.peak in self.quantities]
         return recent_peaks(self._view, shown) if self.plans_beds and not self.season_quantities else {}
+
+    @cached_property
+    def _warnings_by_region(self) -> dict[str, list[dict[str, Any]]]:
+        found: dict[str, list[dict[str, Any]]] = {}
+        for warning in self.attrs.get("warnings") or []:
+            found.setdefault(warning.get("region") or "", []).append(warning)
+        return found
+
+    def warnings_of(self, region: str) -> list[dict[str, Any]]:
+        """The store's warnings about one region or, for "", about none in particular."""
+        return self._warnings_by_region.get(region, [])
 
     def earlier_peak(self, region: str, scenario: str, quantity: str) -> RecentPeak | None:
         """In a planner's answer, the highest recent report, if the median of the runs' peaks is below it."""

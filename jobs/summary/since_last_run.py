@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from surgecast.ensemble.reducers.basis import is_left_out, variables_behind
-from surgecast.ensemble.reducers.changes import compare_runs, figures, only, side_by_side
+from surgecast.ensemble.reducers.changes import compare_runs, figures, only, paired_figures
 from surgecast.ensemble.reducers.hindsight import COLUMNS, hindsight
 from surgecast.ensemble.reducers.needs import rising_name
 from surgecast.ensemble.reducers.statistics import percent
@@ -100,14 +100,14 @@ class SinceLastRun:
         previous: str = "",
         reasons: Sequence[str] = (),
     ) -> None:
-        self._results = shown = Shown(results)
+        self._results = shown = Shown.of(results)
         self.forecasts = EarlierForecasts(
             shown, pd.DataFrame(columns=COLUMNS) if hindsight is None else hindsight
         )
         self.since = f"run {previous}" if previous else "the earlier run"
-        behind = variables_behind(results.dataset)
+        behind = variables_behind(shown.unfiltered)
         needed = {behind[name] for name in shown.quantities if name in behind}
-        later = only(results.dataset, needed)
+        later = only(shown.unfiltered, needed)
         if isinstance(earlier, pd.DataFrame):
             table, notes = _from_summary(earlier, later, shown)
             rows = list(table.itertuples())
@@ -124,7 +124,8 @@ class SinceLastRun:
         self._rows = {
             key: row for row in rows if (key := (row.region, row.scenario, row.quantity)) in shown.rows
         }
-        self.scenarios = [name for name in shown.scenarios if name in {key[1] for key in self._rows}]
+        compared = {scenario for _, scenario, _ in self._rows}
+        self.scenarios = [name for name in shown.scenarios if name in compared]
         self.notes = [f"This run was made because {' and '.join(reasons)}."] * bool(reasons) + notes
 
     def row(self, region: str, scenario: str, quantity: str) -> Any:
@@ -359,7 +360,7 @@ def _from_summary(summary: pd.DataFrame, later: xr.Dataset, shown: Shown) -> tup
         "The earlier store cannot be read, so its figures are those of its summary. They are for its own "
         "days, and a moved level cannot be told from a changed epidemic."
     )
-    return side_by_side(figures(later, summary), figures(later)), [note]
+    return paired_figures(figures(later, summary), figures(later)), [note]
 
 
 def since_store(
