@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -96,6 +97,11 @@ def membership(ages: Sequence[str]) -> NDArray[np.bool_]:
     """Whether each year of age is in each group, as [group, year]. Groups may not overlap."""
     if isinstance(ages, str) or not len(ages):
         raise InputError("age groups must be a list of one or more labels, such as 0-17, 18-64, 65+")
+    return _membership(tuple(map(str, ages))).copy()
+
+
+@lru_cache(maxsize=256)
+def _membership(ages: tuple[str, ...]) -> NDArray[np.bool_]:
     inside = np.zeros((len(ages), OLDEST + 1), dtype=bool)
     for row, (low, high) in zip(inside, map(age_bounds, ages), strict=True):
         row[low : None if high is None else high + 1] = True

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
+from functools import cache, lru_cache
 from numbers import Real
 from typing import Any
 
@@ -122,10 +122,24 @@ def _average(state: str = "") -> NDArray[np.float64]:
     return _mean([city for city in rows("cities") if city["county"].startswith(state)] or rows("cities"))
 
 
+@cache
+def _cities_by_county() -> dict[str, list[int]]:
+    """The rows of the table of cities that are in each county."""
+    found: dict[str, list[int]] = {}
+    for row, city in enumerate(rows("cities")):
+        found.setdefault(city["county"], []).append(row)
+    return found
+
+
+@cache
+def _surveyed_states() -> set[str]:
+    return {county[:2] for county in _cities_by_county()}
+
+
 def _prevalence(region: Region) -> tuple[NDArray[np.float64], str]:
     """The rates of `CONDITIONS`, and words for the cities that they describe."""
-    inside = set(region.counties)
-    if cities := [city for city in rows("cities") if city["county"] in inside]:
+    inside = {row for county in region.counties for row in _cities_by_county().get(county, ())}
+    if cities := [rows("cities")[row] for row in sorted(inside)]:
         names = [city["city"] for city in cities]
         return _mean(cities), " and ".join(names) if len(names) < 3 else f"its {len(names)} surveyed cities"
     people: Counter[str] = Counter()
@@ -133,7 +147,7 @@ def _prevalence(region: Region) -> tuple[NDArray[np.float64], str]:
         people[county[:2]] += sum(int(by_fips("counties")[county][age]) for age in AGES)
     if not people and region.state:
         people[state_fips()[region.state]] = 1
-    if not any(city["county"][:2] in people for city in rows("cities")):
+    if _surveyed_states().isdisjoint(people):
         return _average(), "the average US city"
     states = " and ".join(by_fips("states")[state]["name"] for state in people)
     rates = np.average([_average(state) for state in people], axis=0, weights=list(people.values()))
@@ -239,6 +253,12 @@ def high_risk_shares(
     return _by_group(np.where(_ADULT, adults, np.minimum(children, 1)), ages)
 
 
+@lru_cache(maxsize=1024)
+def _default_shares(rates: tuple[float, ...], ages: tuple[str, ...]) -> NDArray[np.float64]:
+    """`high_risk_shares` with the default constants. Most counties have their state's rates."""
+    return high_risk_shares(dict(zip(CONDITIONS, rates, strict=True)), ages=ages)
+
+
 def with_estimated_risk(
     region: Region, constants: RiskConstants | None = None, *, conditions: Mapping[str, float] | None = None
 ) -> Region:
@@ -268,14 +288,18 @@ def with_estimated_risk(
     [0.07, 0.15, 0.29, 0.49, 0.66]
     """
     rates, cities = _prevalence(region)
-    local = dict(zip(CONDITIONS, rates.tolist(), strict=True)) | dict(conditions or {})
+    if constants or conditions:
+        local = dict(zip(CONDITIONS, rates.tolist(), strict=True)) | dict(conditions or {})
+        shares = high_risk_shares(local, ages=region.ages, constants=constants)
+    else:
+        shares = _default_shares(tuple(rates.tolist()), tuple(region.ages))
     people = region.population.sum(axis=1)
-    high = np.rint(people * high_risk_shares(local, ages=region.ages, constants=constants))
+    high = np.rint(people * shares)
     opening = "High-risk shares are derived from"
     basis = f"chronic conditions in {cities} (CDC 500 Cities, 2018)"
     if conditions:
         basis += f", with the user's rates of {', '.join(conditions)}"
-    if constants not in (None, RiskConstants()):
+    if constants and constants != RiskConstants():
         basis += ", with the user's national constants"
     source = f"{region.source.partition(opening)[0].strip()} {opening} {basis}.".strip()
     split = np.column_stack([people - high, high]).astype(np.int64)
