@@ -86,15 +86,26 @@ def _advice(text: str, prefer: str | None, only: str | None) -> str:
     return f"give a TSA (A to V), a metro, a county, a state or one of {', '.join(GROUPS)}"
 
 
-def _find(text: str, *, prefer: str | None, only: str | None = None) -> BuiltInPlace:
+def _likeliest(text: str, prefer: str | None, only: str | None = None) -> list[BuiltInPlace]:
+    """The places that a text means equally well: none if it is unknown, and several if it is ambiguous."""
     # A slip in a Texas name must not land silently on a county across the country.
     ranks = {place: rank for place, rank in _candidates(text, only).items() if rank < MatchRank.LOOSE}
-    found = _best({place: rank for place, rank in ranks.items() if place.kind == prefer} or ranks)
+    return _best({place: rank for place, rank in ranks.items() if place.kind == prefer} or ranks)
+
+
+def _find(text: str, *, prefer: str | None, only: str | None = None) -> BuiltInPlace:
+    found = _likeliest(text, prefer, only)
     if len(found) > 1:
         raise InputError(f"'{text}' could be {_describe(found)}; write the one you mean")
     if not found:
         raise InputError(f"unknown {only or 'region'} '{text}'; {_advice(text, prefer, only)}")
     return found[0]
+
+
+def region_named(text: str, prefer: str | None) -> Region | None:
+    """The one built-in region that a text means, if any. It does not search for near misses to suggest."""
+    found = _likeliest(text.strip(), prefer)
+    return region_of(found[0]) if len(found) == 1 else None
 
 
 def _texts(names: Iterable[str]) -> list[str]:

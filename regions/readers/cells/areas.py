@@ -7,9 +7,8 @@ from collections.abc import Collection
 from functools import cache
 from typing import Any
 
-from surgecast.regions.errors import InputError
 from surgecast.regions.places import Region, find_regions
-from surgecast.regions.places.lookup import Matcher
+from surgecast.regions.places.lookup import Matcher, region_named
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.wording import shown, words
 
@@ -163,11 +162,9 @@ def built_in(labels: Collection[str], family: str | None, prefer: str | None) ->
     prefer = prefer or (family if family and family != "code" else None)
     labels = sorted(set(labels) - hhs_regions(labels))
     for label in labels:
-        if family or not (len(label) == 1 or label.isdigit()):
-            try:
-                (found[label],) = find_regions([label], prefer=prefer)
-            except (InputError, ValueError):
-                continue
+        may_name_a_place = family or not (len(label) == 1 or label.isdigit())
+        if may_name_a_place and (region := region_named(label, prefer)):
+            found[label] = region
     kinds = Counter("state" if region.kind == "nation" else region.kind for region in found.values())
     return found if max(kinds.values(), default=0) >= _BUILT_IN_SHARE * len(labels) else {}
 
