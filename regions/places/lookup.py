@@ -3,7 +3,7 @@
 import difflib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.places.ages import AGES
@@ -19,7 +19,14 @@ from surgecast.regions.places.catalogue import (
 )
 from surgecast.regions.places.region import Region, checked_label
 from surgecast.regions.places.risk import with_estimated_risk
-from surgecast.regions.places.spellings import MatchRank, fold, lookup_keys, spellings
+from surgecast.regions.places.spellings import (
+    PREFIX_LENGTH,
+    MatchRank,
+    fold,
+    lookup_keys,
+    prefixes,
+    spellings,
+)
 
 # Among equally good matches, a place in Texas wins, and then the earlier kind.
 _KINDS_BY_PRIORITY = ("nation", "state", "metro", "tsa", "county")
@@ -27,18 +34,29 @@ _GROUP_KEYS = {fold(name): name for name in GROUPS}
 
 
 @cache
-def _index() -> dict[str, dict[BuiltInPlace, MatchRank]]:
-    index: dict[str, dict[BuiltInPlace, MatchRank]] = defaultdict(dict)
+def _places_by_prefix() -> dict[str, list[BuiltInPlace]]:
+    found = defaultdict(list)
     for place in places().values():
+        for prefix in prefixes(place):
+            found[prefix].append(place)
+    return dict(found)
+
+
+@lru_cache(maxsize=4096)
+def _index(prefix: str | None = None) -> dict[str, dict[BuiltInPlace, MatchRank]]:
+    """The places that each key means: for the keys with one prefix, so that few are spelt out, or for all."""
+    index: dict[str, dict[BuiltInPlace, MatchRank]] = defaultdict(dict)
+    for place in places().values() if prefix is None else _places_by_prefix().get(prefix, ()):
         for key, rank in spellings(place).items():
-            index[key][place] = rank
+            if prefix in (None, key[:PREFIX_LENGTH]):
+                index[key][place] = rank
     return dict(index)
 
 
 def _candidates(text: str, only: str | None = None) -> dict[BuiltInPlace, MatchRank]:
     """The places that the most literal reading of a text can mean."""
     for key, kind in lookup_keys(text):
-        ranks = _index().get(key, {})
+        ranks = _index(key[:PREFIX_LENGTH]).get(key, {})
         found = {
             place: rank
             for place, rank in ranks.items()

@@ -20,6 +20,8 @@ class MatchRank(IntEnum):
     LOOSE = 3  # another state's county with neither "County" nor its state
 
 
+PREFIX_LENGTH = 3  # No county has a shorter name.
+
 _SHORT = {"saint": "st", "fort": "ft", "mount": "mt", "witchita": "wichita"}
 _ALIASES = {
     "US": ("USA", "United States of America", "National"),
@@ -99,3 +101,13 @@ def spellings(place: BuiltInPlace) -> dict[str, MatchRank]:
         keys += [(fold(name) + fold(state), min(rank, MatchRank.PART)) for state in states]
     # Where a key comes twice, its surest rank is the last and so is kept.
     return dict(sorted(keys, key=lambda pair: pair[1], reverse=True))
+
+
+def prefixes(place: BuiltInPlace) -> set[str]:
+    """The first letters of a place's `spellings`. A county's all begin with its name or its code."""
+    keys = (
+        (fold(place.name.partition(", ")[0]), place.code.lstrip("0"))
+        if place.kind == "county"
+        else spellings(place)
+    )
+    return {key[:PREFIX_LENGTH] for key in keys}

@@ -179,3 +179,11 @@ def test_labels_in_real_files(outside_data, table, group, find, columns, code):
     with (outside_data / "data" / "tidy" / f"{table}.csv").open(encoding="utf-8") as file:
         expected = {row[column]: row[code] for row in csv.DictReader(file) for column in columns}
     assert {text: find(text, regions).code for text in expected} == expected
+
+
+def test_every_spelling_of_a_county_has_one_of_the_prefixes_that_it_is_indexed_by():
+    from surgecast.regions.places.catalogue import places
+    from surgecast.regions.places.spellings import PREFIX_LENGTH, prefixes, spellings
+
+    for place in places().values():
+        assert {key[:PREFIX_LENGTH] for key in spellings(place)} == prefixes(place), place.name
