@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from holidays import country_holidays
 from numpy.typing import NDArray
 
 from surgecast.regions.errors import InputError
@@ -36,6 +35,8 @@ def _usual_breaks(year: int) -> Iterator[Span]:
 
 @cache
 def _public_holidays(year: int, state: str | None) -> list[Span]:
+    from holidays import country_holidays
+
     listed = country_holidays("US", subdiv=state, years=year, language="en_US")
     worked = _WORKED if state == "TX" else ()
     return [(day, day) for day in listed if not all(name.startswith(worked) for name in listed.get_list(day))]

@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import python_calamine
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
@@ -192,6 +191,8 @@ def _delimited(text: str, file: str) -> Sheet:
 
 
 def _workbook(data: bytes, file: str) -> list[Sheet]:
+    import python_calamine
+
     sheets = []
     try:
         if data.startswith(b"PK"):

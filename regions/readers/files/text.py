@@ -7,8 +7,6 @@ import os
 import zlib
 from pathlib import Path
 
-from charset_normalizer import from_bytes
-
 from surgecast.regions.errors import InputError
 
 log = logging.getLogger("surgecast.regions")
@@ -91,6 +89,8 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> tuple[str,
     codec, guess = encoding or "utf-8", None
     # Left to choose, the library takes some valid UTF-8, such as "≥65,Île", for a code page.
     if encoding or not _is_utf8_text(data):
+        from charset_normalizer import from_bytes
+
         match = from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
         if match and (match.bom or not encoding):
             codec = match.encoding
