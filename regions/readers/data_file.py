@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Union
@@ -145,7 +146,7 @@ def _named_by_sheet(
             choice.fixed["setting"] = labels.contact_setting(known[0] if known else otherwise)
     regional = options.map.get("region") == SHEETS or (len(chosen) > 1 and areas.are_regions(names))
     if regional and "region" in kind.keys and "region" not in chosen[0].columns:
-        found = areas.label_regions(names, "")[0]
+        found = areas.label_regions(Counter(names), "")[0]
         notes.append("Took each sheet's name for its region.")
         for choice, name in zip(chosen, names, strict=True):
             choice.fixed.update(region=found[name], name=name)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
+from surgecast.regions.readers.cells.encoded import each
 from surgecast.regions.readers.cells.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.data_file import ChosenTable, DataFile, NotThisKind, choose_tables
 from surgecast.regions.readers.figures import evidence
@@ -32,7 +33,7 @@ from surgecast.regions.readers.figures.roles import (
 from surgecast.regions.readers.figures.series_columns import RowsByTable
 from surgecast.regions.readers.figures.shares import as_fractions
 from surgecast.regions.readers.figures.suggestions import how_to_use, suggested_map
-from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.kinds import LEADING, SERIES, Kind, counts_people, only_leads
 from surgecast.regions.readers.rows.absent_days import with_zeros, zero_when_absent
 from surgecast.regions.readers.rows.duplicates import Piece, merge_pieces
@@ -250,7 +251,9 @@ def _refuse_patients(keyed: Sequence[KeyedRows], used: Sequence[Figures]) -> Non
         table = rows.table
         if identifies_stays(table) or has_times_of_stays(table):
             regions = rows.keys["region"].nunique() if "region" in rows.keys else 1
-            if 2 * regions > len(table.cells) or any(len(f.distinct) > 3 for f in used if f.table is table):
+            if 2 * regions > len(table.cells) or any(
+                len(f.encoded.distinct) > 3 for f in used if f.table is table
+            ):
                 raise InputError(how_to_read_stays(table))
 
 
@@ -310,7 +313,9 @@ def _merged(
 ) -> pd.DataFrame:
     """A column for each role, with the keys as the index."""
     first = next(iter(tables.values()))
-    cells = [f.distinct for sources in roles.values() for parts in sources for f in parts if kind.rules]
+    cells = [
+        f.encoded.distinct for sources in roles.values() for parts in sources for f in parts if kind.rules
+    ]
     keys = [key for key in (*kind.keys, RELEASE) if key in first.keys]
     delimiter = first.table.sheet.delimiter
     kinds = {role: replace(kind, counts=False) if role in LEADING else kind for role in roles}
@@ -356,9 +361,9 @@ def _suppressed(roles: Mapping[str, Sources], sums: Mapping[str, tuple[str, ...]
     """A note for each role that has cells withheld."""
     for role, sources in roles.items():
         figures = [f for parts in sources for f in parts]
-        if not any(is_suppressed(cell) for f in figures for cell in f.distinct):
+        if not any(is_suppressed(cell) for f in figures for cell in f.encoded.distinct):
             continue
-        counts = [np.count_nonzero(each(f.cells, is_suppressed, bool)) for f in figures]
+        counts = [np.count_nonzero(f.encoded.each(is_suppressed, bool)) for f in figures]
         whole = next((name for name, added in sums.items() if role in added), role)
         labels = some(f.label for f, count in zip(figures, counts, strict=True) if count)
         text = (
@@ -403,7 +408,7 @@ def _piece(parts: Sequence[Figures], tables: RowsByTable, mark: str | None, kind
                 f"{f.table.sheet.place()}: map: {first.label!r} and {f.label!r} must have the same rows "
                 "to be added"
             )
-        numbers = parse_numbers(f.cells, mark, f.place, counts=kind.counts)
+        numbers = parse_numbers(f.encoded, mark, f.place, counts=kind.counts)
         values += as_fractions(numbers, f) if kind.shares else numbers
     return Piece(values, source, first.rows)
 

@@ -73,7 +73,7 @@ def read_travel(path: PathLike, options: ReadOptions) -> Reading:
     mark = options.decimal or decimal_mark(cells, delimiter=table.sheet.delimiter, counts=False)
     homes, parts = list(map(shown, table.cells[:, home])), []
     for column in columns:
-        values = parse_numbers(table.cells[:, column], mark, table.placer(column), counts=True)
+        values = parse_numbers(table.column(column), mark, table.placer(column), counts=True)
         if (values < 0).any():
             raise InputError(f"{table.placer(column)(int(np.argmax(values < 0)))}: travel cannot be negative")
         to = table.headings[column] if destination is None else list(map(shown, table.cells[:, destination]))

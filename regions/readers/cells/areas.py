@@ -88,19 +88,20 @@ def _share(family: str, names: Collection[str]) -> float:
     return known / max(len(names), 1)
 
 
-def label_regions(texts: list[str], family: str, *, guess: bool = True) -> tuple[dict[str, str | None], str]:
+def label_regions(
+    counts: Counter[str], family: str, *, guess: bool = True
+) -> tuple[dict[str, str | None], str]:
     """The label for each text (None for a total of the others), and the kind of place they were taken for.
 
     Parameters
     ----------
-    texts
-        The region cells of one table, as shown.
+    counts
+        The region cells of one table, as shown, and the number of rows that have each.
     family
         What the column's heading promises.
     guess
         Whether names such as Amarillo may be taken for TSAs when the heading does not say so.
     """
-    counts = Counter(texts)
     names = [name for name in counts if not is_total(name)] or list(counts)
     family = _family(names, family, guess)
     # Spellings that differ only in case or a final stop are one region, under the commonest.

@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.readers.cells.encoded import Encoded
 from surgecast.regions.readers.wording import shown
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -126,14 +126,13 @@ def date_run(cells: list[Any]) -> list[int]:
 
 
 def parse_dates(
-    cells: np.ndarray, day_first: bool | None, place: Callable[[int], str], *, quoted: bool = True
+    cells: Encoded, day_first: bool | None, place: Callable[[int], str], *, quoted: bool = True
 ) -> np.ndarray:
     """Dates with NaT where a cell is none. One order of day and month holds for all the cells.
 
     A refusal shows the cell only if it may be `quoted`.
     """
-    codes, distinct = pd.factorize(cells)
-    both = np.array([possible_dates(cell) for cell in distinct], dtype="datetime64[D]").reshape(-1, 2)
+    both = np.array([possible_dates(cell) for cell in cells.distinct], dtype="datetime64[D]").reshape(-1, 2)
     valid = ~np.isnat(both)
     # The two columns are month first and day first. A cell that is a date in only one order votes for it.
     only = valid & ~valid[:, ::-1]
@@ -141,8 +140,8 @@ def parse_dates(
 
     def refuse(which: np.ndarray, cause: str) -> InputError:
         index = int(np.argmax(which))
-        cell = repr(shown(distinct[index])) if quoted else "the date"
-        return InputError(f"{place(int(np.argmax(codes == index)))}: {cell} {cause}")
+        cell = repr(shown(cells.distinct[index])) if quoted else "the date"
+        return InputError(f"{place(cells.first_row(index))}: {cell} {cause}")
 
     if day_first is None:
         doubtful = valid.all(axis=1) & (both[:, 0] != both[:, 1])
@@ -161,7 +160,7 @@ def parse_dates(
             f"cannot have the {'day' if day_first else 'month'} first; write all dates one way, and check "
             "--day-first or --month-first (in a job, day_first)",
         )
-    return both[codes, order]
+    return both[:, order][cells.codes]
 
 
 def mend_run(dates: np.ndarray) -> dict[int, np.datetime64]:
@@ -173,6 +172,8 @@ def mend_run(dates: np.ndarray) -> dict[int, np.datetime64]:
     known = ~np.isnat(dates)
     days = dates.astype("int64")
     steps = np.diff(days)[known[1:] & known[:-1]]
+    if known.all() and (steps == steps[:1]).all():
+        return {}
     step = next((step for step in (1, -1, 7, -7) if len(steps) and (steps == step).mean() >= 0.5), None)
     if step is None:
         return {}

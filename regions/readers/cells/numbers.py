@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.errors import InputError
+from surgecast.regions.readers.cells.encoded import Encoded
 from surgecast.regions.readers.wording import setting, shown
 
 _MISSING = re.compile(
@@ -89,30 +90,28 @@ def decimal_mark(columns: Iterable[np.ndarray], *, delimiter: str | None, counts
 
 
 def parse_numbers(
-    cells: np.ndarray, mark: str | None, place: Callable[[int], str], *, counts: bool
+    cells: Encoded, mark: str | None, place: Callable[[int], str], *, counts: bool
 ) -> np.ndarray:
     """Floats with NaN for missing. `place` describes the position of a cell that is refused."""
-    codes, distinct = pd.factorize(cells)
-    values = np.empty(len(distinct))
-    for index, cell in enumerate(distinct):
+    values = np.empty(len(cells.distinct))
+    for index, cell in enumerate(cells.distinct):
         try:
             values[index] = _number(cell, mark, counts)
         except ValueError as error:
-            raise InputError(
-                f"{place(int(np.argmax(codes == index)))}: {shown(cell)[:60]!r} {error}"
-            ) from None
-    return values[codes]
+            raise InputError(f"{place(cells.first_row(index))}: {shown(cell)[:60]!r} {error}") from None
+    return values[cells.codes]
 
 
-def rough_numbers(cells: np.ndarray, delimiter: str | None) -> np.ndarray:
+def rough_numbers(cells: Encoded, delimiter: str | None) -> np.ndarray:
     """Floats with NaN for anything else, to judge a column by before it is read in earnest."""
-    mark = decimal_mark([cells], delimiter=delimiter, counts=True) or ("." if delimiter == ";" else ",")
-    codes, distinct = pd.factorize(cells)
-    values = np.full(len(distinct), np.nan)
-    for index, cell in enumerate(distinct):
+    mark = decimal_mark([cells.distinct], delimiter=delimiter, counts=True) or (
+        "." if delimiter == ";" else ","
+    )
+    values = np.full(len(cells.distinct), np.nan)
+    for index, cell in enumerate(cells.distinct):
         with contextlib.suppress(ValueError):
             values[index] = _number(cell, mark, counts=True)
-    return values[codes]
+    return values[cells.codes]
 
 
 def _number(cell: Any, mark: str | None, counts: bool) -> float:

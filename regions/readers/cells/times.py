@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from surgecast.regions.readers.cells.dates import parse_dates
+from surgecast.regions.readers.cells.encoded import Encoded, each
 from surgecast.regions.readers.cells.numbers import is_missing
-from surgecast.regions.readers.files.tables import each
 from surgecast.regions.readers.wording import shown
 
 DAY_SECONDS, HOUR_SECONDS = 86_400, 3600
@@ -99,7 +99,7 @@ def parse_times(
         column = int(np.searchsorted(starts, index, side="right")) - 1
         return place(column, int(np.argmax(parts[column][0][0] == index - starts[column])))
 
-    days = parse_dates(np.concatenate(dates), day_first, place_of_date, quoted=False)
+    days = parse_dates(Encoded.of(np.concatenate(dates)), day_first, place_of_date, quoted=False)
     numbers = (pd.DatetimeIndex(days) - pd.Timestamp(0)).days.to_numpy(float)
     found = []
     for start, ((day, texts), (clock, clocks), (suffix, suffixes)) in zip(starts, parts, strict=False):

@@ -9,10 +9,10 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
+from surgecast.regions.readers.cells.encoded import Encoded
 from surgecast.regions.readers.cells.numbers import is_number, rough_numbers
 from surgecast.regions.readers.figures.role_headings import Rule
 from surgecast.regions.readers.files.tables import SheetTable
@@ -60,12 +60,13 @@ class Figures:
         return self.table.cells[self.rows, self.column]
 
     @cached_property
-    def distinct(self) -> np.ndarray:
-        return pd.unique(self.cells)
+    def encoded(self) -> Encoded:
+        whole = self.table.column(self.column)
+        return whole if len(self.rows) == len(whole.codes) else whole.rows(self.rows)
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        return rough_numbers(self.cells, self.table.sheet.delimiter)
+        return rough_numbers(self.encoded, self.table.sheet.delimiter)
 
     def place(self, index: int) -> str:
         return self.table.placer(self.column)(self.rows[index])

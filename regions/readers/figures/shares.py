@@ -7,7 +7,6 @@ import numpy as np
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.figures.role_headings import FRACTION, PER_CENT
 from surgecast.regions.readers.figures.roles import Figures
-from surgecast.regions.readers.files.tables import each
 from surgecast.regions.readers.wording import shown, words
 
 _ROUNDING = 1e-9  # of a share that a spreadsheet has added up
@@ -15,7 +14,7 @@ _ROUNDING = 1e-9  # of a share that a spreadsheet has added up
 
 def as_fractions(numbers: np.ndarray, figures: Figures) -> np.ndarray:
     """A column's `numbers` from 0 to 1. Any that is outside 0 to 100% is refused."""
-    signed = each(figures.cells, lambda cell: "%" in shown(cell), bool)
+    signed = figures.encoded.each(lambda cell: "%" in shown(cell), bool)
     per_cent = _are_per_cent(np.where(signed, np.nan, numbers), figures, beside_signs=any(signed))
     shares = np.where(signed | per_cent, numbers / 100, numbers)
     for index in np.flatnonzero((shares < 0) | (shares > 1 + _ROUNDING)).tolist():

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers.cells.dates import could_be_date, date_run, is_date
+from surgecast.regions.readers.cells.encoded import Encoded, each
 from surgecast.regions.readers.cells.numbers import is_missing, is_number
 from surgecast.regions.readers.files.sheets import Sheet
 from surgecast.regions.readers.rows.key_headings import is_key, names_dates
 from surgecast.regions.readers.wording import same, shown, some, words
 
+JUDGED_ROWS = 500
 _TITLE_ROWS = 200
 _FOOTNOTE = re.compile(
     r"[*†‡¹²³]|#(?!\d\d)|\(?\d\) |\[\w\]|(data )?(source|note|footnote|disclaimer)s?\b"
@@ -36,16 +39,29 @@ class SheetTable:
     lines: np.ndarray
     origins: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
-    # By column. Each takes a pass over all the rows, and is asked for many times.
+    # By column, as each is asked for many times.
+    _encoded: dict[int, Encoded] = field(default_factory=dict, init=False, repr=False)
     _samples: dict[int, list[Any]] = field(default_factory=dict, init=False, repr=False)
-    _labels: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    _holds_dates: dict[int, bool] = field(default_factory=dict, init=False, repr=False)
 
     def rows(self, keep: np.ndarray) -> "SheetTable":
         """The rows where `keep` is true."""
         if keep.all():
             return self
         origins = None if self.origins is None else self.origins[keep]
-        return replace(self, cells=self.cells[keep], lines=self.lines[keep], origins=origins)
+        table = replace(self, cells=self.cells[keep], lines=self.lines[keep], origins=origins)
+        table._encoded.update({column: cells.rows(keep) for column, cells in self._encoded.items()})
+        return table
+
+    @cached_property
+    def thinned(self) -> "SheetTable":
+        """Up to `JUDGED_ROWS` rows to judge by, evenly spaced, since the first may all be of one sort."""
+        return self.rows(np.arange(len(self.cells)) % (len(self.cells) // JUDGED_ROWS + 1) == 0)
+
+    def column(self, column: int) -> Encoded:
+        if column not in self._encoded:
+            self._encoded[column] = Encoded.of(self.cells[:, column])
+        return self._encoded[column]
 
     def find(self, name: str) -> int | None:
         """The column with this heading. `#3` is the third column."""
@@ -77,15 +93,12 @@ class SheetTable:
 
     def labels(self, column: int) -> np.ndarray:
         """A number for each cell, from 0 in order of appearance, the same where the words are."""
-        if column not in self._labels:
-            codes, distinct = pd.factorize(self.cells[:, column])
-            self._labels[column] = pd.factorize(each(distinct, words))[0][codes]
-        return self._labels[column]
+        return self.column(column).map(words).codes
 
     def sample(self, column: int) -> list[Any]:
         """Up to about 50 of a column's distinct cells that hold something."""
         if column not in self._samples:
-            distinct = pd.unique(self.cells[:, column])
+            distinct = self.column(column).distinct
             spread = distinct[:: max(len(distinct) // 50, 1)]
             self._samples[column] = [cell for cell in spread if not is_missing(cell)]
         return self._samples[column]
@@ -97,13 +110,10 @@ class SheetTable:
 
     def holds_dates(self, column: int) -> bool:
         """Whether a column is mostly dates. Five digits count only under a heading about dates."""
-        return self.mostly(column, could_be_date if names_dates(self.headings[column]) else is_date)
-
-
-def each(cells: np.ndarray, function: Callable[[Any], Any], dtype: type = object) -> np.ndarray:
-    """`function` of every cell, called once for each distinct one."""
-    codes, distinct = pd.factorize(cells)
-    return np.array([function(cell) for cell in distinct], dtype=dtype)[codes]
+        if column not in self._holds_dates:
+            test = could_be_date if names_dates(self.headings[column]) else is_date
+            self._holds_dates[column] = self.mostly(column, test)
+        return self._holds_dates[column]
 
 
 def find_table(sheet: Sheet) -> SheetTable | None:
@@ -214,10 +224,12 @@ def _without_notes(table: SheetTable, heading_cells: np.ndarray, filled: np.ndar
     repeated = np.ones(len(cells), dtype=bool)
     for column in np.flatnonzero(heading_cells != ""):
         repeated[repeated] = cells[repeated, column] == heading_cells[column]
-    first = cells[np.arange(len(cells)), filled.argmax(axis=1)]
+    first, indented = cells[:, 0].copy(), ~filled[:, 0]
+    first[indented] = cells[indented, filled[indented].argmax(axis=1)]
     prose = filled.sum(axis=1) == 1
     prose[prose] = ~each(first[prose], lambda cell: is_number(cell) or is_date(cell), bool)
-    remarks = each(first, lambda cell: str(cell).startswith("# ") or not shown(cell), bool)
+    leading = Encoded.of(first) if indented.any() else table.column(0)
+    remarks = leading.each(lambda cell: str(cell).startswith("# ") or not shown(cell), bool)
     prose[remarks] |= ~each(cells[remarks, -1], is_number, bool)
     if len(cells) > 1 and not _has_data(cells[0]):
         # A row of units has brackets, or words where the next row has figures, and nothing else.

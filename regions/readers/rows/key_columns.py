@@ -10,9 +10,10 @@ import numpy as np
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, dates, labels
+from surgecast.regions.readers.cells.encoded import Encoded
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.files.sheets import check_size
-from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.rows.key_headings import (
     SIDE_DATE,
@@ -82,7 +83,7 @@ def _heading_dates(
 ) -> list[Any]:
     cells = np.array([dates.split_heading(table.headings[column])[1] for column in columns], dtype=object)
     place = table.sheet.place(table.heading_line)
-    found = dates.parse_dates(cells, options.day_first, lambda _: place)
+    found = dates.parse_dates(Encoded.of(cells), options.day_first, lambda _: place)
     for index, date in dates.mend_run(found).items():
         notes.append(f"{place}: read the heading {cells[index]!r} as {date}, going by its neighbours.")
         found[index] = date
@@ -201,7 +202,7 @@ def _date_columns(table: SheetTable) -> list[int]:
 def _best_date(table: SheetTable, columns: list[int]) -> int:
     def merit(column: int) -> tuple[bool, ...]:
         text = words(table.headings[column])
-        filled = (table.cells[:, column] != "").mean()
+        filled = table.column(column).each(lambda cell: cell != "", bool).mean()
         return (
             text == "date",
             filled > 0.9,
@@ -212,7 +213,7 @@ def _best_date(table: SheetTable, columns: list[int]) -> int:
         )
 
     def days(column: int) -> np.ndarray:
-        return each(table.cells[:, column], lambda cell: str(dates.possible_dates(cell)))
+        return table.column(column).each(lambda cell: str(dates.possible_dates(cell)))
 
     if len(columns) == 1:
         return columns[0]
@@ -230,7 +231,9 @@ def _best_date(table: SheetTable, columns: list[int]) -> int:
 def _best_region(table: SheetTable, columns: list[int]) -> list[int]:
     """The finest columns of places, led by the one that names them most exactly."""
     ranks = {
-        c: areas.region_rank(table.headings[c]) for c in columns if any(x != "" for x in table.cells[:, c])
+        c: areas.region_rank(table.headings[c])
+        for c in columns
+        if any(x != "" for x in table.column(c).distinct)
     }
     found = {column: rank for column, rank in ranks.items() if rank is not None}
     if not found:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.cells.encoded import Encoded
+from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.wording import shown
 
 
@@ -68,8 +69,11 @@ class KeyedRows:
     def heading(self, column: int) -> str:
         return self.table.headings[column] or f"#{column + 1}"
 
+    def encoded_texts(self, column: int) -> Encoded:
+        return self.table.column(column).map(shown)
+
     def texts(self, column: int) -> np.ndarray:
-        return each(self.table.cells[:, column], shown)
+        return self.table.column(column).each(shown)
 
 
 def repeats(groups: np.ndarray) -> bool:
@@ -77,7 +81,7 @@ def repeats(groups: np.ndarray) -> bool:
     return len(groups) > groups.max(initial=0) + 1
 
 
-def values_in_each(groups: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def values_in_each(groups: np.ndarray, cells: Encoded) -> np.ndarray:
     """How many different cells each group of rows has."""
-    codes, distinct = pd.factorize(cells)
-    return np.bincount(pd.unique(groups * len(distinct) + codes) // len(distinct))
+    count = len(cells.distinct)
+    return np.bincount(pd.unique(groups * count + cells.codes) // count)

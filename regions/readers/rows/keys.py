@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,9 +12,10 @@ import pandas as pd
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, dates, labels
+from surgecast.regions.readers.cells.encoded import Encoded, each
 from surgecast.regions.readers.cells.numbers import is_missing, is_number
 from surgecast.regions.readers.figures.role_headings import DISEASES
-from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.wording import same, shown, some, words
 
@@ -62,7 +64,7 @@ def select_rows(table: SheetTable, options: ReadOptions) -> SheetTable:
             continue
 
         values = wanted if isinstance(wanted, list | tuple) else [wanted]
-        keep = each(table.cells[:, column], functools.partial(_matches, name, values), bool)
+        keep = table.column(column).each(functools.partial(_matches, name, values), bool)
         if not keep.any():
             asked = " or ".join(repr(shown(value)) for value in values)
             raise InputError(
@@ -77,28 +79,33 @@ def read_keys(
     table: SheetTable, columns: dict[str, int], kind: Kind, options: ReadOptions, notes: list[str]
 ) -> tuple[SheetTable, pd.DataFrame]:
     """The rows that are data, and their keys. The frame's `name` is the region as the file writes it."""
-    found: dict[str, np.ndarray] = {}
+    found: dict[str, Encoded] = {}
     table = _without_totals(table, columns, notes)
     if "age" in columns and "date" in kind.keys:
         table = _without_strays(table, columns["age"], notes)
     if "region" in columns:
-        found["name"] = _region_texts(table, columns["region"], notes)
-        found["region"] = _region_labels(table, found["name"], columns["region"], kind, options, notes)
-        keep = found["region"] != ""
-        table, found = table.rows(keep), {key: values[keep] for key, values in found.items()}
+        names = _region_texts(table, columns["region"], notes)
+        regions = _region_labels(table, names, columns["region"], kind, options, notes)
+        keep = regions.each(bool, bool)
+        table, found = table.rows(keep), {"name": names.rows(keep), "region": regions.rows(keep)}
     for key, (parse, expected) in _LABELS.items():
         if key not in columns:
             continue
-        found[key] = each(table.cells[:, columns[key]], kind.age_label if key == "age" else parse)
-        if (bad := np.flatnonzero(pd.isna(found[key]))).size:
+        parsed = table.column(columns[key]).each(kind.age_label if key == "age" else parse)
+        if (bad := np.flatnonzero(pd.isna(parsed))).size:
             cell = shown(table.cells[bad[0], columns[key]])
             raise InputError(f"{table.placer(columns[key])(bad[0])}: {cell!r} is not {expected}")
+        found[key] = Encoded.of(parsed)
         if key != "setting" and (totals := _totals_over(key, found)).any():
             notes.append(f"Left out rows that are totals over {key}.")
-            table, found = table.rows(~totals), {name: values[~totals] for name, values in found.items()}
-    frame = pd.DataFrame(found, index=range(len(table.cells)))
+            table, found = table.rows(~totals), {name: cells.rows(~totals) for name, cells in found.items()}
+    decoded = {key: pd.Series(cells.distinct).array.take(cells.codes) for key, cells in found.items()}
+    frame = pd.DataFrame(decoded, index=range(len(table.cells)))
     if "date" in columns:
-        series = frame.assign(measure=table.labels(columns["measure"]) if "measure" in columns else 0)
+        series = pd.DataFrame(
+            {key: cells.codes for key, cells in found.items() if key != "name"}, frame.index
+        )
+        series["measure"] = table.labels(columns["measure"]) if "measure" in columns else 0
         frame["date"] = _dates(table, columns["date"], series, options, notes)
     if "end" in columns:
         frame["end"] = _last_days(table, columns, options)
@@ -120,10 +127,10 @@ def _without_strays(table: SheetTable, column: int, notes: list[str]) -> SheetTa
 def _without_totals(table: SheetTable, columns: dict[str, int], notes: list[str]) -> SheetTable:
     """Without rows that say "Total" in place of a date, or at their start with a key left empty."""
     keys = [column for key, column in columns.items() if key not in ("value", "end")]
-    totals = each(table.cells[:, 0], _is_summary, bool)
+    totals = table.column(0).each(_is_summary, bool)
     totals[totals] = (table.cells[totals][:, keys] == "").any(axis=1)
     if "date" in columns:
-        totals |= each(table.cells[:, columns["date"]], _is_summary, bool)
+        totals |= table.column(columns["date"]).each(_is_summary, bool)
     if totals.any():
         notes.append(f"{table.sheet.place(table.lines[totals][0])}: left out a row of totals.")
     return table.rows(~totals)
@@ -133,27 +140,29 @@ def _is_summary(cell: Any) -> bool:
     return areas.is_total(cell) or words(cell) in ("average", "mean", "median", "max", "min", "peak")
 
 
-def _totals_over(key: str, found: dict[str, np.ndarray]) -> np.ndarray:
+def _totals_over(key: str, found: dict[str, Encoded]) -> np.ndarray:
     """The rows for all ages or all risks, where the file also has the parts."""
-    whole = pd.Series(found[key] == labels.ALL)
-    others = [values for name, values in found.items() if name not in (key, "name")]
+    whole = pd.Series(found[key].cells == labels.ALL)
+    others = [cells.codes for name, cells in found.items() if name not in (key, "name")]
     return (whole & ~(whole.groupby(others).transform("all") if others else whole.all())).to_numpy()
 
 
-def _region_texts(table: SheetTable, column: int, notes: list[str]) -> np.ndarray:
-    texts = each(table.cells[:, column], shown)
+def _region_texts(table: SheetTable, column: int, notes: list[str]) -> Encoded:
+    """Each row's region as the file writes it, or "" if it has none."""
+    written = table.column(column).map(shown)
     families = [areas.region_family(heading) for heading in table.headings]
-    blank = each(texts, lambda text: is_missing(text) and words(text) not in ("x", "unknown", "nd"), bool)
+    blank = written.each(lambda text: is_missing(text) and words(text) not in ("x", "unknown", "nd"), bool)
+    texts = written.cells
     # A row with no code may still have a name, and a total may be marked in either.
     for other, family in enumerate(families):
         if family is not None and other != column and blank.any():
-            names = each(table.cells[:, other], shown)
+            names = table.column(other).each(shown)
             alike = len(set(names[~blank])) >= len(set(texts[~blank])) * 0.9
             fill = blank & (names != "") & (alike | each(names, areas.is_total, bool))
             texts, blank = np.where(fill, names, texts), blank & ~fill
-    if blank.any() and not blank[0] and _heads_blocks(texts[~blank], table.lines[~blank], blank):
+    if blank.any() and not blank[0] and _heads_blocks(texts, table.lines, blank):
         notes.append("Rows with no region take the one above them.")
-        texts = pd.Series(texts).mask(blank).ffill().to_numpy(dtype=object)
+        texts = pd.Series(texts).mask(blank).ffill().to_numpy(dtype=object, copy=True)
         blank = np.zeros_like(blank)
     if families[column] == "county" and "state" in families:
         pairs = pd.Series(zip(texts, table.cells[:, families.index("state")], strict=True)).to_numpy()
@@ -161,23 +170,25 @@ def _region_texts(table: SheetTable, column: int, notes: list[str]) -> np.ndarra
     if blank.any():
         lines = np.unique(table.lines[blank])
         notes.append(f"{table.sheet.place(lines[0])}: left out {len(lines)} row(s) with no region.")
-    return np.where(blank, "", texts)
+    texts[blank] = ""
+    return Encoded.of(texts)
 
 
 def _heads_blocks(texts: np.ndarray, lines: np.ndarray, blank: np.ndarray) -> bool:
     """Whether each region is written once, at the top of its rows, as a pivot table does."""
-    return bool(blank.mean() >= 0.5) and len(set(texts)) == len(set(lines))
+    return bool(blank.mean() >= 0.5) and len(set(texts[~blank])) == len(set(lines[~blank]))
 
 
 def _region_labels(
-    table: SheetTable, texts: np.ndarray, column: int, kind: Kind, options: ReadOptions, notes: list[str]
-) -> np.ndarray:
+    table: SheetTable, texts: Encoded, column: int, kind: Kind, options: ReadOptions, notes: list[str]
+) -> Encoded:
+    """Each row's region by its label, or "" if the row has none or is a total."""
+    counts = Counter(dict(zip(texts.distinct, np.bincount(texts.codes).tolist(), strict=True)))
+    del counts[""]
     stated = next((family for family in areas.FAMILIES if family in options.map), None)
     promised = stated or areas.region_family(table.headings[column]) or ""
     # A population table defines regions, so its names are the user's own unless the heading says otherwise.
-    found, family = areas.label_regions(
-        texts[texts != ""].tolist(), promised, guess=kind.name != "population"
-    )
+    found, family = areas.label_regions(counts, promised, guess=kind.name != "population")
     if totals := [text for text, label in found.items() if label is None]:
         notes.append(f"Left out totals of the other regions: {some(totals)}.")
     if (
@@ -187,15 +198,15 @@ def _region_labels(
     ):
         advice = "" if promised else f" If they are not, use --map metro={table.headings[column]!r}."
         notes.append(f"Took the regions for {_TAKEN_FOR[family]}.{advice}")
-    return each(texts, lambda text: found.get(text) or "")
+    return texts.map(lambda text: found.get(text) or "")
 
 
 def _dates(
     table: SheetTable, column: int, series: pd.DataFrame, options: ReadOptions, notes: list[str]
 ) -> np.ndarray:
     cells, place = table.cells[:, column], table.placer(column)
-    found = dates.parse_dates(cells, options.day_first, place)
-    groups = series.groupby(list(series.columns.drop("name", errors="ignore")), sort=False).indices
+    found = dates.parse_dates(table.column(column), options.day_first, place)
+    groups = series.groupby(list(series), sort=False).indices
     # Dates that were headings have been mended already.
     if not table.was_heading(column):
         for rows in groups.values():
@@ -225,7 +236,9 @@ def _last_days(table: SheetTable, columns: dict[str, int], options: ReadOptions)
     """The ends of date ranges, read with their starts so that both have one order of day and month."""
     ends, place = table.cells[:, columns["end"]], table.placer(columns["end"])
     cells = np.concatenate([ends, table.cells[:, columns["date"]]])
-    last, first = np.split(dates.parse_dates(cells, options.day_first, lambda row: place(row % len(ends))), 2)
+    last, first = np.split(
+        dates.parse_dates(Encoded.of(cells), options.day_first, lambda row: place(row % len(ends))), 2
+    )
     last = np.where(each(ends, is_missing, bool), first, last)
     wrong = ~np.isnat(first) & ~((first <= last) & (last <= first + 3660))
     if wrong.any():

@@ -34,7 +34,7 @@ def with_releases(rows: KeyedRows, options: ReadOptions, notes: list[str], *, ke
     column = _release_column(rows, candidates, even_unrevised=keep_all)
     if column is None:
         return rows
-    released = pd.Series(dates.parse_dates(table.cells[:, column], options.day_first, table.placer(column)))
+    released = pd.Series(dates.parse_dates(table.column(column), options.day_first, table.placer(column)))
     # A row with no release date is as new as any.
     released = released.fillna(released.max()).astype("datetime64[ns]")
     notes.append(releases_note(f"{rows.heading(column)!r} dates", released, all_kept=keep_all))
@@ -57,7 +57,7 @@ def _release_column(rows: KeyedRows, candidates: list[int], *, even_unrevised: b
     plain = [c for c in dated if even_unrevised and re.fullmatch(_PLAINLY_RELEASES, words(table.headings[c]))]
     if len(dated) == 1 and plain:
         return plain[0]
-    telling = [c for c in dated if values_in_each(rows.groups, table.cells[:, c]).max(initial=0) > 1]
+    telling = [c for c in dated if values_in_each(rows.groups, table.column(c)).max(initial=0) > 1]
     return next(iter(telling + plain), None)
 
 

@@ -12,7 +12,7 @@ from surgecast.regions.errors import InputError
 from surgecast.regions.readers.cells import areas, dates
 from surgecast.regions.readers.cells.numbers import rough_numbers
 from surgecast.regions.readers.figures.roles import NoSuchColumn, summands
-from surgecast.regions.readers.files.tables import SheetTable
+from surgecast.regions.readers.files.tables import JUDGED_ROWS, SheetTable
 from surgecast.regions.readers.rows.key_headings import SIDE_DATE, is_bookkeeping
 from surgecast.regions.readers.wording import setting, settings, shown, some, words
 
@@ -30,7 +30,6 @@ _CAME, _LEFT = r"\badm|arriv|\bin\b|intime|start|entr", r"\bdis?ch|\bdc\b|depart
 _ICU = r"icu|\bitu\b|intensive|critical"
 # Other places in a list of stays, such as a county, are patients' homes.
 _SITE = r"(hospital|facility|site|campus|region)( name)?"
-_JUDGED_ROWS = 500
 
 
 class StayColumns(NamedTuple):
@@ -58,7 +57,7 @@ def _named(table: SheetTable, name: str) -> list[int | None]:
 def maps_stays(table: SheetTable, stated: Mapping[str, str]) -> bool:
     """Whether `map` names a column of times. A user's own role for a count may have the same name."""
     columns = [_named(table, stated[role])[0] for role in STAY_TIMES if stated.get(role)]
-    return any(column is not None and _spread(table).mostly(column, _could_be_time) for column in columns)
+    return any(column is not None and table.thinned.mostly(column, _could_be_time) for column in columns)
 
 
 def _could_be_time(cell: Any) -> bool:
@@ -95,13 +94,13 @@ def stay_columns(table: SheetTable, stated: Mapping[str, str]) -> StayColumns:
 
 def looks_like_stays(table: SheetTable) -> bool:
     """Whether a table that could not be read as counts has a row for each stay."""
-    first = table.rows(np.arange(len(table.cells)) < 10 * _JUDGED_ROWS)
+    first = table.rows(np.arange(len(table.cells)) < 10 * JUDGED_ROWS)
     return has_times_of_stays(table) or identifies_stays(first) or _dates_stays(first)
 
 
 def has_times_of_stays(table: SheetTable) -> bool:
     """Whether two columns are the ends of stays, by their headings or by their times of day."""
-    few = _spread(table)
+    few = table.thinned
     columns = _time_columns(few)
     if "discharged" not in columns:
         return False
@@ -115,7 +114,7 @@ def has_times_of_stays(table: SheetTable) -> bool:
 
 def how_to_read_stays(table: SheetTable) -> str:
     """The refusal of a list of stays, with the flags that would read it."""
-    columns = _time_columns(_spread(table))
+    columns = _time_columns(table.thinned)
     if (site := column_called(table, _SITE)) is not None:
         columns = {"region": site} | columns
     stated = {role: table.headings[column] or f"#{column + 1}" for role, column in columns.items()}
@@ -125,11 +124,6 @@ def how_to_read_stays(table: SheetTable) -> str:
         f"to count them, give {settings(map=stated)}"
         + ("" if "discharged" in stated else ". For the census, name the column of `discharged` too")
     )
-
-
-def _spread(table: SheetTable) -> SheetTable:
-    """Enough rows to judge by, from all parts of the table, since the first may all be current patients."""
-    return table.rows(np.arange(len(table.cells)) % (len(table.cells) // _JUDGED_ROWS + 1) == 0)
 
 
 def _time_columns(table: SheetTable) -> dict[str, int]:
@@ -190,7 +184,7 @@ def _dates_stays(table: SheetTable) -> bool:
     )
     if admitted and discharged:
         return True
-    numbers = {c: rough_numbers(table.cells[:, c], None) for c in range(len(names)) if c not in dated}
+    numbers = {c: rough_numbers(table.column(c), None) for c in range(len(names)) if c not in dated}
     serials = [c for c, values in numbers.items() if len(values) > 9 and (np.diff(values) == 1).all()]
     details = [c for c in numbers if is_bookkeeping(names[c]) or re.search(_OF_A_PATIENT, names[c])]
     # Anything else that is only 0 or 1 may be a flag, such as one for intensive care.

@@ -12,9 +12,10 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
+from surgecast.regions.readers.cells.encoded import each
 from surgecast.regions.readers.cells.numbers import is_missing
 from surgecast.regions.readers.cells.times import DAY_SECONDS, Times, is_before, parse_times, with_clock
-from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.kinds import SERIES
 from surgecast.regions.readers.rows.keys import read_keys, select_rows
 from surgecast.regions.readers.rows.stay_columns import PATIENT_ID, STAY_ID, StayColumns, column_called
@@ -86,7 +87,7 @@ def _days(times: Mapping[str, Times]) -> pd.DataFrame:
 
 def _is_personal(table: SheetTable, column: int) -> bool:
     """Whether a column's values are those of single patients, as against places or diagnoses."""
-    distinct = len(pd.unique(table.cells[:, column]))
+    distinct = len(table.column(column).distinct)
     is_named = re.fullmatch(f"{STAY_ID}|{PATIENT_ID}", words(table.headings[column]))
     return bool(is_named) or distinct > max(len(table.cells) / _LEAST_SHARED, 3) or table.holds_dates(column)
 

@@ -14,7 +14,6 @@ from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells import areas, labels
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.figures.roles import Figures, list_figures, summands
-from surgecast.regions.readers.files.tables import each
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.rows.keyed_rows import KeyedRows, Parts, repeats, values_in_each
 from surgecast.regions.readers.wording import setting, some, words
@@ -39,8 +38,8 @@ def _differing(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, b
     if not repeats(groups):
         return
     for column in set(range(len(table.headings))) - {*rows.columns.values(), *(f.column for f in counted)}:
-        found = values_in_each(groups, table.cells[:, column])
-        distinct = len(pd.unique(table.cells[:, column]))
+        found = values_in_each(groups, table.column(column))
+        distinct = len(table.column(column).distinct)
         throughout = bool(distinct <= 1.5 * found.max() and (found > 1).mean() > 0.5)
         if all(map(is_number, table.sample(column))):
             # Codes come round again in each group, and figures do not.
@@ -55,7 +54,7 @@ def _disagree(rows: KeyedRows, kind: Kind, options: ReadOptions) -> bool:
         return False
     counted = _counted(rows, kind, options)
     return not counted or any(
-        values_in_each(rows.groups[f.rows], f.cells).max(initial=0) > 1 for f in counted
+        values_in_each(rows.groups[f.rows], f.encoded).max(initial=0) > 1 for f in counted
     )
 
 
@@ -146,7 +145,7 @@ def of_ages(rows: KeyedRows, where: Mapping[str, str], kind: Kind, options: Read
     rows = rows.undivided or rows
     for heading, text in where.items():
         if (column := rows.table.find(heading)) is not None:
-            rows = rows.only(each(rows.texts(column), labels.age) == labels.age(text), column)
+            rows = rows.only(rows.encoded_texts(column).each(labels.age) == labels.age(text), column)
     return without_subgroups(rows, kind, options, [])
 
 
@@ -159,7 +158,7 @@ def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: 
     unsettled: dict[int, _Division] = {}
     for column, throughout in sorted(_differing(rows, _counted(rows, kind, options))):
         texts, heading = rows.texts(column), rows.heading(column)
-        if values_in_each(rows.groups, texts).max() < 2:
+        if values_in_each(rows.groups, rows.encoded_texts(column)).max() < 2:
             continue
         division = _division(rows, column, kind, options, throughout=throughout)
         separate = _separate_groups(set(texts) - {division.total}) or ()
@@ -193,7 +192,7 @@ def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: 
     if not repeats(groups):
         return replace(rows, add_up=bool(added))
     for column, division in unsettled.items():
-        if values_in_each(groups, rows.texts(column)).max() > 1:
+        if values_in_each(groups, rows.encoded_texts(column)).max() > 1:
             return replace(rows, advice=_advice(rows, column, division, kind))
     return rows
 
@@ -224,7 +223,10 @@ def finer_region(rows: KeyedRows, kind: Kind, options: ReadOptions) -> int | Non
         return None
     groups, table = rows.groups, rows.table
     for column, heading in enumerate(table.headings):
-        if areas.region_rank(heading) is not None and values_in_each(groups, rows.texts(column)).max() > 1:
+        if (
+            areas.region_rank(heading) is not None
+            and values_in_each(groups, rows.encoded_texts(column)).max() > 1
+        ):
             places = rows.keys["region"].groupby(rows.texts(column)).nunique()
             # One name in two regions would be two places.
             if (places == 1).all():

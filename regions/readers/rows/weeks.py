@@ -11,7 +11,8 @@ import pandas as pd
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import WEEKS, ReadOptions
 from surgecast.regions.readers.cells import dates
-from surgecast.regions.readers.files.tables import SheetTable, each
+from surgecast.regions.readers.cells.encoded import each
+from surgecast.regions.readers.files.tables import SheetTable
 from surgecast.regions.readers.kinds import Kind
 from surgecast.regions.readers.rows.key_headings import SIDE_DATE
 from surgecast.regions.readers.wording import setting, settings, shown, words
@@ -135,8 +136,8 @@ def _week_numbers(table: SheetTable, kind: Kind, options: ReadOptions) -> tuple[
     if not (numbered or (alone and years)) or (not named and _has_dates(table, numbered)):
         return None
     if numbered:
-        return numbered[0], each(table.cells[:, numbered[0]], _text)
-    pairs = zip(each(table.cells[:, years[0]], _text), each(table.cells[:, alone[0]], _text), strict=True)
+        return numbered[0], table.column(numbered[0]).each(_text)
+    pairs = zip(table.column(years[0]).each(_text), table.column(alone[0]).each(_text), strict=True)
     return alone[0], np.array([f"{year} {week}".strip() for year, week in pairs], dtype=object)
 
 
