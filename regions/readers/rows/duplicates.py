@@ -23,6 +23,8 @@ def merge_pieces(
     pieces: list[Piece], role: str, keys: list[str], options: ReadOptions, notes: list[str]
 ) -> pd.Series:
     """One value for each key."""
+    if len(pieces) == 1 and keys and (unique := _if_unique(pieces[0], keys)) is not None:
+        return unique
     frame = pd.concat(
         [
             p.source.keys[keys].iloc[p.rows].assign(value=p.values, piece=index, row=p.rows)
@@ -48,6 +50,14 @@ def merge_pieces(
         raise _conflict(frame[conflict & frame["value"].notna()], pieces, role, keys, advice)
     # A sum that lacks a part is not known.
     return groups.sum().where(groups.count() == groups.size()) if how == "sum" else groups.agg(how)
+
+
+def _if_unique(piece: Piece, keys: list[str]) -> pd.Series | None:
+    """The values by their keys, if the table's own index shows that no key comes twice."""
+    index = piece.source.index[piece.rows]
+    if piece.source.has_repeats or index.names[:-1] != keys or len(pd.unique(index.codes[-1])) > 1:
+        return None
+    return pd.Series(piece.values, index.droplevel("measure"), name="value")
 
 
 def _advice(rows: pd.Series, keys: list[str]) -> str:

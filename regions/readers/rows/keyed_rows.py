@@ -59,12 +59,23 @@ class KeyedRows:
         return replace(self, table=self.table.rows(keep), columns=columns, keys=keys)
 
     @cached_property
+    def index(self) -> pd.MultiIndex:
+        """The keys without the region's name, and the measure as the last level."""
+        measure = self.table.labels(self.columns["measure"]) if "measure" in self.columns else 0
+        return pd.MultiIndex.from_frame(
+            self.keys.drop(columns="name", errors="ignore").assign(measure=measure)
+        )
+
+    @cached_property
+    def has_repeats(self) -> bool:
+        """Whether any two rows have the same keys and measure."""
+        return bool(self.index.duplicated().any())
+
+    @cached_property
     def groups(self) -> np.ndarray:
         """A number for each row, the same where the keys and the measure are."""
-        keys = self.keys.drop(columns="name", errors="ignore").assign(measure=0)
-        if "measure" in self.columns:
-            keys["measure"] = self.table.labels(self.columns["measure"])
-        return keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+        codes = pd.DataFrame(dict(enumerate(self.index.codes)))
+        return codes.groupby(list(codes), sort=False).ngroup().to_numpy()
 
     def heading(self, column: int) -> str:
         return self.table.headings[column] or f"#{column + 1}"
@@ -74,11 +85,6 @@ class KeyedRows:
 
     def texts(self, column: int) -> np.ndarray:
         return self.table.column(column).each(shown)
-
-
-def repeats(groups: np.ndarray) -> bool:
-    """Whether any group has more than one row."""
-    return len(groups) > groups.max(initial=0) + 1
 
 
 def values_in_each(groups: np.ndarray, cells: Encoded) -> np.ndarray:

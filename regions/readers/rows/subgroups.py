@@ -15,7 +15,7 @@ from surgecast.regions.readers.cells import areas, labels
 from surgecast.regions.readers.cells.numbers import is_number
 from surgecast.regions.readers.figures.roles import Figures, list_figures, summands
 from surgecast.regions.readers.kinds import Kind
-from surgecast.regions.readers.rows.keyed_rows import KeyedRows, Parts, repeats, values_in_each
+from surgecast.regions.readers.rows.keyed_rows import KeyedRows, Parts, values_in_each
 from surgecast.regions.readers.wording import setting, some, words
 
 _SEX_HEADING = r"\b(sex[eo]?|gender|geschlecht)\b"
@@ -35,7 +35,7 @@ def _counted(rows: KeyedRows, kind: Kind, options: ReadOptions) -> list[Figures]
 def _differing(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, bool]]:
     """The columns of labels that differ among rows with the same keys, and whether each divides them all."""
     groups, table = rows.groups, rows.table
-    if not repeats(groups):
+    if not rows.has_repeats:
         return
     for column in set(range(len(table.headings))) - {*rows.columns.values(), *(f.column for f in counted)}:
         found = values_in_each(groups, table.column(column))
@@ -50,7 +50,7 @@ def _differing(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, b
 
 
 def _disagree(rows: KeyedRows, kind: Kind, options: ReadOptions) -> bool:
-    if not repeats(rows.groups):
+    if not rows.has_repeats:
         return False
     counted = _counted(rows, kind, options)
     return not counted or any(
@@ -188,11 +188,11 @@ def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: 
         else:
             unsettled[column] = division
     # Parts are added only if nothing else divides the rows.
-    groups = replace(rows, keys=rows.keys.assign(**{f"#{c}": rows.texts(c) for c in added})).groups
-    if not repeats(groups):
+    by_part = replace(rows, keys=rows.keys.assign(**{f"#{c}": rows.texts(c) for c in added}))
+    if not by_part.has_repeats:
         return replace(rows, add_up=bool(added))
     for column, division in unsettled.items():
-        if values_in_each(groups, rows.encoded_texts(column)).max() > 1:
+        if values_in_each(by_part.groups, rows.encoded_texts(column)).max() > 1:
             return replace(rows, advice=_advice(rows, column, division, kind))
     return rows
 
