@@ -4,6 +4,9 @@ import hashlib
 import os
 import re
 from collections import Counter
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Union
@@ -54,8 +57,31 @@ class ChosenTable:
     fixed: dict[str, object]
 
 
+_last_opened: ContextVar[dict[Hashable, DataFile] | None] = ContextVar("last_opened", default=None)
+
+
+@contextmanager
+def sharing_open_files() -> Iterator[None]:
+    """Within this, readings of one file in a row, such as those of a job's diseases, parse it once."""
+    token = _last_opened.set({})
+    try:
+        yield
+    finally:
+        _last_opened.reset(token)
+
+
 def open_data_file(path: Readable, options: ReadOptions) -> DataFile:
     """Find the tables in a file, or in a DataFrame."""
+    opened = _last_opened.get()
+    if opened is None or not isinstance(path, str | Path | InMemory):
+        return _open(path, options)
+    if (key := (path, options.sheet, options.encoding)) not in opened:
+        opened.clear()  # A folder may have hundreds of downloads.
+        opened[key] = _open(path, options)
+    return opened[key]
+
+
+def _open(path: Readable, options: ReadOptions) -> DataFile:
     notes: list[str] = []
     if isinstance(path, str | os.PathLike):
         data, file = read_bytes(path), str(path)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 from surgecast.regions.readers.cells import labels
@@ -20,7 +21,7 @@ from surgecast.regions.readers.rows.key_headings import VALUE
 from surgecast.regions.readers.wording import words
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kind:
     """One kind of file.
 
@@ -81,10 +82,14 @@ class Kind:
 
     def rule(self, label: str) -> Rule | None:
         """The rule that a heading falls under."""
-        text = words(label)
-        if (name := text.replace(" ", "_")) in self.roles:
-            return Rule(name, (), 0)
-        return next((r for r in self.rules if all(re.search(pattern, text) for pattern in r.patterns)), None)
+        return _rule(self, words(label))
+
+
+@lru_cache(maxsize=4096)
+def _rule(kind: Kind, text: str) -> Rule | None:
+    if (name := text.replace(" ", "_")) in kind.roles:
+        return Rule(name, (), 0)
+    return next((r for r in kind.rules if all(re.search(pattern, text) for pattern in r.patterns)), None)
 
 
 CHILDREN = {

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from surgecast.regions.places import Region, find_regions
@@ -39,21 +39,22 @@ _TOTAL = re.compile(
 )
 
 
-def _heading(heading: str) -> tuple[int, str] | None:
+@lru_cache(maxsize=4096, typed=True)
+def _rank_and_family(heading: str) -> tuple[int, str] | None:
     text = words(heading)
     return next(((rank, family) for rank, (p, family) in enumerate(_HEADINGS) if re.fullmatch(p, text)), None)
 
 
 def region_rank(heading: str) -> int | None:
     """How exactly a column with this heading names places, lowest first; None if it does not."""
-    return found[0] if (found := _heading(heading)) else None
+    return found[0] if (found := _rank_and_family(heading)) else None
 
 
 def region_family(heading: str) -> str | None:
     """The kind of place that a heading promises: "" for any kind, and None if it is not about places."""
     if words(heading) == "location":
         return "code"
-    return found[1] if (found := _heading(heading)) else None
+    return found[1] if (found := _rank_and_family(heading)) else None
 
 
 def is_total(cell: Any) -> bool:

@@ -1,6 +1,7 @@
 """The headings of columns that identify a row, as against those that hold figures."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 from surgecast.regions.readers.cells.areas import region_family
@@ -24,9 +25,10 @@ _KEYS = {
 _ROW_NUMBER = r"|index|unnamed \d+|(object|row|record|f)? ?id|row|no|index level 0"
 
 
-def keys_named(heading: Any) -> list[str]:
+@lru_cache(maxsize=4096, typed=True)
+def keys_named(heading: Any) -> tuple[str, ...]:
     """The keys, other than region and date, that a heading may stand for."""
-    return [key for key, pattern in _KEYS.items() if re.fullmatch(pattern, words(heading))]
+    return tuple(key for key, pattern in _KEYS.items() if re.fullmatch(pattern, words(heading)))
 
 
 def names_dates(heading: Any) -> bool:
