@@ -46,9 +46,11 @@ def like_rates(table: pd.DataFrame, headings: Mapping[str, str]) -> tuple[list[s
 def lacks_zeros(table: pd.DataFrame, roles: list[str], period_days: int) -> str | None:
     """A warning if some days have no row, and no row has only zeros for these roles, though some have a 1."""
     most = table[roles].max(axis=1)
-    small = table["region"].isin(table["region"][most == 1])
+    if (most == 0).any() or (most == 1).sum() < 2:
+        return None
+    small = (most == 1).groupby(table["region"]).transform("any")
     absent = ((spans.gaps(table)[small] - 1) // period_days).sum()
-    if (most == 0).any() or (most == 1).sum() < 2 or absent < _LEAST_ABSENT:
+    if absent < _LEAST_ABSENT:
         return None
     return (
         f"{' or '.join(roles)} is at least 1 in every row, and {absent:,.0f} "

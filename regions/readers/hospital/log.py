@@ -57,7 +57,7 @@ RELEASE_DAYS = 6
 Mask = Sequence[tuple[dt.date, dt.date]]
 
 
-def log_of(table: pd.DataFrame, cells: np.ndarray | None = None) -> pd.DataFrame:
+def log_of(table: pd.DataFrame, cells: np.ndarray | None = None, age: str = EVERYONE) -> pd.DataFrame:
     """A table's figures, or those where `cells` is true, as a log. The table may have a `RELEASE` column."""
     figures = table.drop(columns=[*KEYS, RELEASE], errors="ignore")
     row, column = np.nonzero(np.ones(figures.shape, bool) if cells is None else cells)
@@ -66,7 +66,7 @@ def log_of(table: pd.DataFrame, cells: np.ndarray | None = None) -> pd.DataFrame
         {
             "region": pd.Categorical(table["region"]).take(row),
             "series": pd.Categorical.from_codes(column, list(figures)),
-            "age": pd.Categorical.from_codes(np.zeros_like(row), [EVERYONE]),
+            "age": pd.Categorical.from_codes(np.zeros_like(row), [age]),
             "first_day": no_day,
             "last_day": table["date"].to_numpy("datetime64[ns]")[row],
             RELEASE: table[RELEASE].to_numpy("datetime64[ns]")[row] if RELEASE in table else no_day,
@@ -87,7 +87,14 @@ def table_of(rows: pd.DataFrame, series: Iterable[str]) -> pd.DataFrame:
 
 def joined(logs: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Several logs as one."""
-    return pd.concat(logs, ignore_index=True).astype(dict.fromkeys(["region", "series", "age"], "category"))
+    categorical = dict.fromkeys(["region", "series", "age"], "category")
+    parts = [log.astype(categorical) for log in logs]
+    # Left to itself, pandas turns columns with different categories back into text.
+    for name in categorical:
+        if len({part[name].dtype for part in parts}) > 1:
+            labels = sorted({label for part in parts for label in part[name].unique()})
+            parts = [part.assign(**{name: part[name].cat.set_categories(labels)}) for part in parts]
+    return pd.concat(parts, ignore_index=True)
 
 
 def newest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -232,7 +239,7 @@ class CountLog:
                 # Advice on the days that a report covers would mislead if the days between had nobody.
                 its_notes = [] if without_zeros else own_notes
                 days[name] = _spans(table, name, reported.get(name), period_days, its_notes)
-            judged.append(log_with_spans(table, days).assign(age=age))
+            judged.append(log_with_spans(table, days, age))
         rows = self._without_incomplete_days(joined(judged), as_of, notes)
         rows = usable(rows, None, mask)
         return replace(self, rows=rows, reported=reported, notes=notes, warnings=warnings, is_judged=True)
@@ -379,9 +386,11 @@ def _spans(table: pd.DataFrame, name: str, how: str | None, period_days: int, no
     return days
 
 
-def log_with_spans(table: pd.DataFrame, days: Mapping[str, pd.Series | int]) -> pd.DataFrame:
+def log_with_spans(
+    table: pd.DataFrame, days: Mapping[str, pd.Series | int], age: str = EVERYONE
+) -> pd.DataFrame:
     """A table's log, with the first days of the series whose reports' lengths in `days` are known."""
-    rows = log_of(table)
+    rows = log_of(table, age=age)
     covered = pd.DataFrame(days, table.index, table.columns.drop(KEYS), float).to_numpy().ravel()
     return rows.assign(first_day=rows["last_day"] - (covered - 1) * np.timedelta64(1, "D"))
 

@@ -27,17 +27,17 @@ def tables_of(reading: Reading) -> dict[str, pd.DataFrame]:
     return {EVERYONE: reading.frame, **reading.bands}
 
 
-def log_of_changes(table: pd.DataFrame) -> pd.DataFrame:
+def log_of_changes(table: pd.DataFrame, age: str = EVERYONE) -> pd.DataFrame:
     """The log of a table that is sorted by region, date and any release.
 
     Such a table may give only what changed, so a figure that a later release lacks stands.
     """
     if RELEASE not in table:
-        return log_of(table)
+        return log_of(table, age=age)
     keys, figures = table[KEYS], table.drop(columns=[*KEYS, RELEASE])
     is_first = (keys != keys.shift()).any(axis=1)
     changed = figures.notna() & (figures != figures.groupby(is_first.cumsum()).ffill().shift())
-    return log_of(table, changed.to_numpy() | is_first.to_numpy()[:, None])
+    return log_of(table, changed.to_numpy() | is_first.to_numpy()[:, None], age)
 
 
 def next_release(
@@ -165,7 +165,7 @@ def releases_from_bytes(data: bytes) -> tuple[Reading, pd.DataFrame, dict[str, A
         given = stated.loc[own.index].to_numpy()
         # A band has only some of the series.
         is_first = np.outer(~own.duplicated(KEYS), given.any(axis=0) | (age == EVERYONE))
-        logs.append(log_of(own[[*KEYS, RELEASE, *series]], given | is_first).assign(age=age))
+        logs.append(log_of(own[[*KEYS, RELEASE, *series]], given | is_first, str(age)))
     frame, rows = frame[ages == EVERYONE], joined(logs)
     notes = [releases_note("A sweep kept", frame[RELEASE])]
     about["key_headings"][RELEASE] = AS_OF

@@ -196,7 +196,7 @@ def _series(source: DataFile | Path, options: ReadOptions, by_age: Collection[st
     if isinstance(source, Path):
         return _series_of(*read_downloads(source, options, by_age), str(source), options)
     reading = read_hospital_file(source, options, by_age=by_age)
-    rows = joined(log_of_changes(table).assign(age=age) for age, table in tables_of(reading).items())
+    rows = joined(log_of_changes(table, age) for age, table in tables_of(reading).items())
     return _series_of(reading, rows, source.file, options)
 
 

@@ -23,12 +23,12 @@ _WITNESSES = {
 
 def false_zeros(frame: pd.DataFrame, role: str) -> pd.Series:
     """Where a role has a run of zeros that the counts beside it, or around it, rule out."""
+    # Many places have no beds for children.
+    if not (frame[role] == 0).any() or (role in BEDS and role in CHILDREN):
+        return pd.Series(False, frame.index)
     rows = frame[frame[role].notna()]
     counts, region = rows[role], rows["region"]
     zero = counts == 0
-    # Many places have no beds for children.
-    if not zero.any() or (role in BEDS and role in CHILDREN):
-        return pd.Series(False, frame.index)
     if role in BEDS:
         # A hospital can be full for a while, but not from the first day to the last.
         by_region = zero.groupby(region)
