@@ -31,14 +31,21 @@ _SPELLING = {
 }
 
 
+def _is_plain(cell: Any) -> bool:
+    """Whether a cell is digits alone, or a number that is typed as one and not negative. Most cells are."""
+    if isinstance(cell, str):
+        return cell.isdecimal() and len(cell) < 15
+    return isinstance(cell, int | float) and 0 <= cell < 1e15
+
+
 def is_missing(cell: Any) -> bool:
     """Whether a cell is empty, suppressed or marked as not reported."""
-    return _MISSING.fullmatch(shown(cell)) is not None
+    return not _is_plain(cell) and _MISSING.fullmatch(shown(cell)) is not None
 
 
 def is_suppressed(cell: Any) -> bool:
     """Whether a cell stands for a small count that was withheld."""
-    return _SUPPRESSED.fullmatch(shown(cell)) is not None
+    return not _is_plain(cell) and _SUPPRESSED.fullmatch(shown(cell)) is not None
 
 
 @lru_cache(maxsize=20_000, typed=True)
@@ -115,7 +122,7 @@ def rough_numbers(cells: Encoded, delimiter: str | None) -> np.ndarray:
 
 
 def _number(cell: Any, mark: str | None, counts: bool) -> float:
-    if isinstance(cell, str) and cell.isdecimal() and len(cell) < 15:
+    if _is_plain(cell):
         return float(cell)
     if is_missing(cell):
         return math.nan
