@@ -87,14 +87,20 @@ def table_of(rows: pd.DataFrame, series: Iterable[str]) -> pd.DataFrame:
 
 def joined(logs: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Several logs as one."""
-    categorical = dict.fromkeys(["region", "series", "age"], "category")
-    parts = [log.astype(categorical) for log in logs]
-    # Left to itself, pandas turns columns with different categories back into text.
-    for name in categorical:
-        if len({part[name].dtype for part in parts}) > 1:
-            labels = sorted({label for part in parts for label in part[name].unique()})
-            parts = [part.assign(**{name: part[name].cat.set_categories(labels)}) for part in parts]
-    return pd.concat(parts, ignore_index=True)
+    parts, labels = list(logs), ["region", "series", "age"]
+    rows = pd.concat([part.drop(columns=labels) for part in parts], ignore_index=True)
+    for name in labels:
+        rows[name] = _joined_labels([pd.Categorical(part[name]) for part in parts])
+    return rows[parts[0].columns]
+
+
+def _joined_labels(parts: list[pd.Categorical]) -> pd.Categorical:
+    """Left to itself, pandas would turn parts whose categories differ into text."""
+    dtype = parts[0].dtype
+    if any(part.dtype != dtype for part in parts):
+        dtype = pd.CategoricalDtype(sorted({label for part in parts for label in part.unique()}))
+    codes = [dtype.categories.get_indexer(part.categories)[part.codes] for part in parts]
+    return pd.Categorical.from_codes(np.concatenate(codes), dtype=dtype)
 
 
 def newest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -269,7 +275,8 @@ class CountLog:
 
     def reports(self, series: str) -> pd.DataFrame:
         """The rows that give a figure of one series for everyone."""
-        return of_age(self.rows[self.rows["series"] == series]).dropna(subset="value")
+        rows = self.rows
+        return rows[(rows["series"] == series) & (rows["age"] == EVERYONE) & rows["value"].notna()]
 
     @property
     def series_by_age(self) -> set[str]:
