@@ -18,14 +18,14 @@ from surgecast.ensemble.errors import suggestion
 from surgecast.storage.exports.files import ExportError, parquet_bytes, write_file
 from surgecast.storage.exports.hub_checks import check_forecast, listed
 from surgecast.storage.exports.hub_peaks import check_season, with_peaks
-from surgecast.storage.exports.hub_rate_change import BASELINE, RATE_CHANGE
-from surgecast.storage.exports.hub_rows import Part, Rows, output_rows
+from surgecast.storage.exports.hub_rows import BASELINE, Part, Rows, output_rows
 from surgecast.storage.exports.hub_scenarios import choose_origin, scenario_parts
 from surgecast.storage.exports.hub_targets import (
     END_COLUMNS,
     PEAK_SIZE,
     PEAK_WEEK,
     PEAKS,
+    RATE_CHANGE,
     HubOutput,
     choose_outputs,
     fixed_columns,

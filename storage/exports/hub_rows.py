@@ -9,7 +9,6 @@ import numpy as np
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
-from surgecast.storage.exports.hub_rate_change import BASELINE, CATEGORIES, LIMITS, category_shares
 from surgecast.storage.exports.hub_targets import END_COLUMNS, PEAK_SIZE, PEAK_WEEK, UNDATED, HubOutput
 from surgecast.storage.exports.hub_weeks import NATION, Weeks
 
@@ -19,6 +18,14 @@ log = logging.getLogger("surgecast.export")
 Part = tuple[HubOutput, Mapping[str, object], Mapping[str, Weeks]]
 # A location, a horizon unless the target is a peak, and the IDs and values of its rows.
 Rows = tuple[str, int | None, list | np.ndarray, np.ndarray]
+
+# FluSight's categories for the change in weekly admissions.
+_CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
+# The horizon of the week that the others are compared with.
+BASELINE = -1
+# By horizon, in admissions per 100,000 people: a change is stable below the first and large from the second.
+_LIMITS = {0: (0.3, 1.7), 1: (0.5, 3.0), 2: (0.7, 4.0), 3: (1.0, 5.0)}
+_STABLE_BELOW_ADMISSIONS = 10
 
 
 def output_rows(output: HubOutput, found: Mapping[str, Weeks]) -> list[Rows]:
@@ -128,8 +135,8 @@ def _sampled_weeks(output: HubOutput, found: Mapping[str, Weeks]) -> list[tuple[
 
 
 def _rate_changes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
-    if set(output.rules.output_type_id.allowed) != set(CATEGORIES):
-        raise ExportError(f"the hub's categories of rate change are not {', '.join(CATEGORIES)}")
+    if set(output.rules.output_type_id.allowed) != set(_CATEGORIES):
+        raise ExportError(f"the hub's categories of rate change are not {', '.join(_CATEGORIES)}")
     lacking = {
         "the store has no population": [code for code, weeks in found.items() if not weeks.population],
         "the week before the reference date is missing": [
@@ -144,9 +151,14 @@ def _rate_changes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Row
     for code, weeks in found.items():
         if any(code in codes for codes in lacking.values()):
             continue
-        for horizon in sorted(LIMITS.keys() & weeks.by_seed.keys() & set(output.horizons)):
+        for horizon in sorted(_LIMITS.keys() & weeks.by_seed.keys() & set(output.horizons)):
             baseline, week = weeks.by_seed[BASELINE], weeks.by_seed[horizon]
-            yield code, horizon, list(CATEGORIES), category_shares(baseline, week, weeks.population, horizon)
+            yield (
+                code,
+                horizon,
+                list(_CATEGORIES),
+                _category_shares(baseline, week, weeks.population, horizon),
+            )
 
 
 def _peak_sizes(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]:
@@ -172,3 +184,14 @@ def _peak_times(output: HubOutput, found: Mapping[str, Weeks]) -> Iterator[Rows]
     numbers = np.array([int(name.removeprefix("EW")) for name in names])
     for code, weeks in found.items():
         yield code, None, names, (weeks.by_seed[UNDATED][:, None] <= numbers).mean(axis=0)
+
+
+def _category_shares(baseline: np.ndarray, week: np.ndarray, population: float, horizon: int) -> np.ndarray:
+    """The share of the seeds in each of `_CATEGORIES`, from each seed's totals in the two weeks."""
+    stable_below, large_from = _LIMITS[horizon]
+    change = week.round() - baseline.round()
+    rate = np.abs(change) * 100_000 / population
+    is_stable = (rate < stable_below) | (np.abs(change) < _STABLE_BELOW_ADMISSIONS)
+    steps = np.select([is_stable, rate < large_from], [0, 1], default=2)
+    category = _CATEGORIES.index("stable") + np.sign(change).astype(int) * steps
+    return np.bincount(category, minlength=len(_CATEGORIES)) / len(change)

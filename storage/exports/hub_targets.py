@@ -12,10 +12,10 @@ import pandas as pd
 from surgecast.ensemble.errors import suggestion
 from surgecast.storage.exports.files import ExportError
 from surgecast.storage.exports.hub_checks import listed
-from surgecast.storage.exports.hub_rate_change import RATE_CHANGE
 from surgecast.storage.exports.hub_tasks import ORIGIN_COLUMNS, Hub, HubTarget, OutputType, Task
 
 END_COLUMNS = ("target_end_date", "target_date")
+RATE_CHANGE = "wk flu hosp rate change"
 PEAK_SIZE, PEAK_WEEK = PEAKS = ("peak inc flu hosp", "peak week inc flu hosp")
 # FluSight's targets that are not weekly counts, each with its kind of row.
 _KINDS = {RATE_CHANGE: "pmf", PEAK_SIZE: "quantile", PEAK_WEEK: "pmf"}

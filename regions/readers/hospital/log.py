@@ -28,9 +28,7 @@ import pandas as pd
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import WEEKDAYS
 from surgecast.regions.readers.hospital import spans
-from surgecast.regions.readers.hospital.doubts import lacks_zeros, like_rates
-from surgecast.regions.readers.hospital.running_totals import how_summed
-from surgecast.regions.readers.hospital.zeros import false_zeros
+from surgecast.regions.readers.hospital.doubts import false_zeros, how_summed, lacks_zeros, like_rates
 from surgecast.regions.readers.kinds import (
     BEDS,
     CHILDREN,
