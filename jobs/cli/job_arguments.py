@@ -4,7 +4,7 @@ import argparse
 import datetime as dt
 from typing import TYPE_CHECKING, Any
 
-from surgecast.jobs.cli.data import AMOUNTS, add_read_arguments, by_region, read_settings
+from surgecast.jobs.cli.read_arguments import AMOUNTS, add_read_arguments, by_region, read_settings
 from surgecast.jobs.errors import JobError
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ order, led by `data_file` as far as its key columns and then by `records`:
    divided by sex, age or place.
 3. `figures`: `roles` says what each column counts, by the words in `role_headings`. In a hospital series,
    `meaning` checks that against the numbers.
-4. `cells` parses the values, as it did the keys, and `rows.duplicates` merges rows with the same keys. The
-   result is a `Reading`, which `by_kind` checks and shapes.
+4. `figures.values` has `cells` parse the values, as it did the keys, once for each distinct cell, and
+   `rows.duplicates` merges rows with the same keys. The result is a `Reading`, which `by_kind` checks.
 5. `hospital`: `series` turns a reading into a `log` of every release, which gives the reports as they stood
    on a day. `releases` and `downloads` add one release to another, and `faults` warns of what looks wrong.
    `doubts` points out figures that may not be plain counts, and `rates` turns rates into counts.

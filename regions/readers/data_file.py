@@ -47,6 +47,10 @@ class DataFile:
     tables: list[SheetTable]
     notes: list[str]
 
+    @property
+    def largest_table(self) -> SheetTable:
+        return max(self.tables, key=lambda table: table.cells.size)
+
 
 @dataclass(frozen=True)
 class ChosenTable:

@@ -1,6 +1,6 @@
 """From a file to one frame with a row for each key and a column for each role, whatever the kind."""
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,8 +8,6 @@ import pandas as pd
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.read_options import ReadOptions
-from surgecast.regions.readers.cells.encoded import each
-from surgecast.regions.readers.cells.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.data_file import ChosenTable, DataFile, NotThisKind, choose_tables
 from surgecast.regions.readers.figures import evidence
 from surgecast.regions.readers.figures.age_groups import (
@@ -31,17 +29,15 @@ from surgecast.regions.readers.figures.roles import (
     stated_roles,
 )
 from surgecast.regions.readers.figures.series_columns import RowsByTable
-from surgecast.regions.readers.figures.shares import as_fractions
 from surgecast.regions.readers.figures.suggestions import how_to_use, suggested_map
+from surgecast.regions.readers.figures.values import first_lines, suppression_notes, values_by_key
 from surgecast.regions.readers.files.tables import SheetTable
-from surgecast.regions.readers.kinds import LEADING, SERIES, Kind, counts_people, only_leads
-from surgecast.regions.readers.rows.absent_days import with_zeros, zero_when_absent
-from surgecast.regions.readers.rows.duplicates import Piece, merge_pieces
+from surgecast.regions.readers.kinds import SERIES, Kind, counts_people, only_leads
 from surgecast.regions.readers.rows.key_headings import is_bookkeeping
 from surgecast.regions.readers.rows.keyed_rows import KeyedRows, Parts
 from surgecast.regions.readers.rows.keys import read_keys, select_rows
 from surgecast.regions.readers.rows.layouts import cause_in_layout
-from surgecast.regions.readers.rows.releases import RELEASE, with_releases
+from surgecast.regions.readers.rows.releases import with_releases
 from surgecast.regions.readers.rows.stay_columns import (
     has_times_of_stays,
     how_to_read_stays,
@@ -109,7 +105,7 @@ def read_records(
         return _read(source, kind, options, by_age, whole=whole)
     except InputError as refusal:
         if kind is SERIES and not isinstance(refusal, NoSuchColumn):
-            table = max(source.tables, key=lambda table: table.cells.size)
+            table = source.largest_table
             if looks_like_stays(table):  # No other kind of reading is tried, as it might quote a patient.
                 raise InputError(how_to_read_stays(table)) from None
             if cause := cause_in_layout(table, options, refusal):
@@ -155,17 +151,17 @@ def _read(
     if not (enough or sums or only_leads(kept)):
         raise _no_roles(source, kind, figures, suggested)
 
-    frame = _merged(roles, tables, kind, options, notes)
+    frame = values_by_key(roles, tables, kind, options, notes)
     origins = {role: " + ".join(f.label for f in sources[0]) for role, sources in roles.items()}
     sums = {role: added for role, added in sums.items() if set(added) <= set(frame)}
     for role, added in sums.items():
         frame[role] = frame[list(added)].sum(axis=1, skipna=False)
         origins[role] = " + ".join(origins[part] for part in added)
     if kind.rules:
-        notes += _suppressed(roles, sums)
+        notes += suppression_notes(roles, sums)
     order = [role for role in kind.roles if role in frame] + [role for role in kept if role not in kind.roles]
     if kind.shares:
-        frame["row"] = _rows_of(used, tables, frame.index.names)
+        frame["row"] = first_lines(used, tables, frame.index.names)
     frame = _with_keys(frame[[*order, "row"] if kind.shares else order], kind, options)
     first, columns_read = keyed[0], {role: origins[role] for role in order}
     in_rows = {band: AgeGroup(where, columns_read) for band, where in first.age_groups.items()}
@@ -206,7 +202,7 @@ def _read(
 
 
 def _with_keys(figures: pd.DataFrame, kind: Kind, options: ReadOptions) -> pd.DataFrame:
-    """The frame of a reading, from what `_merged` gave."""
+    """The frame of a reading, from what `values_by_key` gave."""
     frame = figures.reset_index(drop=figures.index.names == ["whole"])
     if kind is SERIES and "region" not in frame:
         frame.insert(0, "region", "")
@@ -234,7 +230,7 @@ def _bands(
             if groups[band].where:
                 figures = [f for rows in parts for f in list_figures(rows.table, rows.columns, SERIES)]
             sources = stated_roles(figures, SERIES, replace(options, map=columns), [])
-            merged = _merged(sources, {id(rows.table): rows for rows in parts}, SERIES, own, [])
+            merged = values_by_key(sources, {id(rows.table): rows for rows in parts}, SERIES, own, [])
         except InputError as error:
             notes.append(f"The counts for ages {band} are not used: {error}")
         else:
@@ -304,79 +300,6 @@ def _roles(
     return {role: sources for role, sources in stated.items() if sources} | found, free
 
 
-def _merged(
-    roles: Mapping[str, Sources],
-    tables: RowsByTable,
-    kind: Kind,
-    options: ReadOptions,
-    notes: list[str],
-) -> pd.DataFrame:
-    """A column for each role, with the keys as the index."""
-    first = next(iter(tables.values()))
-    cells = [
-        f.encoded.distinct for sources in roles.values() for parts in sources for f in parts if kind.rules
-    ]
-    keys = [key for key in (*kind.keys, RELEASE) if key in first.keys]
-    delimiter = first.table.sheet.delimiter
-    kinds = {role: replace(kind, counts=False) if role in LEADING else kind for role in roles}
-    marks = {
-        counts: options.decimal or decimal_mark(cells, delimiter=delimiter, counts=counts)
-        for counts in {own.counts for own in kinds.values()}
-    }
-    merged, spare = {}, {*kind.optional, *kind.incidental}
-    for role, sources in roles.items():
-        own = kinds[role]
-        try:
-            pieces = [_piece(parts, tables, marks[own.counts], own) for parts in sources]
-            merged[role] = merge_pieces(pieces, role, keys, options, notes)
-        except InputError as error:
-            # A column that nobody asked for must not stop the counts from being read.
-            if role not in kind.optional or role in options.map or set(roles) <= spare:
-                raise
-            notes.append(f"Left out {role}: {error}.")
-    if kind is SERIES and options.absent_days == "zero":
-        every_row = pd.concat(rows.keys[keys] for rows in tables.values())
-        if LEADING.keys() & merged.keys() and not only_leads(merged):
-            every_row = pd.concat(own.index.to_frame() for role, own in merged.items() if role not in LEADING)
-        for role in zero_when_absent(list(merged)):
-            if options.reported.get(role) != "cumulative":
-                given = merged[role]
-                merged[role] = with_zeros(given, every_row, first.table.sheet.file)
-                notes.append(
-                    f"Took {role} to be 0 on {len(merged[role]) - len(given):,} date(s) with no row."
-                )
-    return pd.concat(merged, axis=1).sort_index()
-
-
-def _rows_of(used: Sequence[Figures], tables: RowsByTable, keys: Sequence[Hashable]) -> pd.Series:
-    """For a message, the first row that has each set of keys."""
-    rows = pd.concat(
-        tables[id(f.table)].keys.iloc[f.rows].assign(row=each(f.table.lines[f.rows], f.table.sheet.line))
-        for f in used
-    )
-    return rows.groupby(list(keys))["row"].first()
-
-
-def _suppressed(roles: Mapping[str, Sources], sums: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
-    """A note for each role that has cells withheld."""
-    for role, sources in roles.items():
-        figures = [f for parts in sources for f in parts]
-        if not any(is_suppressed(cell) for f in figures for cell in f.encoded.distinct):
-            continue
-        counts = [np.count_nonzero(f.encoded.each(is_suppressed, bool)) for f in figures]
-        whole = next((name for name, added in sums.items() if role in added), role)
-        labels = some(f.label for f, count in zip(figures, counts, strict=True) if count)
-        text = (
-            f"{sum(counts):,} of the {sum(len(f.rows) for f in figures):,} cells of {labels} are "
-            f"suppressed, so {whole} is missing there."
-        )
-        if role == f"pediatric_{whole}":
-            adults = roles[f"adult_{whole}"][0][0].label
-            yield f"{text} For adults alone, give {setting('map', adults, whole)}."
-        else:
-            yield f"{text} Such counts are small, so a fit without them may be too high."
-
-
 def _region_names(keyed: Sequence[KeyedRows]) -> dict[str, str]:
     named = [rows.keys[["region", "name"]].drop_duplicates() for rows in keyed if "name" in rows.keys]
     return {label: name for pairs in named for label, name in pairs.to_numpy()}
@@ -395,22 +318,6 @@ def _sums(roles: Mapping[str, Sources], kind: Kind, options: ReadOptions) -> dic
         for role, parts in found.items()
         if parts and role not in roles and role not in options.map
     }
-
-
-def _piece(parts: Sequence[Figures], tables: RowsByTable, mark: str | None, kind: Kind) -> Piece:
-    first, source = parts[0], tables[id(parts[0].table)]
-    values = np.zeros(len(first.rows))
-    if not kind.rules:
-        return Piece(values, source, first.rows)
-    for f in parts:
-        if f is not first and not np.array_equal(source.keys.iloc[f.rows], source.keys.iloc[first.rows]):
-            raise InputError(
-                f"{f.table.sheet.place()}: map: {first.label!r} and {f.label!r} must have the same rows "
-                "to be added"
-            )
-        numbers = parse_numbers(f.encoded, mark, f.place, counts=kind.counts)
-        values += as_fractions(numbers, f) if kind.shares else numbers
-    return Piece(values, source, first.rows)
 
 
 def _no_roles(source: DataFile, kind: Kind, figures: list[Figures], suggested: dict[str, str]) -> NotThisKind:

@@ -44,7 +44,7 @@ def read_hospital_file(
         )
     if lists:
         return _read_stays(source, lists[0], options)
-    table = max(source.tables, key=lambda table: table.cells.size)
+    table = source.largest_table
     # With these settings, a user may be adding up a column of ones.
     if not (options.duplicates or "date" in options.map) and has_times_of_stays(table):
         if options.map.keys() & STAY_TIMES:
