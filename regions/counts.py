@@ -194,7 +194,10 @@ def overlaid(sources: Iterable[xr.Dataset]) -> xr.Dataset:
 
 
 def _coverage(figures: xr.DataArray, axis: str, usual: xr.DataArray) -> xr.DataArray:
-    """The share of the usual reporting that each report stands for. If unknown, it is taken to be 1."""
+    """Each report's coverage: the geometric mean of its hospitals and its beds, as shares of the usual.
+
+    It is 1 where that is not known, and NaN where it is too low to scale up.
+    """
     hospitals, beds = (
         figures.reindex({axis: [name]}).squeeze(axis, drop=True) / usual.sel(series=name, drop=True)
         for name in COVERAGE_SERIES

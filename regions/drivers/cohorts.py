@@ -22,26 +22,26 @@ def share_of_cells(youngest: np.ndarray, oldest: np.ndarray, edges: np.ndarray) 
     return overlap.clip(min=0) / np.diff(edges)
 
 
-def _summed_over_doses(doses: np.ndarray, by_lag: np.ndarray) -> np.ndarray:
+def _convolved(doses: np.ndarray, by_lag: np.ndarray) -> np.ndarray:
     return np.convolve(doses, by_lag)[: len(doses)]
 
 
 def protected_band(
     doses: np.ndarray, effect: np.ndarray, band: tuple[float, float], edges: np.ndarray
 ) -> np.ndarray:
-    """On [day, cell], given each day's doses as a share of those who are in the band on that day."""
+    """The share protected on [day, cell]. `doses` are shares of those who are in the age band on each day."""
     youngest, oldest = np.array(band)[:, None]
     if oldest > INFANCY:
-        return _summed_over_doses(doses, effect)[:, None] * share_of_cells(youngest, oldest, edges)
+        return _convolved(doses, effect)[:, None] * share_of_cells(youngest, oldest, edges)
     older = np.arange(len(doses)) / YEAR_DAYS
     by_lag = effect[:, None] * share_of_cells(youngest + older, oldest + older, edges)
-    return np.column_stack([_summed_over_doses(doses, cell) for cell in by_lag.T])
+    return np.column_stack([_convolved(doses, cell) for cell in by_lag.T])
 
 
 def protected_cohort(
     doses: np.ndarray, effect: np.ndarray, born: tuple[int, int], edges: np.ndarray
 ) -> np.ndarray:
-    """On [day, cell], given each day's doses as a share of those born from one day to another."""
+    """The share protected on [day, cell]. `doses` are shares of those `born` between two days."""
     days, (first, last) = np.arange(len(doses)), born
     cells = share_of_cells((days - last) / YEAR_DAYS, (days - first + 1) / YEAR_DAYS, edges)
-    return _summed_over_doses(doses, effect)[:, None] * cells
+    return _convolved(doses, effect)[:, None] * cells

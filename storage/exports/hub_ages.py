@@ -20,14 +20,14 @@ def bands_of(array: xr.DataArray) -> list[str]:
 
 
 def is_everyone(group: str) -> bool:
-    return _span(group) == (0, math.inf)
+    return _hub_span(group) == (0, math.inf)
 
 
 def union(group: str, bands: Sequence[str]) -> list[str]:
     """The bands that together are exactly the group, or none."""
-    if not (wanted := _span(group)):
+    if not (wanted := _hub_span(group)):
         return []
-    spans = sorted((span, band) for band in bands if (span := _span(band)))
+    spans = sorted((span, band) for band in bands if (span := _hub_span(band)))
     found, reached = [], wanted[0]
     for (start, end), band in spans:
         if start == reached and end <= wanted[1]:
@@ -45,8 +45,11 @@ def without_sums(groups: Mapping[str, list[str]], required: Sequence[str]) -> di
     }
 
 
-def _span(label: str) -> tuple[float, float] | None:
-    """The ages at which a group such as 0-0.99, 1-4, 65-130 or 65+ starts and ends."""
+def _hub_span(label: str) -> tuple[float, float] | None:
+    """The ages at which a group such as 0-0.99, 1-4, 65-130 or 65+ starts and ends.
+
+    The hubs write decimals and closed top groups. Users' spellings are read by `regions`, before the export.
+    """
     if label == "all":
         return 0, math.inf
     if not (found := re.fullmatch(r"(\d+(?:\.\d+)?)(?:-(\d+(?:\.\d+)?)|(\+))?", label)):

@@ -169,7 +169,7 @@ def _problems(forecast: pd.DataFrame, task: Task) -> Iterator[str]:
         ]
         if wrong:
             yield f"{name} cannot be {listed(wrong)}"
-    yield from _absent(tasks, task, ids)
+    yield from _missing_required(tasks, task, ids)
     if wrong := sorted(set(forecast["output_type"].unique()) - set(task.output_type)):
         yield f"output_type cannot be {listed(wrong)}"
 
@@ -192,7 +192,7 @@ def _problems(forecast: pd.DataFrame, task: Task) -> Iterator[str]:
             yield from check(rows, ids, output)
 
 
-def _absent(forecast: pd.DataFrame, task: Task, ids: list[str]) -> Iterator[str]:
+def _missing_required(forecast: pd.DataFrame, task: Task, ids: list[str]) -> Iterator[str]:
     """Required values must come in every combination, for each location that is given."""
     required = {name: values for name in ids if (values := task.task_ids[name].required)}
     if required and "location" in ids:

@@ -41,7 +41,7 @@ def output_rows(output: HubOutput, found: Mapping[str, Weeks]) -> list[Rows]:
 
 
 def spread(seeds: int, most: int | None) -> np.ndarray:
-    """Neighbouring seeds may start from the same fitted path, so the samples are spread over them all."""
+    """Up to `most` seeds, evenly spaced, since neighbouring ones may start from the same fitted path."""
     count = min(seeds, most or seeds)
     return np.arange(count) * seeds // count
 

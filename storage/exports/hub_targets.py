@@ -84,14 +84,14 @@ def choose_outputs(
         outputs += _outputs(*_task(hub, RATE_CHANGE, reference, given=given), ["pmf"])
     elif not kinds:
         for extra in extras:
-            if taken := _open(hub, extra, reference):
+            if taken := _in_round(hub, extra, reference):
                 outputs.append(HubOutput(*taken, _KINDS[extra], is_optional=True))
     return outputs
 
 
 def season_weeks(hub: Hub, reference: date) -> pd.DatetimeIndex:
     """The Saturdays among which the hub seeks the peak."""
-    taken = _open(hub, PEAK_WEEK, reference)
+    taken = _in_round(hub, PEAK_WEEK, reference)
     days = sorted(set(map(str, taken[0].output_type["pmf"].output_type_id.allowed))) if taken else []
     weeks = pd.to_datetime(days, format="%Y-%m-%d", errors="coerce")
     if weeks.empty or weeks.hasnans or not weeks.equals(pd.date_range(weeks[0], weeks[-1], freq="W-SAT")):
@@ -139,7 +139,7 @@ def _named(hub: Hub, name: str) -> list[tuple[Task, HubTarget]]:
     return [(task, target) for task, target in _offered(hub) if target.target_id == name]
 
 
-def _open(hub: Hub, name: str, reference: date) -> tuple[Task, HubTarget] | None:
+def _in_round(hub: Hub, name: str, reference: date) -> tuple[Task, HubTarget] | None:
     """The target and its task, if the hub takes it on the reference date."""
     return next(((task, target) for task, target in _named(hub, name) if _has_round(task, reference)), None)
 

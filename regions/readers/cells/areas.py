@@ -107,7 +107,7 @@ def label_regions(
     family = _family(names, family, guess)
     # Spellings that differ only in case or a final stop are one region, under the commonest.
     usual = {_plain(name): name for name, _ in reversed(counts.most_common())}
-    known = {name: _known(name, family) for name in names}
+    known = {name: _built_in_label(name, family) for name in names}
     labels: dict[str, str | None] = dict.fromkeys(counts)
     for name, label in known.items():
         # A state's row among its counties or TSAs is their total.
@@ -122,6 +122,7 @@ def _plain(name: str) -> str:
 
 
 def _family(names: list[str], promised: str, guess: bool) -> str:
+    """The kind of place that most of the names are, given what their heading `promised`; "" if unknown."""
     names = [name for name in names if not re.match("unknown|other|unassigned", words(name))] or names
     digits = [len(code[1]) for name in names if (code := re.fullmatch(r"(\d+)(\.0+)?", name))]
     if len(digits) > len(names) / 2:
@@ -139,7 +140,8 @@ def _family(names: list[str], promised: str, guess: bool) -> str:
     return "tsa" if guess and len(towns) > 1 and _share("tsa", towns) == 1 else ""
 
 
-def _known(name: str, family: str) -> str | None:
+def _built_in_label(name: str, family: str) -> str | None:
+    """The label of the place of this family that a name or a code stands for, if any."""
     name = name.lstrip("'=").strip('"')
     if family == "county" and (code := re.fullmatch(r"(\d{4,5})(\.0+)?", name)):
         return code[1].zfill(5)

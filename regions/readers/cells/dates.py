@@ -58,7 +58,7 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
     return date if 1900 <= date.year < 2100 else None
 
 
-def week_end(year: int, week: int, weeks: str) -> datetime.date | None:
+def end_of_week(year: int, week: int, weeks: str) -> datetime.date | None:
     """The last day of an ISO week (a Sunday) or an MMWR week (a Saturday); None if the year lacks that week.
 
     In both, a week belongs to the year that has four or more of its days.
@@ -75,7 +75,7 @@ def week_end(year: int, week: int, weeks: str) -> datetime.date | None:
 def possible_dates(cell: Any, *, serials: bool = True) -> PossibleDates:
     """A cell's date if the month comes first, and if the day does. 2020-W47 is that ISO week's last day."""
     if week := _ISO_WEEK.fullmatch(shown(cell)):
-        return (week_end(int(week[1]), int(week[2]), "iso"),) * 2
+        return (end_of_week(int(week[1]), int(week[2]), "iso"),) * 2
     if serials and (serial := re.fullmatch(r"(\d{5})([.,]\d+)?", shown(cell))):
         date = _EXCEL_EPOCH + datetime.timedelta(int(serial[1])) if int(serial[1]) in _SERIALS else None
         return date, date

@@ -24,14 +24,14 @@ _LEAST_FALLS = 4
 
 
 def by_date(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """One column of rows that have a `region` and a `date`, for the regions with the most in it."""
+    """One column of a long table on [date, region], for the regions with the largest totals."""
     rows = rows[rows[column] >= 0]
     largest = rows.groupby("region")[column].sum().nlargest(_REGIONS).index
     rows = rows[rows["region"].isin(largest)].drop_duplicates(["region", "date"], keep="last")
     return rows.pivot(index="date", columns="region", values=column).sort_index()
 
 
-def _known(table: pd.DataFrame) -> np.ndarray:
+def _finite(table: pd.DataFrame) -> np.ndarray:
     values = table.to_numpy(float)
     return values[np.isfinite(values)]
 
@@ -42,12 +42,12 @@ def _daily(counts: pd.DataFrame) -> pd.DataFrame:
 
 def is_daily(counts: pd.DataFrame) -> bool:
     """Whether most reports follow one of the day before."""
-    return 2 * len(_known(_daily(counts).diff())) > len(_known(counts.diff()))
+    return 2 * len(_finite(_daily(counts).diff())) > len(_finite(counts.diff()))
 
 
 def ratio(counts: pd.DataFrame, others: pd.DataFrame) -> float:
-    """The usual size of one column against another, where both have a figure; NaN if that is nowhere."""
-    ratios = _known((counts + 0.5) / (others + 0.5))
+    """The median ratio of one column to another, where both have a figure; NaN if that is nowhere."""
+    ratios = _finite((counts + 0.5) / (others + 0.5))
     return float(np.median(ratios)) if len(ratios) else np.nan
 
 
@@ -58,7 +58,7 @@ def is_a_stay(days: float) -> bool:
 
 def exceeds(part: pd.DataFrame, whole: pd.DataFrame) -> bool:
     """Whether a column is too large to be part of another, over enough reports to rule out a slip."""
-    return len(_known(part + whole)) >= _LEAST_DAYS / 2 and ratio(part, whole) > 1.1
+    return len(_finite(part + whole)) >= _LEAST_DAYS / 2 and ratio(part, whole) > 1.1
 
 
 def is_constant(counts: pd.DataFrame) -> bool:
@@ -68,7 +68,7 @@ def is_constant(counts: pd.DataFrame) -> bool:
 
 def is_whole(counts: pd.DataFrame) -> bool:
     """Whether the figures could be numbers of people, as against rates or averages."""
-    values = _known(counts)
+    values = _finite(counts)
     return bool(2 * np.count_nonzero(values % 1) <= len(values))
 
 
@@ -82,20 +82,23 @@ def is_a_change(values: np.ndarray) -> bool:
 
 
 def _roughness(counts: pd.DataFrame, noise: float = 0.0, *, least: float = _LEAST_COUNT) -> np.ndarray:
-    """How far each report is from the line between its neighbours. Chance gives new counts a mean near 1."""
+    """Each squared second difference over its variance, 6 (m + (noise m)²), where m is the local mean.
+
+    That is the variance for independent Poisson counts with a relative `noise`, so theirs average about 1.
+    """
     level = counts.rolling(3).mean()
     level = level.where(level >= least)
     squares = counts.diff().diff() ** 2 / (6 * (level + (noise * level) ** 2))
-    return _known(squares).clip(max=4)
+    return _finite(squares).clip(max=4)
 
 
 def _step_correlation(daily: pd.DataFrame, days: int) -> float:
-    """The correlation of a day's step with the step so many days later, the trend aside."""
+    """The autocorrelation, at a lag of `days`, of the detrended daily changes in the counts' square roots."""
     steps = (daily.where(daily >= _LEAST_COUNT) ** 0.5).diff()
     steps -= steps.rolling(15, center=True, min_periods=5).mean()
     steps = (steps / steps.abs().mean().clip(lower=1e-9)).clip(-3, 3)
-    products = _known(steps * steps.shift(days))
-    return float(products.mean() / max(np.mean(_known(steps) ** 2), 1e-9)) if len(products) else np.nan
+    products = _finite(steps * steps.shift(days))
+    return float(products.mean() / max(np.mean(_finite(steps) ** 2), 1e-9)) if len(products) else np.nan
 
 
 def movement(counts: pd.DataFrame) -> Movement | None:
@@ -144,7 +147,7 @@ def is_rolling_sum(counts: pd.DataFrame) -> bool:
 def is_running_total(counts: pd.DataFrame) -> bool:
     """Whether figures hardly ever fall, and rise by uneven steps that are small beside them."""
     steps = counts.ffill().diff().where(counts.notna())
-    known = _known(steps)
+    known = _finite(steps)
     rises, falls = np.count_nonzero(known > 0), np.count_nonzero(known < 0)
     if rises < _LEAST_RISES or falls > 0.04 * rises:
         return False

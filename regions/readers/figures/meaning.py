@@ -46,7 +46,7 @@ def check_roles_by_numbers(
         return is_least, is_part, column.rule.role != "admissions", column.movement is None
 
     for index in sorted((i for i, column in enumerate(columns) if column.rule.otherwise), key=order):
-        column, known = columns[index], _known(columns) | mapped
+        column, known = columns[index], _settled_roles(columns) | mapped
         if stated.get(str(column.rule.role)) == []:
             role, reason = None, ""
         elif column.rule.role in _USUAL:
@@ -57,11 +57,11 @@ def check_roles_by_numbers(
         if reason and role not in known:
             notes.append(_verdict_note(column, role, reason, known))
         columns[index] = column.with_role(role)
-    known = _known(columns) | mapped
-    return [f for column in columns for f in _checked(column, known, notes).figures]
+    known = _settled_roles(columns) | mapped
+    return [f for column in columns for f in _without_impossible_role(column, known, notes).figures]
 
 
-def _known(columns: list[Column]) -> dict[str, Column]:
+def _settled_roles(columns: list[Column]) -> dict[str, Column]:
     firm = sorted((c for c in columns if c.rule.role and not c.rule.otherwise), key=lambda c: -c.rule.rank)
     found = {str(column.rule.role): column for column in firm}
     for role in ("census", "admissions"):
@@ -95,11 +95,11 @@ def _census_or_admissions(column: Column, known: Known, icu: Column | None, riva
     if evidence.is_running_total(counts):
         if census:
             return flow, f"never falls, unlike the census in {census.label!r}"
-        raise _question(column, rivals, "cumulative")
+        raise _ambiguity_error(column, rivals, "cumulative")
     if census and evidence.is_rolling_sum(counts):
         return flow, f"is like a 7-day sum, and {census.label!r} has the census"
     if not census and _is_weekly_sum(column):
-        raise _question(column, rivals, "weekly")
+        raise _ambiguity_error(column, rivals, "weekly")
     if column.movement:
         return count if column.movement == "slow" else flow, _MOVES[column.movement]
     if census:
@@ -110,7 +110,7 @@ def _census_or_admissions(column: Column, known: Known, icu: Column | None, riva
     icu_is_a_count = icu and icu.movement != "fresh" and (evidence.is_daily(counts) or not icu.rule.otherwise)
     if icu and icu_is_a_count and column.against(icu) > 1:
         return count, f"takes in the patients in {icu.label!r}"
-    raise _question(column, rivals)
+    raise _ambiguity_error(column, rivals)
 
 
 def _beside_admissions(column: Column, admissions: Column) -> Verdict:
@@ -132,7 +132,7 @@ def _beside_admissions(column: Column, admissions: Column) -> Verdict:
     return column.rule.role, f"stands beside the admissions in {admissions.label!r}"
 
 
-def _question(column: Column, rivals: list[Figures], reported: str | None = None) -> InputError:
+def _ambiguity_error(column: Column, rivals: list[Figures], reported: str | None = None) -> InputError:
     """The error for a heading that nothing settles. As a flow, it would be `reported` in this way."""
     table, name, flow = column.figures[0].table, column.name, str(column.rule.otherwise)
     place, count = table.sheet.place(table.heading_line), column.rule.role
@@ -182,7 +182,7 @@ def _usual_role(column: Column, known: Known) -> Verdict:
     return usual, ""
 
 
-def _checked(column: Column, known: Known, notes: list[str]) -> Column:
+def _without_impossible_role(column: Column, known: Known, notes: list[str]) -> Column:
     """A column without its role, if its numbers cannot have it. A role's own name is taken at its word."""
     role, label, census = column.rule.role, column.label, known.get("census")
     if (
@@ -200,13 +200,13 @@ def _checked(column: Column, known: Known, notes: list[str]) -> Column:
         cause = "has fractions, as a percentage does"
     else:
         if column is census:
-            notes += _doubts(column, known.get("admissions"))
+            notes += _census_notes(column, known.get("admissions"))
         return column
     notes.append(f"Left out {label!r}: it {cause}. To read it even so, give {setting('map', label, role)}.")
     return column.with_role(None)
 
 
-def _doubts(census: Column, admissions: Column | None) -> list[str]:
+def _census_notes(census: Column, admissions: Column | None) -> list[str]:
     """A note if the column that is read as the census does not move like one."""
     text = f"{census.label!r} is read as the census, but it"
     if admissions is None and evidence.is_running_total(census.counts):
@@ -224,7 +224,9 @@ def _doubts(census: Column, admissions: Column | None) -> list[str]:
 
 
 def _without_changes(columns: list[Column], mapped: Mapping[str, Column], notes: list[str]) -> list[Column]:
-    """The columns, but for changes that are headed as counts of people. One that is `mapped` gets a note.
+    """Leave out the columns that are headed as counts of people but hold their changes, as negatives show.
+
+    One that is `mapped` stays, with a note.
 
     Raises
     ------
@@ -281,7 +283,7 @@ def _head_count_role(change: Column) -> str | None:
 
 
 def _level_of(change: Column, columns: list[Column]) -> Column | None:
-    """The column whose steps are these changes."""
+    """The column whose first differences are these changes."""
     for column in columns:
         steps = column.counts.diff().stack().dropna().rename("step")
         both = change.rows.join(steps, on=["date", "region"], how="inner")

@@ -67,7 +67,7 @@ class Column:
         return evidence.movement(self.counts)
 
     def against(self, other: "Column") -> float:
-        """How many times the other's size it usually is."""
+        """The median ratio of its figures to the other's."""
         return evidence.ratio(self.counts, other.counts)
 
     def with_role(self, role: str | None) -> "Column":

@@ -75,7 +75,7 @@ class InMemory:
 
     @staticmethod
     def without_rows(sha256: str) -> "InMemory":
-        """The equal of the table with this checksum, by which what was read from that can be looked up."""
+        """An empty stand-in that compares equal to the table with this checksum, as a key to its readings."""
         empty = InMemory(pd.DataFrame())
         empty.sha256 = sha256
         return empty

@@ -29,12 +29,12 @@ class Span(NamedTuple):
 
 
 def _is_abrupt(days: np.ndarray, start: float, silence: float) -> bool:
-    """Whether events from `start` on are too frequent for the days of `silence` before it to be real."""
+    """Whether a gap of `silence` days before `start` is missing data, given the rate of events after it."""
     events = np.count_nonzero((days >= start) & (days < start + _COHORT_DAYS))
     return bool(silence > _WEEKEND_DAYS and events / _COHORT_DAYS * silence > _SILENT)
 
 
-def _opening(days: np.ndarray) -> float:
+def _first_event(days: np.ndarray) -> float:
     """The day of the first event, but for a few that are misdated to long before the rest."""
     first = np.sort(days)[: max(3, int(_STRAYS * len(days))) + 1]
     gaps = np.diff(first)
@@ -42,21 +42,21 @@ def _opening(days: np.ndarray) -> float:
     return float(max(later, default=first.min(initial=np.inf)))
 
 
-def _opening_after(days: np.ndarray, start: float) -> float:
+def _start_of_events(days: np.ndarray, start: float) -> float:
     """`start`, unless the events begin abruptly some time after it."""
-    own = _opening(days)
+    own = _first_event(days)
     return own if np.isfinite(own) and _is_abrupt(days, own, own - start) else start
 
 
-def _closing(came: np.ndarray, ended: np.ndarray) -> float:
+def _last_day(came: np.ndarray, ended: np.ndarray) -> float:
     """The day on which the extract was made, or its admissions end."""
-    last, last_ended = -_opening(-came), -_opening(-ended)
+    last, last_ended = -_first_event(-came), -_first_event(-ended)
     # In a small hospital, the days since the last admission may be an ordinary lull.
     lulls = np.diff(np.unique(came[(came <= last) & (came > last - _LONGEST_WAIT)]))
     if last < last_ended < last + lulls.max(initial=0):
         return last_ended
     # Admissions that go on after the discharges have stopped are bookings.
-    return -_opening_after(-ended, -last)
+    return -_start_of_events(-ended, -last)
 
 
 def _holds_earlier(came: np.ndarray, left: np.ndarray, start: float) -> bool:
@@ -74,7 +74,10 @@ def _holds_earlier(came: np.ndarray, left: np.ndarray, start: float) -> bool:
 
 
 def _still_in(came: np.ndarray, left: np.ndarray, end: float, day: float) -> tuple[int, float]:
-    """Of the last patients admitted by `end`, how many outstay `day`, and how many earlier lengths imply."""
+    """Of the patients admitted in the two weeks to `end`, the number still in hospital after `day`.
+
+    Both the observed number and that expected from the earlier patients' lengths of stay are given.
+    """
     is_last = (came > end - _COHORT_DAYS) & (came <= end)
     lengths = np.sort((left - came)[came <= end - _COHORT_DAYS])
     longer = len(lengths) - np.searchsorted(lengths, day - came[is_last], side="right")
@@ -91,7 +94,7 @@ def _holds_current(came: np.ndarray, left: np.ndarray, end: float) -> bool:
 
     They have no discharge, or it was made long enough afterwards for them to have left, or there are none.
     """
-    made = max(-_opening(-left[np.isfinite(left)]), end)
+    made = max(-_first_event(-left[np.isfinite(left)]), end)
     found, expected = _still_in(came, left, end, made)
     if found or expected >= _FEW:
         return found > 0 and _are_enough(found, expected)
@@ -101,8 +104,11 @@ def _holds_current(came: np.ndarray, left: np.ndarray, end: float) -> bool:
     return bool(is_often_empty or made > end + 7 or expected < _still_in(came, left, end, end)[1] / 10)
 
 
-def _filled(came: np.ndarray, left: np.ndarray, start: float) -> float:
-    """The day by which nearly all of the first patients had left. Nothing later than that day decides it."""
+def _first_whole_day(came: np.ndarray, left: np.ndarray, start: float) -> float:
+    """The first day with a whole census: that by which nearly all of the first two weeks' patients had left.
+
+    Those admitted before the extract, who are missing from it, will have left by then too.
+    """
     gone = np.sort(left[(came < start + _COHORT_DAYS) & (left >= start)])[::-1]
     gone = np.r_[gone, start, start]
     but_one = max(gone[1], start + _LONGEST_WAIT)
@@ -142,12 +148,15 @@ class Extract:
     @classmethod
     def of(cls, came: np.ndarray, left: np.ndarray) -> Self:
         ended = left[np.isfinite(left)]
-        start, end = _opening(ended), _closing(came, ended)
+        start, end = _first_event(ended), _last_day(came, ended)
         return cls(start, end, _holds_earlier(came, left, start), _holds_current(came, left, end))
 
     def at_site(self, came: np.ndarray, left: np.ndarray) -> Self:
-        """That of one hospital, which may have joined later or stopped sooner."""
-        start, end = _opening_after(left[np.isfinite(left)], self.start), -_opening_after(-came, -self.end)
+        """The edges for one hospital's stays, which may have joined later or stopped sooner."""
+        start, end = (
+            _start_of_events(left[np.isfinite(left)], self.start),
+            -_start_of_events(-came, -self.end),
+        )
         return replace(
             self,
             start=start,
@@ -157,15 +166,15 @@ class Extract:
         )
 
     def of_chosen(self, came: np.ndarray, left: np.ndarray) -> Self:
-        """That of some stays, which may have been chosen by something that is known only at discharge."""
+        """The edges for a subset of stays, which may have been chosen by what is known only at discharge."""
         are_enough = _are_enough(*_still_in(came, left, self.end, self.end))
         return replace(self, holds_current=self.holds_current and are_enough)
 
     def whole_days(self, came: np.ndarray, left: np.ndarray) -> Span:
-        """The days on which none of these stays' kind are missing."""
+        """The days on which the extract has every such patient who was in hospital."""
         is_real = ~never_closed(came, left, self.end)
         came, left = came[is_real], left[is_real]
         return Span(
-            self.start + 1 if self.holds_earlier else _filled(came, left, self.start),
-            (self.end if self.holds_current else -_filled(-left, -came, -self.end)) - 1,
+            self.start + 1 if self.holds_earlier else _first_whole_day(came, left, self.start),
+            (self.end if self.holds_current else -_first_whole_day(-left, -came, -self.end)) - 1,
         )

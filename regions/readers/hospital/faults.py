@@ -210,7 +210,7 @@ def jumps(values: pd.Series, *, flow: bool, period: int) -> Iterator[Jump]:
     if len(values) < _LEAST_REPORTS or np.abs(np.diff(values)).max() < _LEAST_PEOPLE:
         return
     steady = not flow and period == 1  # A daily head count cannot truly move far overnight.
-    # Square roots give small and large counts much the same noise.
+    # Anscombe's transform gives small and large counts much the same noise.
     roots = np.sqrt(values.to_numpy() + 0.375)
     last, following = np.r_[np.nan, roots[:-1]], np.r_[roots[1:], np.nan]
     adjacent = np.r_[False, np.diff(values.index.values) < np.timedelta64(2 * period + 1, "D")]

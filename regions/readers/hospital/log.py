@@ -385,7 +385,7 @@ def _spans(table: pd.DataFrame, name: str, how: str | None, period_days: int, no
     if how == "weekly":
         reports = reports[~spans.overlapping(reports)]
         table[name] = reports[name]
-    days = spans.days_covered(reports, name, how, period_days)
+    days = spans.judged_days(reports, name, how, period_days)
     if not how:
         notes += _span_notes(reports, days, name)
     return days

@@ -43,7 +43,7 @@ def log_of_changes(table: pd.DataFrame, age: str = EVERYONE) -> pd.DataFrame:
 def next_release(
     standing: Mapping[str, pd.DataFrame], download: Reading, day: pd.Timestamp, *, whole: bool = False
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """The log of what a download changes in the figures that stood, and those after it: a table by age.
+    """Apply a download to the `standing` table of each age. Return the log of changes, and the new tables.
 
     A download withdraws the figures that it lacks within its own dates, regions and series. If it is the
     `whole` of the data, it withdraws all that it lacks, except the earlier days of what it still reports.
@@ -58,6 +58,7 @@ def next_release(
 def _changes(
     standing: pd.DataFrame, download: pd.DataFrame, day: pd.Timestamp, *, whole: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`next_release` for one age."""
     before, given = standing.set_index(KEYS).align(download.set_index(KEYS))
     regions, dates = (given.index.get_level_values(key) for key in KEYS)
     still_reported = np.outer(regions.isin(download["region"]), given.columns.isin(download.columns))

@@ -234,7 +234,7 @@ def _series_of(reading: Reading, rows: pd.DataFrame, file: str, options: ReadOpt
 def _with_log(
     series: Series, table: pd.DataFrame, log: CountLog, notes: list[str], options: ReadOptions
 ) -> Series:
-    """The series with its log, and what that shows. `table` has the newest figures on the file's dates."""
+    """The series with its log, and the notes from judging it. `table` is the newest release, as dated."""
     known = replace(log, rows=of_age(log.rows)).known()
     restated = [role for role in series.columns if _is_restated(role, known, options)]
     frame = table.assign(**known.table()[restated]) if restated else table
@@ -275,7 +275,10 @@ def _counted_on(reading: Reading, options: ReadOptions) -> int | None:
 
 
 def _is_restated(role: str, known: CountLog, options: ReadOptions) -> bool:
-    """Whether the frame departs from the file's own figures, so that it reads right if it is saved."""
+    """Whether the frame is to have a role's judged figures, such as a running total's differences.
+
+    A frame that is saved and read again then needs no settings.
+    """
     if role in options.reported or role in known.incomplete_days:
         return True
     return role not in known.mapped and (role in known.reported or known.reports(role).empty)

@@ -19,7 +19,11 @@ def gaps(reports: pd.DataFrame) -> pd.Series:
 
 
 def _support_for_totals(counts: pd.Series, gap: pd.Series) -> pd.Series:
-    """The log likelihood that each report and its neighbours are totals, against their being single days."""
+    """The log likelihood ratio of totals to single days, summed over the two pairs that each report is in.
+
+    Given a pair's sum, the later count is binomial: with its share of their days if they are totals, and with
+    one half if they are single days.
+    """
     before, days_before = counts.shift(), gap.shift()
     share = gap / (gap + days_before)
     support = counts * np.log(2 * share) + before * np.log(2 * (1 - share))
@@ -68,7 +72,7 @@ def _with_first_reports(reports: pd.DataFrame, counts: pd.Series, days: pd.Serie
     return days.fillna(around.where(around == 7)).fillna(alike).fillna(1)
 
 
-def days_covered(reports: pd.DataFrame, role: str, how: str | None, period_days: int) -> pd.Series:
+def judged_days(reports: pd.DataFrame, role: str, how: str | None, period_days: int) -> pd.Series:
     """The span of each of a role's reports, which are sorted and all known.
 
     `how` is the setting `reported`; without it the counts decide, or failing them `period_days`.

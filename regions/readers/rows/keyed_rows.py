@@ -80,11 +80,8 @@ class KeyedRows:
     def heading(self, column: int) -> str:
         return self.table.headings[column] or f"#{column + 1}"
 
-    def encoded_texts(self, column: int) -> Encoded:
+    def texts(self, column: int) -> Encoded:
         return self.table.column(column).map(shown)
-
-    def texts(self, column: int) -> np.ndarray:
-        return self.table.column(column).each(shown)
 
 
 def values_in_each(groups: np.ndarray, cells: Encoded) -> np.ndarray:

@@ -25,14 +25,14 @@ _WHOLE = (
 )
 
 
-def _counted(rows: KeyedRows, kind: Kind, options: ReadOptions) -> list[Figures]:
+def _figures_with_roles(rows: KeyedRows, kind: Kind, options: ReadOptions) -> list[Figures]:
     """The columns that a rule or `map` gives a role."""
     figures = list_figures(rows.table, rows.columns, kind)
     named = [part for name in options.map.values() if name for part in (name, *summands(name))]
     return [f for f in figures if f.role or any(map(f.is_called, named))]
 
 
-def _differing(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, bool]]:
+def _dividing_columns(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, bool]]:
     """The columns of labels that differ among rows with the same keys, and whether each divides them all."""
     groups, table = rows.groups, rows.table
     if not rows.has_repeats:
@@ -50,9 +50,10 @@ def _differing(rows: KeyedRows, counted: list[Figures]) -> Iterator[tuple[int, b
 
 
 def _disagree(rows: KeyedRows, kind: Kind, options: ReadOptions) -> bool:
+    """Whether rows with the same keys have different figures."""
     if not rows.has_repeats:
         return False
-    counted = _counted(rows, kind, options)
+    counted = _figures_with_roles(rows, kind, options)
     return not counted or any(
         values_in_each(rows.groups[f.rows], f.encoded).max(initial=0) > 1 for f in counted
     )
@@ -79,7 +80,7 @@ def _separate_groups(names: set[str]) -> set[str] | None:
 
 def _named_total(rows: KeyedRows, column: int) -> str | None:
     """A label such as "All" that most groups of rows have."""
-    groups, texts = rows.groups, rows.texts(column)
+    groups, texts = rows.groups, rows.texts(column).cells
     for name in sorted(set(texts), key=lambda name: (len(name), name)):
         whole = areas.is_total(name) or labels.age(name) == labels.ALL or re.fullmatch(_WHOLE, words(name))
         if whole and 2 * len(np.unique(groups[texts == name])) > groups.max():
@@ -91,7 +92,7 @@ def _largest_against_rest(
     rows: KeyedRows, column: int, figures: list[Figures]
 ) -> tuple[str, pd.Series, pd.Series]:
     """The label with the largest figures, those figures, and the sum of two or more others in each group."""
-    groups, texts = rows.groups, rows.texts(column)
+    groups, texts = rows.groups, rows.texts(column).cells
     for f in (f for f in figures if f.column != column):
         sums = pd.Series(f.numbers).groupby([groups[f.rows], texts[f.rows]]).sum(min_count=1).unstack()
         if sums.shape[1] > 2 and (sums.max(axis=1) > 0).sum() > 1:
@@ -113,14 +114,15 @@ class _Division(NamedTuple):
 def _division(
     rows: KeyedRows, column: int, kind: Kind, options: ReadOptions, *, throughout: bool
 ) -> _Division:
-    names = set(rows.texts(column))
+    """Whether a column's labels are a total and its parts, or parts alone: by name, or else by their sums."""
+    names = set(rows.texts(column).distinct)
     if not kind.counts:
         return _Division()
     if (total := _named_total(rows, column)) is not None:
         return _Division(total=total)
     if separate := _separate_groups(names):
         return _Division(separate=separate)
-    figures = _counted(rows, kind, options) or list_figures(rows.table, rows.columns, kind)
+    figures = _figures_with_roles(rows, kind, options) or list_figures(rows.table, rows.columns, kind)
     name, largest, rest = _largest_against_rest(rows, column, figures if throughout else [])
     # A total may be a little more than its parts, since some people are in none.
     if (largest >= rest).mean() > 0.95 and (largest <= 1.05 * rest + 1).mean() > 0.8:
@@ -132,7 +134,7 @@ def _division(
     return _Division(might_add=separate is None)
 
 
-def _bands(texts: Collection[str], heading: str) -> dict[str, dict[str, str]]:
+def _where_by_band(texts: Collection[str], heading: str) -> dict[str, dict[str, str]]:
     """If a column's labels are several age bands, the `where` that reads each alone."""
     bands = {age: text for text in sorted(texts) if (age := labels.age(text)) and age != "unknown"}
     return {age: {heading: text} for age, text in bands.items()} if len(bands) > 1 else {}
@@ -145,7 +147,7 @@ def of_ages(rows: KeyedRows, where: Mapping[str, str], kind: Kind, options: Read
     rows = rows.undivided or rows
     for heading, text in where.items():
         if (column := rows.table.find(heading)) is not None:
-            rows = rows.only(rows.encoded_texts(column).each(labels.age) == labels.age(text), column)
+            rows = rows.only(rows.texts(column).each(labels.age) == labels.age(text), column)
     return without_subgroups(rows, kind, options, [])
 
 
@@ -156,17 +158,17 @@ def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: 
     rows = replace(rows, undivided=rows)
     added: list[int] = []
     unsettled: dict[int, _Division] = {}
-    for column, throughout in sorted(_differing(rows, _counted(rows, kind, options))):
-        texts, heading = rows.texts(column), rows.heading(column)
-        if values_in_each(rows.groups, rows.encoded_texts(column)).max() < 2:
+    for column, throughout in sorted(_dividing_columns(rows, _figures_with_roles(rows, kind, options))):
+        texts, heading = rows.texts(column).cells, rows.heading(column)
+        if values_in_each(rows.groups, rows.texts(column)).max() < 2:
             continue
         division = _division(rows, column, kind, options, throughout=throughout)
         separate = _separate_groups(set(texts) - {division.total}) or ()
-        if (bands := _bands(separate, heading)) and (division.total is not None or division.separate):
+        if (bands := _where_by_band(separate, heading)) and (division.total is not None or division.separate):
             rows = replace(rows, age_groups=bands)
         elif len(division.separate) == 1:
             inner_ages = _separate_groups(set(texts) - set(division.separate)) or ()
-            rows = replace(rows, inner_ages=_bands(inner_ages, heading) or rows.inner_ages)
+            rows = replace(rows, inner_ages=_where_by_band(inner_ages, heading) or rows.inner_ages)
         parts = sorted(set(texts) - {division.total})
         could_be_places = not (separate or re.search(rf"{_SEX_HEADING}|\bage", words(heading)))
         if could_be_places:
@@ -188,17 +190,17 @@ def without_subgroups(rows: KeyedRows, kind: Kind, options: ReadOptions, notes: 
         else:
             unsettled[column] = division
     # Parts are added only if nothing else divides the rows.
-    by_part = replace(rows, keys=rows.keys.assign(**{f"#{c}": rows.texts(c) for c in added}))
+    by_part = replace(rows, keys=rows.keys.assign(**{f"#{c}": rows.texts(c).cells for c in added}))
     if not by_part.has_repeats:
         return replace(rows, add_up=bool(added))
     for column, division in unsettled.items():
-        if values_in_each(by_part.groups, rows.encoded_texts(column)).max() > 1:
+        if values_in_each(by_part.groups, rows.texts(column)).max() > 1:
             return replace(rows, advice=_advice(rows, column, division, kind))
     return rows
 
 
 def _advice(rows: KeyedRows, column: int, division: _Division, kind: Kind) -> str:
-    texts, heading = rows.texts(column), rows.heading(column)
+    texts, heading = rows.texts(column).cells, rows.heading(column)
     subject, choices = f"column {heading!r}", []
     if division.likeliest is not None:
         whole = setting("where", division.likeliest, heading)
@@ -223,11 +225,8 @@ def finer_region(rows: KeyedRows, kind: Kind, options: ReadOptions) -> int | Non
         return None
     groups, table = rows.groups, rows.table
     for column, heading in enumerate(table.headings):
-        if (
-            areas.region_rank(heading) is not None
-            and values_in_each(groups, rows.encoded_texts(column)).max() > 1
-        ):
-            places = rows.keys["region"].groupby(rows.texts(column)).nunique()
+        if areas.region_rank(heading) is not None and values_in_each(groups, rows.texts(column)).max() > 1:
+            places = rows.keys["region"].groupby(rows.texts(column).cells).nunique()
             # One name in two regions would be two places.
             if (places == 1).all():
                 return column

@@ -34,7 +34,7 @@ def with_dated_weeks(table: SheetTable, kind: Kind, options: ReadOptions, notes:
     matches = {text: match for text in set(texts) if (match := _YEAR_AND_WEEK.fullmatch(text))}
     _check_years(table, column, [(int(m[1]), int(m[3])) if (m := matches.get(t)) else (0, 0) for t in texts])
     ends = {
-        weeks: {text: dates.week_end(int(m[1]), int(m[3]), weeks) for text, m in matches.items()}
+        weeks: {text: dates.end_of_week(int(m[1]), int(m[3]), weeks) for text, m in matches.items()}
         for weeks in WEEKS
     }
     # Only one of the two has a week 53 in some years.
@@ -71,11 +71,13 @@ def _check_years(table: SheetTable, column: int, weeks: list[tuple[int, int]]) -
         if week not in (1, 52, 53):
             continue
         its_year = year + 1 if week == 1 else year - 1
-        if (its_year, week) in given or not given.isdisjoint(_beside(year, week)):
+        if (its_year, week) in given or not given.isdisjoint(_adjacent_weeks(year, week)):
             continue
         # Between its neighbours, it is mended as any damaged date is, unless the calendar itself is in doubt.
-        is_mended = week < 53 and len(_beside(its_year, week) & set(weeks[max(row - 1, 0) : row + 2])) > 1
-        if not (is_mended or given.isdisjoint(_beside(its_year, week))):
+        is_mended = (
+            week < 53 and len(_adjacent_weeks(its_year, week) & set(weeks[max(row - 1, 0) : row + 2])) > 1
+        )
+        if not (is_mended or given.isdisjoint(_adjacent_weeks(its_year, week))):
             raise InputError(
                 f"{table.placer(column)(row)}: week {week} of {year} is far from the other weeks, and week "
                 f"{week} of {its_year} is missing. A week belongs to the year that has most of its days; "
@@ -83,7 +85,7 @@ def _check_years(table: SheetTable, column: int, weeks: list[tuple[int, int]]) -
             )
 
 
-def _beside(year: int, week: int) -> set[tuple[int, int]]:
+def _adjacent_weeks(year: int, week: int) -> set[tuple[int, int]]:
     """The weeks that may come just before and after a year's first or last."""
     if week == 1:
         return {(year - 1, 52), (year - 1, 53), (year, 2)}
@@ -95,7 +97,7 @@ def _text(cell: object) -> str:
     return re.sub(r"^([12])[,. ](?=\d{3}$)", r"\1", re.sub(r"[.,]00?$", "", shown(cell)))
 
 
-def _holding(table: SheetTable, columns: Iterable[int], pattern: re.Pattern[str]) -> list[int]:
+def _columns_matching(table: SheetTable, columns: Iterable[int], pattern: re.Pattern[str]) -> list[int]:
     return [c for c in columns if table.mostly(c, lambda cell: pattern.fullmatch(_text(cell)))]
 
 
@@ -110,8 +112,10 @@ def _headed_as_weeks(table: SheetTable) -> list[int]:
 
 def how_to_name_weeks(table: SheetTable) -> str:
     """Advice for a table that has one column of week numbers and one of years; otherwise nothing."""
-    weeks = _holding(table, _headed_as_weeks(table), _WEEK_ALONE)
-    years = [c for c in _holding(table, range(len(table.headings)), _YEAR) if len(table.sample(c)) < 30]
+    weeks = _columns_matching(table, _headed_as_weeks(table), _WEEK_ALONE)
+    years = [
+        c for c in _columns_matching(table, range(len(table.headings)), _YEAR) if len(table.sample(c)) < 30
+    ]
     if len(weeks) != 1 or len(years) != 1:
         return ""
     year, week = table.headings[years[0]], table.headings[weeks[0]]
@@ -127,7 +131,10 @@ def _week_numbers(table: SheetTable, kind: Kind, options: ReadOptions) -> tuple[
     weeks = stated.get("week", stated.get("date", _headed_as_weeks(table)))
     years = [c for c, heading in enumerate(table.headings) if re.fullmatch(_YEAR_HEADING, words(heading))]
     years = stated.get("year", years)
-    numbered, alone = _holding(table, weeks, _YEAR_AND_WEEK), _holding(table, weeks, _WEEK_ALONE)
+    numbered, alone = (
+        _columns_matching(table, weeks, _YEAR_AND_WEEK),
+        _columns_matching(table, weeks, _WEEK_ALONE),
+    )
     if alone and not years and named and "year" not in named:
         raise InputError(
             f"{table.sheet.place(table.heading_line)}: {table.headings[alone[0]]!r} holds week numbers with "

@@ -118,7 +118,7 @@ def test_weeks_that_may_start_on_their_date_say_so_and_are_moved_once(read):
 def test_week_numbers_agree_with_the_calendar():
     for day in pd.date_range("2013-12-01", "2027-02-01", freq="W-SUN").date:
         year, week, _ = day.isocalendar()
-        assert dates.week_end(year, week, "iso") == day
+        assert dates.end_of_week(year, week, "iso") == day
     # From CDC's published calendars of MMWR weeks.
     ends = {
         (2014, 53): "2015-01-03",
@@ -126,8 +126,8 @@ def test_week_numbers_agree_with_the_calendar():
         (2025, 53): "2026-01-03",
         (2022, 1): "2022-01-08",
     }
-    assert {key: str(dates.week_end(*key, "mmwr")) for key in ends} == ends
-    assert dates.week_end(2025, 53, "iso") is dates.week_end(2015, 53, "mmwr") is None
+    assert {key: str(dates.end_of_week(*key, "mmwr")) for key in ends} == ends
+    assert dates.end_of_week(2025, 53, "iso") is dates.end_of_week(2015, 53, "mmwr") is None
 
 
 @pytest.mark.parametrize(
