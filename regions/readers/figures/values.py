@@ -12,10 +12,7 @@ from surgecast.regions.read_options import ReadOptions
 from surgecast.regions.readers.cells.encoded import each
 from surgecast.regions.readers.cells.numbers import decimal_mark, is_suppressed, parse_numbers
 from surgecast.regions.readers.figures.role_headings import FRACTION, PER_CENT
-from surgecast.regions.readers.figures.roles import (
-    Figures,
-    Sources,
-)
+from surgecast.regions.readers.figures.roles import Figures, Sources
 from surgecast.regions.readers.figures.series_columns import RowsByTable
 from surgecast.regions.readers.kinds import LEADING, SERIES, Kind, only_leads
 from surgecast.regions.readers.rows.absent_days import with_zeros, zero_when_absent

@@ -5,6 +5,7 @@ import pytest
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.places import (
+    catalogue,
     containing_region,
     find_regions,
     match_region,
@@ -12,6 +13,7 @@ from surgecast.regions.places import (
     union_of_counties,
 )
 from surgecast.regions.places.catalogue import places
+from surgecast.regions.places.spellings import PREFIX_LENGTH, prefixes, spellings
 
 
 def labels(names, **options):
@@ -182,8 +184,5 @@ def test_labels_in_real_files(outside_data, table, group, find, columns, code):
 
 
 def test_every_spelling_of_a_county_has_one_of_the_prefixes_that_it_is_indexed_by():
-    from surgecast.regions.places.catalogue import places
-    from surgecast.regions.places.spellings import PREFIX_LENGTH, prefixes, spellings
-
-    for place in places().values():
+    for place in catalogue.places().values():
         assert {key[:PREFIX_LENGTH] for key in spellings(place)} == prefixes(place), place.name

@@ -4,6 +4,7 @@ import pytest
 
 from surgecast.regions.errors import InputError
 from surgecast.regions.readers import ReadOptions, read_capacity, read_series
+from surgecast.regions.readers.data_file import sharing_open_files
 
 HHS = """critical_staffing_shortage_today_yes hospital_onset_covid inpatient_beds inpatient_beds_coverage
 inpatient_beds_used inpatient_beds_used_covid previous_day_admission_adult_covid_confirmed
@@ -178,3 +179,18 @@ def test_where_takes_any_of_several_values(tmp_path):
     path = tmp_path / "sources.csv"
     path.write_text("date,source,census\n2021-07-01,a,1\n2021-07-02,b,2\n2021-07-03,c,3\n")
     assert read_series(path, ReadOptions(where={"source": ["a", "C"]})).frame["census"].tolist() == [1, 3]
+
+
+def test_diseases_share_one_parsing_of_a_file_and_a_later_reading_sees_it_anew(tmp_path):
+    file = tmp_path / "counts.csv"
+    text = "date,flu admissions,rsv admissions\n2025-01-01,3,5\n2025-01-02,4,6\n"
+
+    def admissions(disease):
+        return read_series(file, ReadOptions(where={"disease": disease})).frame["admissions"].tolist()
+
+    file.write_text(text)
+    with sharing_open_files():
+        assert admissions("flu") == [3, 4]
+        file.write_text(text.replace(",6", ",7"))
+        assert admissions("rsv") == [5, 6]
+    assert admissions("rsv") == [5, 7]
