@@ -18,7 +18,7 @@ exhaustive-test: .venv/installed-test
 
 docs: .venv/installed-docs
 	$(BIN)/python docs/generate
-	$(BIN)/mkdocs build
+	$(BIN)/zensical build --clean
 
 # mypy finds modules by their folders, so it is shown the source under its installed name.
 lint: .venv/installed-lint

@@ -1,18 +1,16 @@
+# Zensical builds the site from this file.
 site_name: Surgecast
 site_description: Forecasts of hospital and ICU demand, by region and scenario
 site_dir: build/site
 use_directory_urls: false  # so that the site also opens from a folder
 exclude_docs: /generate/
 
-strict: true
+strict: true  # a broken link or anchor fails the build
 validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
+  not_found: warn
   anchors: warn
 
 theme:
-  name: material
   font: false  # the site needs no network
   features: [navigation.sections, navigation.footer, content.code.copy]
 

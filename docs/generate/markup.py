@@ -18,6 +18,6 @@ def code(text: str, language: str) -> str:
 
 
 def link_to(heading: str, text: str | None = None) -> str:
-    """A link to a heading of the same page, by the anchor that both GitHub and MkDocs give it."""
+    """A link to a heading of the same page, by the anchor that both GitHub and Zensical give it."""
     anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
     return f"[{text or heading}](#{anchor})"
