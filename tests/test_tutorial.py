@@ -1,10 +1,21 @@
-"""The tutorial's commands run in a shell, and print what it shows."""
+"""The tutorial's commands run in a shell, and print what it shows, digit for digit.
+
+Each paragraph that it shows must be consecutive lines of the output. No tolerance is needed: runs repeat to
+the bit on any CPU, elapsed times go to standard error, and the tutorial's file is too short for the learner,
+whose trees differ between versions of scikit-learn.
+
+After a change that is meant to alter forecasts, or if NumPy ever changes its generator's streams, this writes
+the new figures into the tutorial. Then check that the words around them are still true.
+
+    python tests/test_tutorial.py
+"""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
+import tempfile
+from difflib import SequenceMatcher
 from pathlib import Path
 
 import pandas as pd
@@ -13,38 +24,28 @@ from manual import ROOT, blocks
 
 pytestmark = [pytest.mark.posix, pytest.mark.exhaustive]
 
+TUTORIAL = ROOT / "docs/tutorial.md"
 NEXT_BLOCK = "=== next block ==="
 
 
-def without_figures(text):
-    """Its lines' words. Figures differ between systems, and with them the columns' widths."""
-    return [re.sub(r"[\d,.]*\d|-{2,}", "#", line).split() for line in text.splitlines()]
-
-
 def read_tutorial():
-    """Its shell script, and for each block of commands the output that it shows."""
-    script, shown = ["set -e"], []
-    for language, text in blocks("docs/tutorial.md"):
+    """Its shell script, and each paragraph of output that it shows, with the number of its step."""
+    script, shown, step = ["set -e"], [], -1
+    for language, text in blocks(TUTORIAL):
         if language == "yaml":
             script.append(f"cat > plan.yaml <<'END'\n{text}END")
         elif language == "sh":
             script += [text, f"echo '{NEXT_BLOCK}'"]
-            shown.append("")
+            step += 1
         elif language == "text":
-            shown[-1] = text
+            shown += [(step, paragraph) for paragraph in text.rstrip("\n").split("\n\n")]
     return "\n".join(script), shown
 
 
 SCRIPT, SHOWN = read_tutorial()
 
 
-@pytest.fixture(scope="module")
-def home(tmp_path_factory):
-    return tmp_path_factory.mktemp("tutorial")
-
-
-@pytest.fixture(scope="module")
-def printed(home):
+def follow_tutorial(home):
     """What each block of commands prints."""
     shutil.copytree(ROOT / "docs/tutorial", home / "clone/docs/tutorial")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -56,9 +57,24 @@ def printed(home):
         encoding="utf-8",
     )
     assert shell.returncode == 0, shell.stderr
-    outputs = shell.stdout.split(NEXT_BLOCK)[:-1]
-    assert len(outputs) == len(SHOWN)
-    return outputs
+    return shell.stdout.split(NEXT_BLOCK)
+
+
+def as_printed(paragraph, output):
+    """The consecutive lines of the output that are most like the paragraph."""
+    lines, length = output.splitlines(), len(paragraph.splitlines())
+    excerpts = ("\n".join(lines[first : first + length]) for first in range(len(lines)))
+    return max(excerpts, key=lambda excerpt: SequenceMatcher(None, paragraph, excerpt, False).ratio())
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("tutorial")
+
+
+@pytest.fixture(scope="module")
+def printed(home):
+    return follow_tutorial(home)
 
 
 @pytest.fixture
@@ -66,10 +82,10 @@ def folder(home, printed):
     return home / "first-steps"
 
 
-@pytest.mark.parametrize("block", [index for index, shown in enumerate(SHOWN) if shown])
-def test_a_step_prints_what_is_shown(printed, block):
-    lines = without_figures(printed[block])
-    assert all(line in lines for line in without_figures(SHOWN[block])), printed[block]
+@pytest.mark.skipif(sys.platform != "linux", reason="another system's maths library may give other draws")
+@pytest.mark.parametrize(("step", "paragraph"), SHOWN, ids=[paragraph.split()[0] for _, paragraph in SHOWN])
+def test_a_step_prints_what_is_shown(printed, step, paragraph):
+    assert paragraph == as_printed(paragraph, printed[step]), "`python tests/test_tutorial.py` refreshes it"
 
 
 def test_the_pages_that_it_names_are_written(folder):
@@ -80,3 +96,12 @@ def test_the_pages_that_it_names_are_written(folder):
 def test_masks_clearly_lower_admissions(folder):
     differences = pd.read_csv(folder / "differences.csv").query("quantity == 'hospitalizations'")
     assert len(differences) == 3 and (differences["upper"].astype(float) < 0).all()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        outputs = follow_tutorial(Path(scratch))
+    page = TUTORIAL.read_text("utf-8")
+    for step, paragraph in SHOWN:
+        page = page.replace(paragraph, as_printed(paragraph, outputs[step]))
+    TUTORIAL.write_text(page, "utf-8")
