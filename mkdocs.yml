@@ -50,6 +50,7 @@ nav:
       - reference/sweeps.md
   - Methods:
       - methods/forecasting.md
+      - methods/equations.md
       - methods/fitting.md
       - methods/posteriors.md
       - methods/design.md

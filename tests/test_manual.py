@@ -90,11 +90,26 @@ def test_each_command_has_the_flags_that_a_page_gives_it(page):
         assert set(re.findall(r"(?<= )--[a-z-]+", rest)) <= set(known), rest
 
 
+def anchors_of(page):
+    """Its headings' anchors, as GitHub makes them."""
+    headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @for_each_page
-def test_links_lead_to_files(page):
-    """The site's strict build checks their anchors too."""
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    """The site's build checks most of this, but not the README, nor a link that leaves the site."""
+    within = ROOT if page.parent == ROOT else ROOT / "docs"
+    for file, anchor in set(re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))):
+        target = (page.parent / file).resolve() if file else page
+        assert target.exists() and target.is_relative_to(within.resolve()), file
+        assert not anchor or anchor in anchors_of(target), f"{file}#{anchor}"
+
+
+def test_every_page_is_in_the_navigation_and_the_index():
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")} - {"README.md"}
+    for listing in ("mkdocs.yml", "docs/README.md"):
+        assert pages - set(re.findall(r"[\w/-]+\.md", (ROOT / listing).read_text("utf-8"))) == set(), listing
 
 
 def test_every_path_that_the_manual_or_the_code_names_is_in_a_clone():
