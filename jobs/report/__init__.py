@@ -15,30 +15,7 @@
 For notebooks, `plots` has the public functions, and `hvplot_charts` draws the same charts.
 """
 
-from surgecast.jobs.report.plots import (
-    plot_crossing,
-    plot_fan,
-    plot_population,
-    plot_profile,
-    plot_regions,
-    plot_risk,
-    plot_rt,
-    plot_scenarios,
-    plot_trade_off,
-    plot_variant,
-)
-from surgecast.jobs.report.writing import write_report
+import lazy_loader
 
-__all__ = [
-    "plot_crossing",
-    "plot_fan",
-    "plot_population",
-    "plot_profile",
-    "plot_regions",
-    "plot_risk",
-    "plot_rt",
-    "plot_scenarios",
-    "plot_trade_off",
-    "plot_variant",
-    "write_report",
-]
+# The names are listed in __init__.pyi and imported on first use, so that commands and workers start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -29,40 +29,44 @@ class Panels:
 
     def __init__(self, choices: Mapping[str, Sequence[str]]) -> None:
         self.choices = choices
-        self._panels: list[dict[str, Any]] = []
+        self._panels: list[tuple[Panel, Callable[..., Chart], list[Sequence[str]]]] = []
         self._documents: dict[str, int] = {}
         self._columns: list[str] = []
         self._seen: dict[Any, int] = {}
 
     def add(self, make: Callable[..., Chart], *selectors: str, regions: int | None = None) -> Panel:
-        """Make a chart for every choice of these selectors, or for only the first few `regions`."""
+        """A chart for every choice of these selectors, or for only the first few `regions`.
+
+        Only the first is made now. The others, and Bokeh's document, wait for `json`.
+        """
         choices = [self.choices[name][: regions if name == "region" else None] for name in selectors]
-        charts = {
-            ",".join(str(index) for index, _ in choice): make(*(label for _, label in choice))
-            for choice in product(*map(enumerate, choices))
-        }
-        first = next(iter(charts.values()))
-        views = {key: self._view(chart) for key, chart in charts.items()}
-        if (design := _design(first)) not in _DOCUMENTS:
-            _DOCUMENTS[design] = _document(first)
-        document = self._documents.setdefault(design, len(self._documents))
-        self._panels.append(
-            {
-                "selectors": selectors,
-                "document": document,
-                "yLabel": escape_tex(first.y_label),
-                "views": views,
-            }
-        )
-        return Panel(len(self._panels) - 1, first, selectors)
+        panel = Panel(len(self._panels), make(*(labels[0] for labels in choices)), selectors)
+        self._panels.append((panel, make, choices))
+        return panel
 
     def json(self) -> str:
         """Everything that the page's script needs, safe inside a script element."""
-        panels = json.dumps(self._panels, separators=(",", ":"))
+        panels = json.dumps([self._described(*each) for each in self._panels], separators=(",", ":"))
         documents = ",".join(_DOCUMENTS[design] for design in self._documents)
         columns = ",".join(self._columns)
         text = f'{{"panels":{panels},"documents":[{documents}],"columns":[{columns}]}}'
         return text.replace("<", "\\u003c")
+
+    def _described(
+        self, panel: Panel, make: Callable[..., Chart], choices: list[Sequence[str]]
+    ) -> dict[str, Any]:
+        views: dict[str, Any] = {}
+        for choice in product(*map(enumerate, choices)):
+            chart = make(*(label for _, label in choice)) if views else panel.first
+            views[",".join(str(index) for index, _ in choice)] = self._view(chart)
+        if (design := _design(panel.first)) not in _DOCUMENTS:
+            _DOCUMENTS[design] = _document(panel.first)
+        return {
+            "selectors": panel.selectors,
+            "document": self._documents.setdefault(design, len(self._documents)),
+            "yLabel": escape_tex(panel.first.y_label),
+            "views": views,
+        }
 
     def _view(self, chart: Chart) -> dict[str, Any]:
         layers = {

@@ -109,6 +109,7 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
         charts["bands"] = panels.add(partial(comparisons.admissions_by_age, results), "region", "scenario")
     if charts:
         charts["leading"] = _leading(results, charts)
+    still = partial(picture, charts["leading"][0].first) if charts.get("leading") else None
     column_sets = page_tables.column_sets(results)
     rt = {"rt": FITTED["rt"]} if "rt" in results.quantities else {}
     trade_off = results.choice.trade_off if results.choice else None
@@ -122,7 +123,7 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
         "region_names": [results.name(region) for region in shown.regions],
         "titles": [results.title(name) for name in shown.thresholds],
         **_words(results, shown, data),
-        "picture": picture(charts["leading"][0].first) if charts and charts["leading"] else None,
+        "picture": still,
         "record_caution": record_caution(results),
         "record_account": record_account(results),
         "charts": charts,

@@ -1,0 +1,11 @@
+from .plots import plot_crossing as plot_crossing
+from .plots import plot_fan as plot_fan
+from .plots import plot_population as plot_population
+from .plots import plot_profile as plot_profile
+from .plots import plot_regions as plot_regions
+from .plots import plot_risk as plot_risk
+from .plots import plot_rt as plot_rt
+from .plots import plot_scenarios as plot_scenarios
+from .plots import plot_trade_off as plot_trade_off
+from .plots import plot_variant as plot_variant
+from .writing import write_report as write_report
