@@ -18,8 +18,8 @@ def daily_quantiles(
 ) -> xr.Dataset:
     """The median and a prediction interval for every day of the store, as a fan chart shows them.
 
-    It needs all the seeds of one region and scenario in memory. The command is
-    ``surgecast summary --by-day``.
+    For a variable that is not a whole number, such as `rt`, it needs all the seeds of one region and scenario
+    in memory. The command is ``surgecast summary --by-day``.
 
     Parameters
     ----------

@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.reducers import reading
+from surgecast.ensemble.reducers.statistics import Tally
 from surgecast.ensemble.reducers.view import IncompleteError, StoreView
 from surgecast.ensemble.side_by_side import side_by_side
 
@@ -83,6 +84,13 @@ class Measure:
     width: int = 1
 
 
+@dataclass(frozen=True)
+class Tallied(Measure):
+    """A measure of whole numbers that is wanted only for `quantiles`, and so may be given as a `Tally`."""
+
+    kept: int = 0  # seeds whose own values are wanted too
+
+
 class SharedStep(Protocol):
     """Work on a region's paths that several measures start from."""
 
@@ -143,20 +151,35 @@ def reduce_runs(
     ]
     saved = sum(task.seconds_saved for task in tasks)
     results = side_by_side(_Task.run, [(task,) for task in tasks], label="Summarizing", seconds=saved)
-    bands: dict[str, list[Runs]] = defaultdict(list)
+    bands: dict[str, _Bands] = defaultdict(_Bands)
     sums: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
     for task, (found, own_sums) in zip(tasks, results, strict=True):
         if task.total and own_sums:
             _add(sums[task.seeds.start], own_sums)
             if task.is_last_batch:
-                found[task.total] = task.measure(task.total, sums.pop(task.seeds.start))
+                found[task.total] = task.tallied(task.measure(task.total, sums.pop(task.seeds.start)))
         for region, result in found.items():
             if region not in task.finishers:
-                bands[region].append(result)
+                bands[region].add(result)
                 if task.seeds.stop < view.seeds:
                     continue
-                result = finisher(region)(_joined(bands.pop(region)))
+                result = finisher(region)(bands.pop(region).joined())
             yield region, task.scenario, result
+
+
+class _Bands:
+    """One region's measures, as its bands of seeds come in. Tallies are added at once, to bound memory."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, list[Any]] = defaultdict(list)
+
+    def add(self, runs: Mapping[str, np.ndarray | Tally]) -> None:
+        for name, values in runs.items():
+            parts = self._parts[name]
+            parts.append(parts.pop() + values if parts and isinstance(values, Tally) else values)
+
+    def joined(self) -> Runs:
+        return {name: np.concatenate(p) if len(p) > 1 else p[0] for name, p in self._parts.items()}
 
 
 @dataclass(frozen=True)
@@ -217,8 +240,13 @@ class _Task:
             pieces.append(piece)
         return _joined(pieces)
 
+    def tallied(self, runs: Runs) -> dict[str, np.ndarray | Tally]:
+        """The measures of a band of seeds, as small as they can be made before the bands are joined."""
+        kept = {m.name: m.kept for m in self.measures if isinstance(m, Tallied)}
+        return runs | {name: Tally.of(runs[name], kept[name]) for name in kept if name in runs}
+
     def _finished(self, region: str, runs: Runs) -> Any:
-        return self.finishers[region](runs) if region in self.finishers else runs
+        return self.finishers[region](runs) if region in self.finishers else self.tallied(runs)
 
     def _checked(self, values: np.ndarray, variable: str, region: str) -> np.ndarray:
         """The values on (seed, date), summed over any strata, once none is found to be the fill."""
@@ -263,7 +291,8 @@ def _tasks(
         own = only_in(labels, measures)
         complete = [] if len(bands) > 1 else labels if len(batches) == 1 else regions
         per_region = len(seeds) * per_run * _VALUE_SECONDS + _REGION_SECONDS
-        returned = 0 if complete else len(seeds) * sum(m.width * len(m.regions or ()) for m in own)
+        widths = (m.width * len(m.regions or ()) for m in own if not isinstance(m, Tallied))
+        returned = 0 if complete else len(seeds) * sum(widths)
         saved = len(regions) * per_region - returned * _RETURN_SECONDS
         yield _Task(
             read=read,

@@ -9,7 +9,7 @@ import xarray as xr
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers.driver import Runs, only_in, reduce_runs
 from surgecast.ensemble.reducers.quantities import Crossing, daily_values, probability_by, quantities
-from surgecast.ensemble.reducers.statistics import interval_levels, quantiles
+from surgecast.ensemble.reducers.statistics import Tally, interval_levels, quantiles
 from surgecast.ensemble.reducers.view import StoreView
 
 
@@ -93,7 +93,7 @@ def outlooks(
 
     # Quantities may have any name, so the variables go under names that none can have.
     daily = {f"\0{name}": name for name in variables}
-    measures = [replace(daily_values(view, name), name=key) for key, name in daily.items()]
+    measures = [replace(daily_values(view, name, paths), name=key) for key, name in daily.items()]
     is_compared = len(scenarios) > 1
     of_variables = [measure for measure in quantities(view) if measure.variable in variables]
     days = {m.name: m.days_to(view.dates[view.window]) for m in of_variables if isinstance(m, Crossing)}
@@ -104,7 +104,7 @@ def outlooks(
         series = {name: runs[key] for key, name in daily.items() if key in runs}
         outlook = Outlook(
             bands={name: quantiles(values, levels) for name, values in series.items()},
-            paths={name: values[:paths].copy() for name, values in series.items()},
+            paths={name: v.first if isinstance(v, Tally) else v[:paths].copy() for name, v in series.items()},
             crossed={name: probability_by(days[name], runs[name]) for name in days if name in runs},
             changes={},
         )

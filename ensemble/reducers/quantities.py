@@ -1,6 +1,6 @@
 """What the reducers measure on each run: the quantities of the summary, and daily values."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surgecast.ensemble.reducers.driver import Measure, TwoSteps, measure_runs
+from surgecast.ensemble.reducers.driver import Measure, Tallied, TwoSteps, measure_runs
 from surgecast.ensemble.reducers.view import StoreView
 from surgecast.ensemble.reducers.watching import Watch, watches
 
@@ -23,6 +23,7 @@ TOTALS = {
 PEAKS = {"census": "peak-census", "icu_census": "peak-icu"}
 STAGE_4 = "stage-4"
 FITTED = ("rt", "prevalence-per-1000", "cumulative-incidence-pct", "declining")
+_MOST_SORTED = 20_000  # seeds; a frequency table of more is smaller than the values
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,16 @@ def outcomes(
         yield region, scenario, runs | {name: np.isfinite(runs[name]) for name in thresholds & runs.keys()}
 
 
-def daily_values(view: StoreView, variable: str) -> Measure:
-    """A variable on every day, for each region and, if it can be summed, for their total."""
+def daily_values(view: StoreView, variable: str, kept: int = 0) -> Measure:
+    """A variable on every day, for each region and, if it can be summed, for their total.
+
+    Very many seeds' values may come as a `Tally`, which has only their quantiles and the first `kept` runs.
+    """
     view.require(variable)
     regions = None if view.is_additive(variable) else set(view.regions)
-    return Measure(
+    is_tallied = view.seeds > _MOST_SORTED and view.dataset[variable].dtype.kind == "i"
+    kind: Callable[..., Measure] = partial(Tallied, kept=kept) if is_tallied else Measure
+    return kind(
         variable,
         variable,
         lambda paths, _: paths.copy(),

@@ -1,5 +1,8 @@
 """Quantiles over seeds and their Monte Carlo errors, on plain arrays."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +10,7 @@ from surgecast.ensemble.errors import ModelError
 
 BOUNDS = ("median", "lower", "upper")
 _Z95 = 1.959964
+_DAY_KEY = 1 << 44  # above any count of people
 
 
 def interval_levels(interval: float) -> np.ndarray:
@@ -16,16 +20,70 @@ def interval_levels(interval: float) -> np.ndarray:
     return np.array([100, 100 - interval, 100 + interval]) / 200
 
 
-def quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """`numpy.quantile` along the first axis. Sorting, which is vectorised, is several times as fast."""
+@dataclass(frozen=True)
+class Tally:
+    """A frequency table of whole numbers on (seed, day). It gives exact quantiles, and tallies can be added.
+
+    `keys` are ``day * _DAY_KEY + value`` for each pair that occurs, in order, and `counts` say how often.
+    `first` has the first `kept` seeds' own values.
+    """
+
+    keys: np.ndarray
+    counts: np.ndarray
+    seeds: int
+    first: np.ndarray
+    kept: int
+
+    @classmethod
+    def of(cls, values: np.ndarray, kept: int) -> Self:
+        ordered = _sorted_by_seed(values)
+        is_new = np.ones(ordered.shape, bool)
+        is_new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+        starts = np.flatnonzero(is_new)
+        keys = starts // len(values) * _DAY_KEY + ordered.ravel()[starts].astype(np.int64)
+        return cls(keys, np.diff(starts, append=ordered.size), len(values), values[:kept].copy(), kept)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        places = np.searchsorted(self.keys, other.keys)
+        is_new = self.keys.take(places, mode="clip") != other.keys
+        counts = self.counts.copy()
+        counts[places[~is_new]] += other.counts[~is_new]
+        return Tally(
+            np.insert(self.keys, places[is_new], other.keys[is_new]),
+            np.insert(counts, places[is_new], other.counts[is_new]),
+            self.seeds + other.seeds,
+            np.concatenate([self.first, other.first])[: self.kept],
+            self.kept,
+        )
+
+    def __len__(self) -> int:
+        return self.seeds
+
+    def at_ranks(self, ranks: np.ndarray) -> np.ndarray:
+        """Each day's values that have these ranks, counted from 0, on (day, rank)."""
+        passed = self.counts.cumsum()
+        day_starts = np.arange(0, passed[-1], self.seeds)[:, None]
+        return self.keys[np.searchsorted(passed, day_starts + ranks, side="right")] % _DAY_KEY
+
+
+def _sorted_by_seed(values: np.ndarray) -> np.ndarray:
+    """The values with their axes reversed, and sorted along the last."""
     ordered = np.array(values.T, order="C")
     ordered.sort()
-    ranks = (len(values) - 1) * levels
+    return ordered
+
+
+def quantiles(values: np.ndarray | Tally, levels: np.ndarray) -> np.ndarray:
+    """`numpy.quantile` along the first axis. Sorting, which is vectorised, is several times as fast."""
+    last = len(values) - 1
+    ranks = last * levels
     below = ranks.astype(int)
-    low, high = (ordered[..., at].astype(float) for at in (below, np.minimum(below + 1, len(values) - 1)))
+    wanted = np.concatenate([below, np.minimum(below + 1, last), [last]])
+    found = values.at_ranks(wanted) if isinstance(values, Tally) else _sorted_by_seed(values)[..., wanted]
+    low, high = found[..., : len(below)].astype(float), found[..., len(below) : -1].astype(float)
     share = ranks - below
     between = np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
-    return np.where(np.isnan(ordered[..., -1:]), np.nan, between).T
+    return np.where(np.isnan(found[..., -1:]), np.nan, between).T
 
 
 def order_statistics(values: np.ndarray, levels: ArrayLike) -> np.ndarray:

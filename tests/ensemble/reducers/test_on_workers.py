@@ -1,6 +1,7 @@
 """Reducers give the same results wherever their tasks run, and the tasks stay small."""
 
 import pickle
+import tracemalloc
 
 import cloudpickle
 import dask
@@ -8,12 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from synthetic_store import epidemic, two_diseases
+from synthetic_store import ensemble, epidemic, two_diseases
 
 from surgecast.ensemble import side_by_side
 from surgecast.ensemble.reducers import (
     Measure,
     daily_quantiles,
+    outlooks,
     reading,
     run_values,
     shortfalls,
@@ -108,3 +110,19 @@ def test_a_worker_refuses_a_store_that_was_replaced(tmp_path, sent):
     stored(epidemic(2, 1, 4, 8), tmp_path / "s.zarr", block_seeds=2)
     with pytest.raises(StoreError, match="changed since it was opened"):
         daily_quantiles(store)
+
+
+def test_daily_quantiles_of_very_many_seeds_are_exact_in_bounded_memory(tmp_path, sent, monkeypatch):
+    census = np.random.default_rng(0).poisson(np.linspace(0, 300, 20), (2, 1, 100_001, 20))
+    monkeypatch.setattr("surgecast.storage.reading._DASK_CHUNK_VALUES", 1)
+    store = stored(ensemble({"census": census}, total_region="TX"), tmp_path / "s.zarr", block_seeds=4096)
+    monkeypatch.setattr(reading, "TILE_VALUES", 1)
+    tracemalloc.start()
+    found = outlooks(store, variables=["census"], paths=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    for region, runs in {"B": census[1, 0], "TX": census.sum(axis=(0, 1))}.items():
+        outlook = found[region, "s0"]
+        np.testing.assert_array_equal(outlook.bands["census"], np.quantile(runs, [0.5, 0.1, 0.9], axis=0))
+        np.testing.assert_array_equal(outlook.paths["census"], runs[:3])
+    assert peak < census.size * 4 / 2
