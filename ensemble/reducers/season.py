@@ -21,8 +21,8 @@ from surgecast.ensemble.reducers.reported_weeks import (
 from surgecast.ensemble.reducers.view import StoreView
 
 _DAY = pd.Timedelta(days=1)
-# Most revisions are small and a few are very large: Student's t, and the mean size of its draws.
-_FREEDOM, _MEAN_SIZE = 3, 2 * np.sqrt(3) / np.pi
+# Most revisions are small and a few are very large: Student's t, and the mean of its absolute value.
+_DEGREES_OF_FREEDOM, _MEAN_ABSOLUTE_T = 3, 2 * np.sqrt(3) / np.pi
 _LARGEST_REVISION = 3.0  # in logs; t has no bounds of its own
 
 
@@ -109,7 +109,7 @@ def season_peaks(
     past, ahead = weeks[weeks <= origin_of(view)], forecast_weeks(view, weeks)
     weeks = past.append(ahead)
     reports = {name: weekly_reports(view, name, past) for name in variables}
-    revisions, luck = _draws(view, weeks)
+    revisions, tie_breaks = _draws(view, weeks)
     measures = [by_week(view, name, ahead) for name in variables]
     decimals = {name: 0 if view.dataset[name].attrs.get("kind") == "flow" else 2 for name in variables}
 
@@ -119,7 +119,7 @@ def season_peaks(
             figures = np.hstack([_revised(own[name], revisions[:, : len(past)], decimals[name]), forecast])
             if np.isfinite(figures).any():
                 size = np.nanmax(figures, axis=1)
-                week = np.where(figures == size[:, None], luck, -1).argmax(axis=1)
+                week = np.where(figures == size[:, None], tie_breaks, -1).argmax(axis=1)
                 found[name] = Peaks(size, weeks.values[week])
         return finish(found)
 
@@ -130,18 +130,19 @@ def season_peaks(
 
 
 def _draws(view: StoreView, weeks: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
-    """On [seed, week]: revisions whose mean size is 1, and uniform numbers that break ties.
+    """On [seed, week]: log revisions whose mean absolute value is 1, and uniform numbers that break ties.
 
     All regions and diseases have the same, so that a sum is revised as its parts are.
     """
     seeds = view.dataset["seed"].values
+    count = seeds.max() + 1
     base_seed = (view.dataset.attrs.get("job") or {}).get("base_seed", 0)
-    revisions, luck = np.empty((2, len(seeds), len(weeks)))
+    revisions, tie_breaks = np.empty((2, len(seeds), len(weeks)))
     for column, week in enumerate(weeks):
         for_revisions, for_ties = np.random.default_rng([base_seed, week.toordinal()]).spawn(2)
-        revisions[:, column] = for_revisions.standard_t(_FREEDOM, seeds.max() + 1)[seeds] / _MEAN_SIZE
-        luck[:, column] = for_ties.random(seeds.max() + 1)[seeds]
-    return revisions, luck
+        revisions[:, column] = for_revisions.standard_t(_DEGREES_OF_FREEDOM, count)[seeds] / _MEAN_ABSOLUTE_T
+        tie_breaks[:, column] = for_ties.random(count)[seeds]
+    return revisions, tie_breaks
 
 
 def _revised(reports: WeeklyReports, revisions: np.ndarray, decimals: int) -> np.ndarray:

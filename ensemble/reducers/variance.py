@@ -223,10 +223,10 @@ def _local_shares(
 
 
 class _Regression:
-    """Results on draws [seed, parameter], of which any that are NaN are left out.
+    """An additive linear-spline regression of results on draws [seed, parameter], less any that are NaN.
 
     After a filter, runs with the same draw descend from one particle, and share more than their parameters.
-    So each such family has noise of its own, and `size` is the effective number of families.
+    So each such family has noise of its own, and `size` is Kish's effective number of families.
     """
 
     def __init__(self, draws: np.ndarray, *, filtered: bool) -> None:

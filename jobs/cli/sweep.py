@@ -127,10 +127,8 @@ def main(args: argparse.Namespace) -> int:
 def _news(crossings: list[dict[str, Any]], run: dict[str, Any]) -> list[str]:
     from surgecast.ensemble.reducers.statistics import percent
 
-    lines, news = (
-        [],
-        run.get("news", crossings) if crossings else [],
-    )  # Earlier releases' runs have no `news`.
+    news = run.get("news", crossings) if crossings else []  # Earlier releases' runs have no `news`.
+    lines = []
     for direction, group in itertools.groupby(news, lambda crossing: crossing["direction"]):
         level = f"{100 * run['alert_level']:g}%"
         lines.append(f"Risk rose to {level} or more:" if direction == "up" else f"Risk fell below {level}:")

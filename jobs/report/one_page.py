@@ -275,9 +275,8 @@ class Briefs:
             for n in in_play[len(kept) :]
         ]
         under = f" under {scenarios[0]}" * (len(scenarios) > 1)
-        return Table(
-            header, cells, keys
-        ), f"Also at risk{under}: {in_words(others, _ROWS)}." if others else ""
+        also = f"Also at risk{under}: {in_words(others, _ROWS)}." if others else ""
+        return Table(header, cells, keys), also
 
     def _trust(self, region: str) -> list[str]:
         results, data = self._results, self._data

@@ -9,7 +9,7 @@ import xarray as xr
 from surgecast.ensemble.errors import ModelError, suggestion
 from surgecast.ensemble.reducers import choose_policy
 from surgecast.ensemble.reducers.fitted import with_region_axis
-from surgecast.ensemble.reducers.view import StoreView
+from surgecast.ensemble.reducers.view import StoreView, with_only
 from surgecast.jobs.report import comparisons, parameter_charts, time_charts
 from surgecast.jobs.report.chart import Chart
 from surgecast.jobs.report.chart_data import ChartData
@@ -173,7 +173,7 @@ def plot_risk(dataset: xr.Dataset, threshold: str) -> Any:
     >>> plot = plot_risk(open_store("texas.zarr"), "hospital-capacity")
     """
     variable = _watched_by(dataset, threshold)
-    results = Results(dataset.drop_vars(set(StoreView(dataset).trajectories()) - {variable}))
+    results = Results(with_only(dataset, {variable}))
     if threshold not in results.thresholds:
         raise ModelError(f"no region has a level for '{threshold}'")
     return draw(comparisons.risk_map(results, threshold, results.total + results.regions, results.scenarios))

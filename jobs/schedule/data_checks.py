@@ -122,9 +122,9 @@ def _loss(
     allowed: int,
     regions_from_data: bool,
 ) -> str | None:
-    """The first thing that the earlier reports had and those `now` lack, which come from `known`.
+    """In words, the first region, series or span of days that the `earlier` reports had and `now` lacks.
 
-    `data_from` is the first day of the newest files themselves.
+    `now` has the reports of the dataset `known`. `data_from` is the first day of the newest files themselves.
     """
     if earlier is None:
         return None

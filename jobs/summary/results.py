@@ -222,9 +222,7 @@ class Results:
         )
 
     def day(self, value: Any) -> str:
-        """A quantile of the first day of crossing as text: a date, a number of days, or "NR" if not
-        reached.
-        """
+        """A quantile of the first day of crossing as text: a date, a number of days, or "NR" for never."""
         if value == NOT_REACHED:
             return NOT_REACHED
         return self.date(date.fromisoformat(value)) if isinstance(value, str) else f"day {value:.0f}"

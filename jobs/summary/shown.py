@@ -108,7 +108,7 @@ class Shown(Results):
         self.plans_beds = bool(self.diseases) or self.has_children
         self._set_headings()
         self.already = {pair for pair in self.already if pair[1] in self.thresholds}
-        self.thresholds = dict(sorted(self.thresholds.items(), key=lambda item: self._calm(item[0])))
+        self.thresholds = dict(sorted(self.thresholds.items(), key=lambda item: self._urgency_order(item[0])))
 
         displayed = {*self.thresholds, *self.numbers, *self.measures}
         notes = {
@@ -171,8 +171,8 @@ class Shown(Results):
             return variable == "rt" or not has_bases(self.dataset)
         return quantity in self.measures or not is_left_out(self.dataset, variable, region)
 
-    def _calm(self, threshold: str) -> tuple[bool, bool, bool]:
-        """Thresholds that are in play sort first. Among them, limits on beds do, and then any passed."""
+    def _urgency_order(self, threshold: str) -> tuple[bool, bool, bool]:
+        """Thresholds that are passed or likely sort first; of those, head counts and then the passed."""
         passed = any(name == threshold and region not in self.total for region, name in self.already)
         rows = self.table[self.table["quantity"] == threshold]
         if not (passed or (rows["probability"] >= LIKELY).any()):
