@@ -262,7 +262,13 @@ def rates_per(roles: Iterable[str], options: ReadOptions) -> Mapping[str, int]:
 
 
 def _keyed(
-    part: ChosenTable, kind: Kind, options: ReadOptions, notes: list[str], *, alone: bool
+    part: ChosenTable,
+    kind: Kind,
+    options: ReadOptions,
+    notes: list[str],
+    *,
+    alone: bool,
+    tried: Sequence[int] = (),
 ) -> KeyedRows:
     """A table's wanted rows with their keys. `alone` says that no other table is joined to it."""
     own_notes: list[str] = []
@@ -272,13 +278,14 @@ def _keyed(
         raise InputError(how_to_read_stays(table))
     if len(keys) and kind.rules:
         rows = with_releases(rows, options, own_notes, keep_all=alone and kind is SERIES)
-        if kind is SERIES and (column := finer_region(rows, kind, options)) is not None:
+        tried = [*tried, part.columns["region"]] if "region" in part.columns else tried
+        if kind is SERIES and (column := finer_region(rows, kind, options, tried)) is not None:
             notes.append(
                 f"Each {rows.heading(column)!r} is a region of its own. To add them up for each "
                 f"{rows.heading(part.columns['region'])!r}, give {setting('duplicates', 'sum')}."
             )
             finer = replace(part, columns=part.columns | {"region": column})
-            return _keyed(finer, kind, options, notes, alone=alone)
+            return _keyed(finer, kind, options, notes, alone=alone, tried=tried)
         rows = without_subgroups(rows, kind, options, own_notes)
     notes += own_notes
     return rows

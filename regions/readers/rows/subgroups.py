@@ -218,14 +218,19 @@ def _advice(rows: KeyedRows, column: int, division: _Division, kind: Kind) -> st
     return f"{subject} has {some(texts, 4)}: {'; or '.join(choices)}"
 
 
-def finer_region(rows: KeyedRows, kind: Kind, options: ReadOptions) -> int | None:
-    """A column of smaller places, such as hospitals, where those are what a region's rows differ in."""
+def finer_region(rows: KeyedRows, kind: Kind, options: ReadOptions, tried: Collection[int]) -> int | None:
+    """A column of smaller places, such as hospitals, where those are what a region's rows differ in.
+
+    The columns already `tried` as the region are passed over, since two spellings would pass for two places.
+    """
     stated = options.duplicates or any(key in options.map for key in ("region", *areas.FAMILIES))
     if stated or "region" not in rows.columns or not _disagree(rows, kind, options):
         return None
     groups, table = rows.groups, rows.table
     for column, heading in enumerate(table.headings):
-        if areas.region_rank(heading) is not None and values_in_each(groups, rows.texts(column)).max() > 1:
+        if column in tried or areas.region_rank(heading) is None:
+            continue
+        if values_in_each(groups, table.column(column).map(words)).max() > 1:
             places = rows.keys["region"].groupby(rows.texts(column).cells).nunique()
             # One name in two regions would be two places.
             if (places == 1).all():

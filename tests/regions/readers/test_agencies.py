@@ -194,3 +194,15 @@ def test_diseases_share_one_parsing_of_a_file_and_a_later_reading_sees_it_anew(t
         file.write_text(text.replace(",6", ",7"))
         assert admissions("rsv") == [5, 6]
     assert admissions("rsv") == [5, 7]
+
+
+@pytest.mark.parametrize("spelling", ["tx", "TX.", "Texas"])
+def test_hospitals_are_the_regions_even_if_their_state_is_spelt_in_two_ways(tmp_path, spelling):
+    file = tmp_path / "facilities.csv"
+    file.write_text(
+        "date,state,hospital name,fips,admissions\n"
+        f"2025-01-01,{spelling},North,48453,3\n2025-01-01,TX,South,48453,5\n"
+        "2025-01-02,TX,North,48453,4\n2025-01-02,TX,South,48453,6\n"
+    )
+    counts = read_series(file).frame.groupby("region")["admissions"].agg(list)
+    assert counts.to_dict() == {"North": [3, 4], "South": [5, 6]}
