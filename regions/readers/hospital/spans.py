@@ -37,6 +37,8 @@ def _are_totals(reports: pd.DataFrame, counts: pd.Series, gap: pd.Series) -> pd.
 
     Small counts say little, so they borrow evidence from their region, and then from the whole file.
     """
+    if not (gap < _WEEK_OR_SO).any():  # Weekly reports give no evidence, and are taken for totals.
+        return gap > 1
     late = reports[["region"]].assign(
         support=_support_for_totals(counts, gap),
         gap=gap,
