@@ -9,7 +9,7 @@ from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.scenario import Change
 from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.tape import functions as fn
-from surgecast.ensemble.tape.graph import Lane, Name, Value, is_number
+from surgecast.ensemble.tape.graph import Lane, Name, Value, is_number, weighted_sum
 
 
 def rt_scale(index: int, change: Change) -> Name:
@@ -37,10 +37,7 @@ def after_travel(shares: Sequence[list[Value]], travel: np.ndarray | None) -> li
     if travel is None:
         return list(shares)
     return [
-        [
-            fn.settled(fn.total(s * w for s, w in zip(age, row, strict=True)))
-            for age in zip(*shares, strict=True)
-        ]
+        [fn.settled(weighted_sum(zip(age, row, strict=True))) for age in zip(*shares, strict=True)]
         for row in travel.tolist()
     ]
 
@@ -91,9 +88,7 @@ class Mixing:
         place = self.scope.place
         age = stratum // len(place.risks)
         rows = ((self._kept[stratum][s], place.contacts[s][age].tolist()) for s in settings)
-        return fn.total(
-            kept * fn.total(s * c for s, c in zip(shares, row, strict=True)) for kept, row in rows
-        )
+        return fn.total(kept * weighted_sum(zip(shares, row, strict=True)) for kept, row in rows)
 
     def force(self, stratum: int, shares: list[Value]) -> Value:
         """The rate of infection in a stratum, before any alert stage, given the infectious share by age."""

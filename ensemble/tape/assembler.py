@@ -43,30 +43,35 @@ class _Assembler:
         live = {*handed_on, *[node.data for node in self.last if node.code == READ]}
         self.variables = {name: whole for name, whole in graph.variables.items() if name in live}
         self.tape: list[int] = []
-        self.columns: dict[Hashable, tuple[int, Shared]] = {}
+        self.columns: dict[Hashable, int] = {}
+        self.values: list[Shared] = []  # of each column
         self.counters: dict[tuple[int, str, int], int] = {}
         self.homes = {name: op.STATE_ROW + row for row, name in enumerate(self.variables)}
         self.rows = {node: self.homes[node.data] for node in self.last if node.code == READ}
         self.size = op.STATE_ROW + len(self.homes)
         self.free: list[int] = []
 
-    def column(self, value: Shared) -> int:
-        return self.columns.setdefault(identity(value), (len(self.columns), value))[0]
+    def column(self, key: Hashable, value: Shared) -> int:
+        if key not in self.columns:
+            self.columns[key] = len(self.values)
+            self.values.append(value)
+        return self.columns[key]
 
     def operands(self, node: Node) -> list[int]:
-        rows = [self.rows[arg] for arg in node.args]
+        rows = [*map(self.rows.__getitem__, node.args)]
         if node.code == op.SUM:
             return [node.data, len(rows) - node.data, *rows]
         if node.code == op.DOT:
-            counts = [arg.whole for arg in node.args].count(True)
-            operands = [self.column(node.data[0]), counts, len(rows) - counts]
-            for row, weight in zip(rows, node.data[1:], strict=True):
-                operands += row, self.column(weight)
+            constant, *weights = map(self.column, *node.data)
+            operands = [constant, 0, 0]
+            for arg, row, weight in zip(node.args, rows, weights, strict=True):
+                operands[1 if arg.whole else 2] += 1
+                operands += row, weight
             return operands
         if node.code <= op.UNIFORM:
             (place, stream, position), p = node.data
             counter = self.counters.setdefault((place, stream, position // 4), len(self.counters))
-            return [*rows, *([] if p is None else [self.column(p)]), 4 * counter + position % 4]
+            return [*rows, *([] if p is None else [self.column(identity(p), p)]), 4 * counter + position % 4]
         return [node.data] if node.code == op.WHOLE else rows
 
     def row(self, *, lasting: bool) -> int:
@@ -144,7 +149,7 @@ def assemble(
         assembler.section(section)
         sections.append(len(assembler.tape))
     table = np.empty((days, len(assembler.columns)))
-    for column, value in assembler.columns.values():
+    for column, value in enumerate(assembler.values):
         table[:, column] = value
     return Program(
         tape=np.array(assembler.tape, np.int32),

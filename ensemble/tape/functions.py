@@ -3,13 +3,14 @@
 Numbers go through `math`, because NumPy's own routines differ in the last bit between instruction sets.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from surgecast.ensemble.kernel import opcodes as op
-from surgecast.ensemble.tape.graph import Lane, Shared, Value
+from surgecast.ensemble.tape.graph import Lane, Shared, Value, weighted_sum
 
 
 def _each(function: Callable[[float], float], x: Shared) -> Shared:
@@ -42,10 +43,7 @@ less = _binary(op.LESS, lambda a, b: np.less(a, b) * 1.0)
 
 
 def total(values: Iterable[Value]) -> Value:
-    result: Value = 0.0
-    for value in values:
-        result = result + value
-    return result
+    return weighted_sum(zip(values, itertools.repeat(1.0)))
 
 
 def settled(x: Value) -> Value:

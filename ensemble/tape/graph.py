@@ -8,8 +8,9 @@ arithmetic on lanes becomes instructions, each made once and placed in the earli
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,7 +23,7 @@ Name: TypeAlias = tuple[int, str]  # a place's index and a name
 Draw: TypeAlias = tuple[int, str, int]  # a place's index, a stream and a position in it
 
 READ = -1
-_NUMBERS = (float, int)
+_INDEX, _WHOLE = attrgetter("index"), attrgetter("whole")
 
 
 @dataclass(eq=False, slots=True)
@@ -38,7 +39,7 @@ class Node:
 
 
 def is_number(value: Value, number: float) -> bool:
-    return isinstance(value, _NUMBERS) and value == number
+    return type(value) is not np.ndarray and value == number
 
 
 def plain(value: Value) -> float:
@@ -49,9 +50,9 @@ def plain(value: Value) -> float:
 
 def identity(value: Shared) -> Hashable:
     """A key that is the same for equal values, but not for zero and minus zero."""
-    if isinstance(value, np.ndarray):
+    if type(value) is np.ndarray:
         return value.tobytes()
-    return repr(float(value)) if value == 0 else value
+    return value or repr(float(value))
 
 
 def _alone(terms: dict[Node, Shared], constant: Shared) -> Node | None:
@@ -60,6 +61,32 @@ def _alone(terms: dict[Node, Shared], constant: Shared) -> Node | None:
         ((node, weight),) = terms.items()
         return node if is_number(weight, 1) else None
     return None
+
+
+def _add_terms(terms: dict[Node, Shared], more: dict[Node, Shared], factor: float = 1.0) -> None:
+    """Add `more`, times a factor, to `terms`, and drop those that cancel."""
+    for node, weight in more.items():
+        if factor != 1:
+            weight = weight * factor
+        if node not in terms:
+            terms[node] = weight
+        elif is_number(weight := terms[node] + weight, 0):
+            del terms[node]
+        else:
+            terms[node] = weight
+
+
+def weighted_sum(pairs: Iterable[tuple[Value, float]]) -> Value:
+    """The sum of each value times its weight, without a `Lane` for each product and partial sum."""
+    graph, terms = None, dict[Node, Shared]()
+    constant: Shared = 0.0
+    for value, weight in pairs:
+        if type(value) is not Lane:
+            constant = constant + value * weight  # type: ignore[assignment]
+        elif weight:
+            graph, constant = value.graph, constant + value.constant * weight
+            _add_terms(terms, value.terms, weight)
+    return Lane(graph, terms, constant) if graph and terms else constant
 
 
 def _signed(p: Shared) -> Shared:
@@ -77,30 +104,30 @@ class Lane:
     It is held as a weighted sum of instructions' results, so that a whole sum costs one instruction.
     """
 
-    __slots__ = ("constant", "graph", "terms")
+    __slots__ = ("as_count", "as_real", "constant", "graph", "terms")
     __array_ufunc__ = None
 
     def __init__(self, graph: Graph, terms: dict[Node, Shared], constant: Shared = 0.0) -> None:
         self.graph, self.terms, self.constant = graph, terms, constant
+        # The instructions that give this sum as a real number and as a count, once they are made.
+        self.as_real: Node | None = None
+        self.as_count: Node | None = None
 
     def __add__(self, other: Value) -> Value:
         if not isinstance(other, Lane):
             return Lane(self.graph, self.terms, self.constant + other)
-        terms = self.terms.copy()
-        for node, weight in other.terms.items():
-            terms[node] = terms[node] + weight if node in terms else weight
-            if is_number(terms[node], 0):
-                del terms[node]
-        constant = self.constant + other.constant
+        terms, constant = {**self.terms}, self.constant + other.constant
+        _add_terms(terms, other.terms)
         return Lane(self.graph, terms, constant) if terms else constant
 
     def __mul__(self, other: Value) -> Value:
         if isinstance(other, Lane):
             return self.graph.apply(op.MULTIPLY, self, other)
-        if is_number(other, 1):
-            return self
-        if not (other.any() if isinstance(other, np.ndarray) else other):
-            return 0.0
+        if type(other) is np.ndarray:
+            if not np.count_nonzero(other):
+                return 0.0
+        elif other in (0, 1):
+            return self if other else 0.0
         constant = 0.0 if is_number(self.constant, 0) else self.constant * other
         return Lane(self.graph, {node: weight * other for node, weight in self.terms.items()}, constant)
 
@@ -108,7 +135,11 @@ class Lane:
         return self * -1.0
 
     def __sub__(self, other: Value) -> Value:
-        return self + -other
+        if not isinstance(other, Lane) or not is_number(other.constant, 0):
+            return self + -other
+        terms, constant = {**self.terms}, self.constant + 0.0
+        _add_terms(terms, other.terms, -1.0)
+        return Lane(self.graph, terms, constant) if terms else constant
 
     def __rsub__(self, other: Value) -> Value:
         return -self + other
@@ -125,7 +156,7 @@ class Lane:
     def whole(self) -> bool:
         """Whether this is a sum and difference of counts, and so exact in integers."""
         for node, weight in self.terms.items():
-            if not (node.whole and isinstance(weight, _NUMBERS) and abs(weight) == 1):
+            if not (node.whole and type(weight) is not np.ndarray and weight in (1, -1)):
                 return False
         return is_number(self.constant, 0)
 
@@ -161,28 +192,47 @@ class Graph:
         return node
 
     def _lane(self, node: Node) -> Lane:
-        return Lane(self, {node: 1.0})
+        lane = Lane(self, {node: 1.0})
+        if node.whole:
+            lane.as_count = node
+        else:
+            lane.as_real = node
+        return lane
 
     def _real(self, value: Value) -> Node:
-        terms, constant = (value.terms, value.constant) if isinstance(value, Lane) else ({}, value)
-        if (alone := _alone(terms, constant)) and not alone.whole:
-            return alone
-        args = tuple(sorted(terms, key=lambda node: (not node.whole, node.index)))
-        weights = [constant, *[terms[node] for node in args]]
-        section = op.DAWN if np.ndarray in map(type, weights) else op.ONCE
-        return self._node(op.DOT, args, weights, tuple(map(identity, weights)), whole=False, section=section)
+        if not isinstance(value, Lane):
+            return self._dot({}, value)
+        if value.as_real is None:
+            alone = _alone(value.terms, value.constant)
+            value.as_real = alone if alone and not alone.whole else self._dot(value.terms, value.constant)
+        return value.as_real
+
+    def _dot(self, terms: dict[Node, Shared], constant: Shared) -> Node:
+        """Counts come first, and each kind in the order in which it was made. This fixes the rounding."""
+        args = (*terms,)
+        if len(args) > 1:
+            args = tuple(sorted(sorted(args, key=_INDEX), key=_WHOLE, reverse=True))
+        weights = [constant, *map(terms.__getitem__, args)]
+        keys = tuple(map(identity, weights))
+        section = op.DAWN if bytes in map(type, keys) else op.ONCE
+        return self._node(op.DOT, args, (keys, weights), keys, whole=False, section=section)
 
     def _count(self, value: Value) -> Node:
-        if isinstance(value, Lane) and (alone := _alone(value.terms, value.constant)) and alone.whole:
-            return alone
-        if isinstance(value, _NUMBERS) and value == int(value):
+        if isinstance(value, Lane):
+            if value.as_count is None:
+                value.as_count = self._sum(value.terms) if value.whole else self._rounded(value)
+            return value.as_count
+        if not isinstance(value, np.ndarray) and value == int(value):
             return self._node(op.WHOLE, (), int(value), int(value), whole=True)
-        if not (isinstance(value, Lane) and value.whole):
-            return self._node(op.ROUND, (self._real(value),), None, None, whole=True)
-        terms = value.terms
-        args = tuple(sorted(terms, key=lambda node: (-terms[node], node.index)))
-        added = list(terms.values()).count(1)
-        return self._node(op.SUM, args, added, added, whole=True)
+        return self._rounded(value)
+
+    def _rounded(self, value: Value) -> Node:
+        return self._node(op.ROUND, (self._real(value),), None, None, whole=True)
+
+    def _sum(self, signs: dict[Node, Any]) -> Node:
+        args = tuple(sorted(sorted(signs, key=_INDEX), key=signs.__getitem__, reverse=True))
+        added = [*signs.values()].count(1)
+        return args[0] if added == len(args) == 1 else self._node(op.SUM, args, added, added, whole=True)
 
     def _copy(self, node: Node, section: int, key: Hashable = None) -> Node:
         return self._node(op.COPY, (node,), None, key, whole=node.whole, section=section)
