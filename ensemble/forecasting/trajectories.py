@@ -37,7 +37,7 @@ from surgecast.ensemble.forecasting.weeks import (
     weekly_state,
 )
 from surgecast.ensemble.inference.smoothing import KEPT_STATES
-from surgecast.ensemble.models.outputs import Output, named_output
+from surgecast.ensemble.models.outputs import Output, named_outputs
 from surgecast.ensemble.models.reproduction import infection_flows
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.scope import Scope
@@ -130,7 +130,7 @@ class FilterRuns:
         base_seed: int,
     ) -> None:
         begun = tuple(change for change in system.changes if not change.first or system.day(change.first) < 0)
-        self._outputs = [named_output(system, name) for name in system.model.observed]
+        self._outputs = named_outputs(system, system.model.observed)
         system = replace(system.between(0, 7 * weeks), changes=begun, scenario_protections={})
         self._means = partial(weekly_means, period_days=blending.period_days, days_early=blending.days_early)
         simulation = partial(Simulation, base_seed=base_seed, particles=particles)

@@ -11,7 +11,7 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.models.dynamics import Dynamics
-from surgecast.ensemble.models.outputs import Recording, named_output
+from surgecast.ensemble.models.outputs import Recording, named_outputs
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.seeding import Seeding
 from surgecast.ensemble.simulation import Simulation
@@ -46,7 +46,7 @@ def least_squares(problem: Problem, start_dates: Sequence[dt.date]) -> LeastSqua
 
     system, starting_values = problem.starting_point
     dynamics, observations = Dynamics(system), problem.observations
-    recording = Recording(dynamics, [named_output(system, name) for name in system.model.outputs])
+    recording = Recording(dynamics, named_outputs(system, system.model.outputs))
     program, initial = dynamics.program(handed_on=()), problem.on_search_scale(starting_values)
     reach = np.array([np.inf if system.estimated[name].scale == "linear" else _REACH for name in initial])
 

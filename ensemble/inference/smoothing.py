@@ -15,7 +15,7 @@ from surgecast.ensemble.inference.particle_filter import FilterPass, ParticleFil
 from surgecast.ensemble.inference.posterior import Posterior
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.inference.stages import FitStage, FitStages
-from surgecast.ensemble.models.outputs import Output, named_output
+from surgecast.ensemble.models.outputs import Output, named_output, named_outputs
 from surgecast.ensemble.models.reproduction import (
     infected_compartments,
     infection_flows,
@@ -41,8 +41,8 @@ class Smoothed:
 
 def _history_outputs(problem: Problem) -> list[Output]:
     system, scope = problem.system, Scope(problem.system)
-    outputs = [named_output(system, name) for name in system.model.public_outputs]
-    outputs += [named_output(system, f"{name}_by_age") for name in problem.observations.by_age]
+    by_age = [f"{name}_by_age" for name in problem.observations.by_age]
+    outputs = named_outputs(system, [*system.model.public_outputs, *by_age])
     if flows := infection_flows(scope).values():
         infected, everywhere = infected_compartments(scope), system.model.flows.values()
         ends = [(flow.source, to) for flow in everywhere for to in flow.to]
@@ -85,7 +85,9 @@ def _last_states(problem: Problem, result: FilterPass, chosen: np.ndarray) -> _A
     unmoved = problem.seeding.drawn_for_start - lanes.program.variables.keys()
     ancestors = result.lineages(chosen)[:, 0] if unmoved else chosen
     return {
-        key[1]: np.broadcast_to(values, lanes.size)[ancestors if key in unmoved else chosen]
+        key[1]: values[ancestors if key in unmoved else chosen]
+        if isinstance(values, np.ndarray)
+        else np.full(len(chosen), values)
         for key, values in lanes.state.items()
     }
 

@@ -111,32 +111,40 @@ def names_in(expression: float | str) -> frozenset[str]:
     return parse(expression)[1] if isinstance(expression, str) else frozenset()
 
 
-def walk(node: Any, context: Context, stratum: int) -> Value:
-    """The value of a checked tree."""
+@functools.lru_cache(maxsize=16384)
+def as_function(node: Any) -> Callable[[Context, int], Value]:
+    """A checked tree as nested closures, which give its value in a context and a stratum."""
     if isinstance(node, ast.Name):
-        return context.name(node.id, stratum)
-    if isinstance(node, ast.BinOp):
-        return _OPERATORS[type(node.op)](
-            walk(node.left, context, stratum), walk(node.right, context, stratum)
-        )
+        name = node.id
+        return lambda context, stratum: context.name(name, stratum)
     if isinstance(node, ast.Constant):
-        return float(node.value)  # type: ignore[arg-type]
-    if isinstance(node, ast.UnaryOp):
-        return walk(node.operand, context, stratum) * (-1.0 if isinstance(node.op, ast.USub) else 1.0)
-    if isinstance(node, ast.Compare):
-        sides = walk(node.left, context, stratum), walk(node.comparators[0], context, stratum)
-        return _OPERATORS[type(node.ops[0])](*sides)
-    if node.func.id in _SPECIAL:
-        return context.special(node.func.id, node.args, stratum)
-    return _FUNCTIONS[node.func.id][1](*(walk(arg, context, stratum) for arg in node.args))
+        number = float(node.value)  # type: ignore[arg-type]
+        return lambda _context, _stratum: number
+    operation: Callable[..., Value]
+    if isinstance(node, ast.BinOp):
+        operation, parts = _OPERATORS[type(node.op)], [node.left, node.right]
+    elif isinstance(node, ast.UnaryOp):
+        sign = ast.Constant(-1.0 if isinstance(node.op, ast.USub) else 1.0)
+        operation, parts = operator.mul, [node.operand, sign]
+    elif isinstance(node, ast.Compare):
+        operation, parts = _OPERATORS[type(node.ops[0])], [node.left, *node.comparators]
+    elif node.func.id in _SPECIAL:
+        return lambda context, stratum: context.special(node.func.id, node.args, stratum)
+    else:
+        operation, parts = _FUNCTIONS[node.func.id][1], node.args
+    if len(parts) == 1:
+        only = as_function(parts[0])
+        return lambda context, stratum: operation(only(context, stratum))
+    left, right = as_function(parts[0]), as_function(parts[1])
+    return lambda context, stratum: operation(left(context, stratum), right(context, stratum))
 
 
+@np.errstate(divide="raise", invalid="raise", over="raise")
 def evaluate(expression: float | str, context: Context, stratum: int) -> Value:
     if not isinstance(expression, str):
         return float(expression)
     try:
-        with np.errstate(divide="raise", invalid="raise", over="raise"):
-            value = walk(parse(expression)[0], context, stratum)
+        value = as_function(parse(expression)[0])(context, stratum)
     except ModelError:
         raise
     except (ArithmeticError, ValueError):

@@ -1,6 +1,6 @@
 """What a run records."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -44,11 +44,21 @@ def by_disease(output: Output) -> Output:
 
 def named_output(system: System, name: str) -> Output:
     """The output that a name such as `census`, `E`, `deaths_by_age` or `rt` asks for."""
-    known = [*system.model.outputs, *system.model.compartments]
+    return _named(Scope(system), name)
+
+
+def named_outputs(system: System, names: Iterable[str]) -> list[Output]:
+    """`named_output` for each name, tracing what the model's outputs depend on only once."""
+    scope = Scope(system)
+    return [_named(scope, name) for name in names]
+
+
+def _named(scope: Scope, name: str) -> Output:
+    known = [*scope.model.outputs, *scope.model.compartments]
     for suffix, axes in _AXES.items():
         base = name.removesuffix(suffix)
         if name.endswith(suffix) and base in known:
-            return Output(name, base, "flow" if Scope(system).is_flow(base) else "count", axes)
+            return Output(name, base, "flow" if scope.is_flow(base) else "count", axes)
     require(name, ["rt", "stage", *(base + suffix for suffix in reversed(_AXES) for base in known)], "output")
     return Output(name, name, "value")
 

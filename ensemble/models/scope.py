@@ -1,7 +1,6 @@
 """The value of each name of a model, in one place and at one moment of the day."""
 
 import ast
-import copy
 import datetime as dt
 import functools
 import math
@@ -13,7 +12,7 @@ import numpy as np
 from surgecast.ensemble.errors import ModelError, require
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.distributions import Distribution
-from surgecast.ensemble.models.expressions import evaluate, names_in, walk
+from surgecast.ensemble.models.expressions import as_function, evaluate, names_in
 from surgecast.ensemble.models.model import BUILT_IN
 from surgecast.ensemble.models.protection import ADMISSIONS, IN_BEDS, Routes, excess_name
 from surgecast.ensemble.models.scenario import Change
@@ -36,14 +35,17 @@ def entries_of(definition: Any) -> list[Any]:
     return [definition]
 
 
-def _is_by_stratum(definition: Any) -> bool:
-    if isinstance(definition, np.ndarray):
-        return definition.size > len(definition)
-    return isinstance(definition, dict | tuple)
+def _stated_by_stratum(parameters: Mapping[str, Any]) -> list[str]:
+    return [
+        name
+        for name, definition in parameters.items()
+        if isinstance(definition, (dict, tuple))
+        or (type(definition) is np.ndarray and definition.size > len(definition))
+    ]
 
 
 class _Kind(NamedTuple):
-    """How widely a name's value holds, and so how often it must be worked out."""
+    """How widely the value of a name or an expression holds, and so how often it must be worked out."""
 
     lasts: bool  # through the day, whatever happens in its steps
     by_stratum: bool
@@ -71,13 +73,17 @@ class Scope:
             self.routes = protection.routes
             self.parameters[IN_BEDS] = self._on_days(protection.in_beds)[:, :, None]
         self.changes = [c for c in system.changes if not c.regions or self.place.label in c.regions]
-        self._stated_by_stratum = {
-            *(name for name, definition in self.parameters.items() if _is_by_stratum(definition)),
+        # The names that change from step to step, and those that differ between strata in their own right.
+        self._moving = {"force", "flow", *self.model.compartments, *(["N"] if self.model.is_open else [])}
+        self._by_stratum = {
+            "N",
+            *self._moving,
+            *_stated_by_stratum(self.parameters),
             *(name for c in self.changes if c.ages or c.risks for name in (*c.set, *c.multiply)),
         }
         self._lasting: dict[tuple[str, int], Value] = {}
         self._momentary: dict[tuple[str, int], Value] = {}
-        self._needs: dict[str, frozenset[str]] = {}
+        self._needs: dict[float | str, frozenset[str]] = {}
         self._kinds: dict[str, _Kind] = {}
         self._being_defined: list[str] = []
         self._counts: Callable[[str, int], Value] | None = None
@@ -92,7 +98,8 @@ class Scope:
         flows: Callable[[str, str, int], Value] | None = None,
     ) -> "Scope":
         """This scope at a moment when these are known. The last argument of each is the stratum."""
-        moment = copy.copy(self)
+        moment = object.__new__(Scope)  # `copy.copy` takes several times as long.
+        moment.__dict__.update(self.__dict__)
         moment._momentary, moment._counts, moment._force, moment._flows = {}, counts, force, flows
         moment._everyone = counts
         return moment
@@ -104,16 +111,24 @@ class Scope:
         return moment
 
     def value(self, expression: float | str, stratum: int, *path: str | int) -> Value:
+        """An expression's value in one stratum. An error gets the `path` of the key that states it."""
+        if not isinstance(expression, str):
+            return float(expression)
         try:
-            return evaluate(expression, self, stratum)
+            lasts, by_stratum = self._kinds.get(expression) or self._kind(expression)
+            known = self._lasting if lasts else self._momentary
+            key = expression, stratum if by_stratum else 0
+            if key not in known:
+                known[key] = evaluate(expression, self, stratum)
+            return known[key]
         except ModelError as error:  # `with located(...)` would take longer than most expressions do.
             raise error.located(path) from None
 
     def needs(self, expression: float | str) -> frozenset[str]:
         """Every name that an expression uses, directly or through parameters and outputs."""
-        if expression in self._needs:
-            return self._needs[expression]
-        return frozenset().union(*map(self._needs_of, names_in(expression)))
+        if expression not in self._needs:
+            self._needs[expression] = frozenset().union(*map(self._needs_of, names_in(expression)))
+        return self._needs[expression]
 
     def is_flow(self, expression: str) -> bool:
         """Whether an output counts events in a day, as against people at midnight."""
@@ -127,10 +142,11 @@ class Scope:
         if name not in self._needs:
             self._needs[name] = frozenset([name])
             parts = entries_of(self.parameters.get(name, self.model.outputs.get(name)))
-            parts += [edits[name] for c in self.changes for edits in (c.set, c.multiply) if name in edits]
-            self._needs[name] = self._needs[name].union(
-                *(self.needs(part) for part in parts if isinstance(part, str))
-            )
+            for change in self.changes:
+                parts += change.set.get(name), change.multiply.get(name)
+            for part in parts:
+                if isinstance(part, str):
+                    self._needs[name] = self._needs[name].union(*map(self._needs_of, names_in(part)))
         return self._needs[name]
 
     def active(self, change: Change, stratum: int | None = None) -> Shared:
@@ -172,7 +188,7 @@ class Scope:
 
     def name(self, name: str, stratum: int) -> Value:
         """The value of a name in one stratum, with the day's changes."""
-        lasts, by_stratum = self._kinds.get(name) or self._kind(name)
+        lasts, by_stratum = self._kinds[name] if name in self._kinds else self._kind_of(name)
         known = self._lasting if lasts else self._momentary
         key = name, stratum if by_stratum else 0
         if key in known:
@@ -187,11 +203,20 @@ class Scope:
             self._being_defined.pop()
         return known[key]
 
-    def _kind(self, name: str) -> _Kind:
-        needs, moving = self._needs_of(name), {"force", "flow", *self.model.compartments}
-        lasts = needs.isdisjoint(moving) and not ("N" in needs and self.model.is_open)
-        varies = not needs.isdisjoint({"N", *moving}) or not needs.isdisjoint(self._stated_by_stratum)
-        self._kinds[name] = _Kind(lasts, varies and not isinstance(self.parameters.get(name), Regionwide))
+    def _kind(self, expression: str) -> _Kind:
+        kinds = [self._kind_of(name) for name in names_in(expression)]
+        # A mean over an age group is rounded differently in each, even if all its terms are equal.
+        by_stratum = "age_mean" in expression or any(kind.by_stratum for kind in kinds)
+        return self._kinds.setdefault(expression, _Kind(all(kind.lasts for kind in kinds), by_stratum))
+
+    def _kind_of(self, name: str) -> _Kind:
+        if name not in self._kinds:
+            needs = self._needs_of(name)
+            varies = not needs.isdisjoint(self._by_stratum)
+            self._kinds[name] = _Kind(
+                needs.isdisjoint(self._moving),
+                varies and not isinstance(self.parameters.get(name), Regionwide),
+            )
         return self._kinds[name]
 
     def special(self, function: str, args: list[ast.expr], stratum: int) -> Value:
@@ -203,12 +228,13 @@ class Scope:
         age = 0 if function == "total" else stratum // len(self.place.risks)
         key = _unparsed(args[0]) + function, age
         if key not in self._momentary:
+            amount = as_function(args[0])
             if function == "total":
-                value = fn.total(walk(args[0], self, other) for other in self.place.strata)
+                value = fn.total(amount(self, other) for other in self.place.strata)
             else:  # age_mean
                 sizes = self.place.population[age] + 1e-9
                 shares = enumerate((sizes / sizes.sum()).tolist(), age * len(sizes))
-                value = fn.total(walk(args[0], self, other) * share for other, share in shares)
+                value = fn.total(amount(self, other) * share for other, share in shares)
             self._momentary[key] = fn.settled(value)
         return self._momentary[key]
 
@@ -285,9 +311,10 @@ class Scope:
     def _process(self, name: str) -> Value:
         """Today's value. The process takes its step at dawn."""
         process, graph, variable = self.model.processes[name], self.graph, (self.index, name)
+        dawn = self.at()
 
         def setting(key: str) -> Value:
-            return self.at().value(getattr(process, key), 0, "model", "processes", name, key)
+            return dawn.value(getattr(process, key), 0, "model", "processes", name, key)
 
         if graph is None:
             return setting("initial")
