@@ -65,9 +65,12 @@ class SteadyGrowth:
         self._flows = [name for name in self._outputs if dynamics.is_flow(name)]
         for name in self._flows:
             dynamics.graph.record(dynamics.output(0, name), whole=True)
-        self._program = dynamics.program()
         boxes = [box for name in infected_compartments(scope) for box in day.model.boxes[name]]
         self._cells = [(box, stratum) for box in boxes for stratum in scope.place.strata]
+        infected = [count_name(0, *cell) for cell in self._cells]
+        self._program = dynamics.program(handed_on=infected)
+        rows = {name: row for row, name in enumerate(self._program.variables)}
+        self._rows = np.array([rows[name] for name in infected], int)
         self._background = {
             count_name(0, *cell): size for cell, size in background.items() if cell[0] not in boxes
         }
@@ -77,19 +80,21 @@ class SteadyGrowth:
 
     def at(self, beta: float) -> Growth:
         """The growth that the epidemic settles into with this `beta`."""
-        names = [count_name(0, *cell) for cell in self._cells]
+        given, cells = self._background | {(0, "beta"): beta}, len(self._cells)
+        state = np.array([given.get(name, 0.0) for name in self._program.variables], float)
 
         def day_after(infected: np.ndarray) -> np.ndarray:
-            state = self._background | {(0, "beta"): beta} | dict(zip(names, infected.tolist(), strict=True))
-            after, record = self._program.solve(state)
-            return np.array([*(after[name] for name in names), *record[0]])
+            state[self._rows] = infected
+            after, record = self._program.solve_rows(state)
+            return np.concatenate([after[self._rows], record[0]])
 
         # Subtracting a day without infections removes what is imported.
-        imported = day_after(np.zeros(len(names)))
-        shares = np.full(len(names), 1 / len(names))
+        imported = day_after(np.zeros(cells))
+        shares = np.full(cells, 1 / cells)
         for _ in range(2000):
-            after, flows = np.split((day_after(shares * _TRACE) - imported) / _TRACE, [len(names)])
-            factor = math.fsum(after)
+            grown = (day_after(shares * _TRACE) - imported) / _TRACE
+            after, flows = grown[:cells], grown[cells:]
+            factor = math.fsum(after.tolist())
             before, shares = shares, after / factor
             if np.abs(shares - before).max() < 1e-7:
                 break

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.tape.graph import Name
@@ -35,11 +36,18 @@ class Program:
         self, state: State, first: int = 0, stop: int | None = None
     ) -> tuple[dict[Name, float], np.ndarray]:
         """Run days `first` to `stop` deterministically; return the state and the record [day, output]."""
+        values, record = self.solve_rows([state.get(name, 0.0) for name in self.variables], first, stop)
+        return dict(state) | dict(zip(self.variables, values.tolist(), strict=True)), record  # type: ignore[return-value]
+
+    def solve_rows(
+        self, values: ArrayLike, first: int = 0, stop: int | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`solve`, with the state as the values of `variables` in order."""
         from surgecast.ensemble.kernel.mean_field import solve
 
         memory, record = np.zeros(self.rows), np.zeros((self.days, len(self.records)))
         rows = slice(op.STATE_ROW, op.STATE_ROW + len(self.variables))
-        memory[rows] = [state.get(name, 0.0) for name in self.variables]
+        memory[rows] = values
         stop = self.days if stop is None else stop
         solve(self.tape, self.sections, self.table, self.steps_per_day, first, stop, memory, record)
-        return dict(state) | dict(zip(self.variables, memory[rows].tolist(), strict=True)), record  # type: ignore[return-value]
+        return memory[rows], record
