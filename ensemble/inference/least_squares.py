@@ -105,7 +105,7 @@ def plausible_values(
     system = replace(problem.starting_point[0], estimated={})
     start, first = problem.start.model_copy(update={"date": fit.start_date}), max(system.day(since), 0)
     period = problem.observations.period_days
-    outputs = [named_output(system, name) for name in problem.observations.series]
+    outputs = named_outputs(system, problem.observations.series)
 
     def measured(reports: np.ndarray) -> np.ndarray:
         reports = reports[..., first:]

@@ -29,9 +29,9 @@ class Exit:
 
 def _bounds(value: Value) -> tuple[float, float] | None:
     """A value's lowest and highest over the days, or None if it is known only during a run."""
-    if isinstance(value, Lane):
-        return None
-    return (value, value) if isinstance(value, float) else (float(np.min(value)), float(np.max(value)))
+    if isinstance(value, float):
+        return value, value
+    return None if isinstance(value, Lane) else (float(np.min(value)), float(np.max(value)))
 
 
 def destinations(scope: Scope, name: str, flow: Flow, stratum: int) -> list[tuple[str, Value]]:
@@ -42,6 +42,8 @@ def shares_of(
     scope: Scope, targets: Mapping[str, float | str], stratum: int, path: KeyPath
 ) -> list[tuple[str, Value]]:
     """Each destination's share, with the rest worked out."""
+    if [*targets.values()] == ["rest"]:
+        return [(to, 1.0) for to in targets]
     shares = {to: scope.value(share, stratum, *path, to) for to, share in targets.items() if share != "rest"}
     stated = fn.total(shares.values())
     if any((bounds := _bounds(share)) and bounds[0] < 0 for share in shares.values()):
@@ -113,7 +115,7 @@ def exits(scope: Scope, stratum: int, restriction: Value = 1.0) -> list[Exit]:
             groups.setdefault((flow.source, flow.same_step), []).append((name, flow, hazard))
     result = []
     for (source, same_step), flows in groups.items():
-        total = fn.total(hazard for _, _, hazard in flows)
+        total = fn.total([hazard for _, _, hazard in flows])
         _check_step(scope, flows[0][0], source, total)
         to = [
             (target, share if len(flows) == 1 else fn.ratio(hazard, total) * share)

@@ -32,7 +32,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Value]]] = {
 }
 # These look beyond one stratum's numbers, so the context evaluates them.
 _SPECIAL = {"total": 1, "age_mean": 1, "flow": 2}
-_OPERATORS: dict[type, Callable[[Any, Any], Value]] = {
+_OPERATORS: dict[type, Callable[..., Value]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -125,7 +125,7 @@ def as_function(node: Any) -> Callable[[Context, int], Value]:
         operation, parts = _OPERATORS[type(node.op)], [node.left, node.right]
     elif isinstance(node, ast.UnaryOp):
         sign = ast.Constant(-1.0 if isinstance(node.op, ast.USub) else 1.0)
-        operation, parts = operator.mul, [node.operand, sign]
+        operation, parts = _OPERATORS[ast.Mult], [node.operand, sign]
     elif isinstance(node, ast.Compare):
         operation, parts = _OPERATORS[type(node.ops[0])], [node.left, *node.comparators]
     elif node.func.id in _SPECIAL:

@@ -275,6 +275,8 @@ class Scope:
         if self.graph and name in self.system.estimated:
             return FROM_SCALE[self.system.estimated[name].scale](self.graph.read((self.index, name), op.ONCE))
         definition, place, path = self.parameters[name], self.place, ("model", "parameters", name)
+        if isinstance(definition, (float, str)):
+            return self.value(definition, stratum, *path)
         age, risk = divmod(stratum, len(place.risks))
         if isinstance(definition, Distribution):
             return self.graph.read((self.index, name), op.ONCE) if self.graph else definition.central

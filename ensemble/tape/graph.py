@@ -52,7 +52,7 @@ def identity(value: Shared) -> Hashable:
     """A key that is the same for equal values, but not for zero and minus zero."""
     if type(value) is np.ndarray:
         return value.tobytes()
-    return value or repr(float(value))
+    return float(value) or repr(float(value))
 
 
 def _alone(terms: dict[Node, Shared], constant: Shared) -> Node | None:

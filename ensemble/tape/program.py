@@ -1,11 +1,10 @@
 """An assembled tape, and running it with the deterministic solver."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.tape.graph import Name
@@ -40,7 +39,7 @@ class Program:
         return dict(state) | dict(zip(self.variables, values.tolist(), strict=True)), record  # type: ignore[return-value]
 
     def solve_rows(
-        self, values: ArrayLike, first: int = 0, stop: int | None = None
+        self, values: Sequence[np.ndarray | float] | np.ndarray, first: int = 0, stop: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """`solve`, with the state as the values of `variables` in order."""
         from surgecast.ensemble.kernel.mean_field import solve
