@@ -11,7 +11,7 @@ from surgecast.ensemble.errors import ModelError
 from surgecast.ensemble.kernel import opcodes as op
 from surgecast.ensemble.models.dynamics import Dynamics, count_reader
 from surgecast.ensemble.models.mixing import rt_scale
-from surgecast.ensemble.models.outputs import Output, Recording, named_output
+from surgecast.ensemble.models.outputs import Output, Recording, named_output, whole_numbers
 from surgecast.ensemble.models.policy import policy_start
 from surgecast.ensemble.models.protection import parting_date
 from surgecast.ensemble.models.scenario import Scenario
@@ -301,12 +301,10 @@ class Simulation:
         return self._assembled([self._whole(self.solve(scenario))], len(seeds))
 
     def _whole(self, results: Trajectories) -> Trajectories:
-        """Round a deterministic solution. A flow's running total is rounded, so that its sum stays right."""
+        """Round a deterministic solution."""
 
         def whole(output: Output, values: np.ndarray) -> np.ndarray:
-            if output.kind == "flow":
-                return np.diff(np.rint(values.cumsum(axis=1)), axis=1, prepend=0)
-            return np.rint(values) if output.whole else values
+            return whole_numbers(values, flow=output.kind == "flow") if output.whole else values
 
         return [
             {output.name: whole(output, place[output.name]) for output in self._outputs} for place in results
@@ -316,9 +314,7 @@ class Simulation:
         results: Trajectories = [{} for _ in self._system.places]
         for index, place in enumerate(self._system.places):
             for output in self._outputs:
-                values = np.empty(
-                    (runs, self._system.days, *output.shape(place)), np.int32 if output.whole else np.float32
-                )
+                values = np.empty((runs, self._system.days, *output.shape(place)), output.dtype)
                 day = self._first
                 values[:, :day] = 0
                 for part in (piece[index][output.name] for piece in pieces):

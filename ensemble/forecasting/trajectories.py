@@ -37,7 +37,7 @@ from surgecast.ensemble.forecasting.weeks import (
     weekly_state,
 )
 from surgecast.ensemble.inference.smoothing import KEPT_STATES
-from surgecast.ensemble.models.outputs import Output, named_outputs
+from surgecast.ensemble.models.outputs import Output, named_outputs, sum_of_flows
 from surgecast.ensemble.models.reproduction import infection_flows
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.scope import Scope
@@ -136,9 +136,9 @@ class FilterRuns:
         simulation = partial(Simulation, base_seed=base_seed, particles=particles)
         of_model = []
         if flows := infection_flows(Scope(system)).values():
-            ends = dict.fromkeys(f"flow({flow.source}, {to})" for flow in flows for to in flow.to)
+            ends = [(flow.source, to) for flow in flows for to in flow.to]
             of_model = [
-                Output(_INFECTIONS, " + ".join(ends), "flow"),
+                Output(_INFECTIONS, sum_of_flows(ends), "flow"),
                 Output(_SUSCEPTIBLE, " + ".join(dict.fromkeys(flow.source for flow in flows)), "count"),
             ]
         self._free = simulation(system, [*self._outputs, *of_model])
@@ -174,14 +174,16 @@ class FilterRuns:
 
 
 def _smoothed(weeks: np.ndarray) -> np.ndarray:
+    """The moving average of values on [seed, week], with weights 1/4, 1/2 and 1/4."""
     padded = np.pad(weeks, ((0, 0), (1, 1)), "edge")
     return (padded[:, :-2] + 2 * weeks + padded[:, 2:]) / 4
 
 
 def _all_factors(first: Weekly, wanted: Weekly, made: Weekly) -> Weekly:
-    """The log factors for the `first` four weeks, and then those from the `made` means to the `wanted` ones.
+    """Each series' log factors in all weeks, given those of the `first` four.
 
-    Any other series takes the course of the first of those, at a ratio that goes over to the model's own.
+    A later week's is log(`wanted` mean / the mean that the model `made`). A series with no wanted means takes
+    the smoothed factors of the first that has them, plus their difference in week four, which fades.
     """
 
     def log_ratio(means: np.ndarray, own: np.ndarray) -> np.ndarray:

@@ -109,7 +109,10 @@ def _with_fixed(problem: Problem, name: str) -> Problem:
 
 
 def _edge(points: Sequence[tuple[float, float]]) -> float:
-    """Where the fall passes `_FALL` for good, given places and their falls from the top outwards."""
+    """The outermost place at which the log-likelihood is `_FALL` below its top, by interpolation.
+
+    `points` are places and their falls in log-likelihood, from the top outwards.
+    """
     last = max(index for index, (_, fall) in enumerate(points) if fall < _FALL)
     if last == len(points) - 1:
         return points[-1][0]

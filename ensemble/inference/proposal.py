@@ -34,7 +34,10 @@ class _StudentT:
     covariance: Matrix
 
     def learnt(self, positions: Sequence[Position]) -> "_StudentT":
-        """The moments of these positions. The fewer that are distinct, the more this covariance counts."""
+        """The mean and covariance of these positions, with the covariance shrunk towards this one.
+
+        This one's weight is d / (d + n), for d estimates and n distinct positions.
+        """
         columns = list(zip(*positions, strict=True))
         mean = [statistics.fmean(column) for column in columns]
         centred = [[x - centre for x in column] for column, centre in zip(columns, mean, strict=True)]

@@ -4,7 +4,7 @@ import itertools
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,7 +15,7 @@ from surgecast.ensemble.inference.particle_filter import FilterPass, ParticleFil
 from surgecast.ensemble.inference.posterior import Posterior
 from surgecast.ensemble.inference.problem import Estimates, Problem
 from surgecast.ensemble.inference.stages import FitStage, FitStages
-from surgecast.ensemble.models.outputs import Output, named_output, named_outputs
+from surgecast.ensemble.models.outputs import Output, named_output, named_outputs, sum_of_flows
 from surgecast.ensemble.models.reproduction import (
     infected_compartments,
     infection_flows,
@@ -40,6 +40,7 @@ class Smoothed:
 
 
 def _history_outputs(problem: Problem) -> list[Output]:
+    """What a fit stores of its paths, and the three outputs that `ever_infected` is worked out from."""
     system, scope = problem.system, Scope(problem.system)
     by_age = [f"{name}_by_age" for name in problem.observations.by_age]
     outputs = named_outputs(system, [*system.model.public_outputs, *by_age])
@@ -49,19 +50,17 @@ def _history_outputs(problem: Problem) -> list[Output]:
         outputs += [
             named_output(system, "rt"),
             Output("prevalence", " + ".join(infectious_compartments(scope)), "count"),
-            Output("newly infected", _sum_of((flow.source, to) for flow in flows for to in flow.to), "flow"),
+            Output(
+                "newly infected", sum_of_flows((flow.source, to) for flow in flows for to in flow.to), "flow"
+            ),
             Output("infected now", " + ".join(infected) or "0", "count"),
             Output(
                 "no longer infected",
-                _sum_of((a, b) for a, b in ends if a in infected and b not in infected),
+                sum_of_flows((a, b) for a, b in ends if a in infected and b not in infected),
                 "flow",
             ),
         ]
     return outputs
-
-
-def _sum_of(flows: Iterable[tuple[str, str]]) -> str:
-    return " + ".join(dict.fromkeys(f"flow({source}, {target})" for source, target in flows)) or "0"
 
 
 def _infected_in_the_fit(problem: Problem, history: dict[str, np.ndarray]) -> np.ndarray:
@@ -80,7 +79,11 @@ def _traced(particle_filter: ParticleFilter, result: FilterPass, chosen: np.ndar
 
 
 def _last_states(problem: Problem, result: FilterPass, chosen: np.ndarray) -> _Arrays:
-    """Resampling moves only what the filter uses, so a draw that only sets the start is the ancestor's."""
+    """The state of the `chosen` final particles.
+
+    A drawn parameter that only sets the start is not in the filter's state and is not resampled, so it is
+    read from the lane of each particle's first ancestor.
+    """
     lanes = result.lanes
     unmoved = problem.seeding.drawn_for_start - lanes.program.variables.keys()
     ancestors = result.lineages(chosen)[:, 0] if unmoved else chosen

@@ -75,7 +75,10 @@ def _where_negative(sign: Ints, x: Floats) -> Floats:
 
 @inlined
 def _search(size: Floats, log_q: Floats, odds: Floats, above: Floats, wanted: Ints) -> Ints:
-    """Count the k for which P(X > k) exceeds `above`, one minus the uniform, where `wanted` is negative."""
+    """Inversion by sequential search, in the lanes where `wanted` is negative.
+
+    The draw is the number of k for which P(X > k) exceeds `above`, which is one minus the uniform.
+    """
     scale, excess = exp_parts(_where_negative(wanted, size * log_q))
     mass, survival = fma(scale, excess, scale), fma(scale, 0.0 - excess, 1.0 - scale)
     # The floor keeps rounding error in the running sum from carrying a search far into the tail.
@@ -101,7 +104,10 @@ def _chance(memory: np.ndarray, fixed: bool, p: float) -> Floats:
 
 @inlined
 def _up_to_half(memory: np.ndarray, n: int, bits: int, fixed: bool, shared: Chance) -> Ints:
-    """Each stage reads its inputs from rows `n` and `bits` afresh, to keep few values in registers."""
+    """A binomial draw with p <= 1/2: by `_search` where the mean is small, and elsewhere by `_expansion`.
+
+    Each stage reads its inputs from rows `n` and `bits` afresh, to keep few values in registers.
+    """
     p = abs(shared[0])
     small = as_ints(to_floats(load(memory, n)) * _chance(memory, fixed, p) - _EXPANSION_FROM)
     some_large, some_small = any_negative(small ^ -1), any_negative(small)

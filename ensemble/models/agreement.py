@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surgecast.ensemble.models.expressions import parse
-from surgecast.ensemble.models.outputs import Output
+from surgecast.ensemble.models.outputs import Output, whole_numbers
 from surgecast.ensemble.models.scope import Scope
 
 # A formula, multiplied out: the coefficient of each product of names. `(1 - share) * H` is
@@ -118,12 +118,6 @@ class Nesting(NamedTuple):
     raises_whole: bool = False
 
 
-def _whole_numbers(values: np.ndarray, *, flow: bool) -> np.ndarray:
-    """Values on [run, day, ...], rounded. A flow's running total is rounded, so that its sum stays right."""
-    values = values.clip(min=0)
-    return np.diff(np.rint(values.cumsum(axis=1)), axis=1, prepend=0) if flow else np.rint(values)
-
-
 def _shared_out(totals: np.ndarray, parts: np.ndarray, *, flow: bool) -> np.ndarray:
     """Totals on [run, day], shared among groups much as the parts on [run, day, group] are.
 
@@ -173,7 +167,7 @@ class Agreement:
                 weights = self.sums.get(output.expression, {})
                 if weights and all((name, axes) in names for name in weights):
                     terms = [weight * runs[names[name, axes]] for name, weight in weights.items()]
-                    values[:] = _whole_numbers(np.sum(terms, axis=0), flow=flow)
+                    values[:] = whole_numbers(np.sum(terms, axis=0).clip(min=0), flow=flow)
                 if len(axes) == 1 and (finest := names.get((output.expression, ("age", "risk")))):
                     values[:] = runs[finest].sum(axis=3 if axes == ("age",) else 2)
                 if axes and (total := names.get((output.expression, ()))):

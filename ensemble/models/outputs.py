@@ -63,6 +63,16 @@ def _named(scope: Scope, name: str) -> Output:
     return Output(name, name, "value")
 
 
+def sum_of_flows(ends: Iterable[tuple[str, str]]) -> str:
+    """The expression that adds up the flows between these sources and targets, each once."""
+    return " + ".join(dict.fromkeys(f"flow({source}, {target})" for source, target in ends)) or "0"
+
+
+def whole_numbers(values: np.ndarray, *, flow: bool) -> np.ndarray:
+    """Values on [run, day, ...], rounded. A flow's running total is rounded, so that its sum stays right."""
+    return np.diff(np.rint(values.cumsum(axis=1)), axis=1, prepend=0) if flow else np.rint(values)
+
+
 class Recording:
     """Adds outputs to a graph and reads them back for each place."""
 

@@ -72,7 +72,10 @@ def calibrated(system: System, starts: Sequence[Start], transmission: Transmissi
 
 
 def _matched(scope: Scope, match: Mapping[str, float | str], growth: Growth) -> _Means:
-    """The first entry sizes the whole epidemic; a later one resizes the compartments that it counts."""
+    """The expected counts of an epidemic in steady growth, scaled so that its outputs are those of `match`.
+
+    The first entry scales the whole epidemic, and a later one only the compartments that it counts.
+    """
     means: _Means = {}
     for name, wanted in match.items():
         if growth.outputs[name] <= 0:

@@ -75,7 +75,11 @@ class Step:
         self._split(way.source, last, self._binomial(counts[last], way.leave), way.to)
 
     def _carry_excess(self, compartment: str) -> None:
-        """The protected stay while others are infected, and newcomers are as protected as everyone."""
+        """Update the excess: the protected share of this compartment, less that of everyone (`immune`).
+
+        Only the unprotected are infected, and newcomers are as protected as everyone. So, before waning,
+        new excess = (excess * (now + infected - arrived) + immune * infected) / now.
+        """
         scope, stratum = self.scope, self.stratum
         name = excess_name(scope.index, compartment, stratum)
         now = fn.total(self.counts[box] for box in self.boxes[compartment])
