@@ -29,6 +29,7 @@ LEDGER_FILES = (MANIFEST, STATIC_RECORD, ROOT_RECORD, _LEDGER_METADATA)  # all t
 
 _KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
 _CHUNK_BYTES = 8 << 20
+ROWS_PER_TASK = 64
 
 
 def group_metadata(attrs: Mapping[str, Any], members: Mapping[str, bytes] | None = None) -> bytes:
@@ -81,9 +82,17 @@ def consolidated_groups(files: Files) -> list[str]:
         return []
 
 
-def chunk_shape(values: np.ndarray | xr.Variable) -> tuple[int, ...]:
+def _chunk_shape(values: np.ndarray | xr.Variable) -> tuple[int, ...]:
     rows = _CHUNK_BYTES * len(values) // max(values.nbytes, 1)
     return tuple(max(n, 1) for n in (min(rows, len(values)), *values.shape[1:]))
+
+
+def stand_in_chunks(values: np.ndarray | xr.Variable) -> tuple[int, ...]:
+    """Their rows are a power of two up to `ROWS_PER_TASK`, so that no two tasks share a chunk."""
+    rows, *others = _chunk_shape(values)
+    if rows == len(values) <= ROWS_PER_TASK:
+        return rows, *others
+    return min(2 ** (rows.bit_length() - 1), ROWS_PER_TASK), *others
 
 
 def render(dataset: xr.Dataset, stand_ins: Collection[str] = ()) -> dict[str, bytes]:
@@ -102,7 +111,7 @@ def render(dataset: xr.Dataset, stand_ins: Collection[str] = ()) -> dict[str, by
             values = values.astype(np.dtypes.StringDType())
             encoding["compressors"] = COMPRESSORS[-1:]
         if values.ndim:
-            encoding["chunks"] = chunk_shape(values)
+            encoding["chunks"] = stand_in_chunks(values) if name in stand_ins else _chunk_shape(values)
         if name in stand_ins:  # xarray leaves a lazy array to be written later.
             values = dask.array.empty(values.shape, dtype=values.dtype, chunks=-1)
         variables[name] = xr.Variable(variable.dims, values, variable.attrs, encoding)

@@ -99,7 +99,7 @@ class Target:
         Receipt
             The block and its size.
         """
-        files, manifest = self._open()
+        files, manifest = opened(self)
         return write_block(files, self.guard, manifest, block, arrays)
 
     def probe(self) -> None:
@@ -115,26 +115,28 @@ class Target:
     def put_checkpoint(self, key: str, data: bytes) -> None:
         """Keep `data` under `key` until the store is finished, for this run or one that resumes it."""
         check_name(key, "checkpoint")
-        files, _ = self._open()
+        files, _ = opened(self)
         files.put({f"{CHECKPOINTS}/{key}": seal(bytes(data))}, guard=self.guard, from_worker=True)
 
     def get_checkpoint(self, key: str) -> bytes | None:
         """What this run or an earlier one kept under `key`; None if that is absent or damaged."""
         check_name(key, "checkpoint")
-        return unseal(self._open()[0].get(f"{CHECKPOINTS}/{key}"))
+        return unseal(opened(self)[0].get(f"{CHECKPOINTS}/{key}"))
 
-    def _open(self) -> tuple[Files, Manifest]:
-        if opened := _opened.get((self.url, self.guard)):
-            return opened
-        files = files_at(self.url, self.storage_options)
-        destination = files.get(f"{self.guard}/{DESTINATION}")
-        files = files.within((destination or b"").decode())
-        if destination is None or (manifest := Manifest.read(files)) is None:
-            raise StoreError(
-                f"{files.name} is not open for this run: the run has ended, or this process sees other files",
-                1,
-            )
-        if len(_opened) >= 8:
-            _opened.clear()
-        _opened[self.url, self.guard] = files, manifest
-        return files, manifest
+
+def opened(target: Target) -> tuple[Files, Manifest]:
+    """Where the run writes, and what."""
+    if known := _opened.get((target.url, target.guard)):
+        return known
+    files = files_at(target.url, target.storage_options)
+    destination = files.get(f"{target.guard}/{DESTINATION}")
+    files = files.within((destination or b"").decode())
+    if destination is None or (manifest := Manifest.read(files)) is None:
+        raise StoreError(
+            f"{files.name} is not open for this run: the run has ended, or this process sees other files",
+            1,
+        )
+    if len(_opened) >= 8:
+        _opened.clear()
+    _opened[target.url, target.guard] = files, manifest
+    return files, manifest

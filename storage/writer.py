@@ -16,7 +16,6 @@ from surgecast.storage.manifest import BLOCK_RECORDS, CHECKPOINTS, LEDGER, MANIF
 from surgecast.storage.parts import GROUP_RECORDS, ROOT, ROOT_RECORD, STATIC_RECORD
 from surgecast.storage.records import (
     block_files,
-    checksum,
     damaged_blocks,
     make_record,
     parse_record,
@@ -130,19 +129,17 @@ class StoreWriter:
         check_name(name, "group")
         if f"{name}/{ROOT}" in self._static:
             raise StoreError(f"'{name}' names both a group and a variable of the store")
-        rows = rows or groups.Rows(names=(), read=lambda: [])
+        rows = rows or groups.Rows(names=(), readers=list)
         contents = {f"{name}/{key}": data for key, data in parts.render(dataset, rows.names).items()}
-        later = [f"{name}/{key}" for own in groups.chunk_keys(dataset, rows.names).values() for key in own]
+        later = [f"{name}/{key}" for key in groups.chunk_keys(dataset, rows.names)]
         record_key = f"{GROUP_RECORDS}/{name}"
         if self._is_current(record_key, contents, later):
             return
         self._mark_unfinished()
-        values, checksums = rows.read(), dict.fromkeys(later, "not yet written")
-        self._write_part(record_key, contents, checksums)
-        for key, data in groups.chunk_files(dataset, rows.names, values):
-            self._files.put({f"{name}/{key}": data}, guard=self._lease.guard)
-            checksums[f"{name}/{key}"] = checksum(data)
+        readers = rows.readers()
+        self._write_part(record_key, contents, dict.fromkeys(later, "not yet written"))
         if later:
+            checksums = groups.write_rows(self.target, name, dataset, rows.names, readers)
             self._put({record_key: make_record(contents, checksums)})
 
     def read_group(self, name: str) -> xr.Dataset | None:

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.running.store_contents import output_attrs, text_array
 from surgecast.jobs.work.region_fit import RegionFit
+
+_Array = tuple[np.dtype, tuple[int, ...]]  # its type and shape
 
 _TYPES = {"count": np.int32, "real": np.float32}
 _PROFILE_AXES = {
@@ -82,29 +84,65 @@ def _estimates(each: Sequence[RegionFit | None], parameters: Sequence[str]) -> d
     return variables
 
 
+class Outline(NamedTuple):
+    """A fit without its paths and particles, and the type and shape of each of those."""
+
+    fit: RegionFit
+    history: dict[str, _Array]
+    states: dict[str, _Array]
+
+    @classmethod
+    def of(cls, fit: RegionFit) -> "Outline":
+        history, states = (
+            {name: (values.dtype, values.shape) for name, values in arrays.items()}
+            for arrays in (fit.history, fit.states)
+        )
+        return cls(replace(fit, history={}, states={}), history, states)
+
+
+@dataclass(frozen=True)
+class RowFormat:
+    """How a fit's paths and particles are stored. `states` has the state's variables by kind."""
+
+    history: Mapping[str, _Array]
+    states: Mapping[str, Sequence[str]]
+    particles: int
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.history, *(f"particle_{kind}s" for kind in self.states)]
+
+    def row(self, fit: RegionFit | None) -> dict[str, np.ndarray]:
+        """One region's values of those variables."""
+        row = {name: _stand_in(dtype, *shape) for name, (dtype, shape) in self.history.items()}
+        row |= fit.history if fit else {}
+        states, absent = fit.states if fit else {}, np.zeros(self.particles, np.int32)
+        for kind, names in self.states.items():
+            row[f"particle_{kind}s"] = np.array([states.get(name, absent) for name in names], _TYPES[kind])
+        return row
+
+
 class FitGroup:
     """The `fit` group. A region with no fit has fill values.
 
-    The fits' paths and particles are not kept: `dataset` has stand-ins, and `row` gives the values.
+    The fits' paths and particles are not kept: `dataset` has stand-ins, and `row_format` gives the values.
     """
 
     def __init__(self, disease: Disease, outputs: Sequence[Output]) -> None:
         self._disease, self._outputs = disease, outputs
         self._fits: dict[str, RegionFit] = {}
-        self._history: dict[str, np.ndarray] = {}  # a stand-in for one region's
+        self._history: dict[str, _Array] = {}  # one region's
         self._is_real: dict[str, bool] = {}  # for each variable of the state
         self._particles = 0
 
-    def add(self, label: str, fit: RegionFit) -> None:
-        self._fits[label] = replace(fit, history={}, states={})
-        for name, values in fit.history.items():
-            if name not in self._history or not np.can_cast(values.dtype, self._history[name].dtype):
-                earlier = self._history.get(name, values)
-                self._history[name] = _stand_in(np.result_type(values, earlier), *values.shape)
-        for name, values in fit.states.items():
+    def add(self, label: str, outline: Outline) -> None:
+        self._fits[label] = outline.fit
+        for name, (dtype, shape) in outline.history.items():
+            self._history[name] = np.promote_types(dtype, self._history.get(name, (dtype,))[0]), shape
+        for name, (dtype, shape) in outline.states.items():
             # A flow's running sum is a count in one region and real in another, if only that one rescales it.
-            self._is_real[name] = self._is_real.get(name) or values.dtype.kind == "f"
-            self._particles = len(values)
+            self._is_real[name] = self._is_real.get(name) or dtype.kind == "f"
+            self._particles = shape[0]
 
     @property
     def _states(self) -> dict[str, list[str]]:
@@ -115,17 +153,8 @@ class FitGroup:
         return dict(sorted(kinds.items()))
 
     @property
-    def large_variables(self) -> list[str]:
-        return [*self._history, *(f"particle_{kind}s" for kind in self._states)]
-
-    def row(self, fit: RegionFit | None) -> dict[str, np.ndarray]:
-        """One region's values of the `large_variables`."""
-        row = self._history | (fit.history if fit else {})
-        states = fit.states if fit else {}
-        absent = np.zeros(self._particles, np.int32)
-        for kind, names in self._states.items():
-            row[f"particle_{kind}s"] = np.array([states.get(name, absent) for name in names], _TYPES[kind])
-        return row
+    def row_format(self) -> RowFormat:
+        return RowFormat(self._history, self._states, self._particles)
 
     def dataset(self) -> xr.Dataset:
         disease = self._disease
@@ -145,7 +174,7 @@ class FitGroup:
             particles = _stand_in(_TYPES[kind], len(each), len(names), self._particles)
             variables[f"particle_{kind}s"] = ("region", f"{kind}_name", "particle"), particles
             variables[f"{kind}_name"] = text_array(names)
-        paths, days = next(values.shape for values in self._history.values() if values.ndim == 2)
+        paths, days = next(shape for _, shape in self._history.values() if len(shape) == 2)
         coordinates = {
             "region": text_array(region.label for region in disease.regions),
             "path": np.arange(paths),
@@ -157,9 +186,9 @@ class FitGroup:
     def _paths(self) -> dict[str, Any]:
         disease, variables = self._disease, dict[str, Any]()
         attrs = {output.name: output_attrs(output) for output in self._outputs}
-        for name, one in sorted(self._history.items()):
-            axes = ("path", "date", "age")[: one.ndim] if one.ndim > 1 else ("date",)
-            values = _stand_in(one.dtype, len(disease.regions), *one.shape)
+        for name, (dtype, shape) in sorted(self._history.items()):
+            axes = ("path", "date", "age")[: len(shape)] if len(shape) > 1 else ("date",)
+            values = _stand_in(dtype, len(disease.regions), *shape)
             variables[name] = ("region", *axes), values, attrs.get(name, {})
             if "age" in axes:
                 variables["age"] = text_array(disease.regions[0].ages)

@@ -1,14 +1,17 @@
 """Finds one disease's fits, here or in another store, and writes them. Only a few are in memory at a time."""
 
+import itertools
 import logging
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from surgecast.ensemble.inference.problem import Problem
+from surgecast.ensemble.side_by_side import in_batches, side_by_side
 from surgecast.jobs.compute.checks import installed_version
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.fitting import Fit
@@ -16,6 +19,8 @@ from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.plan import Plan
 from surgecast.jobs.running.fit_group import (
     FitGroup,
+    Outline,
+    RowFormat,
     group_name,
     posterior_dataset,
     stored_facts,
@@ -24,11 +29,13 @@ from surgecast.jobs.running.fit_group import (
 from surgecast.jobs.running.projection import checkpointed_fit
 from surgecast.jobs.work.fitter import Fitter
 from surgecast.jobs.work.region_fit import FitSummary, RegionFit, to_bytes
-from surgecast.storage import StoreWriter, has_group, open_store
+from surgecast.storage import StoreWriter, Target, has_group, open_store
 from surgecast.storage.files import Location, Options, redact
-from surgecast.storage.groups import Rows
+from surgecast.storage.groups import RowReader, Rows
 
 log = logging.getLogger("surgecast.jobs")
+
+_SECONDS = 0.004  # to read one fit
 
 
 def _fit_group(store: Location, disease: Disease, options: Options) -> tuple[xr.Dataset, str]:
@@ -63,6 +70,20 @@ def _points_used(problems: Mapping[str, Problem], fit: Fit, group: xr.Dataset) -
     ):
         return {}
     return {label: own["previous"] for label, own in stored.items() if own["previous"]}
+
+
+def _outline(fit: RegionFit, thresholds: Sequence[Mapping[str, Any]]) -> tuple[Outline, FitSummary]:
+    return Outline.of(fit), fit.summary(thresholds)
+
+
+def _read_outlines(
+    target: Target, keys: Sequence[str], thresholds: Sequence[Mapping[str, Any]]
+) -> list[tuple[Outline, FitSummary]]:
+    return [_outline(checkpointed_fit(target, key), thresholds) for key in keys]
+
+
+def _row(row_format: RowFormat, target: Target, key: str | None) -> dict[str, np.ndarray]:
+    return row_format.row(checkpointed_fit(target, key) if key else None)
 
 
 class FitRecords:
@@ -151,28 +172,30 @@ class FitRecords:
     ) -> dict[str, FitSummary]:
         """Store the fits of all regions but those that `failed`, and sum up each, in the regions' order."""
         group, summaries = FitGroup(self.disease, self._outputs), {}
-        for label, fit in self._each(failed):
-            group.add(label, fit)
-            summaries[label] = fit.summary(thresholds)
+        for label, (outline, summary) in self._outlines(failed, thresholds):
+            group.add(label, outline)
+            summaries[label] = summary
         labels = [region.label for region in self.disease.regions]
+        target, row_format = self._writer.target, group.row_format
 
-        def rows() -> Iterator[dict[str, np.ndarray]]:
+        def readers() -> list[RowReader]:
             self.checkpoint_kept(summaries)  # Their group is about to be replaced.
-            return (group.row(self._checkpointed(label) if label in summaries else None) for label in labels)
+            keys = (self.fitters[label].key if label in summaries else None for label in labels)
+            return [partial(_row, row_format, target, key) for key in keys]
 
         if summaries:
             dataset = group.dataset()
-            self._writer.write_group(group_name(self.disease), dataset, Rows(group.large_variables, rows))
+            self._writer.write_group(group_name(self.disease), dataset, Rows(row_format.names, readers))
             if "draws" in dataset:
                 self._writer.write_group(group_name(self.disease, "posterior"), posterior_dataset(dataset))
         return {label: summaries[label] for label in labels if label in summaries}
 
-    def _each(self, failed: Collection[str]) -> Iterator[tuple[str, RegionFit]]:
+    def _outlines(
+        self, failed: Collection[str], thresholds: Sequence[Mapping[str, Any]]
+    ) -> Iterator[tuple[str, tuple[Outline, FitSummary]]]:
         for group, labels in self._kept:
-            yield from stored_fits(group, labels)
-        for label in self.pending:
-            if label not in failed:
-                yield label, self._checkpointed(label)
-
-    def _checkpointed(self, label: str) -> RegionFit:
-        return checkpointed_fit(self._writer.target, self.fitters[label].key)
+            yield from ((label, _outline(fit, thresholds)) for label, fit in stored_fits(group, labels))
+        keys = {label: fitter.key for label, fitter in self.pending.items() if label not in failed}
+        tasks = [(self._writer.target, batch, thresholds) for batch in in_batches(list(keys.values()))]
+        batches = side_by_side(_read_outlines, tasks, label="Reading the fits", seconds=_SECONDS * len(keys))
+        yield from zip(keys, itertools.chain.from_iterable(batches), strict=True)

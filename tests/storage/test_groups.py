@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from toy_store import layout, run, snapshot
 
-from surgecast.storage import StoreError, StoreWriter, open_store, parts, verify
+from surgecast.storage import StoreError, StoreWriter, groups, open_store, parts, verify
 from surgecast.storage.files import LocalFiles
 from surgecast.storage.groups import Rows
 
@@ -27,12 +27,14 @@ OUTLINE = WHOLE.assign({name: xr.zeros_like(WHOLE[name]) for name in LARGE})
 
 
 def rows():
-    return ({name: WHOLE[name].values[row] for name in LARGE} for row in range(7))
+    return [lambda row=row: {name: WHOLE[name].values[row] for name in LARGE} for row in range(7)]
 
 
 @pytest.fixture
 def store(tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "_CHUNK_BYTES", 250)  # three rows of `paths`, and six of `ess`
+    monkeypatch.setattr(parts, "_CHUNK_BYTES", 250)  # two rows of `paths`, and four of `ess`
+    monkeypatch.setattr(parts, "ROWS_PER_TASK", 4)
+    monkeypatch.setattr(groups, "ROWS_PER_TASK", 4)
     run(tmp_path / "out.zarr")
     return tmp_path / "out.zarr"
 
@@ -47,7 +49,7 @@ def test_plain_xarray_reads_the_whole_and_a_rerun_reads_no_row(store):
     write(store, rows)
     xr.testing.assert_identical(open_store(store, group="fit"), WHOLE)
     xr.testing.assert_equal(xr.open_zarr(store, group="fit")["paths"], WHOLE["paths"])
-    assert len(list((store / "fit/paths").glob("c.*"))) == 3 and verify(store) == []
+    assert len(list((store / "fit/paths").glob("c.*"))) == 4 and verify(store) == []
     before = snapshot(store)
     write(store, lambda: pytest.fail("the rows were read again"))
     assert snapshot(store) == before
@@ -55,11 +57,10 @@ def test_plain_xarray_reads_the_whole_and_a_rerun_reads_no_row(store):
 
 def test_a_group_that_was_cut_short_is_absent_until_it_is_written_again(store):
     def cut_short():
-        yield from list(rows())[:4]
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        write(store, cut_short)
+        write(store, lambda: [*rows()[:4], cut_short, *rows()[5:]])
     with StoreWriter(store, layout()) as writer:
         assert writer.open_group("fit") is None
     write(store, rows)
