@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Calls a function with each tuple of arguments, under a label, and gives the results in order.
@@ -16,6 +17,7 @@ Workers = Callable[[Callable[..., Any], Sequence[tuple], str], Iterator[Any]]
 
 # Less work than this is done before workers could import its code and be sent its data.
 _WORTH_SENDING_SECONDS = 1.0
+_BATCH = 64
 
 _lent = threading.local()
 
@@ -28,6 +30,11 @@ def on_workers(workers: Workers) -> Iterator[None]:
         yield
     finally:
         _lent.workers = before
+
+
+def in_batches(items: list[Item]) -> list[list[Item]]:
+    """Items such as regions, in batches that are large enough to repay sending what they all need."""
+    return [items[first : first + _BATCH] for first in range(0, len(items), _BATCH)]
 
 
 def side_by_side(

@@ -12,8 +12,9 @@ In the order in which it happens:
    week, each seed is one season, and `steering` makes the model's own epidemic follow it.
 6. `parts` splits each run's totals into children and age bands, by the forecast `shares`.
 
-`forecaster` does the planning for all of it. Where there are several diseases, `coupling` makes them err
-together. `wards` gives head counts to a model that has none, and `other_patients` fills the rest of the beds.
+`forecaster` plans step 2 for each region, and `blender` steps 3 and 4. Where there are several diseases,
+`coupling` makes them err together. `wards` gives head counts to a model that has none, and `other_patients`
+fills the rest of the beds.
 
 docs/methods/equations.md gives the terms, the weights and the blend as equations.
 """

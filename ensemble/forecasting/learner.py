@@ -37,6 +37,7 @@ _VISITS_WEIGHT, _EXAMPLES_WEIGHT = 2.0, 3.0  # as series to learn from, against 
 _HALF_WEIGHT = 2500.0  # the weeks with which a series has half of its full weight
 _MEMBERS, _ROWS = 4, 40_000  # each member is trained on its own sample
 _RECORD_WEEKS = 26
+_TRAINING_SECONDS = 1.5
 _WIDENING = 1.3  # errors on new weeks, over those on the weeks that were learnt
 _FREEDOM = 5  # of Student's t, which errors follow
 
@@ -276,6 +277,11 @@ class Learner(Method):
     def fit(self, counts: xr.Dataset) -> None:
         rows = self._rows(counts)
         self._members = _trained(_MEMBERS, *rows) if rows else []
+
+    def training_seconds(self, counts: xr.Dataset) -> float:
+        """Roughly what `fit` and `hindcast` take, which is next to nothing if it steps aside."""
+        weeks = np.isfinite(of_series(counts, self._name)).sum() * counts.period_days / 7
+        return _TRAINING_SECONDS if self._examples or weeks >= _LEAST_EXAMPLES else 0.0
 
     def _rows(self, counts: xr.Dataset) -> list[np.ndarray]:
         """Take the measure of the counts, and give what there is to learn from."""

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -56,23 +57,37 @@ def _slopes(index: np.ndarray, scale: float) -> np.ndarray:
     return np.concatenate([slopes[:1], slopes])
 
 
+@dataclass(frozen=True, eq=False)
+class SharedGrowth:
+    """The pooled regions' daily growth `rates`, on `days` that are counted from the last report."""
+
+    days: np.ndarray
+    rates: np.ndarray
+    settings: Forecast
+
+    def _in_earlier_years(self, day: float) -> float:
+        earlier = [then for then in np.arange(day - _YEAR, self.days[0], -_YEAR) if then <= self.days[-1]]
+        if not earlier:
+            return 0.0
+        return self.settings.seasonal * float(np.interp(earlier, self.days, self.rates).mean())
+
+    def _on_day(self, day: float) -> float:
+        last = self.days[-1]
+        if day <= last:
+            return float(np.interp(day, self.days, self.rates))
+        kept = math.exp((last - day) / self.settings.damping_days)
+        return self._in_earlier_years(day) + kept * (self.rates[-1] - self._in_earlier_years(last))
+
+    def on(self, days: np.ndarray) -> np.ndarray:
+        """The rates as measured, and after that fading to those of the same days in earlier years."""
+        # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
+        return np.round([self._on_day(day) for day in days.tolist()], 4) + 0.0
+
+
 def shared_growth(
-    series: Sequence[np.ndarray], *, last: dt.date, period_days: int, offsets: np.ndarray, settings: Forecast
-) -> np.ndarray | None:
-    """The daily growth rate of the pooled regions, measured up to `last` and fading after it.
-
-    Parameters
-    ----------
-    series
-        Counts on [report, region], the last of them on `last`. Their growth rates are averaged.
-    offsets
-        The days wanted, counted from `last`.
-
-    Returns
-    -------
-    numpy.ndarray or None
-        None if too little has been reported lately.
-    """
+    series: Sequence[np.ndarray], *, last: dt.date, period_days: int, settings: Forecast
+) -> SharedGrowth | None:
+    """The mean growth of some series on [report, region] that end on `last`; None with few recent reports."""
     slopes = []
     for counts in series:
         index = _log_index(np.where(counts >= 0, counts, np.nan), period_days)
@@ -81,21 +96,9 @@ def shared_growth(
             slopes.append(_slopes(index, settings.smoothing_days / period_days) / period_days)
     if not slopes:
         return None
-    growth = np.mean(slopes, axis=0)
+    rates = np.mean(slopes, axis=0)
     # A change between two totals belongs to the day between their periods.
-    days = (np.arange(len(growth)) - len(growth)) * period_days + 1
-
-    def usual(offset: float) -> float:
-        earlier = [day for day in np.arange(offset - _YEAR, days[0], -_YEAR) if day <= days[-1]]
-        return settings.seasonal * float(np.interp(earlier, days, growth).mean()) if earlier else 0.0
-
-    def ahead(offset: float) -> float:
-        kept = math.exp((days[-1] - offset) / settings.damping_days)
-        return usual(offset) + kept * (growth[-1] - usual(days[-1]))
-
-    rates = [ahead(day) if day > days[-1] else np.interp(day, days, growth) for day in offsets.tolist()]
-    # Rounding keeps NumPy's last bits, which depend on the CPU, out of the results.
-    return np.round(rates, 4) + 0.0
+    return SharedGrowth((np.arange(len(rates)) - len(rates)) * period_days + 1, rates, settings)
 
 
 def shared_errors(base_seed: int) -> np.ndarray:

@@ -50,9 +50,17 @@ def check_workers(client: Client, target: "Target") -> None:
     >>> with StoreWriter("mine.zarr", layout) as writer, connect(ClusterOptions(workers=1)) as client:
     ...     check_workers(client, writer.target)
     """
+    _check(client, pickle.dumps(target))
 
+
+def check_versions(client: Client) -> None:
+    """`check_workers` before there is a store."""
+    _check(client, None)
+
+
+def _check(client: Client, pickled_target: bytes | None) -> None:
     # Nested, and free of this module's names, so that it is sent by value to a worker that lacks Surgecast.
-    def inspect(version: str, pickled_target: bytes) -> str | None:
+    def inspect(version: str, pickled_target: bytes | None) -> str | None:
         import importlib.metadata
         import pickle
 
@@ -60,7 +68,8 @@ def check_workers(client: Client, target: "Target") -> None:
             found = importlib.metadata.version("surgecast")
             if found != version:
                 return f"it has Surgecast {found}, and this is {version}"
-            pickle.loads(pickled_target).probe()
+            if pickled_target:
+                pickle.loads(pickled_target).probe()
         except importlib.metadata.PackageNotFoundError:
             return "Surgecast is not installed there"
         except Exception as error:
@@ -69,7 +78,7 @@ def check_workers(client: Client, target: "Target") -> None:
 
     watch_of(client).wait(client)
     # A worker that fails to answer has gone, and its replacement is a late joiner.
-    answers = client.run(inspect, installed_version(), pickle.dumps(target), on_error="ignore")
+    answers = client.run(inspect, installed_version(), pickled_target, on_error="ignore")
     if problems := {address: problem for address, problem in sorted(answers.items()) if problem}:
         lines = [f"  {address}: {problem}" for address, problem in list(problems.items())[:3]]
         raise ClusterError(

@@ -40,8 +40,11 @@ class Startup(contextlib.ExitStack):
     def _in_order(
         self, function: Callable[..., Any], arguments: Sequence[tuple], label: str
     ) -> Iterator[Any]:
+        from surgecast.jobs.compute.checks import check_versions
         from surgecast.jobs.compute.tasks import run_in_order
 
+        if not self._fleet:
+            check_versions(self.client)
         return run_in_order(self.client, function, arguments, label=label)
 
     def close_on_error(self, kind: type[BaseException] | None, *_: object) -> None:

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,13 @@ import xarray as xr
 
 from surgecast.ensemble.counts import figures, fitted_series, of_series
 from surgecast.ensemble.forecasting.arrays import nanmean
-from surgecast.ensemble.forecasting.forecaster import Forecaster
 from surgecast.ensemble.forecasting.roles import USUAL_PARTS
 from surgecast.ensemble.models.agreement import Agreement
 from surgecast.ensemble.models.fields import names_used
 from surgecast.jobs.planning.diseases import Corrected, Disease
 from surgecast.jobs.planning.faults import Fault
 from surgecast.jobs.planning.figures import FIGURE_PREFIXES, WARDS
+from surgecast.jobs.planning.timeline import Timeline
 from surgecast.jobs.wording import day_words, series_words
 from surgecast.regions.places.lookup import Matcher
 from surgecast.regions.readers import Finding, check_series
@@ -43,8 +44,37 @@ _RESCALED = "Reports of {what} jump on {day}. The forecast takes that for a chan
 Warned = tuple[str, str]  # a message and its caution
 
 
+@dataclass(frozen=True, eq=False)
+class RegionCounts:
+    """Some regions' counts at each step of their cleaning, as `Disease` names them. It is small to send.
+
+    `corrected` and `faults` are a forecast's. `mask` has the first and last day of each masked span.
+    """
+
+    adjusted: xr.Dataset
+    sound: xr.Dataset
+    corrected: xr.Dataset | None
+    faults: Sequence[Fault]
+    timeline: Timeline
+    cut_short: Collection[str]
+    mask: Sequence[tuple[dt.date, dt.date]]
+
+    @classmethod
+    def of(cls, disease: Disease, labels: list[str]) -> "RegionCounts":
+        corrected, wanted = disease.corrected, set(labels)
+        return cls(
+            disease.adjusted.sel(region=labels),
+            disease.sound.sel(region=labels),
+            corrected.counts.sel(region=labels) if corrected else None,
+            [fault for fault in corrected.faults if fault.region in wanted] if corrected else [],
+            disease.timeline,
+            disease.cut_short,
+            disease.job.mask,
+        )
+
+
 def _findings(
-    disease: Disease, counts: xr.Dataset, label: str, names: Collection[str], since: dt.date
+    own: RegionCounts, counts: xr.Dataset, label: str, names: Collection[str], since: dt.date
 ) -> list[Finding]:
     """One region's faults, but for those on masked days."""
     column = counts.indexes["region"].get_loc(label)
@@ -54,15 +84,13 @@ def _findings(
         table[name] = np.where(is_share, np.nan, of_series(counts, name)[:, column])
     findings = check_series(
         pd.DataFrame(table),
-        as_of=disease.timeline.as_of,
+        as_of=own.timeline.as_of,
         roles=names,
         since=since,
         period_days=counts.period_days,
-        cut_short=disease.cut_short,
+        cut_short=own.cut_short,
     )
-    return [
-        each for each in findings if not any(first <= each.date <= last for first, last in disease.job.mask)
-    ]
+    return [each for each in findings if not any(first <= each.date <= last for first, last in own.mask)]
 
 
 def _newest_revision(counts: xr.Dataset, label: str, name: str) -> tuple[float, float]:
@@ -73,23 +101,23 @@ def _newest_revision(counts: xr.Dataset, label: str, name: str) -> tuple[float, 
     return (values[revised[-1]], factors[revised[-1]]) if len(revised) else (0.0, 1.0)
 
 
-def _is_recent(disease: Disease, day: dt.date) -> bool:
+def _is_recent(timeline: Timeline, day: dt.date) -> bool:
     """An older fault that has been dealt with needs no caution."""
-    return ((disease.timeline.as_of or day) - day).days <= _RECENT_DAYS
+    return ((timeline.as_of or day) - day).days <= _RECENT_DAYS
 
 
-def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator[Warned]:
-    corrected, first = disease.corrected, disease.timeline.first
+def _of_reports(own: RegionCounts, label: str, names: Collection[str]) -> Iterator[Warned]:
+    first, revised = own.timeline.first, own.adjusted if own.corrected is None else own.corrected
     mended = {
         (fault.series, fault.date): fault
-        for fault in (corrected.faults if corrected else ())
+        for fault in own.faults
         if fault.region == label and fault.date >= first
     }
-    revisions = {name: _newest_revision((corrected or disease).counts, label, name) for name in names}
+    revisions = {name: _newest_revision(revised, label, name) for name in names}
     for (name, day), fault in mended.items():
-        words = (_LEFT_OUT if fault.is_left_out else _RESCALED) if _is_recent(disease, day) else ""
+        words = (_LEFT_OUT if fault.is_left_out else _RESCALED) if _is_recent(own.timeline, day) else ""
         yield fault.message, words.format(what=series_words(name), day=day_words(day))
-    for finding in _findings(disease, disease.adjusted, label, names, first):
+    for finding in _findings(own, own.adjusted, label, names, first):
         explained = finding.kind == "incomplete" and revisions[finding.role][1] > _EXPLAINS_A_SHORTFALL
         is_mended = (
             finding.kind in ("spike", "break", "incomplete") and (finding.role, finding.date) in mended
@@ -108,9 +136,9 @@ def _of_region(disease: Disease, label: str, names: Collection[str]) -> Iterator
 
 
 def _parts_above_wholes(
-    disease: Disease, label: str, names: Collection[str], agreement: Agreement
+    own: RegionCounts, label: str, names: Collection[str], agreement: Agreement
 ) -> Iterator[Warned]:
-    counts, dates = disease.sound, disease.timeline.dates
+    counts, dates = own.sound, own.timeline.dates
     column, nested = counts.indexes["region"].get_loc(label), {each[:2] for each in agreement.nestings}
     for part, whole in (pair for pair in USUAL_PARTS if set(pair) <= set(names)):
         above = dates[(figures(counts, part, dates) > figures(counts, whole, dates))[:, column]]
@@ -126,7 +154,10 @@ def _parts_above_wholes(
                 f"More {series_words(part)} than {series_words(whole)} were reported on {day_words(last)}, "
                 "so one of the two counts may be wrong."
             )
-            yield f"{part} is above {whole} on {days}{last}. {remedy}.", caution * _is_recent(disease, last)
+            yield (
+                f"{part} is above {whole} on {days}{last}. {remedy}.",
+                caution * _is_recent(own.timeline, last),
+            )
 
 
 def _of_other_regions(disease: Disease, corrected: Corrected) -> Iterator[str]:
@@ -140,13 +171,14 @@ def _of_other_regions(disease: Disease, corrected: Corrected) -> Iterator[str]:
         [nanmean(values[-_RECENT_DAYS // pooled.period_days :], 0) for values in series.values()], 0
     )
     weighty = labels[sizes > _WEIGHTY * sizes.sum()]
+    dates_and_masks = RegionCounts.of(disease, [])
     faults: list[Fault | Finding] = [
         *(fault for fault in corrected.pooled_faults if fault.date > since),
         *(
             finding
             for label in weighty
             if not run.match(label)
-            for finding in _findings(disease, pooled, label, series, since)
+            for finding in _findings(dates_and_masks, pooled, label, series, since)
             if finding.kind != "gap"
         ),
     ]
@@ -155,23 +187,26 @@ def _of_other_regions(disease: Disease, corrected: Corrected) -> Iterator[str]:
             yield f"The forecast draws on the growth of the data's other regions, and {fault.message}"
 
 
-def warn_of_counts(
-    disease: Disease, fitted: Mapping[str, Collection[str]], agreements: Mapping[str, Agreement]
-) -> None:
-    """`fitted` has the series of each region that is run."""
-    corrected, fit, warn = disease.corrected, disease.job.fit, disease.provenance.warn
-    for label, names in fitted.items():
-        for warned in _of_region(disease, label, names):
-            warn(label, *warned)
-        for warned in _parts_above_wholes(disease, label, names, agreements[label]) if corrected else ():
-            warn(label, *warned)
+def warnings_of_region(
+    own: RegionCounts, label: str, names: Collection[str], agreement: Agreement
+) -> Iterator[Warned]:
+    """`names` are the series that are fitted there."""
+    yield from _of_reports(own, label, names)
+    if own.corrected is not None:
+        yield from _parts_above_wholes(own, label, names, agreement)
+
+
+def warnings_of_other_regions(disease: Disease) -> Iterator[str]:
+    corrected, fit = disease.corrected, disease.job.fit
     if corrected and fit and fit.forecast_settings and fit.forecast_settings.share:
-        for message in itertools.islice(_of_other_regions(disease, corrected), _OTHER_REGIONS_FAULTS):
-            warn("", message)
+        yield from itertools.islice(_of_other_regions(disease, corrected), _OTHER_REGIONS_FAULTS)
 
 
-def unused_series(disease: Disease, used: Collection[str], forecaster: Forecaster | None) -> list[str]:
-    """The series that were read and that change no result, given those that are fitted or watched."""
+def unused_series(disease: Disease, used: Collection[str], *, has_methods: bool) -> list[str]:
+    """The series that were read and that change no result, given those that are fitted or watched.
+
+    `has_methods` says that it is a forecast with some method besides the filter.
+    """
     job = disease.job
     if not job.fit or job.methods:  # It may start from any of them, or its own methods may read any.
         return []
@@ -189,5 +224,5 @@ def unused_series(disease: Disease, used: Collection[str], forecaster: Forecaste
         *(name for ward in WARDS.values() for name in ward[1:]),
         HOSPITALS_REPORTING,
     }
-    needed |= set(LEADING) if forecaster and forecaster.has_methods else set()
+    needed |= set(LEADING) if has_methods else set()
     return [name for name in disease.counts.indexes["series"] if name not in needed]

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from surgecast.ensemble.errors import ModelError
+from surgecast.ensemble.forecasting.blender import Blender, blendings_of
 from surgecast.ensemble.forecasting.coupling import Coupling
-from surgecast.ensemble.forecasting.forecaster import Forecaster
 from surgecast.ensemble.forecasting.parts import AGE_BAND, CHILDREN
+from surgecast.ensemble.forecasting.trajectories import Blending
 from surgecast.ensemble.inference.problem import Problem
 from surgecast.ensemble.models.names import BY_DISEASE
 from surgecast.ensemble.models.outputs import Output
@@ -90,7 +91,8 @@ class Plan:
         self.immunisations: list[Immunisation] = []
         self._units: dict[str, dict[tuple[str, ...], Unit]] = {}  # by disease and group, with no blendings
         self._failures: dict[str, dict[str, str]] = {}
-        self._forecasters: dict[str, Forecaster] = {}
+        self._blenders: dict[str, Blender] = {}
+        self._calm: dict[str, set[str]] = {}
         with explained(job):
             self.timeline = _common_timeline(self.diseases)
             self.scenarios = tuple(map(self._scenario, job.scenarios))
@@ -146,8 +148,7 @@ class Plan:
         return {problem.system.labels[0]: problem for unit in units for problem in unit.problems}
 
     def needs_no_epidemic(self, disease: Disease, label: str) -> bool:
-        forecaster = self._forecasters.get(disease.name)
-        return bool(forecaster and forecaster.needs_no_epidemic(label))
+        return label in self._calm[disease.name]
 
     def _first_unit(self, disease: Disease) -> Unit:
         """All of a disease's units have the same outputs and axes."""
@@ -164,7 +165,7 @@ class Plan:
 
     @property
     def is_forecast(self) -> bool:
-        return bool(self._forecasters)
+        return bool(self._blenders)
 
     @property
     def days(self) -> int:
@@ -207,12 +208,12 @@ class Plan:
                 disease.job, disease.regions, disease.timeline, disease.counts, provenance
             )
             setups = RegionBuilder(disease).build(self.drivers[name])
-            units, self._failures[name], forecaster, immunisation = units_of(
+            units, self._failures[name], self._calm[name], blender, immunisation = units_of(
                 disease, setups, self.scenarios, self.job
             )
         self._units[name] = {unit.labels: unit for unit in units}
-        if forecaster:
-            self._forecasters[name] = forecaster
+        if blender:
+            self._blenders[name] = blender
         if immunisation:
             self.immunisations.append(immunisation)
         return setups
@@ -223,12 +224,23 @@ class Plan:
         parts = tuple(each.only(stored) for each in unit.parts)
         outputs = tuple(output for output in unit.outputs if output.name in stored)
         unit = replace(unit, outputs=outputs, parts=parts, drawn=tuple(self.drawn[disease.name]))
-        if not (forecaster := self._forecasters.get(disease.name)):
+        if disease.name not in self._blendings:
             return unit
         coupling = Coupling(self.job.base_seed) if len(self.diseases) > 1 else None
-        with explained(disease.job):
-            blendings = tuple(replace(forecaster.blending(label), coupling=coupling) for label in labels)
-        return replace(unit, blendings=blendings)
+        blendings = (self._blendings[disease.name][label] for label in labels)
+        return replace(unit, blendings=tuple(replace(each, coupling=coupling) for each in blendings))
+
+    @cached_property
+    def _blendings(self) -> dict[str, dict[str, Blending]]:
+        """By disease and region."""
+        labels = [label for group in self.groups for label in group]
+        work = {
+            disease.name: (self._blenders[disease.name], disease.corrected.counts.sel(region=labels))
+            for disease in self.diseases
+            if disease.corrected
+        }
+        with explained(self.job):
+            return dict(zip(work, blendings_of(list(work.values())), strict=True))
 
     def _combine(self) -> None:
         diseases = self.diseases
@@ -260,11 +272,11 @@ class Plan:
         return _SUM
 
     def _unused(self, disease: Disease) -> list[str]:
-        forecaster = self._forecasters.get(disease.name)
+        blender = self._blenders.get(disease.name)
         fitted = {name for problem in self.problems(disease).values() for name in problem.observations.series}
         watched = {threshold["variable"] for threshold in self.thresholds.descriptions}
         watched |= CHILDREN.keys() & {output.name for output in self.outputs}
-        return unused_series(disease, fitted | watched, forecaster)
+        return unused_series(disease, fitted | watched, has_methods=bool(blender and blender.methods))
 
     def _failed_regions(self) -> dict[str, str]:
         """A region fails with any of its diseases, since a sum without one would be too low."""

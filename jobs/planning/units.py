@@ -9,28 +9,24 @@ import numpy as np
 
 from surgecast.ensemble.counts import of_series
 from surgecast.ensemble.errors import ModelError, located
+from surgecast.ensemble.forecasting.blender import Blender
 from surgecast.ensemble.forecasting.forecaster import Forecaster
 from surgecast.ensemble.forecasting.learner import Examples
-from surgecast.ensemble.inference.observations import Observations
-from surgecast.ensemble.inference.priors import check_priors
-from surgecast.ensemble.inference.problem import Problem
-from surgecast.ensemble.inference.profile import check_limits
-from surgecast.ensemble.models.agreement import Agreement
+from surgecast.ensemble.forecasting.methods import built_in_methods
 from surgecast.ensemble.models.outputs import Output, named_output
 from surgecast.ensemble.models.scenario import Scenario
-from surgecast.ensemble.models.scope import Scope
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.planning.checks import check_model
 from surgecast.jobs.planning.contacts import travel_groups
-from surgecast.jobs.planning.data_regions import suitable_size
-from surgecast.jobs.planning.data_warnings import warn_of_counts
+from surgecast.jobs.planning.data_warnings import warnings_of_other_regions
 from surgecast.jobs.planning.diseases import Disease
 from surgecast.jobs.planning.immunisation import Immunisation
 from surgecast.jobs.planning.observations import FittedReports
 from surgecast.jobs.planning.parts import PART_NAMES, parts_of
 from surgecast.jobs.planning.products import gives_products
 from surgecast.jobs.planning.provenance import Provenance
+from surgecast.jobs.planning.region_plans import region_plans
 from surgecast.jobs.planning.region_setup import RegionSetup
 from surgecast.jobs.work.unit import Unit, with_joined_failures
 from surgecast.regions.readers.kinds import LEADING
@@ -41,11 +37,12 @@ _Joined = tuple[list[str], np.ndarray | None]
 
 
 class Planned(NamedTuple):
-    """One disease's units, and the reason for each region that cannot be run."""
+    """One disease's units, the reason for each region that cannot be run, and those with no epidemic."""
 
     units: list[Unit]
     failed: dict[str, str]
-    forecaster: Forecaster | None
+    calm: set[str]
+    blender: Blender | None
     immunisation: Immunisation | None
 
 
@@ -91,57 +88,29 @@ def _earlier_seasons(names: Sequence[str], as_of: dt.date, provenance: Provenanc
     return found
 
 
-def _forecaster(disease: Disease, system: System) -> Forecaster | None:
+def _forecasting(disease: Disease, system: System) -> tuple[Forecaster, Blender] | tuple[None, None]:
     job, corrected = disease.job, disease.corrected
     if not (corrected and job.fit and (settings := job.fit.forecast_settings)):
-        return None
+        return None, None
     stated = {*job.fit.estimate, *job.parameters, *(n for own in job.region_parameters.values() for n in own)}
+    forecaster = Forecaster(system, corrected.pooled, settings, stated)
     learnt = [settings.learn_from] if settings.learn_from else []
     similar = SOURCES_OF.get(settings.past_seasons, ())
     bundled = _earlier_seasons([*learnt, *similar], corrected.counts.as_of, disease.provenance)
     examples = bundled.get(settings.learn_from or "")
     seasons = [bundled[name] for name in similar if name in bundled]
     leading = [name for name in LEADING if np.isfinite(of_series(corrected.pooled, name)).any()]
-    return Forecaster(
-        system, corrected.counts, corrected.pooled, settings, stated, examples, job.methods, leading, seasons
-    )
-
-
-def _with_enough_people(system: System, observations: Observations) -> System:
-    """A model that only carries the runs of a series with no epidemic must not run out of people."""
-    (place,), scope = system.places, Scope(system.between(0, 1))
-    highest = {
-        name: np.nanmax(reports / (observations.days_covered(name, flow=True) if scope.is_flow(name) else 1))
-        for name, reports in observations.series.items()
-    }
-    times = max(int(suitable_size(highest) / place.population.sum()), 1)
-    return replace(system, places=(replace(place, population=place.population * times, enlarged=times),))
-
-
-def _problem(disease: Disease, setup: RegionSetup, observations: Observations) -> Problem:
-    job, system = disease.job, setup.system
-    assert job.fit
-    fitted = system.between(0, system.day(disease.timeline.as_of) + 1)
-    (place,) = fitted.places
-    parameters = {
-        name: value for name, value in place.parameters.items() if name not in setup.scenario_figures
-    }
-    fitted = replace(fitted, places=(replace(place, parameters=parameters),))
-    outliers = job.fit.forecast_settings.outliers if job.fit.forecast_settings else 0.0
-    problem = Problem(fitted, setup.start, observations, job.transmission, job.base_seed, outliers)
-    with located("fit"):
-        problem.check()
-    check_limits(system.estimated, job.fit.profiled)
-    if job.fit.method == "pmcmc":
-        check_priors(problem)
-    return problem
+    built_in = built_in_methods(settings, forecaster.leaders, leading, examples, seasons, forecaster.weeks)
+    pooled, filter_weight = corrected.pooled if settings.share else None, 1 - settings.trend_weight
+    blender = Blender(forecaster.scope, [*built_in, *job.methods], filter_weight, forecaster.weeks, pooled)
+    return forecaster, blender
 
 
 def units_of(
     disease: Disease, setups: Mapping[str, RegionSetup], scenarios: Sequence[Scenario], whole: Job
 ) -> Planned:
     """`whole` is the job that the disease is part of."""
-    job, timeline, setups = disease.job, disease.timeline, dict(setups)
+    job, timeline = disease.job, disease.timeline
     failed = {label: setup.failure for label, setup in setups.items() if setup.failure}
     if job.fit and not (job.fit.observe or job.model.observed):
         raise ModelError("a fit needs the model to list its `observed` outputs", ("model",))
@@ -166,43 +135,38 @@ def units_of(
 
     parts = parts_of(disease, whole.base_seed)
     immunisation = Immunisation(disease, whole, first, parts) if gives_products(whole) else None
-    forecaster, problems = _forecaster(disease, first), {}
-    agreements = dict.fromkeys(runnable, Agreement.of_model(Scope(first.between(0, 1))))
-    for label in runnable:
-        setup = setups[label]
-        if immunisation:
-            setups[label] = setup = replace(setup, system=immunisation.protected(setup.system))
-        if forecaster:
-            if forecaster.needs_no_epidemic(label):
-                setup = replace(setup, system=_with_enough_people(setup.system, observations[label]))
-            level = setup.starts_from_data and job.transmission is None
-            system, start, agreements[label] = forecaster.region(
-                setup.system, setup.start, from_data=setup.starts_from_data, level=level
-            )
-            setups[label] = replace(setup, system=system, start=start)
-        if reports:
-            problems[label] = _problem(disease, setups[label], observations[label])
-    warn_of_counts(
-        disease, {label: problem.observations.series for label, problem in problems.items()}, agreements
-    )
-    outputs = _outputs(job, setups[runnable[0]].system, immunisation.outputs if immunisation else ())
+    forecaster, blender = _forecasting(disease, first)
+    setups = {label: setups[label] for label in runnable}
+    if immunisation:
+        setups = {
+            label: replace(setup, system=immunisation.protected(setup.system))
+            for label, setup in setups.items()
+        }
+    plans = region_plans(disease, setups, observations, forecaster)
+    for label, plan in plans.items():
+        for warned in plan.warnings:
+            disease.provenance.warn(label, *warned)
+    for message in warnings_of_other_regions(disease):
+        disease.provenance.warn("", message)
+    outputs = _outputs(job, plans[runnable[0]].system, immunisation.outputs if immunisation else ())
     units = [
         Unit(
             disease.name,
-            _together([setups[label].system for label in labels], travel),
-            tuple(setups[label].start for label in labels),
+            _together([plans[label].system for label in labels], travel),
+            tuple(plans[label].start for label in labels),
             outputs,
-            tuple(agreements[label] for label in labels),
+            tuple(plans[label].agreement for label in labels),
             timeline.stored,
             timeline.last,
             job.transmission,
             job.base_seed,
             job.deterministic,
             job.fit,
-            tuple(problems[label] for label in labels if label in problems),
+            tuple(problem for label in labels if (problem := plans[label].problem)),
             tuple(parts[label] for label in labels if parts),
             immunisation.by_scenario(labels) if immunisation else {},
         )
         for labels, travel in groups
     ]
-    return Planned(units, failed, forecaster, immunisation)
+    calm = {label for label, plan in plans.items() if plan.is_calm}
+    return Planned(units, failed, calm, blender, immunisation)

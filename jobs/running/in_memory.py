@@ -126,12 +126,17 @@ def forecast(
     chosen = names if all(isinstance(name, str) for name in names) else None
     if chosen:
         del job_keys["regions"]
-    plan = Plan(load_job(job, **(job_keys if frame is None else with_data(job_keys, frame))), chosen)
+    loaded = load_job(job, **(job_keys if frame is None else with_data(job_keys, frame)))
+    with Startup(cluster) if cluster else contextlib.nullcontext() as startup:
+        plan = Plan(loaded, chosen)
+        _check_size(plan)
+        announce(plan)
+        return _run(plan, startup.client if startup else None)
+
+
+def _check_size(plan: Plan) -> None:
     if (size := len(plan.regions) * len(plan.scenarios) * plan.seeds * plan.run_bytes) > MAX_BYTES:
         raise JobError(
             f"the runs would take {size / 1e9:,.1f} GB, and the limit in memory is {MAX_BYTES / 1e9:g} GB; "
             "ask for fewer, or use `run_job`, which writes a store"
         )
-    announce(plan)
-    with contextlib.ExitStack() as stack:
-        return _run(plan, stack.enter_context(Startup(cluster)).client if cluster else None)

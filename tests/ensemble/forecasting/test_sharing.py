@@ -10,13 +10,10 @@ SIZES = np.array([300, 1000, 5000, 20000])
 
 
 def growth(counts, offsets, period=1, **settings):
-    return shared_growth(
-        [counts],
-        last=dt.date(2021, 7, 31),
-        period_days=period,
-        offsets=np.array(offsets, float),
-        settings=Forecast(**settings),
+    found = shared_growth(
+        [counts], last=dt.date(2021, 7, 31), period_days=period, settings=Forecast(**settings)
     )
+    return found and found.on(np.array(offsets, float))
 
 
 @pytest.mark.parametrize("period", [1, 7])
