@@ -4,6 +4,7 @@ This package knows no cluster. Whoever has one lends it with `on_workers`.
 """
 
 import contextlib
+import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,9 @@ Result = TypeVar("Result")
 # Calls a function with each tuple of arguments, under a label, and gives the results in order.
 Workers = Callable[[Callable[..., Any], Sequence[tuple], str], Iterator[Any]]
 
+# Begins a call with its arguments, and gives a function that waits for the result.
+Start = Callable[..., Callable[[], Any]]
+
 # Less work than this is done before workers could import its code and be sent its data.
 _WORTH_SENDING_SECONDS = 1.0
 _BATCH = 64
@@ -23,13 +27,14 @@ _lent = threading.local()
 
 
 @contextlib.contextmanager
-def on_workers(workers: Workers) -> Iterator[None]:
-    """Within the block, this thread's `side_by_side` uses these workers."""
-    before, _lent.workers = getattr(_lent, "workers", None), workers
+def on_workers(workers: Workers, start: Start | None = None) -> Iterator[None]:
+    """Within the block, this thread's `side_by_side` uses these workers, and its `started` uses `start`."""
+    before = getattr(_lent, "workers", None), getattr(_lent, "start", None)
+    _lent.workers, _lent.start = workers, start
     try:
         yield
     finally:
-        _lent.workers = before
+        _lent.workers, _lent.start = before
 
 
 def in_batches(items: list[Item]) -> list[list[Item]]:
@@ -49,3 +54,9 @@ def side_by_side(
     if workers is None or seconds < _WORTH_SENDING_SECONDS:
         return itertools.starmap(function, arguments)
     return workers(function, arguments, label)
+
+
+def started(function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+    """A function that gives one short call's result. A worker that is at hand makes the call meanwhile."""
+    start = getattr(_lent, "start", None) or functools.partial
+    return start(function, *arguments)

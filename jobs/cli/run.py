@@ -79,11 +79,12 @@ def _show(args: argparse.Namespace, store: "xr.Dataset", fit: "xr.Dataset | None
     """Print the summary and write the report, at the path that was `asked` for or beside the store."""
     from surgecast.jobs.report.paths import path_beside
     from surgecast.jobs.report.writing import write_page
-    from surgecast.jobs.summary import Results, brief_text
+    from surgecast.jobs.summary import brief_text
+    from surgecast.jobs.summary.shown import Shown
     from surgecast.regions.readers.wording import in_shell
     from surgecast.storage.files import redact
 
-    results = Results(store, fit)
+    results = Shown.of_store(store, fit)
     name = in_shell(redact(args.out))
     print(f"{brief_text(results)}\n\nThe full tables: surgecast summary {name}", flush=True)
     if args.no_report:

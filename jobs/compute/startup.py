@@ -26,7 +26,7 @@ class Startup(contextlib.ExitStack):
         self._fleet = None
         if isinstance(cluster, ClusterOptions) and not (cluster.scheduler or cluster.slurm):
             self._fleet = self.enter_context(LocalFleet(usable_cores(cluster), prepared=True))
-        self.enter_context(on_workers(self._in_order))
+        self.enter_context(on_workers(self._in_order, self._start))
 
     @functools.cached_property
     def client(self) -> "Client":
@@ -46,6 +46,12 @@ class Startup(contextlib.ExitStack):
         if not self._fleet:
             check_versions(self.client)
         return run_in_order(self.client, function, arguments, label=label)
+
+    def _start(self, function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        call = functools.partial(function, *arguments)
+        # A short call is worth neither connecting, nor waiting in the queue of another's cluster.
+        is_at_hand = self._fleet and "client" in vars(self)
+        return self.client.submit(call, pure=False).result if is_at_hand else call
 
     def close_on_error(self, kind: type[BaseException] | None, *_: object) -> None:
         """For `ExitStack.push`: stops the workers if the block fails, since tasks may still be running."""

@@ -10,6 +10,7 @@ import xarray as xr
 from surgecast.ensemble.reducers.basis import is_left_out
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, with_parts
 from surgecast.ensemble.reducers.statistics import percent
+from surgecast.ensemble.side_by_side import started
 from surgecast.jobs.report import assumptions, comparisons, page_tables, parameter_charts, stacks, time_charts
 from surgecast.jobs.report.chart_data import ChartData
 from surgecast.jobs.report.embedding import Panel, Panels
@@ -109,7 +110,7 @@ def _content(results: Shown, changes: SinceLastRun | None, shown: Selection) -> 
         charts["bands"] = panels.add(partial(comparisons.admissions_by_age, results), "region", "scenario")
     if charts:
         charts["leading"] = _leading(results, charts)
-    still = partial(picture, charts["leading"][0].first) if charts.get("leading") else None
+    still = started(picture, charts["leading"][0].first) if charts.get("leading") else None
     column_sets = page_tables.column_sets(results)
     rt = {"rt": FITTED["rt"]} if "rt" in results.quantities else {}
     trade_off = results.choice.trade_off if results.choice else None
