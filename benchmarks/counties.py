@@ -1,16 +1,17 @@
-"""Times the client's own parts of a forecast for 3,000 counties, and for a tenth of them.
+"""Times the client's own parts of `surgecast run` for so many counties. It runs in release 0.2.0 too.
 
 The counts are made up. The filters have few particles, which shortens only the workers' part.
 """
 
 import argparse
 import contextlib
-import multiprocessing
+import io
+import json
 import resource
+import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -18,16 +19,13 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from surgecast.jobs import load_job
-from surgecast.jobs.compute.startup import Startup
+from surgecast.jobs import cli, report
 from surgecast.jobs.planning.plan import Plan
-from surgecast.jobs.report.writing import write_page
 from surgecast.jobs.running import run
 from surgecast.jobs.running.fit_records import FitRecords
-from surgecast.jobs.summary import Results, brief_text
 from surgecast.regions.places.catalogue import places, region_of
-from surgecast.storage import open_store
 
+TOTAL, MEMORY = "In all", "Peak memory, GB"
 DAYS, STAY = 70, 7
 EFFORT = {"particles": 64, "iterations": 1, "filters": 2, "filter_particles": 256}
 
@@ -46,57 +44,59 @@ def write_counts(path: Path, counties: int) -> None:
     pd.concat(frames).to_csv(path, index=False)
 
 
-def measure(counties: int) -> dict[str, str]:
-    seconds: dict[str, float] = {}
+def measure(counts: Path) -> dict[str, float]:
+    """This process's CPU seconds by part, from its start. The last entry is its peak memory in GB."""
+    seconds = {"Imports": time.process_time()}
+    last = seconds["Imports"]
 
-    def timed(part: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    def lap(part: str) -> None:
+        nonlocal last
+        seconds[part], last = seconds.get(part, 0) + time.process_time() - last, time.process_time()
+
+    def timed(before: str, part: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*args: Any, **options: Any) -> Any:
-            start, result = time.process_time(), function(*args, **options)
-            seconds[part] = seconds.get(part, 0) + time.process_time() - start
+            lap(before)
+            result = function(*args, **options)
+            lap(part)
             return result
 
         return call
 
+    other = "Keys, layout and finishing the store"
+    # What has gone on since the step before, and the step itself.
     steps = [
-        ("Plan", run, "announce"),
-        ("Fit keys and the store's layout", FitRecords, "__init__"),
-        ("Fit keys and the store's layout", run, "layout_of"),
-        ("Sending the fits' tasks", run, "fit_regions"),
-        ("Fit records", FitRecords, "write"),
-        ("Sending the projection's tasks", run, "project"),
+        ("Imports", "Planning", Plan, "__init__"),
+        (other, "Planning", run, "announce"),
+        (other, "The fits' tasks", run, "fit_regions"),
+        (other, "Fit records", FitRecords, "write"),
+        (other, "The projection's tasks", run, "project"),
+        (other, other, run, "open_store"),
+        ("Summary", "Report", sys.modules[report.write_report.__module__], "write_page"),
     ]
-    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
-        data, store, page = (Path(name, file) for file in ("counts.csv", "counties.zarr", "counties.html"))
-        write_counts(data, counties)
-        for part, owner, function in steps:
-            stack.enter_context(mock.patch.object(owner, function, timed(part, getattr(owner, function))))
-        start = time.process_time()
-        plan = timed("Plan", Plan)(load_job("forecast", data=data, fit={"effort": EFFORT}, total="All"))
-        dataset = run.run_plan(plan, store, stack.enter_context(Startup(None)))
-        results = timed("Summary", Results)(dataset, open_store(store, group="fit"))
-        timed("Summary", brief_text)(results)
-        timed("Report", write_page)(results, page)
-        seconds["The rest"] = time.process_time() - start - sum(seconds.values())
-        size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    figures = {part: f"{value:.1f} s" for part, value in seconds.items()}
-    return figures | {
-        "The client's peak memory": f"{memory / 1e6:.2f} GB",
-        "The store": f"{size / 1e9:.2f} GB",
-    }
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        job = Path(folder, "counties.yaml")
+        keys = {"extends": "forecast", "data": str(counts.resolve()), "total": "All"}
+        job.write_text(json.dumps(keys | {"fit": {"effort": EFFORT}}))
+        for before, part, owner, name in steps:
+            stack.enter_context(mock.patch.object(owner, name, timed(before, part, getattr(owner, name))))
+        stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+        sys.argv[1:] = ["run", str(job), f"--out={folder}/counties.zarr", f"--report={folder}/page.html"]
+        status = cli.main()
+        assert status == 0
+        lap(other)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return seconds | {TOTAL: sum(seconds.values()), MEMORY: memory}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("counties", type=int, nargs="*", default=[300, 3000])
-    sizes = parser.parse_args().counties
-    # A new process for each size, so that its peak memory is its own.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        columns = list(pool.map(measure, sizes))
-    print(f"| The client's CPU time | {' | '.join(f'{size:,} counties' for size in sizes)} |")
-    print("| --- |" + " ---: |" * len(sizes))
-    for part in columns[0]:
-        print(f"| {part} | {' | '.join(column[part] for column in columns)} |")
+    parser.add_argument("counts", type=Path, help="a CSV file")
+    parser.add_argument("--write", type=int, metavar="COUNTIES", help="write the file, and time nothing")
+    args = parser.parse_args()
+    if args.write:
+        write_counts(args.counts, args.write)
+    else:
+        print(json.dumps(measure(args.counts)))
 
 
 if __name__ == "__main__":

@@ -13,28 +13,36 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Calls a function with each tuple of arguments, under a label, and gives the results in order.
-Workers = Callable[[Callable[..., Any], Sequence[tuple], str], Iterator[Any]]
-
-# Begins a call with its arguments, and gives a function that waits for the result.
-Start = Callable[..., Callable[[], Any]]
-
-# Less work than this is done before workers could import its code and be sent its data.
-_WORTH_SENDING_SECONDS = 1.0
 _BATCH = 64
 
-_lent = threading.local()
+
+class Workers:
+    """Where calls are made. These are made in this process, and a subclass sends them elsewhere."""
+
+    def side_by_side(
+        self, function: Callable[..., Result], arguments: Sequence[tuple], label: str, seconds: float
+    ) -> Iterator[Result]:
+        return itertools.starmap(function, arguments)
+
+    def started(self, call: Callable[[], Result]) -> Callable[[], Result]:
+        return call
+
+
+class _Lent(threading.local):
+    workers = Workers()
+
+
+_lent = _Lent()
 
 
 @contextlib.contextmanager
-def on_workers(workers: Workers, start: Start | None = None) -> Iterator[None]:
-    """Within the block, this thread's `side_by_side` uses these workers, and its `started` uses `start`."""
-    before = getattr(_lent, "workers", None), getattr(_lent, "start", None)
-    _lent.workers, _lent.start = workers, start
+def on_workers(workers: Workers) -> Iterator[None]:
+    """Within the block, this thread's `side_by_side` and `started` use these workers."""
+    before, _lent.workers = _lent.workers, workers
     try:
         yield
     finally:
-        _lent.workers, _lent.start = before
+        _lent.workers = before
 
 
 def in_batches(items: list[Item]) -> list[list[Item]]:
@@ -50,13 +58,9 @@ def side_by_side(
     `seconds` is roughly what all the calls take on one core. It decides only where they are made. `label`
     names the work in the report of progress.
     """
-    workers = getattr(_lent, "workers", None)
-    if workers is None or seconds < _WORTH_SENDING_SECONDS:
-        return itertools.starmap(function, arguments)
-    return workers(function, arguments, label)
+    return _lent.workers.side_by_side(function, arguments, label, seconds)
 
 
 def started(function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
     """A function that gives one short call's result. A worker that is at hand makes the call meanwhile."""
-    start = getattr(_lent, "start", None) or functools.partial
-    return start(function, *arguments)
+    return _lent.workers.started(functools.partial(function, *arguments))

@@ -35,9 +35,11 @@ _REACH = np.array([1.0, 1.5, 1.9, 2.2, 2.4])
 _LARGEST_CHANGE = 1.0  # larger ones are mostly faults in reporting
 _VISITS_WEIGHT, _EXAMPLES_WEIGHT = 2.0, 3.0  # as series to learn from, against the one that is forecast
 _HALF_WEIGHT = 2500.0  # the weeks with which a series has half of its full weight
-_MEMBERS, _ROWS = 4, 40_000  # each member is trained on its own sample
+# Each member is trained on its own sample, and learns its errors from the first rows of that. Twice the rows
+# and trees, in four members, score no better on the development seasons and take six times as long.
+_MEMBERS, _ROWS, _ERROR_ROWS = 3, 20_000, 10_000
 _RECORD_WEEKS = 26
-_TRAINING_SECONDS = 1.5
+_TRAINING_SECONDS = 1.0
 _WIDENING = 1.3  # errors on new weeks, over those on the weeks that were learnt
 _FREEDOM = 5  # of Student's t, which errors follow
 
@@ -210,15 +212,17 @@ class _Member:
 
         trees = partial(
             HistGradientBoostingRegressor,
+            learning_rate=0.2,
+            min_samples_leaf=100,
             max_features=0.4,
             max_bins=63,
             early_stopping=False,
             random_state=seed,
         )
-        self._change = trees(max_iter=100, max_leaf_nodes=15, min_samples_leaf=100).fit(rows, changes)
+        self._change = trees(max_iter=50, max_leaf_nodes=15).fit(rows, changes)
+        rows, changes = rows[:_ERROR_ROWS], changes[:_ERROR_ROWS]
         errors = np.abs(changes - self._change.predict(rows)).clip(min=0.003)
-        self._error = trees(loss="gamma", max_iter=50, max_leaf_nodes=8, min_samples_leaf=200)
-        self._error.fit(rows, errors)
+        self._error = trees(loss="gamma", max_iter=25, max_leaf_nodes=8).fit(rows, errors)
 
     def predict(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's change, and the mean size of its error."""
@@ -251,8 +255,9 @@ def _trained(count: int, rows: np.ndarray, changes: np.ndarray, weights: np.ndar
     members = []
     with _one_thread():
         for seed in range(count):
-            evenly_spread = (np.arange(size) + np.random.default_rng(seed).random(size)) / size
-            drawn = np.searchsorted(shares, evenly_spread)
+            generator = np.random.default_rng(seed)
+            evenly_spread = (np.arange(size) + generator.random(size)) / size
+            drawn = generator.permutation(np.searchsorted(shares, evenly_spread))
             members.append(_Member(rows[drawn], changes[drawn], seed))
     return members
 

@@ -3,17 +3,20 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from surgecast.ensemble.side_by_side import on_workers
+from surgecast.ensemble.side_by_side import Result, Workers, on_workers
 from surgecast.jobs.compute.local import LocalFleet, usable_cores
 from surgecast.jobs.compute.options import ClusterOptions
 
 if TYPE_CHECKING:
     from distributed import Client
 
+# Seconds of work. The first that is sent must also repay the workers' import of xarray and pandas.
+_WORTH_SENDING, _WORTH_SENDING_FIRST = 0.2, 1.0
 
-class Startup(contextlib.ExitStack):
+
+class Startup(contextlib.ExitStack, Workers):
     """Starts this machine's workers at once, and any other cluster when `client` is first read.
 
     Until it is closed, its workers make the calls of `side_by_side`. Closing it stops whatever it started. A
@@ -23,10 +26,10 @@ class Startup(contextlib.ExitStack):
     def __init__(self, cluster: "ClusterOptions | Client | None") -> None:
         super().__init__()
         self._cluster = cluster = ClusterOptions() if cluster is None else cluster
-        self._fleet = None
+        self._fleet, self._has_sent = None, False
         if isinstance(cluster, ClusterOptions) and not (cluster.scheduler or cluster.slurm):
             self._fleet = self.enter_context(LocalFleet(usable_cores(cluster), prepared=True))
-        self.enter_context(on_workers(self._in_order, self._start))
+        self.enter_context(on_workers(self))
 
     @functools.cached_property
     def client(self) -> "Client":
@@ -37,18 +40,20 @@ class Startup(contextlib.ExitStack):
             return self._cluster
         return self.enter_context(connected(self._cluster, self._fleet))
 
-    def _in_order(
-        self, function: Callable[..., Any], arguments: Sequence[tuple], label: str
-    ) -> Iterator[Any]:
+    def side_by_side(
+        self, function: Callable[..., Result], arguments: Sequence[tuple], label: str, seconds: float
+    ) -> Iterator[Result]:
         from surgecast.jobs.compute.checks import check_versions
         from surgecast.jobs.compute.tasks import run_in_order
 
-        if not self._fleet:
+        if seconds < (_WORTH_SENDING if self._has_sent else _WORTH_SENDING_FIRST):
+            return super().side_by_side(function, arguments, label, seconds)
+        if not (self._fleet or self._has_sent):
             check_versions(self.client)
+        self._has_sent = True
         return run_in_order(self.client, function, arguments, label=label)
 
-    def _start(self, function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
-        call = functools.partial(function, *arguments)
+    def started(self, call: Callable[[], Result]) -> Callable[[], Result]:
         # A short call is worth neither connecting, nor waiting in the queue of another's cluster.
         is_at_hand = self._fleet and "client" in vars(self)
         return self.client.submit(call, pure=False).result if is_at_hand else call

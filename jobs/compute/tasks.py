@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import cloudpickle
+import numpy as np
 from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
@@ -37,17 +38,17 @@ def bundle_size(seconds_each: float, threads: int, remaining: int) -> int:
     enough to make that negligible, and to leave the scheduler half idle however many threads it feeds. They
     shrink towards the end, so that all threads finish together, but not below what the scheduler can feed.
     """
-    longest, shortest = max(0.5, 0.01 * threads), 0.004 * threads
+    longest, shortest = max(2.0, 0.01 * threads), 0.004 * threads
     most, least = (int(seconds / max(seconds_each, 1e-6)) for seconds in (longest, shortest))
     fair_share = remaining // (BUNDLES_PER_THREAD * threads)
     return max(1, min(max(fair_share, least), most, 256))
 
 
-def _call(pickled: bytes, version: str) -> tuple[list, float]:
+def _call(pickled: np.ndarray, version: str) -> tuple[list, float]:
     """A bundle's results, and the mean seconds that each took."""
     if installed_version() != version:
         raise ClusterError(f"a worker has Surgecast {installed_version()}, and this is {version}")
-    function, bundle = pickle.loads(pickled)
+    function, bundle = pickle.loads(pickled.data)
     started = time.perf_counter()
     results = [function(*arguments) for arguments in bundle]
     return results, (time.perf_counter() - started) / len(results)
@@ -82,7 +83,9 @@ class _InFlight:
             raise scheduler_lost()
         keys = [(self._group, next(self._numbers)) for _ in bundles]
         loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
-        for future in self._client.map(_call, bundles, key=keys, version=installed_version()):
+        # Dask makes a token of each argument: quickly of an array, but from the `repr` of bytes.
+        arrays = [np.frombuffer(bundle, np.uint8) for bundle in bundles]
+        for future in self._client.map(_call, arrays, key=keys, version=installed_version()):
             # Fetched on the client's loop: a result lost with the last worker must not block the caller.
             fetch = asyncio.run_coroutine_threadsafe(_fetch(future), loop)
             self._futures[fetch] = future

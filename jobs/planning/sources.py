@@ -14,6 +14,7 @@ from surgecast.jobs.planning.provenance import Files, Provenance, at_key
 from surgecast.regions.errors import InputError
 from surgecast.regions.places.ages import age_span
 from surgecast.regions.readers import Series
+from surgecast.regions.readers.data_file import sharing_open_files
 from surgecast.regions.readers.figures.roles import NoSuchColumn
 from surgecast.regions.readers.figures.suggestions import how_to_use
 from surgecast.regions.readers.hospital.log import (
@@ -149,7 +150,8 @@ def _read_all(job: Job, files: Files) -> list[Series]:
 
 
 def read_sources(job: Job, files: Files) -> Sources:
-    return {name: _read_all(own, files) for name, own in own_jobs(job).items()}
+    with sharing_open_files():
+        return {name: _read_all(own, files) for name, own in own_jobs(job).items()}
 
 
 def with_hospital_counts(sources: Sequence[Series]) -> Sequence[Series]:

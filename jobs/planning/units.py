@@ -13,7 +13,7 @@ from surgecast.ensemble.forecasting.blender import Blender
 from surgecast.ensemble.forecasting.forecaster import Forecaster
 from surgecast.ensemble.forecasting.learner import Examples
 from surgecast.ensemble.forecasting.methods import built_in_methods
-from surgecast.ensemble.models.outputs import Output, named_output
+from surgecast.ensemble.models.outputs import Output, named_outputs
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.models.system import System
 from surgecast.jobs.files.job import Job
@@ -52,7 +52,7 @@ def _outputs(job: Job, system: System, more: Sequence[str] = ()) -> tuple[Output
     asked = [name for name in job.outputs if name not in PART_NAMES]
     with located("outputs"):
         names = dict.fromkeys([*system.model.public_outputs, *asked, *staged, *more])
-        return tuple(named_output(system, name) for name in names)
+        return tuple(named_outputs(system, names))
 
 
 def _joined(disease: Disease) -> list[_Joined]:
