@@ -29,7 +29,8 @@ from surgecast.jobs.backtest.origins import parse_origins
 from surgecast.jobs.backtest.page import page
 from surgecast.jobs.backtest.results import TABLE_FILES, Backtest
 from surgecast.jobs.backtest.scoring import scored
-from surgecast.jobs.compute import ClusterOptions, connect, run_tasks, unwinding_on_sigterm
+from surgecast.jobs.compute import ClusterOptions, run_tasks, unwinding_on_sigterm
+from surgecast.jobs.compute.startup import Startup
 from surgecast.jobs.errors import JobError
 from surgecast.jobs.files.job import Job
 from surgecast.jobs.files.loading import JobSource, load_job, with_shared_keys
@@ -222,10 +223,24 @@ def run_backtest(
     0  census     1         14
     1  census     2         14
     """
-    dates, folder = parse_origins(origins), _Folder(out)
+    dates = parse_origins(origins)
     job = load_job(job, **({} if data is None else {"data": [{"file": data}]}))
-    job = with_shared_keys(job, as_of=None, report_from=None)
     regions, targets = ([names] if isinstance(names, str) else names for names in (regions, targets))
+    with Startup(cluster) as startup:
+        return backtest_job(job, out, startup, dates, regions, targets, horizon)
+
+
+def backtest_job(
+    job: Job,
+    out: str | os.PathLike[str],
+    startup: Startup,
+    dates: Sequence[dt.date],
+    regions: Sequence[str] | None,
+    targets: Sequence[str] | None,
+    horizon: int | None,
+) -> Backtest:
+    """`run_backtest` for a job that has been loaded, on a cluster that is getting ready."""
+    job, folder = with_shared_keys(job, as_of=None, report_from=None), _Folder(out)
     if not job.sources:
         raise JobError(f"{job.name} has no data to score against; give --data FILE")
     files = Files()
@@ -259,11 +274,9 @@ def run_backtest(
         len(dates),
         scored_targets.days,
     )
-    with contextlib.ExitStack() as stack:
-        client = cluster if isinstance(cluster, Client) else stack.enter_context(connect(cluster))
-        # `run_tasks` bounds what is in flight, so the files that travel with each origin do no harm.
-        stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}))
-        runner, step = _Runner(client, folder, list(names)), max(_TASKS_AT_ONCE // len(names), 1)
+    runner, step = _Runner(startup.client, folder, list(names)), max(_TASKS_AT_ONCE // len(names), 1)
+    # `run_tasks` bounds what is in flight, so the files that travel with each origin do no harm.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
         for first in range(0, len(dates), step):
             runner.run([(sent, regions, scored_targets, origin) for origin in dates[first : first + step]])
     if not runner.forecasts:

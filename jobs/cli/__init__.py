@@ -61,13 +61,11 @@ def _prepare_output() -> None:
         sys.stdout.reconfigure(encoding=None if as_it_is else "utf-8", errors="backslashreplace")
 
 
-def _collect_less_garbage() -> None:
-    """Collect garbage less often, since scanning what imports create takes a fifth of a short command's time.
-
-    This is done only when Surgecast is the whole process.
-    """
-    gc.set_threshold(50_000)
+def _tune_process() -> None:
+    """Settings that are for when Surgecast is the whole process."""
+    gc.set_threshold(50_000)  # Scanning what imports create would take a fifth of a short command's time.
     atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin on the workers' cores.
 
 
 # From the start, since a container's first process ignores any signal that it has no handler for.
@@ -75,7 +73,7 @@ def _collect_less_garbage() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0 on success, 2 for bad input, 130 for Ctrl-C and 1 otherwise."""
     if argv is None:
-        _collect_less_garbage()
+        _tune_process()
     args = _parser().parse_args(argv)
     log = logging.getLogger("surgecast")
     handler = logging.StreamHandler(sys.stderr)

@@ -43,21 +43,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    from surgecast.jobs.compute.startup import Startup
+
     origins = parse_origins(args.origins)
-    cluster = options_from_arguments(args)
-    job = job_from_arguments(args)
+    with Startup(options_from_arguments(args)) as startup:
+        job = job_from_arguments(args)
 
-    from surgecast.jobs.backtest import backtest_text, run_backtest
+        from surgecast.jobs.backtest import backtest_text
+        from surgecast.jobs.backtest.running import backtest_job
 
-    result = run_backtest(
-        job,
-        args.out,
-        origins=origins,
-        regions=args.regions,
-        targets=comma_separated(args.targets or ""),
-        horizon=args.horizon,
-        cluster=cluster,
-    )
+        startup.imports_done()
+        targets = comma_separated(args.targets or "")
+        result = backtest_job(job, args.out, startup, origins, args.regions, targets, args.horizon)
     print(backtest_text(result))
     log.info("The plots are in %s", Path(args.out, "forecasts.html"))
     return 0

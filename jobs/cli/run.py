@@ -63,6 +63,7 @@ def main(args: argparse.Namespace) -> int:
         from surgecast.jobs.running.run import run_plan
         from surgecast.storage import open_store
 
+        startup.imports_done()
         asked = None if args.report is None else report_path(args.report)
         store = run_plan(
             Plan(job, args.regions),

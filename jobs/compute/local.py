@@ -55,8 +55,8 @@ def share_cores(cores: int) -> list[int]:
 class LocalFleet(Fleet):
     """Worker processes on this machine. They start at once, so their imports overlap the client's work.
 
-    With `prepared`, they also load the kernel and the code of a run. The last process then waits for `join`,
-    so that the client has a core to plan on.
+    With `prepared`, they also load the kernel and the code of a run. The last process then waits for
+    `start_last` or `join`, so that the client has a core to plan on.
     """
 
     check_seconds = 0.2
@@ -69,6 +69,11 @@ class LocalFleet(Fleet):
         self._processes = [self._launch(threads) for threads in self._threads[:early]]
         self._address = ""
         self._errors: list[float] = []
+
+    def start_last(self) -> None:
+        """For when the others are ready and idle. It also prepares to train, for as long as it has to wait."""
+        waiting = self._threads[len(self._processes) :]
+        self._processes += [self._launch(threads, has_time=True) for threads in waiting]
 
     def join(self, address: str) -> None:
         self._address = address
@@ -101,8 +106,8 @@ class LocalFleet(Fleet):
     def explain(self) -> str:
         return "The worker processes on this machine did not start."
 
-    def _launch(self, threads: int) -> subprocess.Popen[bytes]:
-        arguments = (str(number) for number in (threads, os.getpid(), int(self._prepared)))
+    def _launch(self, threads: int, *, has_time: bool = False) -> subprocess.Popen[bytes]:
+        arguments = (str(int(number)) for number in (threads, os.getpid(), self._prepared, has_time))
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "surgecast.jobs.compute.worker", *arguments],

@@ -31,6 +31,11 @@ class Startup(contextlib.ExitStack, Workers):
             self._fleet = self.enter_context(LocalFleet(usable_cores(cluster), prepared=True))
         self.enter_context(on_workers(self))
 
+    def imports_done(self) -> None:
+        """The first workers have had as long for their own, so the last can start on a core that is idle."""
+        if self._fleet:
+            self._fleet.start_last()
+
     @functools.cached_property
     def client(self) -> "Client":
         """A client with at least one worker."""

@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 import gc
+import importlib
 import logging
 import os
+import select
 import sys
 import threading
 import time
@@ -12,6 +14,8 @@ import time
 import psutil
 
 _WATCH_SECONDS = 0.5
+# What planning and training need, in steps of under half a second.
+_FOR_TRAINING = ("surgecast.jobs.planning.plan", "scipy.stats", "sklearn.ensemble")
 
 # The profiler and the tick watchdog wake a hundred times a second, and each time take the GIL from a task.
 LEAN_CONFIG = {
@@ -57,7 +61,15 @@ def _prepare() -> None:
     compile_kernel()
 
 
-def _main(threads: int, client_pid: int, prepared: int) -> None:
+def _import_while_waiting() -> None:
+    """A client that is slow to send the address is reading a large file, which there will be training on."""
+    for name in _FOR_TRAINING:
+        if sys.platform == "win32" or select.select([sys.stdin], [], [], 0)[0]:  # Windows cannot poll a pipe.
+            return
+        importlib.import_module(name)
+
+
+def _main(threads: int, client_pid: int, prepared: int, has_time: int) -> None:
     gc.set_threshold(50_000)  # At the default, imports set off hundreds of fruitless collections.
     try:
         client = psutil.Process(client_pid)
@@ -67,6 +79,8 @@ def _main(threads: int, client_pid: int, prepared: int) -> None:
 
     if prepared:
         _prepare()
+    if has_time:
+        _import_while_waiting()
     gc.freeze()  # What has been imported stays, so later collections need not look at it.
 
     from distributed.config import get_loop_factory
