@@ -1,4 +1,4 @@
-"""Times the client's own parts of `surgecast run` for so many counties. It runs in release 0.2.0 too.
+"""Times the client's own parts of `surgecast run` for many counties. `speed.py` runs it in each release.
 
 The counts are made up. The filters have few particles, which shortens only the workers' part.
 """
@@ -7,6 +7,7 @@ import argparse
 import contextlib
 import io
 import json
+import os
 import resource
 import sys
 import tempfile
@@ -25,7 +26,7 @@ from surgecast.jobs.running import run
 from surgecast.jobs.running.fit_records import FitRecords
 from surgecast.regions.places.catalogue import places, region_of
 
-TOTAL, MEMORY = "In all", "Peak memory, GB"
+MEMORY = "Peak memory, GB"
 DAYS, STAY = 70, 7
 EFFORT = {"particles": 64, "iterations": 1, "filters": 2, "filter_particles": 256}
 
@@ -45,7 +46,7 @@ def write_counts(path: Path, counties: int) -> None:
 
 
 def measure(counts: Path) -> dict[str, float]:
-    """This process's CPU seconds by part, from its start. The last entry is its peak memory in GB."""
+    """This process's CPU seconds by part, from its start; then its workers', and its peak memory in GB."""
     seconds = {"Imports": time.process_time()}
     last = seconds["Imports"]
 
@@ -85,18 +86,14 @@ def measure(counts: Path) -> dict[str, float]:
         assert status == 0
         lap(other)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return seconds | {TOTAL: sum(seconds.values()), MEMORY: memory}
+    workers = os.times().children_user + os.times().children_system
+    return seconds | {"In all": sum(seconds.values()), "The workers, beside that": workers, MEMORY: memory}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("counts", type=Path, help="a CSV file")
-    parser.add_argument("--write", type=int, metavar="COUNTIES", help="write the file, and time nothing")
-    args = parser.parse_args()
-    if args.write:
-        write_counts(args.counts, args.write)
-    else:
-        print(json.dumps(measure(args.counts)))
+    parser.add_argument("counts", type=Path, help="a CSV file, such as `write_counts` makes")
+    print(json.dumps(measure(parser.parse_args().counts)))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,8 @@ from surgecast.jobs import ClusterOptions, load_job, run_job
 from surgecast.jobs.compute import connect
 from surgecast.storage import StoreError, open_store
 
-sys.path[:0] = [str(Path(__file__).resolve().parents[1] / name) for name in ("tests/validation", "tests")]
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/validation"))
 import comparisons as compare
 
 LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)

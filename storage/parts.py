@@ -88,7 +88,7 @@ def _chunk_shape(values: np.ndarray | xr.Variable) -> tuple[int, ...]:
 
 
 def stand_in_chunks(values: np.ndarray | xr.Variable) -> tuple[int, ...]:
-    """Their rows are a power of two up to `ROWS_PER_TASK`, so that no two tasks share a chunk."""
+    """A stand-in's chunk shape. Its rows divide `ROWS_PER_TASK`, so that no two tasks share a chunk."""
     rows, *others = _chunk_shape(values)
     if rows == len(values) <= ROWS_PER_TASK:
         return rows, *others

@@ -289,7 +289,7 @@ class Learner(Method):
         return _TRAINING_SECONDS if self._examples or weeks >= _LEAST_EXAMPLES else 0.0
 
     def _rows(self, counts: xr.Dataset) -> list[np.ndarray]:
-        """Take the measure of the counts, and give what there is to learn from."""
+        """The `_enough_rows` to train on. It also sets the starting weight and the pooled features."""
         self._flow = self._name in marked(counts, "flow")
         others = [(self._examples, _EXAMPLES_WEIGHT)] if self._examples and self._flow else []
         if (visits := self._visits(counts)) is not None:

@@ -42,7 +42,7 @@ def blended(hindcasts: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def earned(hindcasts: np.ndarray, starting: np.ndarray, levels: Levels) -> np.ndarray:
-    """The factors as they stood in each week, on [method, week, week ahead].
+    """The factor on each method's starting weight, as it stood in each week, on [method, week, week ahead].
 
     Methods have records of different lengths, so each is scored against the starting blend's same forecasts.
     """

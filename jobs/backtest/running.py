@@ -84,7 +84,7 @@ def _targets(
 
 
 def _usable(origins: Sequence[dt.date], data: xr.Dataset) -> list[dt.date]:
-    """With weekly data an origin moves back to the end of a week, as the as-of date of a run does."""
+    """The origins with data on both sides. With weekly data, each moves back to the end of a week."""
     assert data.as_of
     moved = {period_end(data, day) for day in origins if day >= data.first_date}
     usable = sorted(day for day in moved if day < data.as_of)

@@ -71,7 +71,7 @@ class LocalFleet(Fleet):
         self._errors: list[float] = []
 
     def start_last(self) -> None:
-        """For when the others are ready and idle. It also prepares to train, for as long as it has to wait."""
+        """Start the last process, which uses any wait for `join` to import what training needs."""
         waiting = self._threads[len(self._processes) :]
         self._processes += [self._launch(threads, has_time=True) for threads in waiting]
 

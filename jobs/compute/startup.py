@@ -32,7 +32,7 @@ class Startup(contextlib.ExitStack, Workers):
         self.enter_context(on_workers(self))
 
     def imports_done(self) -> None:
-        """The first workers have had as long for their own, so the last can start on a core that is idle."""
+        """Start the last local worker. The others have finished their imports too by now, which frees a core."""
         if self._fleet:
             self._fleet.start_last()
 

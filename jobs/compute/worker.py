@@ -62,7 +62,7 @@ def _prepare() -> None:
 
 
 def _import_while_waiting() -> None:
-    """A client that is slow to send the address is reading a large file, which there will be training on."""
+    """Import what training needs until the address comes. A long wait means a large file, and so training."""
     for name in _FOR_TRAINING:
         if sys.platform == "win32" or select.select([sys.stdin], [], [], 0)[0]:  # Windows cannot poll a pipe.
             return

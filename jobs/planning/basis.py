@@ -75,5 +75,5 @@ def asked_for(
 
 
 def is_epidemic(disease: Disease) -> bool:
-    """A model that is run as it is stated is taken at its word."""
+    """Whether a forecast's counts show an epidemic. True for a job that is not a forecast."""
     return has_epidemic(disease.corrected.pooled) if disease.corrected else True

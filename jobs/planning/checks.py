@@ -214,7 +214,7 @@ def _alike_scenarios(job: Job, timeline: Timeline) -> Iterator[Remark]:
 
 
 def _in_a_forecast(job: Job) -> Iterator[Remark]:
-    """What a forecast's own terms override, or change the meaning of."""
+    """A remark on each of the job's settings that a forecast overrides, or gives another meaning."""
     if not (job.fit and job.fit.forecast_settings):
         return
     remedy = "`forecast: false` in `fit` takes the model as it is stated"

@@ -63,7 +63,7 @@ def calendar_of(
 
 
 def _check_gap(job: Job, last: dt.date, as_of: dt.date, period_days: int) -> None:
-    """A fit carries on through days without data, and warns. Any other job would take old counts for new."""
+    """Refuse data that end long before the as-of date. A fit can bridge a gap of up to its own length."""
     gap = (as_of - last).days
     message = f"the data end on {last}, {gap:,} days before {as_of}; --as-of latest starts from their end"
     longest = job.fit.days if job.fit else STALE_DAYS

@@ -102,7 +102,7 @@ def _newest_revision(counts: xr.Dataset, label: str, name: str) -> tuple[float, 
 
 
 def _is_recent(timeline: Timeline, day: dt.date) -> bool:
-    """An older fault that has been dealt with needs no caution."""
+    """Whether a fault on this day is near enough to the as-of date to need a caution."""
     return ((timeline.as_of or day) - day).days <= _RECENT_DAYS
 
 

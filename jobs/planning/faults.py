@@ -163,7 +163,7 @@ def without_faults(counts: xr.Dataset, pooled: xr.Dataset) -> tuple[xr.Dataset, 
 
 
 def for_pooling(pooled: xr.Dataset) -> xr.Dataset:
-    """What `without_faults` gave for every region, as their common growth is measured from it.
+    """The counts from which the regions' common growth is measured, given those of `without_faults`.
 
     A region gains no weight from a break. A lesser region's last reports are left out if they swing
     severalfold and the rest do not: small counts hide a fault from the checks, and the pool can spare them.

@@ -52,7 +52,7 @@ def _mean_in_groups(values: np.ndarray, weights: np.ndarray, groups: np.ndarray)
 
 
 def _delayed(factors: np.ndarray, days: float) -> np.ndarray:
-    """Factors on [day, ...] that were 1 before, after an exponential wait with this mean."""
+    """Factors on [day, ...], exponentially smoothed from 1 with a mean delay of `days`."""
     kept = days / (1 + days)
     changes = (1 - kept) * (factors - 1)
     for day in range(1, len(changes)):
@@ -61,7 +61,10 @@ def _delayed(factors: np.ndarray, days: float) -> np.ndarray:
 
 
 def _part_in_transmission() -> np.ndarray:
-    """For each of `AGES`, a person's share in the reproduction number, by the US contact matrix."""
+    """For each of `AGES`, a person's share in the reproduction number.
+
+    This is its elasticity: the product of the US contact matrix's leading left and right eigenvectors.
+    """
     matrix = contact_matrices("us-average")["all"]
     right, left = (np.linalg.matrix_power(each / each.sum(), 40).sum(axis=1) for each in (matrix, matrix.T))
     shares = right / right.sum() * left / left.sum() / (membership(AGES) @ PEOPLE_BY_YEAR)

@@ -93,7 +93,7 @@ def outputs_and_parts(disease: Disease) -> list[str]:
 
 
 def _of_those_as_old(bands: np.ndarray, index: int) -> np.ndarray:
-    """One band as a part of those of its age or older."""
+    """A band's counts, and the sum of it and the older bands: their ratio is a stick-breaking share."""
     return np.array([bands[index], bands[index:].sum(axis=0)])
 
 

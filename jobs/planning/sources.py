@@ -192,7 +192,7 @@ def record_sources(job: Job, sources: Sequence[Series], provenance: Provenance) 
 
 
 def _last_figure(log: CountLog, role: str, labels: Collection[str]) -> str:
-    """That of the largest region, among `labels` if the log has those."""
+    """Words for a series' last report in its largest region, among `labels` if the log has those."""
     rows = log.reports(role)
     if rows.empty:
         return "no reports"

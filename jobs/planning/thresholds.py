@@ -34,7 +34,7 @@ _NO_BEDS = Beds(0, 0, 0, 0, 1)
 
 
 def _room(output: str) -> list[str]:
-    """The beds that an outbreak can fill are those that it already does and those that are free."""
+    """Formulas for the beds that an outbreak can fill, the best first: its own patients' plus the free."""
     patients, staffed, occupied, available, room, _ = (f"last_{name}" for name in WARDS[output])
     return [room, f"{patients} + {available}", f"{patients} + max({staffed} - {occupied}, 0)", staffed]
 

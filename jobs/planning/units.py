@@ -47,7 +47,7 @@ class Planned(NamedTuple):
 
 
 def _outputs(job: Job, system: System, more: Sequence[str] = ()) -> tuple[Output, ...]:
-    """Those that the kernel records."""
+    """The outputs that the kernel records."""
     staged = ["stage"] if any(scenario.policy for scenario in job.scenarios) else []
     asked = [name for name in job.outputs if name not in PART_NAMES]
     with located("outputs"):

@@ -170,8 +170,8 @@ def _mixing_warnings(posterior: Posterior) -> list[str]:
     return []
 
 
-def _doubt(name: str, estimate: Estimate, prior: Distribution, draws: np.ndarray) -> str | None:
-    """What is wrong with what the data say of one parameter, if anything is."""
+def _parameter_warning(name: str, estimate: Estimate, prior: Distribution, draws: np.ndarray) -> str | None:
+    """A warning if a parameter's posterior is much like its prior, very wide, or in a default prior's tail."""
     lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()
     interval = f"{lower:.3g} to {upper:.3g}"
     # The prior as far as it lies on the scale of the search, which cuts a normal one at 0, say.
@@ -200,8 +200,8 @@ def posterior_warnings(problem: Problem, posterior: Posterior) -> dict[str, str]
         return warnings
     priors, names = priors_of(problem), list(estimated)
     for index, name in enumerate(names):
-        if doubt := _doubt(name, estimated[name], priors[name], posterior.draws[..., index]):
-            warnings[doubt] = UNDETERMINED
+        if warning := _parameter_warning(name, estimated[name], priors[name], posterior.draws[..., index]):
+            warnings[warning] = UNDETERMINED
     correlations = np.atleast_2d(np.corrcoef(posterior.positions.reshape(-1, len(names)), rowvar=False))
     if tied := np.array(names)[(np.abs(correlations) > _TIED).sum(axis=1) > 1].tolist():
         message = (

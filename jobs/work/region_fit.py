@@ -59,7 +59,7 @@ class RegionFit:
         return FitSummary(self.filters, recent, self._learnt(), self.warnings)
 
     def _learnt(self) -> dict[str, float]:
-        """The mean stay in days and the share in intensive care, over the fit's last four weeks."""
+        """The mean stay in days, by Little's law, and the share in ICU, over the fit's last four weeks."""
         names = self.history.keys() & {"admissions", "census", "icu_census"}
         means = {name: self.history[name].mean(axis=0)[-_LEARNT_DAYS - 1 :] for name in names}
         found = {}

@@ -11,7 +11,6 @@ import pytest
 import xarray as xr
 from synthetic_store import ensemble, epidemic, two_diseases
 
-from surgecast.ensemble import side_by_side
 from surgecast.ensemble.reducers import (
     Measure,
     daily_quantiles,
@@ -21,6 +20,7 @@ from surgecast.ensemble.reducers import (
     shortfalls,
     summarize,
 )
+from surgecast.ensemble.side_by_side import Workers, on_workers
 from surgecast.storage import Layout, StoreError, StoreWriter, Variable, checked_reads, open_store
 
 
@@ -41,24 +41,27 @@ def stored(dataset, path, block_seeds=8):
 
 
 @pytest.fixture
-def sent(monkeypatch):
+def sent():
     """The size of each task that goes to a worker, which has no scheduler and has opened no store."""
     sizes = []
 
     def refuse(*args, **kwargs):
         raise AssertionError("a task used Dask")
 
-    def workers(function, arguments, *label):
-        for own in arguments:
-            sizes.append(len(task := cloudpickle.dumps((function, own))))
-            checked_reads._manifests.clear()
-            copy, own = pickle.loads(task)
-            with dask.config.set(scheduler=refuse):
-                result = pickle.dumps(copy(*own))
-            yield pickle.loads(result)
+    def call_elsewhere(function, arguments):
+        sizes.append(len(task := cloudpickle.dumps((function, arguments))))
+        checked_reads._manifests.clear()
+        copy, arguments = pickle.loads(task)
+        with dask.config.set(scheduler=refuse):
+            return pickle.loads(pickle.dumps(copy(*arguments)))
 
-    monkeypatch.setattr(side_by_side, "_WORTH_SENDING_SECONDS", -1e9)
-    with side_by_side.on_workers(workers):
+    class Elsewhere(Workers):
+        def side_by_side(self, function, arguments, label, seconds):
+            if seconds == -np.inf:
+                return super().side_by_side(function, arguments, label, seconds)
+            return (call_elsewhere(function, own) for own in arguments)
+
+    with on_workers(Elsewhere()):
         yield sizes
 
 
