@@ -127,9 +127,7 @@ def commands(old: Installation, new: Installation, rounds: int) -> None:
         before, now = in_turns(rounds, lambda each, words=command: {"": each.seconds(words)}, (old, new))
         compare(title, before[""], now[""])
     client, workers = new.cpu_seconds(WINTER)
-    print(
-        f"\n`winter` in all states: {client:.1f} s of CPU in the client, {workers:.1f} s in the workers."
-    )
+    print(f"\n`winter` in all states: {client:.1f} s of CPU in the client, {workers:.1f} s in the workers.")
 
 
 def many_counties(old: Installation, new: Installation, rounds: int) -> None:

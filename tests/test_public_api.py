@@ -23,7 +23,7 @@ def now():
 
 
 def test_each_release_has_a_record():
-    assert {record.parent.name for record in RELEASES} >= {"0.1.0", "0.2.0"}
+    assert {record.parent.name for record in RELEASES} >= {"0.1.0", "0.2.0", "0.3.0"}
 
 
 @pytest.mark.parametrize("record", RELEASES, ids=lambda record: record.parent.name)

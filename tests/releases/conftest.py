@@ -9,14 +9,16 @@ from pathlib import Path
 import pytest
 from real_runs import surgecast  # noqa: F401
 
+IN_THIS_CLONE = {"small": "0.1.0/store.tar.gz", "0.3.0": "0.3.0/samples.tar.gz"}
+
 
 @pytest.fixture
 def unpack(request, tmp_path):
-    """Gives a folder with a release's samples, from the outside data. `small` has the store in this clone."""
+    """Gives a folder with a release's samples, from this clone or else from the outside data."""
 
     def folder_of(release):
-        if release == "small":
-            file = Path(__file__).with_name("0.1.0") / "store.tar.gz"
+        if release in IN_THIS_CLONE:
+            file = Path(__file__).parent / IN_THIS_CLONE[release]
         else:
             file = request.getfixturevalue("outside_data") / f"releases/{release}.tar.gz"
         with tarfile.open(file) as archive:

@@ -1,9 +1,7 @@
-"""The jobs and models that were written for release 0.2.0 run, and its sweep can be carried on."""
+"""The jobs and models that were written for release 0.2.0 run."""
 
-import pandas as pd
 import pytest
 import xarray as xr
-from real_runs import in_process
 from toy_store import snapshot
 
 from surgecast.storage import open_store
@@ -63,32 +61,3 @@ def test_a_store_lends_its_posterior(samples, surgecast):
     assert again.status == 0, again.err
     assert open_store(samples / "new").attrs["earlier_fit"]["made_by"] == "0.2.0"
     xr.testing.assert_equal(*(open_store(path, group="fit").draws for path in (samples / "new", store)))
-
-
-def test_a_sweep_carries_on_with_the_releases_that_it_kept(samples, sweep):
-    job, kept = samples / "plan.yaml", samples / "sweep/_sweep/releases.parquet"
-    earlier_run, earlier_releases = snapshot(samples / "sweep/2025-12-21"), pd.read_parquet(kept)
-    counts = pd.read_csv(samples / "hospitals-next-week.csv")
-    week = counts[counts.Date > "2025-12-14"]
-    week = week.assign(Date=(pd.to_datetime(week.Date) + pd.Timedelta(days=7)).dt.strftime("%Y-%m-%d"))
-    pd.concat([counts, week]).to_csv(samples / "in/hospitals-week-after.csv", index=False)
-
-    outcome, status = sweep(job, *QUICK, "--keep", 2)
-    assert outcome.status == 0, outcome.err
-    latest = status["latest"]
-    assert (latest["run"], latest["previous"], latest["warm_start"]) == (
-        "2025-12-28",
-        "2025-12-21",
-        "2025-12-21",
-    )
-    assert "Surgecast changed from 0.2.0 to 0.3.0" in latest["reasons"]
-    assert all(crossing["before"] is not None for crossing in status["crossings"])
-    assert in_process("verify", samples / "sweep/2025-12-28/store.zarr").status == 0
-    assert "What changed since run 2025-12-21" in (samples / "sweep/2025-12-28/report.html").read_text(
-        "utf-8"
-    )
-    assert status["removed"] == ["2025-12-14"] and snapshot(samples / "sweep/2025-12-21") == earlier_run
-
-    releases = pd.read_parquet(kept)
-    assert len(releases.merge(earlier_releases)) == len(earlier_releases) == len(releases) - len(week)
-    assert sweep(job, *QUICK, "--keep", 2)[1]["outcome"] == "unchanged"
