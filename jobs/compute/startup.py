@@ -32,7 +32,7 @@ class Startup(contextlib.ExitStack, Workers):
         self.enter_context(on_workers(self))
 
     def imports_done(self) -> None:
-        """Start the last local worker. The others have finished their imports too by now, which frees a core."""
+        """Start the last local worker. The others are done importing too by now, which frees a core."""
         if self._fleet:
             self._fleet.start_last()
 

@@ -171,7 +171,7 @@ def _mixing_warnings(posterior: Posterior) -> list[str]:
 
 
 def _parameter_warning(name: str, estimate: Estimate, prior: Distribution, draws: np.ndarray) -> str | None:
-    """A warning if a parameter's posterior is much like its prior, very wide, or in a default prior's tail."""
+    """A warning if the posterior is much like the prior, very wide, or in a default prior's tail."""
     lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()
     interval = f"{lower:.3g} to {upper:.3g}"
     # The prior as far as it lies on the scale of the search, which cuts a normal one at 0, say.
