@@ -28,6 +28,7 @@ def sent(monkeypatch):
 
     monkeypatch.setattr(tasks, "run_in_order", noted)
     monkeypatch.setattr("surgecast.ensemble.side_by_side._BATCH", 1)
+    monkeypatch.setattr("surgecast.jobs.summary.results._KEPT_BYTES", 0)
     for limit in ("_WORTH_SENDING", "_WORTH_SENDING_FIRST"):
         monkeypatch.setattr(f"surgecast.jobs.compute.startup.{limit}", -1e9)
     return labels
@@ -52,12 +53,14 @@ def test_methods_that_are_trained_on_a_worker_forecast_as_recorded(name, tmp_pat
 
 
 def test_a_fault_that_a_worker_finds_while_planning_reads_the_same(job, tmp_path, surgecast, request):
-    job.write_text(job.read_text().replace("fit:\n", "fit:\n  method: pmcmc\n  forecast: false\n"))
-    job.write_text(job.read_text() + "model: {estimate: {beta: {prior: null}}}\n")
+    job.write_text(
+        job.read_text().replace("fit:\n", "fit:\n  forecast: false\n  profile: {beta: {low: -1}}\n")
+    )
     here = surgecast("run", job, "--out", tmp_path / "store")
     sent = request.getfixturevalue("sent")
     assert surgecast("run", job, "--out", tmp_path / "store") == here
-    assert here.status == 2 and "prior" in here.err and sent == {"Planning"}
+    assert here.status == 2 and sent == {"Planning"}
+    assert "job.yaml, line 7: fit.profile.beta: -1 is outside the log scale" in here.err
 
 
 def test_results_come_in_the_order_of_their_arguments(client, tmp_path):

@@ -97,7 +97,7 @@ def test_workers_that_cannot_start_are_reported(monkeypatch):
 
 def test_bundles_suit_the_task_and_the_cluster():
     assert tasks.bundle_size(30.0, threads=2, remaining=1000) == 1
-    assert tasks.bundle_size(0.05, threads=2, remaining=1000) == 10
+    assert tasks.bundle_size(0.05, threads=2, remaining=1000) == 40
     assert tasks.bundle_size(0.05, threads=2, remaining=10) == 1
     assert tasks.bundle_size(0.05, threads=1000, remaining=10**6) == 200
     assert tasks.bundle_size(0.05, threads=1000, remaining=10**4) == 80

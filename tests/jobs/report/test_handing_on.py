@@ -310,10 +310,10 @@ def test_a_phone_has_the_peak_and_beds_in_view_and_values_on_a_tap(browser, repo
 
 
 def test_regions_that_are_asked_for_keep_their_order_and_the_true_sum(browser, dataset, tmp_path):
-    results, path = Shown(Results(dataset)), tmp_path / "some.html"
-    alone = full_page(results, None, ["Zone 2"]).partition("<script")[0]
+    path = tmp_path / "some.html"
+    alone = write_report(dataset, path, regions=["Zone 2"]).read_text("utf-8").partition("<script")[0]
     assert "Zone 10" not in alone and "Doña" not in alone and "all regions" not in alone
-    path.write_text(full_page(results, None, ["Zone 10", "total", "Zone 2"]), "utf-8")
+    write_report(dataset, path, regions=["Zone 10", "total", "Zone 2"])
     with visited(browser, path) as page:
         names = ["Zone 10", "total (all regions)", "Zone 2"]
         assert page.locator("#select-region option").all_inner_texts() == names
