@@ -19,6 +19,7 @@ from surgecast.jobs import cli
 from surgecast.regions.series import bundled_series
 
 COMMAND = [sys.executable, "-c", "import sys; from surgecast.jobs.cli import main; sys.exit(main())"]
+QUICK = ("--effort", "quick", "--seeds", 8)
 LAST_DAY = "2021-07-20"
 JOB = """\
 extends: texas

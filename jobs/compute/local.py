@@ -77,7 +77,7 @@ class LocalFleet(Fleet):
 
     def join(self, address: str) -> None:
         self._address = address
-        self._processes += map(self._launch, self._threads[len(self._processes) :])
+        self.start_last()
         for process in self._processes:
             self._send_address(process)
         self.keep_running()

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
-from real_runs import in_process
+from real_runs import QUICK, in_process
 from toy_store import snapshot
 
 from surgecast.storage import open_store
@@ -18,7 +18,6 @@ from surgecast.storage import open_store
 pytestmark = pytest.mark.slow
 
 VERSION = importlib.metadata.version("surgecast")
-QUICK = ("--effort", "quick", "--seeds", 8)
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,12 @@
 
 import pytest
 import xarray as xr
+from real_runs import QUICK
 from toy_store import snapshot
 
 from surgecast.storage import open_store
 
 pytestmark = pytest.mark.slow
-
-QUICK = ("--effort", "quick", "--seeds", 8)
 
 
 @pytest.fixture
