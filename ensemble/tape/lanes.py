@@ -117,12 +117,22 @@ class Lanes:
         return values if self.program.records[output] else values.view(np.float32)
 
 
+def _empty_program() -> Program:
+    return Program(
+        np.zeros(0, np.int32), np.zeros(5, np.int32), np.zeros((1, 0)), (), {}, (), STATE_ROW, 0, 1
+    )
+
+
 def compile_kernel() -> None:
     """Compile the kernel now, or load it from the cache."""
-    empty = np.zeros(0, np.int32)
-    Lanes(
-        Program(empty, np.zeros(5, np.int32), np.zeros((1, 0)), (), {}, (), STATE_ROW, 0, 1),
-        {},
-        purpose="",
-        seeds=np.arange(1),
-    ).advance()
+    Lanes(_empty_program(), {}, purpose="", seeds=np.arange(1)).advance()
+
+
+def compile_solver_and_resampling() -> None:
+    """Compile the other two functions that a fit calls, or load them from the cache."""
+    from surgecast.ensemble.kernel.resampling import resample
+    from surgecast.ensemble.kernel.simd import WIDTH
+
+    _empty_program().solve({})
+    weights, spare, parents = np.empty(WIDTH, np.float32), np.empty(2 * WIDTH, np.int32), _aligned(WIDTH)
+    resample(np.zeros((1, 1, WIDTH), np.int32), 0, 0, 0.5, weights, spare, parents)

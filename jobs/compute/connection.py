@@ -79,6 +79,8 @@ def connected(options: ClusterOptions, local: LocalFleet | None = None) -> Itera
             client, fleet = _start_here(stack, options, local)
         watches[client] = WorkerWatch(options.patience, fleet)
         watches[client].wait(client)
+        if isinstance(fleet, LocalFleet):
+            fleet.join_last()
         yield client
 
 

@@ -56,7 +56,8 @@ class LocalFleet(Fleet):
     """Worker processes on this machine. They start at once, so their imports overlap the client's work.
 
     With `prepared`, they also load the kernel and the code of a run. The last process then waits for
-    `start_last` or `join`, so that the client has a core to plan on.
+    `start_last` or `join`, so that the client has a core to plan on. It loads what a fit needs in place of
+    the kernel, so that a first run compiles the two side by side.
     """
 
     check_seconds = 0.2
@@ -65,22 +66,27 @@ class LocalFleet(Fleet):
         super().__init__()
         self.prompt_threads, self._prepared = cores, prepared
         self._threads = share_cores(cores)
-        early = max(len(self._threads) - 1, 1) if prepared else len(self._threads)
-        self._processes = [self._launch(threads) for threads in self._threads[:early]]
+        self._early = max(len(self._threads) - 1, 1) if prepared else len(self._threads)
+        self._processes = [self._launch(threads) for threads in self._threads[: self._early]]
         self._address = ""
         self._errors: list[float] = []
 
     def start_last(self) -> None:
-        """Start the last process, which uses any wait for `join` to import what training needs."""
+        """Start the last process, which uses any wait for `join_last` to import what training needs."""
         waiting = self._threads[len(self._processes) :]
-        self._processes += [self._launch(threads, has_time=True) for threads in waiting]
+        self._processes += [self._launch(threads, is_last=True) for threads in waiting]
 
     def join(self, address: str) -> None:
         self._address = address
         self.start_last()
-        for process in self._processes:
+        for process in self._processes[: self._early]:
             self._send_address(process)
         self.keep_running()
+
+    def join_last(self) -> None:
+        """Let the last process join too. Call it once another has, which leaves the kernel in the cache."""
+        for process in self._processes[self._early :]:
+            self._send_address(process)
 
     def replenish(self) -> None:
         for i, process in enumerate(self._processes):
@@ -106,8 +112,8 @@ class LocalFleet(Fleet):
     def explain(self) -> str:
         return "The worker processes on this machine did not start."
 
-    def _launch(self, threads: int, *, has_time: bool = False) -> subprocess.Popen[bytes]:
-        arguments = (str(int(number)) for number in (threads, os.getpid(), self._prepared, has_time))
+    def _launch(self, threads: int, *, is_last: bool = False) -> subprocess.Popen[bytes]:
+        arguments = (str(int(number)) for number in (threads, os.getpid(), self._prepared, is_last))
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "surgecast.jobs.compute.worker", *arguments],
@@ -122,7 +128,7 @@ class LocalFleet(Fleet):
 
     def _send_address(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin
-        with contextlib.suppress(OSError):  # It has ended already, and will be replaced.
+        with contextlib.suppress(OSError, ValueError):  # It has ended already, and will be replaced.
             process.stdin.write(f"{self._address}\n".encode())
 
     @staticmethod

@@ -53,12 +53,16 @@ async def _serve(threads: int) -> None:
         await worker.finished()
 
 
-def _prepare() -> None:
+def _prepare(*, is_last: bool) -> None:
     import surgecast.jobs.running.fit_tasks
     import surgecast.jobs.running.projection  # noqa: F401
-    from surgecast.ensemble.tape.lanes import compile_kernel
+    from surgecast.ensemble.tape.lanes import compile_kernel, compile_solver_and_resampling
 
-    compile_kernel()
+    if is_last:
+        compile_solver_and_resampling()
+        _import_while_waiting()
+    else:
+        compile_kernel()
 
 
 def _import_while_waiting() -> None:
@@ -69,7 +73,7 @@ def _import_while_waiting() -> None:
         importlib.import_module(name)
 
 
-def _main(threads: int, client_pid: int, prepared: int, has_time: int) -> None:
+def _main(threads: int, client_pid: int, prepared: int, is_last: int) -> None:
     gc.set_threshold(50_000)  # At the default, imports set off hundreds of fruitless collections.
     try:
         client = psutil.Process(client_pid)
@@ -78,9 +82,7 @@ def _main(threads: int, client_pid: int, prepared: int, has_time: int) -> None:
     threading.Thread(target=_exit_with, args=[client], daemon=True).start()
 
     if prepared:
-        _prepare()
-    if has_time:
-        _import_while_waiting()
+        _prepare(is_last=bool(is_last))
     gc.freeze()  # What has been imported stays, so later collections need not look at it.
 
     from distributed.config import get_loop_factory

@@ -2,12 +2,14 @@
 
 # ruff: noqa: F811
 
+import os
+import subprocess
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from real_runs import differences, job, surgecast  # noqa: F401
+from real_runs import COMMAND, differences, job, surgecast  # noqa: F401
 
 from surgecast.jobs import run_job
 from surgecast.jobs.compute import tasks
@@ -73,3 +75,10 @@ def test_results_come_in_the_order_of_their_arguments(client, tmp_path):
         return number
 
     assert list(tasks.run_in_order(client, first_ends_last, [(0,), (1,)], label="Counting")) == [0, 1]
+
+
+def test_a_first_run_compiles_only_the_forms_that_a_fit_calls(job, tmp_path):
+    command = [*COMMAND, "run", job, "--workers=2", "--no-report", "--out", tmp_path / "store"]
+    subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, check=True)
+    compiled = sorted(path.name.partition(".")[0] for path in tmp_path.glob("cache/*/*.nbc"))
+    assert compiled == ["machine", "mean_field", "resampling"]
