@@ -1,6 +1,7 @@
 """What each stored series rests on, and so each figure that is worked out from it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -17,6 +18,7 @@ from surgecast.ensemble.reducers.needs import (
     trend_variable,
     whole_of,
 )
+from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.reducers.season_rows import season_names
 from surgecast.ensemble.reducers.shortfall import ShortfallNames
 from surgecast.ensemble.reducers.user_measures import all_measures
@@ -46,6 +48,11 @@ def basis_of(dataset: xr.Dataset, variable: str, region: str | None = None) -> s
     lacking = attrs.get("assumed_in", ())
     is_sum = region == dataset.attrs.get("total_region") and region is not None
     return ASSUMED if region in lacking or (lacking and is_sum) else attrs.get("basis")
+
+
+def is_asked(dataset: xr.Dataset, threshold: dict[str, Any]) -> bool:
+    """Stage 4 is one city's rule, so only a job that names it is shown it."""
+    return threshold["name"] != STAGE_4 or STAGE_4 in dataset.attrs.get("asked_for", [STAGE_4])
 
 
 def is_left_out(dataset: xr.Dataset, variable: str, region: str | None = None) -> bool:

@@ -15,6 +15,7 @@ import xarray as xr
 
 from surgecast.ensemble.models.scenario import Scenario
 from surgecast.ensemble.reducers import period_totals, probability_by_date
+from surgecast.ensemble.reducers.basis import is_asked
 from surgecast.ensemble.reducers.view import AXES
 from surgecast.ensemble.scores import HUB_LEVELS
 from surgecast.jobs.errors import JobError
@@ -109,6 +110,7 @@ class ForecastTask:
                     {
                         "threshold": threshold["name"],
                         "title": threshold["title"],
+                        "is_asked": is_asked(runs, threshold),
                         "variable": threshold["variable"],
                         "is_flow": runs[threshold["variable"]].attrs["kind"] == "flow",
                         "mean_days": threshold["mean_days"],
@@ -157,7 +159,8 @@ def plan_origin(
         return origin, {}, f"the job starts on {plan.timeline.stored}, after the forecast would"
     if (plan.timeline.last - origin).days < targets.days:
         return origin, {}, f"the job ends on {plan.timeline.last}, before the forecast would"
-    known, stored, scenario = threshold_dataset(plan), plan.timeline.stored, plan.scenarios[0]
+    known = threshold_dataset(plan).assign_attrs(asked_for=plan.asked_for)
+    stored, scenario = plan.timeline.stored, plan.scenarios[0]
     tasks = [
         ForecastTask(
             origin, stored, targets, projection, scenario, plan.seeds, known.sel(region=list(labels))

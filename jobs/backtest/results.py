@@ -44,6 +44,8 @@ class Backtest:
         The observed counts by date, for each (region, target).
     titles : dict
         What each threshold is called, by name.
+    unasked : frozenset of str
+        The thresholds that are scored but not printed: Stage 4, unless the job names it.
     """
 
     title: str
@@ -53,6 +55,7 @@ class Backtest:
     failures: pd.DataFrame
     outcomes: dict[tuple[str, str], pd.Series]
     titles: dict[str, str] = field(default_factory=dict)
+    unasked: frozenset[str] = frozenset()
 
     @cached_property
     def scores(self) -> pd.DataFrame:

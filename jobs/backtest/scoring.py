@@ -109,4 +109,5 @@ def scored(
         pd.DataFrame(failed, columns=["region", "origin", "reason"]),
         outcomes,
         {record["threshold"]: record["title"] for record in thresholds},
+        frozenset(record["threshold"] for record in thresholds if not record["is_asked"]),
     )

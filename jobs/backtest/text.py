@@ -1,6 +1,7 @@
 """A backtest's verdict and scores, in words and tables for the text and the page."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from surgecast.jobs.backtest.results import INTERVALS, Backtest
@@ -137,6 +138,8 @@ def score_tables(backtest: Backtest) -> list[ScoreTable]:
 
 
 def _chance_tables(backtest: Backtest) -> list[ScoreTable]:
+    asked = backtest.thresholds[~backtest.thresholds.threshold.isin(backtest.unasked)]
+    backtest = replace(backtest, thresholds=asked)
     if (brier := backtest.brier_scores()).empty:
         return []
     limits = [

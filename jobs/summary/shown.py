@@ -12,12 +12,12 @@ from surgecast.ensemble.reducers.basis import (
     ASSUMED,
     basis_of,
     has_bases,
+    is_asked,
     is_assumed_on_request,
     is_fitted,
     is_left_out,
 )
 from surgecast.ensemble.reducers.needs import BED_QUANTITIES, enough_names, is_pediatric
-from surgecast.ensemble.reducers.quantities import STAGE_4
 from surgecast.ensemble.reducers.recent_peak import RecentPeak, recent_peaks
 from surgecast.ensemble.reducers.season_rows import season_quantities
 from surgecast.ensemble.reducers.shortfall import ShortfallNames
@@ -45,13 +45,8 @@ _MARKED = "An assumed figure comes from the model's own shares and not from repo
 _NOT_FITTED = "Nothing is fitted to reports, so every figure is assumed: it is what the model gives."
 
 
-def _is_asked(dataset: xr.Dataset, threshold: dict[str, Any]) -> bool:
-    """Stage 4 is one city's rule, so only a job that names it is shown it."""
-    return threshold["name"] != STAGE_4 or STAGE_4 in dataset.attrs.get("asked_for", [STAGE_4])
-
-
 def shows_threshold(dataset: xr.Dataset, threshold: dict[str, Any]) -> bool:
-    return _is_asked(dataset, threshold) and not is_left_out(dataset, threshold["variable"])
+    return is_asked(dataset, threshold) and not is_left_out(dataset, threshold["variable"])
 
 
 class Shown(Results):
@@ -135,7 +130,7 @@ class Shown(Results):
         """A store's results for people alone, so a threshold that nobody asked for is not measured."""
         every = dataset.attrs.get("thresholds") or []
         # A user's own measures are checked against every threshold's name.
-        asked = dataset.assign_attrs(thresholds=[t for t in every if measures or _is_asked(dataset, t)])
+        asked = dataset.assign_attrs(thresholds=[t for t in every if measures or is_asked(dataset, t)])
         shown = cls(Results(asked, fit, interval=interval, measures=measures))
         shown.unfiltered = shown.dataset.assign_attrs(thresholds=every)
         return shown

@@ -101,6 +101,15 @@ def test_days_running_are_judged_as_such_and_staff_are_not_scored(counts, job_on
     assert "nurses" not in backtest_text(result)
 
 
+@pytest.mark.parametrize("is_named", [False, True])
+def test_stage_4_is_always_scored_but_printed_only_if_named(counts, client, tmp_path, is_named):
+    counts[counts.tsa == "O"].to_csv(data := tmp_path / "counts.csv", index=False)
+    job = load_job("forecast", data=data, seeds=128, **({"thresholds": {"stage-4": {}}} if is_named else {}))
+    result = run_backtest(job, tmp_path / "out", origins=[ORIGIN], horizon=7, cluster=client)
+    assert "stage-4" in set(result.brier_scores().threshold)
+    assert ("Stage 4" in backtest_text(result)) == is_named
+
+
 def test_a_rerun_makes_only_what_is_missing_or_damaged(finished, client):
     job, out, _ = finished
     before = (out / "scores.csv").read_bytes()
