@@ -132,6 +132,7 @@ def test_the_cronjob_sweeps_and_does_not_retry_stale_data(node, results):
             [sweep] = manifest["spec"]["jobTemplate"]["spec"]["template"]["spec"]["containers"]
             sweep["args"].append("--stale-after=100000")
         node.run("admin", SCHEDULE)
+        wait_for(lambda: node.get(f"job {name}")["status"].get("ready"))  # Its container has started.
         assert node.run("admin", f"kubectl exec job/{name} -- printenv SURGECAST_APP_TOKEN") == "dummy"
         [ending, *_] = wait_for(lambda: node.get(f"job {name}")["status"].get("conditions"))
         assert ending["reason"] == "PodFailurePolicy" and "exit code 4" in ending["message"]
