@@ -26,7 +26,7 @@ def test_a_check_needs_no_cluster_store_or_learner():
 
 
 def test_a_worker_is_ready_without_the_readers():
-    modules = imported_by("from surgecast.jobs.compute import worker; worker._prepare()")
+    modules = imported_by("from surgecast.jobs.compute import worker; worker._prepare(is_last=False)")
     assert "numba" in modules and not {"pandas", "xarray", "zarr"} & modules
 
 
